@@ -1,0 +1,1 @@
+"""A campaign: its settings, the job plan, the chunk store, the worker and aggregation."""

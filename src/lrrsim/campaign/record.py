@@ -1,0 +1,107 @@
+"""A campaign: settings, with all else that decides its numbers, as saved in campaign.json."""
+
+import hashlib
+import json
+import platform
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from .. import __version__
+from ..errors import InputError
+from ..simulation import KERNEL_VERSION
+from .extra_methods import ExtraMethod, find_extra_methods
+from .settings import Settings, check_settings
+
+FORMAT_VERSION = 1  # of the results folder: campaign.json, and the names and content of chunks
+RECORD_FILE = "campaign.json"
+BUILT_IN = "builtin"
+
+_SOFTWARE = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "mpi4py", "snakemake")
+
+
+@dataclass(frozen=True)
+class Campaign:
+    settings: Settings
+    extra_methods: tuple[ExtraMethod, ...] = ()
+    kernel_version: int = KERNEL_VERSION
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        if settings.folder.exists() and not settings.folder.is_dir():
+            raise InputError(f"results: {settings.folder} is a file. Name a folder.")
+        return cls(settings, find_extra_methods(settings.extra_methods), KERNEL_VERSION)
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        extra_methods = tuple(ExtraMethod(**method) for method in record["extra_methods"])
+        return cls(check_settings(record["settings"]), extra_methods, record["kernel_version"])
+
+    @classmethod
+    def saved_in(cls, folder: Path) -> Self | None:
+        """The campaign that last ran in `folder`, wherever the folder was then."""
+        path = folder / RECORD_FILE
+        try:
+            record = json.loads(path.read_bytes())
+            if record["format_version"] > FORMAT_VERSION:
+                raise NewerFormatError(f"A later lrrsim wrote {folder}. Upgrade to open it.")
+            record["settings"]["results"] = str(folder)
+            return cls.from_record(record)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except NewerFormatError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError):
+            raise DamagedRecordError(
+                f"{path} cannot be read. Run the campaign's snakemake command to write it again."
+            ) from None
+
+    @cached_property
+    def folder(self) -> Path:
+        return self.settings.folder
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        """The sets of methods that are computed and stored apart."""
+        return (BUILT_IN, *(method.fingerprint for method in self.extra_methods))
+
+    @property
+    def series(self) -> str:
+        """Names what all chunks that may be added together have in common."""
+        return f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever the summary, figures or report would."""
+        content = self.settings.model_dump_json(
+            include={"replications", "study_estimators", "grid"}
+        )
+        text = json.dumps([__version__, self.series, self.families, content])
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+    def record(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(mode="json")
+        settings["grid"]["n"] = [n[0] if len(n) == 1 else n for n in settings["grid"]["n"]]
+        return {
+            "format_version": FORMAT_VERSION,
+            "kernel_version": self.kernel_version,
+            "settings": settings,
+            "extra_methods": [asdict(method) for method in self.extra_methods],
+            "versions": software_versions(),
+        }
+
+
+class NewerFormatError(InputError):
+    """The folder is of a format that this release does not know."""
+
+
+class DamagedRecordError(InputError):
+    """campaign.json is there but unreadable. No chunk depends on it."""
+
+
+def software_versions() -> dict[str, str]:
+    from importlib.metadata import version
+
+    ours = {"lrrsim": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _SOFTWARE}

@@ -1,0 +1,71 @@
+"""The bounds of the intervals for τ², for one table. The campaign needs only `verdicts`."""
+
+from collections.abc import Callable
+
+from scipy.optimize import brentq
+
+from .compiling import entry_point
+from .effects import Floats
+from .fitting import Fits
+from .likelihood import deviance
+from .moments import generalised_q
+from .names import TAU2_ESTIMATORS
+from .quadratic_form import make_form, probability_below
+from .quantiles import Quantiles, quantile_table
+from .studies import Workspace, arrange, fixed_weights, pool
+
+_Q, _DEVIANCE, _COCHRAN_PROBABILITY, _JACKSON_PROBABILITY = range(4)
+
+Curve = Callable[[float], float]
+
+
+def tau2_bounds(y: Floats, v: Floats, fits: Fits, level: float) -> dict[str, tuple[float, float]]:
+    """QP, BJ, J and PL for one table without NaN, given its `fits`. An empty set is (0, 0)."""
+    quantiles = Quantiles(*quantile_table(level, len(y))[-1])
+    work = Workspace.for_studies(len(y))
+    reml = float(fits.tau2[TAU2_ESTIMATORS.index("REML"), 0])
+    scale = max(reml, float(v.min()))
+
+    def curve(statistic: int) -> Curve:
+        return lambda tau2: _evaluate(y, v, statistic, float(tau2), work)
+
+    def between(falling: Curve, high: float, low: float) -> tuple[float, float]:
+        return _descent(falling, high, 0.0, scale), _descent(falling, low, 0.0, scale)
+
+    minus_2l = curve(_DEVIANCE)
+    threshold = minus_2l(reml) + quantiles.likelihood_ratio
+    first_peak, last_peak = map(float, fits.accepted_peaks[:, 0])
+    return {
+        "QP": between(curve(_Q), quantiles.chi2_high, quantiles.chi2_low),
+        "BJ": between(curve(_COCHRAN_PROBABILITY), 1 - quantiles.tail, quantiles.tail),
+        "J": between(curve(_JACKSON_PROBABILITY), 1 - quantiles.tail, quantiles.tail),
+        "PL": (
+            _descent(minus_2l, threshold, 0.0, first_peak),
+            _descent(lambda tau2: -minus_2l(tau2), -threshold, last_peak, scale),
+        ),
+    }
+
+
+def _descent(curve: Curve, height: float, start: float, step: float) -> float:
+    """Where `curve` comes down to `height`, right of `start`; `start` if it is down already."""
+    if curve(start) <= height:
+        return start
+    while curve(start + step) > height:
+        start, step = start + step, 4 * step
+    root = brentq(
+        lambda tau2: curve(tau2) - height, start, start + step, xtol=1e-300, rtol=1e-11, maxiter=999
+    )
+    return float(root)
+
+
+@entry_point
+def _evaluate(y: Floats, v: Floats, statistic: int, tau2: float, work: Workspace) -> float:
+    studies = arrange(y, v, work)
+    inverse_variance, inverse_sd = fixed_weights(studies, work)
+    if statistic == _Q:
+        return pool(studies, tau2).q
+    if statistic == _DEVIANCE:
+        return deviance(studies, inverse_variance, tau2, pool(studies, tau2))
+    weights = inverse_variance if statistic == _COCHRAN_PROBABILITY else inverse_sd
+    q, _ = generalised_q(studies, weights)
+    return probability_below(make_form(studies, weights, tau2, work), q)

@@ -1,0 +1,108 @@
+"""How kernels are compiled, and a compile cache that many ranks can share.
+
+No kernel uses fast-math or fused multiply-add, so every CPU rounds alike.
+"""
+
+import contextlib
+import fcntl
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.registry import cpu_target
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting is off; division follows IEEE and never raises.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_KERNEL_PACKAGES = ("methods", "simulation")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Like `kernel`, for a small function that belongs inside its caller's loop."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls: on first use, once for each kind of CPU."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not dispatcher.signatures:
+            _load_or_compile(dispatcher, tuple(map(numba.typeof, arguments)))
+        return dispatcher(*arguments)
+
+    return cast(Function, call)
+
+
+def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    folder = cache_folder()
+    if folder is None:
+        return
+    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+    ready = folder / f"{dispatcher.__name__}.ready"
+    try:
+        # While the cache is cold, one process compiles and the others wait for its result.
+        with contextlib.nullcontext() if ready.exists() else _exclusively(folder / "lock"):
+            dispatcher.compile(signature)
+            ready.touch()
+    except OSError:
+        # A full disk costs a compilation, not the run. Numba keeps what it could not save.
+        if not dispatcher.signatures:
+            raise
+    except Exception:
+        # A damaged cache fails in whatever way unpickling does; a real fault fails again here.
+        with _exclusively(folder / "lock"):
+            dispatcher.recompile()  # empties this function's cache
+            dispatcher.compile(signature)
+
+
+@contextlib.contextmanager
+def _exclusively(lock: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        # Without locks every rank compiles, which is slow but safe: numba renames into place.
+        with contextlib.suppress(OSError):
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+        yield
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """A writable folder for this source code on this kind of CPU, if there is one.
+
+    Numba alone would miss an edit to a function called from another file, and its one index for
+    all CPUs can be lost to a race between nodes.
+    """
+    package = Path(__file__).parents[1]
+    cpu = cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(repr((cpu, numba.__version__, sys.version, package)).encode())
+    for name in _KERNEL_PACKAGES:
+        for source in sorted((package / name).glob("*.py")):
+            digest.update(source.read_bytes())
+
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in filter(None, (numba.config.CACHE_DIR, user_cache, ".snakemake")):
+        folder = Path(root, "lrrsim", digest.hexdigest()[:16]).absolute()
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None

@@ -1,0 +1,1 @@
+"""What the Snakemake rules call: runs and their locks, the steps of jobs, status, and init."""

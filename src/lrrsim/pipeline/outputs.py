@@ -1,0 +1,63 @@
+"""The files that a campaign makes from its store."""
+
+import shutil
+from pathlib import Path
+
+from ..campaign.record import RECORD_FILE, Campaign
+from ..reporting.layout import Page, plan_figures
+
+SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
+
+
+class Outputs:
+    """Each step's outputs end in a stamp named for the campaign's fingerprint.
+
+    Snakemake thus redoes a step when the settings change, without trusting modification times or
+    its own metadata, neither of which survives a copy.
+    """
+
+    def __init__(self, campaign: Campaign) -> None:
+        self.campaign, self.folder = campaign, campaign.folder
+        self.figure_sets: dict[str, list[Page]] = plan_figures(campaign.settings)
+        self._stamps = self.folder / ".made"
+
+    @property
+    def summary(self) -> list[Path]:
+        return self._stamped("summary", SUMMARY_FILE, "summary.csv", PROVENANCE_FILE)
+
+    def figure_set(self, letter: str) -> list[Path]:
+        figures = (f"figures/{page.name}.pdf" for page in self.figure_sets[letter])
+        return self._stamped(f"figures_{letter}", f"appendix_{letter}.pdf", *figures)
+
+    @property
+    def figures(self) -> list[Path]:
+        return [path for letter in self.figure_sets for path in self.figure_set(letter)]
+
+    @property
+    def report(self) -> list[Path]:
+        return self._stamped("report", "report.html", "claims.csv")
+
+    def _stamped(self, step: str, *names: str) -> list[Path]:
+        stamp = self._stamps / f"{step}-{self.campaign.fingerprint}"
+        return [*(self.folder / name for name in names), stamp]
+
+    def drop_other_stamps(self) -> None:
+        for stamp in self._stamps.glob("*"):
+            if not stamp.name.endswith(self.campaign.fingerprint):
+                stamp.unlink()
+
+    def set_aside(self) -> Path | None:
+        """Move these outputs out of the way of another campaign's, and say where to."""
+        paths = [*self.summary, *self.figures, *self.report]
+        paths = [path for path in paths if path.parent != self._stamps and path.exists()]
+        if not paths:
+            return None
+        shelf = self.folder / "earlier" / self.campaign.series
+        # A summary that is still here shows that no earlier move was cut short.
+        if (self.folder / SUMMARY_FILE).exists():
+            shutil.rmtree(shelf, ignore_errors=True)
+        (shelf / "figures").mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(self.folder / RECORD_FILE, shelf / RECORD_FILE)
+        for path in paths:
+            path.replace(shelf / path.relative_to(self.folder))
+        return shelf

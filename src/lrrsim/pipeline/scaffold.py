@@ -1,0 +1,47 @@
+"""What `lrrsim init` puts into a working folder."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import write_atomically
+
+# The rules stay in the package, so that they are upgraded together with the code that they call.
+_SNAKEFILE = '''\
+"""Runs lrrsim's campaign with the settings in config/config.yaml. Add rules of your own below."""
+
+from lrrsim.pipeline.scaffold import packaged_snakefile
+
+
+include: packaged_snakefile()
+'''
+
+
+def _workflow_root() -> Path:
+    package = Path(__file__).parents[1]
+    checkout = package.parents[1]
+    is_checkout = package.parent.name == "src" and (checkout / "Snakefile").exists()
+    return checkout if is_checkout else package / "shipped"
+
+
+def packaged_snakefile() -> str:
+    """Users' Snakefiles import this, so it keeps its name and place."""
+    return str(_workflow_root() / "Snakefile")
+
+
+def create_working_folder(folder: Path) -> list[Path]:
+    """Write the files that `folder` lacks, and return those that it already had, untouched."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder.")
+    root = _workflow_root()
+    files = {Path("Snakefile"): _SNAKEFILE.encode()}
+    for source in sorted([*root.glob("config/*"), *root.glob("profiles/slurm/*")]):
+        if source.is_file():
+            files[source.relative_to(root)] = source.read_bytes()
+
+    kept = [name for name in files if (folder / name).exists()]
+    for name in files.keys() - kept:
+        write_atomically(folder / name, files[name])
+    link = folder / "slurm"  # `--profile slurm` does not look in profiles/
+    if not (link.is_symlink() or link.exists()):
+        link.symlink_to(Path("profiles", "slurm"))
+    return kept

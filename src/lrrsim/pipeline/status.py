@@ -1,0 +1,56 @@
+"""What `lrrsim status` says."""
+
+import math
+from collections.abc import Iterator
+
+from ..campaign.record import Campaign
+from ..campaign.store import Store
+from ..campaign.survey import survey
+from ..text import counted, duration
+from .failures import failed_jobs
+from .lock import running_in
+from .outputs import Outputs
+
+_BAR_WIDTH = 30
+
+
+def status_lines(campaign: Campaign) -> Iterator[str]:
+    settings, folder, found = campaign.settings, campaign.folder, survey(campaign)
+    size, chunks = settings.grid.size, settings.grid.size * settings.chunks
+    # Rounded down, so that 100% means finished.
+    share = math.floor(1000 * max(0, 1 - found.seconds_left / found.total_seconds)) / 1000
+    bar = ("#" * int(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
+
+    yield (
+        f"Campaign   {folder}: {counted(size, 'configuration')} of "
+        f"{counted(settings.replications, 'replication')}, seed {settings.seed}"
+    )
+    yield f"State      {_state(campaign, is_simulated=not found.remainders)}"
+    yield f"Done       [{bar}] {share:.1%} by cost"
+    yield (
+        f"           {chunks - found.chunks_left:,} of {counted(chunks, 'chunk')}, "
+        f"{size - len(found.remainders):,} of {counted(size, 'configuration')}"
+    )
+    yield (
+        f"Left       {counted(found.chunks_left, 'chunk')}: about {found.seconds_left / 3600:.3g} "
+        f"of {found.total_seconds / 3600:.3g} core-hours ({duration(found.seconds_left)} of CPU)"
+    )
+    for path in found.damaged:
+        yield f"Damaged    {path}"
+    if others := Store(campaign).other_series():
+        yield f"Also kept  {', '.join(others)}"
+    for failure in failed_jobs(folder):
+        yield f"Failed     {failure.rule}. {failure.reason}".rstrip()
+        for log in failure.logs:
+            yield f"           log: {log}"
+
+
+def _state(campaign: Campaign, *, is_simulated: bool) -> str:
+    if holder := running_in(campaign.folder):
+        return f"running ({holder})"
+    if not is_simulated:
+        return "not running; its snakemake command continues it"
+    outputs = Outputs(campaign)
+    steps = {"summary": outputs.summary, "figures": outputs.figures, "report": outputs.report}
+    lacking = [step for step, paths in steps.items() if not all(path.exists() for path in paths)]
+    return f"simulated; not yet made: {', '.join(lacking)}" if lacking else "finished"

@@ -1,0 +1,107 @@
+"""Which figures a grid gets, and what each shows. Quick to import: the Snakefile needs it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, NamedTuple
+
+from ..campaign.settings import Grid, Settings
+from .dimensions import SCENARIO, label, varying
+
+MOST_ROWS, MOST_COLUMNS = 4, 3
+_LARGE_STUDY = 100  # from here on, a size belongs to sets C and D
+_SETS = {"A": ("tau2", False), "B": ("lrr", False), "C": ("tau2", True), "D": ("lrr", True)}
+_MEASURES = ("bias", "coverage")
+# The paper has variants 1 to 4: for few studies, then for many.
+_VARIANTS = {"usual": (1, 3), "corrected": (2, 4), "lajeunesse": (5, 6)}
+
+
+class Axis(NamedTuple):
+    dimension: str
+    values: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Page:
+    """One figure: a trace a method along `x`, in panels by `rows` and `columns`."""
+
+    name: str
+    number: str
+    target: str
+    measure: str
+    study_estimator: str
+    x: Axis
+    rows: Axis
+    columns: Axis
+    fixed: dict[str, Any]  # every other dimension
+
+
+def arrange_dimensions(grid: Grid) -> tuple[str, str, str]:
+    """For x, rows and columns: τ², n and K where they vary, and otherwise what does."""
+    preferred = ["tau2", "n", "k", "lrr", *reversed(SCENARIO)]
+    x = next((d for d in preferred if d in varying(grid)), "tau2")
+    others = [d for d in preferred if d not in (x, "tau2")]
+    rows, columns, *_ = sorted(others, key=lambda d: d not in varying(grid))
+    # One dimension of panels reads best across the page.
+    return (x, rows, columns) if columns in varying(grid) else (x, columns, rows)
+
+
+def plan_figures(settings: Settings) -> dict[str, list[Page]]:
+    """The pages of each appendix that has any."""
+    sets = {}
+    for letter, (target, is_large) in _SETS.items():
+        pages = list(_pages(settings, target, is_large))
+        if settings.grid == Grid():
+            pages = sorted((_as_in_paper(letter, page) for page in pages), key=lambda p: p.name)
+        else:
+            pages = [replace(p, number=f"{letter}{i}") for i, p in enumerate(pages, start=1)]
+        if pages:
+            sets[letter] = pages
+    return sets
+
+
+def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
+    grid = settings.grid
+    x, rows, columns = arrange_dimensions(grid)
+    axes = grid.axes
+    # Sizes that run along the horizontal axis stay together.
+    axes["n"] = tuple(
+        n for n in grid.n if is_large == (x != "n" and sum(n) >= _LARGE_STUDY * len(n))
+    )
+    others = [dimension for dimension in axes if dimension not in (x, rows, columns)]
+    if not axes["n"]:
+        return
+    for estimator, measure, column_axis, row_axis, *fixed in product(
+        settings.study_estimators,
+        _MEASURES,
+        _split(columns, axes[columns], MOST_COLUMNS),
+        _split(rows, axes[rows], MOST_ROWS),
+        *(axes[dimension] for dimension in others),
+    ):
+        values = dict(zip(others, fixed, strict=True))
+        shown = [*(Axis(d, (value,)) for d, value in values.items()), row_axis, column_axis]
+        parts = [_file_part(axis) for axis in shown if axis.dimension in varying(grid)]
+        name = "_".join([target, measure, estimator, *parts])
+        yield Page(
+            name, "", target, measure, estimator, Axis(x, axes[x]), row_axis, column_axis, values
+        )
+
+
+def _split(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]:
+    """As few groups as will do, of sizes as equal as can be."""
+    groups = -(-len(values) // most)
+    edges = [-(-len(values) * group // groups) for group in range(groups + 1)]
+    return [Axis(dimension, values[edges[i] : edges[i + 1]]) for i in range(groups)]
+
+
+def _file_part(axis: Axis) -> str:
+    ends = dict.fromkeys(map(label, (axis.values[0], axis.values[-1])))
+    return f"{axis.dimension}={'..'.join(ends)}".replace("/…", "").replace("/", "+")
+
+
+def _as_in_paper(letter: str, page: Page) -> Page:
+    paper = Grid()
+    variant = _VARIANTS[page.study_estimator][page.columns.values[0] != paper.k[0]]
+    measure, lrr = _MEASURES.index(page.measure) + 1, paper.lrr.index(page.fixed["lrr"]) + 1
+    number = f"{letter}{variant}.{measure}.{lrr}"
+    return replace(page, name=number, number=number)

@@ -1,0 +1,124 @@
+"""Random numbers: one stream for each replicate, and one replicate in each lane of a vector.
+
+A stream is a xoshiro128++ generator (Blackman and Vigna 2021). Its starting state is the block of
+NumPy's Philox that has the replicate's number, under a key made of the seed and the design.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..methods.compiling import inlined
+from ..methods.elementary import DOUBLE, SINGLE, log
+from ..methods.simd import (
+    Vector,
+    any_lane,
+    broadcast,
+    from_bits,
+    load,
+    polynomial,
+    rotate_left,
+    sqrt,
+    to_bits,
+    to_double,
+    to_float,
+    where,
+)
+
+LANES = 32  # affects speed alone: no lane's numbers depend on another's
+
+State = tuple[Vector, Vector, Vector, Vector]
+States = NDArray[np.int32]
+
+_SIGN_BIT = -(2**31)
+# Minimax fits of sin(πx/2) / x and cos(πx/2) in x², for |x| ≤ 1.
+_SINE_SERIES = (1.57079632, -0.645963761, 0.0796899269, -0.0046741575, 0.000151678532)
+_COSINE_SERIES = (0.999999953, -1.23369821, 0.253650745, -0.0208106275, 0.000858190619)
+
+
+def starting_states(seed: int, identity: str, first: int, count: int) -> States:
+    """The four words of each stream from replicate `first` on, padded to whole vectors."""
+    key = int.from_bytes(hashlib.sha256(f"{seed} {identity}".encode()).digest()[:16], "little")
+    padded = -(-count // LANES) * LANES
+    blocks = np.random.Philox(key=key, counter=first).random_raw((padded, 4))
+    return np.ascontiguousarray(blocks.T.astype(np.uint32)).view(np.int32)
+
+
+@inlined
+def load_state(states: States, first: int) -> State:
+    return (
+        load(states[0], first, LANES),
+        load(states[1], first, LANES),
+        load(states[2], first, LANES),
+        load(states[3], first, LANES),
+    )
+
+
+@inlined
+def next_bits(state: State) -> tuple[State, Vector]:
+    """32 random bits."""
+    a, b, c, d = state
+    bits = rotate_left(a + d, 7) + a
+    c, d = c ^ a, d ^ b
+    return (a ^ d, b ^ c, c ^ (b << 9), rotate_left(d, 11)), bits
+
+
+@inlined
+def _uniform(bits: Vector) -> Vector:
+    """A number in (0, 1] from the lower 31 bits, finest near 0, where the tails come from."""
+    return (to_float(bits & ~_SIGN_BIT) + 0.5) * 2.0**-31
+
+
+@inlined
+def polar_normals(state: State) -> tuple[State, Vector, Vector, Vector]:
+    """Box and Muller's radius, cosine and sine; the radius times each is a standard normal.
+
+    The angle spans half a turn, and a spare bit, returned as the cosine's sign, picks the half.
+    """
+    state, radius_bits = next_bits(state)
+    state, angle_bits = next_bits(state)
+    radius = sqrt(log(_uniform(radius_bits), SINGLE) * -2.0)
+    angle = to_float(angle_bits) * 2.0**-31
+    cosine = polynomial(angle * angle, _COSINE_SERIES)
+    cosine = from_bits(to_bits(cosine) ^ (radius_bits & _SIGN_BIT))
+    return state, radius, cosine, angle * polynomial(angle * angle, _SINE_SERIES)
+
+
+@inlined
+def next_normal(state: State) -> tuple[State, Vector]:
+    """One standard normal, as a double."""
+    state, radius, _, sine = polar_normals(state)
+    return state, to_double(radius * sine)
+
+
+@inlined
+def next_log_uniform(state: State) -> tuple[State, Vector]:
+    """The logarithm of a uniform number, as a double."""
+    state, bits = next_bits(state)
+    return state, to_double(log(_uniform(bits), SINGLE))
+
+
+@inlined
+def next_gamma(state: State, shape: Vector) -> tuple[State, Vector]:
+    """A gamma variate of scale 1 and shape ≥ 1, by Marsaglia and Tsang's (2000) rejection."""
+    d = shape - 1 / 3
+    c = 1.0 / sqrt(9.0 * d)
+    result = broadcast(-1.0, LANES)
+    while any_lane(result < 0.0):
+        waiting = result < 0.0
+        advanced, z = next_normal(state)
+        advanced, log_uniform = next_log_uniform(advanced)
+        root = 1.0 + c * z
+        cube = root * root * root
+        log_acceptance = 0.5 * z * z + d * (1.0 - cube + log(cube, DOUBLE))
+        rejected = (root <= 0.0) | (log_uniform >= log_acceptance)
+        result = where(waiting, where(rejected, -1.0, d * cube), result)
+        # A lane that has its variate keeps its place, whatever its neighbours still need.
+        state = (
+            where(waiting, advanced[0], state[0]),
+            where(waiting, advanced[1], state[1]),
+            where(waiting, advanced[2], state[2]),
+            where(waiting, advanced[3], state[3]),
+        )
+    return state, result
