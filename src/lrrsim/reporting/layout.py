@@ -74,8 +74,8 @@ def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
     for estimator, measure, column_axis, row_axis, *fixed in product(
         settings.study_estimators,
         _MEASURES,
-        _split(columns, axes[columns], MOST_COLUMNS),
-        _split(rows, axes[rows], MOST_ROWS),
+        split_axis(columns, axes[columns], MOST_COLUMNS),
+        split_axis(rows, axes[rows], MOST_ROWS),
         *(axes[dimension] for dimension in others),
     ):
         values = dict(zip(others, fixed, strict=True))
@@ -87,7 +87,7 @@ def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
         )
 
 
-def _split(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]:
+def split_axis(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]:
     """As few groups as will do, of sizes as equal as can be."""
     groups = -(-len(values) // most)
     edges = [-(-len(values) * group // groups) for group in range(groups + 1)]

@@ -1,0 +1,123 @@
+"""The subcommands about a user's own table: analyze and calibrate."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..files import write_atomically
+
+_File = Annotated[
+    Path, Argument(help="A CSV, TSV or xlsx table with a row a study.", metavar="FILE")
+]
+_Columns = Annotated[
+    str | None,
+    Option(
+        help="Which column is which: m1i=NAME,sd1i=NAME,n1i=NAME,m2i=… Arm 1 is the treatment. "
+        "se1i and se2i stand for standard errors, and label for the studies' names."
+    ),
+]
+_Sheet = Annotated[
+    str | None, Option(help="A workbook's sheet, by name or number. Default: the first.")
+]
+_Encoding = Annotated[str | None, Option(help="Such as cp1250, if the labels come out garbled.")]
+_Decimal = Annotated[str | None, Option(help="The decimal mark, if the numbers leave it open.")]
+_Estimator = Annotated[str, Option(help="usual, corrected or lajeunesse.")]
+_Level = Annotated[float, Option(help="The level of the intervals.")]
+_Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
+_Csv = Annotated[Path | None, Option(help="Also write the results to this CSV file.")]
+
+
+def analyze(
+    file: _File,
+    columns: _Columns = None,
+    sheet: _Sheet = None,
+    encoding: _Encoding = None,
+    decimal: _Decimal = None,
+    study_estimator: _Estimator = "lajeunesse",
+    level: _Level = 0.95,
+    as_json: _Json = False,
+    csv: _Csv = None,
+    plot: Annotated[Path | None, Option(help="Draw a forest plot: .pdf, .png or .svg.")] = None,
+) -> None:
+    """Meta-analyse a table: the recommended result, then all 20 methods."""
+    from ..tables.analysis import analyze_table
+    from ..tables.export import as_csv, result_rows
+    from ..tables.printing import describe_analysis
+    from ..tables.reading import read_table
+
+    _check_outputs(file, csv, plot)
+    table = read_table(file, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
+    _, results = analyze_table(table, study_estimator, level)
+    if csv:
+        write_atomically(csv, as_csv(result_rows(results)))
+    if plot:
+        from ..reporting.saving import save_figure
+        from ..tables.forest import forest_plot
+
+        save_figure(lambda: forest_plot(results), plot)
+    print(json.dumps(results, indent=2) if as_json else describe_analysis(results))
+
+
+def calibrate(
+    file: _File,
+    columns: _Columns = None,
+    sheet: _Sheet = None,
+    encoding: _Encoding = None,
+    decimal: _Decimal = None,
+    study_estimator: _Estimator = "lajeunesse",
+    level: _Level = 0.95,
+    replications: Annotated[int, Option(help="At each value of τ².")] = 10_000,
+    seed: Annotated[int, Option(help="Of the random numbers.")] = 1,
+    as_json: _Json = False,
+    csv: _Csv = None,
+    plot: Annotated[
+        Path | None,
+        Option(help="The plot: .pdf, .png or .svg. Default: FILE's name + _calibration.pdf."),
+    ] = None,
+) -> None:
+    """Simulate tables like this one, and say which intervals hold their level."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ..reporting.saving import save_figure
+    from ..tables import calibration, calibration_report
+    from ..tables.analysis import analyze_table
+    from ..tables.reading import read_table
+
+    plot = plot or Path(f"{file.stem}_calibration.pdf")
+    _check_outputs(file, csv, plot)
+    table = read_table(file, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
+    studies, results = analyze_table(table, study_estimator, level)
+    with Progress(console=Console(stderr=True)) as progress:
+        task = progress.add_task(
+            "Simulating", total=replications * len(calibration.scenarios(results))
+        )
+        rows = calibration.calibrate(
+            studies.arms,
+            results,
+            replications=replications,
+            seed=seed,
+            on_progress=lambda replicates: progress.advance(task, replicates),
+        )
+    save_figure(lambda: calibration_report.calibration_plot(rows, results), plot)
+    print(f"The plot is in {plot}.\n", file=sys.stderr)
+    if csv:
+        write_atomically(csv, rows.to_csv(index=False))
+    if as_json:
+        print(json.dumps(calibration_report.as_dict(rows, results), indent=2))
+    else:
+        print(calibration_report.describe_calibration(rows, results))
+
+
+def _check_outputs(file: Path, csv: Path | None, plot: Path | None) -> None:
+    for output in filter(None, (csv, plot)):
+        if output.exists() and file.exists() and output.samefile(file):
+            raise InputError(f"Writing {output} would replace the table. Choose another name.")
+    if plot:
+        from ..reporting.saving import check_figure_name
+
+        check_figure_name(plot)

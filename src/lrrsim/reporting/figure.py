@@ -1,0 +1,179 @@
+"""Draws one figure of panels. Building axes costs more than drawing, so they are reused."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from .dimensions import MEANINGS, MEASURE_NAMES, label, phrases
+from .layout import Axis, Page
+from .results import Results
+from .style import line_options, looks
+from .wording import conditions, subject
+
+WIDTH = 7.0  # inches, two columns of a journal
+_LEFT, _RIGHT, _GAP, _LINE = 0.72, 0.15, 0.16, 0.16
+_TITLE_CHARACTERS, _LEGEND_CHARACTERS = 105, 112
+
+
+def frame_of(page: Page) -> tuple[Any, ...]:
+    """Pages with equal frames can share a Sheet."""
+    return page.target, page.measure, page.x, len(page.rows.values), len(page.columns.values)
+
+
+class Sheet:
+    """The axes, lines and legend of a page, to be filled with the numbers of any like it."""
+
+    def __init__(self, results: Results, page: Page) -> None:
+        self.results = results
+        self.methods = results.cube(page.study_estimator, page.target, page.measure).methods
+        self._x = _positions(page.x)
+        self._reference = results.settings.level if page.measure == "coverage" else 0.0
+        by_method = looks([method.name for method in results.campaign.extra_methods])
+        self._options = [line_options(by_method[method]) for method in self.methods]
+        if len(self._x) > 21:
+            self._options = [each | {"markevery": len(self._x) // 10} for each in self._options]
+        self._build(page)
+
+    def _build(self, page: Page) -> None:
+        rows, columns = len(page.rows.values), len(page.columns.values)
+        fit_in_a_row = _LEGEND_CHARACTERS // (max(map(len, self.methods)) + 9)
+        legend_columns = max(1, min(len(self.methods), fit_in_a_row))
+        legend_rows = math.ceil(len(self.methods) / legend_columns)
+        legend_top = 0.3 + _LINE * len(self._subtitle(page))
+        top = legend_top + (_LINE + 0.02) * legend_rows + 0.38
+        tick_labels = [label(value) for value in page.x.values]
+        is_slanted = not _is_to_scale(page.x) and len("  ".join(tick_labels)) * columns > 96
+        bottom = 0.52 + is_slanted * 0.05 * max(map(len, tick_labels))
+        panel_height = 1.55 if rows > 2 else 2.1 if columns > 1 or rows > 1 else 3.2
+        height = top + bottom + rows * panel_height + (rows - 1) * 2 * _GAP
+
+        self.figure = figure = Figure(figsize=(WIDTH, height))
+        panel_width = (WIDTH - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
+        self._axes = figure.subplots(
+            rows,
+            columns,
+            squeeze=False,
+            gridspec_kw={
+                "left": _LEFT / WIDTH,
+                "right": 1 - _RIGHT / WIDTH,
+                "top": 1 - top / height,
+                "bottom": bottom / height,
+                "wspace": _GAP / panel_width,
+                "hspace": 2 * _GAP / panel_height,
+            },
+        )
+        self._panels = {
+            place: _Panel(axes, self._x, self._reference, self._options)
+            for place, axes in np.ndenumerate(self._axes)
+        }
+        for axes in self._axes.flat:
+            _set_x_ticks(axes, page.x, self._x, is_slanted)
+            axes.label_outer()
+
+        title = subject(page.target, page.measure, self.results.settings.level)
+        centre = (WIDTH + _LEFT - _RIGHT) / 2 / WIDTH
+        figure.text(0.5, 1 - 0.1 / height, title, ha="center", va="top", size=10)
+        self._conditions = figure.text(0.5, 1 - 0.3 / height, "", ha="center", va="top")
+        figure.text(centre, 0.08 / height, MEANINGS[page.x.dimension], ha="center", va="bottom")
+        middle = (height - top + bottom) / 2 / height
+        figure.text(0.08 / WIDTH, middle, MEASURE_NAMES[page.measure], va="center", rotation=90)
+        figure.legend(
+            [Line2D([], [], **options) for options in self._options],
+            self.methods,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 1 - legend_top / height),
+            ncols=legend_columns,
+            handlelength=3.2,
+            columnspacing=1.2,
+            handletextpad=0.5,
+        )
+
+    def _subtitle(self, page: Page) -> list[str]:
+        return textwrap.wrap(conditions(page, self.results.settings), _TITLE_CHARACTERS)
+
+    def fill(self, page: Page) -> Figure:
+        cube = self.results.cube(page.study_estimator, page.target, page.measure)
+        wanted = dict([page.rows, page.columns, page.x]) | {d: (v,) for d, v in page.fixed.items()}
+        shape = (len(self.methods), *self._axes.shape, len(self._x))
+        value, mcse = (self.results.select(a, wanted).reshape(shape) for a in cube[1:])
+        if page.measure == "coverage":
+            variance = self._reference * (1 - self._reference) / self.results.settings.replications
+            mcse = np.full(shape, math.sqrt(variance))
+        margin = 1.96 * np.where(np.isfinite(mcse), mcse, 0).max(axis=0)
+
+        self._conditions.set_text("\n".join(self._subtitle(page)))
+        for (row, column), panel in self._panels.items():
+            place = ((page.rows, row), (page.columns, column))
+            title = phrases({a.dimension: a.values[i] for a, i in place if len(a.values) > 1})
+            limits = _limits(value[:, row], self._reference, margin[row], page.measure)
+            panel.fill(title, value[:, row, column], margin[row, column], limits)
+        return self.figure
+
+
+class _Panel:
+    def __init__(
+        self, axes: Any, x: NDArray[Any], reference: float, options: list[dict[str, Any]]
+    ) -> None:
+        self._axes, self._reference = axes, reference
+        # A lone point has no line to follow, so the methods stand side by side.
+        spread = np.linspace(-0.35, 0.35, len(options)) * (len(x) == 1)
+        pad = 0.04 * np.ptp(x) or 0.5
+        self._band_x = x if len(x) > 1 else np.array([x[0] - pad, x[0] + pad])
+        (self._band,) = axes.fill([0], [0], color="0.88", linewidth=0)
+        axes.axhline(reference, color="0.45", linewidth=0.6)
+        self._lines = [
+            axes.plot(x + shift, 0 * x, **each)[0]
+            for shift, each in zip(spread, options, strict=True)
+        ]
+        axes.set_xlim(x[0] - pad, x[-1] + pad)
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        # Fixed places spare matplotlib from measuring every tick label to find them.
+        self._title = axes.set_title("", y=1.0, pad=4)
+        axes.xaxis.set_label_coords(0, 0)
+        axes.yaxis.set_label_coords(0, 0)
+        self._characters = int(15 * WIDTH * axes.get_position().width)
+
+    def fill(
+        self, title: str, values: NDArray[Any], margin: NDArray[Any], limits: tuple[float, float]
+    ) -> None:
+        self._title.set_text(title if len(title) <= self._characters else title.replace(", ", "\n"))
+        self._title.set_size(8 if len(title) <= self._characters else 6.5)
+        for line, trace in zip(self._lines, values, strict=True):
+            line.set_ydata(trace)
+        margin = np.broadcast_to(margin, self._band_x.shape)
+        outline = np.r_[self._band_x, self._band_x[::-1]], np.r_[margin, -margin[::-1]]
+        self._band.set_xy(np.column_stack([outline[0], self._reference + outline[1]]))
+        self._axes.set_ylim(limits)
+
+
+def _is_to_scale(x: Axis) -> bool:
+    return x.dimension in ("tau2", "lrr") and len(x.values) > 1
+
+
+def _positions(x: Axis) -> NDArray[np.float64]:
+    return np.array(x.values if _is_to_scale(x) else range(len(x.values)), dtype=float)
+
+
+def _set_x_ticks(axes: Any, x: Axis, positions: NDArray[Any], is_slanted: bool) -> None:
+    if _is_to_scale(x):
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        return
+    step = math.ceil(len(positions) / 10)
+    slant = {"rotation": 45, "ha": "right"} if is_slanted else {}
+    axes.set_xticks(positions[::step], [label(value) for value in x.values[::step]], **slant)
+
+
+def _limits(
+    values: NDArray[Any], reference: float, margin: NDArray[Any], measure: str
+) -> tuple[float, float]:
+    """A row of panels shares them. They take in every point, the reference and its band."""
+    shown = np.r_[values[np.isfinite(values)], reference - margin.max(), reference + margin.max()]
+    low, high = shown.min(), min(shown.max(), 1.0) if measure == "coverage" else shown.max()
+    pad = 0.06 * (high - low) or 0.05
+    return low - pad, high + pad

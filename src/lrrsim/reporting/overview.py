@@ -1,0 +1,79 @@
+"""Which methods are safe where: each one's worst result across λ and τ², by n and K."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .dimensions import SCENARIO, label
+from .results import Results
+
+LARGEST_SAFE_BIAS = {"lrr": 0.02, "tau2": 0.05}
+LARGEST_SAFE_SHORTFALL = 0.02  # of coverage; at the 95% level, the paper's own limit of 93%
+CLEAR_MISS = 3  # standard errors; the worst of many noisy values often misses by two
+SAFE, UNCLEAR, UNSAFE = 0, 1, 2
+
+TOPICS = (("lrr", "coverage"), ("lrr", "bias"), ("tau2", "coverage"), ("tau2", "bias"))
+
+
+@dataclass(frozen=True)
+class SafetyMap:
+    """One method's arrays, with a row for each n and a column for each K."""
+
+    method: str
+    worst: NDArray[np.float64]
+    mcse: NDArray[np.float64]
+    rating: NDArray[np.int64]
+
+    def safe_from(self, sizes: tuple[tuple[int, ...], ...]) -> str | None:
+        """The smallest n from which on no K is clearly unsafe."""
+        unsafe = np.flatnonzero((self.rating == UNSAFE).any(axis=1))
+        first = unsafe[-1] + 1 if len(unsafe) else 0
+        return label(sizes[first]) if first < len(sizes) else None
+
+
+def scenarios(results: Results) -> list[dict[str, Any]]:
+    """The combinations of the dimensions other than λ, τ², n and K. Each gets maps of its own."""
+    axes = results.settings.grid.axes
+    return [dict(zip(SCENARIO, v, strict=True)) for v in product(*(axes[d] for d in SCENARIO))]
+
+
+def safety_maps(
+    results: Results, study_estimator: str, target: str, measure: str
+) -> Iterator[list[SafetyMap]]:
+    """A map a method, for each of the `scenarios` in turn."""
+    grid, cube = results.settings.grid, results.cube(study_estimator, target, measure)
+    order = {dimension: grid.axes[dimension] for dimension in (*SCENARIO, "n", "k")}
+    shape = (len(cube.methods), -1, len(grid.n), len(grid.k), len(grid.lrr) * len(grid.tau2))
+    value, mcse = (results.select(array, order).reshape(shape) for array in cube[1:])
+
+    if measure == "coverage":
+        excess = results.settings.level - LARGEST_SAFE_SHORTFALL - value
+    else:
+        excess = np.abs(value) - LARGEST_SAFE_BIAS[target]
+    excess = np.where(np.isnan(excess), np.inf, excess - 1e-12)  # no value at all is the worst
+    is_unsafe = (excess > CLEAR_MISS * np.nan_to_num(mcse)).any(axis=-1)
+    rating = np.where(is_unsafe, UNSAFE, np.where((excess > 0).any(axis=-1), UNCLEAR, SAFE))
+    place = excess.argmax(axis=-1, keepdims=True)
+    worst, its_mcse = (np.take_along_axis(a, place, axis=-1)[..., 0] for a in (value, mcse))
+    for s in range(value.shape[1]):
+        yield [
+            SafetyMap(method, worst[m, s], its_mcse[m, s], rating[m, s])
+            for m, method in enumerate(cube.methods)
+        ]
+
+
+def headline(maps: list[SafetyMap], sizes: tuple[tuple[int, ...], ...]) -> str:
+    """The methods, grouped by the study size from which they hold."""
+    groups: dict[str | None, list[str]] = {size: [] for size in (*map(label, sizes), None)}
+    for each in maps:
+        groups[each.safe_from(sizes)].append(each.method)
+    failing = groups.pop(None)
+    parts = [f"{', '.join(names)} from n = {size}" for size, names in groups.items() if names]
+    if not parts:
+        return f"None, even at n = {label(sizes[-1])}."
+    rest = f" Not even at n = {label(sizes[-1])}: {', '.join(failing)}." if failing else ""
+    return f"{'; '.join(parts)}.{rest}"

@@ -1,0 +1,55 @@
+// Unpacks the summary, and makes elements. Text only ever enters the page as text nodes.
+
+async function unpack(text) {
+  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+}
+
+const packed = JSON.parse(document.getElementById("packed-data").textContent);
+const about = await (await unpack(packed.about)).json();
+const values = new Float32Array(await (await unpack(packed.values)).arrayBuffer());
+const errors = new Float32Array(await (await unpack(packed.errors)).arrayBuffer());
+
+// A configuration is a place on each dimension; the last dimension varies fastest.
+const dimensions = {};
+let configurations = 1;
+for (const dimension of [...about.dimensions].reverse()) {
+  const size = dimension.labels.length;
+  dimensions[dimension.name] = Object.assign(dimension, { size, stride: configurations });
+  configurations *= size;
+}
+
+function seriesFor(estimator, target, measure) {
+  return about.series.flatMap((series, row) => {
+    const wanted = series.study_estimator === estimator && series.target === target && series.measure === measure;
+    const part = (array) => array.subarray(row * configurations, (row + 1) * configurations);
+    return wanted ? [{ method: series.method, values: part(values), errors: part(errors) }] : [];
+  });
+}
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+// `choices` are [value, text] pairs. The current value stays if it is still on offer.
+function offer(select, choices) {
+  const before = select.value;
+  select.replaceChildren(...choices.map(([value, text]) => element("option", { value }, text)));
+  if (choices.some(([value]) => String(value) === before)) select.value = before;
+}
+
+function addSelect(container, id, title, choices) {
+  const select = element("select", { id });
+  offer(select, choices);
+  container.append(element("label", {}, title, select));
+  return select;
+}
+
+// The paper advises a corrected estimator, so the page opens with one if there is one.
+function addEstimatorSelect(container, id) {
+  const select = addSelect(container, id, "Study estimator", about.studyEstimators.map((name) => [name, name]));
+  select.value = about.studyEstimators.find((name) => name !== "usual") ?? "usual";
+  return select;
+}

@@ -1,0 +1,105 @@
+// Panels of any measure, for the values and methods that the reader picks.
+
+function drawPanel(plot, title, measure, series, firstIndex, yRange) {
+  const x = dimensions[about.panels.x];
+  const toScale = ["tau2", "lrr"].includes(x.name) && x.size > 1;
+  const along = (array) => x.labels.map((_, place) => array[firstIndex + place * x.stride]);
+  const traces = series.map(({ method, values, errors }) => ({
+    name: method,
+    mode: "lines+markers",
+    x: toScale ? x.labels.map(Number) : x.labels,
+    y: along(values),
+    customdata: along(errors),
+    text: x.phrases,
+    line: lineOf(method, 1.4),
+    marker: { symbol: about.methods[method].symbol, size: 6 },
+    hovertemplate: "%{y:.4~g} ± %{customdata:.2~g}<br>%{text}<extra>%{fullData.name}</extra>",
+  }));
+  Plotly.newPlot(plot, traces, {
+    font: PLOT_FONT,
+    title: { text: title, font: { size: 13 } },
+    margin: { l: 58, r: 12, t: 34, b: 42 },
+    showlegend: false,
+    dragmode: false,
+    hoverlabel: { namelength: -1 },
+    xaxis: { title: { text: x.symbol, standoff: 4 }, type: toScale ? "linear" : "category", zeroline: false },
+    yaxis: { title: { text: about.measures[measure], font: { size: 11 } }, range: yRange, zeroline: false },
+    shapes: referenceLines(measure),
+  }, PLOT_CONFIG);
+}
+
+// The panels of a row share a range, which takes in the reference line.
+function rowRange(series, firstIndexes, measure) {
+  const x = dimensions[about.panels.x];
+  const indexes = firstIndexes.flatMap((first) => x.labels.map((_, place) => first + place * x.stride));
+  const shown = series.flatMap(({ values }) => indexes.map((index) => values[index])).filter(Number.isFinite);
+  shown.push(...referenceLines(measure).map(({ y0 }) => y0));
+  if (!shown.length) return [0, 1];
+  const [low, high] = [Math.min, Math.max].map((pick) => shown.reduce((a, b) => pick(a, b)));
+  const pad = 0.07 * (high - low) || 0.05;
+  return [low - pad, high + pad];
+}
+
+function drawPanels(series, measure, baseIndex, rowPlaces, columnPlaces) {
+  const [rows, columns] = [dimensions[about.panels.rows], dimensions[about.panels.columns]];
+  const container = document.getElementById("panels");
+  for (const old of container.children) Plotly.purge(old);
+  container.style.setProperty("--columns", columnPlaces.length);
+  const plots = rowPlaces.map(() => columnPlaces.map(() => element("div", { className: "panel" })));
+  container.replaceChildren(...plots.flat());
+  rowPlaces.forEach((row, i) => {
+    const firstIndexes = columnPlaces.map((column) => baseIndex + row * rows.stride + column * columns.stride);
+    const range = rowRange(series, firstIndexes, measure);
+    columnPlaces.forEach((column, j) => {
+      const title = `${rows.phrases[row]}, ${columns.phrases[column]}`;
+      drawPanel(plots[i][j], title, measure, series, firstIndexes[j], [...range]);
+    });
+  });
+}
+
+// Returns a function that gives the places chosen on a dimension that makes rows or columns.
+function addGroupSelect(controls, name, groups) {
+  if (groups.length === 1) return () => groups[0];
+  const { symbol, labels } = dimensions[name];
+  const choices = groups.map((group, i) => [i, group.map((place) => labels[place]).join(", ")]);
+  const select = addSelect(controls, `explorer-${name}`, symbol, choices);
+  return () => groups[select.value];
+}
+
+function showExplorer() {
+  const controls = document.getElementById("explorer-controls");
+  const { x, rows, columns, rowGroups, columnGroups } = about.panels;
+  const target = addSelect(controls, "explorer-target", "Target", [["lrr", "λ"], ["tau2", "τ²"]]);
+  const measure = addSelect(controls, "explorer-measure", "Measure", [["coverage", ""]]);
+  const estimator = addEstimatorSelect(controls, "explorer-estimator");
+  const fixed = about.dimensions
+    .filter(({ name, size }) => ![x, rows, columns].includes(name) && (size > 1 || name === "lrr"))
+    .map(({ name, symbol, labels, stride }) => {
+      return { stride, select: addSelect(controls, `explorer-${name}`, symbol, [...labels.entries()]) };
+    });
+  const rowPlaces = addGroupSelect(controls, rows, rowGroups);
+  const columnPlaces = addGroupSelect(controls, columns, columnGroups);
+  const boxes = document.getElementById("explorer-methods");
+  const hidden = new Set();
+
+  const chosenSeries = () => seriesFor(estimator.value, target.value, measure.value);
+  const redraw = () => {
+    const baseIndex = fixed.reduce((sum, { select, stride }) => sum + select.value * stride, 0);
+    const series = chosenSeries().filter(({ method }) => !hidden.has(method));
+    drawPanels(series, measure.value, baseIndex, rowPlaces(), columnPlaces());
+  };
+  boxes.onchange = ({ target: box }) => {
+    hidden[box.checked ? "delete" : "add"](box.value);
+    redraw();
+  };
+  controls.onchange = () => {
+    const exists = ([name]) => seriesFor(estimator.value, target.value, name).length;
+    offer(measure, Object.entries(about.measures).filter(exists));
+    boxes.replaceChildren(...chosenSeries().map(({ method }) => {
+      const box = element("input", { type: "checkbox", value: method, checked: !hidden.has(method) });
+      return element("label", { title: about.methods[method].name }, box, swatch(method, true), method);
+    }));
+    redraw();
+  };
+  controls.onchange();
+}

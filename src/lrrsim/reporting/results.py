@@ -1,0 +1,67 @@
+"""A finished summary as arrays over the grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..campaign.record import Campaign
+from ..campaign.settings import Settings
+
+_LABELS = ["study_estimator", "target", "measure", "method"]
+_NUMBERS = ["value", "mcse", "failures", "studies_left_out"]
+
+
+class Cube(NamedTuple):
+    """One measure. The arrays have an axis for the methods, then one for each of the grid's."""
+
+    methods: list[str]
+    value: NDArray[np.float64]
+    mcse: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Results:
+    """A finished summary repeats the same block of rows for each configuration, in grid order."""
+
+    campaign: Campaign
+    summary: pd.DataFrame
+
+    @classmethod
+    def read(cls, campaign: Campaign, path: Path) -> Self:
+        return cls(campaign, pd.read_parquet(path, columns=[*_LABELS, *_NUMBERS]))
+
+    @property
+    def settings(self) -> Settings:
+        return self.campaign.settings
+
+    @cached_property
+    def block(self) -> pd.DataFrame:
+        """The labels of one configuration's rows."""
+        rows = len(self.summary) // self.settings.grid.size
+        return self.summary[_LABELS].head(rows).reset_index(drop=True)
+
+    def column(self, name: str) -> NDArray[Any]:
+        """With a row for each row of `block`, and a column for each configuration."""
+        return self.summary[name].to_numpy().reshape(self.settings.grid.size, -1).T
+
+    def cube(self, study_estimator: str, target: str, measure: str) -> Cube:
+        block = self.block
+        rows = np.flatnonzero(
+            (block[_LABELS[:3]] == [study_estimator, target, measure]).all(axis=1)
+        )
+        shape = (len(rows), *map(len, self.settings.grid.axes.values()))
+        value, mcse = (self.column(name)[rows].reshape(shape) for name in ("value", "mcse"))
+        return Cube(list(block["method"].iloc[rows]), value, mcse)
+
+    def select(self, array: NDArray[Any], wanted: dict[str, tuple[Any, ...]]) -> NDArray[Any]:
+        """Those values of each dimension in `wanted`, as the first axes after the methods'."""
+        axes = self.settings.grid.axes
+        places = [[axis.index(v) for v in wanted.get(name, axis)] for name, axis in axes.items()]
+        selected = array[np.ix_(range(len(array)), *places)]
+        sources = [1 + list(axes).index(name) for name in wanted]
+        return np.moveaxis(selected, sources, range(1, 1 + len(wanted)))

@@ -1,0 +1,67 @@
+"""Titles and captions."""
+
+from ..campaign.settings import Settings
+from .dimensions import MEASURE_NAMES, SYMBOLS, phrase, phrases, worth_stating
+from .layout import Page
+
+ESTIMATOR_NAMES = {
+    "usual": "usual study estimator",
+    "corrected": "bias-corrected study estimator",
+    "lajeunesse": "Lajeunesse's study estimator",
+}
+_METHOD_NAMES = {
+    "DL": "DerSimonian–Laird",
+    "REML": "restricted maximum likelihood",
+    "MP": "Mandel–Paule",
+    "J": "Jackson",
+    "QP": "Q-profile",
+    "BJ": "Biggerstaff–Jackson",
+    "PL": "profile likelihood",
+    "SSW": "sample-size weights",
+    "SSW_MP": "t interval around the sample-size-weighted mean, with MP",
+    "HKSJ": "Hartung–Knapp–Sidik–Jonkman",
+    "HKSJ_MP": "HKSJ with MP",
+}
+
+
+def method_name(method: str) -> str:
+    return _METHOD_NAMES.get(method, "an extra method")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def subject(target: str, measure: str, level: float) -> str:
+    """Such as "Coverage of 95% intervals for λ"."""
+    what = f"{percent(level)} intervals for" if measure == "coverage" else "estimators of"
+    return f"{MEASURE_NAMES[measure]} of {what} {SYMBOLS[target]}"
+
+
+def conditions(page: Page, settings: Settings) -> str:
+    """What is the same in all of a figure's panels."""
+    single = {a.dimension: a.values[0] for a in (page.rows, page.columns) if len(a.values) == 1}
+    stated = phrases(worth_stating(settings.grid, page.fixed | single))
+    return "; ".join(filter(None, [stated, ESTIMATOR_NAMES[page.study_estimator]]))
+
+
+def caption(page: Page, settings: Settings, methods: list[str]) -> str:
+    panels = [
+        f" {name}: {phrase(axis.dimension, *axis.values)}."
+        for name, axis in (("Rows", page.rows), ("Columns", page.columns))
+        if len(axis.values) > 1
+    ]
+    if page.measure == "coverage":
+        reference = "the nominal level, and the band holds 95% of the results of an exact interval"
+    else:
+        reference = "zero, and the band is ±1.96 of the methods' largest Monte Carlo standard error"
+    key = "; ".join(f"{method}, {method_name(method)}" for method in methods)
+    weighting = (
+        " DL, REML, MP and J pool with inverse-variance weights." if page.target == "lrr" else ""
+    )
+    return (
+        f"Figure {page.number}. {subject(page.target, page.measure, settings.level)}, against "
+        f"{SYMBOLS[page.x.dimension]} ({conditions(page, settings)}).{''.join(panels)} "
+        f"Each point rests on {settings.replications:,} replications. The grey line marks "
+        f"{reference}. {key}.{weighting}"
+    )

@@ -1,0 +1,1 @@
+"""A user's own study table: reading, checking, analysing and calibrating."""

@@ -1,0 +1,133 @@
+"""A calibration as text, ending in a plain verdict, and as a plot."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..reporting.dimensions import MEASURE_NAMES, SYMBOLS
+from ..reporting.overview import LARGEST_SAFE_SHORTFALL, TOPICS
+from ..reporting.style import line_options, looks
+from ..reporting.wording import ESTIMATOR_NAMES, percent, subject
+from ..text import counted
+from .printing import aligned, describe_input, paragraph
+
+
+def _methods(rows: pd.DataFrame, target: str, measure: str) -> list[tuple[Any, pd.DataFrame]]:
+    chosen = rows[(rows["target"] == target) & (rows["measure"] == measure)]
+    return list(chosen.groupby("method", sort=False))
+
+
+def _scenario_titles(rows: pd.DataFrame) -> list[tuple[str, str]]:
+    pairs = rows[["tau2", "scenario"]].drop_duplicates().itertuples(index=False)
+    return [(f"τ² = {tau2:.3g}", scenario) for tau2, scenario in pairs]
+
+
+def rate_intervals(rows: pd.DataFrame, level: float) -> dict[str, dict[str, list[str]]]:
+    """By target: the intervals that hold at every τ², that fall short at one, and the unclear."""
+    ratings: dict[str, dict[str, list[str]]] = {}
+    for target in ("lrr", "tau2"):
+        ratings[target] = {"hold": [], "unclear": [], "fall_short": []}
+        for method, cells in _methods(rows, target, "coverage"):
+            room = cells["value"] - (level - LARGEST_SAFE_SHORTFALL)
+            # At the nominal level, since an estimated error is 0 when every replicate covers.
+            noise = 2 * np.sqrt(level * (1 - level) / cells["replications"])
+            rating = "hold" if (room > noise).all() else "unclear"
+            ratings[target][rating if (room >= -noise).all() else "fall_short"].append(method)
+    return ratings
+
+
+def as_dict(rows: pd.DataFrame, results: Mapping[str, Any]) -> dict[str, Any]:
+    kept = ("k", "level", "study_estimator", "warnings", "source", "columns", "excluded")
+    return {key: results[key] for key in kept} | {
+        "intervals": rate_intervals(rows, results["level"]),
+        "conclusions": list(conclusions(rows, results)),
+        "measures": rows.astype(object).where(rows.notna(), None).to_dict("records"),
+    }
+
+
+def describe_calibration(rows: pd.DataFrame, results: Mapping[str, Any]) -> str:
+    level, blocks = results["level"], list(describe_input(results))
+    for target, measure in TOPICS:
+        table = [["", *line] for line in zip(*_scenario_titles(rows), strict=True)]
+        for method, cells in _methods(rows, target, measure):
+            pairs = zip(cells["value"], cells["mcse"], strict=True)
+            table.append([method, *(_with_error(*pair, measure) for pair in pairs)])
+        blocks.append(f"{subject(target, measure, level)} (± Monte Carlo error)\n{aligned(table)}")
+    return "\n\n".join([*blocks, *map(paragraph, conclusions(rows, results))])
+
+
+def _with_error(value: float, mcse: float, measure: str) -> str:
+    if measure == "coverage":
+        return f"{100 * value:.1f}% ± {100 * mcse:.1f}"
+    digits = int(np.clip(1 - np.floor(np.log10(mcse)), 0, 12)) if mcse > 0 else 4
+    return f"{value:+.{digits}f} ± {mcse:.{digits}f}"
+
+
+def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]:
+    level, first = results["level"], rows.iloc[0]
+    for target, ratings in rate_intervals(rows, level).items():
+        lowest = {m: cells["value"].min() for m, cells in _methods(rows, target, "coverage")}
+        listed = {
+            rating: ", ".join(f"{method} ({lowest[method]:.1%})" for method in methods)
+            for rating, methods in ratings.items()
+        }
+        yield (
+            f"For a table like this one, the intervals for {SYMBOLS[target]} that hold their level "
+            f"are: {listed['hold'] or 'none'}."
+            + f" Too close to call: {listed['unclear']}." * bool(listed["unclear"])
+            + f" These fall short: {listed['fall_short']}." * bool(listed["fall_short"])
+        )
+    yield (
+        f"To hold is to cover at least {percent(level - LARGEST_SAFE_SHORTFALL)} at each τ² tried, "
+        "beyond Monte Carlo error. The brackets give each interval's lowest coverage."
+    )
+    if rows["studies_left_out"].any():
+        yield (
+            f"At worst, {rows['studies_left_out'].max():,} simulated studies were unusable and "
+            f"{rows['failures'].max():,} replicates failed. The figures cover the rest."
+        )
+    yield (
+        f"The simulation drew {counted(first['replications'], 'table')} at each τ² (the MP estimate "
+        f"and its QP bounds), and fitted them with the {results['study_estimator']} study "
+        f"estimator. It assumed {results['k']:,} independent studies; lognormal observations; true "
+        f"effects that are normal around λ = {first['lrr']:.4g} and unrelated to a study's size or "
+        "spread; and each arm's own size, rounded, and coefficient of variation. It took those "
+        "coefficients as true, although small arms estimate them poorly."
+    )
+
+
+def calibration_plot(rows: pd.DataFrame, results: Mapping[str, Any]) -> Figure:
+    level, titles = results["level"], _scenario_titles(rows)
+    figure = Figure(figsize=(7.5, 6.5), layout="constrained")
+    for axes, (target, measure) in zip(figure.subplots(2, 2).flat, TOPICS, strict=True):
+        methods = _methods(rows, target, measure)
+        for shift, (method, cells) in zip(
+            np.linspace(-0.3, 0.3, len(methods)), methods, strict=True
+        ):
+            options = line_options(looks()[method]) | {"linestyle": "none", "markersize": 4.5}
+            places = np.arange(len(titles)) + shift
+            axes.errorbar(places, cells["value"], 1.96 * cells["mcse"], label=method, **options)
+        axes.axhline(level if measure == "coverage" else 0, color="0.45", linewidth=0.6)
+        if measure == "coverage":
+            axes.axhspan(level - LARGEST_SAFE_SHORTFALL, level, color="0.92", linewidth=0, zorder=0)
+        axes.set_xticks(range(len(titles)), map("\n".join, titles))
+        axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=MEASURE_NAMES[measure])
+        axes.set_title(subject(target, measure, level), pad=32, weight="bold")
+        axes.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=4,
+            columnspacing=0.6,
+            handletextpad=0.1,
+            borderaxespad=0,
+        )
+    figure.suptitle(
+        f"Tables like this one of {results['k']:,} studies, with "
+        f"{ESTIMATOR_NAMES[results['study_estimator']]}\nBars: ±1.96 Monte Carlo standard errors. "
+        "Grey band: below the level, but counted as holding it",
+        size=9,
+    )
+    return figure

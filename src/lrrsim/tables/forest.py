@@ -1,0 +1,89 @@
+"""The forest plot of an analysis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..reporting.wording import percent
+from .export import result_rows
+
+_MOST_LABELLED = 150  # beyond that, studies are sorted by effect and drawn without labels
+_LONGEST_LABEL = 34
+_ROW = 0.15  # inches
+
+
+def forest_plot(results: Mapping[str, Any]) -> Figure:
+    rows = result_rows(results)
+    studies = rows[rows["kind"] == "study"]
+    pooled = rows[rows["kind"].isin(["recommended_lrr", "lrr"]) & rows["lower"].notna()]
+    is_labelled = len(studies) <= _MOST_LABELLED
+    heights = [_ROW * (len(studies) + 1) if is_labelled else 6, _ROW * 1.2 * (len(pooled) + 1)]
+    figure = Figure(figsize=(7.5, sum(heights) + 1.2), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=heights)
+
+    if is_labelled:
+        pairs = zip(studies["label"], studies["line"], strict=True)
+        _draw(top, studies, [_shortened(label) or f"line {line}" for label, line in pairs], "s")
+    else:
+        _draw(top, studies.sort_values("estimate"), [], ".")
+        top.set_ylabel(f"{len(studies):,} studies, by effect")
+    _draw(bottom, pooled, ["Recommended", *pooled["method"].iloc[1:]], "D")
+    bottom.get_yticklabels()[0].set_fontweight("bold")
+    bottom.axhspan(-0.5, 0.5, color="#d9ecf7", linewidth=0, zorder=0)
+    top.axvline(pooled["estimate"].iloc[0], color="#0072B2", linewidth=0.7, linestyle="--")
+
+    low, high = _limits(studies, pooled)
+    bottom.set_xlim(low, high)
+    for axes, shown in ((top, studies if is_labelled else None), (bottom, pooled)):
+        if shown is not None:
+            _mark_overflow(axes, shown, low, high)
+    bottom.set_xlabel("Log response ratio, treatment over control")
+    figure.suptitle(
+        f"Estimates and {percent(results['level'])} intervals ({results['study_estimator']} study "
+        f"estimator)\nRecommended, and dashed: SSW with the bias-corrected effect and its t interval",
+        size=9,
+    )
+    return figure
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+
+
+def _draw(axes: Any, rows: pd.DataFrame, labels: list[str], marker: str) -> None:
+    places, is_dense = np.arange(len(rows)), not labels
+    line_style = (
+        {"color": "0.7", "linewidth": 0.3} if is_dense else {"color": "0.2", "linewidth": 0.7}
+    )
+    axes.hlines(places, rows["lower"], rows["upper"], **line_style)
+    axes.plot(rows["estimate"], places, marker, color="black", markersize=1 if is_dense else 3)
+    axes.axvline(0, color="0.45", linewidth=0.6)
+    axes.set_ylim(len(rows) * (1 + 0.01 * is_dense), -1 - 0.01 * len(rows) * is_dense)
+    axes.set_yticks(places[: len(labels)], labels)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    beside = axes.get_yaxis_transform()
+    for place, row in enumerate(rows.head(len(labels)).itertuples()):
+        numbers = f"{row.estimate:#.4g} [{row.lower:#.4g}, {row.upper:#.4g}]".replace("-", "−")
+        axes.text(1.02, place, numbers, transform=beside, va="center", size=7)
+
+
+def _limits(studies: pd.DataFrame, pooled: pd.DataFrame) -> tuple[float, float]:
+    """Every estimate and most bounds: one vague study must not flatten the rest."""
+    low = min(0, studies["estimate"].min(), studies["lower"].quantile(0.05), pooled["lower"].min())
+    high = max(0, studies["estimate"].max(), studies["upper"].quantile(0.95), pooled["upper"].max())
+    return low - 0.08 * (high - low), high + 0.08 * (high - low)
+
+
+def _mark_overflow(axes: Any, rows: pd.DataFrame, low: float, high: float) -> None:
+    for edge, marker, passes in (
+        (low, "<", rows["lower"] < low),
+        (high, ">", rows["upper"] > high),
+    ):
+        if len(places := np.flatnonzero(passes)):
+            axes.plot(
+                [edge] * len(places), places, marker, color="0.2", markersize=3, clip_on=False
+            )
