@@ -26,7 +26,7 @@ def encode(tallies: Mapping[str, Tally], about: Mapping[str, Any]) -> bytes:
     table = pa.Table.from_arrays(columns, names=[*_LABELS, *_SUMS])
 
     sink = pa.BufferOutputStream()
-    options = {"compression": "none", "write_statistics": False, "store_schema": False}
+    options = {"compression": "zstd", "write_statistics": False, "store_schema": False}
     with pq.ParquetWriter(sink, table.schema, use_dictionary=list(_LABELS), **options) as writer:
         writer.write_table(table)
         metadata = json.dumps({**about, "studies_left_out": left_out})

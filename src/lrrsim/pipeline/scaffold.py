@@ -13,6 +13,14 @@ from lrrsim.pipeline.scaffold import packaged_snakefile
 
 
 include: packaged_snakefile()
+
+
+rule campaign:
+    input:
+        rules.all.input,
+    default_target: True
+    message:
+        "Finish"
 '''
 
 

@@ -12,11 +12,15 @@ from .dimensions import SCENARIO, label
 from .results import Results
 
 LARGEST_SAFE_BIAS = {"lrr": 0.02, "tau2": 0.05}
-LARGEST_SAFE_SHORTFALL = 0.02  # of coverage; at the 95% level, the paper's own limit of 93%
 CLEAR_MISS = 3  # standard errors; the worst of many noisy values often misses by two
 SAFE, UNCLEAR, UNSAFE = 0, 1, 2
 
 TOPICS = (("lrr", "coverage"), ("lrr", "bias"), ("tau2", "coverage"), ("tau2", "bias"))
+
+
+def lowest_safe_coverage(level: float) -> float:
+    """1.4 times the misses that the level allows. At 95%, that is the paper's own limit of 93%."""
+    return max(0.0, 1 - 1.4 * (1 - level))
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ def safety_maps(
     value, mcse = (results.select(array, order).reshape(shape) for array in cube[1:])
 
     if measure == "coverage":
-        excess = results.settings.level - LARGEST_SAFE_SHORTFALL - value
+        excess = lowest_safe_coverage(results.settings.level) - value
     else:
         excess = np.abs(value) - LARGEST_SAFE_BIAS[target]
     excess = np.where(np.isnan(excess), np.inf, excess - 1e-12)  # no value at all is the worst

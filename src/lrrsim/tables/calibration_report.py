@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..reporting.dimensions import MEASURE_NAMES, SYMBOLS
-from ..reporting.overview import LARGEST_SAFE_SHORTFALL, TOPICS
+from ..reporting.overview import TOPICS, lowest_safe_coverage
 from ..reporting.style import line_options, looks
 from ..reporting.wording import ESTIMATOR_NAMES, percent, subject
 from ..text import counted
@@ -31,7 +31,7 @@ def rate_intervals(rows: pd.DataFrame, level: float) -> dict[str, dict[str, list
     for target in ("lrr", "tau2"):
         ratings[target] = {"hold": [], "unclear": [], "fall_short": []}
         for method, cells in _methods(rows, target, "coverage"):
-            room = cells["value"] - (level - LARGEST_SAFE_SHORTFALL)
+            room = cells["value"] - lowest_safe_coverage(level)
             # At the nominal level, since an estimated error is 0 when every replicate covers.
             noise = 2 * np.sqrt(level * (1 - level) / cells["replications"])
             rating = "hold" if (room > noise).all() else "unclear"
@@ -81,7 +81,7 @@ def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]
             + f" These fall short: {listed['fall_short']}." * bool(listed["fall_short"])
         )
     yield (
-        f"To hold is to cover at least {percent(level - LARGEST_SAFE_SHORTFALL)} at each τ² tried, "
+        f"To hold is to cover at least {percent(lowest_safe_coverage(level))} at each τ² tried, "
         "beyond Monte Carlo error. The brackets give each interval's lowest coverage."
     )
     if rows["studies_left_out"].any():
@@ -112,14 +112,14 @@ def calibration_plot(rows: pd.DataFrame, results: Mapping[str, Any]) -> Figure:
             axes.errorbar(places, cells["value"], 1.96 * cells["mcse"], label=method, **options)
         axes.axhline(level if measure == "coverage" else 0, color="0.45", linewidth=0.6)
         if measure == "coverage":
-            axes.axhspan(level - LARGEST_SAFE_SHORTFALL, level, color="0.92", linewidth=0, zorder=0)
+            axes.axhspan(lowest_safe_coverage(level), level, color="0.92", linewidth=0, zorder=0)
         axes.set_xticks(range(len(titles)), map("\n".join, titles))
         axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=MEASURE_NAMES[measure])
         axes.set_title(subject(target, measure, level), pad=32, weight="bold")
         axes.legend(
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
-            ncols=4,
+            ncols=5 if len(methods) == 5 else 4,
             columnspacing=0.6,
             handletextpad=0.1,
             borderaxespad=0,

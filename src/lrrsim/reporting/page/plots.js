@@ -26,7 +26,7 @@ function referenceLines(measure) {
   const tail = (1 - about.level) / 2;
   const y = { bias: 0, coverage: about.level, miss_below: tail, miss_above: tail }[measure];
   const line = { color: "#777", width: 1 };
-  return y === undefined ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line, layer: "below" }];
+  return y === undefined ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line }];
 }
 
 // The varying dimensions, outermost first, and each position's place on every one of them.

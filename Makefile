@@ -1,0 +1,50 @@
+# Every target sets up the environment that it needs, in .venv.
+
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c envs/requirements.txt
+# Where SLURM's clients are installed but not configured, they would search DNS for a controller.
+LOCALLY := SLURM_CONF=/dev/null
+
+.PHONY: run paper test lint test-slurm test-install bench
+
+# The paper's grid at 1,000 replications, with all figures and the report.
+run: .venv/has-core
+	$(LOCALLY) $(BIN)/snakemake --cores $(CORES) --config replications=1000
+
+# All 10,000 replications, reusing the chunks of `make run`.
+paper: .venv/has-core
+	$(LOCALLY) $(BIN)/snakemake --cores $(CORES)
+
+test: lint
+	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/slurm --ignore tests/install
+
+lint: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/mypy
+
+# Starts real SLURM daemons on loopback, and stops them afterwards. Needs Debian and root.
+test-slurm: .venv/has-test
+	$(BIN)/pytest -v tests/slurm
+
+# Installs a wheel and a git URL into fresh environments, and runs a campaign in each.
+test-install: .venv/has-test
+	$(BIN)/pytest -n 2 tests/install
+
+# Needs R with metafor, and a machine that is otherwise idle.
+bench: .venv/has-bench
+	$(LOCALLY) $(BIN)/python -m benchmarks
+
+.venv/has-core: pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("lrrsim needs Python 3.11 or later: make PYTHON=python3.11")'
+	@echo "Setting up .venv; this takes a minute or two."
+	$(PYTHON) -m venv .venv
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/has-test .venv/has-bench: .venv/has-%: .venv/has-core
+	$(INSTALL) -e '.[mpich,$*]'
+	@touch $@

@@ -1,0 +1,54 @@
+import io
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrrsim
+from lrrsim.campaign.replay import pick_configuration, replay
+from lrrsim.errors import InputError
+from support.campaigns import SMALL_GRID, campaign_in, compute, stored_chunks
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+@pytest.mark.parametrize("distribution", ["lognormal", "normal"])
+def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, distribution):
+    grid = {"lrr": 0.5, "tau2": 0.1, "k": 4, "n": [[4, 10]], "distribution": distribution}
+    campaign = campaign_in(tmp_path, grid=grid, replications=1300, study_estimators="corrected")
+    compute(campaign)
+    stored = pd.read_parquet(tmp_path / list(stored_chunks(tmp_path))[1])
+
+    scores = defaultdict(list)
+    for replicate in range(1001, 1301):
+        text = replay(campaign, campaign.settings.grid.configuration(0), replicate).to_csv()
+        try:
+            fit = lrrsim.analyze(pd.read_csv(io.StringIO(text)), study_estimator="corrected")
+        except ValueError:
+            continue
+        for target in ("tau2", "lrr"):
+            truth, found = grid[target], fit.to_dict()
+            for method, estimate in found[target].items():
+                scores[target, method, "bias"].append(estimate - truth)
+                scores[target, method, "mse"].append((estimate - truth) ** 2)
+            for method, (lower, upper) in found[f"{target}_interval"].items():
+                scores[target, method, "coverage"].append(lower <= truth <= upper)
+                scores[target, method, "miss_below"].append(upper < truth)
+                scores[target, method, "miss_above"].append(lower > truth)
+                scores[target, method, "width"].append(upper - lower)
+                scores[target, method, "empty"].append(upper == 0)
+
+    assert len(stored) == 62
+    for _, *label, count, total, squares in stored.itertuples(index=False):
+        values = np.array(scores[tuple(label)], dtype=float)
+        expected = pytest.approx((count, total, squares), rel=1e-9)
+        assert (len(values), values.sum(), (values**2).sum()) == expected, label
+
+
+def test_a_configuration_is_picked_by_the_values_that_vary(tmp_path):
+    grid = campaign_in(tmp_path, grid=SMALL_GRID | {"n": [10, [8, 30]]}).settings.grid
+    assert pick_configuration(grid, {"tau2": ".5", "n": "8,30"}) == grid.configuration(3)
+    with pytest.raises(InputError, match="Add --n with one of the campaign's values: 10 8,30"):
+        pick_configuration(grid, {"tau2": "0"})
+    with pytest.raises(InputError, match="--tau2 x is not among"):
+        pick_configuration(grid, {"tau2": "x"})

@@ -1,0 +1,40 @@
+"""The compile cache, with real processes that start together."""
+
+import os
+import subprocess
+import sys
+
+PROGRAM = """
+import numpy as np
+from lrrsim.methods.effects import Arms, study_effects
+one, size = np.ones((1, 1)), np.full(1, 4.0)
+print("effect", study_effects(Arms(2 * one, one, size, one, one, size), "usual")[0][0, 0])
+"""
+
+
+def start_together(cache, cpus):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1"}
+    environment.pop("NUMBA_CPU_NAME", None)
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-c", PROGRAM],
+            env=environment | ({"NUMBA_CPU_NAME": cpu} if cpu else {}),
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for cpu in cpus
+    ]
+    outputs = [process.communicate()[0] for process in processes]
+    assert all("effect 0.693147180559945" in output for output in outputs)
+    return sum("data saved" in output for output in outputs)
+
+
+def test_each_kind_of_cpu_compiles_once_and_a_damaged_cache_heals(tmp_path):
+    assert start_together(tmp_path, [None, "generic"] * 3) == 2
+    assert len(list((tmp_path / "lrrsim").iterdir())) == 2
+    assert start_together(tmp_path, [None, "generic"]) == 0
+    for pattern in ("*.nbc", "*.nbi"):
+        for file in tmp_path.rglob(pattern):
+            file.write_bytes(file.read_bytes()[:40])
+        assert start_together(tmp_path, [None]) == 1
+    assert start_together(tmp_path, [None]) == 0

@@ -1,0 +1,128 @@
+"""Real processes are killed and real files damaged; the same command then finishes the job."""
+
+import os
+import signal
+
+import pandas as pd
+import psutil
+import pytest
+
+from support.projects import GATED, is_gone, wait_for
+
+
+def kill_rank(process, ranks):
+    os.kill(ranks[-1], signal.SIGKILL)
+
+
+def kill_job(process, ranks):
+    for each in psutil.Process(process.pid).children(recursive=True):
+        if not is_gone(each.pid):
+            os.kill(each.pid, signal.SIGKILL)
+
+
+def press_ctrl_c(process, ranks):
+    os.killpg(process.pid, signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "interrupt"), [(2, kill_rank), (1, kill_job), (1, press_ctrl_c), (2, press_ctrl_c)]
+)
+def test_after_an_interruption(project, ranks, interrupt):
+    project.configure(**GATED, ranks=ranks)
+    process = project.start_held(ranks)
+    chunks = project.chunks()
+    assert len(chunks) == 2 * ranks  # the built-in methods' and the gate's
+    interrupt(process, list(project.waiting()))
+    project.finish(process, succeeds=None)
+    wait_for(lambda: all(map(is_gone, project.waiting())), seconds=30)
+    assert not (project.results / "summary.csv").exists()
+    project.run("summary")
+    project.assert_as_one_clean_run(keeping=chunks)
+
+
+def test_after_snakemake_is_killed_and_its_job_lives_on(project):
+    project.configure(**GATED, replications=3000)
+    process = project.start_held(1)
+    process.kill()
+    process.wait()
+    (orphan,) = project.waiting()
+    chunks = project.chunks()
+    project.run("summary")
+    project.assert_as_one_clean_run(keeping=chunks)
+
+    chunks = project.chunks()
+    project.release()
+    wait_for(lambda: is_gone(orphan))
+    assert len(project.chunks()) <= len(chunks) + 2  # it stops after the chunk in hand
+    assert "Nothing to be done" in project.run("summary")
+
+
+def test_after_snakemake_is_killed_while_it_draws(project):
+    process = project.start("figures")
+    wait_for(lambda: any(project.results.glob("figures/*.pdf")))
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    project.run("figures")
+    assert len(list(project.results.glob("figures/*.pdf"))) == 8
+
+
+def test_while_a_run_lives_a_second_is_refused_and_status_sees_it(project):
+    project.configure(**GATED)
+    process = project.start_held(1)
+    refusal = project.run("summary", succeeds=False)
+    assert f"Another run is using results (process {process.pid}" in refusal
+    assert "Traceback" not in refusal
+
+    status = project.lrrsim("status", "--summary", "so_far.csv")
+    for text in (f"running (process {process.pid}", "25.0% by cost", "1 of 4 chunks", "core-hours"):
+        assert text in status
+    assert set(pd.read_csv(project.folder / "so_far.csv")["replications"]) == {1000}
+    project.release()
+    project.finish(process)
+    project.assert_as_one_clean_run()
+
+
+def test_truncated_corrupt_and_deleted_chunks_are_reported_and_recomputed(project):
+    project.run("summary")
+    chunks = project.chunks()
+    truncated, corrupt, deleted = (project.results / name for name in list(chunks)[:3])
+    truncated.write_bytes(truncated.read_bytes()[:500])
+    corrupt.write_bytes(corrupt.read_bytes()[::-1])
+    deleted.unlink()
+    assert f"Damaged    {corrupt.relative_to(project.folder)}" in project.lrrsim("status")
+
+    output = project.run("summary")
+    for path in (truncated, corrupt):
+        assert f"Damaged chunk, to be recomputed: {path.relative_to(project.folder)}" in output
+    assert "Missing since the last summary, to be recomputed: 1 chunk." in output
+    project.assert_as_one_clean_run(keeping=list(chunks.items())[3:])
+
+
+@pytest.mark.parametrize(
+    ("fault", "ranks", "message"),
+    [
+        ("fill-disk", 1, "Check the free space"),
+        (
+            "fail-on-rank-1",
+            2,
+            "Rank 1 of 2 stopped the job. The extra method gate failed at gate.py",
+        ),
+    ],
+)
+def test_after_a_job_fails(project, fault, ranks, message):
+    project.configure(**GATED, ranks=ranks)
+    (project.folder / fault).touch()
+    output = project.run("summary", succeeds=False)
+    assert message in output
+    assert "Traceback" not in output
+    assert not list(project.results.rglob("*.partial"))
+    status = project.lrrsim("status")
+    assert "Failed     simulate" in status
+    assert "log: results/logs/simulate_0001.log" in status
+
+    chunks = project.chunks()
+    (project.folder / fault).unlink()
+    project.run("summary")
+    project.assert_as_one_clean_run(keeping=chunks)
+    assert chunks
+    assert "Failed" not in project.lrrsim("status")

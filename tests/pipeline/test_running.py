@@ -1,0 +1,145 @@
+"""The real `snakemake` command, when nothing goes wrong but the user's input."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+import yaml
+
+from support import ROOT
+from support.campaigns import SMALL_GRID
+
+
+def test_the_papers_dry_run_shows_the_plan_and_writes_nothing(project):
+    shutil.copy(ROOT / "config" / "config.yaml", project.folder / "config")
+    jobs = project.planned_jobs()
+    assert jobs.pop("simulate") >= 2
+    assert jobs.pop("total") >= 9
+    figures = [f"draw_figures_{letter}" for letter in "ABCD"]
+    assert jobs == dict.fromkeys(["aggregate_chunks", *figures, "write_report", "campaign"], 1)
+    assert not project.results.exists()
+
+
+def test_a_whole_campaign_from_a_windows_file_into_an_awkward_folder(project):
+    name = "my résults $(touch x); it's"
+    text = f'results: "{name}"\r\nreplications: 1.5e3\r\ngrid:\r\n  lrr: 1\r\n'
+    (project.folder / "mine.yaml").write_bytes(text.encode("utf-8-sig"))
+    project.values |= {"results": name, "replications": 1500, "grid": SMALL_GRID | {"lrr": 1}}
+    project.flags += ("--configfile", "mine.yaml")
+    project.environment["MPI4PY_LIBMPI"] = "/absent/libmpi.so"  # one rank must not need it
+
+    assert f"The results are in {project.results}" in project.run().splitlines()[-1]
+    project.assert_as_one_clean_run()
+    assert len(list(project.results.glob("figures/*.pdf"))) == 8
+    for output in ("appendix_A.pdf", "appendix_B.pdf", "report.html", "claims.csv"):
+        assert (project.results / output).stat().st_size > 1000
+    record = json.loads((project.results / "campaign.json").read_text())
+    assert record["settings"]["replications"] == 1500
+    assert {"lrrsim", "numba", "snakemake"} <= record["versions"].keys()
+    assert not (project.folder / "x").exists()
+    assert "Nothing to be done" in project.run()
+    assert "finished" in project.lrrsim("status", "--results", name)
+
+    next(project.results.glob("figures/tau2*")).unlink()
+    assert project.planned_jobs() == {"draw_figures_A": 1, "campaign": 1, "total": 2}
+
+    output = project.lrrsim("replay", "--results", name, "--tau2", "0.5", "--replicate", "1500")
+    assert "REML" in output
+    replayed = pd.read_csv(project.folder / "replicate.csv")
+    assert list(replayed.columns) == ["study", "m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--config", "grid={tau2: [-1]}"], "grid.tau2: should be greater than or equal to 0"),
+        (["--config", "extra_methods=absent.py:f"], "extra_methods: cannot read absent.py"),
+        (["--config", "extra_methods=broken.py:f"], "broken.py, line 2: ZeroDivisionError"),
+        (["--config", "results=broken.py/below"], "results: cannot write in broken.py/below"),
+    ],
+)
+def test_bad_settings_stop_the_run_before_any_job(project, arguments, message):
+    (project.folder / "broken.py").write_text("def f(studies):\n    return 1 / 0\n")
+    output = project.run(*arguments, succeeds=False)
+    assert message in output
+    assert "Traceback" not in output
+    assert not project.results.exists()
+
+
+def test_real_mpi_ranks_share_the_chunks_and_give_the_same_bits(project):
+    project.configure(ranks=3, replications=3500)
+    assert project.planned_jobs("summary")["simulate_with_mpi"] == 1
+    project.run("summary")
+    log = (project.results / "logs" / "simulate_0001.log").read_text()
+    assert sorted(log.splitlines()) == [
+        f"Rank {rank} of 3 stored {chunks} chunks." for rank, chunks in enumerate([3, 3, 2])
+    ]
+    project.assert_as_one_clean_run()
+
+
+def test_a_launcher_that_starts_a_world_of_the_wrong_size_is_named(project):
+    project.configure(ranks=2)
+    launcher = project.folder / "lone"
+    launcher.write_text('#!/bin/sh\nshift 2\nexec "$@"\n')
+    launcher.chmod(0o755)
+    output = project.run(
+        "summary", "--set-resources", "simulate_with_mpi:mpi=./lone", succeeds=False
+    )
+    assert "asked for 2 MPI ranks but is in a world of 1" in output
+    assert not project.chunks()
+
+
+def test_changing_the_settings_of_a_finished_campaign(project):
+    project.configure(configurations_per_job=1)
+    project.run("summary")
+    first, chunks = (project.results / "summary.csv").read_bytes(), project.chunks()
+    project.configure(ranks=2, configurations_per_job=2)
+    assert project.planned_jobs("summary") == {}
+
+    project.configure(ranks=1, configurations_per_job=1, grid=SMALL_GRID | {"tau2": [0, 0.5, 1]})
+    assert project.planned_jobs("summary")["simulate"] == 1
+    project.configure(grid=SMALL_GRID, seed=2)
+    assert "kept apart, and not used: kernel" in project.run("summary")
+    project.assert_as_one_clean_run(keeping=chunks)
+    assert next(project.results.glob("earlier/*seed1*/summary.csv")).read_bytes() == first
+
+    project.configure(seed=1, replications=1000)
+    assert project.planned_jobs("summary") == {"aggregate_chunks": 1, "summary": 1, "total": 2}
+    project.run("summary")
+    project.assert_as_one_clean_run(keeping=chunks)
+
+
+def test_a_copied_results_folder_is_finished_and_can_be_topped_up(project):
+    project.run("summary")
+    shutil.copytree(project.results, project.folder / "copy", copy_function=shutil.copyfile)
+    shutil.rmtree(project.results)
+    shutil.rmtree(project.folder / ".snakemake")
+    project.configure(results="copy")
+    assert project.planned_jobs("summary") == {}
+    chunks = project.chunks()
+    project.configure(replications=3000)
+    project.run("summary")
+    project.assert_as_one_clean_run(keeping=chunks)
+
+
+@pytest.mark.parametrize(
+    "example", sorted(p.name for p in ROOT.glob("config/*.yaml") if p.name != "config.yaml")
+)
+def test_the_example_campaigns_run_at_a_small_size(project, example):
+    values = yaml.safe_load((ROOT / "config" / example).read_text())
+    smaller = ["replications=100", "study_estimators=corrected", "grid={lrr: 0.5, k: 5}"]
+    project.run("--configfile", f"config/{example}", "--config", *smaller)
+    summary = pd.read_csv(project.folder / values["results"] / "summary.csv")
+    for key in values["grid"].keys() - {"lrr", "k", "n"}:
+        assert set(summary[key]) == set(values["grid"][key])
+    assert {entry.split(":")[1] for entry in values.get("extra_methods", [])} <= set(
+        summary["method"]
+    )
+    assert (project.folder / values["results"] / "report.html").exists()
+
+
+def test_init_keeps_what_a_folder_already_has(project):
+    before = (project.folder / "config" / "config.yaml").read_text()
+    assert "Kept config/config.yaml as it was" in project.lrrsim("init", ".")
+    assert (project.folder / "config" / "config.yaml").read_text() == before

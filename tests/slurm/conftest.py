@@ -1,0 +1,63 @@
+"""Real SLURM daemons on loopback, started once for these tests and stopped after them."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from support.projects import Project, wait_for
+
+SCRIPT = Path(__file__).with_name("test-cluster")
+# The literal command, but polling as often as a cluster of one's own allows.
+FLAGS = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks", "1")
+FLAGS += ("--seconds-between-status-checks", "1")
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder = folder
+        self.up()
+        script = 'eval "$("$0" env "$1")"; env -0'
+        listing = subprocess.check_output(["bash", "-c", script, SCRIPT, folder], text=True)
+        self.environment = dict(pair.split("=", 1) for pair in listing.split("\0") if pair)
+        del self.environment["PWD"]
+
+    def up(self):
+        size = {"NODES": "6", "CPUS": "4"}
+        subprocess.run([SCRIPT, "up", self.folder], env=os.environ | size, check=True)
+
+    def ask(self, *command):
+        return subprocess.check_output(command, env=self.environment, text=True).strip()
+
+    def jobs_of(self, project):
+        """Each job that the project submitted, as the controller knows it."""
+        lines = self.ask("scontrol", "--oneliner", "show", "job").splitlines()
+        jobs = [
+            dict(word.split("=", 1) for word in line.split() if "=" in word)
+            for line in lines
+            if f"WorkDir={project.folder} " in line
+        ]
+        return sorted(jobs, key=lambda job: int(job["JobId"]))
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    folder = Path(tempfile.mkdtemp(prefix="slurm-", dir="/tmp"))  # short: it holds sockets
+    try:
+        yield Cluster(folder)
+    finally:
+        subprocess.run([SCRIPT, "down", folder], check=True)
+        shutil.rmtree(folder)
+
+
+@pytest.fixture
+def project(tmp_path, cluster):
+    with contextlib.closing(Project(tmp_path, cluster.environment, FLAGS)) as made:
+        yield made
+    if left := cluster.ask("squeue", "-h", "-o", "%i").split():
+        cluster.ask("scancel", *left)
+        wait_for(lambda: not cluster.ask("squeue", "-h"))

@@ -1,0 +1,26 @@
+"""An extra method with which tests stop a real job at a known point, or break it."""
+
+import os
+import resource
+import time
+from pathlib import Path
+
+_FOLDER = Path(__file__).parent
+_chunks_seen = 0
+
+
+def gate(studies):
+    global _chunks_seen
+    _chunks_seen += len(studies.yi) > 100  # the trial is smaller
+    if _chunks_seen > 1:
+        if (_FOLDER / "hold").exists():
+            waiting = _FOLDER / f"waiting-{os.getpid()}-{os.environ.get('SLURM_JOB_ID', 0)}"
+            waiting.touch()
+            deadline = time.monotonic() + 300
+            while waiting.exists() and time.monotonic() < deadline:
+                time.sleep(0.05)
+        if (_FOLDER / f"fail-on-rank-{os.environ.get('PMI_RANK', 0)}").exists():
+            raise ArithmeticError("as the test asked")
+        if (_FOLDER / "fill-disk").exists():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+    return {"lrr": studies.yi[:, 0]}

@@ -1,0 +1,140 @@
+"""A working folder in which tests run the real `snakemake` and `lrrsim`."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+import yaml
+
+from lrrsim.campaign.summary import write_summary
+from lrrsim.pipeline.scaffold import create_working_folder
+from support.campaigns import SMALL_GRID, stored_chunks, summarise
+
+BIN = Path(sys.executable).parent
+GATED = {"extra_methods": ["gate.py:gate"], "study_estimators": "usual"}
+LOCAL = {
+    "SLURM_CONF": "/dev/null",
+    "UCX_NET_DEVICES": "lo",
+    "FI_TCP_IFACE": "lo",
+    "HYDRA_IFACE": "lo",
+}
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.1)
+    return result
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Project:
+    def __init__(self, folder, environment=LOCAL, flags=("--cores", "2")):
+        create_working_folder(folder)
+        shutil.copy(Path(__file__).with_name("gate.py"), folder)
+        self.folder, self.flags, self.started = folder, flags, []
+        self.environment = os.environ | environment
+        self.values = {"results": "results", "replications": 2000, "grid": SMALL_GRID}
+        self.configure()
+
+    def configure(self, **values):
+        self.values |= values
+        (self.folder / "config" / "config.yaml").write_text(yaml.safe_dump(self.values))
+
+    @property
+    def results(self):
+        return self.folder / self.values["results"]
+
+    def chunks(self):
+        return stored_chunks(self.results)
+
+    def start(self, *arguments, program="snakemake", flags=None):
+        flags = (self.flags if flags is None else flags) if program == "snakemake" else ()
+        log = self.folder / f"output-{len(self.started)}.txt"
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                [BIN / program, *flags, *arguments],
+                cwd=self.folder,
+                env=self.environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+                # A test run in the background would pass on an ignored Ctrl-C.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+        process.log = log
+        self.started.append(process)
+        return process
+
+    def finish(self, process, *, succeeds=True):
+        process.wait(timeout=400)
+        output = process.log.read_text()
+        assert succeeds is None or (process.returncode == 0) == succeeds, output
+        return output
+
+    def run(self, *arguments, succeeds=True, **options):
+        return self.finish(self.start(*arguments, **options), succeeds=succeeds)
+
+    def lrrsim(self, *arguments, succeeds=True):
+        return self.run(*arguments, program="lrrsim", succeeds=succeeds)
+
+    def planned_jobs(self, *arguments):
+        """The number of jobs of each rule in a dry run."""
+        output = self.run("-n", *arguments)
+        return {rule: int(n) for rule, n in re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE)}
+
+    def start_held(self, ranks, *arguments):
+        """Start a run, and return once that many ranks each wait with one chunk stored."""
+        (self.folder / "hold").touch()
+        process = self.start("summary", *arguments)
+
+        def are_waiting():
+            assert process.poll() is None, process.log.read_text()
+            return len(self.waiting()) >= ranks
+
+        wait_for(are_waiting)
+        (self.folder / "hold").unlink()
+        return process
+
+    def waiting(self):
+        """The SLURM job of each waiting rank, by process id."""
+        names = (path.name.split("-") for path in self.folder.glob("waiting-*"))
+        return {int(pid): job for _, pid, job in names}
+
+    def release(self):
+        for path in self.folder.glob("waiting-*"):
+            path.unlink()
+
+    def assert_as_one_clean_run(self, keeping=()):
+        """The summary's bytes are those of a fresh run, and no chunk of `keeping` was redone."""
+        with tempfile.TemporaryDirectory() as clean, contextlib.chdir(self.folder):
+            summary = summarise(clean, **self.values | {"results": clean})
+            for name in ("summary.parquet", "summary.csv"):
+                write_summary(summary, Path(clean, name))
+                assert Path(clean, name).read_bytes() == (self.results / name).read_bytes()
+        chunks = self.chunks()
+        assert dict(keeping).items() <= chunks.items()
+        assert len({str(path).rpartition("-")[0] for path in chunks}) == len(chunks)
+
+    def close(self):
+        self.release()
+        for process in self.started:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()

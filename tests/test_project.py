@@ -1,0 +1,61 @@
+"""The project's own files stay in step with each other."""
+
+import ast
+import doctest
+import re
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import lrrsim
+from lrrsim.tables import analysis
+from support import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+CONDA_NAMES = {"matplotlib": "matplotlib-base", "snakemake": "snakemake-minimal"}
+LAYERS = ["methods", "simulation", "campaign", "reporting", "tables", "pipeline", "cli"]
+
+
+def test_the_conda_environment_has_exactly_the_dependencies():
+    expected = {f"python{PROJECT['requires-python']}", "pip"} | {
+        re.sub(r"^[\w-]+", lambda name: CONDA_NAMES.get(name[0], name[0]), dependency)
+        for dependency in PROJECT["dependencies"]
+    }
+    assert set(yaml.safe_load((ROOT / "envs/conda.yaml").read_text())["dependencies"]) == expected
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    lines = (ROOT / "envs" / "requirements.txt").read_text().splitlines()[1:]
+    pins = {canonicalize_name(name): version for name, version in (x.split("==") for x in lines)}
+    extras = [each for extra in PROJECT["optional-dependencies"].values() for each in extra]
+    for requirement in map(Requirement, PROJECT["dependencies"] + extras):
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == lrrsim.__version__
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    imported = set()
+    for path in (ROOT / "src" / "lrrsim" / layer).rglob("*.py"):
+        depth = len(path.relative_to(ROOT / "src" / "lrrsim").parts)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == depth:
+                imported.add((node.module or "").split(".")[0])
+    assert not imported & set(LAYERS[LAYERS.index(layer) :])
+    assert bool(imported) == (layer != "methods")
+
+
+def test_the_docstrings_example_holds():
+    assert doctest.testmod(analysis) == (0, 2)
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
