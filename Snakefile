@@ -1,4 +1,4 @@
-"""A simulation campaign: settings → plan → chunks → summary → figures and report."""
+# A simulation campaign: settings → plan → chunks → summary → figures and report.
 
 from pathlib import Path
 
@@ -22,12 +22,12 @@ include: "workflow/report.smk"
 
 
 rule all:
+    default_target: True
     input:
         pipeline.markers,
         pipeline.outputs.summary,
         pipeline.outputs.figures,
         pipeline.outputs.report,
-    default_target: True
     message:
         "Finish"
 

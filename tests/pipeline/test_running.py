@@ -64,6 +64,7 @@ def test_bad_settings_stop_the_run_before_any_job(project, arguments, message):
     output = project.run(*arguments, succeeds=False)
     assert message in output
     assert "Traceback" not in output
+    assert 'File "' not in output
     assert not project.results.exists()
 
 

@@ -73,7 +73,9 @@ def _tabulate(
     parts = [(e, f) for e in campaign.settings.study_estimators for f in campaign.families]
     label_rows = [(e, *label) for e, family in parts for label in blanks[family].labels]
     ends = np.cumsum([len(blanks[family].labels) for _, family in parts])
-    places, label_places, numbers = [], [], [_NO_TALLY.measures()]
+    places: list[int] = []
+    label_places: list[int] = []
+    numbers = [_NO_TALLY.measures()]
     for place, by_part in enumerate(totals):
         for part, end in zip(parts, ends, strict=True):
             if part in by_part:

@@ -30,7 +30,7 @@ class Form(NamedTuple):
     M has a removable singularity at the pivot's 1 / 2d, which this lets us multiply out.
     """
 
-    count: int  # of the others
+    others: int
     pivot_a: float
     pivot_d: float
     a: Floats
@@ -69,7 +69,7 @@ def cumulants(form: Form, s: float) -> Cumulants:
     # b = a / (1 - 2sd) and e = d / (1 - 2sd) are the tilted a and d.
     a_sum = e_sum = ee_sum = b_sum = be_sum = bee_sum = broadcast(0.0, WIDTH)
     past_the_end = False
-    for start in range(0, form.count, WIDTH):
+    for start in range(0, form.others, WIDTH):
         a, d = load(form.a, start, WIDTH), load(form.d, start, WIDTH)
         factor = 1.0 - 2 * s * d
         past_the_end |= any_lane(factor <= 0.0)
@@ -97,7 +97,7 @@ def cumulants(form: Form, s: float) -> Cumulants:
 def log_mgf(form: Form, s: float, at_s: Cumulants) -> float:
     """K(s) at a real s."""
     exponents, product = broadcast(0.0, WIDTH), broadcast(1.0, WIDTH)
-    for start in range(0, form.count, WIDTH):
+    for start in range(0, form.others, WIDTH):
         factor = 1.0 - 2 * s * load(form.d, start, WIDTH)
         exponent, product = split_exponent(product * factor, DOUBLE)
         exponents += exponent
@@ -122,8 +122,8 @@ def _mgf_parts(form: Form, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector
     exponents = turns = unit_im = sum_re = sum_im = broadcast(0.0, WIDTH)
     product = unit_re = broadcast(1.0, WIDTH)
     a_sum = 0.0
-    for study in range(form.count + 1):
-        is_pivot = study == form.count
+    for study in range(form.others + 1):
+        is_pivot = study == form.others
         a, d = (form.pivot_a, form.pivot_d) if is_pivot else (form.a[study], form.d[study])
         re, im = 1.0 - 2 * d * x, -2 * d * y
         shrink = 1.0 / sqrt(re * re + im * im)

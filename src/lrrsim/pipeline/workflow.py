@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
 from ..campaign import cost
@@ -32,12 +31,13 @@ _SLURM_LAUNCHER = "srun --mpi=pmi2 --kill-on-bad-exit"
 
 @contextlib.contextmanager
 def _without_traceback() -> Iterator[None]:
+    """Snakemake would list the stack under any exception, even its own WorkflowError."""
     try:
         yield
     except InputError as error:
-        raise WorkflowError(str(error)) from None
+        sys.exit(f"Error: {error}")
     except OSError as error:
-        raise WorkflowError(f"{error}. Mend that, then run the same command again.") from None
+        sys.exit(f"Error: {error}. Mend that, then run the same command again.")
 
 
 class Pipeline:

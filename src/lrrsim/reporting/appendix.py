@@ -72,9 +72,9 @@ def _bind(
         if section not in sections:
             heading = subject(page.target, page.measure, settings.level)
             heading += f": {page.study_estimator}, {phrase(page.columns[0], *page.columns[1])}"
-            sections[section] = writer.add_outline_item(heading, number)
+            sections[section] = writer.add_outline_item(title=heading, page_number=number)
         title = f"{page.number}: {conditions(page, settings)}"
-        writer.add_outline_item(title, number, parent=sections[section])
+        writer.add_outline_item(title=title, page_number=number, parent=sections[section])
     writer.page_mode = "/UseOutlines"
     file = io.BytesIO()
     writer.write(file)

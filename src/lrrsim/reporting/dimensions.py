@@ -35,7 +35,7 @@ MEASURE_NAMES = {
 # The dimensions that the paper holds fixed.
 SCENARIO = tuple(SYMBOLS)[4:]
 
-_LONGEST_PATTERN_SHOWN = 24  # characters
+_LONGEST_PATTERN_SHOWN = 18  # characters
 
 
 def label(value: Any) -> str:

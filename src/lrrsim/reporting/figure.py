@@ -48,7 +48,8 @@ class Sheet:
         legend_top = 0.3 + _LINE * len(self._subtitle(page))
         top = legend_top + (_LINE + 0.02) * legend_rows + 0.38
         tick_labels = [label(value) for value in page.x.values]
-        is_slanted = not _is_to_scale(page.x) and len("  ".join(tick_labels)) * columns > 96
+        is_crowded = (max(map(len, tick_labels)) + 2) * min(len(tick_labels), 10) * columns > 100
+        is_slanted = is_crowded and not _is_to_scale(page.x)
         bottom = 0.52 + is_slanted * 0.05 * max(map(len, tick_labels))
         panel_height = 1.55 if rows > 2 else 2.1 if columns > 1 or rows > 1 else 3.2
         height = top + bottom + rows * panel_height + (rows - 1) * 2 * _GAP
@@ -68,8 +69,10 @@ class Sheet:
                 "hspace": 2 * _GAP / panel_height,
             },
         )
+        # Half a step leaves room for the labels of categories.
+        pad = 0.04 * np.ptp(self._x) if _is_to_scale(page.x) else 0.5
         self._panels = {
-            place: _Panel(axes, self._x, self._reference, self._options)
+            place: _Panel(axes, self._x, pad, self._reference, self._options)
             for place, axes in np.ndenumerate(self._axes)
         }
         for axes in self._axes.flat:
@@ -118,12 +121,16 @@ class Sheet:
 
 class _Panel:
     def __init__(
-        self, axes: Any, x: NDArray[Any], reference: float, options: list[dict[str, Any]]
+        self,
+        axes: Any,
+        x: NDArray[Any],
+        pad: float,
+        reference: float,
+        options: list[dict[str, Any]],
     ) -> None:
         self._axes, self._reference = axes, reference
         # A lone point has no line to follow, so the methods stand side by side.
         spread = np.linspace(-0.35, 0.35, len(options)) * (len(x) == 1)
-        pad = 0.04 * np.ptp(x) or 0.5
         self._band_x = x if len(x) > 1 else np.array([x[0] - pad, x[0] + pad])
         (self._band,) = axes.fill([0], [0], color="0.88", linewidth=0)
         axes.axhline(reference, color="0.45", linewidth=0.6)

@@ -79,7 +79,7 @@ class Configuration:
         values = asdict(self)
         pattern = "equal" if len(self.n) == 1 else " ".join(map(str, self.n))
         first = {key: values.pop(key) for key in ("lrr", "tau2", "k", "n")}
-        return first | {"n": self.subjects / self.k, "n_pattern": pattern} | values
+        return {**first, "n": self.subjects / self.k, "n_pattern": pattern, **values}
 
     def design(self) -> Design:
         arms = [arm_sizes(n, self.control_share) for n in self.n]

@@ -3,7 +3,7 @@
 import copy
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
@@ -20,6 +20,11 @@ from .printing import describe_analysis
 from .reading import Table, from_frame
 
 DEFAULT_ESTIMATOR = "lajeunesse"
+_SCALES: dict[str, Callable[[float], float]] = {
+    "lrr": float,
+    "ratio": math.exp,
+    "percent_change": lambda lrr: 100 * math.expm1(lrr),
+}
 
 
 class Analysis:
@@ -133,8 +138,7 @@ def _recommended(arms: Arms, study_estimator: str, level: float) -> dict[str, An
     lrr = float(fits.lrr[names.LRR_ESTIMATORS.index("SSW"), 0])
     bounds = [float(bound[names.LRR_INTERVALS.index("SSW_MP"), 0]) for bound in fits.lrr_bounds()]
     results: dict[str, Any] = {"study_estimator": study_estimator}
-    scales = {"lrr": float, "ratio": math.exp, "percent_change": lambda x: 100 * math.expm1(x)}
-    for scale, convert in scales.items():
+    for scale, convert in _SCALES.items():
         # JSON has no infinity, so a ratio too large for a double is None.
         estimate, *interval = (
             convert(x) if x < 700 or scale == "lrr" else None for x in (lrr, *bounds)

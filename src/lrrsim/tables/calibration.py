@@ -13,7 +13,7 @@ from ..campaign.settings import MOST_REPLICATIONS, MOST_STUDIES, MOST_SUBJECTS
 from ..errors import InputError
 from ..methods.effects import Arms
 from ..simulation import CHUNK_SIZE
-from ..simulation.chunk import score_built_in, simulate
+from ..simulation.chunk import Scorer, score_built_in, simulate
 from ..simulation.design import Design
 from ..simulation.tallies import Tally
 
@@ -71,7 +71,7 @@ def calibrate(
     def chunks(design: Design) -> Iterator[Tally]:
         for first in range(0, replications, CHUNK_SIZE):
             replicates = range(first, min(first + CHUNK_SIZE, replications))
-            wanted = {score_built_in: [estimator]}
+            wanted: dict[Scorer, list[str]] = {score_built_in: [estimator]}
             tallies = simulate(design, replicates, wanted, seed=seed, level=results["level"])
             on_progress(len(replicates))
             yield tallies[score_built_in][estimator]

@@ -90,8 +90,8 @@ def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]
             f"{rows['failures'].max():,} replicates failed. The figures cover the rest."
         )
     yield (
-        f"The simulation drew {counted(first['replications'], 'table')} at each τ² (the MP estimate "
-        f"and its QP bounds), and fitted them with the {results['study_estimator']} study "
+        f"The simulation drew {counted(first['replications'], 'table')} at each τ² (the MP "
+        f"estimate and its QP bounds), and fitted them with the {results['study_estimator']} study "
         f"estimator. It assumed {results['k']:,} independent studies; lognormal observations; true "
         f"effects that are normal around λ = {first['lrr']:.4g} and unrelated to a study's size or "
         "spread; and each arm's own size, rounded, and coefficient of variation. It took those "

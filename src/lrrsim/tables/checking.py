@@ -87,7 +87,8 @@ def cautions(studies: Studies, place_word: str) -> Iterator[str]:
     sizes = arms.n1i + arms.n2i
 
     def under(limit: int) -> str:
-        return f"Studies with fewer than {limit} subjects: {np.sum(sizes < limit):,} of {len(sizes):,}."
+        count = np.sum(sizes < limit)
+        return f"Studies with fewer than {limit} subjects: {count:,} of {len(sizes):,}."
 
     if sizes.min() < _FOR_TAU2:
         yield f"{under(_FOR_TAU2)} The paper found no method reliable for τ² with such studies."

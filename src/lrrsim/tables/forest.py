@@ -43,7 +43,7 @@ def forest_plot(results: Mapping[str, Any]) -> Figure:
     bottom.set_xlabel("Log response ratio, treatment over control")
     figure.suptitle(
         f"Estimates and {percent(results['level'])} intervals ({results['study_estimator']} study "
-        "estimator)\nRecommended, and dashed: SSW with the bias-corrected effect and its t interval",
+        "estimator)\nRecommended (dashed): SSW with the bias-corrected effect, and its t interval",
         size=9,
     )
     return figure

@@ -119,7 +119,7 @@ def _read_cells(path: Path, sheet: str | None, encoding: str | None) -> Cells:
 
 def _header_place(rows: Sequence[Row], choices: Mapping[str, str]) -> int:
     """Of the rows above the numbers, the one with the most names that we know, or else the most."""
-    scores = []
+    scores: list[tuple[int, int]] = []
     for row in rows[:MOST_TITLE_ROWS]:
         known = names_matched([one_line(cell) for cell in row.cells], choices)
         if scores and known < 4 and sum(map(looks_numeric, row.cells)) >= 4:

@@ -80,5 +80,5 @@ def judge(claim: Claim, results: Results) -> Finding:
     else:
         verdict = PARTLY if share >= _HALF else NOT_REPRODUCED
     median = np.argsort(value, kind="stable")[len(value) // 2]
-    numbers = map(float, (value[median], mcse[median], value.min(), value.max()))
-    return Finding(*head, verdict, reason, *numbers)._replace(figures=" ".join(evidence.figures()))
+    numbers = float(value[median]), float(mcse[median]), float(value.min()), float(value.max())
+    return Finding(*head, verdict, reason, *numbers, " ".join(evidence.figures()))

@@ -1,0 +1,24 @@
+"""Usage: python -m benchmarks [kernel] [campaign] [parallel] [scaling] [waits]; default: all."""
+
+import os
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from . import campaign, kernel, parallel, scaling, waits
+from .measuring import describe_machine
+
+SECTIONS = {
+    "kernel": kernel,
+    "campaign": campaign,
+    "parallel": parallel,
+    "scaling": scaling,
+    "waits": waits,
+}
+
+if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+    sys.exit(f"No section {', '.join(unknown)}. {__doc__}")
+print(describe_machine())
+for name in sys.argv[1:] or SECTIONS:
+    print(f"\n## {SECTIONS[name].__doc__}", flush=True)
+    SECTIONS[name].main()

@@ -1,0 +1,90 @@
+"""Timers, working folders and tables."""
+
+import contextlib
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from lrrsim.campaign.record import Campaign, software_versions
+from lrrsim.campaign.settings import check_settings
+from lrrsim.pipeline.preparation import Preparation
+from lrrsim.pipeline.scaffold import create_working_folder
+
+BIN = Path(sys.executable).parent
+
+
+class Usage(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+def cpu_seconds(function, *arguments):
+    """The time that the call took, and its result."""
+    started = time.process_time()
+    result = function(*arguments)
+    return time.process_time() - started, result
+
+
+# A child's peak memory starts from that of the process that forked it, so a small one does.
+_METER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+"""
+
+
+def run(*command, cwd=None, **environment):
+    """What the command and all its descendants used."""
+    metered = [sys.executable, "-S", "-c", _METER, *map(str, command)]
+    done = subprocess.run(
+        metered, cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    return Usage(*map(float, done.stdout.split()))
+
+
+@contextlib.contextmanager
+def working_folder(**settings):
+    with tempfile.TemporaryDirectory() as name:
+        create_working_folder(Path(name))
+        Path(name, "config", "config.yaml").write_text(json.dumps(settings))
+        yield Path(name)
+
+
+def snakemake(folder, *arguments, **environment):
+    return run(BIN / "snakemake", *arguments, cwd=folder, **environment)
+
+
+def one_worker(settings, **environment):
+    """A single job that does the whole of a campaign's simulation, without Snakemake."""
+    with tempfile.TemporaryDirectory() as folder:
+        values = settings | {"results": folder, "configurations_per_job": 10**5}
+        campaign = Campaign.from_settings(check_settings(values))
+        plan = Preparation(campaign, on_cluster=False, cores=1).run
+        plan.save()
+        step = ["lrrsim.pipeline.steps", "--plan", plan.plan_file, "simulate", "0001"]
+        return run(sys.executable, "-m", *step, **environment)
+
+
+def print_table(header, rows):
+    print("\n| " + " | ".join(map(str, header)) + " |\n|" + "---|" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def describe_machine():
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    versions = ", ".join(f"{key} {value}" for key, value in software_versions().items())
+    return f"{name[1] if name else platform.processor()}, {os.cpu_count()} cores; {versions}"

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from lrrsim.reporting.claims import CLAIMS, check_claims
+from lrrsim.reporting.claims.judging import judge
+from lrrsim.reporting.overview import SAFE, UNCLEAR, UNSAFE, headline, safety_maps, scenarios
+from lrrsim.reporting.report import figure_ranges
+from lrrsim.reporting.results import Results
+from support.campaigns import campaign_in
+
+BY_NAME = {claim.name: claim for claim in CLAIMS}
+
+
+def with_values(results, value, mcse=1e-4):
+    campaign = campaign_in("unused", grid={}, replications=10_000)
+    return Results(campaign, results.summary.assign(value=value, mcse=mcse))
+
+
+@pytest.mark.parametrize(
+    ("by_k", "mcse", "verdict"),
+    [
+        ({50: -0.28, 100: -0.28, 125: -0.275}, 1e-3, "reproduced"),
+        ({50: -0.28, 100: -0.28, 125: -0.2}, 1e-3, "partly"),
+        ({50: -0.28, 100: 0.0, 125: -0.4}, 1e-3, "not reproduced"),
+        ({50: -0.28, 100: -0.28, 125: -0.28}, 0.02, "not covered"),
+    ],
+)
+def test_the_verdict_follows_the_summary(paper, by_k, mcse, verdict):
+    finding = judge(
+        BY_NAME["tau2-dl-example"], with_values(paper, paper.summary["k"].map(by_k), mcse)
+    )
+    assert (finding.verdict, finding.mcse, finding.figures) == (verdict, mcse, "C3.1.1")
+
+
+def test_every_check_can_fail(paper):
+    """Some summary contradicts each claim, so none is true by construction."""
+    s, refuted = paper.summary, set()
+    is_ssw, is_usual = s["method"].str.startswith("SSW"), s["study_estimator"] == "usual"
+    patterns = [0.0, 0.95, s["tau2"], s["k"] / 125, s["lrr"], 1 / s["n"], is_ssw, is_usual]
+    for pattern in patterns:
+        for value in (1.0 * pattern, 0.99 - 0.99 * pattern, -1.0 * pattern):
+            results, open_claims = with_values(paper, value), BY_NAME.keys() - refuted
+            findings = [judge(BY_NAME[name], results) for name in open_claims]
+            refuted |= {each.claim for each in findings if each.verdict == "not reproduced"}
+    assert refuted == set(BY_NAME)
+    assert len(BY_NAME) == len(CLAIMS) >= 20
+
+
+def test_lines_in_tau2_are_fitted_by_least_squares(paper):
+    results = with_values(paper, 0.4 + 0.9 * paper.summary["tau2"], mcse=0.01)
+    intercept, slope = (judge(BY_NAME[f"tau2-bias-{x}"], results) for x in ("intercept", "slope"))
+    assert (intercept.value, slope.value) == pytest.approx((0.4, 0.9))
+    assert slope.mcse == pytest.approx(0.01 / np.sqrt(1.1))
+
+
+def test_another_grid_or_level_is_not_covered(extended, results_of):
+    assert {finding.verdict for finding in check_claims(extended)} == {"not covered"}
+    grid = {"lrr": 0, "tau2": 0, "k": [50, 100, 125], "n": 4, "control_mean": [1, 50]}
+    claim = BY_NAME["tau2-coverage-zero"]
+    assert judge(claim, results_of(grid=grid, replications=1000)).verdict == "reproduced"
+    assert "level" in judge(claim, results_of(grid=grid, replications=10, level=0.9)).reason
+
+
+def test_figure_numbers_are_shortened():
+    assert figure_ranges("A1.1.1 A1.1.2 A1.1.4 A3.1.5 B9 B10") == "A1.1.1–2, A1.1.4, A3.1.5, B9–10"
+
+
+def test_a_map_holds_the_worst_value_of_its_own_design(extended):
+    maps = safety_maps(extended, "usual", "lrr", "bias")
+    rows = extended.summary.query(
+        "study_estimator == 'usual' & target == 'lrr' & measure == 'bias'"
+    )
+    for scenario, by_method in zip(scenarios(extended), maps, strict=True):
+        own = rows[(rows[list(scenario)] == list(scenario.values())).all(axis=1)]
+        for each in by_method:
+            cells = own[own["method"] == each.method].groupby(["n", "k"])["value"]
+            assert each.worst.ravel().tolist() == cells.agg(lambda x: max(x, key=abs)).tolist()
+
+
+def test_ratings_allow_for_monte_carlo_error(paper):
+    s = paper.summary
+    coverage = s["n"].map({4: 0.8, 10: 0.925}).fillna(0.95).mask(s["method"] == "DL", np.nan)
+    (maps,) = safety_maps(with_values(paper, coverage, 0.002), "usual", "lrr", "coverage")
+    assert maps[-1].rating[:3, 0].tolist() == [UNSAFE, UNCLEAR, SAFE]
+    expected = "REML, MP from n = 10. Not even at n = 1000: DL."
+    assert headline(maps[:3], paper.settings.grid.n) == expected

@@ -1,0 +1,128 @@
+import io
+from collections import Counter
+from itertools import combinations, product
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
+from pypdf import PdfReader
+
+from lrrsim.campaign.settings import Settings, check_settings
+from lrrsim.methods import names
+from lrrsim.reporting.appendix import draw_set
+from lrrsim.reporting.figure import Sheet
+from lrrsim.reporting.layout import plan_figures
+from lrrsim.reporting.style import FIGURE_DEFAULTS, looks
+
+ONE = {"lrr": 0, "tau2": 0.5, "k": 5, "n": 10}
+ODD_GRIDS = [
+    ONE,
+    ONE | {"n": [4, 40, 400], "k": [5, 10]},
+    ONE | {"lrr": [-1, 0, 2]},
+    ONE
+    | {"n": [[10, 20, 30, 40, 50], list(range(10, 60)), list(range(10, 61))], "k": [2, 3, 4, 5]},
+    ONE | {"tau2": [0, 1e-4], "control_variance": [0.5, 2], "treatment_variance": [0.25, 1, 4]},
+    ONE | {"tau2": [0, 1], "n": [4, 6, 8, 10, 200], "distribution": ["gamma", "normal"]},
+]
+
+
+def pages_of(settings):
+    return [page for pages in plan_figures(settings).values() for page in pages]
+
+
+def test_the_papers_figures_have_its_numbers():
+    pages = {page.name: page for page in pages_of(Settings())}
+    assert list(pages) == [
+        f"{s}{v}.{m}.{lrr}" for s, v, m, lrr in product("ABCD", "1234", "12", "12345")
+    ]
+    for name, expected in {
+        "B2.1.4": ("lrr", "bias", "corrected", 1, (5, 10, 30), (4,)),
+        "C3.2.2": ("tau2", "coverage", "usual", 0.2, (50, 100, 125), (100,)),
+    }.items():
+        p = pages[name]
+        shown = p.fixed["lrr"], p.columns.values, p.rows.values[0]
+        assert (p.target, p.measure, p.study_estimator, *shown) == expected
+
+
+@pytest.mark.parametrize("grid", [{}, *ODD_GRIDS])
+def test_every_configuration_is_drawn_once_for_each_topic(grid):
+    settings, drawn = check_settings({"grid": grid}), Counter()
+    pages = pages_of(settings)
+    for page in pages:
+        shown = dict([page.x, page.rows, page.columns]) | {d: [v] for d, v in page.fixed.items()}
+        drawn.update(product(*(shown[dimension] for dimension in settings.grid.axes)))
+    assert (len(drawn), set(drawn.values())) == (settings.grid.size, {2 * 2 * 2})
+    assert len({page.name for page in pages}) == len(pages)
+
+
+def test_a_reused_sheet_shows_the_summarys_values(paper):
+    pages = {page.name: page for page in pages_of(paper.settings)}
+    sheet = Sheet(paper, pages["B1.2.1"])
+    sheet.fill(pages["B1.2.1"])
+    panel = sheet.fill(pages["B4.2.3"]).axes[5]
+    assert panel.get_title() == "n = 10, K = 125"
+    rows = paper.summary.query(
+        "n == 10 and k == 125 and lrr == 0.5 and study_estimator == 'corrected' "
+        "and target == 'lrr' and measure == 'coverage'"
+    )
+    reference, *traces = panel.lines
+    assert reference.get_ydata()[0] == 0.95
+    for trace, method in zip(traces, names.LRR_INTERVALS, strict=True):
+        expected = rows.loc[rows["method"] == method, ["tau2", "value"]].to_numpy()
+        assert np.array_equal(trace.get_xydata(), expected)
+        assert trace.get_color() == looks()[method].colour
+
+
+def assert_nothing_is_clipped(results, page):
+    with matplotlib.rc_context(FIGURE_DEFAULTS):
+        figure = Sheet(results, page).fill(page)
+        FigureCanvasAgg(figure).draw()
+        box = figure.get_tightbbox()
+    assert figure.bbox_inches.contains(*box.min) and figure.bbox_inches.contains(*box.max)  # noqa: PT018
+    (legend,) = figure.legends
+    titles = [text for axes in figure.axes for text in axes.findobj(Text) if text is axes.title]
+    boxes = [each.get_window_extent() for each in (legend, *figure.texts, *titles)]
+    assert not any(a.overlaps(b) for a, b in combinations([b for b in boxes if b.width], 2))
+    for axes in figure.axes:
+        low, high = axes.get_ylim()
+        assert not any(y < low or y > high for line in axes.lines for y in line.get_ydata())
+
+
+@pytest.mark.parametrize("grid", ODD_GRIDS)
+def test_nothing_is_clipped_on_odd_grids(results_of, grid):
+    results = results_of(grid=grid, replications=50, study_estimators="lajeunesse")
+    pages = pages_of(results.settings)
+    for page in (pages[0], pages[-1]):
+        assert_nothing_is_clipped(results, page)
+
+
+def test_nothing_is_clipped_on_full_pages(paper, extended):
+    for results in (paper, extended):
+        for page in pages_of(results.settings)[::53]:
+            assert_nothing_is_clipped(results, page)
+
+
+def test_an_appendix_has_a_captioned_and_bookmarked_page_a_figure(extended):
+    pages = plan_figures(extended.settings)["B"][::11]
+    files = dict(draw_set(extended, "B", pages))
+    assert list(files) == [*(f"figures/{page.name}.pdf" for page in pages), "appendix_B.pdf"]
+    reader = PdfReader(io.BytesIO(files["appendix_B.pdf"]))
+    bookmarks = [mark for section in reader.outline[1::2] for mark in section]
+    for place, (page, sheet) in enumerate(zip(pages, reader.pages, strict=True)):
+        text = sheet.extract_text()
+        for part in (
+            f"Figure {page.number}.",
+            "mean_adjusted",
+            f"{page.fixed['distribution']} data",
+        ):
+            assert part in text
+        assert reader.get_destination_page_number(bookmarks[place]) == place
+
+
+def test_methods_that_share_a_panel_differ_in_colour_dashes_and_marker():
+    by_method = looks(["one", "two", "three"])
+    for group in (names.TAU2_INTERVALS, names.LRR_ESTIMATORS, names.LRR_INTERVALS):
+        for trait in zip(*(by_method[m] for m in (*group, "one", "two", "three")), strict=True):
+            assert len(set(trait)) == len(trait)

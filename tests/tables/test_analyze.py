@@ -1,0 +1,133 @@
+import json
+import math
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrrsim
+from support import ROOT, reference_cases
+from support.projects import BIN
+
+CURTIS = next(case for case in reference_cases() if "curtis" in case["name"])
+EXAMPLE = ROOT / "examples" / "curtis1998.csv"
+
+
+def command(*arguments, succeeds=True):
+    done = subprocess.run([BIN / "lrrsim", *arguments], capture_output=True, text=True)
+    assert (done.returncode == 0, "Traceback" in done.stderr) == (succeeds, False), done.stderr
+    return done.stdout if succeeds else done.stderr
+
+
+def table(n=60, **changes):
+    columns = {"m1i": [12, 15, 9], "sd1i": 2, "n1i": n, "m2i": [10, 11, 8], "sd2i": 2, "n2i": n}
+    return pd.DataFrame(columns | changes)
+
+
+def test_the_example_prints_the_recommended_result_first():
+    expected = CURTIS["expected"]["lajeunesse"]
+    values = [expected["lrr"]["SSW"], *expected["lrr_interval"]["SSW_MP"]]
+    first, _, *scales = command("analyze", EXAMPLE, "--study-estimator", "usual").splitlines()[:5]
+    assert first.startswith("Recommended: SSW with the bias-corrected effect")
+    for line, convert in zip(scales, [float, math.exp, lambda x: 100 * math.expm1(x)], strict=True):
+        assert [*map(float, line.split()[-3:])] == pytest.approx([*map(convert, values)], rel=5e-4)
+
+
+def test_json_csv_and_plot_have_the_same_numbers_and_labels_stay_text(tmp_path):
+    labels = ["=HYPERLINK(1)", r"$\frac{$ <b>&", "-3\x1b[31m"]
+    frame = table(study=labels)
+    frame.loc[3] = [0, 1, 5, 1, 1, 5, "@left out"]
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    outputs = ["--csv", tmp_path / "out.csv", "--plot", tmp_path / "out.svg"]
+    results = json.loads(command("analyze", tmp_path / "in.csv", "--json", *outputs))
+    for key in ("k", "yi", "vi", "tau2", "tau2_interval", "lrr", "lrr_interval", "recommended"):
+        assert results[key] == lrrsim.analyze(table()).to_dict()[key]
+
+    rows = pd.read_csv(tmp_path / "out.csv")
+    assert rows["label"].dropna().tolist() == [
+        "'=HYPERLINK(1)",
+        labels[1],
+        "'-3 [31m",
+        "'@left out",
+    ]
+    rows = rows.set_index(["kind", "method"]).sort_index()
+    for target in ("lrr", "tau2"):
+        for method, estimate in results[target].items():
+            assert rows.loc[[(target, method)], "estimate"].item() == estimate
+        for method, bounds in results[f"{target}_interval"].items():
+            assert rows.loc[[(target, method)], ["lower", "upper"]].to_numpy().tolist() == [bounds]
+
+    texts = "\n".join(ElementTree.parse(tmp_path / "out.svg").getroot().itertext())
+    assert labels[1] in texts
+    assert f"{results['lrr']['SSW']:#.4g} [" in texts
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv"], "Cannot read absent.csv"),
+        ([EXAMPLE, "--level", "95"], "a proportion such as 0.95"),
+        ([EXAMPLE, "--study-estimator", "best"], "one of usual, corrected, lajeunesse"),
+        ([EXAMPLE, "--csv", EXAMPLE], "would replace the table"),
+        ([EXAMPLE, "--plot", "plot.doc"], "should end in .pdf"),
+    ],
+)
+def test_bad_input_gets_a_message(arguments, message):
+    assert message in command("analyze", *arguments, succeeds=False)
+
+
+@pytest.mark.parametrize(
+    ("frame", "expected"),
+    [
+        (table(50), []),
+        (table(49), ["no method reliable for τ²"]),
+        (table(5), ["for τ²", "keeps some bias"]),
+        (table(4), ["for τ²", "overall effect either"]),
+        (
+            table(m2i=[10, 11, 10]),
+            ["2 rows repeat a control group (1 group; the first is in rows 0, 2)"],
+        ),
+    ],
+)
+def test_warnings(frame, expected):
+    for warning, text in zip(lrrsim.analyze(frame).to_dict()["warnings"], expected, strict=True):
+        assert text in warning
+
+
+def test_the_function_reports_the_rows_that_it_leaves_out():
+    frame = pd.concat([table(), table(sd1i=pd.array([None, -1, 1], dtype="Float64"))])
+    with pytest.warns(UserWarning, match="2 rows left out, such as row d: sd1i is missing"):
+        result = lrrsim.analyze(frame.set_axis(list("abcdef")))
+    assert [(row["row"], row["reason"]) for row in result.to_dict()["excluded"]] == [
+        ("d", "sd1i is missing"),
+        ("e", "sd1i is negative (-1)"),
+    ]
+    assert "sd1i is negative (-1): row e" in str(result)
+    with pytest.raises(ValueError, match="lacks or repeats sd2i"):
+        lrrsim.analyze(frame.drop(columns="sd2i"))
+
+
+def test_a_study_whose_corrected_variance_is_negative_is_reported():
+    with pytest.warns(UserWarning, match="its corrected variance"):
+        result = lrrsim.analyze(table(2, sd2i=[2, 2, 30]), study_estimator="corrected")
+    assert result.to_dict()["k"] == 2
+
+
+def test_in_a_large_table_of_equal_variances_the_three_q_intervals_coincide():
+    means = np.exp(np.random.default_rng(1).normal(0, 0.3, 10_000))
+    intervals = lrrsim.analyze(table(m1i=means, sd1i=means, m2i=2)).to_dict()["tau2_interval"]
+    assert intervals["BJ"] + intervals["J"] == pytest.approx(intervals["QP"] * 2, rel=1e-8)
+
+
+def test_calibrate_ends_with_a_plain_statement(tmp_path):
+    outputs = ["--plot", tmp_path / "plot.png", "--csv", tmp_path / "rows.csv"]
+    text = " ".join(command("calibrate", EXAMPLE, *outputs).split())
+    assert "SSW_MP" in text.split("for λ that hold their level are:")[1].split("These")[0]
+    assert "It assumed 102 independent studies; lognormal observations" in text
+    expected = CURTIS["expected"]["lajeunesse"]
+    lower, upper = expected["tau2_interval"]["QP"]
+    tried = pd.read_csv(tmp_path / "rows.csv")["tau2"].unique().tolist()
+    assert tried == pytest.approx([lower, expected["tau2"]["MP"], upper], rel=1e-6)
+    assert (tmp_path / "plot.png").stat().st_size > 10_000

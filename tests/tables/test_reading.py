@@ -1,0 +1,176 @@
+"""Files as people save them give the same numbers, or a message that names the cause."""
+
+import datetime
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+
+from lrrsim.errors import InputError
+from lrrsim.tables.checking import usable_studies
+from lrrsim.tables.reading import read_table
+
+CLEAN = """\
+study,m1i,sd1i,n1i,m2i,sd2i,n2i
+Müller,1250.5,210.25,12,1100,190.5,10
+Peña,0.5,0.125,4.5,0.75,0,5
+Smith,18,3,1200,10.125,2,1500
+"""
+NUMBERS = [[float(x) for x in line.split(",")[1:]] for line in CLEAN.splitlines()[1:]]
+HEADER = CLEAN.splitlines()[0]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "table"
+        if isinstance(content, openpyxl.Workbook):
+            content.save(path)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return usable_studies(read_table(path, **options), ["usual"])
+
+    return read
+
+
+def numbers(studies):
+    return np.column_stack([np.ravel(column) for column in studies.arms]).tolist()
+
+
+def each_line(text, change):
+    return "".join(change(line) + "\n" for line in text.splitlines())
+
+
+SAME_TABLE = {
+    **{
+        e: CLEAN.encode(e)
+        for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "spaces": CLEAN.replace(",", "  "),
+    "decimal commas": GERMAN,
+    "declared separator": "sep=;\n" + GERMAN,
+    "quoted decimal commas": each_line(GERMAN, lambda x: '"' + x.replace(";", '","') + '"'),
+    "grouped points": GERMAN.replace("1250,5", "1.250,5").replace("1200", "1.200"),
+    "grouped commas": CLEAN.replace("1250.5", '"1,250.5"').replace("1500", '"1,500"'),
+    "grouped spaces": GERMAN.replace("1250,5", "1\u202f250,5").replace("1200", "1 200"),
+    "exponents": CLEAN.replace(",0.125,", ",1.25E-01,").replace(",0.5,", ",+.5,"),
+    "title": "Table 1: growth; 2019, 2020\n\n,Treatment,,,Control\n" + CLEAN,
+    "empty rows": CLEAN.replace("\n", "\n\n,,,,,,\n  \n"),
+    "names": CLEAN.replace(HEADER, " Study , M1I ,Sd1i, n1i,m2i\u00a0,SD2I,N2i"),
+    "meta": CLEAN.replace(HEADER, "studlab,mean.e,sd.e,n.e,mean.c,sd.c,n.c"),
+    "words": CLEAN.replace(
+        HEADER, "Author,Treatment mean,SD (treatment),treatmentN,ctrl_mean,Control SD,n-control"
+    ),
+    "other columns": each_line(CLEAN, lambda line: f'x,,x,{line},"a\nb, c",'),
+}
+
+
+@pytest.mark.parametrize("form", SAME_TABLE)
+def test_reformatted_copies_give_the_same_studies(read, form):
+    studies = read(SAME_TABLE[form])
+    assert (numbers(studies), studies.excluded) == (NUMBERS, [])
+    assert studies.labels == ["Müller", "Peña", "Smith"]
+
+
+def test_every_unusable_row_is_reported_with_its_line_and_reason(read):
+    bad = {
+        '"two\nlines";1;   ;5;1;1;5': "sd1i is missing",
+        "a;NA;1;5;1;1;5": "m1i is missing",
+        "a;0;1;5;1;1;5": "m1i is 0, and a mean must be positive",
+        "a;1;1;5;\u22122;1;5": "m2i is -2",
+        "a;1;-1;5;1;1;5": "sd1i is negative",
+        "a;1;0;5;1;0;5": "both spreads are zero",
+        "a;1;1;1,9;1;1;5": "n1i is 1.9",
+        "a;<0,1;1;5;1;1;5": "m1i is not a number ('<0,1')",
+        "a;1e999;1;5;1;1;5": "m1i is infinite",
+        "a;1e-200;1;5;1;1;5": "variance is not between",
+        "a;1;1": "n1i is missing",
+        "a;2;1;1;5;1;1;5": "it has 8 cells and the header 7",
+    }
+    studies = read(GERMAN + "\n".join(bad))
+    assert numbers(studies) == NUMBERS
+    assert [line for line, _, _ in studies.excluded] == [5, *range(7, 18)]
+    for (_, _, reason), expected in zip(studies.excluded, bad.values(), strict=True):
+        assert expected in reason
+
+
+def test_standard_errors_and_one_size_for_both_arms(read):
+    text = 'A,"err, A",B,err B,Reps ,B\n3,0.5,2,1,4,x\n5,1,4,2,9,x\n'
+    studies = read(text, columns="m1i=a,se1i=err, A,m2i=#3, SE2I=ERR  b")
+    assert numbers(studies) == [[3, 1, 4, 2, 2, 4], [5, 3, 9, 4, 6, 9]]
+
+
+AMBIGUOUS = "m1i;sd1i;n1i;m2i;sd2i;n2i\n1,250;2;5;3;1;5\n7;2;5;3;1;5\n"
+
+
+def test_the_decimal_option_settles_what_the_file_does_not(read):
+    assert [numbers(read(AMBIGUOUS, decimal=mark))[0][0] for mark in ",."] == [1.25, 1250]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (AMBIGUOUS, {}, "line 2: '1,250' could be 1.25 or 1250"),
+        (AMBIGUOUS.replace(",", "."), {}, "could be 1250 or 1.25"),
+        (CLEAN.replace(HEADER, "study,Me,Se,Ne,Mc,Sc,Nc"), {}, "hold sd1i or se1i; sd2i or se2i"),
+        (CLEAN.replace(HEADER, "study,mean1,sd1,n1,mean2,sd2,n2"), {}, "#2 'mean1', #3 'sd1'"),
+        (CLEAN.replace("study", "m1i"), {}, "could each be m1i"),
+        (CLEAN, {"columns": "m1i=yield"}, "no column 'yield' for m1i"),
+        (CLEAN, {"columns": "mean=m1i"}, "cannot use 'mean=m1i'"),
+        (CLEAN, {"columns": "sd1i=sd1i,se1i=sd1i"}, "se1i repeats"),
+        (CLEAN, {"columns": "m1i=m1i,m2i=m1i"}, "cannot be both m1i and m2i"),
+        (CLEAN, {"sheet": "1"}, "has no sheets"),
+        (CLEAN, {"encoding": "klingon"}, "Cannot read the file as klingon"),
+        (CLEAN.replace("Peña", '"Peña'), {}, "Line 3 opens a quotation"),
+        (HEADER + "\na,1,1,5,1,1,5\nb,1,1,5,1,,5", {}, "has 1.\n  line 3: sd2i is missing"),
+        (HEADER, {}, "needs two usable rows"),
+        ("\n \n", {}, "is empty"),
+        (bytes(range(256)), {}, "not a text table"),
+        (b"\xd0\xcf\x11\xe0", {}, "old or locked Excel file"),
+        (b"PK\x03\x04 cut short", {}, "not a readable xlsx workbook"),
+        (HEADER + "\na,1,1,5,1,1,5" * 100_001, {}, "over 100,000 rows"),
+    ],
+    ids=range(19),
+)
+def test_what_cannot_be_read_for_certain_is_refused(read, content, options, message):
+    with pytest.raises(InputError) as refusal:
+        read(content, **options)
+    assert message in str(refusal.value)
+
+
+def test_a_file_past_the_size_limit_is_refused(tmp_path):
+    with (tmp_path / "big.csv").open("wb") as file:
+        file.truncate(100_000_001)
+    with pytest.raises(InputError, match="over 100 MB"):
+        read_table(tmp_path / "big.csv")
+
+
+def test_workbooks_with_sheets_formulas_and_dates(read, tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["Notes"])
+    sheet = workbook.create_sheet("Data")
+    for row in (["A title"], [], HEADER.split(","), *(["a", *row] for row in NUMBERS)):
+        sheet.append(row)
+    sheet["B4"], sheet["B6"] = "1250,5", "=9*2"
+    sheet.append(["b", datetime.date(2020, 5, 1), 1, 5, 1, 1, 5])
+    with pytest.raises(InputError, match="--sheet picks another of 'Data'"):
+        read(workbook)
+    with pytest.raises(InputError, match="The sheets are 'Sheet', 'Data'"):
+        read(workbook, sheet="3")
+    (line, _, formula), (_, _, date) = read(workbook, sheet="data").excluded
+    assert (line, "formula with no saved value" in formula, "is a date" in date) == (6, True, True)
+
+    with (
+        zipfile.ZipFile(tmp_path / "table") as old,
+        zipfile.ZipFile(tmp_path / "saved", "w") as new,
+    ):
+        for name in old.namelist():  # as a spreadsheet would save it
+            content = old.read(name).replace(b"<v></v>", b"<v />").replace(b"<v/>", b"<v />")
+            new.writestr(name, content.replace(b"</f><v />", b"</f><v>18</v>"))
+    assert numbers(read((tmp_path / "saved").read_bytes(), sheet="2")) == NUMBERS
