@@ -82,6 +82,7 @@ def test_bad_input_gets_a_message(arguments, message):
     ("frame", "expected"),
     [
         (table(50), []),
+        (table(m1i=[12, 15, 27], m2i=[10, 11, 21]), ["Row 2 looks like a total"]),
         (table(49), ["no method reliable for τ²"]),
         (table(5), ["for τ²", "keeps some bias"]),
         (table(4), ["for τ²", "overall effect either"]),

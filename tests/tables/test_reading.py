@@ -48,6 +48,8 @@ SAME_TABLE = {
         e: CLEAN.encode(e)
         for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
+    "a stray byte": CLEAN.encode().replace(b"n2i", b"n2i,\xff"),
+    "wide digits": CLEAN.replace("0.75", "\uff10\uff0e\uff17\uff15"),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -118,6 +120,7 @@ def test_the_decimal_option_settles_what_the_file_does_not(read):
     [
         (AMBIGUOUS, {}, "line 2: '1,250' could be 1.25 or 1250"),
         (AMBIGUOUS.replace(",", "."), {}, "could be 1250 or 1.25"),
+        (HEADER + '\na,"1,5",0.5,5,1,1,5\nb,2.345,1,5,1,1,5', {}, "line 3: '2.345' could be"),
         (CLEAN.replace(HEADER, "study,Me,Se,Ne,Mc,Sc,Nc"), {}, "hold sd1i or se1i; sd2i or se2i"),
         (CLEAN.replace(HEADER, "study,mean1,sd1,n1,mean2,sd2,n2"), {}, "#2 'mean1', #3 'sd1'"),
         (CLEAN.replace("study", "m1i"), {}, "could each be m1i"),
@@ -136,7 +139,7 @@ def test_the_decimal_option_settles_what_the_file_does_not(read):
         (b"PK\x03\x04 cut short", {}, "not a readable xlsx workbook"),
         (HEADER + "\na,1,1,5,1,1,5" * 100_001, {}, "over 100,000 rows"),
     ],
-    ids=range(19),
+    ids=lambda value: str(value)[-20:],
 )
 def test_what_cannot_be_read_for_certain_is_refused(read, content, options, message):
     with pytest.raises(InputError) as refusal:

@@ -16,6 +16,7 @@ from .reading import Table
 # The study sizes below which the paper found no method reliable.
 _FOR_TAU2, _FOR_LRR_INTERVAL, _FOR_LRR_ESTIMATE = 100, 10, 40
 _MOST_ROWS_IN_AN_ERROR = 10
+_WORDS_FOR_TOTAL = {"total", "totals", "grand total", "sum", "mean", "average", "overall"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,17 @@ def _with_sds(cells: Mapping[str, float]) -> list[float]:
     return [cells["m1i"], sd("1"), cells["n1i"], cells["m2i"], sd("2"), cells["n2i"]]
 
 
+def _totals(studies: Studies) -> list[Any]:
+    """The rows that are labelled as a total, or whose means are the sums of all the others."""
+    means = np.concatenate([studies.arms.m1i, studies.arms.m2i])
+    is_sum = np.isclose(2 * means, means.sum(axis=1, keepdims=True), rtol=1e-6, atol=0).all(axis=0)
+    return [
+        place
+        for place, label, adds_up in zip(studies.places, studies.labels, is_sum, strict=True)
+        if label.lower().rstrip(":") in _WORDS_FOR_TOTAL or (adds_up and len(is_sum) > 2)
+    ]
+
+
 def cautions(studies: Studies, place_word: str) -> Iterator[str]:
     arms = studies.arms
     sizes = arms.n1i + arms.n2i
@@ -99,6 +111,12 @@ def cautions(studies: Studies, place_word: str) -> Iterator[str]:
         )
     elif np.median(sizes) < _FOR_LRR_ESTIMATE:
         yield f"{under(_FOR_LRR_ESTIMATE)} There, even the recommended estimate keeps some bias."
+
+    for place in _totals(studies):
+        yield (
+            f"{place_word.capitalize()} {place} looks like a total of other rows, yet counts as a "
+            "study. Remove it if it is none."
+        )
 
     by_control = defaultdict(list)
     for place, *control in zip(studies.places, arms.m2i[0], arms.sd2i[0], arms.n2i, strict=True):

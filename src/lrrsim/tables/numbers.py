@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -15,7 +16,7 @@ _PLAINER = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2014", "-")
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\u200b\ufeff", "")
-    | {"\u2019": "'"}
+    | {"\u2019": "'", "\uff0e": ".", "\uff0c": ",", "\uff0d": "-"}
 )
 
 
@@ -42,26 +43,32 @@ def looks_numeric(cell: Any) -> bool:
     return bool(readings(cell)) if isinstance(cell, str) else isinstance(cell, int | float)
 
 
-def marks_shown(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks of the cells that can be read in one way only, such as 0,5 or 12.25."""
-    found = (readings(cell) for cell in cells if isinstance(cell, str))
-    return {mark for each in found if len(each) == 1 for mark in each}
+def decimal_mark(cells: Iterable[Any], *, points_by_default: bool) -> str | None:
+    """The mark of nearly all the cells that can be read in one way only, such as 0,5 or 12.25."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    found = [readings(text) for text in texts]
+    votes = Counter(mark for each in found if len(each) == 1 for mark in each)
+    if votes:
+        ((mark, count),) = votes.most_common(1)
+        return mark if count >= 0.9 * votes.total() else None
+    has_commas = any("," in text for text, each in zip(texts, found, strict=True) if each)
+    return "." if points_by_default and not has_commas else None
 
 
 def read_column(
-    name: str, cells: Sequence[Any], places: Sequence[str], marks: set[str]
+    name: str, cells: Sequence[Any], places: Sequence[str], mark: str | None
 ) -> list[float | str]:
-    """Each cell's number, or the reason why it has none. `marks` settle cells such as 1,234."""
+    """Each cell's number, or the reason why it has none. `mark` settles cells such as 1,234."""
     values: list[float | str] = []
     for cell, place in zip(cells, places, strict=True):
         found = readings(cell) if isinstance(cell, str) else {}
         if len(set(found.values())) > 1:
-            if len(marks) != 1:
+            if mark is None:
                 raise InputError(
                     f"{name}, {place}: {cell.strip()!r} could be {found[',']:g} or {found['.']:g}, "
                     "and the other numbers do not settle it. Add --decimal . or --decimal ,"
                 )
-            found = {mark: found[mark] for mark in marks}
+            found = {mark: found[mark]}
         value = next(iter(found.values())) if found else _plain_number(cell)
         values.append(f"{name} {value}" if isinstance(value, str) else _finite(name, value))
     return values

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..errors import InputError
 from ..methods.effects import Arms
 from .cells import MOST_BYTES, MOST_ROWS, MOST_TITLE_ROWS, Cells, Row, is_blank, too_many_rows
 from .columns import find_columns, names_matched, parse_choices
-from .numbers import looks_numeric, marks_shown, read_column
+from .numbers import decimal_mark, looks_numeric, read_column
 from .text_files import read_text
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -138,19 +139,9 @@ def _numbers(
     *,
     trust_points: bool,
 ) -> dict[str, list[float | str]]:
-    """A column's own cells settle its decimal mark, and failing that the other columns do."""
-    shown = {role: marks_shown(cells) for role, cells in by_role.items()}
-    overall = set[str]().union(*shown.values())
-    texts = (cell for cells in by_role.values() for cell in cells if isinstance(cell, str))
-    if not overall and trust_points and not any("," in text for text in texts):
-        overall = {"."}
+    mark = decimal or decimal_mark(chain(*by_role.values()), points_by_default=trust_points)
     where = [f"{place_word} {place}" for place in places]
-    return {
-        role: read_column(
-            names[role], cells, where, {decimal} if decimal else shown[role] or overall
-        )
-        for role, cells in by_role.items()
-    }
+    return {role: read_column(names[role], cells, where, mark) for role, cells in by_role.items()}
 
 
 def _overlong_rows(rows: Sequence[Row], width: int) -> dict[int, str]:

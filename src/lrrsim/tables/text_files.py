@@ -23,13 +23,17 @@ _NUMBERS_IN_A_STUDY = 5  # two means, two spreads and at least one n
 
 
 def read_text(content: bytes, encoding: str | None) -> Cells:
+    errors = "strict" if encoding else "replace"  # a damaged number is then reported as no number
     encoding = encoding or _encoding(content)
     try:
-        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
+        text = content.decode(encoding, errors).lstrip("\ufeff").rstrip("\x1a\0")
     except (LookupError, UnicodeError) as error:
         raise InputError(f"Cannot read the file as {encoding}: {error}. Set --encoding.") from None
     if "\0" in text:
-        raise InputError("This is not a text table or an xlsx workbook. Save it as one of those.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"Line {line} holds a NUL byte, so this is not a text table. Save it as CSV or xlsx."
+        )
 
     csv.field_size_limit(max(csv.field_size_limit(), MOST_BYTES))
     declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text)  # Excel's convention
@@ -51,11 +55,10 @@ def _encoding(content: bytes) -> str:
     start = content[:2000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return _legacy_encoding(content)
-    return "utf-8"
+    # Other encodings hardly ever make valid UTF-8 by chance, so a few stray bytes do not count.
+    text = content.decode("utf-8", "replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if 2 * text.count("\ufffd") <= beyond_ascii else _legacy_encoding(content)
 
 
 def _legacy_encoding(content: bytes) -> str:
