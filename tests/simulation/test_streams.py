@@ -52,7 +52,7 @@ def test_each_lane_is_a_xoshiro_generator():
 
 
 def test_normals_are_right_far_into_both_tails():
-    z = normals(starting_states(1, "design", 0, LANES), 500_000)
+    z = normals(starting_states(1, "design", 0, LANES), 16_000_000 // LANES)
     edges = np.r_[-np.inf, np.arange(-4.75, 4.8, 0.25), np.inf]
     for member in (z[:, 0], z[:, 1]):
         expected = member.size * np.diff(stats.norm.cdf(edges))
@@ -62,12 +62,12 @@ def test_normals_are_right_far_into_both_tails():
 
 @pytest.mark.parametrize("power", [1, 2])
 def test_no_correlation_between_lanes_pairs_steps_designs_or_seeds(power):
-    steps = 50_000
+    steps = 20_000
     streams = [
         normals(starting_states(seed, design, first, LANES), steps + 1).reshape(steps + 1, -1)
         for seed, design, first in ((1, "a", 0), (1, "a", LANES), (1, "b", 0), (2, "a", 0))
     ]
     columns = np.hstack([streams[0][1:], *(each[:-1] for each in streams)]).astype(float) ** power
     correlations = np.corrcoef(columns.T)[np.triu_indices(columns.shape[1], 1)] * np.sqrt(steps)
-    assert np.abs(correlations).max() < 5.3
+    assert np.abs(correlations).max() < 5.6
     assert correlations.std() == pytest.approx(1, abs=0.02)

@@ -1,4 +1,4 @@
-"""Real SLURM daemons on loopback, started once for these tests and stopped after them."""
+"""Real SLURM daemons on loopback, started once for each pytest process and stopped after it."""
 
 import contextlib
 import os
@@ -27,7 +27,8 @@ class Cluster:
         del self.environment["PWD"]
 
     def up(self):
-        size = {"NODES": "6", "CPUS": "4"}
+        worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+        size = {"NODES": "6", "CPUS": "4", "PORT": str(16817 + 20 * worker)}
         subprocess.run([SCRIPT, "up", self.folder], env=os.environ | size, check=True)
 
     def ask(self, *command):

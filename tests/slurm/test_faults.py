@@ -44,6 +44,8 @@ def kill_node(cluster, job, ranks):
     for process in victims:
         with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
+    for socket in cluster.folder.glob(f"spool/*/127.*_{job}.*"):  # as a reboot would
+        socket.unlink()
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,8 @@ def test_the_papers_dry_run_has_a_job_a_configuration(project, cluster):
 
 def test_a_campaign_of_one_chunk_in_an_awkward_folder(project, cluster):
     project.configure(replications=300, grid=ONE_CONFIGURATION)
-    project.values["results"] = name = 'it\'s "my" $HOME; `touch x`'
+    assert "an apostrophe" in project.run("--config", "results=it's", succeeds=False)
+    project.values["results"] = name = 'it is "my" $HOME; `touch x`'
     project.run("summary", "--config", f"results={name}")
     assert [job["NumTasks"] for job in cluster.jobs_of(project)] == ["1", "1"]
     assert not (project.folder / "x").exists()

@@ -7,9 +7,9 @@ from ..simulation import CHUNK_SIZE
 from ..simulation.design import Configuration
 from .store import Wanted
 
-_NANOSECONDS_A_SUBJECT = {"lognormal": 0.9, "normal": 0.0, "gamma": 14.0}
-_NANOSECONDS_A_STUDY = {"lognormal": 25.0, "normal": 60.0, "gamma": 25.0}
-_NANOSECONDS_A_FIT, _NANOSECONDS_A_FITTED_STUDY = 1300.0, 26.0
+_NANOSECONDS_A_SUBJECT = {"lognormal": 0.7, "normal": 0.0, "gamma": 9.0}
+_NANOSECONDS_A_STUDY = {"lognormal": 20.0, "normal": 25.0, "gamma": 10.0}
+_NANOSECONDS_A_FIT, _NANOSECONDS_A_FITTED_STUDY = 1000.0, 22.0
 _SECONDS_A_FILE = 0.001
 SECONDS_TO_READ_A_FILE = 0.005  # on a network file system
 SECONDS_A_FIGURE = 0.5

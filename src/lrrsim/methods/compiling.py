@@ -41,7 +41,7 @@ def entry_point(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        if not dispatcher.signatures:
+        if not dispatcher.overloads:
             _load_or_compile(dispatcher, tuple(map(numba.typeof, arguments)))
         return dispatcher(*arguments)
 
@@ -66,7 +66,7 @@ def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
             ready.touch()
     except OSError:
         # A full disk costs a compilation, not the run. Numba keeps what it could not save.
-        if not dispatcher.signatures:
+        if not dispatcher.overloads:
             raise
     except Exception:
         # A damaged cache fails in whatever way unpickling does; a real fault fails again here.

@@ -8,6 +8,7 @@ from ..campaign.plan import plan_jobs
 from ..campaign.record import BUILT_IN, RECORD_FILE, Campaign, DamagedRecordError
 from ..campaign.store import Store
 from ..campaign.survey import survey
+from ..errors import InputError
 from ..files import write_atomically
 from ..text import counted, duration
 from .outputs import SUMMARY_FILE, Outputs
@@ -18,6 +19,11 @@ _MOST_FILES_NAMED = 10
 
 class Preparation:
     def __init__(self, campaign: Campaign, *, on_cluster: bool, cores: int) -> None:
+        if on_cluster and set(str(campaign.folder.absolute())) & set("'\\"):
+            raise InputError(
+                "results: Snakemake cannot pass a path with an apostrophe or a backslash to a "
+                f"cluster job. Rename {campaign.folder.absolute()}."
+            )
         self.campaign = campaign
         self._previous = self._previous_campaign()
         self.survey = survey(campaign)

@@ -34,6 +34,8 @@ def make_resumable(
         workflow.execution_settings.keep_metadata = False
         workflow.dag_settings.force_incomplete = True
         workflow.dag_settings.rerun_triggers = frozenset({RerunTrigger.MTIME})
+        # Jobs read the saved plan. Passed on, users' values would go through a shell unquoted.
+        workflow.config_settings.config_args = workflow.config_settings.configfiles = []
         if hasattr(arguments["executor_settings"], "jobname_prefix"):
             arguments["executor_settings"].jobname_prefix = job_name_prefix
         is_dry = arguments["executor_plugin"].common_settings.dryrun_exec

@@ -4,8 +4,11 @@ Each step imports only what it needs, since most jobs are shorter than importing
 """
 
 import argparse
+import ctypes
+import gc
 import json
 import os
+import platform
 import sys
 import traceback
 from pathlib import Path
@@ -16,6 +19,8 @@ from ..files import write_atomically
 from ..text import counted
 from .outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
 from .run import Run
+
+_M_TOP_PAD = -2  # from malloc.h
 
 
 def simulate(run: Run, name: str) -> None:
@@ -86,8 +91,16 @@ def _stamp(outputs: list[Path]) -> None:
     write_atomically(outputs[-1], "")
 
 
-def main() -> None:
+def _tune_process() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin on other ranks' cores
+    gc.set_threshold(50_000)  # importing makes many objects and no garbage
+    if platform.libc_ver()[0] == "glibc":
+        # Keep 64 MB in hand. Each chunk's arrays would otherwise be fresh pages from the system.
+        ctypes.CDLL(None).mallopt(_M_TOP_PAD, 64 << 20)
+
+
+def main() -> None:
+    _tune_process()
     parser = argparse.ArgumentParser()
     parser.add_argument("--plan", type=Path, required=True)
     parser.add_argument("step", choices=["simulate", "aggregate", "draw_figures", "write_report"])

@@ -1,14 +1,16 @@
 """A set of figures as PDF files, and as one appendix with captions and bookmarks."""
 
 import io
+import re
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from pypdf import PdfReader, PdfWriter
-from pypdf.generic import RectangleObject
+from pypdf import PageObject, PdfReader, PdfWriter
+from pypdf.generic import ContentStream, DictionaryObject, NameObject, RectangleObject
 
 from .dimensions import phrase
 from .figure import WIDTH, Sheet, frame_of
@@ -17,27 +19,63 @@ from .results import Results
 from .style import FIGURE_DEFAULTS
 from .wording import caption, conditions, subject
 
-_METADATA = {"Creator": "lrrsim", "CreationDate": None}  # undated, so equal results are equal files
 _PAGE_WIDTH, _PAGE_HEIGHT, _MARGIN = 595, 842, 40  # A4, in points
 _CAPTION_HEIGHT, _CAPTION_CHARACTERS = 2.0, 112
 
 
 def draw_set(results: Results, letter: str, pages: list[Page]) -> Iterator[tuple[str, bytes]]:
     """Each file's name within the results folder, and its content."""
+    figures, captions = _draw(results, pages)
+    for page, figure in zip(pages, figures, strict=True):
+        writer = _writer(f"Figure {page.number}")
+        writer.add_page(figure)
+        yield f"figures/{page.name}.pdf", _content(writer)
+    yield f"appendix_{letter}.pdf", _content(_bind(results, letter, pages, figures, captions))
+
+
+def _draw(results: Results, pages: list[Page]) -> tuple[list[PageObject], list[PageObject]]:
+    """Into one document, to be split: embedding the fonts costs as much as drawing a figure."""
     sheets: dict[object, Sheet] = {}
-    figures, captions = [], io.BytesIO()
-    with matplotlib.rc_context(), PdfPages(captions, metadata=_METADATA) as caption_pages:
+    file = io.BytesIO()
+    with matplotlib.rc_context(), PdfPages(file) as document:
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(FIGURE_DEFAULTS)
         for page in pages:
             if frame_of(page) not in sheets:
                 sheets[frame_of(page)] = Sheet(results, page)
-            sheet, file = sheets[frame_of(page)], io.BytesIO()
-            sheet.fill(page).savefig(file, format="pdf", metadata=_METADATA)
-            figures.append(file)
-            caption_pages.savefig(_caption_figure(caption(page, results.settings, sheet.methods)))
-            yield f"figures/{page.name}.pdf", file.getvalue()
-    yield f"appendix_{letter}.pdf", _bind(results, letter, pages, figures, captions)
+            sheet = sheets[frame_of(page)]
+            document.savefig(sheet.fill(page))
+            document.savefig(_caption_figure(caption(page, results.settings, sheet.methods)))
+    drawn = list(PdfReader(file).pages)
+    return [_with_its_own_markers(figure) for figure in drawn[::2]], drawn[1::2]
+
+
+def _commands(page: PageObject) -> bytes:
+    return ContentStream(page["/Contents"], None).get_data()
+
+
+def _with_its_own_markers(page: PageObject) -> PageObject:
+    """Matplotlib lists the markers of the whole document on every page, thousands of them."""
+    shared: Any = page["/Resources"]
+    used = (NameObject(name.decode()) for name in re.findall(rb"(/\w+)\s+Do\b", _commands(page)))
+    markers = DictionaryObject({name: shared["/XObject"].raw_get(name) for name in used})
+    page[NameObject("/Resources")] = DictionaryObject({**shared, NameObject("/XObject"): markers})
+    return page
+
+
+def _writer(title: str) -> PdfWriter:
+    writer = PdfWriter()
+    writer.pdf_header = "%PDF-1.4"
+    writer.add_metadata(
+        {"/Title": title, "/Creator": "lrrsim"}
+    )  # undated: equal results, equal files
+    return writer
+
+
+def _content(writer: PdfWriter) -> bytes:
+    file = io.BytesIO()
+    writer.write(file)
+    return file.getvalue()
 
 
 def _caption_figure(text: str) -> Figure:
@@ -47,25 +85,31 @@ def _caption_figure(text: str) -> Figure:
     return figure
 
 
+def _one_above_the_other(figure: PageObject, its_caption: PageObject) -> ContentStream:
+    """The two share their fonts, so their drawing commands can simply be joined."""
+    upper, lower = _commands(figure), _commands(its_caption)
+    joined = ContentStream(None, None)
+    joined.set_data(b"q\n%b\nQ 1 0 0 1 0 %d cm\n%b" % (upper, -72 * _CAPTION_HEIGHT, lower))
+    return joined
+
+
 def _bind(
     results: Results,
     letter: str,
     pages: list[Page],
-    figures: list[io.BytesIO],
-    captions: io.BytesIO,
-) -> bytes:
+    figures: list[PageObject],
+    captions: list[PageObject],
+) -> PdfWriter:
     """Each figure's own page grows to A4 and takes its caption, so nothing is drawn twice."""
-    writer, settings = PdfWriter(), results.settings
-    writer.add_metadata({"/Title": f"Appendix {letter}", "/Creator": "lrrsim"})
-    sections = {}
+    writer, settings, sections = _writer(f"Appendix {letter}"), results.settings, {}
     for number, (page, figure, its_caption) in enumerate(
-        zip(pages, figures, PdfReader(captions).pages, strict=True)
+        zip(pages, figures, captions, strict=True)
     ):
-        sheet = writer.add_page(PdfReader(figure).pages[0])
+        sheet = writer.add_page(figure)
         left, top = (72 * WIDTH - _PAGE_WIDTH) / 2, float(sheet.mediabox.top) + _MARGIN
         bottom = min(top - _PAGE_HEIGHT, -50 * _CAPTION_HEIGHT)
         sheet.mediabox = RectangleObject((left, bottom, left + _PAGE_WIDTH, top))
-        sheet.merge_translated_page(its_caption, 0, -72 * _CAPTION_HEIGHT)
+        sheet.replace_contents(_one_above_the_other(figure, its_caption))
         sheet.compress_content_streams()
 
         section = (page.measure, page.study_estimator, page.columns)
@@ -76,6 +120,4 @@ def _bind(
         title = f"{page.number}: {conditions(page, settings)}"
         writer.add_outline_item(title=title, page_number=number, parent=sections[section])
     writer.page_mode = "/UseOutlines"
-    file = io.BytesIO()
-    writer.write(file)
-    return file.getvalue()
+    return writer

@@ -26,7 +26,9 @@ from ..methods.simd import (
     where,
 )
 
-LANES = 32  # affects speed alone: no lane's numbers depend on another's
+# Several registers wide, so that the CPU has other work while one waits for a result. This affects
+# speed alone: no lane's numbers depend on another's.
+LANES = 64
 
 State = tuple[Vector, Vector, Vector, Vector]
 States = NDArray[np.int32]
