@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from statistics import mean
 from typing import Any, NamedTuple
 
 from ..campaign.settings import Grid, Settings
@@ -63,11 +64,7 @@ def plan_figures(settings: Settings) -> dict[str, list[Page]]:
 def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
     grid = settings.grid
     x, rows, columns = arrange_dimensions(grid)
-    axes = grid.axes
-    # Sizes that run along the horizontal axis stay together.
-    axes["n"] = tuple(
-        n for n in grid.n if is_large == (x != "n" and sum(n) >= _LARGE_STUDY * len(n))
-    )
+    axes = grid.axes | {"n": _sizes(grid, is_large, along_x=x == "n")}
     others = [dimension for dimension in axes if dimension not in (x, rows, columns)]
     if not axes["n"]:
         return
@@ -85,6 +82,15 @@ def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
         yield Page(
             name, "", target, measure, estimator, Axis(x, axes[x]), row_axis, column_axis, values
         )
+
+
+def _sizes(grid: Grid, is_large: bool, *, along_x: bool) -> tuple[tuple[int, ...], ...]:
+    """The small or the large ones. Sizes that fit into one figure stay with the smallest."""
+    stay_together = along_x or len(grid.n) <= MOST_ROWS
+    judged = [grid.n[0] if stay_together else n for n in grid.n]
+    return tuple(
+        n for n, by in zip(grid.n, judged, strict=True) if is_large == (mean(by) >= _LARGE_STUDY)
+    )
 
 
 def split_axis(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]:
