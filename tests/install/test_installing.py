@@ -48,7 +48,7 @@ def test_init_and_snakemake_run_the_campaign(tmp_path, source):
     small = "replications: 2000\ngrid: {lrr: 0.5, tau2: [0, 0.5], k: 5, n: 10}\n"
     (work / "config" / "config.yaml").write_text(small)
     run(bin_folder / "snakemake", "--cores", "2", cwd=work)
-    run(bin_folder / "lrrsim", "analyze", ROOT / "examples" / "curtis1998.csv")
+    run(bin_folder / "lrrsim", "analyze", work / "examples" / "curtis1998.csv")
 
     assert pd.read_parquet(work / "results" / "summary.parquet").equals(
         summarise(tmp_path / "here")

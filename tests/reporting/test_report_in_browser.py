@@ -1,6 +1,7 @@
 """report.html in headless Chromium."""
 
 import contextlib
+import os
 import shutil
 
 import pytest
@@ -16,7 +17,8 @@ def browser():
     chromium = next(
         filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
     )
-    assert chromium, "These tests need Chromium on the PATH: apt-get install chromium"
+    if not chromium:  # optional on a laptop, never in CI
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH.")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
 

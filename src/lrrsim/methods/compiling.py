@@ -4,7 +4,6 @@ No kernel uses fast-math or fused multiply-add, so every CPU rounds alike.
 """
 
 import contextlib
-import fcntl
 import functools
 import hashlib
 import os
@@ -79,7 +78,9 @@ def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
 def _exclusively(lock: Path) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         # Without locks every rank compiles, which is slow but safe: numba renames into place.
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl  # Windows has none
+
             fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
         yield
 

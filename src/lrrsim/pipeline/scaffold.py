@@ -1,13 +1,15 @@
 """What `lrrsim init` puts into a working folder."""
 
+from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError
 from ..files import write_atomically
 
 # The rules stay in the package, so that they are upgraded together with the code that they call.
-_SNAKEFILE = '''\
-"""Runs lrrsim's campaign with the settings in config/config.yaml. Add rules of your own below."""
+_SNAKEFILE = """\
+# Runs lrrsim's campaign with the settings in config/config.yaml.
+# You may add rules below, but no `onstart`: the campaign needs its own.
 
 from lrrsim.pipeline.scaffold import packaged_snakefile
 
@@ -21,7 +23,7 @@ rule campaign:
     default_target: True
     message:
         "Finish"
-'''
+"""
 
 
 def _workflow_root() -> Path:
@@ -42,7 +44,7 @@ def create_working_folder(folder: Path) -> list[Path]:
         raise InputError(f"{folder} is a file. Name a folder.")
     root = _workflow_root()
     files = {Path("Snakefile"): _SNAKEFILE.encode()}
-    for source in sorted([*root.glob("config/*"), *root.glob("profiles/slurm/*")]):
+    for source in sorted(chain(*map(root.glob, ["config/*", "examples/*", "profiles/slurm/*"]))):
         if source.is_file():
             files[source.relative_to(root)] = source.read_bytes()
 

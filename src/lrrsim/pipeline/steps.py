@@ -33,7 +33,8 @@ def simulate(run: Run, name: str) -> None:
         done = work(run.campaign, configurations, world, run.stop_if_superseded)
         sys.stdout.write(f"Rank {world.rank} of {world.size} stored {counted(done, 'chunk')}.\n")
     except BaseException as error:
-        reason = str(error) if isinstance(error, InputError) else traceback.format_exc()
+        is_expected = isinstance(error, InputError | KeyboardInterrupt)
+        reason = (str(error) or "Interrupted.") if is_expected else traceback.format_exc()
         try:
             sys.stderr.write(f"Rank {world.rank} of {world.size} stopped the job. {reason}\n")
         finally:
