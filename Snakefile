@@ -16,6 +16,10 @@ onstart:
     pipeline.start()
 
 
+onerror:
+    pipeline.explain_failure()
+
+
 include: "workflow/simulate.smk"
 include: "workflow/aggregate.smk"
 include: "workflow/report.smk"

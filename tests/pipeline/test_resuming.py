@@ -126,3 +126,13 @@ def test_after_a_job_fails(project, fault, ranks, message):
     project.assert_as_one_clean_run(keeping=chunks)
     assert chunks
     assert "Failed" not in project.lrrsim("status")
+
+
+def test_a_disk_too_full_for_the_jobs_log_is_still_named(project):
+    project.configure(**GATED)
+    process = project.start_held(1)
+    (rank,) = project.waiting()
+    for pid, size in ((rank, 0), (process.pid, 50_000)):
+        psutil.Process(pid).rlimit(psutil.RLIMIT_FSIZE, (size, size))
+    project.release()
+    assert "Cannot write in results: File too large" in project.finish(process, succeeds=False)

@@ -47,6 +47,7 @@ def make_resumable(
 
 def make_readable(workflow: Any) -> None:
     """Show a failed job's own message, and not the thousands of files behind each job's reason."""
+    workflow.log_missing_metadata_info = lambda: None  # the stamps make metadata needless
     for handler in workflow.logger_manager.logger.handlers:
         for part in (handler.formatter, *handler.filters):
             if hasattr(part, "show_failed_logs"):

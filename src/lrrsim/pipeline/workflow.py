@@ -15,6 +15,7 @@ from ..campaign import cost
 from ..campaign.record import Campaign
 from ..campaign.settings import check_settings
 from ..errors import InputError
+from ..files import write_atomically
 from ..text import counted, duration
 from .failures import FailureRecorder
 from .leftovers import cancel_leftover_jobs, job_name_prefix
@@ -26,6 +27,7 @@ from .snakemake_setup import is_cluster_run, make_readable, make_resumable
 
 # A cluster job parses the Snakefile again, when the store has moved on. It loads this plan.
 _PLAN_VARIABLE = "LRRSIM_PLAN"
+_PROBE_BYTES = 100_000
 _SLURM_LAUNCHER = "srun --mpi=pmi2 --kill-on-bad-exit"
 
 
@@ -76,6 +78,15 @@ class Pipeline:
             for note in self._preparation.ready_folder():
                 logger.warning(note)
         logger.addHandler(FailureRecorder(self.folder, self.run.folder))
+
+    def explain_failure(self) -> None:
+        """On a full disk, a job cannot even write its log."""
+        probe = self.run.folder / "probe"
+        try:
+            write_atomically(probe, bytes(_PROBE_BYTES))
+            probe.unlink()
+        except InputError as error:
+            logger.error(str(error).replace(str(probe), f"in {self.folder}"))
 
     def _say_where(self) -> None:
         names = ("report.html", "summary.csv", "claims.csv", "figures", "appendix_A.pdf")
