@@ -114,10 +114,12 @@ def test_after_a_job_fails(project, fault, ranks, message):
     (project.folder / fault).touch()
     output = project.run("summary", succeeds=False)
     assert message in output
+    assert "The same command resumes" in output
     assert "Traceback" not in output
     assert not list(project.results.rglob("*.partial"))
     status = project.lrrsim("status")
     assert "Failed     simulate" in status
+    assert ranks > 1 or message in status  # after it, an MPI launcher adds lines of its own
     assert "log: results/logs/simulate_0001.log" in status
 
     chunks = project.chunks()

@@ -82,7 +82,13 @@ def test_bad_input_gets_a_message(arguments, message):
     ("frame", "expected"),
     [
         (table(50), []),
-        (table(m1i=[12, 15, 27], m2i=[10, 11, 21]), ["Row 2 looks like a total"]),
+        (table(m1i=[12, 15, 27], m2i=[10, 11, 21]), ["counts as a study: row 2."]),
+        (
+            table([50, 60, 70, 80, 260], m1i=12, m2i=[10, 11, 8, 9, 7]),
+            ["total of other rows counts as a study: row 4."],
+        ),
+        (table([50, 50, 900]), ["row 2 has 90% of the recommended estimate's weight"]),
+        (table(m1i=[12, 0.2, 9], m2i=[10, 11, 0.01]), ["error: 2 (worst first: rows 2, 1)"]),
         (table(49), ["no method reliable for τ²"]),
         (table(5), ["for τ²", "keeps some bias"]),
         (table(4), ["for τ²", "overall effect either"]),
@@ -95,6 +101,13 @@ def test_bad_input_gets_a_message(arguments, message):
 def test_warnings(frame, expected):
     for warning, text in zip(lrrsim.analyze(frame).to_dict()["warnings"], expected, strict=True):
         assert text in warning
+
+
+def test_a_total_row_is_noticed_whatever_the_labels_are_called(tmp_path):
+    table().set_axis(["Nord", "Süd", "Summe"]).to_csv(tmp_path / "t.csv", index_label="Ort")
+    output = " ".join(command("analyze", tmp_path / "t.csv").split())
+    for text in ("Read the 1 warning below", "counts as a study: line 4.", "label=Ort"):
+        assert text in output
 
 
 def test_the_function_reports_the_rows_that_it_leaves_out():

@@ -8,7 +8,7 @@ from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
 from lrrsim.tables.analysis import analyze_table
 from lrrsim.tables.calibration import calibrate, design_like
-from lrrsim.tables.calibration_report import as_dict, rate_intervals
+from lrrsim.tables.calibration_report import as_dict, conclusions, rate_intervals
 from lrrsim.tables.reading import from_frame
 from support.campaigns import summarise
 
@@ -53,6 +53,23 @@ def test_an_interval_holds_only_if_it_does_at_every_tau2():
     rows = rows.assign(target="lrr", measure="coverage", replications=10_000)
     expected = {"hold": ["good"], "unclear": ["close"], "fall_short": ["bad"]}
     assert rate_intervals(rows, 0.95)["lrr"] == expected
+
+
+@pytest.mark.parametrize(
+    ("coverages", "advice"),
+    [
+        ({"SSW_MP": 0.94, "HKSJ": 0.95}, "SSW_MP, can be used here"),
+        ({"SSW_MP": 0.9, "DL": 0.94, "HKSJ": 0.95}, "So HKSJ is safer here"),
+        ({"SSW_MP": 0.931, "HKSJ": 0.9}, "no interval for λ is shown to be safe"),
+    ],
+)
+def test_the_verdict_says_which_interval_to_use(coverages, advice):
+    rows = pd.DataFrame(coverages.items(), columns=["method", "value"])
+    rows = rows.assign(
+        target="lrr", measure="coverage", replications=10_000, lrr=0, studies_left_out=0
+    )
+    results = {"level": 0.95, "study_estimator": "lajeunesse", "k": 5}
+    assert advice in list(conclusions(rows, results))[1]
 
 
 def test_a_table_too_large_to_simulate_is_refused():

@@ -69,6 +69,7 @@ SAME_TABLE = {
     "words": CLEAN.replace(
         HEADER, "Author,Treatment mean,SD (treatment),treatmentN,ctrl_mean,Control SD,n-control"
     ),
+    "unknown label": CLEAN.replace("study", "Site"),
     "other columns": each_line(CLEAN, lambda line: f'x,,x,{line},"a\nb, c",'),
 }
 
@@ -108,6 +109,19 @@ def test_standard_errors_and_one_size_for_both_arms(read):
     assert numbers(studies) == [[3, 1, 4, 2, 2, 4], [5, 3, 9, 4, 6, 9]]
 
 
+def test_a_standard_error_stands_in_where_a_row_has_no_sd(read):
+    header = "m1i,sd1i,se1i,n1i,m2i,sd2i,se2i,n2i\n"
+    studies = read(header + "3,,0.5,4,2,1,,4\n5,1,7,9,4,NA,2,9\n5,,,9,4,1,,9\n")
+    assert numbers(studies) == [[3, 1, 4, 2, 1, 4], [5, 1, 9, 4, 6, 9]]
+    assert studies.excluded == [(4, "", "sd1i is missing")]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Иванов", "cp1251"), ("Γεωργίου", "cp1253")])
+def test_labels_in_other_scripts(read, name, encoding):
+    text = HEADER + f"\n{name},2,1,5,1,1,5" * 12
+    assert read(text.encode(encoding)).labels == [name] * 12
+
+
 AMBIGUOUS = "m1i;sd1i;n1i;m2i;sd2i;n2i\n1,250;2;5;3;1;5\n7;2;5;3;1;5\n"
 
 
@@ -126,7 +140,10 @@ def test_the_decimal_option_settles_what_the_file_does_not(read):
         (CLEAN.replace("study", "m1i"), {}, "could each be m1i"),
         (CLEAN, {"columns": "m1i=yield"}, "no column 'yield' for m1i"),
         (CLEAN, {"columns": "mean=m1i"}, "cannot use 'mean=m1i'"),
-        (CLEAN, {"columns": "sd1i=sd1i,se1i=sd1i"}, "se1i repeats"),
+        (CLEAN, {"columns": "sd1i=sd1i,se1i=sd1i"}, "cannot be both sd1i and se1i"),
+        (CLEAN, {"columns": "m1i=m1i,m1i=m2i"}, "m1i is given twice"),
+        (CLEAN.replace("m2i", "mass (g)"), {}, "--columns 'm2i=NAME'"),
+        (CLEAN.replace("n1i", "N").replace("n2i", "N"), {}, "--columns 'n1i=NAME,n2i=NAME'"),
         (CLEAN, {"columns": "m1i=m1i,m2i=m1i"}, "cannot be both m1i and m2i"),
         (CLEAN, {"sheet": "1"}, "has no sheets"),
         (CLEAN, {"encoding": "klingon"}, "Cannot read the file as klingon"),

@@ -20,6 +20,14 @@ class Failure(NamedTuple):
     logs: list[str]
     last_output: str  # within the results folder; it exists if a retry succeeded
 
+    def last_words(self, results: Path) -> str:
+        """The end of the job's own log."""
+        for log in self.logs:
+            with contextlib.suppress(OSError, IndexError):
+                text = (results / "logs" / Path(log).name).read_text(errors="replace")
+                return text.strip().splitlines()[-1]
+        return ""
+
 
 class FailureRecorder(logging.Handler):
     def __init__(self, results: Path, run_folder: Path) -> None:

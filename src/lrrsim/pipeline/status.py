@@ -28,28 +28,32 @@ def status_lines(campaign: Campaign) -> Iterator[str]:
     yield f"State      {_state(campaign, is_simulated=not found.remainders)}"
     yield f"Done       [{bar}] {share:.1%} by cost"
     yield (
-        f"           {chunks - found.chunks_left:,} of {counted(chunks, 'chunk')}, "
+        f"           {chunks - found.chunks_left:,} of {counted(chunks, 'chunk')} complete, "
         f"{size - len(found.remainders):,} of {counted(size, 'configuration')}"
     )
     yield (
-        f"Left       {counted(found.chunks_left, 'chunk')}: about {found.seconds_left / 3600:.3g} "
-        f"of {found.total_seconds / 3600:.3g} core-hours ({duration(found.seconds_left)} of CPU)"
+        f"Left       {counted(found.chunks_left, 'chunk')}: about {_hours(found.seconds_left)} "
+        f"of {_hours(found.total_seconds)} core-hours ({duration(found.seconds_left)} of CPU)"
     )
     for path in found.damaged:
         yield f"Damaged    {path}"
     if others := Store(campaign).other_series():
         yield f"Also kept  {', '.join(others)}"
     for failure in failed_jobs(folder):
-        yield f"Failed     {failure.rule}. {failure.reason}".rstrip()
+        yield f"Failed     {failure.rule}. {failure.reason or failure.last_words(folder)}".rstrip()
         for log in failure.logs:
             yield f"           log: {log}"
+
+
+def _hours(seconds: float) -> str:
+    return f"{seconds / 3600:,.{3 if seconds < 36_000 else 0}f}"
 
 
 def _state(campaign: Campaign, *, is_simulated: bool) -> str:
     if holder := running_in(campaign.folder):
         return f"running ({holder})"
     if not is_simulated:
-        return "not running; its snakemake command continues it"
+        return "not running; its snakemake command does what is left"
     outputs = Outputs(campaign)
     steps = {"summary": outputs.summary, "figures": outputs.figures, "report": outputs.report}
     lacking = [step for step, paths in steps.items() if not all(path.exists() for path in paths)]

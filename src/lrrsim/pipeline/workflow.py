@@ -80,13 +80,13 @@ class Pipeline:
         logger.addHandler(FailureRecorder(self.folder, self.run.folder))
 
     def explain_failure(self) -> None:
-        """On a full disk, a job cannot even write its log."""
-        probe = self.run.folder / "probe"
+        probe = self.run.folder / "probe"  # on a full disk, a job cannot even write its log
         try:
             write_atomically(probe, bytes(_PROBE_BYTES))
             probe.unlink()
         except InputError as error:
             logger.error(str(error).replace(str(probe), f"in {self.folder}"))
+        logger.warning("Finished chunks are kept. The same command resumes the campaign.")
 
     def _say_where(self) -> None:
         names = ("report.html", "summary.csv", "claims.csv", "figures", "appendix_A.pdf")

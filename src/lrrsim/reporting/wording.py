@@ -1,5 +1,7 @@
 """Titles and captions."""
 
+from collections.abc import Iterable
+
 from ..campaign.settings import Settings
 from .dimensions import MEASURE_NAMES, SYMBOLS, phrase, phrases, worth_stating
 from .layout import Page
@@ -26,6 +28,10 @@ _METHOD_NAMES = {
 
 def method_name(method: str) -> str:
     return _METHOD_NAMES.get(method, "an extra method")
+
+
+def method_key(methods: Iterable[str]) -> str:
+    return "; ".join(f"{method}, {method_name(method)}" for method in methods) + "."
 
 
 def percent(level: float) -> str:
@@ -55,7 +61,6 @@ def caption(page: Page, settings: Settings, methods: list[str]) -> str:
         reference = "the nominal level, and the band holds 95% of the results of an exact interval"
     else:
         reference = "zero, and the band is ±1.96 of the methods' largest Monte Carlo standard error"
-    key = "; ".join(f"{method}, {method_name(method)}" for method in methods)
     weighting = (
         " DL, REML, MP and J pool with inverse-variance weights." if page.target == "lrr" else ""
     )
@@ -63,5 +68,5 @@ def caption(page: Page, settings: Settings, methods: list[str]) -> str:
         f"Figure {page.number}. {subject(page.target, page.measure, settings.level)}, against "
         f"{SYMBOLS[page.x.dimension]} ({conditions(page, settings)}).{''.join(panels)} "
         f"Each point rests on {settings.replications:,} replications. The grey line marks "
-        f"{reference}. {key}.{weighting}"
+        f"{reference}. {method_key(methods)}{weighting}"
     )

@@ -15,7 +15,8 @@ from ..methods.bounds import tau2_bounds
 from ..methods.effects import Arms, study_effects
 from ..methods.fitting import fit
 from ..text import counted
-from .checking import Studies, cautions, usable_studies
+from .cautions import cautions
+from .checking import Studies, usable_studies
 from .printing import describe_analysis
 from .reading import Table, from_frame
 

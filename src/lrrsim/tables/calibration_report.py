@@ -66,6 +66,18 @@ def _with_error(value: float, mcse: float, measure: str) -> str:
     return f"{value:+.{digits}f} ± {mcse:.{digits}f}"
 
 
+def _advice(ratings: Mapping[str, list[str]], lowest: Mapping[str, float]) -> str:
+    if "SSW_MP" in ratings["hold"]:
+        return (
+            "So the recommended interval, SSW_MP, can be used here. For coverage, this simulation "
+            "says more about this table than the paper's limits on study size do."
+        )
+    if ratings["hold"]:
+        best = max(ratings["hold"], key=lowest.__getitem__)
+        return f"So {best} is safer here than the recommended interval, SSW_MP."
+    return "So no interval for λ is shown to be safe here, the recommended SSW_MP included."
+
+
 def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]:
     level, first = results["level"], rows.iloc[0]
     for target, ratings in rate_intervals(rows, level).items():
@@ -77,9 +89,12 @@ def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]
         yield (
             f"For a table like this one, the intervals for {SYMBOLS[target]} that hold their level "
             f"are: {listed['hold'] or 'none'}."
-            + f" Too close to call: {listed['unclear']}." * bool(listed["unclear"])
+            + f" Too close to call, without more --replications: {listed['unclear']}."
+            * bool(listed["unclear"])
             + f" These fall short: {listed['fall_short']}." * bool(listed["fall_short"])
         )
+        if target == "lrr" and results["study_estimator"] != "usual":  # not the one advised
+            yield _advice(ratings, lowest)
     yield (
         f"To hold is to cover at least {percent(lowest_safe_coverage(level))} at each τ² tried, "
         "beyond Monte Carlo error. The brackets give each interval's lowest coverage."

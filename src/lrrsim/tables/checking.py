@@ -1,7 +1,6 @@
-"""Which rows can be used, and what a reader should be warned of."""
+"""Which rows can be used, and why the others cannot."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +9,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..methods.effects import Arms, study_effects
-from ..text import counted
 from .reading import Table
 
-# The study sizes below which the paper found no method reliable.
-_FOR_TAU2, _FOR_LRR_INTERVAL, _FOR_LRR_ESTIMATE = 100, 10, 40
 _MOST_ROWS_IN_AN_ERROR = 10
-_WORDS_FOR_TOTAL = {"total", "totals", "grand total", "sum", "mean", "average", "overall"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +27,7 @@ class Studies:
 def usable_studies(table: Table, study_estimators: Sequence[str]) -> Studies:
     reasons, numbers = dict(table.broken_rows), np.ones((len(Arms._fields), len(table.places)))
     for row in range(len(table.places)):
-        cells = {role: values[row] for role, values in table.values.items()}
+        cells = _one_spread_an_arm({role: values[row] for role, values in table.values.items()})
         if row not in reasons and (problems := dict.fromkeys(_problems(cells, table.names))):
             reasons[row] = "; ".join(problems)
         if row not in reasons:
@@ -60,6 +55,15 @@ def _as_arms(numbers: np.ndarray) -> Arms:
     return Arms(m1[None], sd1[None], n1, m2[None], sd2[None], n2)
 
 
+def _one_spread_an_arm(cells: dict[str, float | str]) -> dict[str, float | str]:
+    """With columns for both, a standard error stands in where a row has no SD."""
+    for sd, se in (("sd1i", "se1i"), ("sd2i", "se2i")):
+        if sd in cells and se in cells:
+            has_only_se = isinstance(cells[sd], str) and not isinstance(cells[se], str)
+            del cells[sd if has_only_se else se]
+    return cells
+
+
 def _problems(cells: Mapping[str, float | str], names: Mapping[str, str]) -> Iterator[str]:
     for role, value in cells.items():
         if isinstance(value, str):
@@ -81,50 +85,3 @@ def _with_sds(cells: Mapping[str, float]) -> list[float]:
         return cells[f"se{arm}i"] * math.sqrt(cells[f"n{arm}i"])
 
     return [cells["m1i"], sd("1"), cells["n1i"], cells["m2i"], sd("2"), cells["n2i"]]
-
-
-def _totals(studies: Studies) -> list[Any]:
-    """The rows that are labelled as a total, or whose means are the sums of all the others."""
-    means = np.concatenate([studies.arms.m1i, studies.arms.m2i])
-    is_sum = np.isclose(2 * means, means.sum(axis=1, keepdims=True), rtol=1e-6, atol=0).all(axis=0)
-    return [
-        place
-        for place, label, adds_up in zip(studies.places, studies.labels, is_sum, strict=True)
-        if label.lower().rstrip(":") in _WORDS_FOR_TOTAL or (adds_up and len(is_sum) > 2)
-    ]
-
-
-def cautions(studies: Studies, place_word: str) -> Iterator[str]:
-    arms = studies.arms
-    sizes = arms.n1i + arms.n2i
-
-    def under(limit: int) -> str:
-        count = np.sum(sizes < limit)
-        return f"Studies with fewer than {limit} subjects: {count:,} of {len(sizes):,}."
-
-    if sizes.min() < _FOR_TAU2:
-        yield f"{under(_FOR_TAU2)} The paper found no method reliable for τ² with such studies."
-    if sizes.min() < _FOR_LRR_INTERVAL:
-        yield (
-            f"{under(_FOR_LRR_INTERVAL)} With studies that small, no method was reliable for the "
-            "overall effect either, the recommended one included."
-        )
-    elif np.median(sizes) < _FOR_LRR_ESTIMATE:
-        yield f"{under(_FOR_LRR_ESTIMATE)} There, even the recommended estimate keeps some bias."
-
-    for place in _totals(studies):
-        yield (
-            f"{place_word.capitalize()} {place} looks like a total of other rows, yet counts as a "
-            "study. Remove it if it is none."
-        )
-
-    by_control = defaultdict(list)
-    for place, *control in zip(studies.places, arms.m2i[0], arms.sd2i[0], arms.n2i, strict=True):
-        by_control[tuple(control)].append(place)
-    if shared := [places for places in by_control.values() if len(places) > 1]:
-        example = ", ".join(map(str, shared[0][:6])) + ", …" * (len(shared[0]) > 6)
-        yield (
-            f"{sum(map(len, shared)):,} rows repeat a control group "
-            f"({counted(len(shared), 'group')}; the first is in {place_word}s {example}). Every "
-            "method here assumes independent studies, so the intervals may be too narrow."
-        )

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import chain, product
 
 from ..errors import InputError
 
 ROLES = ("m1i", "sd1i", "se1i", "n1i", "m2i", "sd2i", "se2i", "n2i", "label")
+# A table needs one role, or both, of each of these.
+_NEEDS = (("m1i",), ("sd1i", "se1i"), ("n1i",), ("m2i",), ("sd2i", "se2i"), ("n2i",))
 
 _ARMS = {
     "1": ("treatment", "treated", "treat", "trt", "experimental", "exp", "intervention"),
@@ -63,9 +65,8 @@ def parse_choices(text: str | None) -> dict[str, str]:
                 f"--columns: cannot use {pair.strip()!r}. Write ROLE=NAME, separated by commas, "
                 f"where a role is one of {', '.join(ROLES)}."
             )
-        spread_twin = {"sd": "se", "se": "sd"}.get(role[:2], "") + role[2:]
-        if role in choices or spread_twin in choices:
-            raise InputError(f"--columns: {role} repeats what another pair gives. Keep one.")
+        if role in choices:
+            raise InputError(f"--columns: {role} is given twice. Keep one.")
         choices[role] = name
     return choices
 
@@ -85,21 +86,16 @@ def find_columns(header: Sequence[str], choices: Mapping[str, str]) -> dict[str,
             candidates.setdefault(role, []).append(place)
     if not {"n1i", "n2i"} & {*places, *candidates}:
         shared = [place for place, name in enumerate(header) if _words(name) in _SHARED_SIZES]
-        candidates |= {"n1i": shared, "n2i": shared}
+        if len(shared) == 1:  # two would be one for each arm, with nothing to say which
+            candidates |= {"n1i": shared, "n2i": shared}
 
-    spreads = ("se", "sd") if {"se1i", "se2i"} & places.keys() else ("sd", "se")
-    lacking = []
-    for arm, kinds in product(_ARMS, [("m",), spreads, ("n",)]):
-        roles = [f"{kind}{arm}i" for kind in kinds]
-        if places.keys() & roles:
-            continue
-        role = next((each for each in roles if candidates.get(each)), None)
-        if role:
+    unchosen = [roles for roles in _NEEDS if not places.keys() & roles]
+    if lacking := [roles for roles in unchosen if not candidates.keys() & roles]:
+        listing = "; ".join(map(" or ".join, lacking))
+        raise _ask(header, f"Cannot tell which columns hold {listing}.", [r[0] for r in lacking])
+    for role in chain(*unchosen):
+        if role in candidates:
             places[role] = _only(header, role, candidates[role])
-        else:
-            lacking.append(" or ".join(roles))
-    if lacking:
-        raise _ask(header, f"Cannot tell which columns hold {'; '.join(lacking)}.")
     _refuse_double_use(header, places)
 
     names = [_words(name) for name in header]
@@ -114,7 +110,7 @@ def _chosen_place(header: Sequence[str], role: str, name: str) -> int:
             return _only(header, role, places)
     if re.fullmatch(r"#\d+", name) and 1 <= int(name[1:]) <= len(header):
         return int(name[1:]) - 1
-    raise _ask(header, f"There is no column {name!r} for {role}.")
+    raise _ask(header, f"There is no column {name!r} for {role}.", [role])
 
 
 def _only(header: Sequence[str], role: str, places: list[int]) -> int:
@@ -134,10 +130,12 @@ def _refuse_double_use(header: Sequence[str], places: Mapping[str, int]) -> None
             raise InputError(f"--columns: {header[place]!r} cannot be both {first} and {second}.")
 
 
-def _ask(header: Sequence[str], problem: str) -> InputError:
+def _ask(header: Sequence[str], problem: str, roles: Sequence[str]) -> InputError:
     listing = ", ".join(f"#{i} {name.strip()!r:.60}" for i, name in enumerate(header, 1) if name)
+    pairs = ",".join(f"{role}=NAME" for role in roles)
     return InputError(
-        f"{problem}\nThe file's columns are: {listing}.\nName them, the treatment being arm 1: "
-        "--columns m1i=NAME,sd1i=NAME,n1i=NAME,m2i=NAME,sd2i=NAME,n2i=NAME. "
-        "For standard errors, write se1i and se2i in place of sd1i and sd2i."
+        f"{problem}\nThe file's columns are: {listing}.\nGive a name or #number for each, the "
+        f"treatment being arm 1: --columns '{pairs}'"
+        + "\nFor standard errors, write se1i and se2i in place of sd1i and sd2i."
+        * ("sd" in pairs)
     )

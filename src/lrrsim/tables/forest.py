@@ -28,7 +28,8 @@ def forest_plot(results: Mapping[str, Any]) -> Figure:
         pairs = zip(studies["label"], studies["line"], strict=True)
         _draw(top, studies, [_shortened(label) or f"line {line}" for label, line in pairs], "s")
     else:
-        _draw(top, studies.sort_values("estimate"), [], ".")
+        studies = studies.sort_values("estimate")
+        _draw(top, studies, [], ".")
         top.set_ylabel(f"{len(studies):,} studies, by effect")
     _draw(bottom, pooled, ["Recommended", *pooled["method"].iloc[1:]], "D")
     bottom.get_yticklabels()[0].set_fontweight("bold")
@@ -37,9 +38,7 @@ def forest_plot(results: Mapping[str, Any]) -> Figure:
 
     low, high = _limits(studies, pooled)
     bottom.set_xlim(low, high)
-    for axes, shown in ((top, studies if is_labelled else None), (bottom, pooled)):
-        if shown is not None:
-            _mark_overflow(axes, shown, low, high)
+    _mark_overflow(top, studies, low, high)
     bottom.set_xlabel("Log response ratio, treatment over control")
     figure.suptitle(
         f"Estimates and {percent(results['level'])} intervals ({results['study_estimator']} study "
@@ -75,7 +74,10 @@ def _limits(studies: pd.DataFrame, pooled: pd.DataFrame) -> tuple[float, float]:
     """Every estimate and most bounds: one vague study must not flatten the rest."""
     low = min(0, studies["estimate"].min(), studies["lower"].quantile(0.05), pooled["lower"].min())
     high = max(0, studies["estimate"].max(), studies["upper"].quantile(0.95), pooled["upper"].max())
-    return low - 0.08 * (high - low), high + 0.08 * (high - low)
+    reach = (high - low) / 3
+    low = min(low, max(low - reach, studies["lower"].min()))
+    high = max(high, min(high + reach, studies["upper"].max()))
+    return low - 0.03 * (high - low), high + 0.03 * (high - low)
 
 
 def _mark_overflow(axes: Any, rows: pd.DataFrame, low: float, high: float) -> None:

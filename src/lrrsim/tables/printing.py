@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..methods import names
-from ..reporting.wording import ESTIMATOR_NAMES, percent
+from ..reporting.wording import ESTIMATOR_NAMES, method_key, percent
 from ..text import counted
 
 _WIDTH = 96
@@ -25,7 +25,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 def describe_analysis(results: Mapping[str, Any]) -> str:
-    blocks = [_recommendation(results), *describe_methods(results), *describe_input(results)]
+    key = paragraph(method_key(names.BUILT_IN_METHODS), "Key: ")
+    blocks = [_recommendation(results), *describe_methods(results), key, *describe_input(results)]
     return "\n\n".join(blocks)
 
 
@@ -46,6 +47,8 @@ def _recommendation(results: Mapping[str, Any]) -> str:
         f"{percent(results['level'])} t interval\n{aligned(rows)}\n"
         f"From {counted(results['k'], 'study', 'studies')}; "
         f"{counted(len(results['excluded']), 'row')} left out."
+        + f" Read the {counted(len(results['warnings']), 'warning')} below."
+        * bool(results["warnings"])
     )
 
 

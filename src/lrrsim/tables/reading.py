@@ -55,6 +55,8 @@ def read_table(
     rows = cells.rows[start + 1 :]
     if len(rows) > MOST_ROWS:
         raise too_many_rows()
+    if "label" not in places and 0 not in places.values() and _starts_with_text(rows):
+        places["label"] = 0
 
     by_role = {
         role: [row.cells[place] if place < len(row.cells) else None for row in rows]
@@ -128,6 +130,10 @@ def _header_place(rows: Sequence[Row], choices: Mapping[str, str]) -> int:
         texts = sum(not (is_blank(cell) or looks_numeric(cell)) for cell in row.cells)
         scores.append((known if known > 1 else 0, texts))
     return scores.index(max(scores))
+
+
+def _starts_with_text(rows: Sequence[Row]) -> bool:
+    return any(not (is_blank(row.cells[0]) or looks_numeric(row.cells[0])) for row in rows)
 
 
 def _numbers(

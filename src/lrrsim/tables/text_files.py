@@ -18,6 +18,18 @@ _BYTE_ORDER_MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What spreadsheets write for other scripts. Offered every encoding, a detector picks exotic ones.
+_CODE_PAGES = [
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+    "cp932",
+    "cp949",
+    "cp950",
+    "gb18030",
+]
 _SAMPLE_ROWS = 300
 _NUMBERS_IN_A_STUDY = 5  # two means, two spreads and at least one n
 
@@ -63,12 +75,12 @@ def _encoding(content: bytes) -> str:
 
 def _legacy_encoding(content: bytes) -> str:
     """Digits are the same in all of these, so a wrong choice can only garble names and labels."""
-    import charset_normalizer
+    from charset_normalizer import from_bytes
 
     words = b" ".join(re.findall(rb"[A-Za-z ]*[\x80-\xff][\x80-\xffA-Za-z ]*", content[:500_000]))
     # Western text has lone accents among plain letters, on which detectors do badly.
     is_western = len(re.findall(rb"[\x80-\xff]{3}", words)) * 20 < len(words)
-    guess = None if is_western else charset_normalizer.from_bytes(content).best()
+    guess = None if is_western else from_bytes(content, cp_isolation=_CODE_PAGES).best()
     for encoding in (guess.encoding if guess else "cp1252", "cp1252", "mac-roman"):
         try:
             if "1,5;".encode(encoding) == b"1,5;" and content.decode(encoding):
