@@ -8,6 +8,9 @@ import pandas as pd
 import pytest
 
 import lrrsim
+from lrrsim.tables.analysis import analyze_table
+from lrrsim.tables.forest import forest_plot
+from lrrsim.tables.reading import read_table
 from support import ROOT, reference_cases
 from support.projects import BIN
 
@@ -108,6 +111,15 @@ def test_a_total_row_is_noticed_whatever_the_labels_are_called(tmp_path):
     output = " ".join(command("analyze", tmp_path / "t.csv").split())
     for text in ("Read the 1 warning below", "counts as a study: line 4.", "label=Ort"):
         assert text in output
+
+
+@pytest.mark.parametrize("outliers", [[], [1e-4]])
+def test_the_forest_plot_shows_ordinary_studies_whole_beside_any_outlier(tmp_path, outliers):
+    table(m1i=[*range(5, 35), *outliers], m2i=10).to_csv(tmp_path / "t.csv")
+    _, results = analyze_table(read_table(tmp_path / "t.csv"), "lajeunesse", 0.95)
+    low, high = forest_plot(results).axes[0].get_xlim()
+    y, margin = np.array(results["yi"][:30]), 1.96 * np.sqrt(results["vi"][:30])
+    assert -2 < low < (y - margin).min() < (y + margin).max() < high < 2
 
 
 def test_the_function_reports_the_rows_that_it_leaves_out():

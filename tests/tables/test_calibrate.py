@@ -68,8 +68,19 @@ def test_the_verdict_says_which_interval_to_use(coverages, advice):
     rows = rows.assign(
         target="lrr", measure="coverage", replications=10_000, lrr=0, studies_left_out=0
     )
-    results = {"level": 0.95, "study_estimator": "lajeunesse", "k": 5}
+    results = {"level": 0.95, "study_estimator": "lajeunesse", "k": 5, "warnings": []}
     assert advice in list(conclusions(rows, results))[1]
+
+
+def test_means_near_zero_are_simulated_but_qualify_the_verdict():
+    table = analysed(m1i=[1e-4, 12, 15, 9], sd1i=2, n1i=10, m2i=10, sd2i=2, n2i=10)
+    rows = calibrate(*table, replications=500, seed=1)
+    assert table[1]["recommended"]["lrr"] > 1e6
+    assert rows["lrr"].unique().tolist() == [table[1]["lrr"]["MP"]]
+    assert not rows["failures"].any()
+    text = " ".join(conclusions(rows, table[1]))
+    assert "may not carry over" in text
+    assert "can be used" not in text
 
 
 def test_a_table_too_large_to_simulate_is_refused():

@@ -18,6 +18,7 @@ from ..simulation.design import Design
 from ..simulation.tallies import Tally
 
 LARGEST_TAU2 = 2500.0  # beyond it, a study's mean could leave double precision
+_LARGEST_LRR = 20.0
 
 
 def scenarios(results: Mapping[str, Any]) -> dict[float, str]:
@@ -28,6 +29,12 @@ def scenarios(results: Mapping[str, Any]) -> dict[float, str]:
         name = f"{name} (capped)" if tau2 > LARGEST_TAU2 else name
         sources.setdefault(min(tau2, LARGEST_TAU2), []).append(name)
     return {tau2: " = ".join(names) for tau2, names in sorted(sources.items())}
+
+
+def _centre(results: Mapping[str, Any]) -> float:
+    """The estimated λ, unless means near zero have wrecked it. With fixed CVs, any λ will do."""
+    estimates = (results["recommended"]["lrr"], results["lrr"]["MP"])
+    return next((lrr for lrr in estimates if abs(lrr) <= _LARGEST_LRR), 0.0)
 
 
 def design_like(arms: Arms, lrr: float) -> Design:
@@ -63,10 +70,7 @@ def calibrate(
     """Rows like those of a campaign's summary, for the table that gave `results`."""
     if not 2 <= replications <= MOST_REPLICATIONS:
         raise InputError(f"--replications is from 2 to {MOST_REPLICATIONS:,}, not {replications}.")
-    estimator, template = (
-        results["study_estimator"],
-        design_like(arms, results["recommended"]["lrr"]),
-    )
+    estimator, template = results["study_estimator"], design_like(arms, _centre(results))
 
     def chunks(design: Design) -> Iterator[Tally]:
         for first in range(0, replications, CHUNK_SIZE):

@@ -12,6 +12,7 @@ from ..reporting.overview import TOPICS, lowest_safe_coverage
 from ..reporting.style import line_options, looks
 from ..reporting.wording import ESTIMATOR_NAMES, percent, subject
 from ..text import counted
+from .cautions import MEANS_NEAR_ZERO
 from .printing import aligned, describe_input, paragraph
 
 
@@ -80,6 +81,7 @@ def _advice(ratings: Mapping[str, list[str]], lowest: Mapping[str, float]) -> st
 
 def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]:
     level, first = results["level"], rows.iloc[0]
+    is_like_the_table = not any(each.startswith(MEANS_NEAR_ZERO) for each in results["warnings"])
     for target, ratings in rate_intervals(rows, level).items():
         lowest = {m: cells["value"].min() for m, cells in _methods(rows, target, "coverage")}
         listed = {
@@ -93,12 +95,18 @@ def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]
             * bool(listed["unclear"])
             + f" These fall short: {listed['fall_short']}." * bool(listed["fall_short"])
         )
-        if target == "lrr" and results["study_estimator"] != "usual":  # not the one advised
+        if target == "lrr" and is_like_the_table and results["study_estimator"] != "usual":
             yield _advice(ratings, lowest)
     yield (
         f"To hold is to cover at least {percent(lowest_safe_coverage(level))} at each τ² tried, "
         "beyond Monte Carlo error. The brackets give each interval's lowest coverage."
     )
+    if not is_like_the_table:
+        yield (
+            "This verdict may not carry over to the table itself. Some of its means are smaller "
+            "than their standard errors, which the simulated, positive observations never give. "
+            "Those rows, named in a warning, can ruin SSW_MP."
+        )
     if rows["studies_left_out"].any():
         yield (
             f"At worst, {rows['studies_left_out'].max():,} simulated studies were unusable and "

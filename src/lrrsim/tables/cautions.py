@@ -9,6 +9,8 @@ import numpy as np
 from ..text import counted
 from .checking import Studies
 
+MEANS_NEAR_ZERO = "Studies with a mean smaller than its standard error"
+
 # The study sizes below which the paper found no method reliable.
 _FOR_TAU2, _FOR_LRR_INTERVAL, _FOR_LRR_ESTIMATE = 100, 10, 40
 _MOST_PLACES_LISTED = 6
@@ -38,7 +40,7 @@ def _means_near_zero(studies: Studies, place_word: str) -> Iterator[str]:
     noise = np.maximum(sd1 / m1 / np.sqrt(n1), sd2 / m2 / np.sqrt(n2))
     if places := [studies.places[row] for row in np.argsort(-noise) if noise[row] > 1]:
         yield (
-            f"Studies with a mean smaller than its standard error: {len(places):,} (worst first: "
+            f"{MEANS_NEAR_ZERO}: {len(places):,} (worst first: "
             f"{_listed(place_word, places)}). The bias correction fails there, and SSW does not "
             "weight them down, so they can ruin the recommended result. Compare it with REML, "
             "and with a run without them."

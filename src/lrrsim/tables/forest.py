@@ -12,6 +12,7 @@ from .export import result_rows
 
 _MOST_LABELLED = 150  # beyond that, studies are sorted by effect and drawn without labels
 _LONGEST_LABEL = 34
+_REACH = 4  # of the axis beyond the middle 80% of the bounds, in widths of that middle
 _ROW = 0.15  # inches
 
 
@@ -36,9 +37,10 @@ def forest_plot(results: Mapping[str, Any]) -> Figure:
     bottom.axhspan(-0.5, 0.5, color="#d9ecf7", linewidth=0, zorder=0)
     top.axvline(pooled["estimate"].iloc[0], color="#0072B2", linewidth=0.7, linestyle="--")
 
-    low, high = _limits(studies, pooled)
+    low, high = _limits(pd.concat([studies, pooled]))
     bottom.set_xlim(low, high)
     _mark_overflow(top, studies, low, high)
+    _mark_overflow(bottom, pooled, low, high)
     bottom.set_xlabel("Log response ratio, treatment over control")
     figure.suptitle(
         f"Estimates and {percent(results['level'])} intervals ({results['study_estimator']} study "
@@ -70,13 +72,13 @@ def _draw(axes: Any, rows: pd.DataFrame, labels: list[str], marker: str) -> None
         axes.text(1.02, place, numbers, transform=beside, va="center", size=7)
 
 
-def _limits(studies: pd.DataFrame, pooled: pd.DataFrame) -> tuple[float, float]:
-    """Every estimate and most bounds: one vague study must not flatten the rest."""
-    low = min(0, studies["estimate"].min(), studies["lower"].quantile(0.05), pooled["lower"].min())
-    high = max(0, studies["estimate"].max(), studies["upper"].quantile(0.95), pooled["upper"].max())
-    reach = (high - low) / 3
-    low = min(low, max(low - reach, studies["lower"].min()))
-    high = max(high, min(high + reach, studies["upper"].max()))
+def _limits(rows: pd.DataFrame) -> tuple[float, float]:
+    """Every bound that is not far beyond most: one vague study must not flatten the rest."""
+    bounds = np.array([0, *rows["lower"], *rows["upper"]])
+    low, high = np.quantile(bounds, [0.1, 0.9], method="nearest")
+    reach = _REACH * (high - low)
+    shown = bounds[(bounds >= low - reach) & (bounds <= high + reach)]
+    low, high = min(0, shown.min()), max(0, shown.max())
     return low - 0.03 * (high - low), high + 0.03 * (high - low)
 
 
