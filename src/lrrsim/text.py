@@ -1,8 +1,17 @@
 """Small pieces of wording that several commands share."""
 
+from collections.abc import Sequence
+
 
 def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listed(noun: str, items: Sequence[object], most: int | None = None) -> str:
+    """Such as "lines 3, 8, …"."""
+    shown = items[:most]
+    more = ", …" * (len(shown) < len(items))
+    return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(str, shown))}{more}"
 
 
 def duration(seconds: float) -> str:

@@ -70,18 +70,15 @@ def test_other_designs_agree_with_a_plain_numpy_simulation(tmp_path, distributio
         assert (row[count] > 0) == (distribution == "normal")
 
 
+def usual_tally(configuration, replicates, seed):
+    wanted = {score_built_in: ["usual"]}
+    tallies = simulate(configuration.design(), replicates, wanted, seed=seed, level=0.95)
+    return tallies[score_built_in]["usual"]
+
+
 def test_standard_errors_match_the_spread_between_independent_runs():
-    design, runs, wanted = (
-        Configuration(0.5, 0.1, 5, (20,)).design(),
-        400,
-        {score_built_in: ["usual"]},
-    )
-    measures = [
-        simulate(design, range(1000), wanted, seed=seed, level=0.95)[score_built_in][
-            "usual"
-        ].measures()
-        for seed in range(runs)
-    ]
+    configuration, runs = Configuration(0.5, 0.1, 5, (20,)), 400
+    measures = [usual_tally(configuration, range(1000), seed).measures() for seed in range(runs)]
     values, errors = (np.array([each[name] for each in measures]) for name in ("value", "mcse"))
     assert values.shape == (runs, 62)
     np.testing.assert_allclose(values.std(0, ddof=1), np.sqrt(np.mean(errors**2, 0)), rtol=0.15)
@@ -89,13 +86,7 @@ def test_standard_errors_match_the_spread_between_independent_runs():
 
 def test_a_chunk_too_large_for_one_batch_adds_up_the_same(monkeypatch):
     def tally():
-        design, wanted = (
-            Configuration(0, 0.3, 5, (4,), "normal").design(),
-            {score_built_in: ["usual"]},
-        )
-        return simulate(design, range(1000, 2000), wanted, seed=1, level=0.95)[score_built_in][
-            "usual"
-        ]
+        return usual_tally(Configuration(0, 0.3, 5, (4,), "normal"), range(1000, 2000), seed=1)
 
     whole = tally()
     monkeypatch.setattr(chunk, "_MOST_STUDIES_AT_ONCE", 5 * 300)

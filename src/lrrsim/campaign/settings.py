@@ -26,6 +26,7 @@ MOST_CONFIGURATIONS = 100_000
 MOST_STUDIES = 10_000
 MOST_SUBJECTS = 10**7
 MOST_REPLICATIONS = 10**9
+LARGEST_LRR = 20
 
 
 def _number(value: Any) -> Any:
@@ -102,7 +103,7 @@ def _by_mean_size(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...
     return tuple(sorted(set(patterns), key=lambda n: (sum(n) / len(n), len(n), n)))
 
 
-_Lrrs: Any = _axis(_real(ge=-20, le=20))
+_Lrrs: Any = _axis(_real(ge=-LARGEST_LRR, le=LARGEST_LRR))
 _Tau2s: Any = _axis(_real(ge=0, le=100))
 _StudyCounts: Any = _axis(_whole(ge=2, le=MOST_STUDIES))
 _Sizes: Any = _list_of(_list_of(_whole(ge=1), _shortest_pattern), _by_mean_size)

@@ -9,7 +9,7 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
-from .run import RUNS_FOLDER
+from .run import LOGS_FOLDER, RUNS_FOLDER
 
 _FILE = "failures.jsonl"
 
@@ -24,7 +24,7 @@ class Failure(NamedTuple):
         """The end of the job's own log."""
         for log in self.logs:
             with contextlib.suppress(OSError, IndexError):
-                text = (results / "logs" / Path(log).name).read_text(errors="replace")
+                text = (results / LOGS_FOLDER / Path(log).name).read_text(errors="replace")
                 return text.strip().splitlines()[-1]
         return ""
 

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files import write_atomically
 from ..text import counted, duration
 from .outputs import SUMMARY_FILE, Outputs
-from .run import RUNS_FOLDER, Run
+from .run import LOGS_FOLDER, RUNS_FOLDER, Run
 
 _MOST_FILES_NAMED = 10
 
@@ -77,7 +77,7 @@ class Preparation:
         """Needs the folder's lock. Yields what the user should know."""
         folder = self.campaign.folder
         shutil.rmtree(folder / RUNS_FOLDER, ignore_errors=True)
-        for log in (folder / "logs").glob("*.log"):
+        for log in (folder / LOGS_FOLDER).glob("*.log"):
             log.unlink(missing_ok=True)
         for path in (*self.survey.damaged, *self.survey.unfinished_writes):
             path.unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..files import write_atomically
 
 RUNS_FOLDER, PLAN_FILE = ".run", "plan.json"
+LOGS_FOLDER = "logs"
 
 
 @dataclass(frozen=True)

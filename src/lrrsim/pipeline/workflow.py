@@ -22,7 +22,7 @@ from .leftovers import cancel_leftover_jobs, job_name_prefix
 from .lock import sole_run
 from .outputs import Outputs
 from .preparation import Preparation
-from .run import Run
+from .run import LOGS_FOLDER, Run
 from .snakemake_setup import is_cluster_run, make_readable, make_resumable
 
 # A cluster job parses the Snakefile again, when the store has moved on. It loads this plan.
@@ -117,7 +117,7 @@ class Pipeline:
         return self.run.folder / ("mpi" if with_mpi else "serial") / f"{job}.done"
 
     def log(self, name: str) -> Path:
-        return self.folder / "logs" / f"{name}.log"
+        return self.folder / LOGS_FOLDER / f"{name}.log"
 
     # Snakemake calls the rest with a job's wildcards and attempt, by those names.
 

@@ -66,9 +66,8 @@ def _with_its_own_markers(page: PageObject) -> PageObject:
 def _writer(title: str) -> PdfWriter:
     writer = PdfWriter()
     writer.pdf_header = "%PDF-1.4"
-    writer.add_metadata(
-        {"/Title": title, "/Creator": "lrrsim"}
-    )  # undated: equal results, equal files
+    # Undated, so that equal results are equal files.
+    writer.add_metadata({"/Title": title, "/Creator": "lrrsim"})
     return writer
 
 

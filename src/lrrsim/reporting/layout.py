@@ -86,11 +86,13 @@ def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
 
 def _sizes(grid: Grid, is_large: bool, *, along_x: bool) -> tuple[tuple[int, ...], ...]:
     """The small or the large ones. Sizes that fit into one figure stay with the smallest."""
-    stay_together = along_x or len(grid.n) <= MOST_ROWS
-    judged = [grid.n[0] if stay_together else n for n in grid.n]
-    return tuple(
-        n for n, by in zip(grid.n, judged, strict=True) if is_large == (mean(by) >= _LARGE_STUDY)
-    )
+
+    def belongs(n: tuple[int, ...]) -> bool:
+        return is_large == (mean(n) >= _LARGE_STUDY)
+
+    if along_x or len(grid.n) <= MOST_ROWS:
+        return grid.n if belongs(grid.n[0]) else ()
+    return tuple(filter(belongs, grid.n))
 
 
 def split_axis(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]:

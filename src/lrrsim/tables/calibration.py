@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..campaign.settings import MOST_REPLICATIONS, MOST_STUDIES, MOST_SUBJECTS
+from ..campaign.settings import LARGEST_LRR, MOST_REPLICATIONS, MOST_STUDIES, MOST_SUBJECTS
 from ..errors import InputError
 from ..methods.effects import Arms
 from ..simulation import CHUNK_SIZE
@@ -18,7 +18,6 @@ from ..simulation.design import Design
 from ..simulation.tallies import Tally
 
 LARGEST_TAU2 = 2500.0  # beyond it, a study's mean could leave double precision
-_LARGEST_LRR = 20.0
 
 
 def scenarios(results: Mapping[str, Any]) -> dict[float, str]:
@@ -34,7 +33,7 @@ def scenarios(results: Mapping[str, Any]) -> dict[float, str]:
 def _centre(results: Mapping[str, Any]) -> float:
     """The estimated λ, unless means near zero have wrecked it. With fixed CVs, any λ will do."""
     estimates = (results["recommended"]["lrr"], results["lrr"]["MP"])
-    return next((lrr for lrr in estimates if abs(lrr) <= _LARGEST_LRR), 0.0)
+    return next((lrr for lrr in estimates if abs(lrr) <= LARGEST_LRR), 0.0)
 
 
 def design_like(arms: Arms, lrr: float) -> Design:

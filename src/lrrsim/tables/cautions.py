@@ -1,19 +1,18 @@
 """What the reader of an analysis should be warned of."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..text import counted
+from ..text import counted, listed
 from .checking import Studies
 
 MEANS_NEAR_ZERO = "Studies with a mean smaller than its standard error"
 
 # The study sizes below which the paper found no method reliable.
 _FOR_TAU2, _FOR_LRR_INTERVAL, _FOR_LRR_ESTIMATE = 100, 10, 40
-_MOST_PLACES_LISTED = 6
+_MOST_LISTED = 6
 _WORDS_FOR_TOTAL = {
     *("total", "totals", "grand total", "subtotal", "sum", "mean", "average", "overall"),
     *("summe", "gesamt", "somme", "suma", "totale", "totaal"),
@@ -28,22 +27,16 @@ def cautions(studies: Studies, place_word: str) -> Iterator[str]:
     yield from _shared_controls(studies, place_word)
 
 
-def _listed(place_word: str, places: Sequence[Any]) -> str:
-    shown = ", ".join(map(str, places[:_MOST_PLACES_LISTED]))
-    more = ", …" * (len(places) > _MOST_PLACES_LISTED)
-    return f"{place_word}{'s' * (len(places) > 1)} {shown}{more}"
-
-
 def _means_near_zero(studies: Studies, place_word: str) -> Iterator[str]:
     """The correction is a series in the squared ratio of error to mean, which fails past 1."""
     m1, sd1, n1, m2, sd2, n2 = map(np.ravel, studies.arms)
     noise = np.maximum(sd1 / m1 / np.sqrt(n1), sd2 / m2 / np.sqrt(n2))
     if places := [studies.places[row] for row in np.argsort(-noise) if noise[row] > 1]:
+        worst = listed(place_word, places, _MOST_LISTED)
         yield (
-            f"{MEANS_NEAR_ZERO}: {len(places):,} (worst first: "
-            f"{_listed(place_word, places)}). The bias correction fails there, and SSW does not "
-            "weight them down, so they can ruin the recommended result. Compare it with REML, "
-            "and with a run without them."
+            f"{MEANS_NEAR_ZERO}: {len(places):,} (worst first: {worst}). The bias correction fails "
+            "there, and SSW does not weight them down, so they can ruin the recommended result. "
+            "Compare it with REML, and with a run without them."
         )
 
 
@@ -81,7 +74,7 @@ def _total_rows(studies: Studies, place_word: str) -> Iterator[str]:
     if places := [studies.places[row] for row in np.flatnonzero(is_total)]:
         yield (
             f"What looks like a total of other rows counts as a study: "
-            f"{_listed(place_word, places)}. Remove it if it is none."
+            f"{listed(place_word, places, _MOST_LISTED)}. Remove it if it is none."
         )
 
 
@@ -101,8 +94,9 @@ def _shared_controls(studies: Studies, place_word: str) -> Iterator[str]:
     for place, *control in zip(studies.places, arms.m2i[0], arms.sd2i[0], arms.n2i, strict=True):
         by_control[tuple(control)].append(place)
     if shared := [places for places in by_control.values() if len(places) > 1]:
+        first = listed(place_word, shared[0], _MOST_LISTED)
         yield (
             f"{sum(map(len, shared)):,} rows repeat a control group "
-            f"({counted(len(shared), 'group')}; the first is in {_listed(place_word, shared[0])}). "
+            f"({counted(len(shared), 'group')}; the first is in {first}). "
             "Every method here assumes independent studies, so the intervals may be too narrow."
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..methods import names
 from ..reporting.wording import ESTIMATOR_NAMES, method_key, percent
-from ..text import counted
+from ..text import counted, listed
 
 _WIDTH = 96
 
@@ -92,7 +92,7 @@ def describe_exclusions(results: Mapping[str, Any]) -> Iterator[str]:
     for entry in excluded:
         by_reason.setdefault(entry["reason"], []).append(str(entry[word]))
     lines = [
-        paragraph(f"{reason}: {word}{'s' * (len(places) > 1)} {', '.join(places)}", "  - ")
+        paragraph(f"{reason}: {listed(word, places)}", "  - ")
         for reason, places in by_reason.items()
     ]
     yield "\n".join([f"Left out, {counted(len(excluded), 'row')}:", *lines])

@@ -55,7 +55,8 @@ def read_table(
     rows = cells.rows[start + 1 :]
     if len(rows) > MOST_ROWS:
         raise too_many_rows()
-    if "label" not in places and 0 not in places.values() and _starts_with_text(rows):
+    is_first_free = "label" not in places and 0 not in places.values()
+    if is_first_free and any(_is_text(row.cells[0]) for row in rows):
         places["label"] = 0
 
     by_role = {
@@ -127,13 +128,13 @@ def _header_place(rows: Sequence[Row], choices: Mapping[str, str]) -> int:
         known = names_matched([one_line(cell) for cell in row.cells], choices)
         if scores and known < 4 and sum(map(looks_numeric, row.cells)) >= 4:
             break
-        texts = sum(not (is_blank(cell) or looks_numeric(cell)) for cell in row.cells)
+        texts = sum(map(_is_text, row.cells))
         scores.append((known if known > 1 else 0, texts))
     return scores.index(max(scores))
 
 
-def _starts_with_text(rows: Sequence[Row]) -> bool:
-    return any(not (is_blank(row.cells[0]) or looks_numeric(row.cells[0])) for row in rows)
+def _is_text(cell: Any) -> bool:
+    return not (is_blank(cell) or looks_numeric(cell))
 
 
 def _numbers(
