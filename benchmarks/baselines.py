@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from lrrsim.campaign.settings import Settings
-from lrrsim.methods.simd import store
+from lrrsim.compiled.vectors import store
 from lrrsim.simulation.streams import LANES, load_state, next_bits, starting_states
 
 from .measuring import cpu_seconds

@@ -16,7 +16,7 @@ from support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 CONDA_NAMES = {"matplotlib": "matplotlib-base", "snakemake": "snakemake-minimal"}
-LAYERS = ["methods", "simulation", "campaign", "reporting", "tables", "pipeline", "cli"]
+LAYERS = ["compiled", "methods", "simulation", "campaign", "reporting", "tables", "pipeline", "cli"]
 
 
 def test_the_conda_environment_has_exactly_the_dependencies():
@@ -48,7 +48,7 @@ def test_imports_point_one_way(layer):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 imported.add((node.module or "").split(".")[0])
     assert not imported & set(LAYERS[LAYERS.index(layer) :])
-    assert bool(imported) == (layer != "methods")
+    assert bool(imported) == (layer != "compiled")
 
 
 def test_the_docstrings_example_holds():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lrrsim.methods.simd import store
+from lrrsim.compiled.vectors import store
 from lrrsim.simulation.streams import LANES, load_state, next_bits, polar_normals, starting_states
 
 

@@ -1,1 +1,1 @@
-"""Study effects and the 20 methods: arrays in, arrays out. Imports nothing else of lrrsim."""
+"""Study effects and the built-in methods: arrays in, arrays out."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from scipy.optimize import brentq
 
-from .compiling import entry_point
+from ..compiled.cache import entry_point
 from .effects import Floats
 from .fitting import Fits
 from .likelihood import deviance

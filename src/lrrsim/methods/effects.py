@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import entry_point
-from .elementary import DOUBLE, log
+from ..compiled.cache import entry_point
+from ..compiled.elementary import DOUBLE, log
 from .names import STUDY_ESTIMATORS
 
 Floats = NDArray[np.float64]

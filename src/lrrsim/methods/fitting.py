@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import entry_point, inlined
+from ..compiled.cache import entry_point, inlined
 from .effects import Floats
 from .likelihood import deviance, find_peaks
 from .moments import generalised_q, mandel_paule

@@ -9,10 +9,10 @@ the search halves the others.
 import math
 from typing import NamedTuple
 
-from .compiling import inlined, kernel
+from ..compiled.cache import inlined, kernel
+from ..compiled.elementary import DOUBLE, LN2, log, split_exponent
+from ..compiled.vectors import broadcast, load, total, where
 from .effects import Floats
-from .elementary import DOUBLE, LN2, log, split_exponent
-from .simd import broadcast, load, total, where
 from .studies import WIDTH, Pooled, Studies, Weights, Workspace, pool
 
 _RISING, _PEAK, _FALLING = 1.0, 0.0, -1.0

@@ -1,7 +1,7 @@
 """The estimators of τ² that match a Q statistic to its expectation: DL, J and MP."""
 
-from .compiling import kernel
-from .simd import broadcast, load, total, where
+from ..compiled.cache import kernel
+from ..compiled.vectors import broadcast, load, total, where
 from .studies import WIDTH, Pooled, Studies, Weights, pool
 
 # Newton's method doubles its digits each step, so the last step leaves about twice as many.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import inlined, kernel
+from ..compiled.cache import inlined, kernel
+from ..compiled.elementary import DOUBLE, LN2, log, split_exponent
+from ..compiled.vectors import Vector, any_lane, broadcast, lane, load, sqrt, store, total, where
 from .effects import Floats
-from .elementary import DOUBLE, LN2, log, split_exponent
-from .simd import Vector, any_lane, broadcast, lane, load, sqrt, store, total, where
 from .studies import WIDTH, Studies, Weights, Workspace
 
 # The contour is a hyperbola whose arms lean 22.5° to the right. The integrand decays along every

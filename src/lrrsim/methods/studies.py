@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import inlined, kernel
+from ..compiled.cache import inlined, kernel
+from ..compiled.vectors import broadcast, load, sqrt, store, total
 from .effects import Floats
-from .simd import broadcast, load, sqrt, store, total
 
 WIDTH = 8  # studies summed at a time; changing it changes the last bits of every result
 

@@ -6,8 +6,8 @@ root searches. An empty set counts as [0, 0].
 
 import math
 
-from .compiling import inlined, kernel
-from .elementary import DOUBLE, log
+from ..compiled.cache import inlined, kernel
+from ..compiled.elementary import DOUBLE, log
 from .likelihood import Peaks
 from .quadratic_form import Cumulants, Form, cumulants, log_mgf, make_form, probability_below
 from .quantiles import Quantiles

@@ -2,9 +2,9 @@
 
 import math
 
-from ..methods.compiling import inlined, kernel
-from ..methods.elementary import LN2, SINGLE, exp, exp2_minus, log1p
-from ..methods.simd import Vector, broadcast, sqrt, to_double, to_single, where
+from ..compiled.cache import inlined, kernel
+from ..compiled.elementary import LN2, SINGLE, exp, exp2_minus, log1p
+from ..compiled.vectors import Vector, broadcast, sqrt, to_double, to_single, where
 from .streams import LANES, State, next_gamma, next_log_uniform, next_normal, polar_normals
 
 # The count, the mean, and the sum of squares about the mean.

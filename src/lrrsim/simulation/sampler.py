@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..methods.compiling import entry_point, inlined
+from ..compiled.cache import entry_point, inlined
+from ..compiled.elementary import exp
+from ..compiled.vectors import Vector, broadcast, store
 from ..methods.effects import Arms, Floats
-from ..methods.elementary import exp
-from ..methods.simd import Vector, broadcast, store
 from .arms import gamma_arm, lognormal_arm, normal_arm
 from .design import DISTRIBUTIONS, Design
 from .streams import LANES, States, load_state, next_normal, starting_states

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.cache import entry_point
 from ..methods import names, verdicts
-from ..methods.compiling import entry_point
 from ..methods.effects import Floats
 from ..methods.fitting import Fits
 from .tallies import Tally

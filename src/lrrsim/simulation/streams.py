@@ -9,9 +9,9 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
-from ..methods.compiling import inlined
-from ..methods.elementary import DOUBLE, SINGLE, log
-from ..methods.simd import (
+from ..compiled.cache import inlined
+from ..compiled.elementary import DOUBLE, SINGLE, log
+from ..compiled.vectors import (
     Vector,
     any_lane,
     broadcast,

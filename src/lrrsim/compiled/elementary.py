@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import inlined
-from .simd import Vector, from_bits, polynomial, to_bits, to_float, where
+from .cache import inlined
+from .vectors import Vector, from_bits, polynomial, to_bits, to_float, where
 
 LN2 = 0.6931471805599453
 

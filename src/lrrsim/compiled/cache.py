@@ -20,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is off; division follows IEEE and never raises.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_KERNEL_PACKAGES = ("methods", "simulation")
+_KERNEL_PACKAGES = ("compiled", "methods", "simulation")
 
 
 def kernel(function: Function) -> Function:

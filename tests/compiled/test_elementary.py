@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from lrrsim.methods.elementary import DOUBLE, SINGLE, exp, exp2_minus, log, log1p
-from lrrsim.methods.simd import load, store
+from lrrsim.compiled.elementary import DOUBLE, SINGLE, exp, exp2_minus, log, log1p
+from lrrsim.compiled.vectors import load, store
 
 
 def on_vectors(formula):

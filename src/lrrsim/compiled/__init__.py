@@ -1,0 +1,1 @@
+"""Vectors, elementary functions and the compile cache: machinery, and no statistics."""
