@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.tables.analysis import analyze_table
-from lrrsim.tables.forest import forest_plot
-from lrrsim.tables.reading import read_table
+from lrrsim.tables.analysing.analysis import analyze_table
+from lrrsim.tables.reading.table import read_table
+from lrrsim.tables.showing.forest import forest_plot
 from support import ROOT, reference_cases
 from support.projects import BIN
 

@@ -6,10 +6,10 @@ import pytest
 
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
-from lrrsim.tables.analysis import analyze_table
-from lrrsim.tables.calibration import calibrate, design_like
-from lrrsim.tables.calibration_report import as_dict, conclusions, rate_intervals
-from lrrsim.tables.reading import from_frame
+from lrrsim.tables.analysing.analysis import analyze_table
+from lrrsim.tables.analysing.calibration import calibrate, design_like
+from lrrsim.tables.reading.table import from_frame
+from lrrsim.tables.showing.calibration_report import as_dict, conclusions, rate_intervals
 from support.campaigns import summarise
 
 

@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 from lrrsim.errors import InputError
-from lrrsim.tables.checking import usable_studies
-from lrrsim.tables.reading import read_table
+from lrrsim.tables.reading.checking import usable_studies
+from lrrsim.tables.reading.table import read_table
 
 CLEAN = """\
 study,m1i,sd1i,n1i,m2i,sd2i,n2i

@@ -81,9 +81,9 @@ def replay(
     """Draw one replicate again as a table for metafor, and print our fit of it."""
     given = dict(locals())
     from ..campaign import replay as replaying
-    from ..tables.analysis import analyze_table
-    from ..tables.printing import describe_exclusions, describe_methods
-    from ..tables.reading import from_frame
+    from ..tables.analysing.analysis import analyze_table
+    from ..tables.reading.table import from_frame
+    from ..tables.showing.printing import describe_exclusions, describe_methods
 
     campaign = _find_campaign(results, configfile)
     settings = campaign.settings

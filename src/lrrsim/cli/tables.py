@@ -44,10 +44,10 @@ def analyze(
     plot: Annotated[Path | None, Option(help="Draw a forest plot: .pdf, .png or .svg.")] = None,
 ) -> None:
     """Meta-analyse a table: the recommended result, then all 20 methods."""
-    from ..tables.analysis import analyze_table
-    from ..tables.export import as_csv, result_rows
-    from ..tables.printing import describe_analysis
-    from ..tables.reading import read_table
+    from ..tables.analysing.analysis import analyze_table
+    from ..tables.reading.table import read_table
+    from ..tables.showing.export import as_csv, result_rows
+    from ..tables.showing.printing import describe_analysis
 
     _check_outputs(file, csv, plot)
     table = read_table(file, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
@@ -56,7 +56,7 @@ def analyze(
         write_atomically(csv, as_csv(result_rows(results)))
     if plot:
         from ..reporting.saving import save_figure
-        from ..tables.forest import forest_plot
+        from ..tables.showing.forest import forest_plot
 
         save_figure(lambda: forest_plot(results), plot)
     print(json.dumps(results, indent=2) if as_json else describe_analysis(results))
@@ -84,9 +84,10 @@ def calibrate(
     from rich.progress import Progress
 
     from ..reporting.saving import save_figure
-    from ..tables import calibration, calibration_report
-    from ..tables.analysis import analyze_table
-    from ..tables.reading import read_table
+    from ..tables.analysing import calibration
+    from ..tables.analysing.analysis import analyze_table
+    from ..tables.reading.table import read_table
+    from ..tables.showing import calibration_report
 
     plot = plot or Path(f"{file.stem}_calibration.pdf")
     _check_outputs(file, csv, plot)

@@ -1,1 +1,1 @@
-"""A user's own study table: reading, checking, analysing and calibrating."""
+"""A user's own table, in three rooms: reading it, analysing it, showing the result."""

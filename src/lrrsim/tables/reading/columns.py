@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import chain, product
 
-from ..errors import InputError
+from ...errors import InputError
 
 ROLES = ("m1i", "sd1i", "se1i", "n1i", "m2i", "sd2i", "se2i", "n2i", "label")
 # A table needs one role, or both, of each of these.

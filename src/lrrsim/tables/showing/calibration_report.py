@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..reporting.dimensions import MEASURE_NAMES, SYMBOLS
-from ..reporting.overview import TOPICS, lowest_safe_coverage
-from ..reporting.style import line_options, looks
-from ..reporting.wording import ESTIMATOR_NAMES, percent, subject
-from ..text import counted
-from .cautions import MEANS_NEAR_ZERO
+from ...reporting.dimensions import MEASURE_NAMES, SYMBOLS
+from ...reporting.overview import TOPICS, lowest_safe_coverage
+from ...reporting.style import line_options, looks
+from ...reporting.wording import ESTIMATOR_NAMES, percent, subject
+from ...text import counted
+from ..analysing.cautions import MEANS_NEAR_ZERO
 from .printing import aligned, describe_input, paragraph
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..reporting.wording import percent
+from ...reporting.wording import percent
 from .export import result_rows
 
 _MOST_LABELLED = 150  # beyond that, studies are sorted by effect and drawn without labels

@@ -9,16 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
-from ..methods import names
-from ..methods.bounds import tau2_bounds
-from ..methods.effects import Arms, study_effects
-from ..methods.fitting import fit
-from ..text import counted
+from ...errors import InputError
+from ...methods import names
+from ...methods.bounds import tau2_bounds
+from ...methods.effects import Arms, study_effects
+from ...methods.fitting import fit
+from ...text import counted
+from ..reading.checking import Studies, usable_studies
+from ..reading.table import Table, from_frame
+from ..showing.printing import describe_analysis
 from .cautions import cautions
-from .checking import Studies, usable_studies
-from .printing import describe_analysis
-from .reading import Table, from_frame
 
 DEFAULT_ESTIMATOR = "lajeunesse"
 _SCALES: dict[str, Callable[[float], float]] = {

@@ -4,9 +4,9 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ..methods import names
-from ..reporting.wording import ESTIMATOR_NAMES, method_key, percent
-from ..text import counted, listed
+from ...methods import names
+from ...reporting.wording import ESTIMATOR_NAMES, method_key, percent
+from ...text import counted, listed
 
 _WIDTH = 96
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import openpyxl
 
-from ..errors import InputError
+from ...errors import InputError
 from .cells import MOST_BYTES, Cells, Row, filled_rows
 
 _MOST_UNPACKED_BYTES = 10 * MOST_BYTES  # XML spends about ten bytes on each of a CSV file's

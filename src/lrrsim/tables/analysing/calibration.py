@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..campaign.settings import LARGEST_LRR, MOST_REPLICATIONS, MOST_STUDIES, MOST_SUBJECTS
-from ..errors import InputError
-from ..methods.effects import Arms
-from ..simulation import CHUNK_SIZE
-from ..simulation.chunk import Scorer, score_built_in, simulate
-from ..simulation.design import Design
-from ..simulation.tallies import Tally
+from ...campaign.settings import LARGEST_LRR, MOST_REPLICATIONS, MOST_STUDIES, MOST_SUBJECTS
+from ...errors import InputError
+from ...methods.effects import Arms
+from ...simulation import CHUNK_SIZE
+from ...simulation.chunk import Scorer, score_built_in, simulate
+from ...simulation.design import Design
+from ...simulation.tallies import Tally
 
 LARGEST_TAU2 = 2500.0  # beyond it, a study's mean could leave double precision
 

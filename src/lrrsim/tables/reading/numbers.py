@@ -9,7 +9,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from ..errors import InputError
+from ...errors import InputError
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "#n/a", "-", ".", "?"}
 _PLAINER = str.maketrans(

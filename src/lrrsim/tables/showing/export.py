@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..methods import names
-from ..methods.quantiles import Quantiles, quantile_table
+from ...methods import names
+from ...methods.quantiles import Quantiles, quantile_table
 
 _COLUMNS = ["kind", "method", "label", "line", "estimate", "variance", "lower", "upper", "note"]
 

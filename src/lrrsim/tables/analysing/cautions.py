@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..text import counted, listed
-from .checking import Studies
+from ...text import counted, listed
+from ..reading.checking import Studies
 
 MEANS_NEAR_ZERO = "Studies with a mean smaller than its standard error"
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..methods.effects import Arms, study_effects
-from .reading import Table
+from ...errors import InputError
+from ...methods.effects import Arms, study_effects
+from .table import Table
 
 _MOST_ROWS_IN_AN_ERROR = 10
 

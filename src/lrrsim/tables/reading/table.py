@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
-from ..methods.effects import Arms
+from ...errors import InputError
+from ...methods.effects import Arms
 from .cells import MOST_BYTES, MOST_ROWS, MOST_TITLE_ROWS, Cells, Row, is_blank, too_many_rows
 from .columns import find_columns, names_matched, parse_choices
 from .numbers import decimal_mark, looks_numeric, read_column

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from ..errors import InputError
+from ...errors import InputError
 from .cells import MOST_BYTES, Cells, Row, filled_rows
 from .numbers import looks_numeric
 

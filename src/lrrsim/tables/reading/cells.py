@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 
 MOST_ROWS = 100_000
 MOST_BYTES = 100_000_000

@@ -1,0 +1,1 @@
+"""From usable rows to results, and what to beware of in them."""
