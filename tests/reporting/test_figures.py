@@ -10,7 +10,7 @@ from matplotlib.text import Text
 from pypdf import PdfReader
 
 from lrrsim.campaign.settings import Settings, check_settings
-from lrrsim.methods import names
+from lrrsim.methods.catalogue import PAPER
 from lrrsim.reporting.appendix import draw_set
 from lrrsim.reporting.figure import Sheet
 from lrrsim.reporting.layout import plan_figures
@@ -69,7 +69,7 @@ def test_a_reused_sheet_shows_the_summarys_values(paper):
     )
     reference, *traces = panel.lines
     assert reference.get_ydata()[0] == 0.95
-    for trace, method in zip(traces, names.LRR_INTERVALS, strict=True):
+    for trace, method in zip(traces, PAPER.names("lrr_interval"), strict=True):
         expected = rows.loc[rows["method"] == method, ["tau2", "value"]].to_numpy()
         assert np.array_equal(trace.get_xydata(), expected)
         assert trace.get_color() == looks()[method].colour
@@ -123,6 +123,6 @@ def test_an_appendix_has_a_captioned_and_bookmarked_page_a_figure(extended):
 
 def test_methods_that_share_a_panel_differ_in_colour_dashes_and_marker():
     by_method = looks(["one", "two", "three"])
-    for group in (names.TAU2_INTERVALS, names.LRR_ESTIMATORS, names.LRR_INTERVALS):
+    for group in (PAPER.names("tau2_interval"), PAPER.names("lrr"), PAPER.names("lrr_interval")):
         for trait in zip(*(by_method[m] for m in (*group, "one", "two", "three")), strict=True):
             assert len(set(trait)) == len(trait)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..methods.names import BUILT_IN_METHODS
+from ..methods.catalogue import PAPER
 
 if TYPE_CHECKING:
     from ..simulation.user_methods import UserMethod
@@ -53,7 +53,7 @@ def find_extra_methods(entries: Sequence[str]) -> tuple[ExtraMethod, ...]:
             raise InputError(
                 f"extra_methods: write {entry!r} as file.py:function or module:function."
             )
-        if name in methods or name in BUILT_IN_METHODS:
+        if name in methods or name in PAPER.methods:
             raise InputError(f"extra_methods: another method is called {name}. Rename {entry}.")
         methods[name] = ExtraMethod(source, name, _fingerprint(name, _read(source)[1]))
     return tuple(methods.values())

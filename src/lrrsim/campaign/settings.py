@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from ..errors import InputError
-from ..methods.names import HIGHEST_LEVEL, STUDY_ESTIMATORS
+from ..methods.catalogue import HIGHEST_LEVEL, STUDY_ESTIMATORS
 from ..simulation import CHUNK_SIZE
 from ..simulation.design import Configuration, arm_sizes, pattern_total
 

@@ -6,10 +6,9 @@ from scipy.optimize import brentq
 
 from ..compiled.cache import entry_point
 from .effects import Floats
-from .fitting import Fits
+from .fitting import TAU2, Fits
 from .likelihood import deviance
 from .moments import generalised_q
-from .names import TAU2_ESTIMATORS
 from .quadratic_form import make_form, probability_below
 from .quantiles import Quantiles, quantile_table
 from .studies import Workspace, arrange, fixed_weights, pool
@@ -23,7 +22,7 @@ def tau2_bounds(y: Floats, v: Floats, fits: Fits, level: float) -> dict[str, tup
     """QP, BJ, J and PL for one table without NaN, given its `fits`. An empty set is (0, 0)."""
     quantiles = Quantiles(*quantile_table(level, len(y))[-1])
     work = Workspace.for_studies(len(y))
-    reml = float(fits.tau2[TAU2_ESTIMATORS.index("REML"), 0])
+    reml = float(fits.tau2[TAU2.REML, 0])
     scale = max(reml, float(v.min()))
 
     def curve(statistic: int) -> Curve:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from ..compiled.cache import entry_point
 from ..compiled.elementary import DOUBLE, log
-from .names import STUDY_ESTIMATORS
 
 Floats = NDArray[np.float64]
 
@@ -16,9 +15,11 @@ Floats = NDArray[np.float64]
 SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-60, 1e60
 
 # What multiplies (c_T - c_C) in the effect, and c_T² and c_C² in the variance.
-_CORRECTIONS = dict(
-    zip(STUDY_ESTIMATORS, [(0.0, 0.0, 0.0), (0.5, 0.5, -0.5), (0.5, 0.5, 0.5)], strict=True)
-)
+_CORRECTIONS = {
+    "usual": (0.0, 0.0, 0.0),
+    "corrected": (0.5, 0.5, -0.5),
+    "lajeunesse": (0.5, 0.5, 0.5),
+}
 
 
 class Arms(NamedTuple):

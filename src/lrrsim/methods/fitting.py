@@ -6,19 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.cache import entry_point, inlined
+from .catalogue import PAPER
 from .effects import Floats
 from .likelihood import deviance, find_peaks
 from .moments import generalised_q, mandel_paule
-from .names import INTERVAL_CENTRES, LRR_ESTIMATORS, LRR_INTERVALS, TAU2_ESTIMATORS, TAU2_INTERVALS
 from .quantiles import Quantiles, quantile_table
 from .studies import Pooled, Workspace, arrange, fixed_weights, pool
 from .verdicts import exact_verdict, profile_likelihood_verdict, q_profile_verdict
 
-_CENTRES = [LRR_ESTIMATORS.index(name) for name in INTERVAL_CENTRES]
+_TARGETS = ("tau2", "tau2_interval", "lrr", "lrr_interval")
+TAU2, TAU2_INTERVAL, LRR, LRR_INTERVAL = map(PAPER.rows, _TARGETS)
+_CENTRES = [getattr(LRR, PAPER.centre(name)) for name in PAPER.names("lrr_interval")]
 
 
 class Fits(NamedTuple):
-    """A row for each method, as ordered in `names`, and a column for each replicate.
+    """A row for each method, as ordered in the catalogue, and a column for each replicate.
 
     A replicate with fewer than two usable studies is NaN throughout.
     """
@@ -40,17 +42,11 @@ def fit(
 ) -> Fits:
     """Fit each row of `y` and `v`, leaving out NaN studies. Verdicts need `true_tau2`."""
     replicates, k = y.shape
-    rows = (TAU2_ESTIMATORS, TAU2_INTERVALS, LRR_ESTIMATORS, LRR_INTERVALS, ("first", "last"))
+    rows = (*map(PAPER.names, _TARGETS), ("first", "last"))
     fits = Fits(*(np.full((len(names), replicates), np.nan) for names in rows))
     quantiles, work = quantile_table(level, k), Workspace.for_studies(k)
     _fit_rows(y, v, effective_sizes, quantiles, float(true_tau2), work, fits)
     return fits
-
-
-@inlined
-def _put(table: Floats, column: int, values: tuple[float, ...]) -> None:
-    for row in range(len(values)):
-        table[row, column] = values[row]
 
 
 @inlined
@@ -66,8 +62,8 @@ def _sample_size_weighted(y: Floats, v: Floats, sizes: Floats, tau2: float) -> t
 
 
 @inlined
-def _wald(pooled: Pooled, quantiles: Quantiles) -> float:
-    return quantiles.normal / math.sqrt(pooled.weight)
+def _wald(pooled: Pooled, quantiles: Quantiles) -> tuple[float, float]:
+    return pooled.mean, quantiles.normal / math.sqrt(pooled.weight)
 
 
 @inlined
@@ -98,30 +94,32 @@ def _fit_rows(
         jackson_q, j = generalised_q(studies, inverse_sd)
         mp = mandel_paule(studies, at_zero)
         peaks = find_peaks(studies, inverse_variance, mp, quantiles.likelihood_ratio, work)
-        _put(fits.tau2, row, (dl, peaks.reml, mp, j))
-        _put(fits.accepted_peaks, row, (peaks.first_accepted, peaks.last_accepted))
+        tau2 = fits.tau2[:, row]
+        tau2[TAU2.DL], tau2[TAU2.REML], tau2[TAU2.MP], tau2[TAU2.J] = dl, peaks.reml, mp, j
+        fits.accepted_peaks[0, row] = peaks.first_accepted
+        fits.accepted_peaks[1, row] = peaks.last_accepted
 
         at_dl, at_mp, at_j = pool(studies, dl), pool(studies, mp), pool(studies, j)
         ssw, ssw_se = _sample_size_weighted(y[row], v[row], sizes, mp)
-        _put(fits.lrr, row, (at_dl.mean, peaks.at_reml.mean, at_mp.mean, at_j.mean, ssw))
-        half_widths = (
-            _wald(at_dl, quantiles),
-            _wald(peaks.at_reml, quantiles),
-            _wald(at_mp, quantiles),
-            _wald(at_j, quantiles),
-            _hartung_knapp(at_dl, studies.k, quantiles),
-            _hartung_knapp(at_mp, studies.k, quantiles),
-            quantiles.student * ssw_se,
-        )
-        _put(fits.lrr_half_width, row, half_widths)
+        lrr, margin = fits.lrr[:, row], fits.lrr_half_width[:, row]
+        lrr[LRR.DL], margin[LRR_INTERVAL.DL] = _wald(at_dl, quantiles)
+        lrr[LRR.REML], margin[LRR_INTERVAL.REML] = _wald(peaks.at_reml, quantiles)
+        lrr[LRR.MP], margin[LRR_INTERVAL.MP] = _wald(at_mp, quantiles)
+        lrr[LRR.J], margin[LRR_INTERVAL.J] = _wald(at_j, quantiles)
+        lrr[LRR.SSW], margin[LRR_INTERVAL.SSW_MP] = ssw, quantiles.student * ssw_se
+        margin[LRR_INTERVAL.HKSJ] = _hartung_knapp(at_dl, studies.k, quantiles)
+        margin[LRR_INTERVAL.HKSJ_MP] = _hartung_knapp(at_mp, studies.k, quantiles)
 
         if not math.isnan(true_tau2):
-            at_truth = pool(studies, true_tau2)
+            at_truth, verdict = pool(studies, true_tau2), fits.tau2_verdict[:, row]
             true_deviance = deviance(studies, inverse_variance, true_tau2, at_truth)
-            verdicts = (
-                q_profile_verdict(at_truth.q, at_zero.q, quantiles),
-                exact_verdict(studies, inverse_variance, cochran_q, true_tau2, quantiles, work),
-                exact_verdict(studies, inverse_sd, jackson_q, true_tau2, quantiles, work),
-                profile_likelihood_verdict(peaks, true_tau2, true_deviance, quantiles),
+            verdict[TAU2_INTERVAL.QP] = q_profile_verdict(at_truth.q, at_zero.q, quantiles)
+            verdict[TAU2_INTERVAL.BJ] = exact_verdict(
+                studies, inverse_variance, cochran_q, true_tau2, quantiles, work
             )
-            _put(fits.tau2_verdict, row, verdicts)
+            verdict[TAU2_INTERVAL.J] = exact_verdict(
+                studies, inverse_sd, jackson_q, true_tau2, quantiles, work
+            )
+            verdict[TAU2_INTERVAL.PL] = profile_likelihood_verdict(
+                peaks, true_tau2, true_deviance, quantiles
+            )

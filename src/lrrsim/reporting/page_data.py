@@ -12,7 +12,7 @@ from .dimensions import MEANINGS, MEASURE_NAMES, SCENARIO, SYMBOLS, label, phras
 from .layout import MOST_COLUMNS, MOST_ROWS, arrange_dimensions, split_axis
 from .overview import TOPICS, headline, safety_maps, scenarios
 from .results import Results
-from .style import looks
+from .style import MARKERS, looks
 from .wording import method_name, subject
 
 # Past so many summary rows the page would be too large to mail, and keeps the two main measures.
@@ -79,7 +79,10 @@ def _describe(results: Results) -> dict[str, Any]:
             "columnGroups": groups(columns, MOST_COLUMNS),
         },
         "measures": MEASURE_NAMES,
-        "methods": {m: look._asdict() | {"name": method_name(m)} for m, look in by_method.items()},
+        "methods": {
+            m: look._asdict() | {"name": method_name(m), "symbol": MARKERS[look.glyph][1]}
+            for m, look in by_method.items()
+        },
         "topics": [
             {
                 "target": target,

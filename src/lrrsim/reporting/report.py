@@ -12,7 +12,7 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from ..campaign.record import software_versions
-from ..methods import names
+from ..methods.catalogue import PAPER, STUDY_ESTIMATORS
 from ..text import counted, duration
 from . import overview
 from .claims import check_claims
@@ -20,7 +20,7 @@ from .claims.judging import RULE, VERDICTS
 from .dimensions import MEANINGS, label, phrases, varying
 from .page_data import has_all_measures, packed_data
 from .results import Results
-from .wording import ESTIMATOR_NAMES, method_name, percent
+from .wording import method_name, percent
 
 _SCRIPTS = ("data.js", "plots.js", "overview.js", "explorer.js")
 _MOST_CONFIGURATIONS_LISTED = 15
@@ -45,9 +45,9 @@ def report_files(results: Results, provenance: Mapping[str, Any]) -> Iterator[tu
     html = environment.from_string((page / "report.html").read_text("utf-8")).render(
         campaign=results.campaign,
         settings=settings,
-        names=names,
+        family=PAPER,
         meanings=MEANINGS,
-        estimator_names=ESTIMATOR_NAMES,
+        estimator_names=STUDY_ESTIMATORS,
         criteria=overview,
         findings=findings,
         verdicts={verdict: verdicts[verdict] for verdict in VERDICTS},

@@ -3,31 +3,13 @@
 from collections.abc import Iterable
 
 from ..campaign.settings import Settings
+from ..methods.catalogue import METHODS, STUDY_ESTIMATORS
 from .dimensions import MEASURE_NAMES, SYMBOLS, phrase, phrases, worth_stating
 from .layout import Page
 
-ESTIMATOR_NAMES = {
-    "usual": "usual study estimator",
-    "corrected": "bias-corrected study estimator",
-    "lajeunesse": "Lajeunesse's study estimator",
-}
-_METHOD_NAMES = {
-    "DL": "DerSimonian–Laird",
-    "REML": "restricted maximum likelihood",
-    "MP": "Mandel–Paule",
-    "J": "Jackson",
-    "QP": "Q-profile",
-    "BJ": "Biggerstaff–Jackson",
-    "PL": "profile likelihood",
-    "SSW": "sample-size weights",
-    "SSW_MP": "t interval around the sample-size-weighted mean, with MP",
-    "HKSJ": "Hartung–Knapp–Sidik–Jonkman",
-    "HKSJ_MP": "HKSJ with MP",
-}
-
 
 def method_name(method: str) -> str:
-    return _METHOD_NAMES.get(method, "an extra method")
+    return METHODS[method].title if method in METHODS else "an extra method"
 
 
 def method_key(methods: Iterable[str]) -> str:
@@ -48,7 +30,7 @@ def conditions(page: Page, settings: Settings) -> str:
     """What is the same in all of a figure's panels."""
     single = {a.dimension: a.values[0] for a in (page.rows, page.columns) if len(a.values) == 1}
     stated = phrases(worth_stating(settings.grid, page.fixed | single))
-    return "; ".join(filter(None, [stated, ESTIMATOR_NAMES[page.study_estimator]]))
+    return "; ".join(filter(None, [stated, STUDY_ESTIMATORS[page.study_estimator]]))
 
 
 def caption(page: Page, settings: Settings, methods: list[str]) -> str:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.cache import entry_point
-from ..methods import names, verdicts
+from ..methods import verdicts
+from ..methods.catalogue import PAPER
 from ..methods.effects import Floats
 from ..methods.fitting import Fits
 from .tallies import Tally
@@ -50,11 +51,13 @@ def score_fits(fits: Fits, lrr: float, tau2: float) -> list[Scores]:
     empty = verdict == verdicts.EMPTY
     below = (verdict == verdicts.BELOW) | (empty & (tau2 > 0))
     return [
-        *score_estimates("tau2", names.TAU2_ESTIMATORS, fits.tau2, tau2),
-        *_score_misses("tau2", names.TAU2_INTERVALS, below, verdict == verdicts.ABOVE, zero_or_nan),
-        Scores("tau2", names.TAU2_INTERVALS, "empty", empty + zero_or_nan),
-        *score_estimates("lrr", names.LRR_ESTIMATORS, fits.lrr, lrr),
-        *score_intervals("lrr", names.LRR_INTERVALS, *fits.lrr_bounds(), lrr),
+        *score_estimates("tau2", PAPER.names("tau2"), fits.tau2, tau2),
+        *_score_misses(
+            "tau2", PAPER.names("tau2_interval"), below, verdict == verdicts.ABOVE, zero_or_nan
+        ),
+        Scores("tau2", PAPER.names("tau2_interval"), "empty", empty + zero_or_nan),
+        *score_estimates("lrr", PAPER.names("lrr"), fits.lrr, lrr),
+        *score_intervals("lrr", PAPER.names("lrr_interval"), *fits.lrr_bounds(), lrr),
     ]
 
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...methods.names import LRR_ESTIMATORS as ESTIMATORS
-from ...methods.names import LRR_INTERVALS
+from ...methods.catalogue import PAPER
 from . import vocabulary as words
 from .evidence import Estimate, Evidence
 from .judging import Claim
 from .vocabulary import FEW_STUDIES, LARGE_N, MANY_STUDIES, NOMINAL, POSITIVE_TAU2, SMALL_N
 
+ESTIMATORS = PAPER.names("lrr")
 _WEIGHTED = [name for name in ESTIMATORS if name != "SSW"]  # by inverse variance
-_WEIGHTED_INTERVALS = [name for name in LRR_INTERVALS if name != "SSW_MP"]
+_WEIGHTED_INTERVALS = [name for name in PAPER.names("lrr_interval") if name != "SSW_MP"]
 _FROM_10, _FROM_20, _FROM_40 = ((*SMALL_N[start:], *LARGE_N) for start in (1, 2, 3))
 _FROM_HALF = (0.5, 1, 2)
 

@@ -1,11 +1,11 @@
 """What the paper says of estimating τ². Unless stated, with the usual study estimator."""
 
-from ...methods.names import TAU2_ESTIMATORS as ESTIMATORS
-from ...methods.names import TAU2_INTERVALS as INTERVALS
+from ...methods.catalogue import PAPER
 from . import vocabulary as words
 from .judging import Claim
 from .vocabulary import FEW_STUDIES, LARGE_N, MANY_STUDIES, NOMINAL, POSITIVE_TAU2, SMALL_N
 
+ESTIMATORS, INTERVALS = PAPER.names("tau2"), PAPER.names("tau2_interval")
 _UP_TO_1 = (0, 0.2, 0.5, 1)
 _UNDER_40, _FROM_40 = (4, 10, 20), (40, *LARGE_N)
 

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError
-from ...methods import names
 from ...methods.bounds import tau2_bounds
+from ...methods.catalogue import HIGHEST_LEVEL, PAPER, STUDY_ESTIMATORS
 from ...methods.effects import Arms, study_effects
 from ...methods.fitting import fit
 from ...text import counted
@@ -85,12 +85,12 @@ def analyze(
 def analyze_table(
     table: Table, study_estimator: str, level: float
 ) -> tuple[Studies, dict[str, Any]]:
-    if study_estimator not in names.STUDY_ESTIMATORS:
-        choices = ", ".join(names.STUDY_ESTIMATORS)
+    if study_estimator not in STUDY_ESTIMATORS:
+        choices = ", ".join(STUDY_ESTIMATORS)
         raise InputError(f"The study estimator is one of {choices}, not {study_estimator!r}.")
-    if not (isinstance(level, Real) and 0 < float(level) <= names.HIGHEST_LEVEL):
+    if not (isinstance(level, Real) and 0 < float(level) <= HIGHEST_LEVEL):
         raise InputError(
-            f"The level is a proportion such as 0.95, up to {names.HIGHEST_LEVEL}, not {level!r}."
+            f"The level is a proportion such as 0.95, up to {HIGHEST_LEVEL}, not {level!r}."
         )
     # The paper's advice needs a corrected effect, whatever the other methods are asked to use.
     advised = DEFAULT_ESTIMATOR if study_estimator == "usual" else study_estimator
@@ -125,10 +125,12 @@ def _all_methods(arms: Arms, study_estimator: str, level: float) -> dict[str, An
         return dict(zip(methods, values, strict=True))
 
     return {
-        "tau2": named(names.TAU2_ESTIMATORS, fits.tau2[:, 0].tolist()),
+        "tau2": named(PAPER.names("tau2"), fits.tau2[:, 0].tolist()),
         "tau2_interval": {m: list(b) for m, b in tau2_bounds(y[0], v[0], fits, level).items()},
-        "lrr": named(names.LRR_ESTIMATORS, fits.lrr[:, 0].tolist()),
-        "lrr_interval": named(names.LRR_INTERVALS, map(list, zip(lower, upper, strict=True))),
+        "lrr": named(PAPER.names("lrr"), fits.lrr[:, 0].tolist()),
+        "lrr_interval": named(
+            PAPER.names("lrr_interval"), map(list, zip(lower, upper, strict=True))
+        ),
         "yi": y[0].tolist(),
         "vi": v[0].tolist(),
     }
@@ -136,8 +138,10 @@ def _all_methods(arms: Arms, study_estimator: str, level: float) -> dict[str, An
 
 def _recommended(arms: Arms, study_estimator: str, level: float) -> dict[str, Any]:
     fits = fit(*study_effects(arms, study_estimator), arms.effective_sizes, level)
-    lrr = float(fits.lrr[names.LRR_ESTIMATORS.index("SSW"), 0])
-    bounds = [float(bound[names.LRR_INTERVALS.index("SSW_MP"), 0]) for bound in fits.lrr_bounds()]
+    lrr = float(fits.lrr[PAPER.names("lrr").index("SSW"), 0])
+    bounds = [
+        float(bound[PAPER.names("lrr_interval").index("SSW_MP"), 0]) for bound in fits.lrr_bounds()
+    ]
     results: dict[str, Any] = {"study_estimator": study_estimator}
     for scale, convert in _SCALES.items():
         # JSON has no infinity, so a ratio too large for a double is None.

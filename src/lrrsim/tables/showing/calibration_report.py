@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...methods.catalogue import STUDY_ESTIMATORS
 from ...reporting.dimensions import MEASURE_NAMES, SYMBOLS
 from ...reporting.overview import TOPICS, lowest_safe_coverage
 from ...reporting.style import line_options, looks
-from ...reporting.wording import ESTIMATOR_NAMES, percent, subject
+from ...reporting.wording import percent, subject
 from ...text import counted
 from ..analysing.cautions import MEANS_NEAR_ZERO
 from .printing import aligned, describe_input, paragraph
@@ -149,7 +150,7 @@ def calibration_plot(rows: pd.DataFrame, results: Mapping[str, Any]) -> Figure:
         )
     figure.suptitle(
         f"Tables like this one of {results['k']:,} studies, with "
-        f"{ESTIMATOR_NAMES[results['study_estimator']]}\nBars: ±1.96 Monte Carlo standard errors. "
+        f"{STUDY_ESTIMATORS[results['study_estimator']]}\nBars: ±1.96 Monte Carlo standard errors. "
         "Grey band: below the level, but counted as holding it",
         size=9,
     )

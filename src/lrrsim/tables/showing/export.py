@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...methods import names
+from ...methods.catalogue import PAPER
 from ...methods.quantiles import Quantiles, quantile_table
 
 _COLUMNS = ["kind", "method", "label", "line", "estimate", "variance", "lower", "upper", "note"]
@@ -23,11 +23,10 @@ def result_rows(results: Mapping[str, Any]) -> pd.DataFrame:
     for scale in ("lrr", "ratio", "percent_change"):
         estimate, bounds = best[scale], best[f"{scale}_interval"]
         add(f"recommended_{scale}", estimate, bounds, method="SSW_MP", note=best["study_estimator"])
-    centres = dict(zip(names.LRR_INTERVALS, names.INTERVAL_CENTRES, strict=True))
     for target in ("lrr", "tau2"):
         estimates, intervals = results[target], results[f"{target}_interval"]
         for method in estimates | intervals:
-            estimate = estimates.get(centres.get(method, method))
+            estimate = estimates.get(PAPER.centre(method))
             bounds = intervals.get(method, (None, None))
             add(target, estimate, bounds, method=method, note=results["study_estimator"])
 

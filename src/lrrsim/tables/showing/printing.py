@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ...methods import names
-from ...reporting.wording import ESTIMATOR_NAMES, method_key, percent
+from ...methods.catalogue import PAPER, STUDY_ESTIMATORS
+from ...reporting.wording import method_key, percent
 from ...text import counted, listed
 
 _WIDTH = 96
@@ -25,7 +25,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 def describe_analysis(results: Mapping[str, Any]) -> str:
-    key = paragraph(method_key(names.BUILT_IN_METHODS), "Key: ")
+    key = paragraph(method_key(PAPER.methods), "Key: ")
     blocks = [_recommendation(results), *describe_methods(results), key, *describe_input(results)]
     return "\n\n".join(blocks)
 
@@ -54,16 +54,17 @@ def _recommendation(results: Mapping[str, Any]) -> str:
 
 def describe_methods(results: Mapping[str, Any]) -> Iterator[str]:
     lrr = [["", "estimate", "lower", "upper"]]
-    for method, centre in zip(names.LRR_INTERVALS, names.INTERVAL_CENTRES, strict=True):
+    for method in PAPER.names("lrr_interval"):
+        centre = PAPER.centre(method)
         title = "SSW, SSW_MP" if centre == "SSW" else method
         lrr.append(
             [title, *map(_number, (results["lrr"][centre], *results["lrr_interval"][method]))]
         )
-    estimator = ESTIMATOR_NAMES[results["study_estimator"]]
+    estimator = STUDY_ESTIMATORS[results["study_estimator"]]
     yield f"Overall log response ratio λ ({estimator})\n{aligned(lrr)}"
 
     tau2 = [["", "estimate", "lower", "upper"]]
-    for method in dict.fromkeys(names.TAU2_ESTIMATORS + names.TAU2_INTERVALS):
+    for method in dict.fromkeys(PAPER.names("tau2") + PAPER.names("tau2_interval")):
         estimate, bounds = results["tau2"].get(method), results["tau2_interval"].get(method)
         cells = ["" if estimate is None else _number(estimate)]
         tau2.append([method, *cells, *(map(_number, bounds) if bounds else ("", ""))])

@@ -1,0 +1,90 @@
+"""Every built-in method, declared once. Arrays, tables, figures and reports all follow from this.
+
+Colours are from Okabe and Ito's and Paul Tol's palettes for the colour-blind. Methods that can
+share a panel also differ in dashes and marker, so that they stay apart in grey.
+"""
+
+from collections import namedtuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+# Tail probabilities are good to about 1e-10, which bounds how far out a level can be.
+HIGHEST_LEVEL = 0.99999
+
+STUDY_ESTIMATORS = {
+    "usual": "usual study estimator",
+    "corrected": "bias-corrected study estimator",
+    "lajeunesse": "Lajeunesse's study estimator",
+}
+
+
+class Look(NamedTuple):
+    colour: str
+    dashes: tuple[float, ...]  # in line widths
+    glyph: str
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    targets: tuple[str, ...]  # of tau2, tau2_interval, lrr and lrr_interval
+    look: Look
+    centred_on: str = ""  # the estimate of λ behind an interval that has none of its own
+
+
+class Family:
+    """Methods that are fitted, and stored, together. Their order is that of the summary."""
+
+    def __init__(self, *methods: Method) -> None:
+        self.methods = {method.name: method for method in methods}
+
+    def names(self, target: str) -> tuple[str, ...]:
+        return tuple(name for name, method in self.methods.items() if target in method.targets)
+
+    def rows(self, target: str) -> Any:
+        """Each method's row in that target's array, as an attribute that kernels can read."""
+        names = self.names(target)
+        return namedtuple(target, names)(*range(len(names)))
+
+    def centre(self, interval: str) -> str:
+        return self.methods[interval].centred_on or interval
+
+
+_POOLING = ("tau2", "lrr", "lrr_interval")
+_TAU2_INTERVAL, _LRR_INTERVAL = ("tau2_interval",), ("lrr_interval",)
+
+PAPER = Family(
+    Method("DL", "DerSimonian–Laird", _POOLING, Look("#D55E00", (5, 2), "□")),
+    Method("REML", "restricted maximum likelihood", _POOLING, Look("#0072B2", (1, 1.5), "△")),
+    Method("MP", "Mandel–Paule", _POOLING, Look("#009E73", (5, 1.5, 1, 1.5), "▽")),
+    Method("QP", "Q-profile", _TAU2_INTERVAL, Look("#332288", (), "○")),
+    Method("BJ", "Biggerstaff–Jackson", _TAU2_INTERVAL, Look("#999933", (7, 1.5, 3, 1.5), "◁")),
+    Method("J", "Jackson", _POOLING + _TAU2_INTERVAL, Look("#CC79A7", (2.5, 1.5), "◇")),
+    Method("PL", "profile likelihood", _TAU2_INTERVAL, Look("#117733", (1, 2.5), "▷")),
+    Method("SSW", "sample-size weights", ("lrr",), Look("#000000", (), "●")),
+    Method(
+        "HKSJ",
+        "Hartung–Knapp–Sidik–Jonkman",
+        _LRR_INTERVAL,
+        Look("#E69F00", (9, 2), "×"),
+        centred_on="DL",
+    ),
+    Method(
+        "HKSJ_MP",
+        "HKSJ with MP",
+        _LRR_INTERVAL,
+        Look("#56B4E9", (4, 1.2, 1, 1.2, 1, 1.2), "+"),
+        centred_on="MP",
+    ),
+    Method(
+        "SSW_MP",
+        "t interval around the sample-size-weighted mean, with MP",
+        _LRR_INTERVAL,
+        Look("#000000", (), "●"),
+        centred_on="SSW",
+    ),
+)
+
+FAMILIES = {"paper": PAPER}
+METHODS = {name: each for family in FAMILIES.values() for name, each in family.methods.items()}
