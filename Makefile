@@ -18,7 +18,7 @@ paper: .venv/has-core
 	$(LOCALLY) $(BIN)/snakemake --cores $(CORES)
 
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/slurm --ignore tests/install
+	$(BIN)/pytest -rs -n 2 --dist worksteal --ignore tests/slurm --ignore tests/install
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

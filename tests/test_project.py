@@ -11,7 +11,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import lrrsim
-from lrrsim.tables.analysing import analysis
+from lrrsim.tables import analysis
 from support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -52,7 +52,7 @@ def test_imports_point_one_way(layer):
 
 
 def test_the_docstrings_example_holds():
-    assert doctest.testmod(analysis) == (0, 2)
+    assert doctest.testmod(analysis) == (0, 3)
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -6,7 +6,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .tables.analysing.analysis import analyze
+    from .tables.analysis import analyze
 
 __version__ = "0.1.0"
 __all__ = ["analyze"]
@@ -15,7 +15,7 @@ __all__ = ["analyze"]
 def __getattr__(name: str) -> Any:
     # Importing pandas and numba here would slow every job's start, and every dry run.
     if name == "analyze":
-        from .tables.analysing.analysis import analyze
+        from .tables.analysis import analyze
 
         return analyze
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -14,6 +14,10 @@ def listed(noun: str, items: Sequence[object], most: int | None = None) -> str:
     return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(str, shown))}{more}"
 
 
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s" if seconds >= 1 or seconds == 0 else f"{seconds:.1g} s"

@@ -26,6 +26,8 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
             fit = lrrsim.analyze(pd.read_csv(io.StringIO(text)), study_estimator="corrected")
         except ValueError:
             continue
+        if fit.to_dict()["k"] < 2:
+            continue
         for target in ("tau2", "lrr"):
             truth, found = grid[target], fit.to_dict()
             for method, estimate in found[target].items():

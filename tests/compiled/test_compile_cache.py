@@ -6,9 +6,11 @@ import sys
 
 PROGRAM = """
 import numpy as np
-from lrrsim.methods.effects import Arms, study_effects
-one, size = np.ones((1, 1)), np.full(1, 4.0)
-print("effect", study_effects(Arms(2 * one, one, size, one, one, size), "usual")[0][0, 0])
+from lrrsim.methods.arms import Arms
+from lrrsim.methods.effects import study_effects
+one, size = np.ones((1, 1)), np.full((1, 1), 4.0)
+arms = Arms(2 * one, one, size, one, one, size, np.zeros((1, 1), dtype=int))
+print("effect", study_effects(arms, "usual")[0][0, 0])
 """
 
 

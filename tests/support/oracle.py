@@ -2,7 +2,7 @@
 
 import mpmath
 import numpy as np
-from scipy import integrate, optimize
+from scipy import integrate, optimize, stats
 
 
 def effects(m1, sd1, n1, m2, sd2, n2, estimator):
@@ -92,3 +92,103 @@ def draw_arms(rng, configuration, replicates):
             summaries += [x.mean(1), x.std(1, ddof=1), np.full(replicates, size)]
         studies.append(summaries)
     return np.moveaxis(np.array(studies), 0, -1)
+
+
+def common_cv_effects(table, estimator):
+    """For a DataFrame of usable rows. Returns y, v and the two common CVs."""
+    are_zero = (table["sd1i"] == 0) & (table["sd2i"] == 0)
+    own, common, in_effect, in_variance = {}, {}, {}, {}
+    for arm in "12":
+        size = table[f"n{arm}i"]
+        own[arm] = (table[f"sd{arm}i"] / table[f"m{arm}i"]).mask(are_zero).clip(upper=size**0.5)
+        cvs = own[arm].groupby(table["study"]).mean().dropna()
+        weights = size.groupby(table["study"]).mean()[cvs.index]
+        common[arm] = (
+            cvs.median() if estimator == "typical_cv" else np.average(cvs, weights=weights)
+        )
+        in_effect[arm] = own[arm].fillna(common[arm]) ** 2 / size
+        in_variance[arm] = (
+            in_effect[arm] if estimator == "missing_cases" else common[arm] ** 2 / size
+        )
+    y = np.log(table["m1i"] / table["m2i"]) + (in_effect["1"] - in_effect["2"]) / 2
+    v = sum(c + c**2 / 2 for c in in_variance.values())
+    return y.to_numpy(), v.to_numpy(), [*common.values()]
+
+
+def three_level_covariance(v, study, between, within):
+    between, within = (np.asarray(each)[..., None, None] for each in (between, within))
+    return np.diag(v) + within * np.eye(len(v)) + between * (study[:, None] == study)
+
+
+def three_level_likelihood(y, v, study, between, within):
+    covariance = three_level_covariance(v, study, between, within)
+    inverse = np.linalg.inv(covariance)
+    weight = inverse.sum((-1, -2))
+    q = (inverse @ y) @ y - (inverse @ y).sum(-1) ** 2 / weight
+    return -(np.linalg.slogdet(covariance)[1] + np.log(weight) + q) / 2
+
+
+def three_level_scores(y, v, study, between, within):
+    """The likelihood's slope in each variance, relative to the size of its terms."""
+    inverse = np.linalg.inv(three_level_covariance(v, study, between, within))
+    p = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
+    slopes = (study[:, None] == study) * 1.0, np.eye(len(y))
+    return [y @ p @ slope @ p @ y / np.trace(p @ slope) - 1 for slope in slopes]
+
+
+def three_level_reml(y, v, study):
+    """The best of a grid, then the root of the scores of the variances that are not zero."""
+    axis = np.r_[0, np.geomspace(v.min() / 100, 10 * np.ptp(y) ** 2, 40)]
+    grid = np.stack(np.meshgrid(axis, axis)).reshape(2, -1)
+    start = grid[:, three_level_likelihood(y, v, study, *grid).argmax()]
+    rough = (
+        optimize.minimize(
+            lambda x: -three_level_likelihood(y, v, study, *x**2),
+            np.sqrt(start + 1e-4),
+            method="Nelder-Mead",
+            options={"xatol": 1e-7, "fatol": 1e-13},
+        ).x
+        ** 2
+    )
+    is_free = rough > 1e-9
+
+    def scores(x):
+        return np.where(is_free, three_level_scores(y, v, study, *x * is_free), x)
+
+    return optimize.root(scores, rough, tol=1e-13).x * is_free
+
+
+def cr2(means, weights):
+    """The estimate, its standard error and the degrees of freedom, from the hat matrix."""
+    shares = weights / weights.sum()
+    residual_maker = np.eye(len(means)) - shares
+    covariance = residual_maker @ np.diag(1 / weights) @ residual_maker.T
+    scales = shares / np.sqrt(weights * np.diag(covariance))
+    spread = scales[:, None] * covariance * scales
+    se = np.linalg.norm(scales * (residual_maker @ means))
+    return shares @ means, se, np.trace(spread) ** 2 / (spread**2).sum()
+
+
+def multilevel(y, v, study, sizes, level=0.95):
+    """With dense matrices. The keys are those of the stored metafor values."""
+    between, within = three_level_reml(y, v, study)
+    row_weights = np.linalg.inv(three_level_covariance(v, study, between, within)).sum(0)
+    members = (np.unique(study)[:, None] == study) * 1.0
+
+    def robust(weights):
+        return cr2(members @ (weights * y) / (members @ weights), members @ weights)
+
+    def interval(centre, se, df):
+        return [centre + sign * stats.t.ppf((1 + level) / 2, df) * se for sign in (-1, 1)]
+
+    (lrr, se, df), by_size = robust(row_weights), robust(sizes)
+    return {
+        "lrr": lrr,
+        "tau2_between": between,
+        "tau2_within": within,
+        "MLMA": interval(lrr, row_weights.sum() ** -0.5, len(members) - 1),
+        "MLMA_CR2": interval(lrr, se, df),
+        "df": df,
+        "SSW": by_size[0],
+        "SSW_CR2": interval(*by_size),
+    }

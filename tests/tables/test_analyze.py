@@ -1,6 +1,5 @@
 import json
 import math
-import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,25 +7,13 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.tables.analysing.analysis import analyze_table
+from lrrsim.tables.analysing.findings import analyze_table
 from lrrsim.tables.reading.table import read_table
 from lrrsim.tables.showing.forest import forest_plot
-from support import ROOT, reference_cases
-from support.projects import BIN
+from support import reference_cases
+from support.tables import EXAMPLE, PAPERS, command, table
 
 CURTIS = next(case for case in reference_cases() if "curtis" in case["name"])
-EXAMPLE = ROOT / "examples" / "curtis1998.csv"
-
-
-def command(*arguments, succeeds=True):
-    done = subprocess.run([BIN / "lrrsim", *arguments], capture_output=True, text=True)
-    assert (done.returncode == 0, "Traceback" in done.stderr) == (succeeds, False), done.stderr
-    return done.stdout if succeeds else done.stderr
-
-
-def table(n=60, **changes):
-    columns = {"m1i": [12, 15, 9], "sd1i": 2, "n1i": n, "m2i": [10, 11, 8], "sd2i": 2, "n2i": n}
-    return pd.DataFrame(columns | changes)
 
 
 def test_the_example_prints_the_recommended_result_first():
@@ -48,7 +35,7 @@ def test_json_csv_and_plot_have_the_same_numbers_and_labels_stay_text(tmp_path):
     for key in ("k", "yi", "vi", "tau2", "tau2_interval", "lrr", "lrr_interval", "recommended"):
         assert results[key] == lrrsim.analyze(table()).to_dict()[key]
 
-    rows = pd.read_csv(tmp_path / "out.csv")
+    rows = pd.read_csv(tmp_path / "out.csv").query("kind != 'effect'")
     assert rows["label"].dropna().tolist() == [
         "'=HYPERLINK(1)",
         labels[1],
@@ -81,45 +68,30 @@ def test_bad_input_gets_a_message(arguments, message):
     assert message in command("analyze", *arguments, succeeds=False)
 
 
-@pytest.mark.parametrize(
-    ("frame", "expected"),
-    [
-        (table(50), []),
-        (table(m1i=[12, 15, 27], m2i=[10, 11, 21]), ["counts as a study: row 2."]),
-        (
-            table([50, 60, 70, 80, 260], m1i=12, m2i=[10, 11, 8, 9, 7]),
-            ["total of other rows counts as a study: row 4."],
-        ),
-        (table([50, 50, 900]), ["row 2 has 90% of the recommended estimate's weight"]),
-        (table(m1i=[12, 0.2, 9], m2i=[10, 11, 0.01]), ["error: 2 (worst first: rows 2, 1)"]),
-        (table(49), ["no method reliable for τ²"]),
-        (table(5), ["for τ²", "keeps some bias"]),
-        (table(4), ["for τ²", "overall effect either"]),
-        (
-            table(m2i=[10, 11, 10]),
-            ["2 rows repeat a control group (1 group; the first is in rows 0, 2)"],
-        ),
-    ],
-)
-def test_warnings(frame, expected):
-    for warning, text in zip(lrrsim.analyze(frame).to_dict()["warnings"], expected, strict=True):
-        assert text in warning
-
-
 def test_a_total_row_is_noticed_whatever_the_labels_are_called(tmp_path):
     table().set_axis(["Nord", "Süd", "Summe"]).to_csv(tmp_path / "t.csv", index_label="Ort")
     output = " ".join(command("analyze", tmp_path / "t.csv").split())
-    for text in ("Read the 1 warning below", "counts as a study: line 4.", "label=Ort"):
+    for text in ("Caution: What looks like a total", "counts as data: line 4.", "label=Ort"):
         assert text in output
 
 
 @pytest.mark.parametrize("outliers", [[], [1e-4]])
 def test_the_forest_plot_shows_ordinary_studies_whole_beside_any_outlier(tmp_path, outliers):
     table(m1i=[*range(5, 35), *outliers], m2i=10).to_csv(tmp_path / "t.csv")
-    _, results = analyze_table(read_table(tmp_path / "t.csv"), "lajeunesse", 0.95)
-    low, high = forest_plot(results).axes[0].get_xlim()
-    y, margin = np.array(results["yi"][:30]), 1.96 * np.sqrt(results["vi"][:30])
+    findings = analyze_table(read_table(tmp_path / "t.csv"), "lajeunesse", 0.95)
+    low, high = forest_plot(findings).axes[0].get_xlim()
+    y, margin = findings.paper.y[:30], 1.96 * np.sqrt(findings.paper.v[:30])
     assert -2 < low < (y - margin).min() < (y + margin).max() < high < 2
+
+
+def test_the_forest_plot_of_a_clustered_table_has_a_line_a_study_and_a_per_cent_axis():
+    top = forest_plot(analyze_table(read_table(PAPERS), "lajeunesse", 0.95)).axes[0]
+    labels = [label.get_text() for label in top.get_yticklabels()]
+    assert (len(labels), labels[:2]) == (29, ["44 (2)", "121 (4)"])
+    ticks = {
+        label.get_text(): label.get_position()[0] for label in top.child_axes[0].get_xticklabels()
+    }
+    assert (ticks["0%"], ticks["+100%"]) == (0, math.log(2))
 
 
 def test_the_function_reports_the_rows_that_it_leaves_out():

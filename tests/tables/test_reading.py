@@ -2,13 +2,13 @@
 
 import datetime
 import zipfile
+from types import SimpleNamespace
 
-import numpy as np
 import openpyxl
 import pytest
 
 from lrrsim.errors import InputError
-from lrrsim.tables.reading.checking import usable_studies
+from lrrsim.tables.analysing.findings import analyze_table
 from lrrsim.tables.reading.table import read_table
 
 CLEAN = """\
@@ -30,13 +30,17 @@ def read(tmp_path):
             content.save(path)
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return usable_studies(read_table(path, **options), ["usual"])
+        findings = analyze_table(read_table(path, **options), "usual", 0.95)
+        rows = findings.paper.rows
+        labels = [findings.table.labels[row] for row in rows.index]
+        excluded = findings.left_out_of(rows)
+        return SimpleNamespace(rows=rows, labels=labels, excluded=excluded, notes=findings.notes)
 
     return read
 
 
 def numbers(studies):
-    return np.column_stack([np.ravel(column) for column in studies.arms]).tolist()
+    return studies.rows.summaries.T.tolist()
 
 
 def each_line(text, change):
@@ -116,10 +120,24 @@ def test_a_standard_error_stands_in_where_a_row_has_no_sd(read):
     assert studies.excluded == [(4, "", "sd1i is missing")]
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Иванов", "cp1251"), ("Γεωργίου", "cp1253")])
-def test_labels_in_other_scripts(read, name, encoding):
-    text = HEADER + f"\n{name},2,1,5,1,1,5" * 12
-    assert read(text.encode(encoding)).labels == [name] * 12
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        ("Иванов Петров", "cp1251"),
+        ("Γεωργίου Παππάς", "cp1253"),
+        ("王等 李明 张伟2019", "gbk"),
+        ("田中 佐藤ら スズキ", "shift_jis"),
+        ("山田 Smith", "shift_jis"),
+        ("陳大文 林等 黃小明", "big5"),
+        ("김철수 이영희 박민준 최지우 정하은", "cp949"),
+        ("O’Brien Éric Smith–Jones", "cp1252"),
+    ],
+)
+def test_labels_in_other_scripts_are_read_and_shown(read, names, encoding):
+    labels = names.split() * 6
+    studies = read((HEADER + "".join(f"\n{x},2,1,5,1,1,5" for x in labels)).encode(encoding))
+    assert studies.labels == labels
+    assert f"the word {labels[0]!r}. If that is garbled, add --encoding" in studies.notes[0]
 
 
 AMBIGUOUS = "m1i;sd1i;n1i;m2i;sd2i;n2i\n1,250;2;5;3;1;5\n7;2;5;3;1;5\n"
@@ -136,7 +154,6 @@ def test_the_decimal_option_settles_what_the_file_does_not(read):
         (AMBIGUOUS.replace(",", "."), {}, "could be 1250 or 1.25"),
         (HEADER + '\na,"1,5",0.5,5,1,1,5\nb,2.345,1,5,1,1,5', {}, "line 3: '2.345' could be"),
         (CLEAN.replace(HEADER, "study,Me,Se,Ne,Mc,Sc,Nc"), {}, "hold sd1i or se1i; sd2i or se2i"),
-        (CLEAN.replace(HEADER, "study,mean1,sd1,n1,mean2,sd2,n2"), {}, "#2 'mean1', #3 'sd1'"),
         (CLEAN.replace("study", "m1i"), {}, "could each be m1i"),
         (CLEAN, {"columns": "m1i=yield"}, "no column 'yield' for m1i"),
         (CLEAN, {"columns": "mean=m1i"}, "cannot use 'mean=m1i'"),
@@ -148,7 +165,7 @@ def test_the_decimal_option_settles_what_the_file_does_not(read):
         (CLEAN, {"sheet": "1"}, "has no sheets"),
         (CLEAN, {"encoding": "klingon"}, "Cannot read the file as klingon"),
         (CLEAN.replace("Peña", '"Peña'), {}, "Line 3 opens a quotation"),
-        (HEADER + "\na,1,1,5,1,1,5\nb,1,1,5,1,,5", {}, "has 1.\n  line 3: sd2i is missing"),
+        (HEADER + "\na,1,1,5,1,1,5\nb,1,1,5,1,1,", {}, "has 1.\n  line 3: n2i is missing"),
         (HEADER, {}, "needs two usable rows"),
         ("\n \n", {}, "is empty"),
         (bytes(range(256)), {}, "not a text table"),

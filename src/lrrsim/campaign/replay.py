@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from ..errors import InputError
+from ..methods.arms import SUMMARIES
 from ..simulation import KERNEL_VERSION
 from ..simulation.design import Configuration
 from ..simulation.sampler import draw
@@ -49,6 +50,6 @@ def replay(campaign: Campaign, configuration: Configuration, replicate: int) -> 
     if not 1 <= replicate <= settings.replications:
         raise InputError(f"--replicate is from 1 to {settings.replications:,}, not {replicate}.")
     arms = draw(configuration.design(), settings.seed, replicate - 1, 1)
-    table = pd.DataFrame({name: np.ravel(values) for name, values in arms._asdict().items()})
+    table = pd.DataFrame({name: np.ravel(getattr(arms, name)) for name in SUMMARIES})
     table.index = pd.RangeIndex(1, len(table) + 1, name="study")
     return table.astype({"n1i": int, "n2i": int})

@@ -81,8 +81,9 @@ def replay(
     """Draw one replicate again as a table for metafor, and print our fit of it."""
     given = dict(locals())
     from ..campaign import replay as replaying
-    from ..tables.analysing.analysis import analyze_table
+    from ..tables.analysing.findings import analyze_table
     from ..tables.reading.table import from_frame
+    from ..tables.showing.export import as_dict
     from ..tables.showing.printing import describe_exclusions, describe_methods
 
     campaign = _find_campaign(results, configfile)
@@ -93,16 +94,19 @@ def replay(
     write_atomically(output, table.to_csv())
     try:
         fits = {
-            estimator: analyze_table(from_frame(table), estimator, settings.level)[1]
+            estimator: analyze_table(from_frame(table), estimator, settings.level)
             for estimator in settings.study_estimators
         }
+        if any(len(fit.paper.rows) < 2 for fit in fits.values()):
+            raise InputError("Fewer than two of its rows are complete.")
     except InputError as error:
         raise InputError(f"Wrote {output}. The campaign counts it as a failure. {error}") from None
     if as_json:
-        print(json.dumps(fits, indent=2))
+        print(json.dumps({name: as_dict(fit) for name, fit in fits.items()}, indent=2))
         return
     for fit in fits.values():
-        print(*describe_methods(fit), *describe_exclusions(fit), sep="\n\n", end="\n\n")
+        left_out = describe_exclusions(fit.left_out_of(fit.paper.rows), "row")
+        print(*describe_methods(fit), *left_out, sep="\n\n", end="\n\n")
     print(f"Wrote {output}. In R, this gives REML with the usual study estimator:")
     print(
         '  metafor::rma(measure = "ROM", m1i = m1i, sd1i = sd1i, n1i = n1i, m2i = m2i, sd2i = sd2i,'

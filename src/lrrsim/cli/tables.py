@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..files import write_atomically
 
 _File = Annotated[
-    Path, Argument(help="A CSV, TSV or xlsx table with a row a study.", metavar="FILE")
+    Path, Argument(help="A CSV, TSV or xlsx table with a row a comparison.", metavar="FILE")
 ]
 _Columns = Annotated[
     str | None,
@@ -25,7 +25,18 @@ _Sheet = Annotated[
 ]
 _Encoding = Annotated[str | None, Option(help="Such as cp1250, if the labels come out garbled.")]
 _Decimal = Annotated[str | None, Option(help="The decimal mark, if the numbers leave it open.")]
-_Estimator = Annotated[str, Option(help="usual, corrected or lajeunesse.")]
+_Cluster = Annotated[
+    str,
+    Option(
+        help="The column that names each row's study, or author+year for two columns, or none.",
+        metavar="NAME|none",
+    ),
+]
+_Where = Annotated[
+    list[str] | None,
+    Option(help="Use only the rows with this value. May be repeated.", metavar="NAME=VALUE"),
+]
+_Estimator = Annotated[str, Option(help="For the 20 methods: usual, corrected or lajeunesse.")]
 _Level = Annotated[float, Option(help="The level of the intervals.")]
 _Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 _Csv = Annotated[Path | None, Option(help="Also write the results to this CSV file.")]
@@ -37,29 +48,39 @@ def analyze(
     sheet: _Sheet = None,
     encoding: _Encoding = None,
     decimal: _Decimal = None,
+    cluster: _Cluster = "auto",
+    where: _Where = None,
+    by: Annotated[
+        str | None, Option(help="Give each value of this column its own result.", metavar="NAME")
+    ] = None,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
     as_json: _Json = False,
     csv: _Csv = None,
-    plot: Annotated[Path | None, Option(help="Draw a forest plot: .pdf, .png or .svg.")] = None,
+    plot: Annotated[
+        Path | None,
+        Option(help="A forest plot, or with --by one of the groups: .pdf, .png or .svg."),
+    ] = None,
 ) -> None:
-    """Meta-analyse a table: the recommended result, then all 20 methods."""
-    from ..tables.analysing.analysis import analyze_table
+    """Meta-analyse a table: the recommended result, then what supports it."""
+    from ..tables.analysing.findings import analyze_table
     from ..tables.reading.table import read_table
-    from ..tables.showing.export import as_csv, result_rows
+    from ..tables.showing.export import as_csv, as_dict
     from ..tables.showing.printing import describe_analysis
 
     _check_outputs(file, csv, plot)
-    table = read_table(file, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
-    _, results = analyze_table(table, study_estimator, level)
+    form = {"columns": columns, "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    table = read_table(file, **form, cluster=cluster, where=where or (), by=by)
+    findings = analyze_table(table, study_estimator, level)
     if csv:
-        write_atomically(csv, as_csv(result_rows(results)))
+        write_atomically(csv, as_csv(findings))
     if plot:
         from ..reporting.saving import save_figure
         from ..tables.showing.forest import forest_plot
+        from ..tables.showing.orchard import orchard_plot
 
-        save_figure(lambda: forest_plot(results), plot)
-    print(json.dumps(results, indent=2) if as_json else describe_analysis(results))
+        save_figure(lambda: (orchard_plot if by else forest_plot)(findings), plot)
+    print(json.dumps(as_dict(findings), indent=2) if as_json else describe_analysis(findings))
 
 
 def calibrate(
@@ -68,6 +89,8 @@ def calibrate(
     sheet: _Sheet = None,
     encoding: _Encoding = None,
     decimal: _Decimal = None,
+    cluster: _Cluster = "auto",
+    where: _Where = None,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
     replications: Annotated[int, Option(help="At each value of τ².")] = 10_000,
@@ -85,33 +108,33 @@ def calibrate(
 
     from ..reporting.saving import save_figure
     from ..tables.analysing import calibration
-    from ..tables.analysing.analysis import analyze_table
+    from ..tables.analysing.findings import analyze_table
     from ..tables.reading.table import read_table
     from ..tables.showing import calibration_report
 
     plot = plot or Path(f"{file.stem}_calibration.pdf")
     _check_outputs(file, csv, plot)
-    table = read_table(file, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
-    studies, results = analyze_table(table, study_estimator, level)
+    form = {"columns": columns, "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    table = read_table(file, **form, cluster=cluster, where=where or (), by=None)
+    findings = analyze_table(table, study_estimator, level)
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task(
-            "Simulating", total=replications * len(calibration.scenarios(results))
+            "Simulating", total=replications * len(calibration.scenarios(findings))
         )
         rows = calibration.calibrate(
-            studies.arms,
-            results,
+            findings,
             replications=replications,
             seed=seed,
             on_progress=lambda replicates: progress.advance(task, replicates),
         )
-    save_figure(lambda: calibration_report.calibration_plot(rows, results), plot)
+    save_figure(lambda: calibration_report.calibration_plot(rows, findings), plot)
     print(f"The plot is in {plot}.\n", file=sys.stderr)
     if csv:
         write_atomically(csv, rows.to_csv(index=False))
     if as_json:
-        print(json.dumps(calibration_report.as_dict(rows, results), indent=2))
+        print(json.dumps(calibration_report.as_dict(rows, findings), indent=2))
     else:
-        print(calibration_report.describe_calibration(rows, results))
+        print(calibration_report.describe_calibration(rows, findings))
 
 
 def _check_outputs(file: Path, csv: Path | None, plot: Path | None) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from scipy.optimize import brentq
 
 from ..compiled.cache import entry_point
-from .effects import Floats
+from .arms import Floats
 from .fitting import TAU2, Fits
 from .likelihood import deviance
 from .moments import generalised_q

@@ -5,6 +5,7 @@ share a panel also differ in dashes and marker, so that they stay apart in grey.
 """
 
 from collections import namedtuple
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,9 @@ STUDY_ESTIMATORS = {
     "usual": "usual study estimator",
     "corrected": "bias-corrected study estimator",
     "lajeunesse": "Lajeunesse's study estimator",
+    "typical_cv": "the median study's CV in every weight",
+    "all_cases": "the mean CV in every weight",
+    "missing_cases": "the mean CV where an SD is missing",
 }
 
 
@@ -86,5 +90,31 @@ PAPER = Family(
     ),
 )
 
-FAMILIES = {"paper": PAPER}
+MULTILEVEL = Family(
+    Method("MLMA", "three-level REML", _POOLING, Look("#332288", (3, 1), "▲")),
+    Method(
+        "MLMA_CR2",
+        "MLMA with a cluster-robust interval",
+        _LRR_INTERVAL,
+        Look("#117733", (14, 1), "■"),
+        centred_on="MLMA",
+    ),
+    Method(
+        "SSW_CR2",
+        "sample-size weights with a cluster-robust interval",
+        _LRR_INTERVAL,
+        Look("#999933", (1, 1), "◆"),
+        centred_on="SSW",
+    ),
+)
+
+FAMILIES = {"paper": PAPER, "multilevel": MULTILEVEL}
 METHODS = {name: each for family in FAMILIES.values() for name, each in family.methods.items()}
+
+
+def method_name(method: str) -> str:
+    return METHODS[method].title if method in METHODS else "an extra method"
+
+
+def method_key(methods: Iterable[str]) -> str:
+    return "; ".join(f"{method}, {method_name(method)}" for method in methods) + "."

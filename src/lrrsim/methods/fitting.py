@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.cache import entry_point, inlined
+from .arms import Floats, place_in
 from .catalogue import PAPER
-from .effects import Floats
 from .likelihood import deviance, find_peaks
 from .moments import generalised_q, mandel_paule
 from .quantiles import Quantiles, quantile_table
@@ -45,7 +45,7 @@ def fit(
     rows = (*map(PAPER.names, _TARGETS), ("first", "last"))
     fits = Fits(*(np.full((len(names), replicates), np.nan) for names in rows))
     quantiles, work = quantile_table(level, k), Workspace.for_studies(k)
-    _fit_rows(y, v, effective_sizes, quantiles, float(true_tau2), work, fits)
+    _fit_rows(y, v, np.atleast_2d(effective_sizes), quantiles, float(true_tau2), work, fits)
     return fits
 
 
@@ -100,7 +100,7 @@ def _fit_rows(
         fits.accepted_peaks[1, row] = peaks.last_accepted
 
         at_dl, at_mp, at_j = pool(studies, dl), pool(studies, mp), pool(studies, j)
-        ssw, ssw_se = _sample_size_weighted(y[row], v[row], sizes, mp)
+        ssw, ssw_se = _sample_size_weighted(y[row], v[row], sizes[place_in(sizes, row)], mp)
         lrr, margin = fits.lrr[:, row], fits.lrr_half_width[:, row]
         lrr[LRR.DL], margin[LRR_INTERVAL.DL] = _wald(at_dl, quantiles)
         lrr[LRR.REML], margin[LRR_INTERVAL.REML] = _wald(peaks.at_reml, quantiles)

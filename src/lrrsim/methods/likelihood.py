@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..compiled.cache import inlined, kernel
 from ..compiled.elementary import DOUBLE, LN2, log, split_exponent
 from ..compiled.vectors import broadcast, load, total, where
-from .effects import Floats
+from .arms import Floats
 from .studies import WIDTH, Pooled, Studies, Weights, Workspace, pool
 
 _RISING, _PEAK, _FALLING = 1.0, 0.0, -1.0

@@ -12,7 +12,7 @@ import numpy as np
 from ..compiled.cache import inlined, kernel
 from ..compiled.elementary import DOUBLE, LN2, log, split_exponent
 from ..compiled.vectors import Vector, any_lane, broadcast, lane, load, sqrt, store, total, where
-from .effects import Floats
+from .arms import Floats
 from .studies import WIDTH, Studies, Weights, Workspace
 
 # The contour is a hyperbola whose arms lean 22.5° to the right. The integrand decays along every

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .effects import Floats
+from .arms import Floats
 
 
 class Quantiles(NamedTuple):
@@ -22,10 +22,7 @@ class Quantiles(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def quantile_table(level: float, most_studies: int) -> Floats:
-    """Row k holds the Quantiles for k studies.
-
-    They are rounded to 40 bits, so that SciPy's last digits on one system or another do not show.
-    """
+    """Row k holds the Quantiles for k studies."""
     tail, freedom = (1 - level) / 2, np.maximum(np.arange(most_studies + 1) - 1, 1)
     normal = -special.ndtri(tail)
     columns = Quantiles(
@@ -36,5 +33,20 @@ def quantile_table(level: float, most_studies: int) -> Floats:
         chi2_high=2 * special.gammainccinv(freedom / 2, tail),
         likelihood_ratio=normal * normal,
     )
-    mantissa, exponent = np.frexp(np.column_stack(np.broadcast_arrays(*columns)))
+    return _rounded(np.column_stack(np.broadcast_arrays(*columns)))
+
+
+def normal(level: float) -> float:
+    return float(Quantiles(*quantile_table(level, 2)[-1]).normal)
+
+
+def student(level: float, freedom: Floats) -> Floats:
+    """The t quantile of a two-sided interval, for degrees of freedom that need not be whole."""
+    distinct, places = np.unique(_rounded(freedom), return_inverse=True)  # each takes microseconds
+    return _rounded(-special.stdtrit(distinct, (1 - level) / 2))[places]
+
+
+def _rounded(values: Floats) -> Floats:
+    """To 40 bits, so that SciPy's last digits on one system or another do not show."""
+    mantissa, exponent = np.frexp(values)
     return np.asarray(np.ldexp(np.round(mantissa * 2**40), exponent - 40))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compiled.cache import inlined, kernel
 from ..compiled.vectors import broadcast, load, sqrt, store, total
-from .effects import Floats
+from .arms import Floats
 
 WIDTH = 8  # studies summed at a time; changing it changes the last bits of every result
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..methods.catalogue import method_name
 from .dimensions import MEANINGS, MEASURE_NAMES, SCENARIO, SYMBOLS, label, phrase, phrases, varying
 from .layout import MOST_COLUMNS, MOST_ROWS, arrange_dimensions, split_axis
 from .overview import TOPICS, headline, safety_maps, scenarios
 from .results import Results
 from .style import MARKERS, looks
-from .wording import method_name, subject
+from .wording import subject
 
 # Past so many summary rows the page would be too large to mail, and keeps the two main measures.
 _MOST_ROWS_FOR_ALL_MEASURES = 800_000

@@ -12,15 +12,14 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from ..campaign.record import software_versions
-from ..methods.catalogue import PAPER, STUDY_ESTIMATORS
-from ..text import counted, duration
+from ..methods.catalogue import PAPER, STUDY_ESTIMATORS, method_name
+from ..text import counted, duration, percent
 from . import overview
 from .claims import check_claims
 from .claims.judging import RULE, VERDICTS
 from .dimensions import MEANINGS, label, phrases, varying
 from .page_data import has_all_measures, packed_data
 from .results import Results
-from .wording import method_name, percent
 
 _SCRIPTS = ("data.js", "plots.js", "overview.js", "explorer.js")
 _MOST_CONFIGURATIONS_LISTED = 15

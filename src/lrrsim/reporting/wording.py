@@ -1,23 +1,10 @@
 """Titles and captions."""
 
-from collections.abc import Iterable
-
 from ..campaign.settings import Settings
-from ..methods.catalogue import METHODS, STUDY_ESTIMATORS
+from ..methods.catalogue import STUDY_ESTIMATORS, method_key
+from ..text import percent
 from .dimensions import MEASURE_NAMES, SYMBOLS, phrase, phrases, worth_stating
 from .layout import Page
-
-
-def method_name(method: str) -> str:
-    return METHODS[method].title if method in METHODS else "an extra method"
-
-
-def method_key(methods: Iterable[str]) -> str:
-    return "; ".join(f"{method}, {method_name(method)}" for method in methods) + "."
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.6g}%"
 
 
 def subject(target: str, measure: str, level: float) -> str:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..methods.effects import Arms, Floats, study_effects
+from ..methods.arms import Arms, Floats
+from ..methods.effects import study_effects
 from ..methods.fitting import fit
 from .design import Design
 from .sampler import draw

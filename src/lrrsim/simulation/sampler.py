@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import exp
 from ..compiled.vectors import Vector, broadcast, store
-from ..methods.effects import Arms, Floats
+from ..methods.arms import Arms, Floats
 from .arms import gamma_arm, lognormal_arm, normal_arm
 from .design import DISTRIBUTIONS, Design
 from .streams import LANES, States, load_state, next_normal, starting_states
@@ -31,7 +31,8 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
         sds,
         np.empty(LANES),
     )
-    return Arms(means[0], sds[0], sizes[0], means[1], sds[1], sizes[1])
+    study = np.arange(design.k)[None]
+    return Arms(means[0], sds[0], sizes[:1], means[1], sds[1], sizes[1:], study)
 
 
 @inlined

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..compiled.cache import entry_point
 from ..methods import verdicts
+from ..methods.arms import Floats
 from ..methods.catalogue import PAPER
-from ..methods.effects import Floats
 from ..methods.fitting import Fits
 from .tallies import Tally
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..methods.effects import Floats
+from ..methods.arms import Floats
 from .chunk import Batch
 from .scores import Scores, score_estimates, score_intervals
 
@@ -72,7 +72,7 @@ class UserMethod:
             kept = usable & rows[:, None]
             yi, vi, m1i, sd1i, n1i, m2i, sd2i, n2i = (
                 np.broadcast_to(array, kept.shape)[kept].reshape(-1, k)
-                for array in (batch.y, batch.v, *batch.arms)
+                for array in (batch.y, batch.v, *batch.arms[:6])
             )
             returned = self._call(
                 Replicates(

@@ -1,102 +1,193 @@
-"""What the reader of an analysis should be warned of."""
+"""What could change the conclusion, and so stands directly under a result."""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ...methods.arms import Floats
 from ...text import counted, listed
-from ..reading.checking import Studies
+from ..reading.checking import Mask, Rows
+from .pooling import Pooled, recommend
 
-MEANS_NEAR_ZERO = "Studies with a mean smaller than its standard error"
-
-# The study sizes below which the paper found no method reliable.
-_FOR_TAU2, _FOR_LRR_INTERVAL, _FOR_LRR_ESTIMATE = 100, 10, 40
-_MOST_LISTED = 6
+MOST_LISTED = 6
+_FEWEST_DF = 4  # below it, the cluster-robust interval is only rough (Tipton 2015)
 _WORDS_FOR_TOTAL = {
     *("total", "totals", "grand total", "subtotal", "sum", "mean", "average", "overall"),
     *("summe", "gesamt", "somme", "suma", "totale", "totaal"),
 }
 
 
-def cautions(studies: Studies, place_word: str) -> Iterator[str]:
-    yield from _means_near_zero(studies, place_word)
-    yield from _small_studies(studies)
-    yield from _total_rows(studies, place_word)
-    yield from _dominant_study(studies, place_word)
-    yield from _shared_controls(studies, place_word)
+class Caution(NamedTuple):
+    tag: str  # a few words, for a table of groups
+    text: str
 
 
-def _means_near_zero(studies: Studies, place_word: str) -> Iterator[str]:
-    """The correction is a series in the squared ratio of error to mean, which fails past 1."""
-    m1, sd1, n1, m2, sd2, n2 = map(np.ravel, studies.arms)
-    noise = np.maximum(sd1 / m1 / np.sqrt(n1), sd2 / m2 / np.sqrt(n2))
-    if places := [studies.places[row] for row in np.argsort(-noise) if noise[row] > 1]:
-        worst = listed(place_word, places, _MOST_LISTED)
-        yield (
-            f"{MEANS_NEAR_ZERO}: {len(places):,} (worst first: {worst}). The bias correction fails "
-            "there, and SSW does not weight them down, so they can ruin the recommended result. "
-            "Compare it with REML, and with a run without them."
+def cautions(result: Pooled, usable: Rows, asked_for: Mask, level: float) -> list[Caution]:
+    """`asked_for` marks the rows of the table, usable or not, that the result is about."""
+    return [
+        *_one_study(usable),
+        *_total_rows(result.rows),
+        *_few_degrees_of_freedom(result),
+        *_dominant_study(result),
+        *_closer_than_chance(result, level),
+        *_means_near_zero(result, level),
+        *_lost_to_zero_means(usable, asked_for),
+        *_missing_sds(result, usable),
+        *(_shared_controls(result.rows) if usable.studies == len(usable) else ()),
+    ]
+
+
+def noise_in_means(rows: Rows) -> Floats:
+    """The larger of a row's two ratios of standard error to mean."""
+    m1, sd1, n1, m2, sd2, n2 = rows.summaries
+    with np.errstate(over="ignore"):
+        return np.asarray(np.fmax(sd1 / m1 / np.sqrt(n1), sd2 / m2 / np.sqrt(n2)))
+
+
+def _where(rows: Rows, chosen: object) -> str:
+    return listed(rows.table.place_word, rows.places(chosen), MOST_LISTED)
+
+
+def _with_bounds(result: Pooled) -> str:
+    return "{:.3g} [{:.3g}, {:.3g}]".format(result.lrr, *result.interval)
+
+
+def _one_study(usable: Rows) -> Iterator[Caution]:
+    if usable.studies == 1:
+        yield Caution(
+            "one study",
+            f"All rows are from one study, {usable.study_names[0]!r}, and are taken as "
+            "independent. The interval speaks for that study alone.",
         )
 
 
-def _small_studies(studies: Studies) -> Iterator[str]:
-    sizes = studies.arms.n1i + studies.arms.n2i
-
-    def under(limit: int) -> str:
-        count = np.sum(sizes < limit)
-        return f"Studies with fewer than {limit} subjects: {count:,} of {len(sizes):,}."
-
-    if sizes.min() < _FOR_TAU2:
-        yield f"{under(_FOR_TAU2)} The paper found no method reliable for τ² with such studies."
-    if sizes.min() < _FOR_LRR_INTERVAL:
-        yield (
-            f"{under(_FOR_LRR_INTERVAL)} With studies that small, no method was reliable for the "
-            "overall effect either, the recommended one included."
-        )
-    elif np.median(sizes) < _FOR_LRR_ESTIMATE:
-        yield f"{under(_FOR_LRR_ESTIMATE)} There, even the recommended estimate keeps some bias."
-
-
-def _is_sum_of_the_rest(treatment: np.ndarray, control: np.ndarray) -> np.ndarray:
-    both = np.vstack([treatment, control])
-    is_sum = np.isclose(2 * both, both.sum(axis=1, keepdims=True), rtol=1e-6, atol=0)
+def _is_sum_of_the_rest(both_arms: Floats) -> Mask:
+    is_sum = np.isclose(2 * both_arms, both_arms.sum(axis=1, keepdims=True), rtol=1e-6, atol=0)
     return np.asarray(is_sum.all(axis=0))
 
 
-def _total_rows(studies: Studies, place_word: str) -> Iterator[str]:
-    arms, k = studies.arms, len(studies.places)
-    is_total = np.array([label.lower().rstrip(":") in _WORDS_FOR_TOTAL for label in studies.labels])
-    if k > 2:
-        is_total |= _is_sum_of_the_rest(arms.m1i, arms.m2i)
-    if k > 4:  # a few round sizes, such as 5, 5 and 10, add up by chance
-        is_total |= _is_sum_of_the_rest(arms.n1i, arms.n2i)
-    if places := [studies.places[row] for row in np.flatnonzero(is_total)]:
-        yield (
-            f"What looks like a total of other rows counts as a study: "
-            f"{listed(place_word, places, _MOST_LISTED)}. Remove it if it is none."
+def _total_rows(rows: Rows) -> Iterator[Caution]:
+    labels = (rows.table.labels[row].lower().rstrip(":") for row in rows.index)
+    is_total = np.array([label in _WORDS_FOR_TOTAL for label in labels])
+    if len(rows) > 2:
+        is_total |= _is_sum_of_the_rest(rows.summaries[[0, 3]])
+    if len(rows) > 4:  # a few round sizes, such as 5, 5 and 10, add up by chance
+        is_total |= _is_sum_of_the_rest(rows.summaries[[2, 5]])
+    if is_total.any():
+        yield Caution(
+            "a total row",
+            f"What looks like a total of other rows counts as data: {_where(rows, is_total)}. "
+            "Remove it if it is none.",
         )
 
 
-def _dominant_study(studies: Studies, place_word: str) -> Iterator[str]:
-    sizes = studies.arms.effective_sizes
-    share = sizes.max() / sizes.sum()
-    if share > max(0.5, 2 / len(sizes)):
-        yield (
-            f"The study in {place_word} {studies.places[sizes.argmax()]} has {share:.0%} of the "
-            "recommended estimate's weight. If true effects differ, that estimate is much less "
-            "precise than the others; the paper tried equal study sizes only."
+def _few_degrees_of_freedom(result: Pooled) -> Iterator[Caution]:
+    if result.multilevel and result.df < _FEWEST_DF - 1e-9:
+        yield Caution(
+            f"under {_FEWEST_DF} df",
+            f"The interval has under {_FEWEST_DF} degrees of freedom, because few studies carry "
+            "the weight. Its width is only a rough guide; more studies would help, and more rows "
+            "would not.",
         )
 
 
-def _shared_controls(studies: Studies, place_word: str) -> Iterator[str]:
-    arms, by_control = studies.arms, defaultdict(list)
-    for place, *control in zip(studies.places, arms.m2i[0], arms.sd2i[0], arms.n2i, strict=True):
-        by_control[tuple(control)].append(place)
-    if shared := [places for places in by_control.values() if len(places) > 1]:
-        first = listed(place_word, shared[0], _MOST_LISTED)
-        yield (
+def _dominant_study(result: Pooled) -> Iterator[Caution]:
+    shares = result.study_means.share
+    if shares.max() > max(0.5, 2 / len(shares)):
+        yield Caution(
+            "a dominant study",
+            f"One study, {result.rows.study_names[shares.argmax()]}, has {shares.max():.0%} of "
+            "the weight, so the estimate is mostly its own. If true effects differ, it says less "
+            "about the others.",
+        )
+
+
+def _closer_than_chance(result: Pooled, level: float) -> Iterator[Caution]:
+    """A robust interval comes from the studies' scatter alone, which can be small by luck."""
+    fits = result.multilevel
+    if (
+        result.method == "MLMA_CR2"
+        and fits
+        and 2 * fits.by_model.robust_se < fits.by_model.model_se
+    ):
+        yield Caution(
+            "studies agree too well",
+            "The studies agree more closely than their errors would suggest, so the interval may "
+            f"be too narrow. The model gives {_with_bounds(result.by_method('MLMA', level))}.",
+        )
+    elif result.interval[1] - result.interval[0] < 1e-12 and fits:
+        yield Caution(
+            "studies agree exactly",
+            "Every study has the same ratio, so their scatter cannot give an interval.",
+        )
+
+
+def _means_near_zero(result: Pooled, level: float) -> Iterator[Caution]:
+    rows, noise = result.rows, noise_in_means(result.rows)
+    if count := int(np.sum(noise > 1)):
+        worst = _where(rows, np.argsort(-np.nan_to_num(noise), kind="stable")[:count])
+        text = (
+            f"A mean is smaller than its standard error in {counted(count, 'row')} "
+            f"({'worst first: ' * (count > 1)}{worst}), so the ratio there is mostly noise."
+        )
+        if len(rest := rows.subset(~(noise > 1))) >= 2 and rest.studies >= min(2, rows.studies):
+            without = recommend(rest, result.study_estimator, level)
+            text += f" Without {'them' if count > 1 else 'it'}: {_with_bounds(without)}."
+        yield Caution("means near zero", text)
+
+
+def _lost_to_zero_means(usable: Rows, asked_for: Mask) -> Iterator[Caution]:
+    m1, m2 = (usable.table.columns[role].values[asked_for] for role in ("m1i", "m2i"))
+    sides = {
+        "the treatment": int(np.sum((m1 <= 0) & (m2 > 0))),
+        "the control": int(np.sum((m2 <= 0) & (m1 > 0))),
+        "both arms": int(np.sum((m1 <= 0) & (m2 <= 0))),
+    }
+    treatment, control, both = sides.values()
+    if count := treatment + control + both:
+        parts = ", ".join(f"{n:,} in {side}" for side, n in sides.items() if n)
+        way = " upwards" * (treatment > 2 * control) + " downwards" * (control > 2 * treatment)
+        consequence = (
+            f"Losing the strongest effects biases the result{way}."
+            if treatment + control
+            else "The result does not speak for such responses."
+        )
+        yield Caution(
+            "rows lost to zeros",
+            f"A zero or negative mean leaves {counted(count, 'row')} without a ratio ({parts}). "
+            + consequence,
+        )
+
+
+def _missing_sds(result: Pooled, usable: Rows) -> Iterator[Caution]:
+    lacking = int(np.sum(~usable.has_sds))
+    share = f"{lacking:,} of {len(usable):,} rows lack an SD"
+    if result.method == "SSW_CR2":
+        yield Caution(
+            "no SDs",
+            "With no SDs for an arm, these are plain log ratios, weighted by size and not "
+            "corrected for bias. If the table has SDs, name them with --columns.",
+        )
+    elif 2 * lacking > len(usable):
+        consequence = (
+            "Their correction and all weights use the CV of the other rows' typical study."
+            if result.multilevel
+            else "This result leaves them out; compare it with the one beneath."
+        )
+        yield Caution("most SDs missing", f"{share}. {consequence}")
+
+
+def _shared_controls(rows: Rows) -> Iterator[Caution]:
+    by_control = defaultdict(list)
+    for row, control in enumerate(np.nan_to_num(rows.summaries[3:].T, nan=-1).tolist()):
+        by_control[tuple(control)].append(row)
+    if shared := [members for members in by_control.values() if len(members) > 1]:
+        yield Caution(
+            "shared controls",
             f"{sum(map(len, shared)):,} rows repeat a control group "
-            f"({counted(len(shared), 'group')}; the first is in {first}). "
-            "Every method here assumes independent studies, so the intervals may be too narrow."
+            f"({counted(len(shared), 'group')}; the first is in {_where(rows, shared[0])}), yet "
+            "count as independent studies, so the interval may be much too narrow. Name the "
+            "column of their study with --cluster.",
         )

@@ -1,87 +1,142 @@
 """Which rows can be used, and why the others cannot."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...errors import InputError
-from ...methods.effects import Arms, study_effects
+from ...methods.arms import Arms, Floats, Integers
+from .cells import label_key
 from .table import Table
 
-_MOST_ROWS_IN_AN_ERROR = 10
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Studies:
-    """The usable rows of a table, as a single replicate, and the reasons against the others."""
+class Rows:
+    """Some of a table's rows, in its order."""
 
-    arms: Arms
-    places: list[Any]
-    labels: list[str]
-    excluded: list[tuple[Any, str, str]]  # place, label, reason
+    table: Table
+    index: Integers  # into the table
+    summaries: Floats  # a row for each of metafor's columns; a missing SD is NaN
+    study: Integers  # numbered from 0, in the order of their first rows
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def subset(self, chosen: Mask) -> "Rows":
+        study = np.unique(self.study[chosen], return_inverse=True)[1]
+        return Rows(self.table, self.index[chosen], self.summaries[:, chosen], study)
+
+    @property
+    def studies(self) -> int:
+        return int(self.study.max(initial=-1)) + 1
+
+    @property
+    def has_sds(self) -> Mask:
+        return np.asarray(~np.isnan(self.summaries).any(axis=0))
+
+    @cached_property
+    def by_study(self) -> Integers:
+        """The order that puts the rows of a study together, as `arms` has them."""
+        return np.argsort(self.study, kind="stable")
+
+    @cached_property
+    def arms(self) -> Arms:
+        m1, sd1, n1, m2, sd2, n2 = self.summaries[:, None]
+        return Arms(m1, sd1, n1, m2, sd2, n2, self.study[None]).rows(self.by_study)
+
+    def in_table_order(self, values: Floats) -> Floats:
+        """A value for each row, from the single replicate of `arms`."""
+        ordered = np.empty(len(self))
+        ordered[self.by_study] = values[0]
+        return ordered
+
+    def places(self, chosen: Any = slice(None)) -> list[Any]:
+        return [self.table.places[row] for row in self.index[chosen]]
+
+    @cached_property
+    def study_names(self) -> list[str]:
+        """The label of each study, or else that of its row, or else the row's place."""
+        table, first_rows = self.table, np.unique(self.study, return_index=True)[1]
+        return [
+            table.clusters.labels[row]
+            or table.labels[row]
+            or f"{table.place_word} {table.places[row]}"
+            for row in self.index[first_rows]
+        ]
 
 
-def usable_studies(table: Table, study_estimators: Sequence[str]) -> Studies:
-    reasons, numbers = dict(table.broken_rows), np.ones((len(Arms._fields), len(table.places)))
-    for row in range(len(table.places)):
-        cells = _one_spread_an_arm({role: values[row] for role, values in table.values.items()})
-        if row not in reasons and (problems := dict.fromkeys(_problems(cells, table.names))):
-            reasons[row] = "; ".join(problems)
-        if row not in reasons:
-            numbers[:, row] = _with_sds({role: float(cell) for role, cell in cells.items()})
-
-    for estimator in study_estimators:
-        _, v = study_effects(_as_arms(numbers), estimator)
-        for row in np.flatnonzero(np.isnan(v[0])).tolist():
-            reasons.setdefault(row, f"its {estimator} variance is not between 1e-60 and 1e60")
-
-    used = [row for row in range(len(table.places)) if row not in reasons]
-    excluded = [(table.places[row], table.labels[row], reasons[row]) for row in sorted(reasons)]
-    if len(used) < 2:
-        shown = excluded[:_MOST_ROWS_IN_AN_ERROR]
-        lines = [f"  {table.place_word} {place}: {reason}" for place, _, reason in shown]
-        lines += [f"  and {len(excluded) - len(shown):,} more"] * (len(shown) < len(excluded))
-        problem = f"A meta-analysis needs two usable rows, and this table has {len(used)}."
-        raise InputError("\n".join([problem, *lines]))
-    places, labels = ([column[row] for row in used] for column in (table.places, table.labels))
-    return Studies(_as_arms(numbers[:, used]), places, labels, excluded)
+@dataclass(frozen=True)
+class Checked:
+    usable: Rows
+    reasons: dict[int, str]  # why a row of the table is not usable, or else not complete
+    unreadable_sds: set[int]  # of those, the rows with more in the cell than a blank
 
 
-def _as_arms(numbers: np.ndarray) -> Arms:
-    m1, sd1, n1, m2, sd2, n2 = np.ascontiguousarray(numbers)
-    return Arms(m1[None], sd1[None], n1, m2[None], sd2[None], n2)
+def check_rows(table: Table) -> Checked:
+    """A row needs two positive means and two sizes of at least 2. Its SDs may be missing."""
+    problems: dict[int, list[str]] = defaultdict(list)
+    gaps: dict[int, list[str]] = defaultdict(list)
+    summaries = []
+    for arm in "12":
+        mean, size = (table.columns[f"{quantity}{arm}i"].values for quantity in "mn")
+        summaries += [mean, _sds(table, arm, size, problems, gaps), size]
+        for row, problem in _problems(table, arm):
+            problems[row].append(problem)
+    numbers = np.array(summaries).reshape(6, -1)
+    for row in np.flatnonzero((numbers[1] == 0) & (numbers[4] == 0)).tolist():
+        numbers[[1, 4], row] = np.nan
+        gaps[row].append("both spreads are zero")
+    with np.errstate(all="ignore"):
+        for row in np.flatnonzero(np.abs(np.log(numbers[0]) - np.log(numbers[3])) > 690).tolist():
+            problems[row] = problems[row] or ["the ratio of its means is beyond 1e±300"]
+    problems |= {row: [reason] for row, reason in table.broken_rows.items()}
+
+    everything = Rows(table, np.arange(len(table.places)), numbers, _study_numbers(table))
+    reasons = {row: "; ".join(dict.fromkeys(texts)) for row, texts in (gaps | problems).items()}
+    plain = ("is missing", "has no SD", "are zero")
+    unreadable = {row for row, texts in gaps.items() if not all(x.endswith(plain) for x in texts)}
+    usable = everything.subset(~np.isin(everything.index, list(problems)))
+    return Checked(usable, reasons, unreadable)
 
 
-def _one_spread_an_arm(cells: dict[str, float | str]) -> dict[str, float | str]:
+def _problems(table: Table, arm: str) -> Iterator[tuple[int, str]]:
+    means, sizes = (table.columns[f"{quantity}{arm}i"].values for quantity in "mn")
+    for role, are_wrong, rule in (
+        (f"m{arm}i", means <= 0, "a mean must be positive"),
+        (f"n{arm}i", (sizes < 2) | (sizes > 1e15), "an arm has from 2 to 1e15 subjects"),
+    ):
+        values, reasons = table.columns[role]
+        yield from reasons.items()
+        for row in np.flatnonzero(are_wrong).tolist():
+            yield row, f"{table.names[role]} is {values[row]:g}, and {rule}"
+
+
+def _sds(
+    table: Table, arm: str, size: Floats, problems: dict[int, list[str]], gaps: dict[int, list[str]]
+) -> Floats:
     """With columns for both, a standard error stands in where a row has no SD."""
-    for sd, se in (("sd1i", "se1i"), ("sd2i", "se2i")):
-        if sd in cells and se in cells:
-            has_only_se = isinstance(cells[sd], str) and not isinstance(cells[se], str)
-            del cells[sd if has_only_se else se]
-    return cells
+    sds, why_none, why_negative = np.full(len(size), np.nan), dict[int, str](), {}
+    for role, factor in ((f"se{arm}i", np.sqrt(np.fmax(size, 1))), (f"sd{arm}i", 1.0)):
+        if role in table.columns:
+            values, why_none = table.columns[role]
+            sds = np.where(np.isnan(values), sds, values * factor)
+            for row in np.flatnonzero(values < 0).tolist():
+                why_negative[row] = f"{table.names[role]} is negative ({values[row]:g})"
+    for row in np.flatnonzero(sds < 0).tolist():
+        problems[row].append(why_negative[row])
+    for row in np.flatnonzero(np.isnan(sds)).tolist():
+        gaps[row].append(why_none.get(row, "it has no SD"))
+    return sds
 
 
-def _problems(cells: Mapping[str, float | str], names: Mapping[str, str]) -> Iterator[str]:
-    for role, value in cells.items():
-        if isinstance(value, str):
-            yield value
-        elif role[0] == "m" and value <= 0:
-            yield f"{names[role]} is {value:g}, and a mean must be positive"
-        elif role[0] == "s" and value < 0:
-            yield f"{names[role]} is negative ({value:g})"
-        elif role[0] == "n" and not 2 <= value <= 1e15:
-            yield f"{names[role]} is {value:g}, and an arm has from 2 to 1e15 subjects"
-    if all(value == 0 for role, value in cells.items() if role[0] == "s"):
-        yield "both spreads are zero"
-
-
-def _with_sds(cells: Mapping[str, float]) -> list[float]:
-    def sd(arm: str) -> float:
-        if f"sd{arm}i" in cells:
-            return cells[f"sd{arm}i"]
-        return cells[f"se{arm}i"] * math.sqrt(cells[f"n{arm}i"])
-
-    return [cells["m1i"], sd("1"), cells["n1i"], cells["m2i"], sd("2"), cells["n2i"]]
+def _study_numbers(table: Table) -> Integers:
+    """A row without a label is a study of its own."""
+    numbers: dict[str | int, int] = {}
+    keys = (label_key(label) or row for row, label in enumerate(table.clusters.labels))
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)

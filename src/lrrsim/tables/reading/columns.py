@@ -1,58 +1,22 @@
-"""Which column holds what. Only names that cannot be mistaken are recognised."""
+"""Which column holds what: as chosen, or else by its name. Nothing doubtful is guessed."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import chain, product
 
 from ...errors import InputError
+from .asking import ask_for_columns
+from .cells import Sheet
+from .habits import Habits
+from .headings import folded, parse_heading, spaced, sure_role, words
 
 ROLES = ("m1i", "sd1i", "se1i", "n1i", "m2i", "sd2i", "se2i", "n2i", "label")
-# A table needs one role, or both, of each of these.
+# A table needs one role, or both, of each of these. It may lack both spreads.
 _NEEDS = (("m1i",), ("sd1i", "se1i"), ("n1i",), ("m2i",), ("sd2i", "se2i"), ("n2i",))
+_SPREADS = [_NEEDS[1], _NEEDS[4]]
 
-_ARMS = {
-    "1": ("treatment", "treated", "treat", "trt", "experimental", "exp", "intervention"),
-    "2": ("control", "ctrl", "ctl"),
-}
-_ARM_LETTERS = {"1": ("e", "t"), "2": ("c",)}
-_QUANTITIES = {
-    "m": ("mean", "m", "avg", "average"),
-    "sd": ("sd", "stdev", "stddev", "standard deviation"),
-    "se": ("se", "sem", "stderr", "standard error"),
-    "n": ("n", "sample size", "reps", "replicates"),
-}
 _SHARED_SIZES = ("n", "reps", "replicates", "replication", "replications")
 _LABELS = ("slab", "studlab", "label", "study", "study name", "author", "authors", "reference")
-
-
-def _known_names() -> dict[str, str]:
-    # meta's data sets have Me, Se and Ne. Their Se is an SD, and elsewhere an SE: it is not here.
-    known = {role: role for role in ROLES[:-1]} | {
-        "me": "m1i",
-        "mc": "m2i",
-        "ne": "n1i",
-        "nc": "n2i",
-    }
-    for (quantity, words), arm in product(_QUANTITIES.items(), _ARMS):
-        role = f"{quantity}{arm}i"
-        for word, arm_word in product(words, _ARMS[arm]):
-            for gap in (" ", ""):
-                known[f"{word}{gap}{arm_word}"] = known[f"{arm_word}{gap}{word}"] = role
-        # A letter counts only after the word and set apart: C:N is no size, and "sec" no SE.
-        known |= {f"{word} {letter}": role for word, letter in product(words, _ARM_LETTERS[arm])}
-    return known
-
-
-_KNOWN = _known_names()
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _words(name: str) -> str:
-    return re.sub(r"[\s._\-()\u200b\ufeff]+", " ", _folded(name)).strip()
 
 
 def parse_choices(text: str | None) -> dict[str, str]:
@@ -71,46 +35,67 @@ def parse_choices(text: str | None) -> dict[str, str]:
     return choices
 
 
-def names_matched(header: Sequence[str], choices: Mapping[str, str]) -> int:
-    """How much a row looks like the header."""
-    chosen = set(map(_folded, choices.values()))
-    return sum(_folded(name) in chosen or _words(name) in _KNOWN for name in header)
+def names_matched(header: Sequence[str], choices: Mapping[str, str]) -> tuple[int, int]:
+    """How much a row looks like the header: its sure names, and its likely ones. One is chance."""
+    chosen = set(map(folded, choices.values()))
+    sure = sum(folded(name) in chosen or bool(sure_role(name)) for name in header)
+    likely = sum(bool(each.quantity and each.arm) for each in map(parse_heading, header))
+    return sure * (sure > 1), likely * (likely > 1)
 
 
-def find_columns(header: Sequence[str], choices: Mapping[str, str]) -> dict[str, int]:
-    """The place of each role: as chosen, or else by its name."""
-    places = {role: _chosen_place(header, role, name) for role, name in choices.items()}
-    candidates: dict[str, list[int]] = {}
-    for place, name in enumerate(header):
-        if place not in places.values() and (role := _KNOWN.get(_words(name))):
-            candidates.setdefault(role, []).append(place)
-    if not {"n1i", "n2i"} & {*places, *candidates}:
-        shared = [place for place, name in enumerate(header) if _words(name) in _SHARED_SIZES]
-        if len(shared) == 1:  # two would be one for each arm, with nothing to say which
-            candidates |= {"n1i": shared, "n2i": shared}
+def find_columns(sheet: Sheet, choices: Mapping[str, str]) -> dict[str, int]:
+    """The place of each role."""
+    waived = {r for r, name in choices.items() if r[0] == "s" and sheet.means_none(name)}
+    places = {r: sheet.place_of(name, r) for r, name in choices.items() if r not in waived}
+    unchosen = [roles for roles in _NEEDS if not {*places, *waived} & {*roles}]
+    habits = Habits(sheet)
+    candidates = _candidates(sheet, habits, places)
 
-    unchosen = [roles for roles in _NEEDS if not places.keys() & roles]
-    if lacking := [roles for roles in unchosen if not candidates.keys() & roles]:
-        listing = "; ".join(map(" or ".join, lacking))
-        raise _ask(header, f"Cannot tell which columns hold {listing}.", [r[0] for r in lacking])
+    lacking = [roles for roles in unchosen if not candidates.keys() & roles]
+    if lacking and not (lacking == _SPREADS and not _may_have_spreads(sheet, habits)):
+        known = {r: candidates[r] for r in chain(*unchosen) if r in candidates}
+        known |= {role: [place] for role, place in places.items()}
+        raise ask_for_columns(sheet, lacking, known, [] if choices else habits.pairings())
     for role in chain(*unchosen):
         if role in candidates:
-            places[role] = _only(header, role, candidates[role])
-    _refuse_double_use(header, places)
+            places[role] = _only(sheet.header, role, candidates[role])
+    _refuse_double_use(sheet.header, places)
 
-    names = [_words(name) for name in header]
+    names = [spaced(name) for name in sheet.header]
     if "label" not in places and (label := next((x for x in _LABELS if x in names), None)):
         places["label"] = names.index(label)
     return {role: places[role] for role in ROLES if role in places}
 
 
-def _chosen_place(header: Sequence[str], role: str, name: str) -> int:
-    for simplify in (str.strip, _folded, _words):
-        if places := [i for i, each in enumerate(header) if simplify(each) == simplify(name)]:
-            return _only(header, role, places)
-    if re.fullmatch(r"#\d+", name) and 1 <= int(name[1:]) <= len(header):
-        return int(name[1:]) - 1
-    raise _ask(header, f"There is no column {name!r} for {role}.", [role])
+def _candidates(sheet: Sheet, habits: Habits, chosen: Mapping[str, int]) -> dict[str, list[int]]:
+    """Sure names first; then what the field's habits add to them; then one size for both arms."""
+    found: dict[str, list[int]] = {}
+    for place, name in enumerate(sheet.header):
+        if place not in chosen.values() and (role := sure_role(name)):
+            found.setdefault(role, []).append(place)
+    taken = found | {role: [place] for role, place in chosen.items()}
+
+    for pairing in habits.pairings()[:1]:
+        offered = pairing.places()
+        agrees = all(taken[role][0] in offered[role] for role in ("m1i", "m2i") if role in taken)
+        for roles in _NEEDS if pairing.is_certain and agrees else ():
+            if not taken.keys() & roles:
+                found |= {role: offered[role] for role in roles if role in offered}
+
+    if not {"n1i", "n2i"} & {*chosen, *found}:
+        names = list(enumerate(sheet.header))
+        shared = [place for place, name in names if spaced(name) in _SHARED_SIZES]
+        shared = shared or [place for place, name in names if words(name) == ["n"]]
+        if len(shared) == 1:  # two would be one for each arm, with nothing to say which
+            found |= {"n1i": shared, "n2i": shared}
+    return found
+
+
+def _may_have_spreads(sheet: Sheet, habits: Habits) -> bool:
+    return any(
+        heading.quantity in ("sd", "se", "spread") and sheet.has_numbers(place)
+        for place, heading in enumerate(habits.headings)
+    )
 
 
 def _only(header: Sequence[str], role: str, places: list[int]) -> int:
@@ -128,14 +113,3 @@ def _refuse_double_use(header: Sequence[str], places: Mapping[str, int]) -> None
         may_share = "label" in (first, second) or first[:-2] == second[:-2] != "m"
         if first < second and place == other and not may_share:
             raise InputError(f"--columns: {header[place]!r} cannot be both {first} and {second}.")
-
-
-def _ask(header: Sequence[str], problem: str, roles: Sequence[str]) -> InputError:
-    listing = ", ".join(f"#{i} {name.strip()!r:.60}" for i, name in enumerate(header, 1) if name)
-    pairs = ",".join(f"{role}=NAME" for role in roles)
-    return InputError(
-        f"{problem}\nThe file's columns are: {listing}.\nGive a name or #number for each, the "
-        f"treatment being arm 1: --columns '{pairs}'"
-        + "\nFor standard errors, write se1i and se2i in place of sd1i and sd2i."
-        * ("sd" in pairs)
-    )

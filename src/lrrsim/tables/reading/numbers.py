@@ -4,12 +4,15 @@ import datetime
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...errors import InputError
+from ...methods.arms import Floats
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "#n/a", "-", ".", "?"}
 _PLAINER = str.maketrans(
@@ -26,10 +29,20 @@ def _spelling(mark: str, groupers: str) -> re.Pattern[str]:
 
 
 _SPELLINGS = {".": _spelling(".", ", '"), ",": _spelling(",", ". '")}
+_WITH_A_PLAIN_POINT = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+
+
+class Column(NamedTuple):
+    values: Floats
+    reasons: dict[int, str]  # why a row's value is NaN
 
 
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark with which it is a number."""
+    if text.isascii() and text.isdigit():  # the two commonest cases, for speed
+        return dict.fromkeys(_SPELLINGS, float(text))
+    if _WITH_A_PLAIN_POINT.fullmatch(text):
+        return {".": float(text)}
     text = text.translate(_PLAINER).strip()
     found = {}
     for mark, spelling in _SPELLINGS.items():
@@ -43,42 +56,69 @@ def looks_numeric(cell: Any) -> bool:
     return bool(readings(cell)) if isinstance(cell, str) else isinstance(cell, int | float)
 
 
-def decimal_mark(cells: Iterable[Any], *, points_by_default: bool) -> str | None:
+def is_missing(cell: Any) -> bool:
+    return cell is None or str(cell).translate(_PLAINER).strip().lower() in _MISSING
+
+
+def read_columns(
+    cells: Mapping[str, Sequence[Any]],
+    names: Mapping[str, str],
+    places: Sequence[str],
+    kept: Sequence[int],
+    mark: str | None,
+    *,
+    points_by_default: bool,
+) -> dict[str, Column]:
+    """The `kept` rows of each column. All rows have a say in the decimal mark."""
+    texts = Counter(cell for column in cells.values() for cell in column if isinstance(cell, str))
+    found = {text: readings(text) for text in texts}
+    mark = mark or _decimal_mark(texts, found, points_by_default)
+
+    def read(name: str, column: Sequence[Any]) -> Column:
+        values, reasons = list[float](), {}
+        for row in kept:
+            cell = column[row]
+            choices = found[cell] if isinstance(cell, str) else {}
+            if len(choices) > 1 and choices[","] != choices["."]:
+                if mark is None:
+                    raise _ambiguous(f"{name}, {places[row]}", cell, choices)
+                choices = {mark: choices[mark]}
+            value = next(iter(choices.values())) if choices else _plain_number(cell)
+            if isinstance(value, str) or not math.isfinite(value):
+                reasons[len(values)], value = f"{name} {_why_not(value)}", math.nan
+            values.append(value)
+        return Column(np.array(values, dtype=float), reasons)
+
+    return {role: read(names[role], column) for role, column in cells.items()}
+
+
+def _decimal_mark(
+    texts: Counter[str], found: Mapping[str, dict[str, float]], points_by_default: bool
+) -> str | None:
     """The mark of nearly all the cells that can be read in one way only, such as 0,5 or 12.25."""
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    found = [readings(text) for text in texts]
-    votes = Counter(mark for each in found if len(each) == 1 for mark in each)
+    votes: Counter[str] = Counter()
+    for text, choices in found.items():
+        if len(choices) == 1:
+            votes[next(iter(choices))] += texts[text]
     if votes:
         ((mark, count),) = votes.most_common(1)
         return mark if count >= 0.9 * votes.total() else None
-    has_commas = any("," in text for text, each in zip(texts, found, strict=True) if each)
+    has_commas = any("," in text for text, choices in found.items() if choices)
     return "." if points_by_default and not has_commas else None
 
 
-def read_column(
-    name: str, cells: Sequence[Any], places: Sequence[str], mark: str | None
-) -> list[float | str]:
-    """Each cell's number, or the reason why it has none. `mark` settles cells such as 1,234."""
-    values: list[float | str] = []
-    for cell, place in zip(cells, places, strict=True):
-        found = readings(cell) if isinstance(cell, str) else {}
-        if len(set(found.values())) > 1:
-            if mark is None:
-                raise InputError(
-                    f"{name}, {place}: {cell.strip()!r} could be {found[',']:g} or {found['.']:g}, "
-                    "and the other numbers do not settle it. Add --decimal . or --decimal ,"
-                )
-            found = {mark: found[mark]}
-        value = next(iter(found.values())) if found else _plain_number(cell)
-        values.append(f"{name} {value}" if isinstance(value, str) else _finite(name, value))
-    return values
+def _ambiguous(where: str, cell: str, choices: Mapping[str, float]) -> InputError:
+    return InputError(
+        f"{where}: {cell.strip()!r} could be {choices[',']:g} or {choices['.']:g}, "
+        "and the other numbers do not settle it. Add --decimal . or --decimal ,"
+    )
 
 
 def _plain_number(cell: Any) -> float | str:
-    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+    if isinstance(cell, float | Real | Decimal) and not isinstance(cell, bool):
         return float(cell)
-    if cell is None or str(cell).translate(_PLAINER).strip().lower() in _MISSING:
-        return "is missing"
+    if is_missing(cell):
+        return math.nan
     if isinstance(cell, datetime.date | datetime.time):
         return f"is a date ({cell}); format the cell as a number"
     if str(cell).startswith("="):
@@ -86,7 +126,5 @@ def _plain_number(cell: Any) -> float | str:
     return f"is not a number ({str(cell).strip()!r:.40})"
 
 
-def _finite(name: str, value: float) -> float | str:
-    if math.isfinite(value):
-        return value
-    return f"{name} is missing" if math.isnan(value) else f"{name} is infinite"
+def _why_not(value: float | str) -> str:
+    return value if isinstance(value, str) else "is missing" if math.isnan(value) else "is infinite"

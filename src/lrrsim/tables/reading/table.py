@@ -1,34 +1,49 @@
-"""From a file, or a DataFrame, to the numbers of its studies."""
+"""From a file, or a DataFrame, to the numbers and labels of its rows."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
-from ...methods.effects import Arms
-from .cells import MOST_BYTES, MOST_ROWS, MOST_TITLE_ROWS, Cells, Row, is_blank, too_many_rows
+from ...methods.arms import SUMMARIES
+from .cells import (
+    MOST_BYTES,
+    MOST_ROWS,
+    MOST_TITLE_ROWS,
+    Cells,
+    Row,
+    Sheet,
+    is_blank,
+    one_line,
+    too_many_rows,
+)
+from .clusters import Clusters, find_clusters
 from .columns import find_columns, names_matched, parse_choices
-from .numbers import decimal_mark, looks_numeric, read_column
+from .numbers import Column, looks_numeric, read_columns
+from .selecting import groups_by, rows_where
 from .text_files import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass
 class Table:
-    """Every row, usable or not. In `values` a text gives the reason why a cell has no number."""
+    """Every row that was asked for, usable or not."""
 
     place_word: str  # "line" in a file, "row" in a DataFrame
     places: list[Any]
     labels: list[str]
     names: dict[str, str]  # of the columns, by role
-    values: dict[str, list[float | str]]
+    columns: dict[str, Column]
+    clusters: Clusters
+    by: str | None = None
+    groups: list[str] = field(default_factory=list)
     source: str = ""
+    selection: str = ""
     notes: list[str] = field(default_factory=list)
     broken_rows: dict[int, str] = field(default_factory=dict)
 
@@ -40,6 +55,9 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    cluster: str = "auto",
+    where: Sequence[str] = (),
+    by: str | None = None,
 ) -> Table:
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is . or , and not {decimal!r}.")
@@ -47,59 +65,89 @@ def read_table(
     try:
         if not cells.rows:
             raise InputError(f"{path} is empty.")
-        start = _header_place(cells.rows, choices)
-        header = [one_line(cell) for cell in cells.rows[start].cells]
-        places = find_columns(header, choices)
+        header, *rows = cells.rows[_header_place(cells.rows, choices) :]
+        if len(rows) > MOST_ROWS:
+            raise too_many_rows()
+        whole = Sheet.from_rows(header, rows)
+        cells.hints += cells.notes * (not "".join(whole.header).isascii())
+        places = find_columns(whole, choices)
     except InputError as error:
         raise InputError("\n".join([str(error), *cells.hints])) from None
-    rows = cells.rows[start + 1 :]
-    if len(rows) > MOST_ROWS:
-        raise too_many_rows()
-    is_first_free = "label" not in places and 0 not in places.values()
-    if is_first_free and any(_is_text(row.cells[0]) for row in rows):
-        places["label"] = 0
 
-    by_role = {
-        role: [row.cells[place] if place < len(row.cells) else None for row in rows]
-        for role, place in places.items()
-    }
-    lines = [row.line for row in rows]
-    labels = [one_line(cell) for cell in by_role.pop("label", [""] * len(rows))]
-    names = {role: header[place] or f"#{place + 1}" for role, place in places.items()}
+    clusters = find_clusters(whole, cluster, [places["label"]] if "label" in choices else [])
+    if "label" not in places and 0 not in places.values() and any(map(_is_text, whole.cells(0))):
+        places["label"] = 0
+    kept = rows_where(whole, where)
     # A semicolon suggests a decimal comma, so there even 1.234 needs other evidence.
-    values = _numbers(by_role, names, "line", lines, decimal, trust_points=cells.separator != ";")
-    table = Table("line", lines, labels, names, values, f"{path} ({cells.description})")
+    table = _tabulate(whole, places, kept, clusters, by, decimal, cells.separator != ";")
+    table.source = f"{path} ({cells.description})"
+    table.notes += cells.notes
+    if where:
+        table.selection = f"{len(kept):,} of {len(rows):,} rows, where {', '.join(where)}"
     if cells.separator:
-        table.broken_rows = _overlong_rows(rows, len(header))
+        table.broken_rows = _overlong_rows([rows[row] for row in kept], len(whole.header))
     if places["n1i"] == places["n2i"]:
-        table.notes.append(f"{names['n1i']!r} is taken as the size of each arm, not of both.")
+        table.notes.append(f"{table.names['n1i']!r} is taken as the size of each arm, not of both.")
     return table
 
 
-def from_frame(frame: pd.DataFrame) -> Table:
+def from_frame(frame: "pd.DataFrame", cluster: str | None = "auto", by: str | None = None) -> Table:
+    import pandas as pd
+
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"The table should be a pandas DataFrame, not {type(frame).__name__}.")
-    if wrong := [name for name in Arms._fields if list(frame.columns).count(name) != 1]:
-        raise InputError(
-            f"The table needs one each of the columns {', '.join(Arms._fields)}, and lacks or "
-            f"repeats {', '.join(wrong)}. Arm 1 is the treatment."
-        )
     if len(frame) > MOST_ROWS:
         raise too_many_rows()
-    by_role = {
-        role: [None if cell is pd.NA else cell for cell in frame[role].tolist()]
-        for role in Arms._fields
-    }
+    for option, value in (("cluster", cluster), ("by", by)):
+        if not isinstance(value, str | None):
+            raise InputError(f"{option} should be a column's name or None, not {value!r:.40}.")
     places = [each if isinstance(each, int) else one_line(each) for each in frame.index.tolist()]
-    names = {role: role for role in Arms._fields}
-    values = _numbers(by_role, names, "row", places, None, trust_points=True)
-    return Table("row", places, [""] * len(frame), names, values)
+
+    def cells(place: int) -> list[Any]:
+        column = frame.iloc[:, place]
+        return column.astype(object).where(column.notna(), None).tolist()
+
+    whole = Sheet([one_line(name) for name in frame.columns], "row", places, cells)
+    roles = _roles_in_frame(list(frame.columns))
+    return _tabulate(whole, roles, range(len(frame)), find_clusters(whole, cluster), by, None, True)
 
 
-def one_line(cell: Any) -> str:
-    """A cell as text that is safe to print: no line breaks, and no terminal codes."""
-    text = "" if cell is None else str(cell)
-    return " ".join("".join(" " if unicodedata.category(c) == "Cc" else c for c in text).split())
+def _roles_in_frame(names: list[Any]) -> dict[str, int]:
+    roles = list(SUMMARIES)
+    if not {"sd1i", "sd2i"} & {*names}:
+        roles = [role.replace("sd", "se") for role in roles]
+        roles = [role for role in roles if role[0] != "s" or {"se1i", "se2i"} & {*names}]
+    if wrong := [role for role in roles if names.count(role) != 1]:
+        raise InputError(
+            f"The table needs one each of the columns {', '.join(roles)}, and lacks or "
+            f"repeats {', '.join(wrong)}. Arm 1 is the treatment."
+        )
+    return {role: names.index(role) for role in roles}
+
+
+def _tabulate(
+    sheet: Sheet,
+    places: Mapping[str, int],
+    kept: Sequence[int],
+    clusters: Clusters,
+    by: str | None,
+    decimal: str | None,
+    trust_points: bool,
+) -> Table:
+    def of_kept(values: Sequence[Any]) -> list[Any]:
+        return [values[row] for row in kept]
+
+    names = {role: sheet.header[place] or f"#{place + 1}" for role, place in places.items()}
+    cells = {role: sheet.cells(place) for role, place in places.items() if role != "label"}
+    where = [f"{sheet.place_word} {place}" for place in sheet.places]
+    columns = read_columns(cells, names, where, kept, decimal, points_by_default=trust_points)
+    labels = of_kept(sheet.texts(places["label"])) if "label" in places else [""] * len(kept)
+    clusters.labels = of_kept(clusters.labels)
+    table = Table(sheet.place_word, of_kept(sheet.places), labels, names, columns, clusters)
+    table.notes += clusters.notes
+    if by:
+        table.by, table.groups = groups_by(sheet, by, kept)
+    return table
 
 
 def _read_cells(path: Path, sheet: str | None, encoding: str | None) -> Cells:
@@ -123,32 +171,17 @@ def _read_cells(path: Path, sheet: str | None, encoding: str | None) -> Cells:
 
 def _header_place(rows: Sequence[Row], choices: Mapping[str, str]) -> int:
     """Of the rows above the numbers, the one with the most names that we know, or else the most."""
-    scores: list[tuple[int, int]] = []
+    scores: list[tuple[int, int, int]] = []
     for row in rows[:MOST_TITLE_ROWS]:
         known = names_matched([one_line(cell) for cell in row.cells], choices)
-        if scores and known < 4 and sum(map(looks_numeric, row.cells)) >= 4:
+        if scores and max(known) < 4 and sum(map(looks_numeric, row.cells)) >= 4:
             break
-        texts = sum(map(_is_text, row.cells))
-        scores.append((known if known > 1 else 0, texts))
+        scores.append((*known, sum(map(_is_text, row.cells))))
     return scores.index(max(scores))
 
 
 def _is_text(cell: Any) -> bool:
     return not (is_blank(cell) or looks_numeric(cell))
-
-
-def _numbers(
-    by_role: Mapping[str, Sequence[Any]],
-    names: Mapping[str, str],
-    place_word: str,
-    places: Sequence[Any],
-    decimal: str | None,
-    *,
-    trust_points: bool,
-) -> dict[str, list[float | str]]:
-    mark = decimal or decimal_mark(chain(*by_role.values()), points_by_default=trust_points)
-    where = [f"{place_word} {place}" for place in places]
-    return {role: read_column(names[role], cells, where, mark) for role, cells in by_role.items()}
 
 
 def _overlong_rows(rows: Sequence[Row], width: int) -> dict[int, str]:

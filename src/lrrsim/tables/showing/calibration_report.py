@@ -11,10 +11,13 @@ from ...methods.catalogue import STUDY_ESTIMATORS
 from ...reporting.dimensions import MEASURE_NAMES, SYMBOLS
 from ...reporting.overview import TOPICS, lowest_safe_coverage
 from ...reporting.style import line_options, looks
-from ...reporting.wording import percent, subject
-from ...text import counted
-from ..analysing.cautions import MEANS_NEAR_ZERO
-from .printing import aligned, describe_input, paragraph
+from ...reporting.wording import subject
+from ...text import counted, percent
+from ..analysing.cautions import noise_in_means
+from ..analysing.findings import Findings
+from . import export
+from .layout import aligned, paragraph
+from .printing import describe_input
 
 
 def _methods(rows: pd.DataFrame, target: str, measure: str) -> list[tuple[Any, pd.DataFrame]]:
@@ -41,24 +44,28 @@ def rate_intervals(rows: pd.DataFrame, level: float) -> dict[str, dict[str, list
     return ratings
 
 
-def as_dict(rows: pd.DataFrame, results: Mapping[str, Any]) -> dict[str, Any]:
+def as_dict(rows: pd.DataFrame, findings: Findings) -> dict[str, Any]:
     kept = ("k", "level", "study_estimator", "warnings", "source", "columns", "excluded")
-    return {key: results[key] for key in kept} | {
-        "intervals": rate_intervals(rows, results["level"]),
-        "conclusions": list(conclusions(rows, results)),
+    analysis = export.as_dict(findings)
+    return {key: analysis[key] for key in kept} | {
+        "intervals": rate_intervals(rows, findings.level),
+        "conclusions": list(conclusions(rows, findings)),
         "measures": rows.astype(object).where(rows.notna(), None).to_dict("records"),
     }
 
 
-def describe_calibration(rows: pd.DataFrame, results: Mapping[str, Any]) -> str:
-    level, blocks = results["level"], list(describe_input(results))
+def describe_calibration(rows: pd.DataFrame, findings: Findings) -> str:
+    level, blocks = (
+        findings.level,
+        list(describe_input(findings, findings.left_out_of(findings.paper.rows))),
+    )
     for target, measure in TOPICS:
         table = [["", *line] for line in zip(*_scenario_titles(rows), strict=True)]
         for method, cells in _methods(rows, target, measure):
             pairs = zip(cells["value"], cells["mcse"], strict=True)
             table.append([method, *(_with_error(*pair, measure) for pair in pairs)])
         blocks.append(f"{subject(target, measure, level)} (± Monte Carlo error)\n{aligned(table)}")
-    return "\n\n".join([*blocks, *map(paragraph, conclusions(rows, results))])
+    return "\n\n".join([*blocks, *map(paragraph, conclusions(rows, findings))])
 
 
 def _with_error(value: float, mcse: float, measure: str) -> str:
@@ -80,9 +87,9 @@ def _advice(ratings: Mapping[str, list[str]], lowest: Mapping[str, float]) -> st
     return "So no interval for λ is shown to be safe here, the recommended SSW_MP included."
 
 
-def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]:
-    level, first = results["level"], rows.iloc[0]
-    is_like_the_table = not any(each.startswith(MEANS_NEAR_ZERO) for each in results["warnings"])
+def conclusions(rows: pd.DataFrame, findings: Findings) -> Iterator[str]:
+    level, first = findings.level, rows.iloc[0]
+    is_like_the_table = not (noise_in_means(findings.paper.rows) > 1).any()
     for target, ratings in rate_intervals(rows, level).items():
         lowest = {m: cells["value"].min() for m, cells in _methods(rows, target, "coverage")}
         listed = {
@@ -96,7 +103,12 @@ def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]
             * bool(listed["unclear"])
             + f" These fall short: {listed['fall_short']}." * bool(listed["fall_short"])
         )
-        if target == "lrr" and is_like_the_table and results["study_estimator"] != "usual":
+        if target == "lrr" and findings.recommended.multilevel:
+            yield (
+                "That is for independent, complete rows, which this table does not have. It does "
+                f"not judge the recommended interval, {findings.recommended.method}."
+            )
+        elif target == "lrr" and is_like_the_table and findings.study_estimator != "usual":
             yield _advice(ratings, lowest)
     yield (
         f"To hold is to cover at least {percent(lowest_safe_coverage(level))} at each τ² tried, "
@@ -106,7 +118,7 @@ def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]
         yield (
             "This verdict may not carry over to the table itself. Some of its means are smaller "
             "than their standard errors, which the simulated, positive observations never give. "
-            "Those rows, named in a warning, can ruin SSW_MP."
+            "`lrrsim analyze` names those rows."
         )
     if rows["studies_left_out"].any():
         yield (
@@ -115,16 +127,17 @@ def conclusions(rows: pd.DataFrame, results: Mapping[str, Any]) -> Iterator[str]
         )
     yield (
         f"The simulation drew {counted(first['replications'], 'table')} at each τ² (the MP "
-        f"estimate and its QP bounds), and fitted them with the {results['study_estimator']} study "
-        f"estimator. It assumed {results['k']:,} independent studies; lognormal observations; true "
+        f"estimate and its QP bounds), and fitted them with the {findings.study_estimator} study "
+        f"estimator. It assumed {len(findings.paper.rows):,} independent studies; "
+        "lognormal observations; true "
         f"effects that are normal around λ = {first['lrr']:.4g} and unrelated to a study's size or "
         "spread; and each arm's own size, rounded, and coefficient of variation. It took those "
         "coefficients as true, although small arms estimate them poorly."
     )
 
 
-def calibration_plot(rows: pd.DataFrame, results: Mapping[str, Any]) -> Figure:
-    level, titles = results["level"], _scenario_titles(rows)
+def calibration_plot(rows: pd.DataFrame, findings: Findings) -> Figure:
+    level, titles = findings.level, _scenario_titles(rows)
     figure = Figure(figsize=(7.5, 6.5), layout="constrained")
     for axes, (target, measure) in zip(figure.subplots(2, 2).flat, TOPICS, strict=True):
         methods = _methods(rows, target, measure)
@@ -149,8 +162,8 @@ def calibration_plot(rows: pd.DataFrame, results: Mapping[str, Any]) -> Figure:
             borderaxespad=0,
         )
     figure.suptitle(
-        f"Tables like this one of {results['k']:,} studies, with "
-        f"{STUDY_ESTIMATORS[results['study_estimator']]}\nBars: ±1.96 Monte Carlo standard errors. "
+        f"Tables like this one of {len(findings.paper.rows):,} studies, with "
+        f"{STUDY_ESTIMATORS[findings.study_estimator]}\nBars: ±1.96 Monte Carlo standard errors. "
         "Grey band: below the level, but counted as holding it",
         size=9,
     )

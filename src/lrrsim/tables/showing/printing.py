@@ -1,99 +1,181 @@
-"""An analysis as text to read."""
+"""An analysis as text to read: the answer, then its support, then how the table was read."""
 
-import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from ...methods.catalogue import PAPER, STUDY_ESTIMATORS
-from ...reporting.wording import method_key, percent
-from ...text import counted, listed
+from ...methods.catalogue import PAPER, STUDY_ESTIMATORS, method_key
+from ...text import counted, listed, percent
+from ..analysing.context import Context
+from ..analysing.findings import Exclusion, Findings
+from ..analysing.pooling import Pooled
+from ..reading.table import Table
+from .layout import aligned, paragraph, shortened
+from .scales import change, number, on_scale
 
-_WIDTH = 96
-
-
-def paragraph(text: str, first: str = "") -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=" " * len(first))
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """The first column to the left, and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "   ".join([f"  {first:<{widths[0]}}", *map(str.rjust, rest, widths[1:])]).rstrip()
-        for first, *rest in rows
-    )
+_SCALE_TITLES = {"lrr": "log ratio", "ratio": "ratio", "percent_change": "per cent change"}
+_TITLES = {
+    "SSW_MP": "SSW with the bias-corrected effect ({estimator}) and its {level} t interval",
+    "MLMA_CR2": "three-level model with a cluster-robust {level} interval (typical_cv, MLMA_CR2)",
+    "SSW_CR2": "plain log ratios weighted by size, and a cluster-robust {level} interval (SSW_CR2)",
+}
 
 
-def describe_analysis(results: Mapping[str, Any]) -> str:
-    key = paragraph(method_key(PAPER.methods), "Key: ")
-    blocks = [_recommendation(results), *describe_methods(results), key, *describe_input(results)]
+def describe_analysis(findings: Findings) -> str:
+    blocks = [*_groups(findings), _headline(findings), _what_was_compared(findings.table)]
+    if beneath := findings.with_missing_sds:
+        title = f"With the rows that lack SDs: {_title(beneath, findings.level)}"
+        blocks.insert(-1, f"{paragraph(title)}\n{_on_every_scale(beneath)}\n{_basis(beneath)}.")
+    if findings.context:
+        blocks += _context(findings.recommended, findings.context, findings.level)
+    if len(findings.paper.rows) >= 2:
+        blocks += [*describe_methods(findings), paragraph(method_key(PAPER.methods), "Key: ")]
+    blocks += describe_input(findings, findings.left_out_of(findings.recommended.rows))
     return "\n\n".join(blocks)
 
 
-def _number(value: float | None) -> str:
-    return "too large" if value is None else f"{value:#.4g}".rstrip(".") if value else "0"
+def _title(result: Pooled, level: float) -> str:
+    return _TITLES[result.method].format(estimator=result.study_estimator, level=percent(level))
 
 
-def _recommendation(results: Mapping[str, Any]) -> str:
-    best = results["recommended"]
-    rows = [["", "estimate", "lower", "upper"]]
-    scales = {"lrr": "log ratio", "ratio": "ratio", "percent_change": "per cent change"}
-    rows += [
-        [title, *map(_number, (best[scale], *best[f"{scale}_interval"]))]
-        for scale, title in scales.items()
-    ]
-    return (
-        f"Recommended: SSW with the bias-corrected effect ({best['study_estimator']}) and its "
-        f"{percent(results['level'])} t interval\n{aligned(rows)}\n"
-        f"From {counted(results['k'], 'study', 'studies')}; "
-        f"{counted(len(results['excluded']), 'row')} left out."
-        + f" Read the {counted(len(results['warnings']), 'warning')} below."
-        * bool(results["warnings"])
+def _numbers(result: Pooled, scale: str = "lrr") -> list[str]:
+    return [number(on_scale(scale, value)) for value in (result.lrr, *result.interval)]
+
+
+def _on_every_scale(result: Pooled) -> str:
+    rows = [[title, *_numbers(result, scale)] for scale, title in _SCALE_TITLES.items()]
+    return aligned([["", "estimate", "lower", "upper"], *rows])
+
+
+def _basis(result: Pooled) -> str:
+    rows, studies = counted(len(result.rows), "row"), result.rows.studies
+    if studies == len(result.rows):
+        return f"From {rows}, each taken as a study of its own"
+    freedom = f", with {result.df:.3g} degree{'s' * (result.df > 1.005)} of freedom"
+    return f"From {rows} in {counted(studies, 'study', 'studies')}{freedom * (studies > 1)}"
+
+
+def _headline(findings: Findings) -> str:
+    best, notes = findings.recommended, findings.notes
+    left_out = len(findings.table.places) - len(best.rows)
+    lead = "All groups together" if findings.groups else "Recommended"
+    basis = f"{_basis(best)}; {counted(left_out, 'row')} left out."
+    return "\n".join(
+        [
+            f"{lead}: {_title(best, findings.level)}",
+            _on_every_scale(best),
+            paragraph(basis + f" See the {counted(len(notes), 'note')} below." * bool(notes)),
+            *(paragraph(caution.text, "Caution: ") for caution in findings.cautions),
+        ]
     )
 
 
-def describe_methods(results: Mapping[str, Any]) -> Iterator[str]:
-    lrr = [["", "estimate", "lower", "upper"]]
-    for method in PAPER.names("lrr_interval"):
-        centre = PAPER.centre(method)
-        title = "SSW, SSW_MP" if centre == "SSW" else method
-        lrr.append(
-            [title, *map(_number, (results["lrr"][centre], *results["lrr_interval"][method]))]
+def _groups(findings: Findings) -> Iterator[str]:
+    if not findings.groups:
+        return
+    rows, lines = [["", "log ratio", "lower", "upper", "change", "rows", "studies", "method"]], []
+    for name, usable, result, cautions in findings.groups:
+        label, tags = shortened(name, 24), [caution.tag for caution in cautions]
+        if result is None:
+            rows.append([label, "", "", "", "", f"{len(usable)}", f"{usable.studies}", "too few"])
+            continue
+        counts = (
+            f"{count:,}" for count in (len(result.rows), min(result.rows.studies, usable.studies))
         )
-    estimator = STUDY_ESTIMATORS[results["study_estimator"]]
-    yield f"Overall log response ratio λ ({estimator})\n{aligned(lrr)}"
+        rows.append([label, *_numbers(result), change(result.lrr), *counts, result.method])
+        lines += [paragraph(f"{name}: {'; '.join(tags)}.", "Caution: ")] * bool(tags)
+    more = "For a group's cautions in full, analyse it alone with --where." * bool(lines)
+    title = f"Recommended, for each {findings.table.by}, with {percent(findings.level)} intervals"
+    yield "\n".join(filter(None, [title, aligned(rows), *lines, more]))
+
+
+def _what_was_compared(table: Table) -> str:
+    clusters, names = table.clusters, table.names
+    text = f"The ratio is {names['m1i']} over {names['m2i']}."
+    text += f" Selected: {table.selection}." * bool(table.selection)
+    if clusters.column is None:
+        text += " No column is taken as the study. If some rows share one, name it with --cluster."
+    else:
+        text += f" The study column is {clusters.column!r}"
+        others = " or ".join(clusters.alternatives)
+        text += f"; with --cluster it could also be {others}." if others else "."
+    return paragraph(text)
+
+
+def _context(best: Pooled, context: Context, level: float) -> Iterator[str]:
+    has_repeats, lines = best.rows.studies < len(best.rows), []
+    if spread := context.heterogeneity:
+        lower, upper = spread.prediction_interval
+        parts = f"{number(spread.between)} between studies and {number(spread.within)} within them"
+        lines += [
+            f"Heterogeneity (missing_cases): I² is {min(spread.i2, 0.999):.1%}"
+            f"{' or more' * (spread.i2 > 0.9995)}; the variance is "
+            f"{parts if has_repeats else number(spread.between)}.",
+            f"{percent(level)} prediction interval for a true effect in a new study: "
+            f"{number(lower)} to {number(upper)}, or {change(lower)} to {change(upper)}.",
+        ]
+    if influence := context.influence:
+        lines.append(
+            f"Leaving out one study moves the log ratio by at most "
+            f"{abs(influence.without_it - best.lrr):.2g}: without {shortened(influence.study)!r} "
+            f"it is {number(influence.without_it)} [{', '.join(map(number, influence.interval))}]."
+        )
+    if lines:
+        yield "\n".join(map(paragraph, lines))
+    if context.fits:
+        table = [["", "log ratio", "lower", "upper", "τ² between", "τ² within", "rows", "studies"]]
+        for name, fit in context.fits.items():
+            counts = f"{len(fit.rows):,}", f"{fit.rows.studies:,}"
+            table.append(
+                [
+                    name.replace("usual", "usual rma.mv"),
+                    *_numbers(fit),
+                    *map(number, fit.variances),
+                    *counts,
+                ]
+            )
+        usual = "\n  The usual fit has plain log ratios, the complete rows and a z interval."
+        yield f"Three-level fits\n{aligned(table)}{usual * ('usual' in context.fits)}"
+
+
+def describe_methods(findings: Findings) -> Iterator[str]:
+    estimates, intervals = findings.paper.estimates, findings.paper.intervals
+    estimator = STUDY_ESTIMATORS[findings.study_estimator]
+    lrr = [["", "estimate", "lower", "upper"]]
+    for method, bounds in intervals["lrr"].items():
+        title = "SSW, SSW_MP" if method == "SSW_MP" else method
+        lrr.append([title, *map(number, (estimates["lrr"][PAPER.centre(method)], *bounds))])
+    rows = findings.paper.rows
+    are_not = ", which these are not" * (rows.studies < len(rows))
+    complete = "complete " * bool(rows.has_sds.all())
+    yield (
+        f"The paper's 20 methods, on {len(rows):,} {complete}rows. They assume independent rows"
+        f"{are_not}.\nOverall log response ratio λ ({estimator})\n{aligned(lrr)}"
+    )
 
     tau2 = [["", "estimate", "lower", "upper"]]
-    for method in dict.fromkeys(PAPER.names("tau2") + PAPER.names("tau2_interval")):
-        estimate, bounds = results["tau2"].get(method), results["tau2_interval"].get(method)
-        cells = ["" if estimate is None else _number(estimate)]
-        tau2.append([method, *cells, *(map(_number, bounds) if bounds else ("", ""))])
-    empty = [method for method, bounds in results["tau2_interval"].items() if bounds[1] == 0]
-    note = f"\n  {', '.join(empty)}: no τ² fits studies so alike; that is shown as 0 to 0." * bool(
-        empty
-    )
-    yield f"Between-study variance τ² ({estimator})\n{aligned(tau2)}{note}"
+    for method in estimates["tau2"] | intervals["tau2"]:
+        estimate, limits = estimates["tau2"].get(method), intervals["tau2"].get(method)
+        cells = ["" if estimate is None else number(estimate)]
+        tau2.append([method, *cells, *(map(number, limits) if limits else ("", ""))])
+    empty = ", ".join(method for method, bounds in intervals["tau2"].items() if bounds[1] == 0)
+    note = f"\n  {empty}: the test accepts no τ² at all, which is shown as 0 to 0." * bool(empty)
+    yield f"Variance τ² between rows ({estimator})\n{aligned(tau2)}{note}"
 
 
-def describe_input(results: Mapping[str, Any]) -> Iterator[str]:
-    """What was read, what was left out and why, and the warnings."""
-    if results["warnings"]:
-        yield "\n".join(paragraph(warning, "Warning: ") for warning in results["warnings"])
-    if results["source"]:
-        columns = ", ".join(f"{role}={name}" for role, name in results["columns"].items())
-        yield f"Read {results['source']}.\nColumns (arm 1 is the treatment): {columns}"
-    yield from describe_exclusions(results)
+def describe_input(findings: Findings, left_out: Sequence[Exclusion]) -> Iterator[str]:
+    """The notes, what was read, and what was left out and why."""
+    table = findings.table
+    if notes := findings.notes:
+        yield "\n".join(paragraph(note, "Note: ") for note in notes)
+    if table.source:
+        columns = ", ".join(f"{role}={name}" for role, name in table.names.items())
+        yield f"Read {table.source}.\nColumns (arm 1 is the treatment): {columns}"
+    yield from describe_exclusions(left_out, table.place_word)
 
 
-def describe_exclusions(results: Mapping[str, Any]) -> Iterator[str]:
-    if not (excluded := results["excluded"]):
-        return
-    word = "line" if "line" in excluded[0] else "row"
-    by_reason: dict[str, list[str]] = {}
-    for entry in excluded:
-        by_reason.setdefault(entry["reason"], []).append(str(entry[word]))
-    lines = [
-        paragraph(f"{reason}: {listed(word, places)}", "  - ")
-        for reason, places in by_reason.items()
-    ]
-    yield "\n".join([f"Left out, {counted(len(excluded), 'row')}:", *lines])
+def describe_exclusions(left_out: Sequence[Exclusion], place_word: str) -> Iterator[str]:
+    by_reason: dict[str, list[object]] = {}
+    for place, _, reason in left_out:
+        by_reason.setdefault(reason, []).append(place)
+    lines = [paragraph(f"{why}: {listed(place_word, at)}", "  - ") for why, at in by_reason.items()]
+    if lines:
+        yield "\n".join([f"Left out, {counted(len(left_out), 'row')}:", *lines])

@@ -1,0 +1,125 @@
+"""One overall result from some rows, and which one to recommend."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...methods.arms import Arms, Floats
+from ...methods.effects import study_effects
+from ...methods.fitting import LRR, LRR_INTERVAL, fit
+from ...methods.multilevel import MultilevelFits, fit_multilevel
+from ..reading.checking import Rows
+
+Interval = tuple[float, float]
+
+
+class StudyMeans(NamedTuple):
+    """As a result sees them. Without SDs, `variance` is NaN."""
+
+    mean: Floats
+    variance: Floats  # about the study's own true effect
+    share: Floats  # of the weight
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """`y` and `v` are in the order of the table's rows."""
+
+    method: str
+    study_estimator: str
+    rows: Rows
+    y: Floats
+    v: Floats
+    lrr: float
+    interval: Interval
+    multilevel: MultilevelFits | None = None
+
+    @property
+    def df(self) -> float:
+        if self.multilevel is None:
+            return len(self.rows) - 1
+        by_size = self.method == "SSW_CR2"
+        return float(
+            (self.multilevel.by_size if by_size else self.multilevel.by_model).robust_df[0]
+        )
+
+    @property
+    def variances(self) -> tuple[float, float]:
+        """Between and within studies."""
+        assert self.multilevel is not None
+        return float(self.multilevel.between[0]), float(self.multilevel.within[0])
+
+    def by_method(self, method: str, level: float) -> "Pooled":
+        """Another of the multilevel methods, from the same fit."""
+        assert self.multilevel is not None
+        fits = self.multilevel
+        lrr = (fits.by_size if method == "SSW_CR2" else fits.by_model).lrr[0]
+        lower, upper = (float(bound[0]) for bound in fits.intervals(level)[method])
+        return replace(self, method=method, lrr=float(lrr), interval=(lower, upper))
+
+    @cached_property
+    def study_means(self) -> StudyMeans:
+        study, is_by_size = self.rows.study, self.method.startswith("SSW")
+        between, within = (0.0, 0.0) if is_by_size else self.variances
+        sizes = self.rows.in_table_order(self.rows.arms.effective_sizes)
+        weights = sizes if is_by_size else 1 / (self.v + within)
+        sums = np.bincount(study, weights)
+        variance = np.bincount(study, (weights / sums[study]) ** 2 * (self.v + within))
+        means, shares = np.bincount(study, weights * self.y) / sums, 1 / (1 / sums + between)
+        return StudyMeans(means, variance.astype(float), shares / shares.sum())
+
+
+def effects_for_levels(arms: Arms, study_estimator: str, method: str) -> tuple[Floats, Floats]:
+    """For SSW_CR2 as a headline, these are the plain log ratios, with variances that go unused."""
+    if (method, study_estimator) == ("SSW_CR2", "usual"):
+        arms = arms._replace(sd1i=arms.m1i, sd2i=arms.m2i)
+    return study_effects(arms, study_estimator)
+
+
+def pool_levels(rows: Rows, study_estimator: str, method: str, level: float) -> Pooled | None:
+    """One of the multilevel methods, if it can use all the rows and they have two studies."""
+    if rows.studies < 2:
+        return None
+    y, v = effects_for_levels(rows.arms, study_estimator, method)
+    if np.isnan(v).any():
+        return None
+    fits = fit_multilevel(y, v, rows.arms)
+    if (method, study_estimator) == ("SSW_CR2", "usual"):
+        v = v * np.nan
+    y, v = rows.in_table_order(y), rows.in_table_order(v)
+    return Pooled("", study_estimator, rows, y, v, 0, (0, 0), fits).by_method(method, level)
+
+
+def pool_as_independent(rows: Rows, study_estimator: str, level: float) -> Pooled:
+    """The paper's advice, with each CV capped so that no mean near zero can explode."""
+    y, v = study_effects(rows.arms.with_capped_cvs(), study_estimator)
+    fits = fit(y, v, rows.arms.effective_sizes, level)
+    lower, upper = (float(bound[LRR_INTERVAL.SSW_MP, 0]) for bound in fits.lrr_bounds())
+    y, v, lrr = rows.in_table_order(y), rows.in_table_order(v), float(fits.lrr[LRR.SSW, 0])
+    return Pooled("SSW_MP", study_estimator, rows, y, v, lrr, (lower, upper))
+
+
+def advised_estimator(study_estimator: str) -> str:
+    """The paper's advice needs a corrected effect, whatever the other methods are asked to use."""
+    return "corrected" if study_estimator == "corrected" else "lajeunesse"
+
+
+def usable_by(rows: Rows, *study_estimators: str) -> Rows:
+    variances = (study_effects(rows.arms, each)[1] for each in study_estimators if len(rows))
+    are_usable = [~np.isnan(rows.in_table_order(v)) for v in variances]
+    return rows.subset(np.all(are_usable, axis=0)) if are_usable else rows
+
+
+def recommend(rows: Rows, study_estimator: str, level: float) -> Pooled:
+    """For two or more usable rows. docs/tables.md has the rule as a table."""
+    if not 2 <= rows.studies < len(rows):
+        complete = usable_by(rows, "usual", advised := advised_estimator(study_estimator))
+        if len(complete) >= 2:
+            return pool_as_independent(complete, advised, level)
+        rows = replace(rows, study=np.arange(len(rows)))  # they may all be of one study
+    result = pool_levels(rows, "typical_cv", "MLMA_CR2", level)
+    result = result or pool_levels(rows, "usual", "SSW_CR2", level)
+    assert result is not None
+    return result
