@@ -3,9 +3,12 @@
 import re
 import shlex
 
+import openpyxl
 import pytest
 
 from lrrsim.errors import InputError
+from lrrsim.tables.reading.checking import check_rows
+from lrrsim.tables.reading.table import read_table
 from support.tables import findings_of
 
 ROWS = " / 12,2,4,10,3,5 / 15,3,6,11,2,7"
@@ -33,10 +36,46 @@ def summaries(folder, header, extra="", **options):
         "Treatment mean (kg N/ha),T_sd,T_reps,Control mean (kg N/ha),C_sd,C_reps",
         "yield_mean_trt,yield_sd_trt,n_trt,yield_mean_ck,yield_sd_ck,n_ck",
         "treatment,sd_treatment,n_treatment,control,sd_control,n_control",
+        "elev,elev_sd,elev_n,amb,amb_sd,amb_n",
+        "Treatment mean,SD,n,Control mean,SD,n",
+        "Treatment,,,Control,,\nMean,SD,n,Mean,SD,n",
     ],
 )
 def test_the_fields_habits(tmp_path, header):
     assert summaries(tmp_path, header) == [12, 2, 4, 10, 3, 5]
+
+
+def test_doses_and_temperatures_are_not_taken_for_means(tmp_path):
+    with pytest.raises(InputError, match=r"right:\nYield_T over Yield_C"):
+        summaries(tmp_path, "Treatment,Control,Yield_T,SD_T,N_T,Yield_C,SD_C,N_C", "700,350,")
+    with pytest.raises(InputError, match="Treatment over Control"):
+        summaries(tmp_path, "Tmean,Treatment,sd_t,n_t,Control,sd_c,n_c", "8.5,")
+    header = "Tmean,mean_warmed,sd_warmed,n_warmed,mean_control,sd_control,n_control"
+    assert summaries(tmp_path, header, "8.5,") == [12, 2, 4, 10, 3, 5]
+
+
+def test_a_column_that_calls_the_sds_standard_errors_is_pointed_out(tmp_path):
+    text = "kind,m1i,sd1i,n1i,m2i,sd2i,n2i" + ROWS.replace(" / ", " / SE,")
+    assert (
+        "'kind' says SE, yet every spread was read as an SD" in findings_of(tmp_path, text).notes[0]
+    )
+
+
+def test_merged_cells_hold_for_all_their_rows_in_the_header_too(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in (
+        ["Study", "Control", None, None, "Warmed"],
+        [None, "Mean", "SD", "n", "Mean", "SD", "n"],
+        ["A", 10, 3, 5, 12, 2, 4],
+        [None, None, None, None, 15, 2, 4],
+        ["B", 11, 3, 5, 13, 2, 4],
+    ):
+        workbook.active.append(row)
+    for cells in ("A1:A2", "B1:D1", "E1:G1", "A3:A4", "B3:B4", "C3:C4", "D3:D4"):
+        workbook.active.merge_cells(cells)
+    workbook.save(tmp_path / "table.xlsx")
+    rows = check_rows(read_table(tmp_path / "table.xlsx")).usable
+    assert (rows.study.tolist(), rows.summaries[:, 1].tolist()) == ([0, 0, 1], [15, 2, 4, 10, 3, 5])
 
 
 def test_the_response_is_told_from_covariates_and_sizes_from_nitrogen(tmp_path):

@@ -51,7 +51,8 @@ def analyze(
     cluster: _Cluster = "auto",
     where: _Where = None,
     by: Annotated[
-        str | None, Option(help="Give each value of this column its own result.", metavar="NAME")
+        list[str] | None,
+        Option(help="Give each value of this column its own result.", metavar="NAME"),
     ] = None,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
@@ -69,8 +70,10 @@ def analyze(
     from ..tables.showing.printing import describe_analysis
 
     _check_outputs(file, csv, plot)
+    if by and len(by) > 1:
+        raise InputError("--by takes one column. Fix the other with --where, a value at a time.")
     form = {"columns": columns, "sheet": sheet, "encoding": encoding, "decimal": decimal}
-    table = read_table(file, **form, cluster=cluster, where=where or (), by=by)
+    table = read_table(file, **form, cluster=cluster, where=where or (), by=by[0] if by else None)
     findings = analyze_table(table, study_estimator, level)
     if csv:
         write_atomically(csv, as_csv(findings))

@@ -39,11 +39,13 @@ def ask_for_columns(
             "\nIf the means are there, name them: --columns 'm1i=NAME,m2i=NAME'"
         )
 
+    has_joined = any("±" in str(x) for at in range(len(sheet.header)) for x in sheet.sample(at))
+    hint = " Split any cells such as 12.3 ± 1.2 into two columns." * has_joined
     pairs = ",".join(f"{roles[0]}=NAME" for roles in lacking)
     numeric = [place for place in range(len(sheet.header)) if sheet.has_numbers(place)]
     listing = f"The columns with numbers are: {sheet.listing(numeric)}." * bool(numeric)
     return InputError(
-        f"Cannot tell which columns hold {'; '.join(map(' or '.join, lacking))}.\n"
+        f"Cannot tell which columns hold {'; '.join(map(' or '.join, lacking))}.{hint}\n"
         f"{textwrap.fill(listing or f'The columns are: {sheet.listing()}.', 96)}\n"
         f"Give a name or #number for each, the treatment being arm 1: --columns '{pairs}'"
         + "\nFor standard errors, write se1i and se2i in place of sd1i and sd2i; with neither, "

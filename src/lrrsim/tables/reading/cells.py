@@ -42,12 +42,11 @@ class Sheet:
     cells: Callable[[int], list[Any]]
 
     @classmethod
-    def from_rows(cls, header: Row, rows: Sequence[Row]) -> "Sheet":
+    def from_rows(cls, names: list[str], rows: Sequence[Row]) -> "Sheet":
         @functools.cache
         def cells(place: int) -> list[Any]:
             return [row.cells[place] if place < len(row.cells) else None for row in rows]
 
-        names = [one_line(cell) for cell in header.cells]
         return cls(names, "line", [row.line for row in rows], cells)
 
     def texts(self, place: int) -> list[str]:

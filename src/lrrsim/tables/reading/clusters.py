@@ -13,11 +13,21 @@ from .numbers import is_missing
 # Rows of one paper are alike even if it reports several experiments, so papers come first.
 _PAPERS = ("paper", "article")
 _STUDIES = ("study", "studies", "studlab", "slab")
-_CITATIONS = ("publication", "pub", "reference", "references", "ref", "citation", "doi")
+_CITATIONS: tuple[str, ...] = (
+    "publication",
+    "pub",
+    "reference",
+    "references",
+    "ref",
+    "citation",
+    "doi",
+)
+_CITATIONS += ("literature", "文献", "参考文献")
 _AUTHOR_AND_YEAR = ("authoryear", "authorsyear", "authoryr", "firstauthoryear")
 _AUTHORS = ("author", "authors", "firstauthor", "leadauthor")
 _LAST_RESORTS = ("title", "papertitle", "articletitle", "source", "label")
 _NAMING = {"id", "no", "nr", "num", "number", "code", "name", "key", "label", "unique", "and"}
+_DITTO = {"ditto", "idem", "ibid", "ibid.", '"', "〃", "同上"}
 _YEARS = re.compile(r"(pub|publ|publication)?(year|yr)(pub|published|publication|print|online)?")
 _PLACE_IN_A_PAPER = re.compile(r"(fig|tab|text|suppl|appendix|raw|author|p\.|page)", re.IGNORECASE)
 
@@ -116,7 +126,10 @@ def _candidates(sheet: Sheet, labels: Sequence[int]) -> Iterator[tuple[list[int]
 def _read_labels(sheet: Sheet, places: list[int]) -> Clusters:
     """A blank under a filled label belongs to it, as merged cells leave them."""
     labels, filled, above = [], [], [""] * len(places)
-    columns = [["" if is_missing(x) else x for x in sheet.texts(place)] for place in places]
+    columns = [
+        ["" if is_missing(x) or x.lower() in _DITTO else x for x in sheet.texts(place)]
+        for place in places
+    ]
     for where, *parts in zip(sheet.places, *columns, strict=True):
         if not parts[0] or label_key(parts[0]) == label_key(above[0]):
             if not all(parts) and above[0]:

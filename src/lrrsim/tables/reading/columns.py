@@ -1,7 +1,7 @@
 """Which column holds what: as chosen, or else by its name. Nothing doubtful is guessed."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, product
 
 from ...errors import InputError
@@ -9,6 +9,7 @@ from .asking import ask_for_columns
 from .cells import Sheet
 from .habits import Habits
 from .headings import folded, parse_heading, spaced, sure_role, words
+from .numbers import is_missing
 
 ROLES = ("m1i", "sd1i", "se1i", "n1i", "m2i", "sd2i", "se2i", "n2i", "label")
 # A table needs one role, or both, of each of these. It may lack both spreads.
@@ -96,6 +97,23 @@ def _may_have_spreads(sheet: Sheet, habits: Habits) -> bool:
         heading.quantity in ("sd", "se", "spread") and sheet.has_numbers(place)
         for place, heading in enumerate(habits.headings)
     )
+
+
+def doubts_about_spreads(sheet: Sheet, places: Mapping[str, int]) -> Iterator[str]:
+    """Some tables mix SDs, SEs and intervals in one column, and say which in another."""
+    taken = {role[:2] for role in places if role[0] == "s"}
+    headings = enumerate(map(parse_heading, sheet.header))
+    spreads = [at for at, heading in headings if heading.quantity in ("sd", "se", "spread")]
+    if len(taken) != 1 or sum(map(sheet.has_numbers, spreads)) > 2:
+        return
+    for place, name in enumerate(sheet.header):
+        said = {str(cell) for cell in sheet.sample(place) if not is_missing(cell)}
+        kinds = {parse_heading(text).quantity if 1 < len(text) < 20 else "" for text in said}
+        if kinds - taken and kinds <= {"sd", "se", "spread"}:
+            yield (
+                f"{name!r} says {', '.join(sorted(said))}, yet every spread was read as an "
+                f"{min(taken).upper()}. If they differ in kind, convert them first."
+            )
 
 
 def _only(header: Sequence[str], role: str, places: list[int]) -> int:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from .cells import Sheet
@@ -16,7 +17,7 @@ _DOUBTFUL = {
     *("log", "ln", "lg", "sqrt", "arcsine", "logit", "transformed", "diff", "difference", "change"),
     *("total", "pooled", "overall", "all", "effect", "ratio", "baseline", "initial", "pre", "age"),
 }
-_KINDS = ("m", "sd", "se", "n")
+_KINDS = ("sd", "se", "n")
 _METAWIN = ("xe", "se", "ne", "xc", "sc", "nc")
 
 
@@ -44,11 +45,22 @@ class Habits:
         for place, heading in enumerate(self.headings):
             if heading.quantity in ("m", "sd", "se") or self._is_size(place):
                 self._stems[_stem(heading)].setdefault(heading.quantity, []).append(place)
-        # "treatment" beside "sd_treatment" is its mean.
-        for place, heading in enumerate(self.headings):
-            arm = self._stems.get(_stem(heading), {})
-            if not heading.quantity and _has_spread(arm) and sheet.has_numbers(place):
-                arm.setdefault("m", [place])
+        # "treatment" beside "sd_treatment" is its mean, unless a "mass_treatment" is nearer.
+        for (arm, topic), columns in self._stems.items():
+            if "m" not in columns and (spreads := columns.get("sd") or columns.get("se")):
+                unnamed = [at for at in self._unnamed if self.headings[at].arm == arm]
+                unnamed = [at for at in unnamed if arm or self.headings[at].topic == topic]
+                nearest = min(
+                    unnamed, key=lambda at: (at > spreads[0], abs(at - spreads[0])), default=None
+                )
+                if nearest is not None and self.headings[nearest].topic == topic:
+                    columns["m"] = [nearest]
+
+    @cached_property
+    def _unnamed(self) -> list[int]:
+        """Columns of numbers whose names have no quantity."""
+        places = (at for at, heading in enumerate(self.headings) if not heading.quantity)
+        return list(filter(self._sheet.has_numbers, places))
 
     def pairings(self) -> list[Pairing]:
         """The likeliest first. If that one is certain, it can be taken without asking."""
@@ -59,29 +71,31 @@ class Habits:
         if len(found) > 1 and not (found[0].is_certain and self._is_bare(found[0])):
             return [pairing._replace(is_certain=False) for pairing in found]
         if found:
-            return found
+            return found if found[0].is_certain else [*found, *self._unnamed_means(found)]
         arms = [arm for arm in with_means.values() if _has_spread(arm)] or [*with_means.values()]
         neighbours = zip(arms[::2], arms[1::2], strict=False)
         pairs = [Pairing(one, other, False, has_direction=False) for one, other in neighbours]
-        return pairs or list(self._unnamed_means())
+        return pairs or list(self._unnamed_means([]))
 
-    def _unnamed_means(self) -> Iterator[Pairing]:
+    def _unnamed_means(self, known: list[Pairing]) -> Iterator[Pairing]:
         """Such as "mass control" and "mass treatment", with whatever else names their arms."""
-        places = {
-            (h.quantity, *_stem(h)): at for at, h in enumerate(self.headings) if len(h.arm_word) > 1
+        means = {
+            _stem(heading): at
+            for at in self._unnamed
+            if (heading := self.headings[at]).topic or len(heading.arm_word) > 1
         }
-        for (quantity, arm, topic), place in places.items():
-            other = places.get(("", "2", topic))
-            if (
-                (quantity, arm) == ("", "1")
-                and other is not None
-                and self._sheet.has_numbers(place)
-            ):
-                arms = [
-                    {q: [at] for (q, a, _), at in places.items() if a == side and q in _KINDS}
-                    for side in "12"
-                ]
-                yield Pairing(arms[0] | {"m": [place]}, arms[1] | {"m": [other]}, False)
+        arms = [
+            {
+                h.quantity: [at]
+                for at, h in enumerate(self.headings)
+                if h.arm == arm and h.quantity in _KINDS
+            }
+            for arm in "12"
+        ]
+        for (arm, topic), place in sorted(means.items(), key=lambda item: -len(item[0][1])):
+            is_new = all(pairing.treatment["m"] != [place] for pairing in known)
+            if arm == "1" and ("2", topic) in means and is_new:
+                yield Pairing(arms[0] | {"m": [place]}, arms[1] | {"m": [means["2", topic]]}, False)
 
     def _metawin(self) -> Pairing | None:
         """Only as a whole set, since Se alone could be a standard error."""
@@ -98,7 +112,9 @@ class Habits:
         measured = sum(map(_has_spread, with_means.values()))
         for topic in sorted((topic for arm, topic in with_means if arm == "2"), key=len):
             control = with_means["2", topic]
-            if treatment := with_means.get(("1", topic)):
+            treatment = with_means.get(("1", topic))
+            # Beside a control with its SD, a lone Tmean is rather a temperature.
+            if treatment and (_has_spread(treatment) == _has_spread(control) or measured < 2):
                 # One topic among several measured ones might be a covariate.
                 is_named = all(self.headings[arm["m"][0]].quantity for arm in (treatment, control))
                 yield self._paired(treatment, control, not topic or (measured == 2 and is_named))
@@ -124,7 +140,8 @@ class Habits:
         # A spread may leave out the unit of the means, but not have another.
         units = {each.unit for each in measures if each.unit or each.quantity in ("m", "")}
         said = {w for each in measures for w in (*each.topic, *parse_heading(each.unit).topic)}
-        is_certain &= len(units) == 1 and not said & _DOUBTFUL
+        are_named = {bool(self.headings[arm["m"][0]].quantity) for arm in (treatment, control)}
+        is_certain &= len(units) == len(are_named) == 1 and not said & _DOUBTFUL
         arms = [self._with_size(treatment, "1"), self._with_size(control, "2")]
         return Pairing(arms[0], arms[1], is_certain)
 

@@ -19,7 +19,8 @@ _QUANTITIES = {
 
 # These leave no doubt that the column beside them is the treatment. "con" could be Spanish for
 # "with", and "cont" contaminated, so those count only beside a word for the treatment.
-SURE_CONTROLS = {*_ARMS["2"], "controls", "contr", "cntrl", "ck", "ambient", "untreated", "placebo"}
+SURE_CONTROLS = {*_ARMS["2"], "controls", "contr", "cntrl", "ck", "untreated", "placebo"}
+SURE_CONTROLS |= {"ambient", "amb"}
 _ARM_OF_WORD = {
     **dict.fromkeys([*_ARMS["1"], "ex", "expt", "experiment", "trmt", "tmt", "tr"], "1"),
     **dict.fromkeys([*SURE_CONTROLS, "con", "cont", "ctr"], "2"),

@@ -15,8 +15,10 @@ def rows_where(sheet: Sheet, conditions: Sequence[str]) -> list[int]:
     wanted: dict[int, list[str]] = {}
     for condition in conditions:
         name, equals, value = condition.partition("=")
-        if not (equals and name.strip()):
-            raise InputError(f"--where: write {condition!r} as NAME=VALUE.")
+        if not (equals and name.strip()) or (name[-1] in "!<>" and not sheet.find(name)):
+            raise InputError(
+                f"--where: write {condition!r} as NAME=VALUE, once for each value to keep."
+            )
         wanted.setdefault(sheet.place_of(name, "--where"), []).append(value)
 
     rows = list(range(len(sheet.places)))

@@ -10,7 +10,6 @@ from ...methods.arms import SUMMARIES
 from .cells import (
     MOST_BYTES,
     MOST_ROWS,
-    MOST_TITLE_ROWS,
     Cells,
     Row,
     Sheet,
@@ -19,8 +18,9 @@ from .cells import (
     too_many_rows,
 )
 from .clusters import Clusters, find_clusters
-from .columns import find_columns, names_matched, parse_choices
-from .numbers import Column, looks_numeric, read_columns
+from .columns import doubts_about_spreads, find_columns, parse_choices
+from .header_rows import header_place, is_text, names_at
+from .numbers import Column, read_columns
 from .selecting import groups_by, rows_where
 from .text_files import read_text
 
@@ -65,23 +65,28 @@ def read_table(
     try:
         if not cells.rows:
             raise InputError(f"{path} is empty.")
-        header, *rows = cells.rows[_header_place(cells.rows, choices) :]
-        if len(rows) > MOST_ROWS:
+        start = header_place(cells.rows, choices)
+        if len(rows := cells.rows[start + 1 :]) > MOST_ROWS:
             raise too_many_rows()
-        whole = Sheet.from_rows(header, rows)
-        cells.hints += cells.notes * (not "".join(whole.header).isascii())
-        places = find_columns(whole, choices)
+        names, fuller_names = names_at(cells.rows, start)
+        whole = Sheet.from_rows(names, rows)
+        cells.hints += cells.notes * (not "".join(names).isascii())
+        try:
+            places = find_columns(whole, choices)
+        except InputError:
+            whole.header = fuller_names
+            places = find_columns(whole, choices)
     except InputError as error:
         raise InputError("\n".join([str(error), *cells.hints])) from None
 
     clusters = find_clusters(whole, cluster, [places["label"]] if "label" in choices else [])
-    if "label" not in places and 0 not in places.values() and any(map(_is_text, whole.cells(0))):
+    if "label" not in places and 0 not in places.values() and any(map(is_text, whole.cells(0))):
         places["label"] = 0
     kept = rows_where(whole, where)
     # A semicolon suggests a decimal comma, so there even 1.234 needs other evidence.
     table = _tabulate(whole, places, kept, clusters, by, decimal, cells.separator != ";")
     table.source = f"{path} ({cells.description})"
-    table.notes += cells.notes
+    table.notes += [*cells.notes, *doubts_about_spreads(whole, places)]
     if where:
         table.selection = f"{len(kept):,} of {len(rows):,} rows, where {', '.join(where)}"
     if cells.separator:
@@ -167,21 +172,6 @@ def _read_cells(path: Path, sheet: str | None, encoding: str | None) -> Cells:
     if sheet:
         raise InputError(f"{path} is a text file and has no sheets. Leave out --sheet.")
     return read_text(content, encoding)
-
-
-def _header_place(rows: Sequence[Row], choices: Mapping[str, str]) -> int:
-    """Of the rows above the numbers, the one with the most names that we know, or else the most."""
-    scores: list[tuple[int, int, int]] = []
-    for row in rows[:MOST_TITLE_ROWS]:
-        known = names_matched([one_line(cell) for cell in row.cells], choices)
-        if scores and max(known) < 4 and sum(map(looks_numeric, row.cells)) >= 4:
-            break
-        scores.append((*known, sum(map(_is_text, row.cells))))
-    return scores.index(max(scores))
-
-
-def _is_text(cell: Any) -> bool:
-    return not (is_blank(cell) or looks_numeric(cell))
 
 
 def _overlong_rows(rows: Sequence[Row], width: int) -> dict[int, str]:

@@ -5,16 +5,19 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import range_boundaries
 
 from ...errors import InputError
 from .cells import MOST_BYTES, Cells, Row, filled_rows
 
 _MOST_UNPACKED_BYTES = 10 * MOST_BYTES  # XML spends about ten bytes on each of a CSV file's
 _UNCALCULATED = re.compile(rb"</f>(?:<v\s*/>|<v></v>)?</c>")
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')  # not in read-only mode
 
 
 def read_workbook(content: bytes, sheet: str | None) -> Cells:
@@ -42,14 +45,26 @@ def _read(content: bytes, sheet: str | None) -> Cells:
         part = workbook[name]._worksheet_path
 
     # A file that a program wrote may have formulas that were never calculated. Say so.
-    if _UNCALCULATED.search(archive.read(part)):
+    if _UNCALCULATED.search(xml := archive.read(part)):
         with _opened(content, saved_values=False) as workbook:
             formulas, saved = filled_rows(_rows(workbook[name])), dict(rows)
         rows = [Row(line, _saved_or_formula(saved.get(line), cells)) for line, cells in formulas]
+    _fill_merged_cells(rows, xml)
 
     others = ", ".join(repr(each) for each in names if each != name)
     hints = [f"This is the sheet {name!r}; --sheet picks another of {others}."] if others else []
     return Cells(rows, f"sheet {name!r}" + (f"; not {others}" if others else ""), hints=hints)
+
+
+def _fill_merged_cells(rows: list[Row], xml: bytes) -> None:
+    """A value that is merged down a column holds for each of those rows."""
+    lines = [row.line for row in rows]
+    for reference in _MERGED.findall(xml):
+        column, top, _, bottom = range_boundaries(reference.decode())
+        first, *rest = rows[bisect_left(lines, top) : bisect_right(lines, bottom)] or [Row(0, [])]
+        for _, cells in rest if first.line == top and column <= len(first.cells) else ():
+            cells += [None] * (column - len(cells))
+            cells[column - 1] = first.cells[column - 1]
 
 
 def _opened(content: bytes, *, saved_values: bool) -> contextlib.closing[Any]:

@@ -89,7 +89,8 @@ def _groups(findings: Findings) -> Iterator[str]:
 
 def _what_was_compared(table: Table) -> str:
     clusters, names = table.clusters, table.names
-    text = f"The ratio is {names['m1i']} over {names['m2i']}."
+    text = f"The ratio is {names['m1i']} over {names['m2i']}"
+    text += f", with {names['n1i']} as the size of each." if names["n1i"] == names["n2i"] else "."
     text += f" Selected: {table.selection}." * bool(table.selection)
     if clusters.column is None:
         text += " No column is taken as the study. If some rows share one, name it with --cluster."
