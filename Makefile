@@ -27,9 +27,9 @@ lint: .venv/has-test
 	$(BIN)/mypy
 
 # Starts real SLURM daemons on loopback, and stops them afterwards. Needs Debian and root.
-# These tests mostly wait for SLURM, so three clusters run side by side.
+# These tests mostly wait for SLURM, so five clusters run side by side.
 test-slurm: .venv/has-test
-	$(BIN)/pytest -v -n 3 --dist worksteal tests/slurm
+	$(BIN)/pytest -v -n 5 --dist worksteal tests/slurm
 
 # Installs a wheel and a git URL into fresh environments, and runs a campaign in each.
 test-install: .venv/has-test

@@ -1,25 +1,19 @@
 # A simulation campaign: settings → plan → chunks → summary → figures and report.
 
-from pathlib import Path
+from lrrsim.pipeline.entry import open_schedule, settings_files
+from lrrsim.pipeline.outputs import Outputs
 
-from lrrsim.pipeline.workflow import Pipeline
+for settings_file in settings_files(workflow.basedir):
 
-if Path("config/config.yaml").exists():
-
-    configfile: "config/config.yaml"
-
-
-pipeline = Pipeline(workflow, config)
+    configfile: settings_file
 
 
-onstart:
-    pipeline.start()
+SCHEDULE = open_schedule(workflow, config)  # the jobs that the store still needs
+CAMPAIGN = SCHEDULE.campaign
+OUTPUTS = Outputs(CAMPAIGN)
 
 
-onerror:
-    pipeline.explain_failure()
-
-
+include: "workflow/common.smk"
 include: "workflow/simulate.smk"
 include: "workflow/aggregate.smk"
 include: "workflow/report.smk"
@@ -28,26 +22,29 @@ include: "workflow/report.smk"
 rule all:
     default_target: True
     input:
-        pipeline.markers,
-        pipeline.outputs.summary,
-        pipeline.outputs.figures,
-        pipeline.outputs.report,
+        job_markers,
+        OUTPUTS.simulated,
+        OUTPUTS.summary,
+        OUTPUTS.figures,
+        OUTPUTS.report,
     message:
         "Finish"
 
 
 rule summary:
     input:
-        pipeline.markers,
-        pipeline.outputs.summary,
+        job_markers,
+        OUTPUTS.simulated,
+        OUTPUTS.summary,
     message:
         "Finish"
 
 
 rule figures:
     input:
-        pipeline.markers,
-        pipeline.outputs.summary,
-        pipeline.outputs.figures,
+        job_markers,
+        OUTPUTS.simulated,
+        OUTPUTS.summary,
+        OUTPUTS.figures,
     message:
         "Finish"

@@ -1,11 +1,11 @@
-"""Usage: python -m benchmarks [kernel] [campaign] [parallel] [scaling] [waits]; default: all."""
+"""Usage: python -m benchmarks [SECTION…]; by default, all of SECTIONS."""
 
 import os
 import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from . import campaign, kernel, parallel, scaling, waits
+from . import campaign, kernel, parallel, scaling, store, waits
 from .measuring import describe_machine
 
 SECTIONS = {
@@ -13,11 +13,12 @@ SECTIONS = {
     "campaign": campaign,
     "parallel": parallel,
     "scaling": scaling,
+    "store": store,
     "waits": waits,
 }
 
 if unknown := set(sys.argv[1:]) - SECTIONS.keys():
-    sys.exit(f"No section {', '.join(unknown)}. {__doc__}")
+    sys.exit(f"No section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")
 print(describe_machine())
 for name in sys.argv[1:] or SECTIONS:
     print(f"\n## {SECTIONS[name].__doc__}", flush=True)

@@ -12,12 +12,16 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from lrrsim.campaign.plan import Site, plan_jobs
 from lrrsim.campaign.record import Campaign, software_versions
 from lrrsim.campaign.settings import check_settings
-from lrrsim.pipeline.preparation import Preparation
+from lrrsim.campaign.survey import survey
+from lrrsim.pipeline.run import Run
 from lrrsim.pipeline.scaffold import create_working_folder
 
 BIN = Path(sys.executable).parent
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "19f5e7d"
 
 
 class Usage(NamedTuple):
@@ -62,6 +66,16 @@ def working_folder(**settings):
         yield Path(name)
 
 
+@contextlib.contextmanager
+def first_release():
+    """The environment in which `snakemake` and `lrrsim` run its code, with today's libraries."""
+    with tempfile.TemporaryDirectory() as name:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-xC", name], input=archive, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", f"{name}/src"], check=True)
+        yield {"PYTHONPATH": f"{name}/src"}
+
+
 def snakemake(folder, *arguments, **environment):
     return run(BIN / "snakemake", *arguments, cwd=folder, **environment)
 
@@ -71,9 +85,9 @@ def one_worker(settings, **environment):
     with tempfile.TemporaryDirectory() as folder:
         values = settings | {"results": folder, "configurations_per_job": 10**5}
         campaign = Campaign.from_settings(check_settings(values))
-        plan = Preparation(campaign, on_cluster=False, cores=1).run
-        plan.save()
-        step = ["lrrsim.pipeline.steps", "--plan", plan.plan_file, "simulate", "0001"]
+        plan = Run(campaign, "bench", Site("local"))
+        plan.save(plan_jobs(survey(campaign).remainders, campaign.settings, plan.site))
+        step = ["lrrsim.pipeline.steps", "simulate", plan.folder, "0001"]
         return run(sys.executable, "-m", *step, **environment)
 
 

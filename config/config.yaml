@@ -19,3 +19,4 @@ grid:
 extra_methods: [] # "file.py:function" or "module:function"
 ranks: auto # MPI ranks a job. auto: on a cluster, one a chunk up to 10; locally, 1
 configurations_per_job: auto # auto: on a cluster, 1; locally, enough to hide start-up
+minutes_per_job: auto # pack and split jobs to about this length. auto: split any over an hour

@@ -19,6 +19,6 @@ dependencies:
   - pyyaml>=6.0
   - rich>=14
   - scipy>=1.15
-  - snakemake-minimal>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.8,<3
+  - snakemake-minimal>=9.27,<9.28
+  - snakemake-executor-plugin-slurm>=2.8,<2.9
   - typer>=0.20

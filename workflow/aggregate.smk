@@ -1,16 +1,18 @@
 rule aggregate_chunks:
     input:
-        pipeline.markers,
+        OUTPUTS.simulated if SCHEDULE.is_unfinished else ancient(OUTPUTS.simulated),
     output:
-        pipeline.outputs.summary,
+        OUTPUTS.summary,
     log:
-        pipeline.log("aggregate"),
+        OUTPUTS.log("aggregate"),
     resources:
-        runtime=pipeline.summary_minutes,
-        mem_mb_per_cpu=pipeline.summary_megabytes,
+        runtime=summary_minutes,
+        mem_mb_per_cpu=summary_megabytes,
     params:
-        command=pipeline.command,
+        step=STEP,
+        results=folder_of_results,
+        settings=CAMPAIGN.fingerprint,
     message:
-        "Add the chunks up into the summary"
+        "Fold the store, and add its chunks up into the summary"
     shell:
-        "{params.command} aggregate > {log:q} 2>&1"
+        "{params.step:q} aggregate {params.results:q} {params.settings} > {log:q} 2>&1"

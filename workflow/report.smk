@@ -1,41 +1,48 @@
 # The stamps among the outputs say when these are out of date, so the summary's age is ignored.
 
-for letter in pipeline.outputs.figure_sets:
+for letter in OUTPUTS.figure_sets:
 
     rule:
         name:
             f"draw_figures_{letter}"
         input:
-            ancient(pipeline.outputs.summary),
+            ancient(OUTPUTS.summary),
         output:
-            pipeline.outputs.figure_set(letter),
+            [report(path, category=f"Appendix {letter}") for path in OUTPUTS.figure_set(letter)],
+            OUTPUTS.stamp(f"figures_{letter}"),
         log:
-            pipeline.log(f"figures_{letter}"),
+            OUTPUTS.log(f"figures_{letter}"),
         resources:
-            runtime=pipeline.figure_minutes(letter),
-            mem_mb_per_cpu=pipeline.summary_megabytes,
+            runtime=figure_minutes(letter),
+            mem_mb_per_cpu=summary_megabytes,
         params:
-            command=pipeline.command,
+            step=STEP,
+            results=folder_of_results,
+            settings=CAMPAIGN.fingerprint,
             letter=letter,
         message:
             "Draw the figures of appendix {params.letter}"
         shell:
-            "{params.command} draw_figures {params.letter} > {log:q} 2>&1"
+            "{params.step:q} draw_figures {params.results:q} {params.settings} {params.letter}"
+            " > {log:q} 2>&1"
 
 
 rule write_report:
     input:
-        ancient(pipeline.outputs.summary),
+        ancient(OUTPUTS.summary),
     output:
-        pipeline.outputs.report,
+        [report(path, category="Report") for path in OUTPUTS.report_files],
+        OUTPUTS.stamp("report"),
     log:
-        pipeline.log("report"),
+        OUTPUTS.log("report"),
     resources:
-        runtime=pipeline.summary_minutes,
-        mem_mb_per_cpu=pipeline.summary_megabytes,
+        runtime=summary_minutes,
+        mem_mb_per_cpu=summary_megabytes,
     params:
-        command=pipeline.command,
+        step=STEP,
+        results=folder_of_results,
+        settings=CAMPAIGN.fingerprint,
     message:
         "Write the report"
     shell:
-        "{params.command} write_report > {log:q} 2>&1"
+        "{params.step:q} write_report {params.results:q} {params.settings} > {log:q} 2>&1"

@@ -1,39 +1,61 @@
-# Chunks are not declared outputs: Snakemake would delete a failed job's finished work.
+# Jobs append chunks to the store. Those are no declared outputs, because Snakemake would delete a
+# failed job's finished work, so a marker stands for each job. On a cluster the job named "trial"
+# goes first, with the same account, partition and launcher as the rest.
 
 
 rule simulate:
+    input:
+        trial_marker,
     output:
-        touch(pipeline.marker("{job}", with_mpi=False)),
+        touch(marker(SCHEDULE.folder, "{job}", with_mpi=False)),
     log:
-        pipeline.log("simulate_{job}"),
+        OUTPUTS.log("simulate_{job}"),
     resources:
-        runtime=pipeline.job_minutes,
-        mem_mb_per_cpu=pipeline.rank_megabytes,
+        runtime=job_minutes,
+        mem_mb_per_cpu=rank_megabytes,
     params:
-        command=pipeline.command,
-        work=pipeline.describe,
+        step=STEP,
+        run=folder_of_run,
+        work=job_description,
     message:
         "Simulate {params.work}"
     shell:
-        "{params.command} simulate {wildcards.job} > {log:q} 2>&1"
+        "{params.step:q} simulate {params.run:q} {wildcards.job} > {log:q} 2>&1"
 
 
 # A rule of its own, because SLURM's executor refuses an MPI job of one task.
 rule simulate_with_mpi:
+    input:
+        trial_marker,
     output:
-        touch(pipeline.marker("{job}", with_mpi=True)),
+        touch(marker(SCHEDULE.folder, "{job}", with_mpi=True)),
     log:
-        pipeline.log("simulate_{job}"),
-    threads: pipeline.threads
+        OUTPUTS.log("simulate_{job}"),
+    threads: job_threads
     resources:
-        mpi=pipeline.launcher,
-        tasks=pipeline.ranks,
-        runtime=pipeline.job_minutes,
-        mem_mb_per_cpu=pipeline.rank_megabytes,
+        mpi="auto",
+        tasks=job_ranks,
+        runtime=job_minutes,
+        mem_mb_per_cpu=rank_megabytes,
     params:
-        command=pipeline.command,
-        work=pipeline.describe,
+        step=STEP,
+        run=folder_of_run,
+        work=job_description,
     message:
         "Simulate {params.work}"
     shell:
-        "{resources.mpi} -n {resources.tasks} {params.command} simulate {wildcards.job} > {log:q} 2>&1"
+        "{params.step:q} launch {params.run:q} {wildcards.job} {resources.mpi:q} {resources.tasks}"
+        " > {log:q} 2>&1"
+
+
+# A finished store needs no such rule, and with one its empty list of jobs would count as a change.
+if SCHEDULE.is_unfinished:
+
+    rule await_jobs:
+        input:
+            job_markers,
+        output:
+            touch(OUTPUTS.simulated),
+        localrule: True
+        message:
+            "Note that every chunk is stored"

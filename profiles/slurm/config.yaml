@@ -1,4 +1,5 @@
-# Your site's account, partition and MPI launcher: uncomment and edit what you need.
+# Your site's account and partition: uncomment and edit what you need. A trial job finds an MPI
+# launcher, unless you name one.
 #
 # default-resources:
 #   slurm_account: my-account
@@ -16,6 +17,6 @@ latency-wait: 60 # for files to show on a network file system
 retries: 2 # each asks for more time and memory, and keeps the chunks already stored
 keep-going: true
 slurm-no-requeue: true # after a node dies, Snakemake resubmits, so SLURM must not
-slurm-status-command: squeue # sacct's "CANCELLED by …" is not recognised, and the run would hang
+slurm-status-command: squeue # which needs no accounting
 slurm-init-seconds-before-status-checks: 10 # most jobs take seconds
 slurm-pass-command-as-script: true # spares paths one round of shell quoting

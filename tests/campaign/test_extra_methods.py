@@ -41,7 +41,7 @@ def test_adding_or_editing_one_computes_it_alone(tmp_path):
     assert survey(edited).families_left == {edited.extra_methods[1].fingerprint}
     second = summarise(tmp_path, extra_methods=entries)
 
-    assert len(stored_chunks(tmp_path).items() - before.items()) == 4
+    assert len(set(stored_chunks(tmp_path)) - set(before)) == 4 * 2
     assert second[~second["method"].isin(["mine", "vandal"])].reset_index(drop=True).equals(plain)
     shift = rows(second, "mine", "bias")["value"] - rows(first, "mine", "bias")["value"]
     assert shift.tolist() == pytest.approx([1] * 4)
@@ -116,9 +116,9 @@ def test_the_shipped_examples_are_the_methods_that_they_name(tmp_path):
     design = campaign_in(tmp_path, **values).settings.grid.configuration(0).design()
     arms, scores = draw(design, 1, 0, 200), []
     for m1, sd1, m2, sd2 in zip(arms.m1i, arms.sd1i, arms.m2i, arms.sd2i, strict=True):
-        y, v = oracle.effects(m1, sd1, arms.n1i, m2, sd2, arms.n2i, "usual")
+        y, v = oracle.effects(m1, sd1, arms.n1i[0], m2, sd2, arms.n2i[0], "usual")
         hedges = max(0, sum((y - y.mean()) ** 2) / 4 - sum(v) / 5)
-        v = np.mean(sd1**2 / m1**2) / arms.n1i + np.mean(sd2**2 / m2**2) / arms.n2i
+        v = np.mean(sd1**2 / m1**2) / arms.n1i[0] + np.mean(sd2**2 / m2**2) / arms.n2i[0]
         tau2 = max(0, (oracle.q_statistic(y, 1 / v) - 4) / (sum(1 / v) - sum(v**-2) / sum(1 / v)))
         w = 1 / (v + tau2)
         error = sum(w * y) / sum(w) - 0.5

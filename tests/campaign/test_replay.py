@@ -7,8 +7,9 @@ import pytest
 
 import lrrsim
 from lrrsim.campaign.replay import pick_configuration, replay
+from lrrsim.campaign.store.folding import fold
 from lrrsim.errors import InputError
-from support.campaigns import SMALL_GRID, campaign_in, compute, stored_chunks
+from support.campaigns import SMALL_GRID, campaign_in, compute
 
 
 @pytest.mark.filterwarnings("ignore:.*left out")
@@ -17,7 +18,8 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
     grid = {"lrr": 0.5, "tau2": 0.1, "k": 4, "n": [[4, 10]], "distribution": distribution}
     campaign = campaign_in(tmp_path, grid=grid, replications=1300, study_estimators="corrected")
     compute(campaign)
-    stored = pd.read_parquet(tmp_path / list(stored_chunks(tmp_path))[1])
+    fold(campaign.store)
+    stored = pd.read_parquet(campaign.store.folder).query("chunk == 1 and target != ''")
 
     scores = defaultdict(list)
     for replicate in range(1001, 1301):
@@ -41,7 +43,7 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
                 scores[target, method, "empty"].append(upper == 0)
 
     assert len(stored) == 62
-    for _, *label, count, total, squares in stored.itertuples(index=False):
+    for *label, count, total, squares in stored.iloc[:, -6:].itertuples(index=False):
         values = np.array(scores[tuple(label)], dtype=float)
         expected = pytest.approx((count, total, squares), rel=1e-9)
         assert (len(values), values.sum(), (values**2).sum()) == expected, label

@@ -5,14 +5,31 @@ import shutil
 from dataclasses import replace
 
 import pandas as pd
+import psutil
 import pytest
 
 from lrrsim.campaign.record import Campaign
+from lrrsim.campaign.store import folding
+from lrrsim.campaign.store.folding import fold
+from lrrsim.campaign.store.holdings import state_of
+from lrrsim.campaign.store.parts import PartWriter
+from lrrsim.campaign.store.pieces import DamageError
 from lrrsim.campaign.summary import Aggregation, write_summary
 from lrrsim.campaign.survey import survey
+from lrrsim.campaign.tasks import Task
+from lrrsim.campaign.worker import work
+from lrrsim.campaign.world import World
 from lrrsim.errors import InputError
 from support import DATA
-from support.campaigns import SMALL_GRID, campaign_in, compute, stored_chunks, summarise
+from support.campaigns import (
+    SMALL_GRID,
+    campaign_in,
+    compute,
+    flip_byte,
+    store_files,
+    stored_chunks,
+    summarise,
+)
 
 
 @pytest.mark.parametrize(
@@ -37,21 +54,21 @@ def test_changed_settings_do_only_the_new_work_and_equal_a_clean_run(tmp_path, c
     before, changed = stored_chunks(tmp_path / "used"), campaign_in(tmp_path / "used", **change)
     assert survey(changed).chunks_left == new_chunks == compute(changed)
     assert Aggregation(changed).summary().equals(summarise(tmp_path / "clean", **change))
-    assert before.items() <= stored_chunks(tmp_path / "used").items()
+    assert set(before) <= set(stored_chunks(tmp_path / "used"))
     assert Aggregation(campaign_in(tmp_path / "used")).summary().equals(first)
 
 
 def test_another_study_estimator_is_computed_alone(tmp_path):
     summarise(tmp_path, study_estimators="usual")
-    summarise(tmp_path)
-    assert {path.name.split("-")[3] for path in stored_chunks(tmp_path)} == {"usual", "corrected"}
+    compute(campaign_in(tmp_path))
+    assert len(set(stored_chunks(tmp_path))) == len(stored_chunks(tmp_path)) == 8
 
 
 def test_a_part_that_two_writers_stored_counts_once(tmp_path):
     expected = summarise(tmp_path / "one")
     summarise(tmp_path / "other", study_estimators="usual")
     shutil.copytree(tmp_path / "other", tmp_path / "one", dirs_exist_ok=True)
-    assert len(stored_chunks(tmp_path / "one")) == 8
+    assert len(stored_chunks(tmp_path / "one")) == 12
     assert Aggregation(campaign_in(tmp_path / "one")).summary().equals(expected)
 
 
@@ -60,20 +77,106 @@ def test_another_kernels_chunks_are_neither_used_nor_touched(tmp_path):
     compute(replace(current, kernel_version=0))
     before = stored_chunks(tmp_path)
     assert compute(current) == 4
-    assert before.items() <= stored_chunks(tmp_path).items()
+    assert set(before) < set(stored_chunks(tmp_path))
 
 
-def test_any_flipped_byte_or_misplaced_file_is_noticed(tmp_path):
+def test_any_flipped_byte_of_a_segment_is_noticed_and_costs_one_record(tmp_path):
     campaign = campaign_in(tmp_path)
     compute(campaign)
-    path, _, other, _ = (tmp_path / name for name in stored_chunks(tmp_path))
-    content = path.read_bytes()
-    for place in range(0, len(content), 37):
-        path.write_bytes(content[:place] + bytes([content[place] ^ 1]) + content[place + 1 :])
-        assert survey(campaign).damaged == [path]
-    path.unlink()
-    moved = other.rename(path.with_name(other.name))
-    assert (survey(campaign).damaged, survey(campaign).chunks_left) == ([moved], 2)
+    (path,) = campaign.store.segments()
+    for place in range(0, path.stat().st_size, 97):
+        flip_byte(path, place)
+        found = survey(campaign, thorough=True)
+        assert 0 < found.chunks_left < 4
+        assert found.damaged == [path]
+        flip_byte(path, place)
+
+
+def test_a_segment_cut_short_by_a_kill_keeps_its_whole_records_and_is_no_damage(tmp_path):
+    campaign = campaign_in(tmp_path)
+    compute(campaign)
+    (path,) = campaign.store.segments()
+    path.write_bytes(path.read_bytes()[:-10])
+    found = survey(campaign)
+    assert (found.damaged, 0 < found.chunks_left < 4) == ([], True)
+
+
+def test_any_flipped_byte_of_a_part_is_noticed_and_costs_only_what_it_hit(tmp_path, monkeypatch):
+    monkeypatch.setattr(folding, "_CHUNKS_IN_A_ROW_GROUP", 1)
+    values = {"replications": 18_000, "study_estimators": "usual"}
+    expected, campaign = summarise(tmp_path, **values), campaign_in(tmp_path, **values)
+    path, losses = campaign.store.parts()[0], set()
+    for place in range(0, path.stat().st_size, 61):
+        flip_byte(path, place)
+        found = survey(campaign)
+        assert found.damaged == [path]
+        losses.add(found.chunks_left)
+        flip_byte(path, place)
+    assert losses == {0, 1, 3}  # a label, a row group, the footer
+
+    flip_byte(path, path.stat().st_size // 3)
+    assert summarise(tmp_path, **values).equals(expected)
+    assert (survey(campaign).damaged, path.exists()) == ([], False)
+
+
+def test_rot_that_leaves_no_trace_is_found_when_the_numbers_are_read(tmp_path):
+    summarise(tmp_path)
+    campaign = campaign_in(tmp_path)
+    path = campaign.store.parts()[0]
+    flip_byte(path, 1500)
+    campaign.store.note_verified({part.name: state_of(part) for part in campaign.store.parts()})
+    with pytest.raises(DamageError):
+        Aggregation(campaign).summary()
+
+
+def test_the_files_of_another_series_are_not_believed(tmp_path):
+    summarise(tmp_path)
+    compute(campaign_in(tmp_path, replications=3000))
+    other = campaign_in(tmp_path, seed=2)
+    campaign_in(tmp_path).store.folder.rename(other.store.folder)
+    assert survey(other).chunks_left == 4
+
+
+def test_files_grow_with_the_writers_at_work_and_a_retry_skips_what_its_job_stored(tmp_path):
+    campaign = campaign_in(tmp_path, replications=30_000, study_estimators="usual")
+    wanted = {"builtin": ("usual",)}
+    for chunk in range(30):
+        work(campaign, [Task(0, chunk, chunk + 1, wanted)], World(1), f"job{chunk}")
+    assert len(store_files(tmp_path)) == 2
+
+    def fail_at_the_eighth(counter=iter(range(99))):  # noqa: B008
+        assert next(counter) < 7
+
+    with pytest.raises(AssertionError):
+        work(campaign, [Task(1, 0, 30, wanted)], World(1), "retried", fail_at_the_eighth)
+    assert work(campaign, [Task(1, 0, 30, wanted)], World(1), "retried") == 23
+    assert survey(campaign).chunks_left == 0
+
+
+@pytest.mark.parametrize("full_bytes", [10**8, 1])
+def test_top_ups_keep_the_files_few_and_pandas_opens_them(tmp_path, monkeypatch, full_bytes):
+    monkeypatch.setattr(folding, "_FULL_BYTES", full_bytes)
+    for replications in (7000, 7500, 20_000):
+        summary = summarise(tmp_path, replications=replications)
+    assert full_bytes == 1 or len(store_files(tmp_path)) <= 13
+    rows = pd.read_parquet(campaign_in(tmp_path).store.folder).query("replications == 1000")
+    rows["tau2"] = [json.loads(text)["tau2"] for text in rows["configuration"]]
+    labels = ["tau2", "study_estimator", "target", "method", "measure"]
+    totals = rows.groupby(labels)[["sum", "count"]].sum().loc[summary.set_index(labels).index]
+    assert (totals["count"] == 20_000).all()
+    assert (totals["sum"] / 20_000).tolist() == pytest.approx(summary["value"].tolist())
+
+
+def test_a_survey_reads_the_indexes_and_not_the_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(folding, "_FEWEST_PARTS", 1)
+    campaign = campaign_in(tmp_path, replications=600_000, grid=SMALL_GRID | {"k": 2, "tau2": 0})
+    compute(campaign)
+    for step in (lambda: None, lambda: fold(campaign.store)):
+        step()
+        before = psutil.Process().io_counters().read_chars
+        assert survey(campaign).chunks_left == 0
+        read = psutil.Process().io_counters().read_chars - before
+        assert read < sum(path.stat().st_size for path in store_files(tmp_path)) / 4
 
 
 def test_a_half_finished_summary_has_each_rows_true_replications(tmp_path):
@@ -104,9 +207,41 @@ def test_the_summarys_files_agree_and_its_shares_add_up(tmp_path):
 def test_a_campaign_stored_by_a_release_opens_whole(folder):
     aggregation = Aggregation(Campaign.saved_in(folder))
     summary, expected = aggregation.summary(), pd.read_parquet(folder / "summary.parquet")
-    assert aggregation.chunks_lacking == 0
+    assert aggregation.replicates_lacking == 0
     assert "hedges" in set(expected["method"])
     pd.testing.assert_frame_equal(summary[expected.columns], expected, check_exact=True)
+
+
+def test_a_migration_that_is_killed_at_any_step_loses_nothing_and_resumes(tmp_path, monkeypatch):
+    shutil.copytree(DATA / "campaign_format_1", tmp_path, dirs_exist_ok=True)
+    campaign, expected = Campaign.saved_in(tmp_path), pd.read_parquet(tmp_path / "summary.parquet")
+    old_files, chunks = store_files(tmp_path), set(stored_chunks(tmp_path))
+
+    def assert_whole():
+        assert set(stored_chunks(tmp_path)) == chunks
+        assert Aggregation(campaign).summary()[expected.columns].equals(expected)
+
+    for steps in range(1, 10, 2):
+        with pytest.raises(ZeroDivisionError):
+            fold(campaign.store, lambda left=iter(range(steps - 1, -1, -1)): 1 / next(left))  # noqa: B008
+        assert_whole()
+    with monkeypatch.context() as patch:
+        patch.setattr(PartWriter, "_reads_back", lambda self: False)
+        with pytest.raises(InputError, match="does not read back"):
+            fold(campaign.store)
+    assert all(path.exists() for path in old_files)
+
+    fold(campaign.store)
+    assert_whole()
+    assert not (tmp_path / "store" / "v1").exists()
+    assert len(stored_chunks(tmp_path)) == len(chunks)
+
+
+def test_a_damaged_file_of_format_1_is_noticed(tmp_path):
+    shutil.copytree(DATA / "campaign_format_1", tmp_path, dirs_exist_ok=True)
+    flip_byte(path := store_files(tmp_path)[1], 700)
+    found = survey(Campaign.saved_in(tmp_path), thorough=True)
+    assert (found.damaged, found.chunks_left) == ([path], 1)
 
 
 def test_a_later_format_is_refused(tmp_path):

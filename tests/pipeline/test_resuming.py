@@ -1,12 +1,14 @@
 """Real processes are killed and real files damaged; the same command then finishes the job."""
 
 import os
+import re
 import signal
 
 import pandas as pd
 import psutil
 import pytest
 
+from lrrsim.pipeline.failures import record_failure
 from support.projects import GATED, is_gone, wait_for
 
 
@@ -33,7 +35,10 @@ def test_after_an_interruption(project, ranks, interrupt):
     chunks = project.chunks()
     assert len(chunks) == 2 * ranks  # the built-in methods' and the gate's
     interrupt(process, list(project.waiting()))
-    project.finish(process, succeeds=None)
+    output = project.finish(process, succeeds=False)
+    if interrupt is press_ctrl_c:
+        assert output.splitlines()[-1].startswith("Interrupted. Finished chunks are kept.")
+        assert "Error" not in output
     wait_for(lambda: all(map(is_gone, project.waiting())), seconds=30)
     assert not (project.results / "summary.csv").exists()
     project.run("summary")
@@ -85,17 +90,20 @@ def test_while_a_run_lives_a_second_is_refused_and_status_sees_it(project):
 def test_truncated_corrupt_and_deleted_chunks_are_reported_and_recomputed(project):
     project.run("summary")
     chunks = project.chunks()
-    truncated, corrupt, deleted = (project.results / name for name in list(chunks)[:3])
+    truncated, corrupt, deleted = sorted(project.results.rglob("part-*"))[:3]
+    deleted.unlink()
+    assert "Missing since the last summary, to be recomputed: 1 chunk." in project.run("-n")
     truncated.write_bytes(truncated.read_bytes()[:500])
     corrupt.write_bytes(corrupt.read_bytes()[::-1])
-    deleted.unlink()
-    assert f"Damaged    {corrupt.relative_to(project.folder)}" in project.lrrsim("status")
+    status = project.lrrsim("status")
+    assert f"Damaged    {truncated.relative_to(project.folder)} and 1 more file" in status
 
     output = project.run("summary")
     for path in (truncated, corrupt):
-        assert f"Damaged chunk, to be recomputed: {path.relative_to(project.folder)}" in output
-    assert "Missing since the last summary, to be recomputed: 1 chunk." in output
-    project.assert_as_one_clean_run(keeping=list(chunks.items())[3:])
+        assert f"will be recomputed: {path.relative_to(project.folder)}" in output
+    assert re.search("To do: [23] of 4 chunks", output)
+    assert "Damaged" not in project.lrrsim("status")
+    project.assert_as_one_clean_run(keeping=chunks)
 
 
 @pytest.mark.parametrize(
@@ -119,15 +127,37 @@ def test_after_a_job_fails(project, fault, ranks, message):
     assert not list(project.results.rglob("*.partial"))
     status = project.lrrsim("status")
     assert "Failed     simulate" in status
-    assert ranks > 1 or message in status  # after it, an MPI launcher adds lines of its own
+    assert message in status
     assert "log: results/logs/simulate_0001.log" in status
 
     chunks = project.chunks()
     (project.folder / fault).unlink()
     project.run("summary")
-    project.assert_as_one_clean_run(keeping=chunks)
+    project.assert_as_one_clean_run(keeping=chunks, redone=3)  # what could not be stored
     assert chunks
     assert "Failed" not in project.lrrsim("status")
+
+
+def test_where_flock_holds_on_one_node_only_a_second_run_is_still_refused(project):
+    (project.folder / "sitecustomize.py").write_text("import fcntl\nfcntl.flock = lambda *_: None")
+    project.environment["PYTHONPATH"] = str(project.folder)
+    project.configure(**GATED)
+    process = project.start_held(1)
+    assert f"running (process {process.pid}" in project.lrrsim("status")
+    assert "Another run is using results" in project.run("summary", succeeds=False)
+
+
+def test_status_stays_short_when_hundreds_of_jobs_fail_alike(project):
+    run = project.results / ".run" / "1"
+    run.mkdir(parents=True)
+    for job in range(300):
+        reason = f"SLURM-job '{job}' failed, SLURM status is: '{'TIMEOUT' if job else 'FAILED'}'."
+        details = {"rule_name": "simulate", "rule_msg": reason, "log": [f"{job}.log"]}
+        record_failure(run, details | {"output": [f"{run}/{job}.done (touch)"]})
+    status = project.lrrsim("status")
+    assert "simulate and 298 more jobs like it" in status
+    assert "Ask for more runtime" in status
+    assert len(status.splitlines()) < 12
 
 
 def test_a_disk_too_full_for_the_jobs_log_is_still_named(project):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from support import ROOT
+from support import DATA, ROOT
 from support.campaigns import SMALL_GRID
 
 
@@ -17,7 +17,9 @@ def test_the_papers_dry_run_shows_the_plan_and_writes_nothing(project):
     assert jobs.pop("simulate") >= 2
     assert jobs.pop("total") >= 9
     figures = [f"draw_figures_{letter}" for letter in "ABCD"]
-    assert jobs == dict.fromkeys(["aggregate_chunks", *figures, "write_report", "campaign"], 1)
+    assert jobs == dict.fromkeys(
+        ["await_jobs", "aggregate_chunks", *figures, "write_report", "campaign"], 1
+    )
     assert not project.results.exists()
 
 
@@ -138,6 +140,24 @@ def test_the_example_campaigns_run_at_a_small_size(project, example):
         summary["method"]
     )
     assert (project.folder / values["results"] / "report.html").exists()
+
+
+def test_a_folder_that_the_first_release_left_is_converted_and_nothing_recomputed(project):
+    shutil.copytree(DATA / "campaign_format_1", project.results)
+    shutil.copytree(DATA / "folder_of_release_0.1", project.folder, dirs_exist_ok=True)
+    expected = pd.read_parquet(project.results / "summary.parquet")
+    assert "To do: 0 of 4 chunks" in project.run("summary")
+    assert pd.read_parquet(project.results / "summary.parquet")[expected.columns].equals(expected)
+    assert [path.name for path in (project.results / "store").iterdir()] == ["v2"]
+    assert "Nothing to be done" in project.run("summary")
+
+
+def test_many_jobs_leave_few_files(project):
+    project.configure(grid=SMALL_GRID | {"k": list(range(2, 13))}, configurations_per_job=1)
+    project.configure(replications=100)
+    project.run("summary")
+    assert len([path for path in project.results.rglob("*") if path.is_file()]) < 25
+    assert (project.results / "logs" / "simulate.log").read_text().count("stored 1 chunk") == 22
 
 
 def test_init_keeps_what_a_folder_already_has(project):

@@ -15,6 +15,13 @@ SCRIPT = Path(__file__).with_name("test-cluster")
 # The literal command, but polling as often as a cluster of one's own allows.
 FLAGS = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks", "1")
 FLAGS += ("--seconds-between-status-checks", "1")
+EXTRA_CONF = """
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
+PartitionName=urgent Nodes=ALL PriorityTier=9
+PartitionName=hidden Nodes=ALL Hidden=YES
+AccountingStorageEnforce=limits
+"""
 
 
 class Cluster:
@@ -29,18 +36,22 @@ class Cluster:
     def up(self):
         worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
         size = {"NODES": "6", "CPUS": "4", "PORT": str(16817 + 20 * worker)}
-        subprocess.run([SCRIPT, "up", self.folder], env=os.environ | size, check=True)
+        subprocess.run(
+            [SCRIPT, "up", self.folder],
+            env=os.environ | size | {"EXTRA_CONF": EXTRA_CONF},
+            check=True,
+        )
 
     def ask(self, *command):
         return subprocess.check_output(command, env=self.environment, text=True).strip()
 
-    def jobs_of(self, project):
-        """Each job that the project submitted, as the controller knows it."""
-        lines = self.ask("scontrol", "--oneliner", "show", "job").splitlines()
+    def jobs_of(self, project, with_trials=False):
+        """Each job that the project submitted, as the controller knows it, but for trials."""
+        lines = self.ask("scontrol", "--all", "--oneliner", "show", "job").splitlines()
         jobs = [
             dict(word.split("=", 1) for word in line.split() if "=" in word)
             for line in lines
-            if f"WorkDir={project.folder} " in line
+            if f"WorkDir={project.folder} " in line and (with_trials or "_trial " not in line)
         ]
         return sorted(jobs, key=lambda job: int(job["JobId"]))
 

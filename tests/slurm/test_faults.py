@@ -7,7 +7,7 @@ import signal
 import psutil
 import pytest
 
-from support.campaigns import SMALL_GRID
+from support.campaigns import SMALL_GRID, flip_byte
 from support.projects import GATED, is_gone, wait_for
 
 
@@ -83,7 +83,7 @@ def test_after_ctrl_c_no_job_is_left_and_the_same_command_resumes(project, clust
     assert [job["JobState"] for job in cluster.jobs_of(project)] == ["RUNNING"]
 
     os.killpg(process.pid, signal.SIGINT)
-    project.finish(process, succeeds=None)
+    assert project.finish(process, succeeds=False).splitlines()[-1].startswith("Interrupted.")
     wait_for(lambda: not cluster.ask("squeue", "-h"), seconds=60)
     project.run("summary")
     project.assert_as_one_clean_run(keeping=chunks)
@@ -114,8 +114,6 @@ def test_an_exception_on_one_rank_ends_the_job_while_the_other_still_works(proje
 
     chunks = project.chunks()
     (project.folder / "fail-on-rank-1").unlink()
-    damaged = next(iter(chunks))
-    (project.results / damaged).write_bytes(b"")
-    del chunks[damaged]
-    assert "Damaged chunk" in project.run("summary")
-    project.assert_as_one_clean_run(keeping=chunks)
+    flip_byte(next(project.results.rglob("*.segment")), -1)
+    assert "Damaged file" in project.run("summary")
+    project.assert_as_one_clean_run(keeping=chunks, redone=1)

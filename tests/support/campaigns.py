@@ -2,7 +2,10 @@
 
 from lrrsim.campaign.record import Campaign
 from lrrsim.campaign.settings import check_settings
+from lrrsim.campaign.store.folding import fold
+from lrrsim.campaign.store.holdings import Holdings, Store
 from lrrsim.campaign.summary import Aggregation
+from lrrsim.campaign.survey import survey
 from lrrsim.campaign.worker import work
 from lrrsim.campaign.world import World
 
@@ -16,18 +19,32 @@ def campaign_in(folder, **values):
 
 def compute(campaign):
     """Return how many chunks that took."""
-    return work(campaign, list(campaign.settings.grid.configurations()), World(1))
+    tasks = [task for left in survey(campaign, thorough=True).remainders for task in left.tasks]
+    return work(campaign, tasks, World(1), "test")
 
 
 def summarise(folder, **values):
     campaign = campaign_in(folder, **values)
     compute(campaign)
+    fold(campaign.store)
     return Aggregation(campaign).summary()
 
 
 def stored_chunks(results):
-    """Each file with its time and inode, which change if it is written again."""
-    paths = sorted(results.glob("store/*/*/*/*.parquet"))
-    return {
-        path.relative_to(results): (path.stat().st_mtime_ns, path.stat().st_ino) for path in paths
-    }
+    """The series, key and number of every intact chunk, as often as it is stored."""
+    return sorted(
+        (series, piece.key, chunk)
+        for series in Store(results, "").all_series()
+        for piece in Holdings(Store(results, series), thorough=True).pieces()
+        for chunk in range(piece.first, piece.stop)
+    )
+
+
+def store_files(results):
+    return sorted(path for path in (results / "store").rglob("*") if path.is_file())
+
+
+def flip_byte(path, place):
+    content = bytearray(path.read_bytes())
+    content[place] ^= 1
+    path.write_bytes(content)

@@ -23,4 +23,7 @@ def gate(studies):
             raise ArithmeticError("as the test asked")
         if (_FOLDER / "fill-disk").exists():
             resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+    if len(studies.yi) > 100:
+        with (_FOLDER / "computed").open("a") as log:
+            print(studies.yi[0, 0], file=log)
     return {"lrr": studies.yi[:, 0]}

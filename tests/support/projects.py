@@ -26,6 +26,15 @@ LOCAL = {
     "FI_TCP_IFACE": "lo",
     "HYDRA_IFACE": "lo",
 }
+OWN_RULE = """
+rule mine:
+    input: config["results"] + "/summary.csv"
+    output: "mine.json"
+    params: seed=config.get("seed")
+    run:
+        import json
+        json.dump(config, open(output[0], "w"))
+"""
 
 
 def wait_for(condition, seconds=180):
@@ -94,6 +103,10 @@ class Project:
     def lrrsim(self, *arguments, succeeds=True):
         return self.run(*arguments, program="lrrsim", succeeds=succeeds)
 
+    def python(self, code):
+        (self.folder / "program.py").write_text(code)
+        return self.run("program.py", program="python")
+
     def planned_jobs(self, *arguments):
         """The number of jobs of each rule in a dry run."""
         output = self.run("-n", *arguments)
@@ -121,16 +134,18 @@ class Project:
         for path in self.folder.glob("waiting-*"):
             path.unlink()
 
-    def assert_as_one_clean_run(self, keeping=()):
-        """The summary's bytes are those of a fresh run, and no chunk of `keeping` was redone."""
+    def assert_as_one_clean_run(self, keeping=(), redone=0):
+        """The summary's bytes are those of a fresh run, and the gate saw no chunk twice."""
+        log = self.folder / "computed"
+        computed = log.read_text().split() if log.exists() else []
+        assert len(computed) - len(set(computed)) <= redone
         with tempfile.TemporaryDirectory() as clean, contextlib.chdir(self.folder):
             summary = summarise(clean, **self.values | {"results": clean})
             for name in ("summary.parquet", "summary.csv"):
                 write_summary(summary, Path(clean, name))
                 assert Path(clean, name).read_bytes() == (self.results / name).read_bytes()
-        chunks = self.chunks()
-        assert dict(keeping).items() <= chunks.items()
-        assert len({str(path).rpartition("-")[0] for path in chunks}) == len(chunks)
+        assert set(keeping) <= set(self.chunks())
+        log.unlink(missing_ok=True)
 
     def close(self):
         self.release()

@@ -5,13 +5,16 @@ from collections.abc import Iterable
 
 from ..simulation import CHUNK_SIZE
 from ..simulation.design import Configuration
-from .store import Wanted
+from .settings import Settings
+from .tasks import Task
 
 _NANOSECONDS_A_SUBJECT = {"lognormal": 0.7, "normal": 0.0, "gamma": 9.0}
 _NANOSECONDS_A_STUDY = {"lognormal": 20.0, "normal": 25.0, "gamma": 10.0}
 _NANOSECONDS_A_FIT, _NANOSECONDS_A_FITTED_STUDY = 1000.0, 22.0
-_SECONDS_A_FILE = 0.001
-SECONDS_TO_READ_A_FILE = 0.005  # on a network file system
+_SECONDS_A_TALLY = 0.0003  # a chunk's, for one family and study estimator
+_SECONDS_TO_FOLD_A_TALLY, _SECONDS_TO_FOLD_AN_OLD_ONE = 0.0001, 0.005
+_SECONDS_TO_SUM_UP = 0.0005  # a configuration, for one family and study estimator
+SECONDS_TO_START_A_JOB = 6.0  # on a cluster
 SECONDS_A_FIGURE = 0.5
 
 _SLOWEST_NODE = 5  # times the benchmark machine
@@ -19,17 +22,25 @@ _START_UP_MINUTES = 5  # enough for a first compilation on a busy file system
 _LONGEST_MINUTES = 24 * 60
 
 
-def seconds(configuration: Configuration, work: Iterable[tuple[int, int, Wanted]]) -> float:
-    """The CPU time of `work`, as from `Inventory.work_left`. An extra method counts as a fit."""
+def seconds(configuration: Configuration, tasks: Iterable[Task], settings: Settings) -> float:
+    """The CPU time of that configuration's `tasks`. An extra method counts as a fit."""
     k, distribution = configuration.k, configuration.distribution
     draw = configuration.subjects * _NANOSECONDS_A_SUBJECT[distribution]
     draw += k * _NANOSECONDS_A_STUDY[distribution]
     fit = _NANOSECONDS_A_FIT + k * _NANOSECONDS_A_FITTED_STUDY
-    return sum(
-        replicates * (draw + fit * sum(map(len, wanted.values()))) * 1e-9
-        + chunks * len(wanted) * _SECONDS_A_FILE
-        for chunks, replicates, wanted in work
-    )
+    total = 0.0
+    for task in tasks:
+        fits = sum(map(len, task.wanted.values()))
+        total += task.replicates(settings) * (draw + fit * fits) * 1e-9
+        total += (task.stop - task.first) * fits * _SECONDS_A_TALLY
+    return total
+
+
+def summary_seconds(settings: Settings, families: int, old_chunks: int) -> float:
+    """To fold the store and add it up."""
+    totals = settings.grid.size * families * len(settings.study_estimators)
+    folding = totals * settings.chunks * _SECONDS_TO_FOLD_A_TALLY
+    return totals * _SECONDS_TO_SUM_UP + folding + old_chunks * _SECONDS_TO_FOLD_AN_OLD_ONE
 
 
 def minutes_to_request(seconds_a_core: float, attempt: int) -> int:
@@ -43,9 +54,9 @@ def worker_megabytes(k: int) -> int:
     return 700 + math.ceil(16 * 8 * k * CHUNK_SIZE / 1e6)
 
 
-def summary_megabytes(configurations: int) -> int:
+def summary_megabytes(settings: Settings) -> int:
     """For the steps that hold the whole summary."""
-    return 1500 + math.ceil(0.2 * configurations)
+    return 1500 + math.ceil(0.2 * settings.grid.size)
 
 
 def megabytes_to_request(megabytes: int, attempt: int) -> int:

@@ -44,7 +44,9 @@ class ExtraMethod:
         return UserMethod(self.name, function, file, definition.co_firstlineno if definition else 1)
 
 
-def find_extra_methods(entries: Sequence[str]) -> tuple[ExtraMethod, ...]:
+def find_extra_methods(
+    entries: Sequence[str], code_folder: Path = Path()
+) -> tuple[ExtraMethod, ...]:
     """Check the entries and fingerprint their files, without running them."""
     methods: dict[str, ExtraMethod] = {}
     for entry in dict.fromkeys(entries):
@@ -55,6 +57,8 @@ def find_extra_methods(entries: Sequence[str]) -> tuple[ExtraMethod, ...]:
             )
         if name in methods or name in PAPER.methods:
             raise InputError(f"extra_methods: another method is called {name}. Rename {entry}.")
+        if _is_file(source) and not os.path.exists(source) and (code_folder / source).exists():
+            source = str(code_folder / source)
         methods[name] = ExtraMethod(source, name, _fingerprint(name, _read(source)[1]))
     return tuple(methods.values())
 

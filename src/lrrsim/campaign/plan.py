@@ -1,64 +1,105 @@
-"""Packs the work that is left into jobs."""
+"""Splits and packs the work that is left into jobs."""
 
 import heapq
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 from .settings import Settings
 from .survey import Remainder
+from .tasks import Task, share
 
 _MOST_AUTOMATIC_RANKS = 10
+_LONGEST_SECONDS = 3600.0
 # A local job should outlast its start-up of about a second many times, yet show progress.
 _SHORTEST_LOCAL_SECONDS, _USUAL_LOCAL_SECONDS = 1.0, 30.0
 
 
+class Site(NamedTuple):
+    """Where jobs run. `cores` are this machine's, or the tasks of the allocation."""
+
+    kind: Literal["local", "slurm", "other cluster", "allocation"]
+    cores: int = 1
+
+    @property
+    def submits(self) -> bool:
+        return self.kind in ("slurm", "other cluster")
+
+
 class Job(NamedTuple):
-    configurations: list[int]  # places in the grid
+    tasks: list[Task]
     ranks: int
-    chunks: int
     seconds: float  # of all its ranks together
-    largest_k: int
+    most_rows: int  # in one replicate
+
+    @property
+    def chunks(self) -> int:
+        return sum(task.stop - task.first for task in self.tasks)
+
+    @property
+    def seconds_a_rank(self) -> float:
+        """Of the busiest."""
+        return self.seconds * math.ceil(self.chunks / self.ranks) / max(self.chunks, 1)
+
+    @property
+    def configurations(self) -> list[int]:
+        return list(dict.fromkeys(task.configuration for task in self.tasks))
 
 
-def plan_jobs(
-    remainders: Sequence[Remainder], settings: Settings, *, on_cluster: bool, cores: int
-) -> dict[str, Job]:
-    """Jobs of about equal cost, by name, the dearest first."""
+def plan_jobs(remainders: Sequence[Remainder], settings: Settings, site: Site) -> list[Job]:
+    """Jobs of about equal cost, the dearest first."""
     if not remainders:
-        return {}
-    per_job = settings.configurations_per_job
-    if per_job == "auto" and not on_cluster:
-        count = _local_job_count(
-            remainders, cores, 1 if settings.ranks == "auto" else settings.ranks
-        )
-        per_job = len(remainders)
+        return []
+    ranks = _automatic_ranks(site) if settings.ranks == "auto" else settings.ranks
+    total = sum(each.seconds for each in remainders)
+    most, minutes = settings.configurations_per_job, settings.minutes_per_job
+    if minutes != "auto":
+        length = largest = 60.0 * minutes * ranks
+    elif most != "auto" or site.submits:
+        length = largest = _LONGEST_SECONDS * ranks
+        most = 1 if most == "auto" else most
+    elif site.kind == "allocation" and settings.ranks == "auto":
+        length = largest = math.inf
     else:
-        per_job = 1 if per_job == "auto" else per_job
-        count = math.ceil(len(remainders) / per_job)
+        length = total / _local_job_count(total / ranks, max(1, site.cores // ranks))
+        largest = length / 4  # small stretches fill the jobs evenly
 
+    stretches = [part for each in remainders for part in _split(each, largest)]
+    capacity = len(stretches) if most == "auto" else most
+    count = max(math.ceil(len(stretches) / capacity), math.ceil(total / length - 1e-9))
     jobs = []
-    for members in _pack(remainders, count, per_job):
-        chunks, ranks = sum(each.chunks for each in members), settings.ranks
-        if ranks == "auto":
-            ranks = min(chunks, _MOST_AUTOMATIC_RANKS) if on_cluster else 1
-        places = [each.configuration for each in members]
-        seconds = sum(each.seconds for each in members)
-        jobs.append(Job(places, ranks, chunks, seconds, max(each.k for each in members)))
-    jobs.sort(key=lambda job: -job.seconds)
-    return {f"{number:04d}": job for number, job in enumerate(jobs, start=1)}
+    for members in _pack(stretches, min(count, len(stretches)), capacity):
+        tasks = sorted((task for each in members for task in each.tasks), key=lambda t: t[:2])
+        seconds, rows = sum(each.seconds for each in members), max(each.rows for each in members)
+        job = Job(tasks, ranks, seconds, rows)
+        jobs.append(job._replace(ranks=min(ranks, job.chunks)) if settings.ranks == "auto" else job)
+    return sorted(jobs, key=lambda job: -job.seconds)
 
 
-def _local_job_count(remainders: Sequence[Remainder], cores: int, ranks: int) -> int:
+def _automatic_ranks(site: Site) -> int:
+    """Only SLURM's executor is known to give a job the tasks that it asks for."""
+    return {"slurm": _MOST_AUTOMATIC_RANKS, "allocation": site.cores}.get(site.kind, 1)
+
+
+def _local_job_count(seconds: float, side_by_side: int) -> int:
     """Whole rounds of the jobs that fit side by side, so that no core idles at the end."""
-    seconds = sum(each.seconds for each in remainders) / ranks
-    side_by_side = max(1, cores // ranks)
     count = side_by_side * math.ceil(seconds / side_by_side / _USUAL_LOCAL_SECONDS)
-    return min(count, math.ceil(seconds / _SHORTEST_LOCAL_SECONDS), len(remainders))
+    return min(count, math.ceil(seconds / _SHORTEST_LOCAL_SECONDS))
+
+
+def _split(remainder: Remainder, largest: float) -> Iterator[Remainder]:
+    if remainder.seconds <= largest:
+        yield remainder
+        return
+    chunks = remainder.chunks
+    count = min(math.ceil(remainder.seconds / largest), chunks)
+    for member in range(count):
+        stretch = remainder._replace(tasks=list(share(remainder.tasks, member, count)))
+        yield stretch._replace(seconds=remainder.seconds * stretch.chunks / chunks)
 
 
 def _pack(remainders: Sequence[Remainder], count: int, capacity: int) -> list[list[Remainder]]:
-    """The dearest configuration left goes to the cheapest job that has room."""
+    """The dearest left goes to the cheapest job that has room."""
     packs: list[list[Remainder]] = [[] for _ in range(count)]
     with_room = [(0.0, place) for place in range(count)]
     for remainder in sorted(remainders, key=lambda each: -each.seconds):

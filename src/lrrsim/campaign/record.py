@@ -13,8 +13,9 @@ from ..errors import InputError
 from ..simulation import KERNEL_VERSION
 from .extra_methods import ExtraMethod, find_extra_methods
 from .settings import Settings, check_settings
+from .store.holdings import Store
 
-FORMAT_VERSION = 1  # of the results folder: campaign.json, and the names and content of chunks
+FORMAT_VERSION = 2  # of the results folder: campaign.json, and the names and content of chunks
 RECORD_FILE = "campaign.json"
 BUILT_IN = "builtin"
 
@@ -28,10 +29,13 @@ class Campaign:
     kernel_version: int = KERNEL_VERSION
 
     @classmethod
-    def from_settings(cls, settings: Settings) -> Self:
+    def from_settings(cls, settings: Settings, code_folder: Path = Path()) -> Self:
+        """A user's file that is not in the working folder is looked for in `code_folder`."""
         if settings.folder.exists() and not settings.folder.is_dir():
             raise InputError(f"results: {settings.folder} is a file. Name a folder.")
-        return cls(settings, find_extra_methods(settings.extra_methods), KERNEL_VERSION)
+        return cls(
+            settings, find_extra_methods(settings.extra_methods, code_folder), KERNEL_VERSION
+        )
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
@@ -70,6 +74,10 @@ class Campaign:
     def series(self) -> str:
         """Names what all chunks that may be added together have in common."""
         return f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+
+    @property
+    def store(self) -> Store:
+        return Store(self.folder, self.series)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -65,6 +65,13 @@ def _auto_or_count(value: Any) -> Any:
     raise ValueError("should be auto, or a whole number from 1 up")
 
 
+def _auto_or_minutes(value: Any) -> Any:
+    value = _number(value)
+    if value == "auto" or (isinstance(value, int | float) and 0 < value < math.inf):
+        return value
+    raise ValueError("should be auto, or a number of minutes above 0")
+
+
 def _folder(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise ValueError("should be the name of a folder, in quotes if it looks like a number")
@@ -189,6 +196,7 @@ class Settings(_Strict):
     extra_methods: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     ranks: _AutoOrCount = "auto"
     configurations_per_job: _AutoOrCount = "auto"
+    minutes_per_job: Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)] = "auto"
 
     @property
     def folder(self) -> Path:

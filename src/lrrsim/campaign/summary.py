@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,10 @@ import pyarrow.parquet
 from ..files import write_atomically
 from ..simulation.design import Configuration
 from ..simulation.tallies import MEASURES, TARGETS, Label, Tally
-from .chunk_format import Decoder
 from .record import Campaign
-from .store import ChunkFile, Store
+from .store.holdings import Holdings
+from .store.pieces import Block, blocks_of, each_chunk_once
+from .tasks import chunks_of_use
 
 _LABELS = ["study_estimator", "target", "method", "measure"]
 _NO_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
@@ -30,29 +32,39 @@ class Aggregation:
     campaign: Campaign
     cpu_seconds: float = 0.0
     software: set[str] = field(default_factory=set)
-    chunks_lacking: int = 0
-    _decoders: dict[str, Decoder] = field(default_factory=dict)
+    replicates_lacking: int = 0  # counted once for each family and study estimator
 
     def summary(self) -> pd.DataFrame:
-        store = Store(self.campaign)
-        configurations = list(self.campaign.settings.grid.configurations())
-        totals = [self._add_up(store, configuration) for configuration in configurations]
-        return _tabulate(self.campaign, configurations, totals)
+        """Raises DamageError if a file is not what its index says."""
+        campaign, settings = self.campaign, self.campaign.settings
+        configurations = list(settings.grid.configurations())
+        totals: dict[str, Totals] = {each.identity: {} for each in configurations}
+        parts = set(product(settings.study_estimators, campaign.families))
+        pieces = [
+            piece
+            for piece in Holdings(campaign.store, thorough=True).pieces()
+            if piece.key.configuration in totals
+            and (piece.key.study_estimator, piece.key.family) in parts
+        ]
+        # The short chunk comes last, but otherwise this is the order in which parts are stored.
+        in_order = sorted(each_chunk_once(pieces), key=lambda x: (x[0].key[:3], -x[0].key.size))
+        self.replicates_lacking = len(totals) * len(parts) * settings.replications
+        for piece, chunks in in_order:
+            of_use = chunks_of_use(piece, settings)
+            if wanted := range(max(chunks.start, of_use.start), min(chunks.stop, of_use.stop)):
+                for block in blocks_of(piece, wanted):
+                    self._add(block, totals[piece.key.configuration])
+        return _tabulate(campaign, configurations, list(totals.values()))
 
-    def _add_up(self, store: Store, configuration: Configuration) -> Totals:
-        totals: Totals = {}
-
-        def add(file: ChunkFile) -> None:
-            tallies, about = self._decoders.setdefault(file.family, Decoder()).decode(file.content)
-            self.cpu_seconds += about["cpu_seconds"]
-            self.software.add(about["software"])
-            for estimator in file.study_estimators:
-                key, tally = (estimator, file.family), tallies[estimator]
-                totals[key] = totals[key] + tally if key in totals else tally
-
-        inventory = store.inventory(configuration, add)
-        self.chunks_lacking += sum(chunks for chunks, _, _ in inventory.work_left())
-        return totals
+    def _add(self, block: Block, totals: Totals) -> None:
+        self.cpu_seconds += block.cpu_seconds
+        self.software.add(block.software)
+        self.replicates_lacking -= len(block.sums) * block.key.size
+        part = block.key.study_estimator, block.key.family
+        replications, left_out, _ = block.sums[:, -1].sum(axis=0)
+        totals[part] = totals.get(part, _NO_TALLY).with_chunks(
+            block.labels[:-1], block.sums[:, :-1], int(replications), int(left_out)
+        )
 
 
 def _in_order(labels: Iterable[Label]) -> tuple[Label, ...]:

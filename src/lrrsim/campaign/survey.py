@@ -6,25 +6,30 @@ from typing import NamedTuple
 
 from . import cost
 from .record import Campaign
-from .store import Inventory, Store
+from .store.holdings import Holdings
+from .tasks import Task, lacking
 
 
 class Remainder(NamedTuple):
-    """What is left of one configuration."""
+    """What is left of one configuration, or a stretch of that."""
 
-    configuration: int  # its place in the grid
-    k: int
-    chunks: int
+    tasks: list[Task]
     seconds: float
+    rows: int  # in one replicate
+
+    @property
+    def chunks(self) -> int:
+        return sum(task.stop - task.first for task in self.tasks)
 
 
 @dataclass
 class Survey:
     remainders: list[Remainder] = field(default_factory=list)
     total_seconds: float = 0.0
-    families_left: set[str] = field(default_factory=set)
     damaged: list[Path] = field(default_factory=list)
-    unfinished_writes: list[Path] = field(default_factory=list)
+    old_chunks: int = 0  # of format 1, once for each study estimator
+    is_folded: bool = True
+    intact_parts: dict[str, list[int]] = field(default_factory=dict)
 
     @property
     def seconds_left(self) -> float:
@@ -34,22 +39,29 @@ class Survey:
     def chunks_left(self) -> int:
         return sum(remainder.chunks for remainder in self.remainders)
 
+    @property
+    def families_left(self) -> set[str]:
+        return {name for left in self.remainders for task in left.tasks for name in task.wanted}
 
-def survey(campaign: Campaign) -> Survey:
-    """Read and verify every stored chunk that the campaign needs. Writes nothing."""
-    store, found = Store(campaign), Survey()
-    all_work = Inventory(campaign).work_left()
-    is_started = store.root.exists()
-    for index, configuration in enumerate(campaign.settings.grid.configurations()):
-        found.total_seconds += cost.seconds(configuration, all_work)
-        work = all_work
-        if is_started:
-            inventory = store.inventory(configuration)
-            found.damaged += inventory.damaged
-            found.unfinished_writes += inventory.unfinished_writes
-            work = inventory.work_left()
-        if work:
-            chunks, seconds = sum(each[0] for each in work), cost.seconds(configuration, work)
-            found.remainders.append(Remainder(index, configuration.k, chunks, seconds))
-            found.families_left.update(family for each in work for family in each[2])
+
+def survey(campaign: Campaign, *, thorough: bool = False) -> Survey:
+    """Writes nothing, and unless `thorough` reads only indexes."""
+    settings, holdings = campaign.settings, Holdings(campaign.store, thorough=thorough)
+    found = Survey(damaged=holdings.damaged, intact_parts=holdings.intact_parts)
+    found.is_folded = holdings.is_folded
+    if holdings.old_folders:
+        old = (piece for piece in holdings.pieces() if isinstance(piece.address, str))
+        found.old_chunks = sum(piece.stop - piece.first for piece in old)
+
+    everything = dict.fromkeys(campaign.families, settings.study_estimators)
+    stored = holdings.by_configuration
+    for place, configuration in enumerate(settings.grid.configurations()):
+        tasks = [Task(place, 0, settings.chunks, everything)]
+        seconds = cost.seconds(configuration, tasks, settings)
+        found.total_seconds += seconds
+        if stored and (pieces := stored.get(configuration.identity)):
+            tasks = list(lacking(tasks[0], pieces, settings))
+            seconds = cost.seconds(configuration, tasks, settings) if tasks else 0
+        if tasks:
+            found.remainders.append(Remainder(tasks, seconds, configuration.k))
     return found

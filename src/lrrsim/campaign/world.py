@@ -10,6 +10,8 @@ from ..errors import InputError
 
 Value = TypeVar("Value")
 
+NO_LIBRARY = "More than one rank needs an MPI library"
+
 
 class World:
     def __init__(self, ranks: int) -> None:
@@ -23,9 +25,9 @@ class World:
                 raise InputError(
                     f"This job asked for {ranks} MPI ranks but is in a world of "
                     f"{self._communicator.size}, so the launcher does not match the MPI library. "
-                    "Change the launcher (the resource `mpi`, in profiles/slurm/config.yaml): "
-                    "MPICH needs `srun --mpi=pmi2`, and Open MPI `srun --mpi=pmix` or `mpiexec`. "
-                    "Or name the site's library in MPI4PY_LIBMPI, or set `ranks: 1`."
+                    "Change the resource `mpi` of simulate_with_mpi, in profiles/slurm/config.yaml "
+                    "or with --set-resources. Or name the right library in MPI4PY_LIBMPI, or set "
+                    "`ranks: 1`."
                 )
 
     def from_first_rank(self, compute: Callable[[], Value]) -> Value:
@@ -59,7 +61,7 @@ def _start_mpi() -> Any:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
-            f"More than one rank needs an MPI library ({str(error).splitlines()[0]}). Load the "
+            f"{NO_LIBRARY} ({str(error).splitlines()[0]}). Load the "
             "site's MPI, or install lrrsim with its [mpich] extra, or set `ranks: 1`."
         ) from None
     return MPI.COMM_WORLD

@@ -50,12 +50,16 @@ def status(
     campaign = _find_campaign(results, configfile)
     print("\n".join(status_lines(campaign)))
     if summary:
+        from ..campaign.store.pieces import DamageError
         from ..campaign.summary import Aggregation, write_summary
         from ..pipeline.outputs import Outputs
 
         if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
             raise InputError(f"{summary} is kept for the finished campaign. Choose another name.")
-        rows = Aggregation(campaign).summary()
+        try:
+            rows = Aggregation(campaign).summary()
+        except DamageError as damage:
+            raise InputError(f"{damage.path} went missing or bad. Try again.") from None
         write_summary(rows, summary)
         print(f"Wrote {len(rows):,} rows to {summary}, each with its own number of replications.")
 

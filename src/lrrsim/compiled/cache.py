@@ -60,9 +60,12 @@ def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
     ready = folder / f"{dispatcher.__name__}.ready"
     try:
         # While the cache is cold, one process compiles and the others wait for its result.
-        with contextlib.nullcontext() if ready.exists() else _exclusively(folder / "lock"):
-            dispatcher.compile(signature)
-            ready.touch()
+        if not ready.exists():
+            with _exclusively(folder / "lock"):
+                if not ready.exists():
+                    dispatcher.compile(signature)
+                    ready.touch()
+        dispatcher.compile(signature)  # outside the lock, so that they load it side by side
     except OSError:
         # A full disk costs a compilation, not the run. Numba keeps what it could not save.
         if not dispatcher.overloads:

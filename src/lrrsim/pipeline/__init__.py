@@ -1,1 +1,1 @@
-"""What the Snakemake rules call: runs and their locks, the steps of jobs, status, and init."""
+"""What the rules call: a run and its plan, the steps of jobs, SLURM, status, and init."""

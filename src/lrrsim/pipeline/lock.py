@@ -1,4 +1,8 @@
-"""One run at a time in a results folder. The kernel frees the lock however its holder dies."""
+"""One run at a time in a results folder. The kernel frees the locks however their holder dies.
+
+There are two. On GPFS only `lockf` holds across nodes, while only `flock` tells two runs within one
+process apart. Each has its own file, because on NFS they would block each other.
+"""
 
 import contextlib
 import fcntl
@@ -6,19 +10,22 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
 from ..errors import InputError
 
-_LOCK_FILE = ".lock"
+_LOCKS: dict[str, Callable[[IO[str], int], None]] = {
+    ".lock": lambda file, kind: fcntl.flock(file, kind),
+    ".lock-across-nodes": lambda file, kind: fcntl.lockf(file, kind),
+}
 
 
 def _try_lock(file: IO[str], kind: int) -> bool:
     try:
-        fcntl.flock(file, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
+        _LOCKS[Path(file.name).name](file, kind | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
         return False
     except OSError as error:  # such as Lustre mounted without flock
         print(
@@ -29,9 +36,20 @@ def _try_lock(file: IO[str], kind: int) -> bool:
 
 @contextlib.contextmanager
 def sole_run(folder: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        files = [stack.enter_context(_locked(folder, name)) for name in _LOCKS]
+        for file in files:
+            with contextlib.suppress(OSError):  # a full disk is reported by what matters more
+                file.truncate(0)
+                os.write(file.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
+        yield
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, name: str) -> Iterator[IO[str]]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        file = (folder / _LOCK_FILE).open("a+")
+        file = (folder / name).open("a+")
     except OSError as error:
         raise InputError(
             f"results: cannot write in {folder}: {error.strerror}. Choose another folder."
@@ -41,20 +59,22 @@ def sole_run(folder: Path) -> Iterator[None]:
         while not _try_lock(file, fcntl.LOCK_EX):
             if time.monotonic() > deadline:
                 raise InputError(
-                    f"Another run is using {folder} ({running_in(folder) or 'just ended'}). "
+                    f"Another run is using {folder} ({_holder(file)}). "
                     "Wait for it, stop it, or set `results` to another folder."
                 )
             time.sleep(0.05)
-        with contextlib.suppress(OSError):  # a full disk is reported by what matters more
-            file.truncate(0)
-            os.write(file.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
-        yield
+        yield file
+
+
+def _holder(file: IO[str]) -> str:
+    file.seek(0)
+    return file.read() or "a process"
 
 
 def running_in(folder: Path) -> str | None:
-    """Which process is running a campaign there, if any."""
-    try:
-        with (folder / _LOCK_FILE).open() as file:
-            return None if _try_lock(file, fcntl.LOCK_SH) else file.read() or "a process"
-    except OSError:
-        return None
+    """Which other process is running a campaign there, if any."""
+    for name in _LOCKS:
+        with contextlib.suppress(OSError), (folder / name).open() as file:
+            if not _try_lock(file, fcntl.LOCK_SH):
+                return _holder(file)
+    return None

@@ -1,10 +1,12 @@
 """The files that a campaign makes from its store."""
 
 import shutil
+from functools import cached_property
 from pathlib import Path
 
 from ..campaign.record import RECORD_FILE, Campaign
 from ..reporting.layout import Page, plan_figures
+from .run import LOGS_FOLDER
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
 
@@ -18,31 +20,45 @@ class Outputs:
 
     def __init__(self, campaign: Campaign) -> None:
         self.campaign, self.folder = campaign, campaign.folder
-        self.figure_sets: dict[str, list[Page]] = plan_figures(campaign.settings)
         self._stamps = self.folder / ".made"
+        self.simulated = self._stamps / "simulated"  # the store has every chunk
+
+    @cached_property
+    def figure_sets(self) -> dict[str, list[Page]]:
+        return plan_figures(self.campaign.settings)
+
+    def stamp(self, step: str) -> Path:
+        return self._stamps / f"{step}-{self.campaign.fingerprint}"
+
+    def log(self, name: str) -> Path:
+        return self.folder / LOGS_FOLDER / f"{name}.log"
 
     @property
     def summary(self) -> list[Path]:
-        return self._stamped("summary", SUMMARY_FILE, "summary.csv", PROVENANCE_FILE)
+        return [*self._files(SUMMARY_FILE, "summary.csv", PROVENANCE_FILE), self.stamp("summary")]
 
     def figure_set(self, letter: str) -> list[Path]:
         figures = (f"figures/{page.name}.pdf" for page in self.figure_sets[letter])
-        return self._stamped(f"figures_{letter}", f"appendix_{letter}.pdf", *figures)
+        return self._files(f"appendix_{letter}.pdf", *figures)
 
     @property
     def figures(self) -> list[Path]:
-        return [path for letter in self.figure_sets for path in self.figure_set(letter)]
+        sets = ([*self.figure_set(x), self.stamp(f"figures_{x}")] for x in self.figure_sets)
+        return [path for paths in sets for path in paths]
+
+    @property
+    def report_files(self) -> list[Path]:
+        return self._files("report.html", "claims.csv")
 
     @property
     def report(self) -> list[Path]:
-        return self._stamped("report", "report.html", "claims.csv")
+        return [*self.report_files, self.stamp("report")]
 
-    def _stamped(self, step: str, *names: str) -> list[Path]:
-        stamp = self._stamps / f"{step}-{self.campaign.fingerprint}"
-        return [*(self.folder / name for name in names), stamp]
+    def _files(self, *names: str) -> list[Path]:
+        return [self.folder / name for name in names]
 
     def drop_other_stamps(self) -> None:
-        for stamp in self._stamps.glob("*"):
+        for stamp in self._stamps.glob("*-*"):
             if not stamp.name.endswith(self.campaign.fingerprint):
                 stamp.unlink()
 

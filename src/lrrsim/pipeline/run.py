@@ -1,18 +1,27 @@
-"""One start of snakemake: its jobs, saved so that every job sees the same plan."""
+"""One start of snakemake, saved so that each of its jobs can read its own part of the plan."""
 
 import json
-import secrets
-from dataclasses import dataclass, field
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Self
 
-from ..campaign.plan import Job
+from ..campaign.plan import Job, Site
 from ..campaign.record import Campaign
+from ..campaign.tasks import Task
 from ..errors import InputError
 from ..files import write_atomically
 
-RUNS_FOLDER, PLAN_FILE = ".run", "plan.json"
-LOGS_FOLDER = "logs"
+RUNS_FOLDER, LOGS_FOLDER = ".run", "logs"
+TRIAL = "trial"  # the name of the job that tries a cluster before any other is submitted
+_ABOUT, _JOBS, _PLACES = "run.json", "jobs.jsonl", "jobs.index"
+_PLACE = struct.Struct("<Q")
+
+
+def job_name(place: int) -> str:
+    return f"{place + 1:04d}"
 
 
 @dataclass(frozen=True)
@@ -20,41 +29,57 @@ class Run:
     """Jobs leave markers in a folder of the run's own, so no marker is ever stale."""
 
     campaign: Campaign
-    jobs: dict[str, Job]
-    on_cluster: bool
-    name: str = field(default_factory=lambda: secrets.token_hex(4))
+    name: str
+    site: Site
 
     @classmethod
-    def load(cls, plan_file: Path) -> Self:
+    def load(cls, folder: Path) -> Self:
         try:
-            plan = json.loads(plan_file.read_bytes())
+            about = json.loads((folder / _ABOUT).read_bytes())
         except FileNotFoundError:
-            raise _superseded() from None
-        jobs = {name: Job(*job) for name, job in plan["jobs"].items()}
-        campaign = Campaign.from_record(plan["campaign"])
-        return cls(campaign, jobs, plan["on_cluster"], plan_file.parent.name)
+            raise superseded() from None
+        return cls(Campaign.from_record(about["campaign"]), folder.name, Site(*about["site"]))
 
-    def save(self) -> None:
-        plan = {
-            "campaign": self.campaign.record(),
-            "jobs": self.jobs,
-            "on_cluster": self.on_cluster,
-        }
-        write_atomically(self.plan_file, json.dumps(plan))
+    def save(self, jobs: Sequence[Job]) -> None:
+        lines = [json.dumps(job).encode() + b"\n" for job in jobs]
+        write_atomically(self.folder / _JOBS, b"".join(lines))
+        places = accumulate(map(len, lines), initial=0)
+        write_atomically(self.folder / _PLACES, b"".join(map(_PLACE.pack, places)))
+        about = {"campaign": self.campaign.record(), "site": self.site}
+        write_atomically(self.folder / _ABOUT, json.dumps(about))
+
+    def job(self, name: str) -> Job:
+        try:
+            with (
+                (self.folder / _PLACES).open("rb") as places,
+                (self.folder / _JOBS).open("rb") as jobs,
+            ):
+                places.seek(_PLACE.size * (int(name) - 1))
+                jobs.seek(*_PLACE.unpack(places.read(_PLACE.size)))
+                tasks, *rest = json.loads(jobs.readline())
+        except FileNotFoundError:
+            raise superseded() from None
+        return Job(
+            [
+                Task._make([*span, {f: tuple(e) for f, e in wanted.items()}])
+                for *span, wanted in tasks
+            ],
+            *rest,
+        )
 
     @property
     def folder(self) -> Path:
-        return self.campaign.folder / RUNS_FOLDER / self.name
-
-    @property
-    def plan_file(self) -> Path:
-        return self.folder / PLAN_FILE
+        return run_folder(self.campaign, self.name)
 
     def stop_if_superseded(self) -> None:
         """A job may outlive a killed snakemake. It gives way when the next run starts."""
-        if not self.plan_file.exists():
-            raise _superseded()
+        if not (self.folder / _ABOUT).exists():
+            raise superseded()
 
 
-def _superseded() -> InputError:
+def run_folder(campaign: Campaign, name: str) -> Path:
+    return campaign.folder / RUNS_FOLDER / name
+
+
+def superseded() -> InputError:
     return InputError("A later run has taken over this results folder, so this job stops.")

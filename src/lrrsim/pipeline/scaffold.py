@@ -9,7 +9,7 @@ from ..files import write_atomically
 # The rules stay in the package, so that they are upgraded together with the code that they call.
 _SNAKEFILE = """\
 # Runs lrrsim's campaign with the settings in config/config.yaml.
-# You may add rules below, but no `onstart`: the campaign needs its own.
+# You may add rules of your own below.
 
 from lrrsim.pipeline.scaffold import packaged_snakefile
 

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 
 from ..campaign.record import Campaign
-from ..campaign.store import Store
 from ..campaign.survey import survey
 from ..text import counted, duration
-from .failures import failed_jobs
+from .failures import failure_lines
 from .lock import running_in
 from .outputs import Outputs
 
@@ -18,7 +17,7 @@ def status_lines(campaign: Campaign) -> Iterator[str]:
     settings, folder, found = campaign.settings, campaign.folder, survey(campaign)
     size, chunks = settings.grid.size, settings.grid.size * settings.chunks
     # Rounded down, so that 100% means finished.
-    share = math.floor(1000 * max(0, 1 - found.seconds_left / found.total_seconds)) / 1000
+    share = math.floor(1000 * max(0, 1 - found.seconds_left / found.total_seconds) + 1e-9) / 1000
     bar = ("#" * int(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
 
     yield (
@@ -35,14 +34,12 @@ def status_lines(campaign: Campaign) -> Iterator[str]:
         f"Left       {counted(found.chunks_left, 'chunk')}: about {_hours(found.seconds_left)} "
         f"of {_hours(found.total_seconds)} core-hours ({duration(found.seconds_left)} of CPU)"
     )
-    for path in found.damaged:
-        yield f"Damaged    {path}"
-    if others := Store(campaign).other_series():
-        yield f"Also kept  {', '.join(others)}"
-    for failure in failed_jobs(folder):
-        yield f"Failed     {failure.rule}. {failure.reason or failure.last_words(folder)}".rstrip()
-        for log in failure.logs:
-            yield f"           log: {log}"
+    for path in found.damaged[:1]:
+        others = f" and {counted(len(found.damaged) - 1, 'more file')}" * (len(found.damaged) > 1)
+        yield f"Damaged    {path}{others}"
+    if series := campaign.store.other_series():
+        yield f"Also kept  {', '.join(series)}"
+    yield from failure_lines(folder)
 
 
 def _hours(seconds: float) -> str:

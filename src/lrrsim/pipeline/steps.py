@@ -3,7 +3,6 @@
 Each step imports only what it needs, since most jobs are shorter than importing everything.
 """
 
-import argparse
 import ctypes
 import gc
 import json
@@ -11,47 +10,89 @@ import os
 import platform
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 
+from ..campaign.record import Campaign
 from ..campaign.world import World
 from ..errors import InputError
 from ..files import write_atomically
 from ..text import counted
+from .failures import STOPPED, stop_submitting
 from .outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
-from .run import Run
+from .run import TRIAL, Run, superseded
 
 _M_TOP_PAD = -2  # from malloc.h
 
 
-def simulate(run: Run, name: str) -> None:
-    job, grid = run.jobs[name], run.campaign.settings.grid
+def launch(run_folder: str, name: str, launcher: str, ranks: str) -> None:
+    from . import launching
+
+    run = Run.load(Path(run_folder))
+    if name != TRIAL:
+        rank = [sys.executable, "-P", "-m", __spec__.name, "simulate", run_folder, name]
+        launching.launch(run, launcher, int(ranks), rank)
+    try:
+        launching.try_launchers(run, launcher)
+    except InputError as error:
+        stop_submitting(run.folder, str(error))  # another attempt would end the same way
+        raise InputError(f"The trial {STOPPED}{error}") from None
+
+
+def simulate(run_folder: str, name: str) -> None:
+    run = Run.load(Path(run_folder))
+    if name == TRIAL:
+        return
+    job = run.job(name)
     world = World(job.ranks)
     try:
         from ..campaign.worker import work
 
-        configurations = [grid.configuration(place) for place in job.configurations]
-        done = work(run.campaign, configurations, world, run.stop_if_superseded)
+        done = work(run.campaign, job.tasks, world, f"{run.name}-{name}", run.stop_if_superseded)
         sys.stdout.write(f"Rank {world.rank} of {world.size} stored {counted(done, 'chunk')}.\n")
     except BaseException as error:
         is_expected = isinstance(error, InputError | KeyboardInterrupt)
         reason = (str(error) or "Interrupted.") if is_expected else traceback.format_exc()
         try:
-            sys.stderr.write(f"Rank {world.rank} of {world.size} stopped the job. {reason}\n")
+            sys.stderr.write(f"Rank {world.rank} of {world.size} {STOPPED}{reason}\n")
         finally:
             world.abort()
 
 
-def aggregate(run: Run) -> None:
+def _open(results: str, fingerprint: str) -> tuple[Campaign, Callable[[], None]]:
+    """The campaign, and a check that no run with other settings has started since."""
+
+    def current() -> Campaign:
+        campaign = Campaign.saved_in(Path(results))
+        if campaign is None or campaign.fingerprint != fingerprint:
+            raise superseded()
+        return campaign
+
+    def stop_if_superseded() -> None:
+        current()
+
+    return current(), stop_if_superseded
+
+
+def aggregate(results: str, fingerprint: str) -> None:
+    from ..campaign.store.folding import fold
+    from ..campaign.store.holdings import Store
+    from ..campaign.store.pieces import DamageError
     from ..campaign.summary import Aggregation, write_summary
 
-    aggregation = Aggregation(run.campaign)
-    summary, folder = aggregation.summary(), run.campaign.folder
-    if aggregation.chunks_lacking:
-        raise InputError(
-            f"{counted(aggregation.chunks_lacking, 'chunk')} went missing or bad during the run. "
-            "Run the same command again to recompute."
-        )
-    run.stop_if_superseded()
+    campaign, stop_if_superseded = _open(results, fingerprint)
+    aggregation, folder = Aggregation(campaign), campaign.folder
+    again = "Run the same command again to recompute."
+    try:
+        for series in campaign.store.all_series():
+            fold(Store(folder, series), stop_if_superseded)
+        summary = aggregation.summary()
+    except DamageError as damage:
+        campaign.store.note_verified({})
+        raise InputError(f"{damage.path} is damaged. {again}") from None
+    if aggregation.replicates_lacking:
+        raise InputError(f"Some chunks went missing or bad during the run. {again}")
+    stop_if_superseded()
     write_summary(summary, folder / "summary.csv")
     write_summary(summary, folder / SUMMARY_FILE)
     provenance = {
@@ -59,37 +100,32 @@ def aggregate(run: Run) -> None:
         "chunks_computed_by": sorted(aggregation.software),
     }
     write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
-    _stamp(Outputs(run.campaign).summary)
+    write_atomically(Outputs(campaign).stamp("summary"), "")
 
 
-def draw_figures(run: Run, letter: str) -> None:
+def draw_figures(results: str, fingerprint: str, letter: str) -> None:
     from ..reporting.appendix import draw_set
     from ..reporting.results import Results
 
-    outputs = Outputs(run.campaign)
-    results = Results.read(run.campaign, run.campaign.folder / SUMMARY_FILE)
-    for name, content in draw_set(results, letter, outputs.figure_sets[letter]):
-        run.stop_if_superseded()
-        write_atomically(run.campaign.folder / name, content)
-    _stamp(outputs.figure_set(letter))
+    campaign, stop_if_superseded = _open(results, fingerprint)
+    outputs, summary = Outputs(campaign), Results.read(campaign, campaign.folder / SUMMARY_FILE)
+    for name, content in draw_set(summary, letter, outputs.figure_sets[letter]):
+        stop_if_superseded()
+        write_atomically(campaign.folder / name, content)
+    write_atomically(outputs.stamp(f"figures_{letter}"), "")
 
 
-def write_report(run: Run) -> None:
+def write_report(results: str, fingerprint: str) -> None:
     from ..reporting.report import report_files
     from ..reporting.results import Results
 
-    folder = run.campaign.folder
+    campaign, stop_if_superseded = _open(results, fingerprint)
+    folder = campaign.folder
     provenance = json.loads((folder / PROVENANCE_FILE).read_bytes())
-    for name, content in report_files(
-        Results.read(run.campaign, folder / SUMMARY_FILE), provenance
-    ):
-        run.stop_if_superseded()
+    for name, content in report_files(Results.read(campaign, folder / SUMMARY_FILE), provenance):
+        stop_if_superseded()
         write_atomically(folder / name, content)
-    _stamp(Outputs(run.campaign).report)
-
-
-def _stamp(outputs: list[Path]) -> None:
-    write_atomically(outputs[-1], "")
+    write_atomically(Outputs(campaign).stamp("report"), "")
 
 
 def _tune_process() -> None:
@@ -102,13 +138,9 @@ def _tune_process() -> None:
 
 def main() -> None:
     _tune_process()
-    parser = argparse.ArgumentParser()
-    parser.add_argument("--plan", type=Path, required=True)
-    parser.add_argument("step", choices=["simulate", "aggregate", "draw_figures", "write_report"])
-    parser.add_argument("arguments", nargs="*")
-    chosen = parser.parse_args()
+    step, *arguments = sys.argv[1:]
     try:
-        globals()[chosen.step](Run.load(chosen.plan), *chosen.arguments)
+        globals()[step](*arguments)
     except InputError as error:
         sys.exit(str(error))
     except KeyboardInterrupt:

@@ -81,6 +81,15 @@ class Configuration:
         first = {key: values.pop(key) for key in ("lrr", "tau2", "k", "n")}
         return {**first, "n": self.subjects / self.k, "n_pattern": pattern, **values}
 
+    @property
+    def description(self) -> str:
+        """The values as the store shows them."""
+        return json.dumps(asdict(self))
+
+    def briefly(self) -> str:
+        columns = self.columns()
+        return ", ".join(f"{key} = {columns[key]:g}" for key in ("lrr", "tau2", "k", "n"))
+
     def design(self) -> Design:
         arms = [arm_sizes(n, self.control_share) for n in self.n]
         treatment_sizes, control_sizes = zip(*islice(cycle(arms), self.k), strict=True)

@@ -25,23 +25,25 @@ class Tally:
     studies_left_out: int
 
     def __add__(self, other: "Tally") -> "Tally":
-        labels = self.labels
-        if other.labels != labels:  # a user's method may return more for some replicates
-            labels = tuple(dict.fromkeys(labels + other.labels))
-        return Tally(
-            labels,
-            self._sums_for(labels) + other._sums_for(labels),
-            self.replications + other.replications,
-            self.studies_left_out + other.studies_left_out,
-        )
+        counts = other.replications, other.studies_left_out
+        return self.with_chunks(other.labels, other.sums[None], *counts)
 
-    def _sums_for(self, labels: tuple[Label, ...]) -> NDArray[np.float64]:
+    def with_chunks(
+        self, labels: tuple[Label, ...], sums: NDArray[np.float64], replications: int, left_out: int
+    ) -> "Tally":
+        """Adds them one at a time, so the bits do not depend on how chunks were grouped."""
         if labels == self.labels:
-            return self.sums
-        sums = np.zeros((len(labels), 3))
-        row_of = {label: row for row, label in enumerate(labels)}
-        sums[[row_of[label] for label in self.labels]] = self.sums
-        return sums
+            stack = np.concatenate([self.sums[None], sums])
+        else:  # a user's method may return more for some replicates
+            row_of = {label: row for row, label in enumerate(dict.fromkeys(self.labels + labels))}
+            stack = np.zeros((1 + len(sums), len(row_of), 3))
+            stack[0, : len(self.labels)] = self.sums
+            stack[1:, [row_of[label] for label in labels]] = sums
+            labels = tuple(row_of)
+        total = stack.cumsum(axis=0)[-1].copy()
+        return Tally(
+            labels, total, self.replications + replications, self.studies_left_out + left_out
+        )
 
     def measures(self) -> dict[str, NDArray[np.generic]]:
         """The summary's numbers. Standard errors follow Morris, White and Crowther (2019)."""

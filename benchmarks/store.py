@@ -1,0 +1,81 @@
+"""The store: beside the first release, and at a hundred times the paper's size"""
+
+import numpy as np
+
+from lrrsim.campaign.record import BUILT_IN, Campaign
+from lrrsim.campaign.settings import check_settings
+from lrrsim.campaign.store.holdings import SEGMENTS_FOLDER
+from lrrsim.campaign.store.pieces import LEFT_OUT, Block, Key
+from lrrsim.campaign.store.segments import Leases, Segment
+from lrrsim.simulation.chunk import score_built_in, simulate
+
+from .measuring import BIN, first_release, print_table, run, snakemake, working_folder
+
+SMALL_CHUNKS = {"replications": 10**7, "grid": {"lrr": 0, "tau2": 0.5, "k": 5, "n": 4}}
+WIDE_GRID = {"lrr": np.linspace(0, 2, 100).tolist(), "tau2": np.linspace(0, 1, 100).tolist()}
+LARGE = {
+    "10 times the paper's chunks": {"replications": 10**5},
+    "100 times": {"replications": 10**6},
+    "100,000 configurations": {
+        "replications": 1000,
+        "grid": WIDE_GRID | {"k": [5, 10], "n": [4, 10, 20, 40, 100]},
+    },
+}
+
+
+def whole_run_and_summary(environment):
+    with working_folder(**SMALL_CHUNKS) as folder:
+        warm_up = ["--config", "replications=1000", "results=warm"]
+        snakemake(folder, "summary", "--cores", "2", *warm_up, **environment)
+        whole = snakemake(folder, "summary", "--cores", "2", **environment)
+        (folder / "results" / "summary.csv").unlink()
+        return whole.cpu, snakemake(folder, "summary", "--cores", "2", **environment).cpu
+
+
+def fill_with_noise(campaign):
+    """A store of the right shape, as ten ranks would leave it. Its sums do not compress."""
+    settings, rng = campaign.settings, np.random.default_rng(1)
+    design = settings.grid.configuration(0).design()
+    tallies = simulate(design, range(1000), {score_built_in: ["usual"]}, seed=1, level=0.95)
+    tally = tallies[score_built_in]["usual"]
+    labels, typical = (*tally.labels, LEFT_OUT), np.vstack([tally.sums, [1000, 0, 0]])
+    is_whole = typical % 1 == 0
+    paths = Leases(campaign.store.folder / SEGMENTS_FOLDER, "noise").take(10)
+    blocks = []
+    for place, configuration in enumerate(settings.grid.configurations(), start=1):
+        for estimator in settings.study_estimators:
+            sums = typical * rng.uniform(0.9, 1, (settings.chunks, len(labels), 3))
+            sums = np.where(is_whole, sums.round(), sums)
+            sums[:, :, 0] = 1000
+            key = Key(configuration.identity, BUILT_IN, estimator, 1000)
+            blocks.append(Block(key, 0, labels, sums, configuration.description, "noise", 1.0))
+        if len(blocks) * settings.chunks >= 400 or place == settings.grid.size:
+            Segment(rng.choice(paths), campaign.series).append(blocks)
+            blocks = []
+
+
+def large_store(values):
+    with working_folder(**values) as folder:
+        results = folder / "results"
+        fill_with_noise(Campaign.from_settings(check_settings(values | {"results": str(results)})))
+        usages = [run(BIN / "lrrsim", "status", cwd=folder)]
+        usages.append(snakemake(folder, "summary", "--cores", "1"))
+        usages.append(run(BIN / "lrrsim", "status", cwd=folder))
+        usages.append(snakemake(folder, "summary", "--dry-run"))
+        (results / "summary.csv").unlink()
+        usages.append(snakemake(folder, "summary", "--cores", "1"))
+        sizes = [path.stat().st_size for path in (results / "store").rglob("*") if path.is_file()]
+    cells = [f"{used.wall:.1f} s, {used.megabytes:,.0f} MB" for used in usages]
+    return [f"{len(sizes)} files, {sum(sizes) / 1e6:,.0f} MB", *cells]
+
+
+def main():
+    with first_release() as environment:
+        theirs, ours = whole_run_and_summary(environment), whole_run_and_summary({})
+    rows = [
+        [what, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"]
+        for what, old, new in zip(["the whole run", "the summary again"], theirs, ours, strict=True)
+    ]
+    print_table(["CPU seconds for 10,000 chunks at k = 5, n = 4", "0.1", "now", "ratio"], rows)
+    header = ["store", "`status`, unfolded", "fold and summary", "`status`", "dry run", "summary"]
+    print_table(["", *header], ([name, *large_store(values)] for name, values in LARGE.items()))

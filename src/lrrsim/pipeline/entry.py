@@ -1,0 +1,41 @@
+"""What the Snakefile calls first."""
+
+import itertools
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..campaign.plan import Site
+from ..campaign.record import Campaign
+from ..campaign.settings import check_settings
+from . import seam
+from .run import Run
+from .schedule import NewSchedule, SavedSchedule, Schedule
+from .session import HANDOVER_SUFFIX, Session, run_behind, without_traceback
+
+_SETTINGS_FILE = Path("config", "config.yaml")
+_campaigns_opened = itertools.count(1)
+
+# -P keeps files in the working folder from hiding modules.
+STEP = (sys.executable, "-P", "-m", "lrrsim.pipeline.steps")
+
+
+def settings_files(snakefile_folder: str) -> list[str]:
+    """The working folder's own, or else the one beside the Snakefile, or none."""
+    candidates = (_SETTINGS_FILE, snakefile_folder / _SETTINGS_FILE)
+    return [str(path) for path in candidates if path.exists()][:1]
+
+
+def open_schedule(workflow: Any, config: Mapping[str, Any]) -> Schedule:
+    """Check the settings and survey the store. A job gets the schedule that its run saved."""
+    with without_traceback():
+        seam.check(workflow)
+        if seam.is_within_a_job(workflow):
+            # With several campaigns as modules, the last to be opened hands its file over first.
+            files = [path for path in seam.config_files(workflow) if path.suffix == HANDOVER_SUFFIX]
+            return SavedSchedule(Run.load(run_behind(files[-next(_campaigns_opened)])))
+        campaign = Campaign.from_settings(check_settings(config), Path(workflow.basedir))
+        schedule = NewSchedule(campaign, Site("local", seam.cores(workflow)))
+    seam.around_execution(workflow, Session(schedule).around)
+    return schedule

@@ -1,0 +1,96 @@
+"""All that relies on Snakemake's internals. `check` fails loudly if they have changed.
+
+Resuming with no flag needs Snakemake's own lock off, since it outlives a kill, and ours in its
+place for just as long as a real run lasts. Snakemake has no hook for that: `onstart` comes after
+its lock is checked, and is skipped in a module, with --no-hooks, or if the user has their own. So
+`execute` is wrapped, and a few fields of the API's settings objects are set on the way in.
+"""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import snakemake
+from snakemake.settings import types
+
+from ..errors import InputError
+
+_SETTINGS = {
+    "ConfigSettings": {"config_args", "configfiles"},
+    "DAGSettings": {"force_incomplete"},
+    "ExecutionSettings": {"lock", "use_threads"},
+    "ResourceSettings": {"cores", "nodes"},
+}
+
+
+def check(workflow: Any) -> None:
+    lacking = {"executor_plugin", "executor_settings"} - {
+        *inspect.signature(type(workflow).execute).parameters
+    }
+    for name, fields in _SETTINGS.items():
+        lacking |= fields - {field.name for field in dataclasses.fields(getattr(types, name))}
+    lacking |= {
+        name for name in ("is_main_process", "config_settings") if not hasattr(workflow, name)
+    }
+    if lacking:
+        raise InputError(
+            f"Snakemake {snakemake.__version__} lacks {', '.join(sorted(lacking))}, which lrrsim "
+            "needs to resume safely. Install the version that it asks for: pip check names it."
+        )
+
+
+def is_within_a_job(workflow: Any) -> bool:
+    return not workflow.is_main_process
+
+
+def config_files(workflow: Any) -> list[Path]:
+    """Those given on the command line, or to a job."""
+    return list(workflow.config_settings.configfiles)
+
+
+def cores(workflow: Any) -> int:
+    return workflow.resource_settings.cores or 1
+
+
+class Execution:
+    """One call of Snakemake's `execute`, about to start."""
+
+    def __init__(self, workflow: Any, plugin: Any, executor_settings: Any) -> None:
+        self._workflow, self.executor_settings = workflow, executor_settings
+        common = plugin.common_settings
+        self.is_real = not (common.dryrun_exec or common.touch_exec)
+        self.submits, self.is_slurm = bool(common.non_local_exec), plugin.name == "slurm"
+        if not self.is_real:  # the executor is then hidden, but a remote one has left these traces
+            has_nodes = workflow.resource_settings.nodes is not None
+            self.submits = self.is_slurm = has_nodes and workflow.execution_settings.use_threads
+
+    def resume_without_flags(self) -> None:
+        """As --nolock --rerun-incomplete."""
+        self._workflow.execution_settings.lock = False
+        self._workflow.dag_settings.force_incomplete = True
+
+    @property
+    def config_overrides(self) -> Mapping[str, Any]:
+        return self._workflow.config_settings.overwrite_config
+
+    def pass_to_jobs(self, config_file: Path) -> None:
+        """In place of the values of --config, which would go through a shell unquoted."""
+        settings = self._workflow.config_settings
+        others = [path for path in settings.configfiles if path.suffix == config_file.suffix]
+        settings.config_args, settings.configfiles = [], [*others, config_file]
+
+
+def around_execution(
+    workflow: Any, context: Callable[[Execution], AbstractContextManager[None]]
+) -> None:
+    execute = workflow.execute
+
+    def execute_within_context(**arguments: Any) -> Any:
+        plugin, settings = arguments["executor_plugin"], arguments["executor_settings"]
+        with context(Execution(workflow, plugin, settings)):
+            return execute(**arguments)
+
+    workflow.execute = execute_within_context

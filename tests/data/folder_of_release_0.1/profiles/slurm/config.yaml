@@ -1,0 +1,21 @@
+# Your site's account, partition and MPI launcher: uncomment and edit what you need.
+#
+# default-resources:
+#   slurm_account: my-account
+#   slurm_partition: my-partition
+# set-resources:
+#   simulate_with_mpi:
+#     mpi: srun --mpi=pmi2 --kill-on-bad-exit
+
+executor: slurm
+jobs: 256 # of 10 ranks: the 2,560 cores of the paper's cluster
+scheduler: greedy # the default solver takes minutes over thousands of jobs
+max-jobs-per-timespan: 10/1s
+latency-wait: 60 # for files to show on a network file system
+
+retries: 2 # each asks for more time and memory, and keeps the chunks already stored
+keep-going: true
+slurm-no-requeue: true # after a node dies, Snakemake resubmits, so SLURM must not
+slurm-status-command: squeue # sacct's "CANCELLED by …" is not recognised, and the run would hang
+slurm-init-seconds-before-status-checks: 10 # most jobs take seconds
+slurm-pass-command-as-script: true # spares paths one round of shell quoting
