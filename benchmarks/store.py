@@ -1,11 +1,13 @@
 """The store: beside the first release, and at a hundred times the paper's size"""
 
+import json
+
 import numpy as np
 
 from lrrsim.campaign.record import BUILT_IN, Campaign
 from lrrsim.campaign.settings import check_settings
 from lrrsim.campaign.store.holdings import SEGMENTS_FOLDER
-from lrrsim.campaign.store.pieces import LEFT_OUT, Block, Key
+from lrrsim.campaign.store.pieces import LEFT_OUT, Block, Cost, Key
 from lrrsim.campaign.store.segments import Leases, Segment
 from lrrsim.simulation.chunk import score_built_in, simulate
 
@@ -48,7 +50,9 @@ def fill_with_noise(campaign):
             sums = np.where(is_whole, sums.round(), sums)
             sums[:, :, 0] = 1000
             key = Key(configuration.identity, BUILT_IN, estimator, 1000)
-            blocks.append(Block(key, 0, labels, sums, configuration.description, "noise", 1.0))
+            blocks.append(
+                Block(key, 0, labels, sums, json.dumps(configuration.values), "noise", Cost(1.0))
+            )
         if len(blocks) * settings.chunks >= 400 or place == settings.grid.size:
             Segment(rng.choice(paths), campaign.series).append(blocks)
             blocks = []

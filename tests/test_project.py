@@ -11,12 +11,23 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import lrrsim
+from lrrsim.campaign import in_process
 from lrrsim.tables import analysis
 from support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 CONDA_NAMES = {"matplotlib": "matplotlib-base", "snakemake": "snakemake-minimal"}
-LAYERS = ["compiled", "methods", "simulation", "campaign", "reporting", "tables", "pipeline", "cli"]
+LAYERS = [
+    "compiled",
+    "methods",
+    "simulation",
+    "user_code",
+    "campaign",
+    "reporting",
+    "tables",
+    "pipeline",
+    "cli",
+]
 
 
 def test_the_conda_environment_has_exactly_the_dependencies():
@@ -52,7 +63,7 @@ def test_imports_point_one_way(layer):
 
 
 def test_the_docstrings_example_holds():
-    assert doctest.testmod(analysis) == (0, 3)
+    assert [doctest.testmod(module) for module in (analysis, in_process)] == [(0, 3), (0, 4)]
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -40,7 +40,7 @@ def job_minutes(wildcards, attempt):
 
 
 def rank_megabytes(wildcards, attempt):
-    megabytes = cost.worker_megabytes(SCHEDULE.job(wildcards.job).most_rows)
+    megabytes = cost.worker_megabytes(SCHEDULE.job(wildcards.job).most_rows, SCHEDULE.campaign.timings)
     return cost.megabytes_to_request(megabytes, attempt)
 
 

@@ -1,4 +1,5 @@
 import io
+import json
 from collections import defaultdict
 
 import numpy as np
@@ -6,10 +7,12 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.replay import pick_configuration, replay
+from lrrsim.campaign.picking import pick_configuration
+from lrrsim.campaign.replay import as_table, redraw
 from lrrsim.campaign.store.folding import fold
 from lrrsim.errors import InputError
 from support.campaigns import SMALL_GRID, campaign_in, compute
+from support.r import needs_r, numbers_from_r
 
 
 @pytest.mark.filterwarnings("ignore:.*left out")
@@ -23,7 +26,9 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
 
     scores = defaultdict(list)
     for replicate in range(1001, 1301):
-        text = replay(campaign, campaign.settings.grid.configuration(0), replicate).to_csv()
+        text = as_table(
+            redraw(campaign, campaign.settings.grid.configuration(0), replicate)
+        ).to_csv()
         try:
             fit = lrrsim.analyze(pd.read_csv(io.StringIO(text)), study_estimator="corrected")
         except ValueError:
@@ -47,6 +52,19 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
         values = np.array(scores[tuple(label)], dtype=float)
         expected = pytest.approx((count, total, squares), rel=1e-9)
         assert (len(values), values.sum(), (values**2).sum()) == expected, label
+
+
+@needs_r("metafor")
+def test_the_r_call_refits_a_multilevel_replicate(project):
+    rows = {"effects_per_study": [[2, 4]], "within_share": 0.5, "missing_sd": [0, 0.3], "k": 8}
+    estimators = ["usual", "typical_cv"]
+    project.configure(grid=SMALL_GRID | rows, methods="multilevel", study_estimators=estimators)
+    which = ["replay", "--tau2=0.5", "--missing-sd", "0.3", "--replicate", "9"]
+    fits = json.loads(project.lrrsim(*which, "--json"))
+    reading, *calls = project.lrrsim(*which).partition("these give MLMA:\n")[2].splitlines()
+    code = f"{reading}; say(sapply(list({', '.join(calls)}), \\(m) c(m$ci.lb, m$ci.ub)))"
+    ours = [bound for name in estimators for bound in fits[name]["lrr_interval"]["MLMA"]]
+    assert numbers_from_r(code, project.folder) == pytest.approx(ours, abs=1e-5)
 
 
 def test_a_configuration_is_picked_by_the_values_that_vary(tmp_path):

@@ -10,7 +10,7 @@ def test_the_default_file_is_the_papers_campaign_and_has_every_key():
     values = yaml.safe_load((ROOT / "config" / "config.yaml").read_text())
     settings = check_settings(values)
     assert settings == Settings()
-    assert (list(values), list(values["grid"])) == (list(dict(settings)), list(settings.grid.axes))
+    assert (list(values), list(values["grid"])) == (list(dict(settings)), list(dict(settings.grid)))
     assert (settings.grid.size, settings.chunks) == (2640, 10)
     assert sum(c.subjects for c in settings.grid.configurations()) * 10_000 == 363_264_000_000
 

@@ -144,11 +144,11 @@ def test_files_grow_with_the_writers_at_work_and_a_retry_skips_what_its_job_stor
         work(campaign, [Task(0, chunk, chunk + 1, wanted)], World(1), f"job{chunk}")
     assert len(store_files(tmp_path)) == 2
 
-    def fail_at_the_eighth(counter=iter(range(99))):  # noqa: B008
-        assert next(counter) < 7
+    def fail_after_seven(counter=iter(range(99))):  # noqa: B008
+        assert next(counter) < 6
 
     with pytest.raises(AssertionError):
-        work(campaign, [Task(1, 0, 30, wanted)], World(1), "retried", fail_at_the_eighth)
+        work(campaign, [Task(1, 0, 30, wanted)], World(1), "retried", fail_after_seven)
     assert work(campaign, [Task(1, 0, 30, wanted)], World(1), "retried") == 23
     assert survey(campaign).chunks_left == 0
 

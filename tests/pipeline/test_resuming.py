@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from lrrsim.pipeline.failures import record_failure
+from support.campaigns import GENERATED
 from support.projects import GATED, is_gone, wait_for
 
 
@@ -43,6 +44,15 @@ def test_after_an_interruption(project, ranks, interrupt):
     assert not (project.results / "summary.csv").exists()
     project.run("summary")
     project.assert_as_one_clean_run(keeping=chunks)
+
+
+def test_a_generators_campaign_on_two_ranks_and_after_a_kill(project):
+    project.configure(**GENERATED | GATED | {"study_estimators": "typical_cv"}, ranks=2)
+    process = project.start_held(2)
+    kill_job(process, [])
+    project.finish(process, succeeds=False)
+    project.run("summary")
+    project.assert_as_one_clean_run(redone=10)  # the gate sees a chunk in several parts
 
 
 def test_after_snakemake_is_killed_and_its_job_lives_on(project):

@@ -9,6 +9,9 @@ import yaml
 
 from support import DATA, ROOT
 from support.campaigns import SMALL_GRID
+from support.r import needs_r
+
+FEWER = ("control_variance", "shared_control")
 
 
 def test_the_papers_dry_run_shows_the_plan_and_writes_nothing(project):
@@ -127,14 +130,28 @@ def test_a_copied_results_folder_is_finished_and_can_be_topped_up(project):
 
 
 @pytest.mark.parametrize(
-    "example", sorted(p.name for p in ROOT.glob("config/*.yaml") if p.name != "config.yaml")
+    "example",
+    [
+        pytest.param(path.name, marks=[needs_r("metafor")] if "metafor" in path.name else [])
+        for path in sorted(ROOT.glob("config/*.yaml"))
+        if path.name != "config.yaml"
+    ],
 )
 def test_the_example_campaigns_run_at_a_small_size(project, example):
     values = yaml.safe_load((ROOT / "config" / example).read_text())
-    smaller = ["replications=100", "study_estimators=corrected", "grid={lrr: 0.5, k: 5}"]
-    project.run("--configfile", f"config/{example}", "--config", *smaller)
+    smaller = {key: axis[-1:] for key, axis in values["grid"].get("parameters", {}).items()}
+    smaller = {"parameters": smaller | {"lost": [0.05, 0.55]}} if smaller else {}
+    if "multilevel" in values.get("methods", ()):
+        smaller |= {key: axis[-1:] for key, axis in values["grid"].items() if key in FEWER}
+    changes = {
+        "replications": 20,
+        "study_estimators": values.get("study_estimators", ["usual"])[-1],
+    }
+    changes["grid"] = {"lrr": 0.5, "k": 5} | smaller
+    (project.folder / "small.yaml").write_text(yaml.safe_dump(changes))
+    project.run("--configfile", f"config/{example}", "small.yaml")
     summary = pd.read_csv(project.folder / values["results"] / "summary.csv")
-    for key in values["grid"].keys() - {"lrr", "k", "n"}:
+    for key in values["grid"].keys() - {"n", "effects_per_study", *changes["grid"]}:
         assert set(summary[key]) == set(values["grid"][key])
     assert {entry.split(":")[1] for entry in values.get("extra_methods", [])} <= set(
         summary["method"]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from lrrsim.simulation import chunk
+from lrrsim.simulation import design
 from lrrsim.simulation.chunk import score_built_in, simulate
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
 from support import DATA, oracle
@@ -44,10 +44,10 @@ def plain_scores(y, v, sizes, truth):
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_other_designs_agree_with_a_plain_numpy_simulation(tmp_path, distribution):
-    design = {"control_mean": 0.8, "control_variance": 1.5, "treatment_variance": 0.7}
-    design |= {"control_share": 0.4, "distribution": distribution}
-    truth, replicates = Configuration(0.3, 0.2, 4, (5, 20, 8), **design), 4000
-    grid = design | {"lrr": 0.3, "tau2": 0.2, "k": 4, "n": [[5, 20, 8]]}
+    given = {"control_mean": 0.8, "control_variance": 1.5, "treatment_variance": 0.7}
+    given |= {"control_share": 0.4, "distribution": distribution}
+    truth, replicates = Configuration(0.3, 0.2, 4, (5, 20, 8), **given), 4000
+    grid = given | {"lrr": 0.3, "tau2": 0.2, "k": 4, "n": [[5, 20, 8]]}
     ours = summarise(tmp_path, grid=grid, study_estimators="corrected", replications=40_000)
     assert set(zip(ours["n"], ours["n_pattern"], strict=True)) == {(9.5, "5 20 8")}
     ours = ours.set_index(["target", "method", "measure"])
@@ -89,7 +89,7 @@ def test_a_chunk_too_large_for_one_batch_adds_up_the_same(monkeypatch):
         return usual_tally(Configuration(0, 0.3, 5, (4,), "normal"), range(1000, 2000), seed=1)
 
     whole = tally()
-    monkeypatch.setattr(chunk, "_MOST_STUDIES_AT_ONCE", 5 * 300)
+    monkeypatch.setattr(design, "MOST_ROWS_AT_ONCE", 5 * 300)
     batched = tally()
     np.testing.assert_allclose(batched.sums, whole.sums, rtol=1e-11)
     assert (batched.replications, batched.studies_left_out) == (1000, whole.studies_left_out)

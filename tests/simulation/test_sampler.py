@@ -32,7 +32,7 @@ def compare_with_numpy(configuration, replicates):
         for arm in (0, 3):
             mean, sd = ours[arm][:, study], ours[arm + 1][:, study]
             their_mean, their_sd, their_size = theirs[arm : arm + 3, :, study]
-            assert ours[arm + 2][study] == their_size[0]
+            assert ours[arm + 2][0, study] == their_size[0]
             assert_same_distribution(mean, their_mean)
             assert_same_distribution(sd, their_sd)
             assert_same_distribution(sd / mean, their_sd / their_mean)

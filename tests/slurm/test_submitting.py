@@ -5,8 +5,8 @@ import re
 import shutil
 
 from support import ROOT
-from support.campaigns import SMALL_GRID
-from support.projects import OWN_RULE
+from support.campaigns import GENERATED, SMALL_GRID
+from support.projects import OWN_RULE, assert_is_the_built_in_dl, with_metafors_dl
 
 ONE_CONFIGURATION = SMALL_GRID | {"tau2": 0.5}
 
@@ -48,6 +48,18 @@ def test_a_campaign_of_one_chunk_in_an_awkward_folder(project, cluster):
     assert json.loads((project.folder / "mine.json").read_text()) == project.values
     assert not (project.folder / "x").exists()
     project.assert_as_one_clean_run()
+
+
+def test_a_generators_campaign_has_the_local_bits(project):
+    project.configure(**GENERATED, configurations_per_job=2, ranks=3)
+    project.run("summary")
+    project.assert_as_one_clean_run()
+
+
+def test_metafors_dl_is_the_built_in_one(project):
+    with_metafors_dl(project, ranks=2)
+    project.run("summary")
+    assert_is_the_built_in_dl(project)
 
 
 def test_from_laptop_to_cluster_with_packing_and_the_sites_settings(project, cluster):

@@ -1,5 +1,7 @@
 """Runs campaigns inside the test's own process."""
 
+from pathlib import Path
+
 from lrrsim.campaign.record import Campaign
 from lrrsim.campaign.settings import check_settings
 from lrrsim.campaign.store.folding import fold
@@ -10,6 +12,18 @@ from lrrsim.campaign.worker import work
 from lrrsim.campaign.world import World
 
 SMALL_GRID = {"lrr": [0.5], "tau2": [0, 0.5], "k": [5], "n": [10]}
+GENERATOR = Path(__file__).with_name("generator.py")
+GENERATED = {
+    "generator": f"{GENERATOR}:draw",
+    "methods": ["paper", "multilevel"],
+    "study_estimators": "missing_cases",
+    "grid": {
+        "lrr": 0.5,
+        "tau2": 0.1,
+        "k": 5,
+        "parameters": {"n": 6, "kind": ["complete", "with gaps"]},
+    },
+}
 
 
 def campaign_in(folder, **values):

@@ -192,3 +192,63 @@ def multilevel(y, v, study, sizes, level=0.95):
         "SSW": by_size[0],
         "SSW_CR2": interval(*by_size),
     }
+
+
+def draw_clustered(rng, lrr, tau2, k, n, control_variance, effects_per_study, **more):
+    """One table, observation by observation. `n` and `effects_per_study` hold one pattern each."""
+
+    def arm(mean, variance, size):
+        s2 = np.log1p(variance / mean**2)
+        x = rng.lognormal(np.log(mean) - s2 / 2, np.sqrt(s2), size)
+        return [x.mean(), x.std(ddof=1), size]
+
+    rows, within = [], tau2 * more["within_share"]
+    for study, size, count in zip(range(k), n[0] * k, effects_per_study[0] * k, strict=False):
+        effect, control = rng.normal(lrr, np.sqrt(tau2 - within)), None
+        for _ in range(count):
+            if control is None or not more["shared_control"]:
+                control = arm(1, control_variance, size // 2)
+            row = [study, *arm(np.exp(rng.normal(effect, np.sqrt(within))), 1, size // 2), *control]
+            if rng.random() < more["missing_sd"]:
+                row[2] = row[5] = np.nan
+            rows.append(row)
+    return np.array(rows)
+
+
+def assert_agrees(summary, tables, lrr, tau2):
+    """`tables` have the columns study, m1i, … n2i. Their fits use no code of the package."""
+    scores = []
+    for table in tables:
+        study, (m1, sd1, n1, m2, sd2, n2) = table[:, 0], table[:, 1:].T
+        members, sizes = (np.unique(study)[:, None] == study) * 1.0, n1 * n2 / (n1 + n2)
+        own, common = [], []
+        for cv, size in ((sd1 / m1, n1), (sd2 / m2, n2)):
+            reported = members @ ~np.isnan(cv)
+            typical = np.median(
+                (members @ np.nan_to_num(cv))[reported > 0] / reported[reported > 0]
+            )
+            own.append(np.where(np.isnan(cv), typical, cv) ** 2 / size)
+            common.append(typical**2 / size)
+        y = np.log(m1 / m2) + (own[0] - own[1]) / 2
+        ssw, se, df = cr2(members @ (sizes * y) / (members @ sizes), members @ sizes)
+        plain = np.average(np.log(m1 / m2), weights=sizes * ~np.isnan(sd1))
+        scores.append([abs(ssw - lrr) / se, df, se, ssw - lrr, plain - lrr])
+        if len(scores) <= 150:  # the dense fit is slow
+            v = sum(c + c**2 / 2 for c in common)
+            grid = np.stack(np.meshgrid(*[np.linspace(0, 1.2, 25) ** 2] * 2)).reshape(2, -1)
+            scores[-1].append(
+                grid[:, three_level_likelihood(y, v, study, *grid).argmax()].sum() - tau2
+            )
+    t, df, se, ssw, plain = np.array([row[:5] for row in scores]).T
+    quantile = stats.t.ppf(0.975, df)
+    theirs = {
+        ("typical_cv", "lrr", "SSW_CR2", "coverage"): t < quantile,
+        ("typical_cv", "lrr", "SSW_CR2", "width"): 2 * quantile * se,
+        ("typical_cv", "lrr", "SSW", "mse"): ssw**2,
+        ("usual", "lrr", "SSW", "bias"): plain,
+        ("typical_cv", "tau2", "MLMA", "bias"): np.array([row[5] for row in scores[:150]]),
+    }
+    ours = summary.set_index(["study_estimator", "target", "method", "measure"])
+    for label, values in theirs.items():
+        error = np.hypot(stats.sem(values * 1.0), ours.loc[label, "mcse"])
+        assert abs(values.mean() - ours.loc[label, "value"]) < 3.5 * error, label

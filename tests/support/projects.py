@@ -11,7 +11,9 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
 import psutil
+import pytest
 import yaml
 
 from lrrsim.campaign.summary import write_summary
@@ -50,6 +52,24 @@ def is_gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def with_metafors_dl(project, **values):
+    (project.folder / "dl.R").write_text(
+        """in_r <- function(studies, level) {
+          m <- metafor::rma(yi, vi, data = studies, method = "DL", level = 100 * level)
+          list(lrr = m$b[1], lrr_interval = c(m$ci.lb, m$ci.ub), tau2 = m$tau2)
+        }"""
+    )
+    small = {"replications": 150, "study_estimators": "corrected", "level": 0.9}
+    project.configure(**small, **values, extra_methods="dl.R:in_r", configurations_per_job=2)
+
+
+def assert_is_the_built_in_dl(project):
+    summary = pd.read_parquet(project.results / "summary.parquet")
+    ours, theirs = (summary[summary["method"] == name] for name in ("DL", "in_r"))
+    assert theirs["value"].tolist() == pytest.approx(ours["value"].tolist(), rel=1e-9)
+    assert re.search(r"R \d.*metafor \d", (project.results / "provenance.json").read_text())
 
 
 class Project:

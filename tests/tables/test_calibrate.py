@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -6,11 +7,14 @@ import pytest
 
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
-from lrrsim.tables.analysing.calibration import calibrate, design_like
+from lrrsim.tables.analysing.calibration import calibrate
 from lrrsim.tables.analysing.findings import analyze_table
-from lrrsim.tables.reading.table import from_frame
-from lrrsim.tables.showing.calibration_report import as_dict, conclusions, rate_intervals
+from lrrsim.tables.analysing.lookalikes import design_like, lookalikes
+from lrrsim.tables.reading.table import from_frame, read_table
+from lrrsim.tables.showing.calibration_report import as_dict
+from lrrsim.tables.showing.calibration_verdict import conclusions, rate_intervals
 from support.campaigns import summarise
+from support.tables import EXAMPLE, PAPERS
 
 
 def analysed(**columns):
@@ -64,9 +68,7 @@ def test_an_interval_holds_only_if_it_does_at_every_tau2():
 )
 def test_the_verdict_says_which_interval_to_use(coverages, advice):
     rows = pd.DataFrame(coverages.items(), columns=["method", "value"])
-    rows = rows.assign(
-        target="lrr", measure="coverage", replications=10_000, lrr=0, studies_left_out=0
-    )
+    rows = rows.assign(target="lrr", measure="coverage", replications=10_000, lrr=0, failures=0)
     results = analysed(m1i=[1, 2], sd1i=1, n1i=9, m2i=1, sd2i=1, n2i=9)
     assert advice in list(conclusions(rows, results))[1]
 
@@ -80,6 +82,53 @@ def test_means_near_zero_are_simulated_but_qualify_the_verdict():
     text = " ".join(conclusions(rows, table))
     assert "may not carry over" in text
     assert "can be used" not in text
+
+
+def test_a_clustered_table_keeps_its_studies_shared_controls_and_missing_sds():
+    columns = {"study": list("abacb"), "m1i": [12, 30, 14, 9, 8], "sd1i": [2, 3, None, 1, 2]}
+    table = analysed(**columns, n1i=6, m2i=[10, 9, 10, 10, 7], sd2i=2, n2i=[5, 5, 5, 5, 10**9])
+    fixed_cvs, fixed_sds = lookalikes(table).values()
+    assert (fixed_cvs.constant_variance, fixed_sds.constant_variance) == (False, True)
+    between, within = table.context.fits["missing_cases"].variances
+    assert (fixed_sds.tau2, fixed_sds.within_share) == (
+        between + within,
+        within / (between + within),
+    )
+    drawn = draw(fixed_cvs, 1, 0, 50)
+    assert drawn.study.tolist() == [[0, 0, 1, 1, 2]]
+    assert (drawn.m2i == drawn.m2i[:, [0]]).all(axis=0).tolist() == [
+        True,
+        True,
+        False,
+        False,
+        False,
+    ]
+    assert np.isnan([drawn.sd1i, drawn.sd2i]).mean(axis=1).tolist() == [[0, 1, 0, 0, 0], [0] * 5]
+
+
+def test_the_recommended_interval_is_judged_first_then_the_usual_then_the_papers():
+    findings = analyze_table(read_table(PAPERS), "lajeunesse", 0.95)
+    first, second, third, for_methods = conclusions(
+        calibrate(findings, replications=4000, seed=1), findings
+    )
+    assert re.fullmatch(
+        r"The recommended 95% .* 9[45]\.\d% with fixed SDs: it holds its level.", first
+    )
+    assert second.startswith("The usual rma.mv")
+    assert third.startswith("The paper's interval")
+    assert "the 102 rows and 29 studies of our data" in for_methods
+
+
+def test_a_table_of_independent_rows_gives_the_first_releases_numbers():
+    rows = calibrate(
+        analyze_table(read_table(EXAMPLE), "lajeunesse", 0.95), replications=300, seed=1
+    )
+    assert rows["value"].sum() == pytest.approx(34.98650812296568, rel=1e-12)
+
+
+def test_a_table_without_sds_is_refused():
+    with pytest.raises(InputError, match="needs SDs"):
+        calibrate(analysed(m1i=[1, 2], n1i=5, m2i=1, n2i=5), replications=10, seed=1)
 
 
 def test_a_table_too_large_to_simulate_is_refused():

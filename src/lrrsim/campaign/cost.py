@@ -1,16 +1,22 @@
-"""How long work takes on one core of the benchmark machine, and what to ask a cluster for."""
+"""How long work takes on one core, and what to ask a cluster for.
+
+Built-in code is priced for the benchmark machine. Users' code is timed.
+"""
 
 import math
 from collections.abc import Iterable
 
 from ..simulation import CHUNK_SIZE
-from ..simulation.design import Configuration
+from ..simulation.design import AnyConfiguration, Configuration
+from .record import STORED_AS
 from .settings import Settings
 from .tasks import Task
+from .timing import GENERATOR, Rates, Timings
 
 _NANOSECONDS_A_SUBJECT = {"lognormal": 0.7, "normal": 0.0, "gamma": 9.0}
 _NANOSECONDS_A_STUDY = {"lognormal": 20.0, "normal": 25.0, "gamma": 10.0}
-_NANOSECONDS_A_FIT, _NANOSECONDS_A_FITTED_STUDY = 1000.0, 22.0
+# For a fit, and for each of its rows.
+_NANOSECONDS_TO_FIT = {STORED_AS["paper"]: (1000.0, 22.0), STORED_AS["multilevel"]: (4000.0, 120.0)}
 _SECONDS_A_TALLY = 0.0003  # a chunk's, for one family and study estimator
 _SECONDS_TO_FOLD_A_TALLY, _SECONDS_TO_FOLD_AN_OLD_ONE = 0.0001, 0.005
 _SECONDS_TO_SUM_UP = 0.0005  # a configuration, for one family and study estimator
@@ -22,17 +28,27 @@ _START_UP_MINUTES = 5  # enough for a first compilation on a busy file system
 _LONGEST_MINUTES = 24 * 60
 
 
-def seconds(configuration: Configuration, tasks: Iterable[Task], settings: Settings) -> float:
-    """The CPU time of that configuration's `tasks`. An extra method counts as a fit."""
-    k, distribution = configuration.k, configuration.distribution
-    draw = configuration.subjects * _NANOSECONDS_A_SUBJECT[distribution]
-    draw += k * _NANOSECONDS_A_STUDY[distribution]
-    fit = _NANOSECONDS_A_FIT + k * _NANOSECONDS_A_FITTED_STUDY
+def seconds(
+    configuration: AnyConfiguration, tasks: Iterable[Task], settings: Settings, rates: Rates
+) -> float:
+    """The CPU time of that configuration's `tasks`. Code that is not yet timed counts as a fit."""
+    rows = configuration.rows
+
+    def fit(family: str) -> float:
+        each, each_row = _NANOSECONDS_TO_FIT.get(family, _NANOSECONDS_TO_FIT[STORED_AS["paper"]])
+        measured = family not in _NANOSECONDS_TO_FIT and rates.of(family, configuration)
+        return measured or 1e-9 * (each + rows * each_row)
+
+    if isinstance(configuration, Configuration):
+        draw = 1e-9 * configuration.subjects * _NANOSECONDS_A_SUBJECT[configuration.distribution]
+        draw += 1e-9 * rows * _NANOSECONDS_A_STUDY[configuration.distribution]
+    else:
+        draw = fit(GENERATOR)
     total = 0.0
     for task in tasks:
-        fits = sum(map(len, task.wanted.values()))
-        total += task.replicates(settings) * (draw + fit * fits) * 1e-9
-        total += (task.stop - task.first) * fits * _SECONDS_A_TALLY
+        fits = sum(fit(family) * len(estimators) for family, estimators in task.wanted.items())
+        total += task.replicates(settings) * (draw + fits)
+        total += (task.stop - task.first) * sum(map(len, task.wanted.values())) * _SECONDS_A_TALLY
     return total
 
 
@@ -49,9 +65,10 @@ def minutes_to_request(seconds_a_core: float, attempt: int) -> int:
     return min(_LONGEST_MINUTES, minutes << (attempt - 1))
 
 
-def worker_megabytes(k: int) -> int:
+def worker_megabytes(rows: int, timings: Timings | None = None) -> int:
     """Python with its libraries, a share of the job's Snakemake, and 16 arrays of a chunk."""
-    return 700 + math.ceil(16 * 8 * k * CHUNK_SIZE / 1e6)
+    users_code = timings.megabytes if timings else 0
+    return 700 + math.ceil(16 * 8 * rows * CHUNK_SIZE / 1e6 + users_code)
 
 
 def summary_megabytes(settings: Settings) -> int:

@@ -3,21 +3,24 @@
 import hashlib
 import json
 import platform
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from .. import __version__
 from ..errors import InputError
+from ..methods.catalogue import FAMILIES
 from ..simulation import KERNEL_VERSION
-from .extra_methods import ExtraMethod, find_extra_methods
+from ..user_code.functions import UserFunction, find_function, find_methods
 from .settings import Settings, check_settings
 from .store.holdings import Store
+from .timing import Timings
 
 FORMAT_VERSION = 2  # of the results folder: campaign.json, and the names and content of chunks
 RECORD_FILE = "campaign.json"
 BUILT_IN = "builtin"
+STORED_AS = {name: name for name in FAMILIES} | {"paper": BUILT_IN}
 
 _SOFTWARE = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "mpi4py", "snakemake")
 
@@ -25,22 +28,33 @@ _SOFTWARE = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "mpi4py
 @dataclass(frozen=True)
 class Campaign:
     settings: Settings
-    extra_methods: tuple[ExtraMethod, ...] = ()
+    extra_methods: tuple[UserFunction, ...] = ()
     kernel_version: int = KERNEL_VERSION
+    generator: UserFunction | None = None
+    timings: Timings | None = field(default=None, compare=False)  # once users' code has been tried
 
     @classmethod
     def from_settings(cls, settings: Settings, code_folder: Path = Path()) -> Self:
         """A user's file that is not in the working folder is looked for in `code_folder`."""
         if settings.folder.exists() and not settings.folder.is_dir():
             raise InputError(f"results: {settings.folder} is a file. Name a folder.")
-        return cls(
-            settings, find_extra_methods(settings.extra_methods, code_folder), KERNEL_VERSION
+        names_in_use = (name for family in settings.methods for name in FAMILIES[family].methods)
+        methods = find_methods(settings.extra_methods, names_in_use, code_folder)
+        generator = settings.generator and find_function(
+            settings.generator, "generator", code_folder
         )
+        return cls(settings, methods, KERNEL_VERSION, generator or None)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
-        extra_methods = tuple(ExtraMethod(**method) for method in record["extra_methods"])
-        return cls(check_settings(record["settings"]), extra_methods, record["kernel_version"])
+        generator, timings = record.get("generator"), record.get("timings")
+        return cls(
+            check_settings(record["settings"]),
+            tuple(UserFunction(**method) for method in record["extra_methods"]),
+            record["kernel_version"],
+            generator and UserFunction(**generator),
+            timings and Timings(**timings),
+        )
 
     @classmethod
     def saved_in(cls, folder: Path) -> Self | None:
@@ -68,12 +82,14 @@ class Campaign:
     @property
     def families(self) -> tuple[str, ...]:
         """The sets of methods that are computed and stored apart."""
-        return (BUILT_IN, *(method.fingerprint for method in self.extra_methods))
+        built_in = (STORED_AS[name] for name in self.settings.methods)
+        return (*built_in, *(method.fingerprint for method in self.extra_methods))
 
     @property
     def series(self) -> str:
         """Names what all chunks that may be added together have in common."""
-        return f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+        name = f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+        return f"{name}_generator{self.generator.fingerprint}" if self.generator else name
 
     @property
     def store(self) -> Store:
@@ -90,12 +106,15 @@ class Campaign:
 
     def record(self) -> dict[str, Any]:
         settings = self.settings.model_dump(mode="json")
-        settings["grid"]["n"] = [n[0] if len(n) == 1 else n for n in settings["grid"]["n"]]
+        for key in {"n", "effects_per_study"} & settings["grid"].keys():
+            settings["grid"][key] = [x[0] if len(x) == 1 else x for x in settings["grid"][key]]
         return {
             "format_version": FORMAT_VERSION,
             "kernel_version": self.kernel_version,
             "settings": settings,
-            "extra_methods": [asdict(method) for method in self.extra_methods],
+            "extra_methods": [method.record for method in self.extra_methods],
+            "generator": self.generator and self.generator.record,
+            "timings": self.timings and self.timings.record(),
             "versions": software_versions(),
         }
 

@@ -2,71 +2,36 @@
 
 import difflib
 import math
-from collections.abc import Iterator, Mapping
-from itertools import product
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
-    Field,
+    SerializeAsAny,
     ValidationError,
-    model_validator,
+    ValidationInfo,
 )
 
 from ..errors import InputError
-from ..methods.catalogue import HIGHEST_LEVEL, STUDY_ESTIMATORS
+from ..methods.catalogue import FAMILIES, HIGHEST_LEVEL, STUDY_ESTIMATORS
 from ..simulation import CHUNK_SIZE
-from ..simulation.design import Configuration, arm_sizes, pattern_total
+from .grid import AnyGrid, GeneratorGrid, Grid
+from .values import Strict, listed, number, some_of, whole
 
-MOST_CONFIGURATIONS = 100_000
-MOST_STUDIES = 10_000
-MOST_SUBJECTS = 10**7
 MOST_REPLICATIONS = 10**9
-LARGEST_LRR = 20
-
-
-def _number(value: Any) -> Any:
-    """YAML reads 1e4 as text, and so does --config for anything nested."""
-    if isinstance(value, bool):
-        raise ValueError("should be a number")
-    if isinstance(value, str):
-        for parse in (int, float):
-            try:
-                return parse(value)
-            except ValueError:
-                continue
-    return value
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [] if value is None else [value]
-
-
-def _not_empty(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    if not values:
-        raise ValueError("needs at least one value")
-    return values
-
-
-def _shortest_pattern(sizes: tuple[int, ...]) -> tuple[int, ...]:
-    """[10, 10] is the same design as 10, and should find the same stored chunks."""
-    lengths = (n for n in range(1, len(sizes) + 1) if len(sizes) % n == 0)
-    return next(sizes[:n] for n in lengths if sizes[:n] * (len(sizes) // n) == sizes)
 
 
 def _auto_or_count(value: Any) -> Any:
-    value = _number(value)
+    value = number(value)
     if value == "auto" or (isinstance(value, int | float) and value >= 1 and value % 1 == 0):
         return value
     raise ValueError("should be auto, or a whole number from 1 up")
 
 
 def _auto_or_minutes(value: Any) -> Any:
-    value = _number(value)
+    value = number(value)
     if value == "auto" or (isinstance(value, int | float) and 0 < value < math.inf):
         return value
     raise ValueError("should be auto, or a number of minutes above 0")
@@ -86,114 +51,37 @@ def _level(value: float) -> float:
     return value
 
 
-def _real(**limits: Any) -> Any:
-    no_negative_zero = AfterValidator(lambda value: value + 0.0)
-    field = Field(allow_inf_nan=False, **limits)
-    return Annotated[float, field, BeforeValidator(_number), no_negative_zero]
+def _function(value: Any) -> Any:
+    if not (isinstance(value, str) or callable(value)):
+        raise ValueError("should be file.py:function, file.R:function or module:function")
+    return value
 
 
-def _whole(**limits: Any) -> Any:
-    return Annotated[int, Field(**limits), BeforeValidator(_number)]
+def _grid(value: Any, info: ValidationInfo) -> AnyGrid:
+    kind = GeneratorGrid if info.data.get("generator", True) else Grid
+    return kind.model_validate({} if value is None else value)
 
 
-def _list_of(item: Any, tidy: Any) -> Any:
-    checks = BeforeValidator(_listed), AfterValidator(_not_empty), AfterValidator(tidy)
-    return Annotated[tuple[item, ...], *checks]
-
-
-def _axis(item: Any) -> Any:
-    """Sorted and without repeats, so that the order of a list changes no output."""
-    return _list_of(item, lambda values: tuple(sorted(set(values))))
-
-
-def _by_mean_size(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...], ...]:
-    return tuple(sorted(set(patterns), key=lambda n: (sum(n) / len(n), len(n), n)))
-
-
-_Lrrs: Any = _axis(_real(ge=-LARGEST_LRR, le=LARGEST_LRR))
-_Tau2s: Any = _axis(_real(ge=0, le=100))
-_StudyCounts: Any = _axis(_whole(ge=2, le=MOST_STUDIES))
-_Sizes: Any = _list_of(_list_of(_whole(ge=1), _shortest_pattern), _by_mean_size)
-_Distributions: Any = _axis(Literal["lognormal", "normal", "gamma"])
-_Scales: Any = _axis(_real(ge=1e-12, le=1e12))
-_Shares: Any = _axis(_real(gt=0, lt=1))
-_Seed: Any = _whole(ge=0, lt=2**63)
-_Replications: Any = _whole(ge=1, le=MOST_REPLICATIONS)
-_StudyEstimators: Any = _list_of(
-    Literal["usual", "corrected", "lajeunesse"],
-    lambda chosen: tuple(name for name in STUDY_ESTIMATORS if name in chosen),
-)
+_Seed: Any = whole(ge=0, lt=2**63)
+_Replications: Any = whole(ge=1, le=MOST_REPLICATIONS)
+_Families: Any = some_of(*FAMILIES)
+_StudyEstimators: Any = some_of(*STUDY_ESTIMATORS)
+_Function = Annotated[Any, AfterValidator(_function)]  # only `lrrsim.simulate` can give a callable
 _AutoOrCount = Annotated[Literal["auto"] | int, BeforeValidator(_auto_or_count)]
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
-
-
-class Grid(_Strict):
-    """The axes, in the order of Configuration's fields. Every combination is simulated."""
-
-    lrr: _Lrrs = (0, 0.2, 0.5, 1, 2)
-    tau2: _Tau2s = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
-    k: _StudyCounts = (5, 10, 30, 50, 100, 125)
-    n: _Sizes = (4, 10, 20, 40, 100, 250, 640, 1000)
-    distribution: _Distributions = "lognormal"
-    control_mean: _Scales = 1
-    control_variance: _Scales = 1
-    treatment_variance: _Scales = 1
-    control_share: _Shares = 0.5
-
-    @property
-    def axes(self) -> dict[str, tuple[Any, ...]]:
-        return dict(self)
-
-    @property
-    def size(self) -> int:
-        return math.prod(map(len, self.axes.values()))
-
-    def configurations(self) -> Iterator[Configuration]:
-        return (Configuration(*values) for values in product(*self.axes.values()))
-
-    def configuration(self, index: int) -> Configuration:
-        """The one at that place in `configurations`."""
-        values = {}
-        for name, axis in reversed(self.axes.items()):
-            index, place = divmod(index, len(axis))
-            values[name] = axis[place]
-        return Configuration(**values)
-
-    @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        if self.size > MOST_CONFIGURATIONS:
-            raise ValueError(
-                f"has {self.size:,} configurations, and the limit is {MOST_CONFIGURATIONS:,}. "
-                "Shorten a list, or split the campaign"
-            )
-        subjects = max(pattern_total(pattern, max(self.k)) for pattern in self.n)
-        if subjects > MOST_SUBJECTS:
-            raise ValueError(
-                f"k = {max(self.k):,} and n give {subjects:,} subjects a replicate, and the limit "
-                f"is {MOST_SUBJECTS:,}. Lower grid.k or grid.n"
-            )
-        for n, share in product([min(map(min, self.n))], self.control_share):
-            if min(arms := arm_sizes(n, share)) < 2:
-                raise ValueError(
-                    f"n = {n} with control_share = {share} gives arms of {arms[0]} and {arms[1]}, "
-                    "and an arm needs 2 subjects. Raise grid.n, which counts both arms"
-                )
-        return self
-
-
-class Settings(_Strict):
+class Settings(Strict):
     """docs/settings.md describes each key."""
 
     results: Annotated[str, BeforeValidator(_folder)] = "results"
     seed: _Seed = 1
     replications: _Replications = 10_000
-    level: Annotated[float, BeforeValidator(_number), AfterValidator(_level)] = 0.95
+    level: Annotated[float, BeforeValidator(number), AfterValidator(_level)] = 0.95
+    methods: _Families = "paper"
     study_estimators: _StudyEstimators = ("usual", "corrected")
-    grid: Annotated[Grid, BeforeValidator(lambda value: {} if value is None else value)] = Grid()
-    extra_methods: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    generator: _Function | None = None
+    grid: Annotated[SerializeAsAny[AnyGrid], BeforeValidator(_grid)] = None  # type: ignore[assignment]
+    extra_methods: Annotated[tuple[_Function, ...], BeforeValidator(listed)] = ()
     ranks: _AutoOrCount = "auto"
     configurations_per_job: _AutoOrCount = "auto"
     minutes_per_job: Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)] = "auto"
@@ -238,4 +126,5 @@ def _suggest_key(path: list[str]) -> str:
         return f"It belongs under grid, as grid.{key}."
     known = list(Grid.model_fields if in_grid else Settings.model_fields)
     close = difflib.get_close_matches(key, known, n=1)
+    known += ["and a generator's own go under parameters"] * in_grid
     return f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."

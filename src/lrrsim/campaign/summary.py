@@ -1,9 +1,12 @@
 """Adds the stored chunks up into the summary, always in the same order."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +15,8 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from ..files import write_atomically
-from ..simulation.design import Configuration
-from ..simulation.tallies import MEASURES, TARGETS, Label, Tally
+from ..simulation.design import LATER_KEYS, AnyConfiguration
+from ..simulation.tallies import MEASURES, TARGETS, Label, Message, Tally
 from .record import Campaign
 from .store.holdings import Holdings
 from .store.pieces import Block, blocks_of, each_chunk_once
@@ -21,6 +24,7 @@ from .tasks import chunks_of_use
 
 _LABELS = ["study_estimator", "target", "method", "measure"]
 _NO_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
+_MOST_MESSAGES = 5
 
 Totals = dict[tuple[str, str], Tally]  # by study estimator and family
 
@@ -33,12 +37,13 @@ class Aggregation:
     cpu_seconds: float = 0.0
     software: set[str] = field(default_factory=set)
     replicates_lacking: int = 0  # counted once for each family and study estimator
+    _totals: dict[str, Totals] = field(default_factory=dict)  # by configuration
+    _messages: dict[tuple[str, str, str], dict[str, Any]] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
-        """Raises DamageError if a file is not what its index says."""
+        """Of the store. Raises DamageError if a file is not what its index says."""
         campaign, settings = self.campaign, self.campaign.settings
-        configurations = list(settings.grid.configurations())
-        totals: dict[str, Totals] = {each.identity: {} for each in configurations}
+        totals = {each.identity for each in self._configurations}
         parts = set(product(settings.study_estimators, campaign.families))
         pieces = [
             piece
@@ -53,11 +58,41 @@ class Aggregation:
             of_use = chunks_of_use(piece, settings)
             if wanted := range(max(chunks.start, of_use.start), min(chunks.stop, of_use.stop)):
                 for block in blocks_of(piece, wanted):
-                    self._add(block, totals[piece.key.configuration])
-        return _tabulate(campaign, configurations, list(totals.values()))
+                    self.add(block)
+        return self.table()
 
-    def _add(self, block: Block, totals: Totals) -> None:
-        self.cpu_seconds += block.cpu_seconds
+    @cached_property
+    def _configurations(self) -> list[AnyConfiguration]:
+        return list(self.campaign.settings.grid.configurations())
+
+    def table(self) -> pd.DataFrame:
+        totals = [self._totals.get(each.identity, {}) for each in self._configurations]
+        return _tabulate(self.campaign, self._configurations, totals)
+
+    def commonest_messages(self) -> list[dict[str, Any]]:
+        """Of each extra method's errors, and of its warnings, with a place where each occurred."""
+        ranked = sorted(self._messages.items(), key=lambda item: -item[1]["times"])
+        return [
+            {"method": method.name, **message}
+            for method, kind in product(self.campaign.extra_methods, ("error", "warning"))
+            for message in [m for key, m in ranked if key[:2] == (method.fingerprint, kind)][
+                :_MOST_MESSAGES
+            ]
+        ]
+
+    def add(self, block: Block) -> None:
+        """The blocks of one key must come in order."""
+        totals = self._totals.setdefault(block.key.configuration, {})
+        for message in map(Message._make, block.messages):
+            place = {
+                "study_estimator": block.key.study_estimator,
+                "values": json.loads(block.description),
+            }
+            first = message._asdict() | place | {"times": 0}
+            self._messages.setdefault((block.key.family, *message.gist), first)["times"] += (
+                message.times
+            )
+        self.cpu_seconds += block.cost.share
         self.software.add(block.software)
         self.replicates_lacking -= len(block.sums) * block.key.size
         part = block.key.study_estimator, block.key.family
@@ -73,7 +108,7 @@ def _in_order(labels: Iterable[Label]) -> tuple[Label, ...]:
 
 
 def _tabulate(
-    campaign: Campaign, configurations: list[Configuration], totals: list[Totals]
+    campaign: Campaign, configurations: list[AnyConfiguration], totals: list[Totals]
 ) -> pd.DataFrame:
     # Where no replicate was usable, a user's method was never called, yet it gets its rows.
     blanks = {}
@@ -101,7 +136,14 @@ def _tabulate(
         pd.DataFrame(label_rows, columns=_LABELS, dtype="str").iloc[label_places],
         pd.DataFrame({name: np.concatenate([n[name] for n in numbers]) for name in numbers[0]}),
     ]
-    return pd.concat([block.reset_index(drop=True) for block in blocks], axis=1)
+    table = pd.concat([block.reset_index(drop=True) for block in blocks], axis=1)
+    # Keys that the grid gained go last, so that no column of an earlier release has moved.
+    later = (
+        []
+        if campaign.generator
+        else [x for x in table.columns if x.removesuffix("_pattern") in LATER_KEYS]
+    )
+    return table[[*table.columns.drop(later), *later]]
 
 
 def write_summary(summary: pd.DataFrame, path: Path) -> None:
@@ -111,7 +153,7 @@ def write_summary(summary: pd.DataFrame, path: Path) -> None:
     if path.suffix == ".parquet":
         pyarrow.parquet.write_table(table, sink)
     else:
-        # No cell needs quotes: a method's name is a Python identifier.
+        # No cell needs quotes: a method's name is an identifier, and a parameter's words are plain.
         sink.write(f"{','.join(summary.columns)}\n".encode())
         options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
         pyarrow.csv.write_csv(table, sink, options)

@@ -1,6 +1,6 @@
 """How far a campaign has come, from its store alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from . import cost
 from .record import Campaign
 from .store.holdings import Holdings
 from .tasks import Task, lacking
+from .timing import Rates, Timings, time_users_code
 
 
 class Remainder(NamedTuple):
@@ -53,15 +54,27 @@ def survey(campaign: Campaign, *, thorough: bool = False) -> Survey:
         old = (piece for piece in holdings.pieces() if isinstance(piece.address, str))
         found.old_chunks = sum(piece.stop - piece.first for piece in old)
 
+    stored, rates = holdings.by_configuration, Rates(campaign.timings or Timings())
+    if stored and (campaign.extra_methods or campaign.generator):
+        for configuration in settings.grid.configurations():
+            rates.learn(configuration, stored.get(configuration.identity, ()))
     everything = dict.fromkeys(campaign.families, settings.study_estimators)
-    stored = holdings.by_configuration
     for place, configuration in enumerate(settings.grid.configurations()):
         tasks = [Task(place, 0, settings.chunks, everything)]
-        seconds = cost.seconds(configuration, tasks, settings)
+        seconds = cost.seconds(configuration, tasks, settings, rates)
         found.total_seconds += seconds
         if stored and (pieces := stored.get(configuration.identity)):
             tasks = list(lacking(tasks[0], pieces, settings))
-            seconds = cost.seconds(configuration, tasks, settings) if tasks else 0
+            seconds = cost.seconds(configuration, tasks, settings, rates) if tasks else 0
         if tasks:
-            found.remainders.append(Remainder(tasks, seconds, configuration.k))
+            found.remainders.append(Remainder(tasks, seconds, configuration.rows))
     return found
+
+
+def tried_and_surveyed(campaign: Campaign) -> tuple[Campaign, Survey]:
+    """Users' code is tried and timed if there is work left for it. Raises InputError."""
+    found = survey(campaign)
+    if found.remainders and (timings := time_users_code(campaign, found.families_left)).trials:
+        campaign = replace(campaign, timings=timings)
+        return campaign, survey(campaign)
+    return campaign, found

@@ -7,17 +7,13 @@ import typer
 
 from .. import __version__
 from ..errors import InputError
-from . import campaigns, tables
+from . import campaigns, replay, tables
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (
-    campaigns.init,
-    campaigns.status,
-    campaigns.replay,
-    tables.analyze,
-    tables.calibrate,
-):
-    app.command()(command)
+for command in (campaigns.init, campaigns.status, replay.replay, tables.analyze, tables.calibrate):
+    app.command(context_settings=replay.TAKES_ANY_OPTION if command is replay.replay else {})(
+        command
+    )
 
 
 def _print_version(is_wanted: bool) -> None:

@@ -1,6 +1,5 @@
-"""The subcommands about campaigns: init, status and replay."""
+"""The subcommands about campaigns: init and status."""
 
-import json
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,21 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..errors import InputError
-from ..files import write_atomically
 
 if TYPE_CHECKING:
     from ..campaign.record import Campaign
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
-_Results = Annotated[
+Results = Annotated[
     Path | None, Option(help="A results folder. Default: the one that config/config.yaml names.")
 ]
-_Configfile = Annotated[
+Configfile = Annotated[
     Path | None, Option(help="The campaign that this settings file gives, started or not.")
-]
-_GridValue = Annotated[
-    str | None, Option(help="One of the grid's values, if it has several.", metavar="VALUE")
 ]
 
 
@@ -37,8 +32,8 @@ def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
 
 
 def status(
-    results: _Results = None,
-    configfile: _Configfile = None,
+    results: Results = None,
+    configfile: Configfile = None,
     summary: Annotated[
         Path | None,
         Option(help="Write a summary of the chunks so far to this CSV or Parquet file."),
@@ -47,7 +42,7 @@ def status(
     """Show what is done, what is left, and which jobs failed."""
     from ..pipeline.status import status_lines
 
-    campaign = _find_campaign(results, configfile)
+    campaign = find_campaign(results, configfile)
     print("\n".join(status_lines(campaign)))
     if summary:
         from ..campaign.store.pieces import DamageError
@@ -64,61 +59,7 @@ def status(
         print(f"Wrote {len(rows):,} rows to {summary}, each with its own number of replications.")
 
 
-def replay(
-    replicate: Annotated[int, Option(help="Its number, from 1.")] = 1,
-    lrr: _GridValue = None,
-    tau2: _GridValue = None,
-    k: _GridValue = None,
-    n: Annotated[
-        str | None, Option(help="Likewise; a pattern is 10,20,40.", metavar="VALUE")
-    ] = None,
-    distribution: _GridValue = None,
-    control_mean: _GridValue = None,
-    control_variance: _GridValue = None,
-    treatment_variance: _GridValue = None,
-    control_share: _GridValue = None,
-    output: Annotated[Path, Option(help="The CSV file to write.")] = Path("replicate.csv"),
-    as_json: Annotated[bool, Option("--json", help="Print the fits as JSON.")] = False,
-    results: _Results = None,
-    configfile: _Configfile = None,
-) -> None:
-    """Draw one replicate again as a table for metafor, and print our fit of it."""
-    given = dict(locals())
-    from ..campaign import replay as replaying
-    from ..tables.analysing.findings import analyze_table
-    from ..tables.reading.table import from_frame
-    from ..tables.showing.export import as_dict
-    from ..tables.showing.printing import describe_exclusions, describe_methods
-
-    campaign = _find_campaign(results, configfile)
-    settings = campaign.settings
-    table = replaying.replay(
-        campaign, replaying.pick_configuration(settings.grid, given), replicate
-    )
-    write_atomically(output, table.to_csv())
-    try:
-        fits = {
-            estimator: analyze_table(from_frame(table), estimator, settings.level)
-            for estimator in settings.study_estimators
-        }
-        if any(len(fit.paper.rows) < 2 for fit in fits.values()):
-            raise InputError("Fewer than two of its rows are complete.")
-    except InputError as error:
-        raise InputError(f"Wrote {output}. The campaign counts it as a failure. {error}") from None
-    if as_json:
-        print(json.dumps({name: as_dict(fit) for name, fit in fits.items()}, indent=2))
-        return
-    for fit in fits.values():
-        left_out = describe_exclusions(fit.left_out_of(fit.paper.rows), "row")
-        print(*describe_methods(fit), *left_out, sep="\n\n", end="\n\n")
-    print(f"Wrote {output}. In R, this gives REML with the usual study estimator:")
-    print(
-        '  metafor::rma(measure = "ROM", m1i = m1i, sd1i = sd1i, n1i = n1i, m2i = m2i, sd2i = sd2i,'
-        f"\n    n2i = n2i, data = read.csv({json.dumps(str(output))}))"
-    )
-
-
-def _find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
+def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     """The one of `configfile`; else the one that last ran in the folder; else the default one."""
     from ..campaign.record import Campaign
     from ..campaign.settings import check_settings

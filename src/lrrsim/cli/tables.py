@@ -121,14 +121,12 @@ def calibrate(
     table = read_table(file, **form, cluster=cluster, where=where or (), by=None)
     findings = analyze_table(table, study_estimator, level)
     with Progress(console=Console(stderr=True)) as progress:
-        task = progress.add_task(
-            "Simulating", total=replications * len(calibration.scenarios(findings))
-        )
+        task = progress.add_task("Simulating", total=1)
         rows = calibration.calibrate(
             findings,
             replications=replications,
             seed=seed,
-            on_progress=lambda replicates: progress.advance(task, replicates),
+            on_progress=lambda share: progress.advance(task, share),
         )
     save_figure(lambda: calibration_report.calibration_plot(rows, findings), plot)
     print(f"The plot is in {plot}.\n", file=sys.stderr)

@@ -20,6 +20,7 @@ STUDY_ESTIMATORS = {
     "all_cases": "the mean CV in every weight",
     "missing_cases": "the mean CV where an SD is missing",
 }
+PAPERS_ESTIMATORS = tuple(STUDY_ESTIMATORS)[:3]  # they leave out a row that lacks an SD
 
 
 class Look(NamedTuple):

@@ -19,7 +19,7 @@ from .slurm.allocation import restore_job_environment
 
 AUTOMATIC = "auto"
 _FOUND_FILE = "launcher"
-_PROBE_SECONDS = 90
+_PROBE_SECONDS = 60
 _PROBE = "from lrrsim.campaign.world import World; World(2); print('world of', 2, flush=True)"
 _WHERE = "the resource `mpi` of simulate_with_mpi, in profiles/slurm/config.yaml"
 
@@ -73,12 +73,13 @@ def _candidates(launcher: str) -> list[str]:
 
 
 def _mpiexecs() -> Iterator[str]:
-    """That of an MPI installed with Python, then the site's."""
-    for name, path in (
+    """That of an MPI installed with Python, then the site's, unless its library is named."""
+    places = [
         ("mpiexec", str(Path(sys.executable).parent)),
         ("mpiexec", None),
         ("mpiexec.openmpi", None),
-    ):
+    ]
+    for name, path in places[1:] + places[:1] if "MPI4PY_LIBMPI" in os.environ else places:
         if found := shutil.which(name, path=path):
             yield shlex.quote(found)
 

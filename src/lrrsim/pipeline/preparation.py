@@ -51,8 +51,8 @@ def plan_notes(schedule: NewSchedule) -> Iterator[str]:
         yield "The store has files of format 1. They are used, and converted with the summary."
     if others := campaign.store.other_series():
         yield (
-            f"This campaign is {campaign.series}. Results of another seed, level or "
-            f"kernel are kept apart, and not used: {', '.join(others)}."
+            f"This campaign is {campaign.series}. Results of another seed, level, kernel or "
+            f"generator are kept apart, and not used: {', '.join(others)}."
         )
 
 

@@ -7,13 +7,14 @@ from typing import Protocol
 
 from ..campaign import cost
 from ..campaign.plan import Job, Site, plan_jobs
-from ..campaign.record import BUILT_IN, Campaign
-from ..campaign.survey import Survey, survey
+from ..campaign.record import Campaign
+from ..campaign.survey import tried_and_surveyed
+from ..reporting.dimensions import phrases, varying
 from ..text import counted, duration
 from .outputs import Outputs
 from .run import TRIAL, Run, job_name, run_folder
 
-TRIAL_JOB = Job([], ranks=2, seconds=0.0, most_rows=0)
+TRIAL_JOB = Job([], ranks=2, seconds=60.0, most_rows=0)
 
 
 class Schedule(Protocol):
@@ -49,7 +50,9 @@ def describe(campaign: Campaign, job: Job) -> str:
         return "nothing: try the cluster with one small job"
     what = counted(len(job.configurations), "configuration")
     if len(job.configurations) == 1:
-        what = campaign.settings.grid.configuration(job.configurations[0]).briefly()
+        grid = campaign.settings.grid
+        values = grid.configuration(job.configurations[0]).values
+        what = phrases({name: values[name] for name in varying(grid)}) or what
     work = f"{counted(job.chunks, 'chunk')} on {counted(job.ranks, 'rank')}"
     return f"{what}: {work}, about {duration(job.seconds)} of CPU"
 
@@ -58,15 +61,11 @@ class NewSchedule:
     """In the main process. Jobs are planned at first need, when the site is known."""
 
     def __init__(self, campaign: Campaign, site: Site) -> None:
-        self.campaign, self.site, self.name = campaign, site, secrets.token_hex(4)
+        self.campaign, self.survey = tried_and_surveyed(campaign)
+        self.site, self.name = site, secrets.token_hex(4)
         self.folder = run_folder(campaign, self.name)
-        self.survey: Survey = survey(campaign)
         is_complete = self.survey.is_folded and not self.survey.remainders
         self.is_unfinished = not (is_complete and Outputs(campaign).simulated.exists())
-        if self.survey.families_left - {BUILT_IN}:
-            from ..campaign.trial import try_extra_methods  # slow to import
-
-            try_extra_methods(campaign)
 
     @cached_property
     def jobs(self) -> list[Job]:

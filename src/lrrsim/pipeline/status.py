@@ -1,10 +1,12 @@
 """What `lrrsim status` says."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 
 from ..campaign.record import Campaign
-from ..campaign.survey import survey
+from ..campaign.survey import Survey, survey, tried_and_surveyed
+from ..errors import InputError
 from ..text import counted, duration
 from .failures import failure_lines
 from .lock import running_in
@@ -14,7 +16,8 @@ _BAR_WIDTH = 30
 
 
 def status_lines(campaign: Campaign) -> Iterator[str]:
-    settings, folder, found = campaign.settings, campaign.folder, survey(campaign)
+    settings, folder = campaign.settings, campaign.folder
+    found = _survey(campaign)
     size, chunks = settings.grid.size, settings.grid.size * settings.chunks
     # Rounded down, so that 100% means finished.
     share = math.floor(1000 * max(0, 1 - found.seconds_left / found.total_seconds) + 1e-9) / 1000
@@ -40,6 +43,14 @@ def status_lines(campaign: Campaign) -> Iterator[str]:
     if series := campaign.store.other_series():
         yield f"Also kept  {', '.join(series)}"
     yield from failure_lines(folder)
+
+
+def _survey(campaign: Campaign) -> Survey:
+    """A run has saved what its trial measured. If the code cannot be tried, a run will say why."""
+    if campaign.timings is None:
+        with contextlib.suppress(InputError):
+            return tried_and_surveyed(campaign)[1]
+    return survey(campaign)
 
 
 def _hours(seconds: float) -> str:

@@ -98,6 +98,7 @@ def aggregate(results: str, fingerprint: str) -> None:
     provenance = {
         "cpu_seconds": round(aggregation.cpu_seconds, 2),
         "chunks_computed_by": sorted(aggregation.software),
+        "messages": aggregation.commonest_messages(),
     }
     write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
     write_atomically(Outputs(campaign).stamp("summary"), "")

@@ -4,24 +4,16 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from ..campaign.settings import Grid
+from ..campaign.grid import AnyGrid, Grid
 
-SYMBOLS = {
-    "lrr": "λ",
-    "tau2": "τ²",
-    "k": "K",
-    "n": "n",
-    "distribution": "distribution",
-    "control_mean": "control mean",
-    "control_variance": "control variance",
-    "treatment_variance": "treatment variance",
-    "control_share": "control share",
-}
-MEANINGS = SYMBOLS | {
+_SYMBOLS = {"lrr": "λ", "tau2": "τ²", "k": "K", "missing_sd": "missing SD"}
+_MEANINGS = {
     "lrr": "Overall effect, λ",
     "tau2": "Between-study variance, τ²",
     "k": "Number of studies, K",
     "n": "Study size, n",
+    "within_share": "Share of τ² within studies",
+    "missing_sd": "Share of rows without SDs",
 }
 MEASURE_NAMES = {
     "bias": "Bias",
@@ -32,10 +24,27 @@ MEASURE_NAMES = {
     "width": "Width",
     "empty": "Share of empty intervals",
 }
-# The dimensions that the paper holds fixed.
-SCENARIO = tuple(SYMBOLS)[4:]
 
 _LONGEST_PATTERN_SHOWN = 18  # characters
+
+
+def symbol(dimension: str) -> str:
+    return _SYMBOLS.get(dimension, dimension.replace("_", " "))
+
+
+def meaning(dimension: str) -> str:
+    return _MEANINGS.get(dimension, symbol(dimension))
+
+
+def scenario_dimensions(grid: AnyGrid) -> list[str]:
+    """Those that the paper holds fixed, or a generator's own."""
+    return [name for name in grid.axes if name not in ("lrr", "tau2", "k", size_dimension(grid))]
+
+
+def size_dimension(grid: AnyGrid) -> str:
+    """The one that stands where the paper has n: of a generator's parameters, its longest."""
+    others = [name for name in grid.axes if name not in ("lrr", "tau2", "k")]
+    return "n" if "n" in others else max(others, key=lambda x: len(grid.axes[x]), default="tau2")
 
 
 def label(value: Any) -> str:
@@ -45,24 +54,27 @@ def label(value: Any) -> str:
         if len(text) <= _LONGEST_PATTERN_SHOWN:
             return text
         return f"{value[0]}/{value[1]}/…/{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def phrase(dimension: str, *values: Any) -> str:
     """Such as "K = 5, 10" or "normal data"."""
     text = ", ".join(map(label, values))
-    return f"{text} data" if dimension == "distribution" else f"{SYMBOLS[dimension]} = {text}"
+    return f"{text} data" if dimension == "distribution" else f"{symbol(dimension)} = {text}"
 
 
 def phrases(values: Mapping[str, Any]) -> str:
     return ", ".join(phrase(dimension, value) for dimension, value in values.items())
 
 
-def varying(grid: Grid) -> list[str]:
+def varying(grid: AnyGrid) -> list[str]:
     return [dimension for dimension, axis in grid.axes.items() if len(axis) > 1]
 
 
-def worth_stating(grid: Grid, values: Mapping[str, Any]) -> dict[str, Any]:
+def worth_stating(grid: AnyGrid, values: Mapping[str, Any]) -> dict[str, Any]:
     """`values` without those that are the paper's throughout the grid, such as its control mean."""
-    paper = Grid().axes
-    return {d: v for d, v in values.items() if d not in SCENARIO or grid.axes[d] != paper[d]}
+    paper = Grid().axes if isinstance(grid, Grid) else {}
+    usual = {d for d in scenario_dimensions(grid) if grid.axes[d] == paper.get(d)}
+    return {d: value for d, value in values.items() if d not in usual}

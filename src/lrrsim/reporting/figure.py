@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .dimensions import MEANINGS, MEASURE_NAMES, label, phrases
+from .dimensions import MEASURE_NAMES, label, meaning, phrases
 from .layout import Axis, Page
 from .results import Results
 from .style import line_options, looks
@@ -83,7 +83,7 @@ class Sheet:
         centre = (WIDTH + _LEFT - _RIGHT) / 2 / WIDTH
         figure.text(0.5, 1 - 0.1 / height, title, ha="center", va="top", size=10)
         self._conditions = figure.text(0.5, 1 - 0.3 / height, "", ha="center", va="top")
-        figure.text(centre, 0.08 / height, MEANINGS[page.x.dimension], ha="center", va="bottom")
+        figure.text(centre, 0.08 / height, meaning(page.x.dimension), ha="center", va="bottom")
         middle = (height - top + bottom) / 2 / height
         figure.text(0.08 / WIDTH, middle, MEASURE_NAMES[page.measure], va="center", rotation=90)
         figure.legend(

@@ -6,15 +6,20 @@ from itertools import product
 from statistics import mean
 from typing import Any, NamedTuple
 
-from ..campaign.settings import Grid, Settings
-from .dimensions import SCENARIO, label, varying
+from ..campaign.grid import AnyGrid, Grid
+from ..campaign.settings import Settings
+from ..methods.catalogue import FAMILIES
+from ..simulation.design import digest
+from .dimensions import label, scenario_dimensions, size_dimension, varying
 
 MOST_ROWS, MOST_COLUMNS = 4, 3
 _LARGE_STUDY = 100  # from here on, a size belongs to sets C and D
 _SETS = {"A": ("tau2", False), "B": ("lrr", False), "C": ("tau2", True), "D": ("lrr", True)}
+_LONGEST_NAME = 200  # bytes; file systems stop at 255
 _MEASURES = ("bias", "coverage")
 # The paper has variants 1 to 4: for few studies, then for many.
 _VARIANTS = {"usual": (1, 3), "corrected": (2, 4), "lajeunesse": (5, 6)}
+_VARIANTS |= {"typical_cv": (7, 8), "all_cases": (9, 10), "missing_cases": (11, 12)}
 
 
 class Axis(NamedTuple):
@@ -37,11 +42,12 @@ class Page:
     fixed: dict[str, Any]  # every other dimension
 
 
-def arrange_dimensions(grid: Grid) -> tuple[str, str, str]:
+def arrange_dimensions(grid: AnyGrid) -> tuple[str, str, str]:
     """For x, rows and columns: τ², n and K where they vary, and otherwise what does."""
-    preferred = ["tau2", "n", "k", "lrr", *reversed(SCENARIO)]
+    first = ["tau2", size_dimension(grid), "k", "lrr"]
+    preferred = list(dict.fromkeys([*first, *reversed(scenario_dimensions(grid))]))
     x = next((d for d in preferred if d in varying(grid)), "tau2")
-    others = [d for d in preferred if d not in (x, "tau2")]
+    others = [d for d in preferred if d not in (x, "tau2")] + ["tau2"] * (x != "tau2")
     rows, columns, *_ = sorted(others, key=lambda d: d not in varying(grid))
     # One dimension of panels reads best across the page.
     return (x, rows, columns) if columns in varying(grid) else (x, columns, rows)
@@ -64,13 +70,16 @@ def plan_figures(settings: Settings) -> dict[str, list[Page]]:
 def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
     grid = settings.grid
     x, rows, columns = arrange_dimensions(grid)
-    axes = grid.axes | {"n": _sizes(grid, is_large, along_x=x == "n")}
+    axes = grid.axes
+    if isinstance(grid, Grid):
+        axes["n"] = _sizes(grid, is_large, along_x=x == "n")
     others = [dimension for dimension in axes if dimension not in (x, rows, columns)]
-    if not axes["n"]:
+    if not all(axes.values()) or (is_large and not isinstance(grid, Grid)):
         return
+    has_intervals = any(FAMILIES[name].names(f"{target}_interval") for name in settings.methods)
     for estimator, measure, column_axis, row_axis, *fixed in product(
         settings.study_estimators,
-        _MEASURES,
+        _MEASURES[: 1 + has_intervals],
         split_axis(columns, axes[columns], MOST_COLUMNS),
         split_axis(rows, axes[rows], MOST_ROWS),
         *(axes[dimension] for dimension in others),
@@ -79,6 +88,8 @@ def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
         shown = [*(Axis(d, (value,)) for d, value in values.items()), row_axis, column_axis]
         parts = [_file_part(axis) for axis in shown if axis.dimension in varying(grid)]
         name = "_".join([target, measure, estimator, *parts])
+        if len(name.encode()) > _LONGEST_NAME:
+            name = f"{name[:50]}_{digest(name)}"
         yield Page(
             name, "", target, measure, estimator, Axis(x, axes[x]), row_axis, column_axis, values
         )
@@ -104,7 +115,9 @@ def split_axis(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]
 
 def _file_part(axis: Axis) -> str:
     ends = dict.fromkeys(map(label, (axis.values[0], axis.values[-1])))
-    return f"{axis.dimension}={'..'.join(ends)}".replace("/…", "").replace("/", "+")
+    return (
+        f"{axis.dimension}={'..'.join(ends)}".replace("/…", "").replace("/", "+").replace(" ", "-")
+    )
 
 
 def _as_in_paper(letter: str, page: Page) -> Page:

@@ -1,14 +1,16 @@
 """Which methods are safe where: each one's worst result across λ and τ², by n and K."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .dimensions import SCENARIO, label
+from ..campaign.grid import AnyGrid, Grid
+from .dimensions import label, phrase, scenario_dimensions, size_dimension
 from .results import Results
 
 LARGEST_SAFE_BIAS = {"lrr": 0.02, "tau2": 0.05}
@@ -41,8 +43,15 @@ class SafetyMap:
 
 def scenarios(results: Results) -> list[dict[str, Any]]:
     """The combinations of the dimensions other than λ, τ², n and K. Each gets maps of its own."""
-    axes = results.settings.grid.axes
-    return [dict(zip(SCENARIO, v, strict=True)) for v in product(*(axes[d] for d in SCENARIO))]
+    grid = results.settings.grid
+    axes = {name: grid.axes[name] for name in scenario_dimensions(grid)}
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def topics(results: Results) -> list[tuple[str, str]]:
+    """Those on which the campaign has a method."""
+    present = set(zip(results.block["target"], results.block["measure"], strict=True))
+    return [topic for topic in TOPICS if topic in present]
 
 
 def safety_maps(
@@ -50,8 +59,10 @@ def safety_maps(
 ) -> Iterator[list[SafetyMap]]:
     """A map a method, for each of the `scenarios` in turn."""
     grid, cube = results.settings.grid, results.cube(study_estimator, target, measure)
-    order = {dimension: grid.axes[dimension] for dimension in (*SCENARIO, "n", "k")}
-    shape = (len(cube.methods), -1, len(grid.n), len(grid.k), len(grid.lrr) * len(grid.tau2))
+    rows = size_dimension(grid)
+    order = {name: grid.axes[name] for name in (*scenario_dimensions(grid), rows, "k")}
+    hidden = math.prod(len(axis) for name, axis in grid.axes.items() if name not in order)
+    shape = (len(cube.methods), -1, len(order[rows]), len(grid.k), hidden)
     value, mcse = (results.select(array, order).reshape(shape) for array in cube[1:])
 
     if measure == "coverage":
@@ -70,8 +81,11 @@ def safety_maps(
         ]
 
 
-def headline(maps: list[SafetyMap], sizes: tuple[tuple[int, ...], ...]) -> str:
+def headline(maps: list[SafetyMap], grid: AnyGrid) -> str:
     """The methods, grouped by the study size from which they hold."""
+    if not isinstance(grid, Grid):
+        return _headline_by_value(maps, size_dimension(grid), grid.axes[size_dimension(grid)])
+    sizes = grid.n
     groups: dict[str | None, list[str]] = {size: [] for size in (*map(label, sizes), None)}
     for each in maps:
         groups[each.safe_from(sizes)].append(each.method)
@@ -81,3 +95,17 @@ def headline(maps: list[SafetyMap], sizes: tuple[tuple[int, ...], ...]) -> str:
         return f"None, even at n = {label(sizes[-1])}."
     rest = f" Not even at n = {label(sizes[-1])}: {', '.join(failing)}." if failing else ""
     return f"{'; '.join(parts)}.{rest}"
+
+
+def _headline_by_value(maps: list[SafetyMap], dimension: str, values: tuple[Any, ...]) -> str:
+    """More of a generator's parameter need not be better, so the safe values are listed."""
+    groups: dict[tuple[Any, ...], list[str]] = {}
+    for each in maps:
+        are_safe = ~(each.rating == UNSAFE).any(axis=1)
+        groups.setdefault(tuple(compress(values, are_safe)), []).append(each.method)
+    where = {values: "throughout", (): "nowhere"}
+    parts = (
+        f"{', '.join(groups[safe])} {where.get(safe) or 'at ' + phrase(dimension, *safe)}"
+        for safe in sorted(groups, key=len, reverse=True)
+    )
+    return f"{'; '.join(parts)}."

@@ -9,9 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..methods.catalogue import method_name
-from .dimensions import MEANINGS, MEASURE_NAMES, SCENARIO, SYMBOLS, label, phrase, phrases, varying
+from .dimensions import (
+    MEASURE_NAMES,
+    label,
+    meaning,
+    phrase,
+    phrases,
+    size_dimension,
+    symbol,
+    varying,
+)
 from .layout import MOST_COLUMNS, MOST_ROWS, arrange_dimensions, split_axis
-from .overview import TOPICS, headline, safety_maps, scenarios
+from .overview import headline, safety_maps, scenarios, topics
 from .results import Results
 from .style import MARKERS, looks
 from .wording import subject
@@ -65,8 +74,8 @@ def _describe(results: Results) -> dict[str, Any]:
         "dimensions": [
             {
                 "name": name,
-                "symbol": SYMBOLS[name],
-                "meaning": MEANINGS[name],
+                "symbol": symbol(name),
+                "meaning": meaning(name),
                 "labels": [label(value) for value in axis],
                 "phrases": [phrase(name, value) for value in axis],
             }
@@ -79,6 +88,7 @@ def _describe(results: Results) -> dict[str, Any]:
             "rowGroups": groups(rows, MOST_ROWS),
             "columnGroups": groups(columns, MOST_COLUMNS),
         },
+        "mapRows": size_dimension(grid),
         "measures": MEASURE_NAMES,
         "methods": {
             m: look._asdict() | {"name": method_name(m), "symbol": MARKERS[look.glyph][1]}
@@ -90,10 +100,10 @@ def _describe(results: Results) -> dict[str, Any]:
                 "measure": measure,
                 "title": subject(target, measure, settings.level),
             }
-            for target, measure in TOPICS
+            for target, measure in topics(results)
         ],
         "scenarios": [
-            phrases({d: scenario[d] for d in SCENARIO if d in varying(grid)})
+            phrases({d: scenario[d] for d in scenario if d in varying(grid)})
             for scenario in scenarios(results)
         ],
     }
@@ -108,7 +118,7 @@ def _maps(results: Results) -> dict[str, list[list[dict[str, Any]]]]:
     def of_topic(estimator: str, target: str, measure: str) -> list[dict[str, Any]]:
         return [
             {
-                "headline": headline(maps, results.settings.grid.n),
+                "headline": headline(maps, results.settings.grid),
                 "methods": [
                     [each.method, listed(each.worst), listed(each.mcse), each.rating.tolist()]
                     for each in maps
@@ -118,4 +128,4 @@ def _maps(results: Results) -> dict[str, list[list[dict[str, Any]]]]:
         ]
 
     estimators = results.settings.study_estimators
-    return {e: [of_topic(e, *topic) for topic in TOPICS] for e in estimators}
+    return {e: [of_topic(e, *topic) for topic in topics(results)] for e in estimators}

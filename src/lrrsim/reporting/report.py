@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
+from ..campaign.picking import replay_command
 from ..campaign.record import software_versions
-from ..methods.catalogue import PAPER, STUDY_ESTIMATORS, method_name
+from ..methods.catalogue import FAMILIES, STUDY_ESTIMATORS, method_name
 from ..text import counted, duration, percent
 from . import overview
 from .claims import check_claims
 from .claims.judging import RULE, VERDICTS
-from .dimensions import MEANINGS, label, phrases, varying
+from .dimensions import label, meaning, phrases, size_dimension, symbol, varying
 from .page_data import has_all_measures, packed_data
 from .results import Results
 
@@ -34,6 +35,8 @@ def report_files(results: Results, provenance: Mapping[str, Any]) -> Iterator[tu
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "label": label,
+        "meaning": meaning,
+        "symbol": symbol,
         "counted": counted,
         "duration": duration,
         "percent": percent,
@@ -44,8 +47,12 @@ def report_files(results: Results, provenance: Mapping[str, Any]) -> Iterator[tu
     html = environment.from_string((page / "report.html").read_text("utf-8")).render(
         campaign=results.campaign,
         settings=settings,
-        family=PAPER,
-        meanings=MEANINGS,
+        families=[FAMILIES[name] for name in settings.methods],
+        map_rows=size_dimension(settings.grid),
+        messages=[
+            each | {"command": replay_command(results.campaign, each["values"], each["replicate"])}
+            for each in provenance.get("messages", ())
+        ],
         estimator_names=STUDY_ESTIMATORS,
         criteria=overview,
         findings=findings,
@@ -95,11 +102,11 @@ def _failures(results: Results) -> list[dict[str, Any]]:
 
 
 def _losses(results: Results) -> dict[str, Any]:
-    """The studies that were left out, in all and where their share is largest."""
+    """The rows that were left out, in all and where their share is largest."""
     settings, grid = results.settings, results.settings.grid
     rows = results.block.drop_duplicates("study_estimator").index  # each of a built-in method
     left_out, failed = results.column("studies_left_out")[rows], results.column("failures")[rows]
-    share = left_out / [settings.replications * each.k for each in grid.configurations()]
+    share = left_out / [settings.replications * each.rows for each in grid.configurations()]
     worst = []
     for place in np.argsort(-share, axis=None, kind="stable")[:_MOST_CONFIGURATIONS_LISTED]:
         row, column = divmod(int(place), grid.size)
@@ -107,9 +114,9 @@ def _losses(results: Results) -> dict[str, Any]:
             configuration = grid.configuration(column)
             worst.append(
                 {
-                    "where": phrases({d: getattr(configuration, d) for d in varying(grid)}),
+                    "where": phrases({d: configuration.values[d] for d in varying(grid)}),
                     "study_estimator": settings.study_estimators[row],
-                    "share": share[row, column],
+                    "each": left_out[row, column] / settings.replications,
                     "failed": int(failed[row, column]),
                 }
             )

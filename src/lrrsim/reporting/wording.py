@@ -3,14 +3,14 @@
 from ..campaign.settings import Settings
 from ..methods.catalogue import STUDY_ESTIMATORS, method_key
 from ..text import percent
-from .dimensions import MEASURE_NAMES, SYMBOLS, phrase, phrases, worth_stating
+from .dimensions import MEASURE_NAMES, phrase, phrases, symbol, worth_stating
 from .layout import Page
 
 
 def subject(target: str, measure: str, level: float) -> str:
     """Such as "Coverage of 95% intervals for λ"."""
     what = f"{percent(level)} intervals for" if measure == "coverage" else "estimators of"
-    return f"{MEASURE_NAMES[measure]} of {what} {SYMBOLS[target]}"
+    return f"{MEASURE_NAMES[measure]} of {what} {symbol(target)}"
 
 
 def conditions(page: Page, settings: Settings) -> str:
@@ -31,11 +31,13 @@ def caption(page: Page, settings: Settings, methods: list[str]) -> str:
     else:
         reference = "zero, and the band is ±1.96 of the methods' largest Monte Carlo standard error"
     weighting = (
-        " DL, REML, MP and J pool with inverse-variance weights." if page.target == "lrr" else ""
+        " DL, REML, MP and J pool with inverse-variance weights."
+        if page.target == "lrr" and "DL" in methods
+        else ""
     )
     return (
         f"Figure {page.number}. {subject(page.target, page.measure, settings.level)}, against "
-        f"{SYMBOLS[page.x.dimension]} ({conditions(page, settings)}).{''.join(panels)} "
+        f"{symbol(page.x.dimension)} ({conditions(page, settings)}).{''.join(panels)} "
         f"Each point rests on {settings.replications:,} replications. The grey line marks "
         f"{reference}. {method_key(methods)}{weighting}"
     )

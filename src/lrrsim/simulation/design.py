@@ -1,14 +1,21 @@
-"""What is simulated: a point of the grid, and the studies that it stands for."""
+"""What is simulated: a point of the grid, and the rows that it stands for."""
 
 import hashlib
 import json
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
 from itertools import cycle, islice
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    from ..methods.arms import Arms
 
 DISTRIBUTIONS = ("lognormal", "normal", "gamma")
+MOST_ROWS_AT_ONCE = 2**20  # 8 MB an array
+_FIRST_FIELDS = 9  # of a Configuration: those that every identity has
 
 
 def arm_sizes(n: int, control_share: float) -> tuple[int, int]:
@@ -18,16 +25,42 @@ def arm_sizes(n: int, control_share: float) -> tuple[int, int]:
 
 
 def pattern_total(pattern: tuple[int, ...], k: int) -> int:
-    """The subjects in k studies whose sizes repeat `pattern`."""
+    """The sum over k studies whose values repeat `pattern`."""
     repeats, rest = divmod(k, len(pattern))
     return repeats * sum(pattern) + sum(pattern[:rest])
 
 
+def total_subjects(sizes: tuple[int, ...], rows: tuple[int, ...], k: int) -> int:
+    both = islice(zip(cycle(sizes), cycle(rows)), min(k, math.lcm(len(sizes), len(rows))))
+    return pattern_total(tuple(size * count for size, count in both), k)
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+class Population(Protocol):
+    """Whatever replicates can be drawn from: a Design, or a user's generator."""
+
+    @property
+    def identity(self) -> str:
+        """With the seed, this decides the random numbers."""
+
+    @property
+    def lrr(self) -> float: ...
+
+    @property
+    def tau2(self) -> float: ...
+
+    def batches(self, seed: int, replicates: range) -> Iterator["Arms"]:
+        """Those replicates, in order, as few at a time as memory needs."""
+
+
 @dataclass(frozen=True)
 class Design:
-    """Everything that the sampler needs, study by study."""
+    """Everything that the sampler needs, row by row."""
 
-    identity: str  # with the seed, this decides the random streams
+    identity: str
     lrr: float
     tau2: float
     distribution: str
@@ -38,15 +71,24 @@ class Design:
     control_cvs: tuple[float, ...]
     # As its true effect varies, a treatment arm keeps either its variance or its CV.
     constant_variance: bool
+    study: tuple[int, ...]
+    control_row: tuple[int, ...]  # the row itself, or an earlier one whose control sample it shares
+    within_share: float = 0.0  # of tau2
+    missing_sd: float = 0.0  # each row's chance to lose both
+    never_reported: tuple[tuple[int, int], ...] = ()  # the arm and row of other missing SDs
+    largest_drawn: float = math.inf  # a larger arm's mean and SD come from normal theory
 
-    @property
-    def k(self) -> int:
-        return len(self.control_sizes)
+    def batches(self, seed: int, replicates: range) -> Iterator["Arms"]:
+        from .sampler import draw  # planning a campaign needs no compiled code
+
+        step = max(1, MOST_ROWS_AT_ONCE // len(self.study))
+        for first in replicates[::step]:
+            yield draw(self, seed, first, min(step, replicates.stop - first))
 
 
 @dataclass(frozen=True)
 class Configuration:
-    """One point of the grid. `n` is the pattern of study sizes, of length 1 if they are equal."""
+    """One point of the grid. Patterns repeat to k studies, and have one entry if all are equal."""
 
     lrr: float
     tau2: float
@@ -57,42 +99,52 @@ class Configuration:
     control_variance: float = 1.0
     treatment_variance: float = 1.0
     control_share: float = 0.5
+    effects_per_study: tuple[int, ...] = (1,)
+    within_share: float = 0.0
+    shared_control: bool = False
+    missing_sd: float = 0.0
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _DEFAULTS}
 
     @cached_property
     def identity(self) -> str:
-        """A digest of the values. It seeds the streams and names stored chunks, so it is fixed.
-
-        A field added later must be left out while it has its default.
-        """
+        """It seeds the streams and names stored chunks, so later fields count only when set."""
         values = (self.lrr, self.tau2, self.control_mean, self.control_variance)
         reals = [float(x).hex() for x in (*values, self.treatment_variance, self.control_share)]
-        text = json.dumps([self.distribution, self.k, self.n, reals])
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        later = [(name, x) for name in LATER_KEYS if (x := getattr(self, name)) != _DEFAULTS[name]]
+        return digest([self.distribution, self.k, self.n, reals, *later])
+
+    @property
+    def rows(self) -> int:
+        """In one replicate."""
+        return pattern_total(self.effects_per_study, self.k)
 
     @property
     def subjects(self) -> int:
-        """In one replicate."""
-        return pattern_total(self.n, self.k)
+        """In one replicate, with a shared control counted in each of its rows."""
+        return total_subjects(self.n, self.effects_per_study, self.k)
 
-    def columns(self) -> dict[str, float | str]:
-        """The values as the summary shows them."""
-        values = asdict(self)
-        pattern = "equal" if len(self.n) == 1 else " ".join(map(str, self.n))
-        first = {key: values.pop(key) for key in ("lrr", "tau2", "k", "n")}
-        return {**first, "n": self.subjects / self.k, "n_pattern": pattern, **values}
-
-    @property
-    def description(self) -> str:
-        """The values as the store shows them."""
-        return json.dumps(asdict(self))
-
-    def briefly(self) -> str:
-        columns = self.columns()
-        return ", ".join(f"{key} = {columns[key]:g}" for key in ("lrr", "tau2", "k", "n"))
+    def columns(self) -> dict[str, Any]:
+        """The values as the summary shows them: a pattern as its mean, and then in full."""
+        columns: dict[str, Any] = {}
+        for name, value in self.values.items():
+            columns[name] = value
+            if isinstance(value, tuple):
+                columns[name] = pattern_total(value, self.k) / self.k
+                columns[f"{name}_pattern"] = " ".join(map(str, value)) if value[1:] else "equal"
+        return columns
 
     def design(self) -> Design:
-        arms = [arm_sizes(n, self.control_share) for n in self.n]
-        treatment_sizes, control_sizes = zip(*islice(cycle(arms), self.k), strict=True)
+        arms = cycle([arm_sizes(n, self.control_share) for n in self.n])
+        rows: list[tuple[int, int, int, int]] = []
+        for study, sizes, count in zip(
+            range(self.k), arms, cycle(self.effects_per_study), strict=False
+        ):
+            first = len(rows)
+            rows += [(*sizes, study, first + i * (not self.shared_control)) for i in range(count)]
+        treatment_sizes, control_sizes, studies, control_rows = zip(*rows, strict=True)
         return Design(
             identity=self.identity,
             lrr=float(self.lrr),
@@ -101,7 +153,37 @@ class Configuration:
             control_mean=float(self.control_mean),
             treatment_sizes=treatment_sizes,
             control_sizes=control_sizes,
-            treatment_cvs=(math.sqrt(self.treatment_variance) / self.control_mean,) * self.k,
-            control_cvs=(math.sqrt(self.control_variance) / self.control_mean,) * self.k,
+            treatment_cvs=(math.sqrt(self.treatment_variance) / self.control_mean,) * len(rows),
+            control_cvs=(math.sqrt(self.control_variance) / self.control_mean,) * len(rows),
             constant_variance=True,
+            study=studies,
+            control_row=control_rows,
+            within_share=float(self.within_share),
+            missing_sd=float(self.missing_sd),
         )
+
+
+_DEFAULTS = {field.name: field.default for field in fields(Configuration)}
+LATER_KEYS = tuple(_DEFAULTS)[_FIRST_FIELDS:]
+
+
+@dataclass(frozen=True)
+class GeneratorConfiguration:
+    """One point of the grid of a user's generator."""
+
+    values: dict[str, Any]  # lrr, tau2, k and its own parameters
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(self.values)
+
+    @property
+    def rows(self) -> int:
+        """Only the generator knows; they will grow with its studies."""
+        return int(self.values["k"])
+
+    def columns(self) -> dict[str, Any]:
+        return self.values
+
+
+AnyConfiguration = Configuration | GeneratorConfiguration

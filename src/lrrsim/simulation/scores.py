@@ -1,79 +1,111 @@
-"""The score that each replicate gives each method: its error, whether it covered, and so on."""
+"""Sums the scores that replicates give each method: its error, whether it covered, and so on.
 
+Each function takes a row a method and a column a replicate, with NaN for a failure.
+"""
+
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.cache import entry_point
+from ..compiled.cache import entry_point, inlined
 from ..methods import verdicts
 from ..methods.arms import Floats
-from ..methods.catalogue import PAPER
-from ..methods.fitting import Fits
-from .tallies import Tally
+from .tallies import Label
+
+_MISSES = ("coverage", "miss_below", "miss_above")
+
+Sums = tuple[float, float, float]  # the count, sum and sum of squares of the finite scores
+_NONE = (0.0, 0.0, 0.0)
 
 
 class Scores(NamedTuple):
-    """One measure's scores: a row a method, a column a replicate, and NaN for a failure."""
-
-    target: str
-    methods: Sequence[str]
-    measure: str
-    values: Floats
+    labels: tuple[Label, ...]
+    sums: Floats  # by measure and method
 
 
-def score_estimates(
-    target: str, methods: Sequence[str], estimates: Floats, truth: float
-) -> list[Scores]:
-    errors = estimates - truth
-    return [Scores(target, methods, "bias", errors), Scores(target, methods, "mse", errors**2)]
+@functools.cache
+def _labels(target: str, methods: tuple[str, ...], measures: tuple[str, ...]) -> tuple[Label, ...]:
+    return tuple((target, method, measure) for measure in measures for method in methods)
+
+
+def _blank(target: str, methods: Sequence[str], *measures: str) -> Scores:
+    return Scores(
+        _labels(target, tuple(methods), measures), np.zeros((len(measures), len(methods), 3))
+    )
+
+
+def score_estimates(target: str, methods: Sequence[str], estimates: Floats, truth: float) -> Scores:
+    scores = _blank(target, methods, "bias", "mse")
+    _sum_errors(estimates, float(truth), scores.sums)
+    return scores
 
 
 def score_intervals(
     target: str, methods: Sequence[str], lower: Floats, upper: Floats, truth: float
-) -> list[Scores]:
-    width = upper - lower
-    scores = _score_misses(target, methods, upper < truth, lower > truth, 0 * width)
-    return [*scores, Scores(target, methods, "width", width)]
+) -> Scores:
+    scores = _blank(target, methods, *_MISSES, "width")
+    _sum_misses(lower, upper, float(truth), scores.sums)
+    return scores
 
 
-def _score_misses(
-    target: str, methods: Sequence[str], below: np.ndarray, above: np.ndarray, zero_or_nan: Floats
-) -> list[Scores]:
-    events = {"coverage": ~(below | above), "miss_below": below, "miss_above": above}
-    return [Scores(target, methods, name, event + zero_or_nan) for name, event in events.items()]
+def score_verdicts(methods: Sequence[str], verdict: Floats, tau2: float) -> Scores:
+    scores = _blank("tau2", methods, *_MISSES, "empty")
+    _sum_verdicts(verdict, tau2 > 0, scores.sums)
+    return scores
 
 
-def score_fits(fits: Fits, lrr: float, tau2: float) -> list[Scores]:
-    """Every measure of the 20 built-in methods."""
-    verdict, zero_or_nan = fits.tau2_verdict, 0 * fits.tau2_verdict
-    empty = verdict == verdicts.EMPTY
-    below = (verdict == verdicts.BELOW) | (empty & (tau2 > 0))
-    return [
-        *score_estimates("tau2", PAPER.names("tau2"), fits.tau2, tau2),
-        *_score_misses(
-            "tau2", PAPER.names("tau2_interval"), below, verdict == verdicts.ABOVE, zero_or_nan
-        ),
-        Scores("tau2", PAPER.names("tau2_interval"), "empty", empty + zero_or_nan),
-        *score_estimates("lrr", PAPER.names("lrr"), fits.lrr, lrr),
-        *score_intervals("lrr", PAPER.names("lrr_interval"), *fits.lrr_bounds(), lrr),
-    ]
+@inlined
+def _with(sums: Sums, score: float) -> Sums:
+    if not math.isfinite(score):
+        return sums
+    return sums[0] + 1, sums[1] + score, sums[2] + score * score
 
 
-def tally(scores: Sequence[Scores], replications: int, studies_left_out: int) -> Tally:
-    labels = tuple((s.target, method, s.measure) for s in scores for method in s.methods)
-    values = np.concatenate([np.empty((0, replications)), *(each.values for each in scores)])
-    sums = np.zeros((len(labels), 3))
-    _add_up(values, sums)
-    return Tally(labels, sums, replications, studies_left_out)
+@inlined
+def _put(row: Floats, sums: Sums) -> None:
+    row[0], row[1], row[2] = sums
+
+
+@inlined
+def _put_shares(rows: Floats, count: float, events: tuple[float, ...]) -> None:
+    for measure in range(len(events)):
+        _put(rows[measure], (count, float(events[measure]), float(events[measure])))
 
 
 @entry_point
-def _add_up(values: Floats, sums: Floats) -> None:
-    for row in range(len(values)):
-        count = total = squares = 0.0
-        for value in values[row]:
-            if math.isfinite(value):
-                count, total, squares = count + 1, total + value, squares + value * value
-        sums[row, 0], sums[row, 1], sums[row, 2] = count, total, squares
+def _sum_errors(estimates: Floats, truth: float, sums: Floats) -> None:
+    for method in range(len(estimates)):
+        errors = squares = _NONE
+        for replicate in range(estimates.shape[1]):
+            error = estimates[method, replicate] - truth
+            errors, squares = _with(errors, error), _with(squares, error * error)
+        _put(sums[0, method], errors)
+        _put(sums[1, method], squares)
+
+
+@entry_point
+def _sum_misses(lower: Floats, upper: Floats, truth: float, sums: Floats) -> None:
+    for method in range(len(lower)):
+        widths, below, above = _NONE, 0, 0
+        for replicate in range(lower.shape[1]):
+            low, high = lower[method, replicate], upper[method, replicate]
+            widths = _with(widths, high - low)
+            below += (high < truth) & math.isfinite(high - low)
+            above += (low > truth) & math.isfinite(high - low)
+        _put_shares(sums[:, method], widths[0], (int(widths[0]) - below - above, below, above))
+        _put(sums[3, method], widths)
+
+
+@entry_point
+def _sum_verdicts(verdict: Floats, zero_is_a_miss: bool, sums: Floats) -> None:
+    for method in range(len(verdict)):
+        count = below = above = empty = 0
+        for replicate in range(verdict.shape[1]):
+            side = verdict[method, replicate]
+            count, empty = count + (not math.isnan(side)), empty + (side == verdicts.EMPTY)
+            below, above = below + (side == verdicts.BELOW), above + (side == verdicts.ABOVE)
+        below += empty * zero_is_a_miss
+        _put_shares(sums[:, method], float(count), (count - below - above, below, above, empty))

@@ -39,11 +39,14 @@ _SINE_SERIES = (1.57079632, -0.645963761, 0.0796899269, -0.0046741575, 0.0001516
 _COSINE_SERIES = (0.999999953, -1.23369821, 0.253650745, -0.0208106275, 0.000858190619)
 
 
+def stream_key(seed: int, identity: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"{seed} {identity}".encode()).digest()[:16], "little")
+
+
 def starting_states(seed: int, identity: str, first: int, count: int) -> States:
     """The four words of each stream from replicate `first` on, padded to whole vectors."""
-    key = int.from_bytes(hashlib.sha256(f"{seed} {identity}".encode()).digest()[:16], "little")
     padded = -(-count // LANES) * LANES
-    blocks = np.random.Philox(key=key, counter=first).random_raw((padded, 4))
+    blocks = np.random.Philox(key=stream_key(seed, identity), counter=first).random_raw((padded, 4))
     return np.ascontiguousarray(blocks.T.astype(np.uint32)).view(np.int32)
 
 
@@ -92,6 +95,12 @@ def next_normal(state: State) -> tuple[State, Vector]:
     """One standard normal, as a double."""
     state, radius, _, sine = polar_normals(state)
     return state, to_double(radius * sine)
+
+
+@inlined
+def next_uniform(state: State) -> tuple[State, Vector]:
+    state, bits = next_bits(state)
+    return state, to_double(_uniform(bits))
 
 
 @inlined

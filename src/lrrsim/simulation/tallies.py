@@ -3,7 +3,10 @@
 Every measure is the mean of a score. A tally keeps that score's count, sum and sum of squares.
 """
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +16,31 @@ Label = tuple[str, str, str]  # target, method, measure
 TARGETS = ("tau2", "lrr")
 MEASURES = ("bias", "mse", "coverage", "miss_below", "miss_above", "width", "empty")
 _SHARES = frozenset({"coverage", "miss_below", "miss_above", "empty"})
+_MOST_MESSAGES, _LONGEST_MESSAGE = 10, 300
+
+
+class Message(NamedTuple):
+    """An error or a warning from a user's method."""
+
+    kind: str
+    text: str
+    times: int  # the replicates that gave it
+    replicate: int  # the first of them, from 1
+
+    @property
+    def gist(self) -> tuple[str, str]:
+        """The same for messages that differ only in their numbers."""
+        return self.kind, re.sub(r"-?[\d.]+(e[+-]?\d+)?", "", self.text)
+
+
+def commonest(messages: Iterable[Message]) -> list[Message]:
+    """Each once, errors first."""
+    merged: dict[tuple[str, str], Message] = {}
+    for message in messages:
+        message = message._replace(text=" ".join(message.text.split())[:_LONGEST_MESSAGE])
+        first = merged.get(message.gist, message._replace(times=0))
+        merged[message.gist] = first._replace(times=first.times + message.times)
+    return sorted(merged.values(), key=lambda each: (each.kind, -each.times))[:_MOST_MESSAGES]
 
 
 @dataclass(frozen=True)
@@ -23,10 +51,18 @@ class Tally:
     sums: NDArray[np.float64]  # a row a label: count, sum and sum of squares of the finite scores
     replications: int
     studies_left_out: int
+    messages: tuple[Message, ...] = ()
+    seconds: float = 0.0  # that the methods took
+    draw_seconds: float = 0.0
 
     def __add__(self, other: "Tally") -> "Tally":
         counts = other.replications, other.studies_left_out
-        return self.with_chunks(other.labels, other.sums[None], *counts)
+        return replace(
+            self.with_chunks(other.labels, other.sums[None], *counts),
+            messages=self.messages + other.messages,
+            seconds=self.seconds + other.seconds,
+            draw_seconds=self.draw_seconds + other.draw_seconds,
+        )
 
     def with_chunks(
         self, labels: tuple[Label, ...], sums: NDArray[np.float64], replications: int, left_out: int

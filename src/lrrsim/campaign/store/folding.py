@@ -85,7 +85,7 @@ def _row_groups(blocks: Iterable[Block], most_chunks: int) -> Iterator[list[Bloc
         while start < block.stop:
             group.append(block.only(range(start, min(block.stop, start + most_chunks - chunks))))
             start, chunks = group[-1].stop, chunks + len(group[-1].sums)
-            seconds += group[-1].cpu_seconds
+            seconds += group[-1].cost.share
             if chunks == most_chunks or seconds >= _SECONDS_IN_A_ROW_GROUP:
                 yield group
                 group, chunks, seconds = [], 0, 0.0

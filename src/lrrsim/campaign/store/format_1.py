@@ -5,7 +5,6 @@ store/v1/<series>/<configuration>/<chunk>-<size>-<family>-<study estimators>-<ch
 
 import functools
 import json
-import math
 import os
 import re
 import zlib
@@ -15,7 +14,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from .pieces import LEFT_OUT, Block, DamageError, Key, Piece
+from .pieces import LEFT_OUT, Block, Cost, DamageError, Key, Piece
 
 _NAME = re.compile(r"((\d+)-(\d+)-(\w+)-([a-z+]+))-([0-9a-f]{8})\.parquet")
 _LABELS = ("study_estimator", "target", "method", "measure")
@@ -49,7 +48,7 @@ class OldFolder:
             ):
                 run = [chunk for _, chunk in pairs]
                 address = "/".join(by_chunk[chunk] for chunk in run)
-                pieces.append(Piece(key, run[0], run[-1] + 1, math.nan, self, address))
+                pieces.append(Piece(key, run[0], run[-1] + 1, Cost(0), self, address))
         return pieces
 
     def content(self, name: str) -> bytes | None:
@@ -74,7 +73,7 @@ class OldFolder:
                 np.vstack([sums[places], last_row])[None],
                 json.dumps(about["configuration"]),
                 about["software"],
-                about["cpu_seconds"] / len(left_out),
+                Cost(about["cpu_seconds"] / len(left_out)),
             )
 
 

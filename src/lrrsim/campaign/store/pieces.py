@@ -1,10 +1,12 @@
 """A run of consecutive chunks: where it is stored, and its numbers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from ...simulation import CHUNK_SIZE
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -24,6 +26,14 @@ class Key(NamedTuple):
     size: int  # replicates in a chunk
 
 
+class Cost(NamedTuple):
+    """Seconds. Drawing serves several blocks, so `share` has only a part of it."""
+
+    share: float
+    fit: float = 0.0
+    draw: float = 0.0
+
+
 @dataclass(frozen=True)
 class Block:
     """The numbers of consecutive chunks."""
@@ -34,7 +44,8 @@ class Block:
     sums: "NDArray[Any]"  # by chunk and label: the count, the sum and the sum of squares
     description: str  # the configuration's values, as JSON
     software: str
-    cpu_seconds: float
+    cost: Cost
+    messages: Sequence[Any] = ()  # each a kind, a text, how often, and a replicate from 1
 
     @property
     def stop(self) -> int:
@@ -44,8 +55,9 @@ class Block:
         if len(chunks) == len(self.sums):
             return self
         sums = self.sums[chunks.start - self.first : chunks.stop - self.first]
-        cpu_seconds = self.cpu_seconds * len(chunks) / len(self.sums)
-        return replace(self, first=chunks.start, sums=sums, cpu_seconds=cpu_seconds)
+        cost = Cost._make(seconds * len(chunks) / len(self.sums) for seconds in self.cost)
+        messages = [each for each in self.messages if (each[-1] - 1) // CHUNK_SIZE in chunks]
+        return replace(self, first=chunks.start, sums=sums, cost=cost, messages=messages)
 
 
 class Source(Protocol):
@@ -61,7 +73,7 @@ class Piece(NamedTuple):
     key: Key
     first: int
     stop: int
-    cpu_seconds: float  # NaN if only the block knows
+    cost: Cost  # zero if only the block knows
     source: Source
     address: Any  # within the source
 
@@ -103,7 +115,9 @@ def joined(blocks: Iterable[Block]) -> Iterator[Block]:
             runs.append([block])
     for run in runs:
         sums = np.concatenate([block.sums for block in run])
-        yield replace(run[0], sums=sums, cpu_seconds=sum(block.cpu_seconds for block in run))
+        cost = Cost._make(map(sum, zip(*(block.cost for block in run), strict=True)))
+        messages = [message for block in run for message in block.messages]
+        yield replace(run[0], sums=sums, cost=cost, messages=messages)
 
 
 def index_of(blocks: Iterable[Block]) -> dict[str, Any]:
@@ -115,7 +129,8 @@ def index_of(blocks: Iterable[Block]) -> dict[str, Any]:
             *block.key,
             block.first,
             block.stop,
-            round(block.cpu_seconds, 6),
+            [round(seconds, 6) for seconds in block.cost],
+            block.messages,
             labels.setdefault(block.labels, len(labels)),
             software.setdefault(block.software, len(software)),
         ]
@@ -131,18 +146,21 @@ class Address(NamedTuple):
     row: int
     labels: "tuple[Label, ...]"
     software: str
+    messages: Sequence[Any]
 
 
 def pieces_in(index: dict[str, Any], source: Source, container: int) -> Iterator[Piece]:
     labels, row = [tuple(map(tuple, each)) for each in index["labels"]], 0
-    for *key, first, stop, cpu_seconds, its_labels, software in index["blocks"]:
-        address = Address(container, row, labels[its_labels], index["software"][software])
-        yield Piece(Key(*key), first, stop, cpu_seconds, source, address)
+    for *key, first, stop, cost, messages, its_labels, software in index["blocks"]:
+        address = Address(
+            container, row, labels[its_labels], index["software"][software], messages or ()
+        )
+        yield Piece(Key(*key), first, stop, Cost(*cost), source, address)
         row += (stop - first) * len(address.labels)
 
 
 def block_at(piece: Piece, rows: "NDArray[Any]", description: str) -> Block:
     """`rows` start with the piece's first."""
-    _, _, labels, software = piece.address
+    _, _, labels, software, messages = piece.address
     sums = rows[: (piece.stop - piece.first) * len(labels)].reshape(-1, len(labels), 3)
-    return Block(piece.key, piece.first, labels, sums, description, software, piece.cpu_seconds)
+    return Block(piece.key, piece.first, labels, sums, description, software, piece.cost, messages)

@@ -57,7 +57,7 @@ class Segment:
     def load(self, piece: Piece) -> Iterator[Block]:
         import numpy as np
 
-        start, row, labels, _ = piece.address
+        start, row, labels, *_ = piece.address
         try:
             with self.path.open("rb", buffering=0) as file:
                 if start not in self._verified:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...campaign.settings import Grid, Settings
-from ..dimensions import SCENARIO, phrase
+from ...campaign.grid import Grid
+from ...campaign.settings import Settings
+from ..dimensions import phrase, scenario_dimensions
 from ..layout import plan_figures
 from ..results import Results
 
@@ -93,10 +94,12 @@ class Evidence:
     ) -> Estimate:
         """A dimension that `where` does not narrow takes all the paper's values."""
         settings = self.results.settings
+        if settings.generator or "paper" not in settings.methods:
+            raise NotCoveredError("It needs the paper's design and methods.")
         if estimator not in settings.study_estimators:
             raise NotCoveredError(f"It needs the {estimator} study estimator.")
         wanted = Grid(**where).axes
-        for dimension in (*SCENARIO, *_AXES[1:]):
+        for dimension in (*scenario_dimensions(settings.grid), *_AXES[1:]):
             if lacking := [v for v in wanted[dimension] if v not in settings.grid.axes[dimension]]:
                 raise NotCoveredError(f"The grid lacks {phrase(dimension, *lacking)}.")
 

@@ -47,9 +47,10 @@ function addSelect(container, id, title, choices) {
   return select;
 }
 
-// The paper advises a corrected estimator, so the page opens with one if there is one.
+// The page opens with the estimator that is advised, as far as the campaign has it.
 function addEstimatorSelect(container, id) {
   const select = addSelect(container, id, "Study estimator", about.studyEstimators.map((name) => [name, name]));
-  select.value = about.studyEstimators.find((name) => name !== "usual") ?? "usual";
+  const has = (name) => about.studyEstimators.includes(name);
+  select.value = ["typical_cv", ...about.studyEstimators.filter((name) => name !== "usual"), "usual"].find(has);
   return select;
 }

@@ -12,7 +12,7 @@ function cellText(value, measure) {
 
 function mapTable([method, worst, mcse, ratings], measure) {
   const heads = dimensions.k.labels.map((k) => element("th", { scope: "col" }, k));
-  const rows = dimensions.n.labels.map((n, row) => {
+  const rows = dimensions[about.mapRows].labels.map((n, row) => {
     const cells = worst[row].map((value, column) => {
       const rating = ratings[row][column];
       const title = `${RATINGS[rating]}: ${value} ± ${mcse[row][column]}`;
@@ -21,7 +21,7 @@ function mapTable([method, worst, mcse, ratings], measure) {
     return element("tr", {}, element("th", { scope: "row" }, n), ...cells);
   });
   const caption = element("caption", { title: about.methods[method].name }, method);
-  const head = element("tr", {}, element("th", {}, "n \\ K"), ...heads);
+  const head = element("tr", {}, element("th", {}, `${dimensions[about.mapRows].symbol} \\ K`), ...heads);
   return element("div", { className: "scrolls" }, element("table", { className: "map" }, caption, head, ...rows));
 }
 

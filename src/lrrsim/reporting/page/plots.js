@@ -31,7 +31,7 @@ function referenceLines(measure) {
 
 // The varying dimensions, outermost first, and each position's place on every one of them.
 function nestedOrder() {
-  const inner = ["n", "k", "lrr", "tau2"];
+  const inner = [...new Set([about.mapRows, "k", "lrr", "tau2"])];
   const names = [...about.dimensions.map(({ name }) => name).filter((name) => !inner.includes(name)), ...inner];
   const loops = names.map((name) => dimensions[name]).filter(({ size }) => size > 1);
   let positions = [[]];

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...methods.arms import Floats
 from ...methods.bounds import tau2_bounds
-from ...methods.catalogue import PAPER
+from ...methods.catalogue import PAPER, PAPERS_ESTIMATORS
 from ...methods.effects import study_effects
 from ...methods.fitting import fit
 from ..reading.checking import Rows
@@ -26,7 +26,7 @@ class PaperFits:
 
 def fit_paper_methods(usable: Rows, study_estimator: str, level: float) -> PaperFits:
     """On the rows that the study estimator can use: for the paper's three, the complete ones."""
-    is_papers = study_estimator in ("usual", "corrected", "lajeunesse")
+    is_papers = study_estimator in PAPERS_ESTIMATORS
     also = [advised_estimator(study_estimator)] * is_papers
     rows = usable_by(usable, study_estimator, *also)
     if not len(rows):

@@ -1,6 +1,7 @@
 """An analysis as text to read: the answer, then its support, then how the table was read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from ...methods.catalogue import PAPER, STUDY_ESTIMATORS, method_key
 from ...text import counted, listed, percent
@@ -160,6 +161,17 @@ def describe_methods(findings: Findings) -> Iterator[str]:
     empty = ", ".join(method for method, bounds in intervals["tau2"].items() if bounds[1] == 0)
     note = f"\n  {empty}: the test accepts no τ² at all, which is shown as 0 to 0." * bool(empty)
     yield f"Variance τ² between rows ({estimator})\n{aligned(tau2)}{note}"
+
+
+def describe_results(title: str, results: Mapping[str, Mapping[str, Any]]) -> str:
+    """`results` has estimates of `lrr` and `tau2`, and an `lrr_interval`, by method."""
+    if not results:
+        return f"{title} fail, with fewer than two studies."
+    rows = [["", "λ", "lower", "upper", "τ²"]]
+    for method, bounds in results["lrr_interval"].items():
+        tau2 = number(results["tau2"][method]) if method in results["tau2"] else ""
+        rows.append([method, *map(number, (sum(bounds) / 2, *bounds)), tau2])
+    return f"{title}\n{aligned(rows)}"
 
 
 def describe_input(findings: Findings, left_out: Sequence[Exclusion]) -> Iterator[str]:

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lrrsim.campaign.survey import survey
-from lrrsim.campaign.trial import try_extra_methods
+from lrrsim.campaign.survey import survey, tried_and_surveyed
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
 from support import ROOT, oracle
@@ -76,7 +75,7 @@ def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
 )
 def test_the_trial_names_the_users_file_and_line(tmp_path, body, message):
     with pytest.raises(InputError, match=message):
-        try_extra_methods(campaign_in(tmp_path, extra_methods=method(tmp_path, body)))
+        tried_and_surveyed(campaign_in(tmp_path, extra_methods=method(tmp_path, body)))
 
 
 @pytest.mark.parametrize(
@@ -85,13 +84,20 @@ def test_the_trial_names_the_users_file_and_line(tmp_path, body, message):
         ("absent.py:f", "cannot read absent.py"),
         ("absent_module:f", "no module absent_module"),
         ("methods.py", "write 'methods.py' as file.py:function"),
-        ("methods.py:REML", "another method is called REML"),
+        ("json:REML", "another method is called REML"),
         ("json:absent", "defines no function named absent"),
     ],
 )
 def test_a_bad_entry_is_refused(tmp_path, entry, message):
     with pytest.raises(InputError, match=message):
-        try_extra_methods(campaign_in(tmp_path, extra_methods=entry))
+        tried_and_surveyed(campaign_in(tmp_path, extra_methods=entry))
+
+
+def test_a_method_may_have_the_name_of_one_that_the_campaign_does_not_run(tmp_path):
+    entry = method(tmp_path, "return {'lrr': s.yi[:, 0]}", "MLMA")
+    assert len(rows(summarise(tmp_path, extra_methods=entry), "MLMA", "bias")) == 4
+    with pytest.raises(InputError, match="another method is called MLMA"):
+        campaign_in(tmp_path, extra_methods=entry, methods="multilevel")
 
 
 def test_a_module_in_the_working_folder_can_be_named(tmp_path, monkeypatch):

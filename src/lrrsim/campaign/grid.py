@@ -1,0 +1,192 @@
+"""The grid of a campaign: the built-in design's, or that of a user's generator."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from ..simulation.design import (
+    AnyConfiguration,
+    Configuration,
+    GeneratorConfiguration,
+    arm_sizes,
+    pattern_total,
+    total_subjects,
+)
+from .values import Strict, axis, list_of, listed, number, real, whole
+
+MOST_CONFIGURATIONS = 100_000
+MOST_ROWS = 10_000
+MOST_SUBJECTS = 10**7
+LARGEST_LRR = 20
+
+# These are arguments of a generator, columns of the summary, or options of `lrrsim replay`.
+_RESERVED = {
+    *("lrr", "tau2", "k", "rng", "replicates", "study_estimator", "target", "method", "measure"),
+    *("value", "mcse", "replications", "failures", "studies_left_out"),
+    *("replicate", "output", "json", "results", "configfile", "help"),
+}
+
+
+def _shortest_pattern(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    """[10, 10] is the same design as 10, and should find the same stored chunks."""
+    lengths = (n for n in range(1, len(sizes) + 1) if len(sizes) % n == 0)
+    return next(sizes[:n] for n in lengths if sizes[:n] * (len(sizes) // n) == sizes)
+
+
+def _by_mean(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...], ...]:
+    return tuple(sorted(set(patterns), key=lambda n: (sum(n) / len(n), len(n), n)))
+
+
+def parameter_value(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() in ("true", "false"):
+        return value.lower() == "true"
+    return value if isinstance(value, bool) else number(value)
+
+
+def _parameter_values(name: str, given: Any) -> tuple[Any, ...]:
+    values = [parameter_value(value) for value in listed(given)]
+    kinds = {float if type(value) is int else type(value) for value in values}
+    if len(kinds) != 1 or not kinds <= {bool, float, str}:
+        raise ValueError(f"{name} should be a list of numbers, of words, or of true and false")
+    for value in values:
+        # Values become parts of file names, and cells of a spreadsheet.
+        if isinstance(value, str) and not re.fullmatch(r"\w[\w .+-]{0,39}", value):
+            raise ValueError(
+                f"{name} has {value!r}; use up to 40 letters, digits, spaces and . + -"
+            )
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ValueError(f"{name} has {value}; use finite numbers")
+    return tuple(sorted(set(values)))
+
+
+def _parameters(given: Any) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(given or {}, Mapping):
+        raise ValueError("should hold names, each with a list of values")
+    for name in given or {}:
+        if not re.fullmatch(r"[A-Za-z][\w.]*", str(name), re.ASCII) or name in _RESERVED:
+            raise ValueError(
+                f"cannot have one called {name!r}. Choose a plain name that is not in use"
+            )
+    return {name: _parameter_values(name, given[name]) for name in sorted(given or {})}
+
+
+def _none_without_a_generator(parameters: dict[str, Any]) -> dict[str, Any]:
+    if parameters:
+        raise ValueError("are for a generator of your own. Set `generator`, or remove them")
+    return parameters
+
+
+_Lrrs: Any = axis(real(ge=-LARGEST_LRR, le=LARGEST_LRR))
+_Tau2s: Any = axis(real(ge=0, le=100))
+_StudyCounts: Any = axis(whole(ge=2, le=MOST_ROWS))
+_Patterns: Any = list_of(list_of(whole(ge=1), _shortest_pattern), _by_mean)
+_Distributions: Any = axis(Literal["lognormal", "normal", "gamma"])
+_Scales: Any = axis(real(ge=1e-12, le=1e12))
+_Shares: Any = axis(real(gt=0, lt=1))
+_Proportions: Any = axis(real(ge=0, le=1))
+_Chances: Any = axis(real(ge=0, lt=1))
+_Switches: Any = axis(bool)
+_Parameters = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_parameters)]
+
+
+class AnyGrid(Strict):
+    """Every combination of its axes' values is simulated."""
+
+    lrr: _Lrrs = (0, 0.2, 0.5, 1, 2)
+    tau2: _Tau2s = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+    k: _StudyCounts = (5, 10, 30, 50, 100, 125)
+
+    @property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        fields = dict(self)
+        parameters = fields.pop("parameters")
+        return {**fields, **parameters}
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def at(self, values: dict[str, Any]) -> AnyConfiguration:
+        raise NotImplementedError
+
+    def configurations(self) -> Iterator[AnyConfiguration]:
+        axes = self.axes
+        return (self.at(dict(zip(axes, each, strict=True))) for each in product(*axes.values()))
+
+    def configuration(self, index: int) -> AnyConfiguration:
+        """The one at that place in `configurations`."""
+        values: dict[str, Any] = {}
+        for name, its_values in reversed(self.axes.items()):
+            index, place = divmod(index, len(its_values))
+            values = {name: its_values[place], **values}
+        return self.at(values)
+
+    @model_validator(mode="after")
+    def _not_too_large(self) -> Self:
+        if self.size > MOST_CONFIGURATIONS:
+            raise ValueError(
+                f"has {self.size:,} configurations, and the limit is {MOST_CONFIGURATIONS:,}. "
+                "Shorten a list, or split the campaign"
+            )
+        return self
+
+
+class Grid(AnyGrid):
+    """The built-in design's. Each axis is a field of Configuration."""
+
+    n: _Patterns = (4, 10, 20, 40, 100, 250, 640, 1000)
+    distribution: _Distributions = "lognormal"
+    control_mean: _Scales = 1
+    control_variance: _Scales = 1
+    treatment_variance: _Scales = 1
+    control_share: _Shares = 0.5
+    effects_per_study: _Patterns = 1
+    within_share: _Proportions = 0
+    shared_control: _Switches = False
+    missing_sd: _Chances = 0
+    parameters: Annotated[_Parameters, AfterValidator(_none_without_a_generator)] = {}  # noqa: RUF012
+
+    def at(self, values: dict[str, Any]) -> Configuration:
+        return Configuration(**values)
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        k = max(self.k)
+        if (rows := max(pattern_total(each, k) for each in self.effects_per_study)) > MOST_ROWS:
+            raise ValueError(
+                f"k = {k:,} and effects_per_study give {rows:,} rows a replicate, and the limit is "
+                f"{MOST_ROWS:,}. Lower one of them"
+            )
+        subjects = max(total_subjects(*both, k) for both in product(self.n, self.effects_per_study))
+        if subjects > MOST_SUBJECTS:
+            raise ValueError(
+                f"k = {k:,} and n give {subjects:,} subjects a replicate, and the limit "
+                f"is {MOST_SUBJECTS:,}. Lower grid.k or grid.n"
+            )
+        for n, share in product([min(map(min, self.n))], self.control_share):
+            if min(arms := arm_sizes(n, share)) < 2:
+                raise ValueError(
+                    f"n = {n} with control_share = {share} gives arms of {arms[0]} and {arms[1]}, "
+                    "and an arm needs 2 subjects. Raise grid.n, which counts both arms"
+                )
+        return self
+
+
+class GeneratorGrid(AnyGrid):
+    parameters: _Parameters = {}  # noqa: RUF012
+
+    def at(self, values: dict[str, Any]) -> GeneratorConfiguration:
+        return GeneratorConfiguration(values)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_the_built_in_keys(cls, values: Any) -> Any:
+        """They do not apply, and cannot be refused: config/config.yaml lies under every file."""
+        if not isinstance(values, Mapping):
+            return values
+        unused = Grid.model_fields.keys() - cls.model_fields.keys()
+        return {key: value for key, value in values.items() if key not in unused}

@@ -1,0 +1,100 @@
+"""What users' code takes: as timed in its trial, and then as stored chunks took."""
+
+import bisect
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import TYPE_CHECKING, Any
+
+from ..simulation.design import AnyConfiguration
+from .grid import AnyGrid
+from .store.pieces import Piece
+
+if TYPE_CHECKING:
+    from .record import Campaign
+
+GENERATOR = "generator"
+
+
+@dataclass
+class Timings:
+    """Of the generator and of each extra method, the latter by its fingerprint."""
+
+    trials: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  # rows, and seconds
+    megabytes: float = 0.0
+
+    def record(self) -> dict[str, Any]:
+        return {"trials": self.trials, "megabytes": self.megabytes}
+
+
+def time_users_code(campaign: "Campaign", families: Iterable[str]) -> Timings:
+    """Try the generator and those of `families` that are extra methods. Raises InputError."""
+    extras = [each.fingerprint for each in campaign.extra_methods if each.fingerprint in families]
+    if not (extras or campaign.generator):
+        return Timings()
+    from ..user_code.r_process import end_r
+    from ..user_code.trial import try_generator, try_method
+    from .simulator import Simulator
+
+    settings, trials = campaign.settings, {}
+    configurations = _small_middle_and_large(settings.grid)
+    try:
+        simulator = Simulator(campaign)
+        populations = list(map(simulator.population, configurations))
+        if campaign.generator:
+            trials[GENERATOR] = try_generator(populations, settings.seed, settings.level)
+        for family in extras:
+            arguments = populations, settings.study_estimators, settings.seed, settings.level
+            trials[family] = try_method(simulator.method(family), *arguments)
+    finally:
+        end_r()
+    rows = [each.rows for each in configurations]
+    points = {name: list(zip(rows, trial.seconds, strict=True)) for name, trial in trials.items()}
+    return Timings(points, max(trial.megabytes for trial in trials.values()))
+
+
+def _small_middle_and_large(grid: AnyGrid) -> list[AnyConfiguration]:
+    axes = grid.axes.items()
+    points = [{name: x[round(at * (len(x) - 1))] for name, x in axes} for at in (0, 0.5, 1)]
+    return [grid.at(point) for i, point in enumerate(points) if point not in points[:i]]
+
+
+class Rates:
+    """Seconds for one replicate, and for a method with one study estimator."""
+
+    def __init__(self, timings: Timings) -> None:
+        self._trials = timings.trials
+        self._stored: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
+        self._own: dict[tuple[str, str], float] = {}
+        self._curves: dict[str, list[tuple[int, float]]] = {}
+
+    def learn(self, configuration: AnyConfiguration, pieces: Iterable[Piece]) -> None:
+        seconds, replicates = defaultdict[str, float](float), defaultdict[str, int](int)
+        for piece in pieces:
+            for name, taken in ((piece.key.family, piece.cost.fit), (GENERATOR, piece.cost.draw)):
+                if taken > 0:  # format 1 does not say
+                    seconds[name] += taken
+                    replicates[name] += (piece.stop - piece.first) * piece.key.size
+        for name in seconds:
+            self._own[name, configuration.identity] = seconds[name] / replicates[name]
+            self._stored[name][configuration.rows].append(seconds[name] / replicates[name])
+
+    def of(self, name: str, configuration: AnyConfiguration) -> float | None:
+        """From its own chunks, or else by a power law between the nearest numbers of rows."""
+        if self._own and (own := self._own.get((name, configuration.identity))):
+            return own
+        if name not in self._curves:
+            tried = defaultdict(list)
+            for rows, seconds in self._trials.get(name, ()):
+                tried[rows].append(max(seconds, 1e-9))
+            known = {**tried, **self._stored[name]}
+            self._curves[name] = sorted((rows, fmean(each)) for rows, each in known.items())
+        if not (curve := self._curves[name]):
+            return None
+        above = bisect.bisect_left(curve, (configuration.rows,))
+        (rows0, low), (rows1, high) = curve[max(above - 1, 0)], curve[min(above, len(curve) - 1)]
+        if rows0 == rows1:
+            return low
+        return float(low * (high / low) ** math.log(configuration.rows / rows0, rows1 / rows0))

@@ -1,0 +1,184 @@
+# Serves users' R functions to lrrsim, whose r_process.py is the other end. It needs base R alone.
+# Everything is local, so that nothing in a user's file can replace it.
+local(envir = new.env(parent = baseenv()), {
+  pipes <- commandArgs(trailingOnly = TRUE)
+  requests <- file(pipes[1], "rb", raw = TRUE)
+  answers <- file(pipes[2], "wb", raw = TRUE)
+  functions <- new.env()
+
+  summaries <- c("m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i")
+  outputs <- list(tau2 = 1, lrr = 2, tau2_interval = 3:4, lrr_interval = 5:6) # places in a result
+
+  # Ends the request, and with it the job. It is no error, so that no handler of errors takes it.
+  refuse <- function(...) invokeRestart("refuse", paste0(...))
+
+  # Whatever the user's .Rprofile or an earlier replicate chose.
+  seed_with <- function(seed) set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+
+  # These depend on the machine and not on the data, so they must not count against a method.
+  is_the_machines_fault <- function(error) {
+    inherits(error, "packageNotFoundError") ||
+      grepl("cannot allocate|memory exhausted|unable to load shared", conditionMessage(error))
+  }
+
+  explain <- function(error) {
+    advice <- if (inherits(error, "packageNotFoundError")) ". Install it, or set R_LIBS." else ""
+    paste0(conditionMessage(error), advice)
+  }
+
+  # The line of the user's file that is being run, from within a handler.
+  line_in <- function(file) {
+    places <- Filter(Negate(is.null), lapply(sys.calls(), attr, "srcref"))
+    places <- Filter(function(at) identical(attr(at, "srcfile")$filename, file), places)
+    if (length(places)) paste0("at line ", places[[length(places)]][1], " ") else ""
+  }
+
+  load <- function(key, texts, numbers) {
+    file <- texts[1]
+    lines <- strsplit(texts[3], "\n", fixed = TRUE)[[1]]
+    code <- tryCatch(
+      parse(text = lines, srcfile = srcfilecopy(file, lines), keep.source = TRUE, encoding = "UTF-8"),
+      error = function(error) refuse(sub("\n.*", "", conditionMessage(error)), ". Mend the syntax.")
+    )
+    home <- new.env(parent = globalenv())
+    seed_with(1)
+    for (i in seq_along(code)) {
+      tryCatch(eval(code[[i]], home), error = function(error) {
+        refuse(file, ", line ", attr(code, "srcref")[[i]][1], ": ", explain(error))
+      })
+    }
+    found <- get0(texts[2], home, mode = "function", inherits = FALSE)
+    if (is.null(found)) refuse(file, " defines no function named ", texts[2], ".")
+    functions[[key]] <- list(call = found, file = file)
+    list()
+  }
+
+  # A method's list as six numbers.
+  as_result <- function(returned) {
+    advice <- paste0(" Return a list with one or more of ", toString(names(outputs)), ".")
+    if (is.null(names(returned))) refuse("returned a ", class(returned)[1], " without names.", advice)
+    result <- rep(NA_real_, 6)
+    for (name in names(returned)) {
+      value <- returned[[name]]
+      places <- outputs[[name]]
+      if (is.null(places)) refuse("returned an element named '", name, "'.", advice)
+      if (all(is.na(value))) next
+      if (!is.numeric(value) || length(value) != length(places)) {
+        refuse(
+          "returned ", name, " as ", length(value), " of type ", typeof(value), ". Make it ",
+          if (length(places) == 1) "one number." else "two numbers: c(lower, upper)."
+        )
+      }
+      result[places] <- value
+    }
+    result
+  }
+
+  fit <- function(key, texts, numbers) {
+    method <- functions[[key]]$call
+    level <- numbers[1]
+    count <- numbers[2]
+    seeds <- numbers[2 + seq_len(count)]
+    columns <- c("yi", "vi", "study", summaries)
+    rows <- (length(numbers) - 2 - count) / count / length(columns)
+    data <- array(numbers[-seq_len(2 + count)], c(rows, count, length(columns)))
+    takes_level <- length(formals(method)) > 1
+
+    results <- matrix(NA_real_, 6, count)
+    given <- said <- character()
+    said_at <- integer()
+    for (i in seq_len(count)) {
+      studies <- lapply(seq_along(columns), function(column) data[, i, column])
+      studies[[3]] <- as.integer(studies[[3]])
+      attributes(studies) <- list(names = columns, class = "data.frame", row.names = c(NA, -rows))
+      warned <- character()
+      failure <- NULL
+      seed_with(seeds[i])
+      returned <- tryCatch(
+        withCallingHandlers(
+          if (takes_level) method(studies, level) else method(studies),
+          warning = function(warning) {
+            warned <<- union(warned, conditionMessage(warning)[1])
+            tryInvokeRestart("muffleWarning")
+          }
+        ),
+        error = function(error) {
+          if (is_the_machines_fault(error)) refuse("cannot run here: ", explain(error))
+          failure <<- conditionMessage(error)[1]
+          NULL
+        }
+      )
+      if (is.null(names(returned)) && all(is.na(returned))) {
+        if (is.null(failure)) failure <- "It returned NULL or NA."
+      } else {
+        results[, i] <- as_result(returned)
+        given <- union(given, names(returned))
+      }
+      kinds <- c(rep("warning", length(warned)), rep("error", length(failure)))
+      said[length(said) + seq_len(2 * length(kinds))] <- rbind(kinds, c(warned, failure))
+      said_at[length(said_at) + seq_along(kinds)] <- i
+    }
+    list(texts = said, numbers = c(names(outputs) %in% given, results, said_at))
+  }
+
+  draw <- function(key, texts, numbers) {
+    generator <- functions[[key]]
+    types <- texts[c(FALSE, TRUE)]
+    values <- Map(
+      function(type, number) if (startsWith(type, ":")) substring(type, 2) else as.vector(number, type),
+      types, numbers[1 + seq_along(types)]
+    )
+    names(values) <- texts[c(TRUE, FALSE)]
+    seeds <- numbers[-seq_len(1 + length(types))]
+    columns <- c("study", summaries)
+
+    tables <- lapply(seq_along(seeds), function(i) {
+      seed_with(seeds[i])
+      table <- withCallingHandlers(do.call(generator$call, values), error = function(error) {
+        refuse("failed ", line_in(generator$file), "on replicate ", numbers[1] + i, ": ", explain(error))
+      })
+      lacking <- setdiff(columns, names(table))
+      if (length(lacking)) {
+        refuse("returned no column ", toString(lacking), ". Return a data frame of ", toString(columns), ".")
+      }
+      table <- as.list(table)[columns]
+      if (!is.numeric(table$study)) table$study <- as.integer(factor(table$study, unique(table$study)))
+      for (name in columns) {
+        column <- table[[name]]
+        is_numbers <- is.numeric(column) || all(is.na(column))
+        if (!is_numbers || !length(column) %in% c(1, length(table$m1i))) {
+          refuse("returned a column ", name, " that is not one number a row.")
+        }
+      }
+      if (length(table$m1i)) do.call(rbind, c(list(i - 1), table))
+    })
+    list(numbers = unlist(tables))
+  }
+
+  software <- function() {
+    packages <- sort(loadedNamespaces(), method = "radix")
+    versions <- vapply(packages, function(name) format(getNamespaceVersion(name)), "")
+    is_part_of_r <- versions == format(getRversion())
+    toString(paste(c("R", packages[!is_part_of_r]), c(format(getRversion()), versions[!is_part_of_r])))
+  }
+
+  repeat {
+    sizes <- readBin(requests, "double", 2)
+    if (length(sizes) < 2) break
+    numbers <- readBin(requests, "double", sizes[1])
+    bytes <- readBin(requests, "raw", sizes[2])
+    ends <- which(bytes == 0)
+    texts <- mapply(function(from, to) rawToChar(bytes[seq_len(to - from - 1) + from]), c(0, ends[-length(ends)]), ends)
+    Encoding(texts) <- "UTF-8"
+
+    answer <- withRestarts(
+      get(texts[1])(texts[2], texts[-(1:2)], numbers),
+      refuse = function(problem) list(problem = problem)
+    )
+    texts <- enc2utf8(c(if (is.null(answer$problem)) "" else answer$problem, software(), answer$texts))
+    bytes <- unlist(lapply(texts, function(text) c(charToRaw(text), as.raw(0))))
+    writeBin(as.double(c(length(answer$numbers), length(bytes), answer$numbers)), answers)
+    writeBin(bytes, answers)
+    flush(answers)
+  }
+})

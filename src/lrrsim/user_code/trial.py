@@ -1,0 +1,89 @@
+"""Tries users' code on a few replicates before any job is spent on it, and times it."""
+
+import resource
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..simulation import CHUNK_SIZE
+from ..simulation.chunk import Scorer, simulate
+from ..simulation.design import Population
+from ..simulation.tallies import Tally
+from .methods import UserMethod
+from .r_process import running_process
+
+_SECONDS_A_POINT = 0.3
+_MOST_REPLICATES = 96
+_REPLICATES_TO_CONDEMN, _SECONDS_TO_CONDEMN = 20, 10.0
+
+
+class Trial(NamedTuple):
+    seconds: list[float]  # for one replicate of each population
+    megabytes: float  # that a chunk may take beyond a worker's own
+
+
+def try_generator(populations: Sequence[Population], seed: int, level: float) -> Trial:
+    return _try(lambda batch: [], populations, ["usual"], seed, level)
+
+
+def try_method(
+    method: UserMethod,
+    populations: Sequence[Population],
+    estimators: Sequence[str],
+    seed: int,
+    level: float,
+) -> Trial:
+    """Raise InputError, with the user's file, if it fails, or returns a wrong shape."""
+    return _try(method, populations, estimators, seed, level)
+
+
+def _try(
+    scorer: Scorer,
+    populations: Sequence[Population],
+    estimators: Sequence[str],
+    seed: int,
+    level: float,
+) -> Trial:
+    tallies: list[Tally] = []
+
+    def seconds_each(population: Population, count: int, estimator: str) -> float:
+        wanted = {scorer: [estimator]}
+        tally = simulate(population, range(count), wanted, seed=seed, level=level)[scorer][
+            estimator
+        ]
+        tallies.append(tally)
+        return (tally.seconds if isinstance(scorer, UserMethod) else tally.draw_seconds) / count
+
+    # The first calls pay for imports. With as many replicates as rows, a sum over the wrong axis
+    # would go unnoticed, so two counts are tried.
+    for estimator in estimators:
+        seconds_each(populations[0], 2, estimator)
+    seconds, growth = [], 0.0
+    for population in populations:
+        each, before = seconds_each(population, 3, estimators[-1]), _peak_megabytes()
+        if (count := int(min(_MOST_REPLICATES, _SECONDS_A_POINT / max(each, 1e-9)))) > 3:
+            each = seconds_each(population, count, estimators[-1])
+            growth = max(growth, (_peak_megabytes() - before) * CHUNK_SIZE / count)
+        seconds.append(each)
+
+    if isinstance(scorer, UserMethod) and not any(tally.labels for tally in tallies):
+        count = int(min(_REPLICATES_TO_CONDEMN, _SECONDS_TO_CONDEMN / max(seconds[-1], 1e-9)))
+        seconds_each(populations[-1], max(count, 1), estimators[-1])
+        _refuse_if_it_always_fails(scorer, tallies)
+    r_process = running_process()
+    return Trial(seconds, growth + (1.5 * r_process.megabytes() if r_process else 0))
+
+
+def _refuse_if_it_always_fails(method: UserMethod, tallies: list[Tally]) -> None:
+    errors = [each for tally in tallies for each in tally.messages if each.kind == "error"]
+    if errors and not any(tally.labels for tally in tallies):
+        raise InputError(
+            f"The extra method {method.name} ({method.function.where}) failed on every replicate "
+            f"of its trial: {max(errors, key=lambda each: each.times).text}"
+        )
+
+
+def _peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)

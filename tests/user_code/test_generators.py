@@ -1,0 +1,123 @@
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrrsim
+from lrrsim.campaign.replay import as_table, redraw
+from lrrsim.campaign.settings import check_settings
+from lrrsim.errors import InputError
+from support import DATA, ROOT, oracle
+from support.campaigns import GENERATED, GENERATOR, campaign_in, stored_chunks, summarise
+
+draw = runpy.run_path(str(GENERATOR))["draw"]
+ONE = {"lrr": 0.4, "tau2": 0.2, "k": 5, "parameters": {"n": 6, "kind": "with gaps"}}
+
+
+def test_the_summary_agrees_with_a_plain_loop_over_the_generators_tables():
+    settings = {"methods": ["paper", "multilevel"], "study_estimators": ["usual", "typical_cv"]}
+    ours = lrrsim.simulate(generator=draw, grid=ONE, replications=10_000, **settings)
+    drawn = draw(np.random.default_rng(5), 1500, lrr=0.4, tau2=0.2, k=5, n=6, kind="with gaps")
+    drawn["study"] = pd.factorize(drawn["study"])[0]
+    tables = [rows.to_numpy(float)[:, 1:] for _, rows in drawn.groupby("replicate")]
+    oracle.assert_agrees(ours, tables, 0.4, 0.2)
+    assert list(ours.columns[:6]) == ["lrr", "tau2", "k", "kind", "n", "study_estimator"]
+    left_out = ours.groupby("study_estimator")["studies_left_out"].first() / 10_000
+    assert left_out.to_dict() == pytest.approx({"typical_cv": 0, "usual": 2}, abs=0.06)
+
+
+def test_a_file_in_the_store_and_a_callable_in_the_process_give_the_same_bits(tmp_path):
+    values = GENERATED | {"replications": 1200}
+    in_process = lrrsim.simulate(**values | {"generator": draw})
+    pd.testing.assert_frame_equal(in_process, summarise(tmp_path, **values), check_exact=True)
+
+
+def test_replayed_replicates_add_up_to_the_summary(tmp_path):
+    values = GENERATED | {"grid": ONE, "replications": 30, "study_estimators": "typical_cv"}
+    summary, campaign = summarise(tmp_path, **values), campaign_in(tmp_path, **values)
+    configuration = campaign.settings.grid.configuration(0)
+    tables = [as_table(redraw(campaign, configuration, i + 1)).reset_index() for i in range(30)]
+    estimates = [lrrsim.analyze(table).to_dict()["recommended"]["lrr"] for table in tables]
+    bias = summary.query("method == 'MLMA' and target == 'lrr' and measure == 'bias'")["value"]
+    assert bias.item() == pytest.approx(np.mean(estimates) - 0.4, rel=1e-9)
+    assert len(set(map(len, tables))) > 3
+
+
+def test_editing_it_starts_new_results_and_keeps_the_old(tmp_path):
+    file = tmp_path / "mine.py"
+    values = GENERATED | {"generator": f"{file}:draw", "grid": ONE, "replications": 50}
+    file.write_text(GENERATOR.read_text())
+    first, before = summarise(tmp_path, **values), stored_chunks(tmp_path)
+    file.write_text(GENERATOR.read_text().replace("< 0.2", "< 0.4"))
+    assert not summarise(tmp_path, **values).equals(first)
+    assert set(before) < set(stored_chunks(tmp_path))
+
+
+def changed(change):
+    def mine(rng, replicates, **values):
+        return change(draw(rng, replicates, **values))
+
+    return mine
+
+
+@pytest.mark.parametrize(
+    ("generator", "message"),
+    [
+        (
+            changed(lambda t: t.drop(columns="sd2i")),
+            r"py, line \d+\), at lrr = 0.4.*no column sd2i",
+        ),
+        (changed(lambda t: t.assign(replicate=t.replicate + 1)), "Number them from 0 to 1"),
+        (changed(lambda t: t.assign(sd1i=-1)), "-1.0 in the column sd1i"),
+        (changed(lambda t: t.assign(n2i=np.nan)), "nan in the column n2i"),
+        (changed(lambda t: t.assign(m1i="high")), "column m1i that is not all numbers"),
+        (changed(lambda t: dict(t) | {"m2i": [1, 2]}), r"m2i of shape \(2,\)"),
+        (changed(lambda t: t.to_numpy()), "returned ndarray"),
+        (changed(lambda t: t["absent"]), r"test_generators.py, line \d+: KeyError"),
+        (lambda rng, replicates, *, lrr, tau2, k, n: 0, "unexpected keyword argument 'kind'"),
+    ],
+)
+def test_a_fault_names_the_place_and_the_fix(generator, message):
+    with pytest.raises(ValueError, match=message):
+        lrrsim.simulate(generator=generator, grid=ONE, replications=10)
+
+
+def test_replicates_without_rows_or_with_tiny_arms_are_failures_and_not_errors():
+    def thinned(table):
+        table = table[table["replicate"] % 4 != 0]
+        return table.assign(n1i=np.where(table["replicate"] % 4 == 1, 1, 6))
+
+    summary = lrrsim.simulate(**GENERATED | {"generator": changed(thinned), "replications": 40})
+    assert set(summary.query("kind == 'complete'")["failures"]) == {20}
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"grid": {"parameters": {"a": 1}}}, "are for a generator of your own"),
+        ({"generator": "g.py:g", "grid": {"parameters": {"k": 1}}}, "cannot have one called 'k'"),
+        ({"generator": "g.py:g", "grid": {"parameters": {"a": [1, "b"]}}}, "a list of numbers, of"),
+        ({"generator": "g.py:g", "grid": {"parameters": {"a": "=1+1"}}}, "use up to 40 letters"),
+        ({"generator": "g.py:g", "grid": {"bias": [1]}}, "go under parameters"),
+        ({"generator": 3}, "generator: should be file.py:function"),
+    ],
+)
+def test_bad_settings_are_refused_by_name(values, message):
+    with pytest.raises(InputError, match=message):
+        check_settings(values)
+
+
+def test_the_second_study_agrees_with_its_published_values():
+    parameters = {"between_share": 0.5, "mean_size": [5, 30], "sd_spread": 3.75, "lost": 0.35}
+    ours = lrrsim.simulate(
+        generator=f"{ROOT}/config/nakagawa2023.py:draw",
+        methods="multilevel",
+        study_estimators=["all_cases", "missing_cases"],
+        grid={"lrr": 0.3, "tau2": 0.09, "k": 12, "parameters": parameters},
+    ).query("method == 'MLMA' and measure in ('bias', 'coverage')")
+    both = ours.merge(pd.read_csv(DATA / "nakagawa2023_summary.csv"))
+    columns = (both["target"] + "_" + both["measure"]).str.replace("lrr_coverage", "coverage")
+    published = [both.loc[row, column] for row, column in columns.items()]
+    assert len(both) == 12
+    assert (abs(both["value"] - published) < 4 * np.sqrt(2) * both["mcse"]).all()

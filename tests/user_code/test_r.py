@@ -1,0 +1,170 @@
+"""Methods and generators in R, in a real R."""
+
+import os
+import signal
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+import lrrsim
+from lrrsim.campaign.summary import Aggregation
+from lrrsim.errors import InputError
+from lrrsim.user_code.r_process import end_r
+from support.campaigns import SMALL_GRID, campaign_in, summarise
+from support.projects import assert_is_the_built_in_dl, is_gone, wait_for, with_metafors_dl
+from support.r import needs_r
+
+pytestmark = needs_r("metafor")
+ONE = SMALL_GRID | {"tau2": 0.5}
+GENERATOR = """
+draw <- function(lrr, tau2, k, kind, is_on, share, ...) {
+  stopifnot(identical(kind, "a b"), identical(is_on, TRUE), share == 0.1)
+  study <- rep(letters[1:k], sample(3, k, replace = TRUE))
+  m1i <- exp(rnorm(length(study), lrr, sqrt(tau2)))
+  data.frame(study, m1i, sd1i = m1i / 1e6, n1i = 5L, m2i = 1, sd2i = c(NA, m1i[-1] * 0), n2i = 5)
+}"""
+GENERATOR_GRID = {"lrr": 0.3, "tau2": 0.2, "k": 4}
+GENERATOR_GRID["parameters"] = {"kind": "a b", "is_on": True, "share": 0.1}
+
+
+@pytest.fixture
+def in_r(tmp_path):
+    def write(code, name="mine"):
+        (tmp_path / f"{name}.R").write_text(code)
+        return f"{tmp_path / name}.R:{name}"
+
+    yield write
+    end_r()
+
+
+def run(*methods, **more):
+    values = {"grid": ONE, "replications": 200, "study_estimators": "usual"} | more
+    summary = lrrsim.simulate(extra_methods=methods, **values)
+    return summary.set_index(["method", "target", "measure"]).sort_index()
+
+
+def test_every_digit_arrives_and_returns_whatever_r_prints(in_r):
+    def python(s):
+        return {
+            "lrr": s.yi[:, 1] + s.sd2i[:, 2] * s.n1i[:, 0],
+            "tau2": s.vi[:, 4] + (s.study[:, 3] + 1),
+        }
+
+    body = """print(s); message("é"); cat(rep("x", 1e4)); system("echo noise")
+        c <- paste <- NULL
+        list(lrr = s$yi[2] + s$sd2i[3] * s$n1i[1], tau2 = s$vi[5] + s$study[4])"""
+    rows = run(in_r(f"mine <- function(s, level) {{ {body} }}"), python, replications=20)
+    assert rows.loc["mine"].equals(rows.loc["python"])
+
+
+def test_metafors_dl_is_the_built_in_one_through_the_pipeline(project):
+    with_metafors_dl(project, ranks=2)
+    project.run("summary")
+    assert_is_the_built_in_dl(project)
+
+
+def test_errors_and_warnings_are_counted_and_can_be_replayed(tmp_path, in_r):
+    code = """mine <- function(s, level) {
+      if (s$yi[1] > 1) stop("too large: ", s$yi[1])
+      if (s$yi[1] < -0.5) { warning("small"); warning("small"); return(list(lrr = Inf)) }
+      list(lrr = s$yi[1])
+    }"""
+    values = {"grid": ONE, "replications": 1500, "study_estimators": "usual"}
+    campaign = campaign_in(tmp_path, **values, extra_methods=in_r(code))
+    summary = summarise(tmp_path, **values, extra_methods=in_r(code))
+    arms = next(campaign.settings.grid.configuration(0).design().batches(1, range(1500)))
+    y = np.log(arms.m1i / arms.m2i)[:, 0]
+    assert set(summary.query("method == 'mine'")["failures"]) == {np.sum((y > 1) | (y < -0.5))}
+
+    aggregation = Aggregation(campaign)
+    aggregation.summary()
+    found = [(m["kind"], m["times"], m["replicate"]) for m in aggregation.commonest_messages()]
+    events = {"error": y > 1, "warning": y < -0.5}
+    assert found == [(kind, hits.sum(), hits.argmax() + 1) for kind, hits in events.items()]
+
+
+def test_a_bootstrap_has_its_own_numbers_in_each_replicate_and_the_same_in_any_company(in_r):
+    def python(s):
+        return {"lrr": s.rng.normal(size=len(s.yi))}
+
+    noise = in_r('mine <- function(s, level) { x <- rnorm(1); RNGkind("Wich"); list(lrr = x) }')
+    other = in_r("other <- function(s, level) list(lrr = runif(1))", "other")
+    alone, together = (
+        run(noise, python, replications=2000),
+        run(other, python, noise, replications=2000),
+    )
+    for name in ("mine", "python"):
+        assert alone.loc[name].equals(together.loc[name])
+        assert alone.loc[(name, "lrr", "mse"), "value"] == pytest.approx(1.25, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("mine <- function(s, level) {\n  list(lrr = 1))\n}", r"mine.R:2:16: unexpected '\)'"),
+        ("\nlibrary(absent)", "mine.R, line 2: there is no package called .absent.. Install it"),
+        ("mine <- function(s, level) absent::f(s)", "cannot run here: there is no package called"),
+        ("other <- function(s, level) 1", "defines no function named mine"),
+        (
+            "mine <- function(s, level) rma(s)",
+            'every replicate of its trial: could not find .*"rma"',
+        ),
+        ("mine <- function(s, level) list(mu = 1)", "returned an element named 'mu'"),
+        ("mine <- function(s, level) list(lrr = s$yi)", "returned lrr as 5 of type double"),
+        ("mine <- function(s, level) 0.5", "returned a numeric without names"),
+        (
+            'mine <- function(s, level) { cat("goodbye"); quit(status = 3) }',
+            "code 3.*words: goodbye",
+        ),
+    ],
+)
+def test_a_fault_is_one_clear_message(in_r, code, message):
+    with pytest.raises(ValueError, match=message) as refusal:
+        run(in_r(code))
+    assert "\n" not in str(refusal.value)
+    assert not [child for child in psutil.Process().children() if child.name() == "R"]
+
+
+def test_without_r_the_message_says_how_to_get_it(in_r, monkeypatch):
+    monkeypatch.setenv("PATH", "/absent")
+    with pytest.raises(InputError, match="Install R, or load its module"):
+        run(in_r("mine <- function(s, level) 1"))
+
+
+def test_a_generator_in_r(tmp_path, in_r):
+    values = {"generator": in_r(GENERATOR, "draw"), "grid": GENERATOR_GRID, "replications": 1100}
+    values |= {"methods": "multilevel", "study_estimators": "missing_cases"}
+    summary = lrrsim.simulate(**values)
+    pd.testing.assert_frame_equal(summary, summarise(tmp_path, **values), check_exact=True)
+    bias = summary.query("target == 'lrr' and measure == 'bias'").iloc[0]
+    assert (bias["failures"], abs(bias["value"]) < 3 * bias["mcse"]) == (0, True)
+    grid = GENERATOR_GRID | {"parameters": GENERATOR_GRID["parameters"] | {"share": 1}}
+    with pytest.raises(InputError, match="failed at line 3 on replicate 1: share =="):
+        lrrsim.simulate(**values | {"grid": grid})
+
+
+HELD = """calls <- 0
+mine <- function(s, level) {
+  calls <<- calls + 1
+  if (calls > 1000 && file.exists("hold")) {
+    cat("my last words\\n")
+    file.create(paste0("waiting-", Sys.getpid(), "-0"))
+    Sys.sleep(300)
+  }
+  list(lrr = s$yi[1])
+}"""
+
+
+@pytest.mark.parametrize("victim", ["R", "its rank"])
+def test_when_either_is_killed_the_other_ends_and_finished_chunks_stay(project, in_r, victim):
+    project.configure(grid=ONE, study_estimators="usual", extra_methods=in_r(HELD))
+    process = project.start_held(1)
+    (r,) = project.waiting()
+    chunks = project.chunks()
+    os.kill(r if victim == "R" else psutil.Process(r).ppid(), signal.SIGKILL)
+    output = project.finish(process, succeeds=False)
+    wait_for(lambda: is_gone(r), seconds=10)
+    assert victim != "R" or "R was ended by SIGKILL. Its last words: my last words" in output
+    assert len(chunks) == 2
