@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from lrrsim.methods import verdicts
-from lrrsim.methods.quadratic_form import cumulants, make_form, probability_below
+from lrrsim.methods.quadratic_form import FINE, ROUGH, cumulants, make_form, probability_below
 from lrrsim.methods.studies import Workspace, arrange, fixed_weights
 from support import oracle
 
@@ -20,7 +20,14 @@ def _at_distance(v, is_jackson, tau2, distance, work):
     # Below the mean, a geometric scale reaches the lower tail and stays positive.
     ratio = distance * moments.variance**0.5 / moments.mean
     q = moments.mean * (1 + ratio if distance > -0.61 else np.exp(ratio))
-    return q, probability_below(form, q), verdicts.saddle_point_deviate(form, q, moments)
+    shortcuts = (
+        verdicts.saddle_point_deviate(form, q, moments),
+        verdicts.saddle_point_margin(verdicts.lopsidedness(form, moments)),
+        probability_below(form, q, ROUGH),
+        (q - moments.mean) / moments.variance**0.5,
+        verdicts.lopsidedness(form, moments),
+    )
+    return q, probability_below(form, q, FINE), shortcuts
 
 
 def at_distance(v, is_jackson, tau2, distance):
@@ -51,18 +58,27 @@ def test_cochrans_q_is_chi_squared_without_heterogeneity(k):
         assert probability == pytest.approx(stats.chi2.cdf(q, k - 1), abs=2e-9)
 
 
-def test_the_saddle_point_errs_by_less_than_half_its_margin():
-    errors = []
-    for form in forms(20_000, [2, 3, 4, 5, 10, 30, 125], seed=2):
-        _, probability, deviate = at_distance(*form)
-        if 1e-7 < probability < 1 - 1e-7 and not np.isnan(deviate):
-            errors.append(abs(deviate - special.ndtri(probability)))
-    assert len(errors) > 15_000
-    assert max(errors) < verdicts.SADDLE_POINT_MARGIN / 2
+@pytest.fixture(scope="module")
+def sample():
+    """The exact probability of many forms, and then what each shortcut sees of them."""
+    found = (at_distance(*form) for form in forms(60_000, [2, 3, 4, 5, 10, 30, 125], seed=2))
+    return np.array([(probability, *shortcuts) for _, probability, shortcuts in found]).T
 
 
-def test_the_centre_leaves_ample_tails():
-    for v, is_jackson, tau2, _ in forms(3000, [2, 3, 5, 30, 500], seed=3):
-        below = at_distance(v, is_jackson, tau2, verdicts.CENTRE_LOW)[1]
-        above = 1 - at_distance(v, is_jackson, tau2, verdicts.CENTRE_HIGH)[1]
-        assert min(below, above) > 1.5 * verdicts.CENTRE_TAIL
+def test_the_saddle_point_and_the_rough_integral_err_by_less_than_half_their_margins(sample):
+    probability, deviate, margin, rough, *_ = sample
+    counts = (probability > 1e-7) & (probability < 1 - 1e-7) & ~np.isnan(deviate)
+    assert counts.sum() > 45_000
+    assert np.max(abs(deviate - special.ndtri(probability))[counts] / margin[counts]) < 0.5
+    assert np.max(abs(rough - probability)) < verdicts.ROUGH_INTEGRAL_MARGIN / 2
+
+
+@pytest.mark.parametrize("tail", [verdicts.LARGEST_TAIL_BY_MOMENTS, 0.025, 0.005, 5e-6])
+def test_the_moments_settle_only_cases_that_are_clear(sample, tail):
+    probability, *_, distance, lopsided = sample
+    by_moments = np.vectorize(verdicts.side_by_moments.py_func)
+    side = by_moments(distance, lopsided, -special.ndtri(tail))
+    assert np.mean(np.isnan(side)) < 0.7
+    assert np.minimum(probability, 1 - probability)[side == verdicts.COVERS].min() > 1.2 * tail
+    assert probability[side == verdicts.BELOW].max(initial=0) < tail / 1.2
+    assert (1 - probability)[side == verdicts.ABOVE].max(initial=0) < tail / 1.2

@@ -9,7 +9,7 @@ from .arms import Floats
 from .fitting import TAU2, Fits
 from .likelihood import deviance
 from .moments import generalised_q
-from .quadratic_form import make_form, probability_below
+from .quadratic_form import FINE, make_form, probability_below
 from .quantiles import Quantiles, quantile_table
 from .studies import Workspace, arrange, fixed_weights, pool
 
@@ -67,4 +67,4 @@ def _evaluate(y: Floats, v: Floats, statistic: int, tau2: float, work: Workspace
         return deviance(studies, inverse_variance, tau2, pool(studies, tau2))
     weights = inverse_variance if statistic == _COCHRAN_PROBABILITY else inverse_sd
     q, _ = generalised_q(studies, weights)
-    return probability_below(make_form(studies, weights, tau2, work), q)
+    return probability_below(make_form(studies, weights, tau2, work), q, FINE)

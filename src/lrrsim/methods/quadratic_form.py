@@ -16,11 +16,13 @@ from .arms import Floats
 from .studies import WIDTH, Studies, Weights, Workspace
 
 # The contour is a hyperbola whose arms lean 22.5° to the right. The integrand decays along every
-# lean from 0° to 45°, so the trapezoid rule's error is about exp(-2π (π/8) / _STEP), or 2e-11.
+# lean from 0° to 45°, so the trapezoid rule's error is about exp(-2π (π/8) / step).
 _LEAN = math.sqrt(2) - 1
-_STEP = 0.1
+FINE, ROUGH = range(2)  # errors of about 2e-11 and 3e-4
+_STEPS = np.array([0.1, 0.3])
+_LAST_LOG_SIZES = np.array([-26.0, -10.0])
 # Nodes sit at half steps on the upper arm, off the real axis; the lower arm mirrors them.
-_NODES = _STEP * (np.arange(96) + 0.5)
+_NODES = _STEPS[:, None] * (np.arange(96) + 0.5)
 _SINH, _COSH = np.sinh(_NODES), np.cosh(_NODES)
 
 
@@ -143,14 +145,14 @@ def _mgf_parts(form: Form, x: Vector, y: Vector) -> tuple[Vector, Vector, Vector
 
 
 @kernel
-def probability_below(form: Form, q: float) -> float:
-    """P(Q_a ≤ q) = (1/2πi) ∫ M(s) e^(-sq) / -s ds, to about 1e-10."""
+def probability_below(form: Form, q: float, rule: int) -> float:
+    """P(Q_a ≤ q) = (1/2πi) ∫ M(s) e^(-sq) / -s ds, by the FINE rule or the ROUGH one."""
     if not q > 1e-30 * cumulants(form, 0.0).mean:
         return 0.0
     crossing, width = _integrand_saddle(form, q)
     scale, integral = 1.5 * width, 0.0
-    for start in range(0, len(_SINH), WIDTH):
-        sinh, cosh = load(_SINH, start, WIDTH), load(_COSH, start, WIDTH)
+    for start in range(0, _SINH.shape[1], WIDTH):
+        sinh, cosh = load(_SINH[rule], start, WIDTH), load(_COSH[rule], start, WIDTH)
         x, y = crossing + scale * _LEAN * (cosh - 1.0), scale * sinh
         log_modulus, turns, re, im = _mgf_parts(form, x, y)
 
@@ -164,6 +166,6 @@ def probability_below(form: Form, q: float) -> float:
             phase = -angle / 2 - q * lane(y, node)
             term = lane(path_re, node) * math.sin(phase) + lane(path_im, node) * math.cos(phase)
             integral += math.exp(lane(log_size, node)) * term
-        if lane(log_size, WIDTH - 1) < -26:
+        if lane(log_size, WIDTH - 1) < _LAST_LOG_SIZES[rule]:
             break
-    return integral * _STEP / math.pi
+    return integral * _STEPS[rule] / math.pi

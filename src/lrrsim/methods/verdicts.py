@@ -9,19 +9,26 @@ import math
 from ..compiled.cache import inlined, kernel
 from ..compiled.elementary import DOUBLE, log
 from .likelihood import Peaks
-from .quadratic_form import Cumulants, Form, cumulants, log_mgf, make_form, probability_below
+from .quadratic_form import (
+    FINE,
+    ROUGH,
+    Cumulants,
+    Form,
+    cumulants,
+    log_mgf,
+    make_form,
+    probability_below,
+)
 from .quantiles import Quantiles
 from .studies import Studies, Weights, Workspace
 
 # Where an interval lies, seen from the true value. An EMPTY one is [0, 0].
 EMPTY, BELOW, COVERS, ABOVE = -2.0, -1.0, 0.0, 1.0
 
-# The saddle-point value is trusted only this far from a threshold, in normal deviates. Its worst
-# error on weighted sums of χ² is under half of that; tests/methods/test_quadratic_form.py checks.
-SADDLE_POINT_MARGIN = 0.15
-
-# Between these distances from its mean, in SDs, such a sum has over 8% in each tail.
-CENTRE_LOW, CENTRE_HIGH, CENTRE_TAIL = -0.6, 1.3, 0.05
+# Each shortcut is trusted only well clear of a threshold; tests/methods/test_quadratic_form.py
+# checks their errors on weighted sums of χ².
+LARGEST_TAIL_BY_MOMENTS = 0.05
+ROUGH_INTEGRAL_MARGIN = 0.001
 
 
 @inlined
@@ -49,19 +56,57 @@ def saddle_point_deviate(form: Form, q: float, at_zero: Cumulants) -> float:
     return math.nan
 
 
+@inlined
+def lopsidedness(form: Form, at_zero: Cumulants) -> float:
+    """At least the largest term's SD over that of Q_a: 1 for a χ²₁, and near 0 for a normal."""
+    return min(1.0, form.pivot_d * math.sqrt(2 / at_zero.variance))
+
+
+@inlined
+def side_by_moments(distance: float, lopsided: float, normal: float) -> float:
+    """From q's distance to the mean, in SDs; NaN near a threshold.
+
+    Skewness moves both thresholds up from the normal's, by at most Cornish and Fisher's term.
+    """
+    shift = (normal * normal - 1) / 2 * lopsided
+    if min(-0.6, shift - 0.9 * normal) < distance < 0.9 * normal:
+        return COVERS
+    return (
+        BELOW
+        if distance < -1.1 * normal
+        else ABOVE
+        if distance > 1.1 * normal + shift
+        else math.nan
+    )
+
+
+@inlined
+def saddle_point_margin(lopsided: float) -> float:
+    """In normal deviates."""
+    return min(0.15, 0.02 + 0.3 * lopsided)
+
+
 @kernel
 def _test_form(form: Form, q: float, quantiles: Quantiles) -> float:
     """The side given by the exact distribution, by the cheapest argument that settles it."""
     at_zero, tail = cumulants(form, 0.0), quantiles.tail
-    distance = (q - at_zero.mean) / math.sqrt(at_zero.variance)
-    if tail <= CENTRE_TAIL and CENTRE_LOW < distance < CENTRE_HIGH:
-        return COVERS
+    distance, lopsided = (
+        (q - at_zero.mean) / math.sqrt(at_zero.variance),
+        lopsidedness(form, at_zero),
+    )
+    side = side_by_moments(distance, lopsided, quantiles.normal)
+    if tail <= LARGEST_TAIL_BY_MOMENTS and not math.isnan(side):
+        return side
     if tail * (1 + distance * distance) > 1:  # Cantelli's inequality
         return ABOVE if distance > 0 else BELOW
     deviate = saddle_point_deviate(form, q, at_zero)
-    if abs(abs(deviate) - quantiles.normal) > SADDLE_POINT_MARGIN:
+    if abs(abs(deviate) - quantiles.normal) > saddle_point_margin(lopsided):
         return _side(deviate, -quantiles.normal, quantiles.normal)
-    return _side(probability_below(form, q), tail, 1 - tail)
+    for rule in (ROUGH, FINE):
+        probability = probability_below(form, q, rule)
+        if abs(min(probability, 1 - probability) - tail) > ROUGH_INTEGRAL_MARGIN:
+            break
+    return _side(probability, tail, 1 - tail)
 
 
 @inlined

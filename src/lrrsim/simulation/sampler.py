@@ -100,7 +100,7 @@ def _draw(
             for arm in range(2 if shared == row else 1):
                 ratio = exp(effect) if arm == 0 else broadcast(1.0, LANES)
                 cv = broadcast(rows.cvs[arm, row], LANES)
-                if rows.constant_variance:
+                if rows.constant_variance and arm == 0:
                     cv /= ratio
                 state, mean, sd = _arm(state, rows, int(rows.sizes[arm, row]), cv)
                 _put(means[arm, first:, row], rows.control_mean * ratio * mean, scratch)
