@@ -5,12 +5,14 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from . import campaign, kernel, parallel, scaling, store, waits
+from . import campaign, in_r, kernel, parallel, release, scaling, store, waits
 from .measuring import describe_machine
 
 SECTIONS = {
     "kernel": kernel,
     "campaign": campaign,
+    "release": release,
+    "in_r": in_r,
     "parallel": parallel,
     "scaling": scaling,
     "store": store,

@@ -9,13 +9,12 @@ from lrrsim.methods.fitting import fit
 from lrrsim.simulation import CHUNK_SIZE
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import draw
-from lrrsim.simulation.scores import score_fits, tally
 
 from . import baselines
 from .baselines import CELLS, DRAWS, PAPER, REPLICATES_A_CELL, TRUTHS
 from .measuring import cpu_seconds, print_table
 
-PARTS = ("drawing", "fitting", "τ² intervals", "tallies")
+PARTS = ("drawing", "fitting", "τ² intervals")
 
 
 def time_chunk(design):
@@ -25,11 +24,9 @@ def time_chunk(design):
     for estimator in PAPER.study_estimators:
         effects, (y, v) = cpu_seconds(study_effects, arms, estimator)
         without_intervals, _ = cpu_seconds(fit, y, v, arms.effective_sizes, PAPER.level)
-        with_them, fits = cpu_seconds(fit, y, v, arms.effective_sizes, PAPER.level, design.tau2)
-        scoring, scores = cpu_seconds(score_fits, fits, design.lrr, design.tau2)
+        with_them, _ = cpu_seconds(fit, y, v, arms.effective_sizes, PAPER.level, design.tau2)
         seconds["fitting"] += effects + without_intervals
         seconds["τ² intervals"] += with_them - without_intervals
-        seconds["tallies"] += scoring + cpu_seconds(tally, scores, CHUNK_SIZE, 0)[0]
         seconds["PyMARE"] += cpu_seconds(baselines.pymare_fit, y.T.copy(), v.T.copy())[0]
     return seconds
 
@@ -45,7 +42,7 @@ def main():
             floor.append(baselines.generator_seconds())
 
     def microseconds(k, n):
-        return " + ".join(f"{1e6 * a_replicate[part][k, n]:.1f}" for part in PARTS[:3])
+        return " + ".join(f"{1e6 * a_replicate[part][k, n]:.1f}" for part in PARTS)
 
     print("\nµs a replicate with two study estimators: drawing + fitting + τ² intervals")
     sizes = [n for (n,) in PAPER.grid.n]

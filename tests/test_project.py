@@ -14,6 +14,7 @@ import lrrsim
 from lrrsim.campaign import in_process
 from lrrsim.tables import analysis
 from support import ROOT
+from support.r import needs_r
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 CONDA_NAMES = {"matplotlib": "matplotlib-base", "snakemake": "snakemake-minimal"}
@@ -70,3 +71,24 @@ def test_links_in_the_docs_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+@needs_r("metafor")
+def test_the_manuals_methods_and_generators_run(tmp_path):
+    page = (ROOT / "docs" / "your-code.md").read_text()
+    blocks = {
+        kind: re.findall(rf"```{kind}\n(.*?)```", page, re.S) for kind in ("python", "r", "yaml")
+    }
+    names = {}
+    exec("\n".join(blocks["python"]), names)
+    assert "median" in set(names["summary"]["method"])
+    (tmp_path / "mine.R").write_text("\n".join(blocks["r"]))
+    grid = yaml.safe_load(blocks["yaml"][1])["grid"] | {"lrr": 0, "tau2": 0.1, "k": 20}
+    small = {"grid": grid, "replications": 5, "study_estimators": "usual"}
+    in_r = lrrsim.simulate(
+        **small, generator=f"{tmp_path}/mine.R:draw", extra_methods=f"{tmp_path}/mine.R:sj"
+    )
+    assert not in_r.query("method == 'sj'")["failures"].any()
+    biased = lrrsim.simulate(**small | {"replications": 300}, generator=names["draw"])
+    bias = biased.query("method == 'SSW' and measure == 'bias' and n == 20")["value"].tolist()
+    assert bias[0] > bias[1] > 0.03 > abs(bias[2])

@@ -67,17 +67,18 @@ def test_a_reused_sheet_shows_the_summarys_values(paper):
         "n == 10 and k == 125 and lrr == 0.5 and study_estimator == 'corrected' "
         "and target == 'lrr' and measure == 'coverage'"
     )
-    reference, *traces = panel.lines
+    (reference,) = panel.lines
     assert reference.get_ydata()[0] == 0.95
-    for trace, method in zip(traces, PAPER.names("lrr_interval"), strict=True):
+    for trace, method in zip(sheet.traces, PAPER.names("lrr_interval"), strict=True):
         expected = rows.loc[rows["method"] == method, ["tau2", "value"]].to_numpy()
-        assert np.array_equal(trace.get_xydata(), expected)
+        on_the_page = trace.get_transform().transform(trace.get_xydata()[5 * 12 :][:11])
+        assert panel.transData.inverted().transform(on_the_page) == pytest.approx(expected)
         assert trace.get_color() == looks()[method].colour
 
 
 def assert_nothing_is_clipped(results, page):
     with matplotlib.rc_context(FIGURE_DEFAULTS):
-        figure = Sheet(results, page).fill(page)
+        figure = (sheet := Sheet(results, page)).fill(page)
         FigureCanvasAgg(figure).draw()
         box = figure.get_tightbbox()
     assert figure.bbox_inches.contains(*box.min) and figure.bbox_inches.contains(*box.max)  # noqa: PT018
@@ -85,9 +86,11 @@ def assert_nothing_is_clipped(results, page):
     titles = [text for axes in figure.axes for text in axes.findobj(Text) if text is axes.title]
     boxes = [each.get_window_extent() for each in (legend, *figure.texts, *titles)]
     assert not any(a.overlaps(b) for a, b in combinations([b for b in boxes if b.width], 2))
-    for axes in figure.axes:
-        low, high = axes.get_ylim()
-        assert not any(y < low or y > high for line in axes.lines for y in line.get_ydata())
+    for trace in sheet.traces:
+        for axes, points in zip(
+            figure.axes, np.split(trace.get_xydata(), len(figure.axes)), strict=True
+        ):
+            assert all(axes.get_position().contains(x, y) for x, y in points if not np.isnan(y))
 
 
 @pytest.mark.parametrize("grid", ODD_GRIDS)

@@ -44,10 +44,26 @@ def _draw(results: Results, pages: list[Page]) -> tuple[list[PageObject], list[P
             if frame_of(page) not in sheets:
                 sheets[frame_of(page)] = Sheet(results, page)
             sheet = sheets[frame_of(page)]
-            document.savefig(sheet.fill(page))
+            sheet.fill(page)
+            with sheet.only(what_changes=True) as layer:
+                document.savefig(layer)
             document.savefig(_caption_figure(caption(page, results.settings, sheet.methods)))
+        for sheet in sheets.values():
+            with sheet.only(what_changes=False) as layer:
+                document.savefig(layer)
     drawn = list(PdfReader(file).pages)
-    return [_with_its_own_markers(figure) for figure in drawn[::2]], drawn[1::2]
+    frames = dict(zip(sheets, map(_commands, drawn[2 * len(pages) :]), strict=True))
+    figures, captions = drawn[: 2 * len(pages) : 2], drawn[1 : 2 * len(pages) : 2]
+    for page, figure in zip(pages, figures, strict=True):
+        layers = b"q\n%b\nQ\n%b" % (_commands(figure), frames[frame_of(page)])
+        figure[NameObject("/Contents")] = _stream(layers).flate_encode()
+    return list(map(_with_its_own_markers, figures)), captions
+
+
+def _stream(commands: bytes) -> ContentStream:
+    stream = ContentStream(None, None)
+    stream.set_data(commands)
+    return stream
 
 
 def _commands(page: PageObject) -> bytes:
@@ -55,7 +71,7 @@ def _commands(page: PageObject) -> bytes:
 
 
 def _with_its_own_markers(page: PageObject) -> PageObject:
-    """Matplotlib lists the markers of the whole document on every page, thousands of them."""
+    """Matplotlib lists the markers of the whole document on every page."""
     shared: Any = page["/Resources"]
     used = (NameObject(name.decode()) for name in re.findall(rb"(/\w+)\s+Do\b", _commands(page)))
     markers = DictionaryObject({name: shared["/XObject"].raw_get(name) for name in used})
@@ -87,9 +103,7 @@ def _caption_figure(text: str) -> Figure:
 def _one_above_the_other(figure: PageObject, its_caption: PageObject) -> ContentStream:
     """The two share their fonts, so their drawing commands can simply be joined."""
     upper, lower = _commands(figure), _commands(its_caption)
-    joined = ContentStream(None, None)
-    joined.set_data(b"q\n%b\nQ 1 0 0 1 0 %d cm\n%b" % (upper, -72 * _CAPTION_HEIGHT, lower))
-    return joined
+    return _stream(b"q\n%b\nQ 1 0 0 1 0 %d cm\n%b" % (upper, -72 * _CAPTION_HEIGHT, lower))
 
 
 def _bind(

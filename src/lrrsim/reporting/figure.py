@@ -1,7 +1,13 @@
-"""Draws one figure of panels. Building axes costs more than drawing, so they are reused."""
+"""Draws one figure of panels.
 
+Matplotlib's cost is by the artist. So axes are reused, what they have in common on every page is
+drawn only once, and each method is one line that runs through all the panels.
+"""
+
+import contextlib
 import math
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -36,8 +42,6 @@ class Sheet:
         self._reference = results.settings.level if page.measure == "coverage" else 0.0
         by_method = looks([method.name for method in results.campaign.extra_methods])
         self._options = [line_options(by_method[method]) for method in self.methods]
-        if len(self._x) > 21:
-            self._options = [each | {"markevery": len(self._x) // 10} for each in self._options]
         self._build(page)
 
     def _build(self, page: Page) -> None:
@@ -54,7 +58,7 @@ class Sheet:
         panel_height = 1.55 if rows > 2 else 2.1 if columns > 1 or rows > 1 else 3.2
         height = top + bottom + rows * panel_height + (rows - 1) * 2 * _GAP
 
-        self.figure = figure = Figure(figsize=(WIDTH, height))
+        self.figure = figure = Figure(figsize=(WIDTH, height), frameon=False)
         panel_width = (WIDTH - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
         self._axes = figure.subplots(
             rows,
@@ -72,12 +76,15 @@ class Sheet:
         # Half a step leaves room for the labels of categories.
         pad = 0.04 * np.ptp(self._x) if _is_to_scale(page.x) else 0.5
         self._panels = {
-            place: _Panel(axes, self._x, pad, self._reference, self._options)
+            place: _Panel(axes, self._x, pad, self._reference)
             for place, axes in np.ndenumerate(self._axes)
         }
         for axes in self._axes.flat:
             _set_x_ticks(axes, page.x, self._x, is_slanted)
             axes.label_outer()
+        self.traces = [Line2D([], [], transform=figure.transFigure, **x) for x in self._options]
+        for trace in self.traces:
+            figure.add_artist(trace)
 
         title = subject(page.target, page.measure, self.results.settings.level)
         centre = (WIDTH + _LEFT - _RIGHT) / 2 / WIDTH
@@ -115,44 +122,63 @@ class Sheet:
             place = ((page.rows, row), (page.columns, column))
             title = phrases({a.dimension: a.values[i] for a, i in place if len(a.values) > 1})
             limits = _limits(value[:, row], self._reference, margin[row], page.measure)
-            panel.fill(title, value[:, row, column], margin[row, column], limits)
+            panel.fill(title, margin[row, column], limits)
+        # A lone point has no line to follow, so the methods stand side by side.
+        shifts = np.linspace(-0.35, 0.35, len(self.methods)) * (len(self._x) == 1)
+        step = len(self._x) // 10 if len(self._x) > 21 else 1
+        is_marked = np.tile(np.arange(len(self._x) + 1) % step == 0, self._axes.size)
+        for trace, shift, values in zip(self.traces, shifts, value, strict=True):
+            parts = [
+                panel.locate(self._x + shift, values[at]) for at, panel in self._panels.items()
+            ]
+            trace.set_data(*np.concatenate(parts).T)
+            trace.set_markevery(is_marked.tolist() if step > 1 else None)
         return self.figure
+
+    @contextlib.contextmanager
+    def only(self, *, what_changes: bool) -> Iterator[Figure]:
+        """One of two layers: what `fill` changes, or all the rest."""
+        changing = {self._conditions, *self.traces}
+        changing.update(artist for panel in self._panels.values() for artist in panel.changing)
+        artists = [*self.figure.texts, *self.figure.legends, *self.traces]
+        artists += [artist for axes in self._axes.flat for artist in axes.get_children()]
+        hidden = [x for x in artists if x.get_visible() and (x in changing) != what_changes]
+        for artist in hidden:
+            artist.set_visible(False)
+        yield self.figure
+        for artist in hidden:
+            artist.set_visible(True)
 
 
 class _Panel:
-    def __init__(
-        self,
-        axes: Any,
-        x: NDArray[Any],
-        pad: float,
-        reference: float,
-        options: list[dict[str, Any]],
-    ) -> None:
+    def __init__(self, axes: Any, x: NDArray[Any], pad: float, reference: float) -> None:
         self._axes, self._reference = axes, reference
-        # A lone point has no line to follow, so the methods stand side by side.
-        spread = np.linspace(-0.35, 0.35, len(options)) * (len(x) == 1)
         self._band_x = x if len(x) > 1 else np.array([x[0] - pad, x[0] + pad])
         (self._band,) = axes.fill([0], [0], color="0.88", linewidth=0)
-        axes.axhline(reference, color="0.45", linewidth=0.6)
-        self._lines = [
-            axes.plot(x + shift, 0 * x, **each)[0]
-            for shift, each in zip(spread, options, strict=True)
-        ]
+        line = axes.axhline(reference, color="0.45", linewidth=0.6)
+        axes.patch.set_visible(False)
         axes.set_xlim(x[0] - pad, x[-1] + pad)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         # Fixed places spare matplotlib from measuring every tick label to find them.
         self._title = axes.set_title("", y=1.0, pad=4)
         axes.xaxis.set_label_coords(0, 0)
         axes.yaxis.set_label_coords(0, 0)
+        self.changing = (self._band, line, self._title, axes.yaxis)
         self._characters = int(15 * WIDTH * axes.get_position().width)
 
-    def fill(
-        self, title: str, values: NDArray[Any], margin: NDArray[Any], limits: tuple[float, float]
-    ) -> None:
+    def locate(self, x: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
+        """Those points on the figure, and then a gap."""
+        box, (left, right), (low, high) = (
+            self._axes.get_position(),
+            self._axes.get_xlim(),
+            self._axes.get_ylim(),
+        )
+        across, up = (x - left) / (right - left), (y - low) / (high - low)
+        return np.r_[np.c_[box.x0 + box.width * across, box.y0 + box.height * up], [[np.nan] * 2]]
+
+    def fill(self, title: str, margin: NDArray[Any], limits: tuple[float, float]) -> None:
         self._title.set_text(title if len(title) <= self._characters else title.replace(", ", "\n"))
         self._title.set_size(8 if len(title) <= self._characters else 6.5)
-        for line, trace in zip(self._lines, values, strict=True):
-            line.set_ydata(trace)
         margin = np.broadcast_to(margin, self._band_x.shape)
         outline = np.r_[self._band_x, self._band_x[::-1]], np.r_[margin, -margin[::-1]]
         self._band.set_xy(np.column_stack([outline[0], self._reference + outline[1]]))

@@ -1,0 +1,117 @@
+"""Against R: the multilevel campaign, and what calling a method in R adds"""
+
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import lrrsim
+from lrrsim.campaign.replay import as_table
+from lrrsim.methods.effects import study_effects
+from lrrsim.methods.multilevel import fit_multilevel
+from lrrsim.simulation.chunk import simulate
+from lrrsim.simulation.design import Configuration
+from lrrsim.simulation.sampler import draw
+from lrrsim.user_code.functions import find_function
+from lrrsim.user_code.methods import UserMethod
+
+from .measuring import cpu_seconds, print_table
+
+GRID = {"lrr": 0.5, "tau2": 0.2, "k": 30, "n": 20, "effects_per_study": 3, "within_share": 0.5}
+METHOD = """dl <- function(studies, level) {
+  m <- metafor::rma(yi, vi, data = studies, method = "DL", level = 100 * level)
+  list(lrr = m$b[1], lrr_interval = c(m$ci.lb, m$ci.ub), tau2 = m$tau2)
+}"""
+RMA_MV = "function(d) metafor::rma.mv(yi, vi, random = ~ 1 | study / row, data = d)"
+ROUNDS = 7
+
+
+def design(k=30, rows=3):
+    return Configuration(0.5, 0.2, k, (20,), effects_per_study=(rows,), within_share=0.5).design()
+
+
+class PlainLoop:
+    """An R process that times a loop over some tables whenever it is asked."""
+
+    def __init__(self, folder, function, its_design, estimator, count):
+        tables = [as_table(draw(its_design, 1, i, 1), (estimator,)) for i in range(count)]
+        for i, table in enumerate(tables):
+            table.rename(columns=lambda name: name.removesuffix(f"_{estimator}")).to_csv(
+                folder / f"{i}.csv"
+            )
+        code = f"""{METHOD}; fit <- {function}; orders <- file("stdin", "r")
+            tables <- lapply(0:{count - 1}, function(i) read.csv(paste0("{folder}/", i, ".csv")))
+            tables <- lapply(tables, function(d) cbind(d, row = seq_len(nrow(d))))
+            while (length(readLines(orders, 1))) {{
+              cat(system.time(for (d in tables) fit(d), gcFirst = FALSE)[["elapsed"]] / {count}, "\\n")
+              flush(stdout())
+            }}"""
+        (folder / "loop.R").write_text(code)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self.process = subprocess.Popen(["Rscript", folder / "loop.R"], text=True, **pipes)
+        self.seconds()
+
+    def seconds(self):
+        print(file=self.process.stdin, flush=True)
+        return float(self.process.stdout.readline())
+
+    def beside(self, ours):
+        """The median seconds a replicate of each, taken in turns since the machine drifts."""
+        ours()
+        pairs = np.array([(self.seconds(), ours()) for _ in range(ROUNDS)])
+        self.process.communicate()
+        return *np.median(pairs, axis=0), np.median(pairs[:, 0] / pairs[:, 1])
+
+
+def multilevel_campaign():
+    settings = {"methods": "multilevel", "study_estimators": "typical_cv", "replications": 30_000}
+    return cpu_seconds(lambda: lrrsim.simulate(grid=GRID, **settings))[0] / 30_000
+
+
+def method_in_r(folder, count):
+    (folder / "dl.R").write_text(METHOD)
+    method = UserMethod("dl", find_function(f"{folder}/dl.R:dl", "").load(""))
+
+    def seconds():
+        started = time.perf_counter()
+        simulate(design(rows=1), range(count), {method: ["usual"]}, seed=1, level=0.95)
+        return (time.perf_counter() - started) / count
+
+    return seconds
+
+
+def fit_seconds(its_design):
+    arms = draw(its_design, 1, 0, 500)
+    effects = study_effects(arms, "typical_cv")
+    return min(cpu_seconds(fit_multilevel, *effects, arms)[0] for _ in range(ROUNDS))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        theirs, ours, ratio = PlainLoop(folder, RMA_MV, design(), "typical_cv", 10).beside(
+            multilevel_campaign
+        )
+        loop = PlainLoop(folder, "function(d) dl(d, 0.95)", design(rows=1), "usual", 500)
+        plain, served, share = loop.beside(method_in_r(folder, 500))
+    growth = (fit_seconds(each) / fit_seconds(design()) for each in (design(300), design(rows=30)))
+    print_table(
+        ["what", "measured"],
+        [
+            ["`rma.mv` on 90 rows", f"{1e3 * theirs:.0f} ms"],
+            [
+                "our campaign's replicate, drawing included",
+                f"{1e6 * ours:.1f} µs, {ratio:,.0f} times as fast",
+            ],
+            [
+                "our fit with ten times the studies; the rows a study",
+                "; ".join(f"{x:.1f}" for x in growth),
+            ],
+            [
+                "metafor's DL in a plain loop; as a method",
+                f"{1e3 * plain:.2f} ms; {1e3 * served:.2f} ms, {1 / share - 1:+.1%}",
+            ],
+        ],
+    )
