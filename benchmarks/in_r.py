@@ -45,7 +45,8 @@ class PlainLoop:
             tables <- lapply(0:{count - 1}, function(i) read.csv(paste0("{folder}/", i, ".csv")))
             tables <- lapply(tables, function(d) cbind(d, row = seq_len(nrow(d))))
             while (length(readLines(orders, 1))) {{
-              cat(system.time(for (d in tables) fit(d), gcFirst = FALSE)[["elapsed"]] / {count}, "\\n")
+              used <- system.time(for (d in tables) fit(d), gcFirst = FALSE)
+              cat(used[["elapsed"]] / {count}, "\\n")
               flush(stdout())
             }}"""
         (folder / "loop.R").write_text(code)

@@ -9,6 +9,9 @@ import pytest
 from scipy import stats
 
 import lrrsim
+from lrrsim.campaign.replay import as_table
+from lrrsim.simulation.design import Configuration
+from lrrsim.simulation.sampler import draw
 from lrrsim.tables.analysing.pooling import recommend
 from lrrsim.tables.reading.checking import check_rows
 from lrrsim.tables.reading.table import from_frame
@@ -165,6 +168,20 @@ def test_what_stands_beside_the_headline_follows_its_definition():
 def test_cautions_and_notes(frame, expected):
     for warning, text in zip(lrrsim.analyze(frame).to_dict()["warnings"], expected, strict=True):
         assert text in warning
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "control_variance", "is_warned"),
+    [(100, 4, 0.1, True), (100, 10, 0.1, True), (100, 40, 1, False), (5, 10, 1, False)],
+)
+def test_it_warns_where_the_example_campaign_shows_it_to_fail(k, n, control_variance, is_warned):
+    rows = {"effects_per_study": (1, 2, 3, 6), "within_share": 0.5, "missing_sd": 0.5}
+    design = Configuration(0, 0.1, k, (n,), control_variance=control_variance, **rows).design()
+    for replicate in range(5):
+        warnings = lrrsim.analyze(as_table(draw(design, 1, replicate, 1)).reset_index()).to_dict()[
+            "warnings"
+        ]
+        assert any("treatment arms are small and noisier" in x for x in warnings) == is_warned
 
 
 def ragged_table(rng, lrr):

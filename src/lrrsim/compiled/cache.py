@@ -36,18 +36,22 @@ def inlined(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: on first use, once for each kind of CPU."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher, loaded = numba.njit(**_OPTIONS)(function), set()
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        if not dispatcher.overloads:
-            _load_or_compile(dispatcher, tuple(map(numba.typeof, arguments)))
+        # An argument that is None gives a version of its own, without the code that needs it.
+        if (version := tuple(each is None for each in arguments)) not in loaded:
+            _load_or_compile(dispatcher, tuple(map(numba.typeof, arguments)), version)
+            loaded.add(version)
         return dispatcher(*arguments)
 
     return cast(Function, call)
 
 
-def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+def _load_or_compile(
+    dispatcher: Any, signature: tuple[Any, ...], version: tuple[bool, ...]
+) -> None:
     folder = cache_folder()
     if folder is None:
         return
@@ -57,7 +61,7 @@ def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
     finally:
         numba.config.CACHE_DIR = users_choice
 
-    ready = folder / f"{dispatcher.__name__}.ready"
+    ready = folder / f"{dispatcher.__name__}-{sum(version)}.ready"
     try:
         # While the cache is cold, one process compiles and the others wait for its result.
         if not ready.exists():
@@ -68,7 +72,7 @@ def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
         dispatcher.compile(signature)  # outside the lock, so that they load it side by side
     except OSError:
         # A full disk costs a compilation, not the run. Numba keeps what it could not save.
-        if not dispatcher.overloads:
+        if signature not in dispatcher.overloads:
             raise
     except Exception:
         # A damaged cache fails in whatever way unpickling does; a real fault fails again here.

@@ -38,14 +38,15 @@ class Fits(NamedTuple):
 
 
 def fit(
-    y: Floats, v: Floats, effective_sizes: Floats, level: float, true_tau2: float = math.nan
+    y: Floats, v: Floats, effective_sizes: Floats, level: float, true_tau2: float | None = None
 ) -> Fits:
     """Fit each row of `y` and `v`, leaving out NaN studies. Verdicts need `true_tau2`."""
     replicates, k = y.shape
     rows = (*map(PAPER.names, _TARGETS), ("first", "last"))
     fits = Fits(*(np.full((len(names), replicates), np.nan) for names in rows))
     quantiles, work = quantile_table(level, k), Workspace.for_studies(k)
-    _fit_rows(y, v, np.atleast_2d(effective_sizes), quantiles, float(true_tau2), work, fits)
+    truth = None if true_tau2 is None else float(true_tau2)
+    _fit_rows(y, v, np.atleast_2d(effective_sizes), quantiles, truth, work, fits)
     return fits
 
 
@@ -77,7 +78,7 @@ def _fit_rows(
     v: Floats,
     sizes: Floats,
     quantiles_by_k: Floats,
-    true_tau2: float,
+    true_tau2: float | None,
     work: Workspace,
     fits: Fits,
 ) -> None:
@@ -110,7 +111,7 @@ def _fit_rows(
         margin[LRR_INTERVAL.HKSJ] = _hartung_knapp(at_dl, studies.k, quantiles)
         margin[LRR_INTERVAL.HKSJ_MP] = _hartung_knapp(at_mp, studies.k, quantiles)
 
-        if not math.isnan(true_tau2):
+        if true_tau2 is not None:  # otherwise none of this is even compiled
             at_truth, verdict = pool(studies, true_tau2), fits.tau2_verdict[:, row]
             true_deviance = deviance(studies, inverse_variance, true_tau2, at_truth)
             verdict[TAU2_INTERVAL.QP] = q_profile_verdict(at_truth.q, at_zero.q, quantiles)

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...methods.arms import Floats
+from ...methods.quantiles import student
 from ...text import counted, listed
 from ..reading.checking import Mask, Rows
 from .pooling import Pooled, recommend
 
 MOST_LISTED = 6
 _FEWEST_DF = 4  # below it, the cluster-robust interval is only rough (Tipton 2015)
+_SECOND_TERM = 1.4  # times c_T² - c_C², the bias that config/dependent_rows.yaml shows
+_TOLERABLE_BIAS = 0.4  # standard errors, at which a 95% interval covers 93%
 _WORDS_FOR_TOTAL = {
     *("total", "totals", "grand total", "subtotal", "sum", "mean", "average", "overall"),
     *("summe", "gesamt", "somme", "suma", "totale", "totaal"),
@@ -32,6 +35,7 @@ def cautions(result: Pooled, usable: Rows, asked_for: Mask, level: float) -> lis
         *_few_degrees_of_freedom(result),
         *_dominant_study(result),
         *_closer_than_chance(result, level),
+        *_bias_of_small_arms(result, level),
         *_means_near_zero(result, level),
         *_lost_to_zero_means(usable, asked_for),
         *_missing_sds(result, usable),
@@ -121,6 +125,25 @@ def _closer_than_chance(result: Pooled, level: float) -> Iterator[Caution]:
         yield Caution(
             "studies agree exactly",
             "Every study has the same ratio, so their scatter cannot give an interval.",
+        )
+
+
+def _bias_of_small_arms(result: Pooled, level: float) -> Iterator[Caution]:
+    """The correction is the first term of a series. With skewed data, the second can matter."""
+    rows, noise = result.rows, noise_in_means(result.rows)
+    if not (counts := rows.has_sds & ~(noise > 1)).any():
+        return
+    m1, sd1, n1, m2, sd2, n2 = rows.summaries[:, counts]
+    second_terms = ((sd1 / m1) ** 2 / n1) ** 2 - ((sd2 / m2) ** 2 / n2) ** 2
+    weights = (result.study_means.share / np.bincount(rows.study))[rows.study][counts]
+    bias = -_SECOND_TERM * float(np.average(second_terms, weights=weights))
+    se = (result.interval[1] - result.lrr) / student(level, np.array([result.df]))[0]
+    if abs(bias) > max(_TOLERABLE_BIAS * se, 0.005):
+        yield Caution(
+            "small, noisy arms",
+            f"The {'treatment' if bias < 0 else 'control'} arms are small and noisier than the "
+            f"others. If their data are skewed, a bias of around {bias:+.2g} remains, which the "
+            "interval is too narrow to allow for. `lrrsim calibrate` measures that.",
         )
 
 
