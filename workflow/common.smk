@@ -40,8 +40,8 @@ def job_minutes(wildcards, attempt):
 
 
 def rank_megabytes(wildcards, attempt):
-    megabytes = cost.worker_megabytes(SCHEDULE.job(wildcards.job).most_rows, SCHEDULE.campaign.timings)
-    return cost.megabytes_to_request(megabytes, attempt)
+    rows = SCHEDULE.job(wildcards.job).most_rows
+    return cost.megabytes_to_request(cost.worker_megabytes(rows, CAMPAIGN.timings), attempt)
 
 
 def summary_minutes(wildcards, attempt):

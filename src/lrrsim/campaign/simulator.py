@@ -9,6 +9,7 @@ import numpy as np
 from .. import __version__
 from ..simulation.chunk import Scorer, score_built_in, score_multilevel, simulate
 from ..simulation.design import AnyConfiguration, Configuration, Population
+from ..simulation.tallies import Tally
 from ..user_code.generators import GeneratedPopulation
 from ..user_code.methods import UserMethod
 from .record import STORED_AS, Campaign
@@ -20,6 +21,11 @@ _BUILT_IN: dict[str, Scorer] = {
     STORED_AS["paper"]: score_built_in,
     STORED_AS["multilevel"]: score_multilevel,
 }
+
+
+def _cost(tally: Tally, sharing_the_draws: int) -> Cost:
+    own, draws = tally.seconds, tally.draw_seconds
+    return Cost(own + draws / sharing_the_draws, own, draws)
 
 
 class Simulator:
@@ -60,16 +66,10 @@ class Simulator:
                     Key(configuration.identity, family, estimator, len(replicates)),
                     chunk,
                     (*tally.labels, LEFT_OUT),
-                    np.concatenate([tally.sums, [[len(replicates), tally.studies_left_out, 0]]])[
-                        None
-                    ],
+                    np.vstack([tally.sums, [len(replicates), tally.studies_left_out, 0]])[None],
                     description,
                     self._software(family),
-                    Cost(
-                        tally.seconds + tally.draw_seconds / count,
-                        tally.seconds,
-                        tally.draw_seconds,
-                    ),
+                    _cost(tally, sharing_the_draws=count),
                     tally.messages,
                 )
                 for family, scorer in scorers.items()

@@ -72,13 +72,11 @@ class Aggregation:
     def commonest_messages(self) -> list[dict[str, Any]]:
         """Of each extra method's errors, and of its warnings, with a place where each occurred."""
         ranked = sorted(self._messages.items(), key=lambda item: -item[1]["times"])
-        return [
-            {"method": method.name, **message}
-            for method, kind in product(self.campaign.extra_methods, ("error", "warning"))
-            for message in [m for key, m in ranked if key[:2] == (method.fingerprint, kind)][
-                :_MOST_MESSAGES
-            ]
-        ]
+        commonest = []
+        for method, kind in product(self.campaign.extra_methods, ("error", "warning")):
+            its_own = [message for key, message in ranked if key[:2] == (method.fingerprint, kind)]
+            commonest += [{"method": method.name, **each} for each in its_own[:_MOST_MESSAGES]]
+        return commonest
 
     def add(self, block: Block) -> None:
         """The blocks of one key must come in order."""
@@ -89,9 +87,8 @@ class Aggregation:
                 "values": json.loads(block.description),
             }
             first = message._asdict() | place | {"times": 0}
-            self._messages.setdefault((block.key.family, *message.gist), first)["times"] += (
-                message.times
-            )
+            entry = self._messages.setdefault((block.key.family, *message.gist), first)
+            entry["times"] += message.times
         self.cpu_seconds += block.cost.share
         self.software.add(block.software)
         self.replicates_lacking -= len(block.sums) * block.key.size
@@ -137,12 +134,10 @@ def _tabulate(
         pd.DataFrame({name: np.concatenate([n[name] for n in numbers]) for name in numbers[0]}),
     ]
     table = pd.concat([block.reset_index(drop=True) for block in blocks], axis=1)
+    if campaign.generator:
+        return table
     # Keys that the grid gained go last, so that no column of an earlier release has moved.
-    later = (
-        []
-        if campaign.generator
-        else [x for x in table.columns if x.removesuffix("_pattern") in LATER_KEYS]
-    )
+    later = [name for name in table.columns if name.removesuffix("_pattern") in LATER_KEYS]
     return table[[*table.columns.drop(later), *later]]
 
 

@@ -3,10 +3,6 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import numba
-import numpy as np
-
-from .. import __version__
 from .record import Campaign
 from .simulator import Simulator
 from .store.holdings import SEGMENTS_FOLDER
@@ -14,8 +10,6 @@ from .store.pieces import Piece
 from .store.segments import Leases, Segment, Writer
 from .tasks import Task, lacking, share
 from .world import World
-
-_SOFTWARE = f"lrrsim {__version__}, numba {numba.__version__}, numpy {np.__version__}"
 
 
 def work(

@@ -11,9 +11,8 @@ from . import campaigns, replay, tables
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (campaigns.init, campaigns.status, replay.replay, tables.analyze, tables.calibrate):
-    app.command(context_settings=replay.TAKES_ANY_OPTION if command is replay.replay else {})(
-        command
-    )
+    context = replay.TAKES_ANY_OPTION if command is replay.replay else {}
+    app.command(context_settings=context)(command)
 
 
 def _print_version(is_wanted: bool) -> None:

@@ -71,13 +71,9 @@ def side_by_moments(distance: float, lopsided: float, normal: float) -> float:
     shift = (normal * normal - 1) / 2 * lopsided
     if min(-0.6, shift - 0.9 * normal) < distance < 0.9 * normal:
         return COVERS
-    return (
-        BELOW
-        if distance < -1.1 * normal
-        else ABOVE
-        if distance > 1.1 * normal + shift
-        else math.nan
-    )
+    if distance < -1.1 * normal:
+        return BELOW
+    return ABOVE if distance > 1.1 * normal + shift else math.nan
 
 
 @inlined
@@ -90,10 +86,8 @@ def saddle_point_margin(lopsided: float) -> float:
 def _test_form(form: Form, q: float, quantiles: Quantiles) -> float:
     """The side given by the exact distribution, by the cheapest argument that settles it."""
     at_zero, tail = cumulants(form, 0.0), quantiles.tail
-    distance, lopsided = (
-        (q - at_zero.mean) / math.sqrt(at_zero.variance),
-        lopsidedness(form, at_zero),
-    )
+    distance = (q - at_zero.mean) / math.sqrt(at_zero.variance)
+    lopsided = lopsidedness(form, at_zero)
     side = side_by_moments(distance, lopsided, quantiles.normal)
     if tail <= LARGEST_TAIL_BY_MOMENTS and not math.isnan(side):
         return side

@@ -70,11 +70,8 @@ def _deleted_chunks(schedule: NewSchedule) -> int:
 
 def ready_folder(schedule: NewSchedule) -> Iterator[str]:
     """Needs the folder's lock. Yields what the user should know."""
-    campaign, folder, outputs = (
-        schedule.campaign,
-        schedule.campaign.folder,
-        Outputs(schedule.campaign),
-    )
+    campaign = schedule.campaign
+    folder, outputs = campaign.folder, Outputs(campaign)
     shutil.rmtree(folder / RUNS_FOLDER, ignore_errors=True)
     if schedule.jobs:
         for log in (folder / LOGS_FOLDER).glob("*.log"):

@@ -59,13 +59,7 @@ class Run:
                 tasks, *rest = json.loads(jobs.readline())
         except FileNotFoundError:
             raise superseded() from None
-        return Job(
-            [
-                Task._make([*span, {f: tuple(e) for f, e in wanted.items()}])
-                for *span, wanted in tasks
-            ],
-            *rest,
-        )
+        return Job([_task_from_json(*task) for task in tasks], *rest)
 
     @property
     def folder(self) -> Path:
@@ -75,6 +69,10 @@ class Run:
         """A job may outlive a killed snakemake. It gives way when the next run starts."""
         if not (self.folder / _ABOUT).exists():
             raise superseded()
+
+
+def _task_from_json(place: int, first: int, stop: int, wanted: dict[str, list[str]]) -> Task:
+    return Task(place, first, stop, {family: tuple(names) for family, names in wanted.items()})
 
 
 def run_folder(campaign: Campaign, name: str) -> Path:

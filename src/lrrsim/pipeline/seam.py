@@ -27,9 +27,8 @@ _SETTINGS = {
 
 
 def check(workflow: Any) -> None:
-    lacking = {"executor_plugin", "executor_settings"} - {
-        *inspect.signature(type(workflow).execute).parameters
-    }
+    arguments = inspect.signature(type(workflow).execute).parameters
+    lacking = {"executor_plugin", "executor_settings"} - set(arguments)
     for name, fields in _SETTINGS.items():
         lacking |= fields - {field.name for field in dataclasses.fields(getattr(types, name))}
     lacking |= {

@@ -71,9 +71,8 @@ class Session:
             except Exception:
                 if messages.was_interrupted:
                     raise KeyboardInterrupt from None
-                if explanation := list(
-                    explain_failures(self._campaign.folder, self._schedule.folder)
-                ):
+                explanation = list(explain_failures(self._campaign.folder, self._schedule.folder))
+                if explanation:
                     logger.error("\n".join([*explanation, _RESUMES]))
                 raise
             _say(tidy_folder(self._schedule))
@@ -110,9 +109,8 @@ class Session:
         stack.callback(shutil.rmtree, scratch.parent, ignore_errors=True)
         write_atomically(scratch / "run", bytes(schedule.folder))
         handover = scratch / f"config{HANDOVER_SUFFIX}"
-        write_atomically(
-            handover, yaml.safe_dump(_plain(execution.config_overrides), sort_keys=False)
-        )
+        overrides = _plain(execution.config_overrides)
+        write_atomically(handover, yaml.safe_dump(overrides, sort_keys=False))
         execution.pass_to_jobs(handover)
         if execution.is_slurm:
             stack.enter_context(wrapped_commands(scratch, schedule.folder, folder, logger.warning))

@@ -53,9 +53,7 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
     is_lost = np.zeros((count, len(design.study) * bool(design.missing_sd)))
     states = starting_states(seed, design.identity, first, count)
     _draw(states, rows, means, sds, is_lost, np.empty(LANES))
-    if (
-        design.missing_sd
-    ):  # afterwards, since a later row may share the control of one that loses it
+    if design.missing_sd:  # only now, since a later row may share a control whose SD is lost
         sds += is_lost
     for arm, row in design.never_reported:
         sds[arm, :, row] = np.nan
@@ -106,13 +104,10 @@ def _draw(
                 _put(means[arm, first:, row], rows.control_mean * ratio * mean, scratch)
                 _put(sds[arm, first:, row], rows.control_mean * ratio * sd, scratch)
             for table in range(first, last if shared != row else first):
-                means[1, table, row], sds[1, table, row] = (
-                    means[1, table, shared],
-                    sds[1, table, shared],
-                )
+                means[1, table, row] = means[1, table, shared]
+                sds[1, table, row] = sds[1, table, shared]
 
             if rows.missing_sd:
                 state, uniform = next_uniform(state)
-                _put(
-                    is_lost[first:, row], where(uniform <= rows.missing_sd, math.nan, 0.0), scratch
-                )
+                lost = where(uniform <= rows.missing_sd, math.nan, 0.0)
+                _put(is_lost[first:, row], lost, scratch)

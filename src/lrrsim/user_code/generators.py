@@ -71,9 +71,8 @@ class GeneratedPopulation:
         study = self._column(table, "study", len(replicate))
         if study.dtype.kind not in "iu":
             self._require(study == study, "study", study, "Give every row the label of its study.")
-            study = np.unique(
-                study if study.dtype.kind == "f" else study.astype(str), return_inverse=True
-            )[1]
+            labels = study if study.dtype.kind == "f" else study.astype(str)
+            _, study = np.unique(labels, return_inverse=True)
         return replicate.astype(np.int64), study.astype(np.int64), summaries
 
     def _column(self, table: Any, name: str, length: int | None) -> NDArray[Any]:

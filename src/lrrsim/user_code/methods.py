@@ -67,9 +67,8 @@ class UserMethod:
         """One call for each number of usable rows, so that the method never meets a NaN effect."""
         usable = ~np.isnan(batch.v)
         counts, outputs = usable.sum(axis=1), dict[str, Floats]()
-        stream = stream_key(batch.seed, batch.design.identity) ^ zlib.crc32(
-            batch.study_estimator.encode()
-        )
+        stream = stream_key(batch.seed, batch.design.identity)
+        stream ^= zlib.crc32(batch.study_estimator.encode())
         for k in np.unique(counts[counts >= 2]):
             chosen = counts == k
             kept = usable & chosen[:, None]

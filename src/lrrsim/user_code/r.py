@@ -40,12 +40,8 @@ class RFunction:
 
     def fit(self, studies: Replicates) -> dict[str, Floats]:
         count = len(studies.yi)
-        columns = [
-            studies.yi,
-            studies.vi,
-            studies.study + 1,
-            *(getattr(studies, x) for x in SUMMARIES),
-        ]
+        summaries = (getattr(studies, name) for name in SUMMARIES)
+        columns = [studies.yi, studies.vi, studies.study + 1, *summaries]
         seeds = _seeds(studies._stream, studies._numbers)
         texts, numbers = self._ask("extra method", ["fit"], studies.level, count, seeds, *columns)
         are_given, values, places = np.split(numbers, [len(OUTPUTS), len(OUTPUTS) + 6 * count])
@@ -69,10 +65,6 @@ def _seeds(stream: int, replicates: Any) -> Any:
 
 def _as_r(value: Any) -> str:
     """Its type. A number goes among the doubles, to keep every digit; a text follows a colon."""
-    return (
-        f":{value}"
-        if isinstance(value, str)
-        else "logical"
-        if isinstance(value, bool)
-        else "double"
-    )
+    if isinstance(value, str):
+        return f":{value}"
+    return "logical" if isinstance(value, bool) else "double"

@@ -49,10 +49,8 @@ def _try(
 
     def seconds_each(population: Population, count: int, estimator: str) -> float:
         wanted = {scorer: [estimator]}
-        tally = simulate(population, range(count), wanted, seed=seed, level=level)[scorer][
-            estimator
-        ]
-        tallies.append(tally)
+        by_scorer = simulate(population, range(count), wanted, seed=seed, level=level)
+        tallies.append(tally := by_scorer[scorer][estimator])
         return (tally.seconds if isinstance(scorer, UserMethod) else tally.draw_seconds) / count
 
     # The first calls pay for imports. With as many replicates as rows, a sum over the wrong axis

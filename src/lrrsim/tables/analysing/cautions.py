@@ -110,18 +110,15 @@ def _dominant_study(result: Pooled) -> Iterator[Caution]:
 
 def _closer_than_chance(result: Pooled, level: float) -> Iterator[Caution]:
     """A robust interval comes from the studies' scatter alone, which can be small by luck."""
-    fits = result.multilevel
-    if (
-        result.method == "MLMA_CR2"
-        and fits
-        and 2 * fits.by_model.robust_se < fits.by_model.model_se
-    ):
+    if not (fits := result.multilevel):
+        return
+    if result.method == "MLMA_CR2" and 2 * fits.by_model.robust_se < fits.by_model.model_se:
         yield Caution(
             "studies agree too well",
             "The studies agree more closely than their errors would suggest, so the interval may "
             f"be too narrow. The model gives {_with_bounds(result.by_method('MLMA', level))}.",
         )
-    elif result.interval[1] - result.interval[0] < 1e-12 and fits:
+    elif result.interval[1] - result.interval[0] < 1e-12:
         yield Caution(
             "studies agree exactly",
             "Every study has the same ratio, so their scatter cannot give an interval.",
