@@ -61,7 +61,7 @@ def test_the_r_call_refits_a_multilevel_replicate(project):
     project.configure(grid=SMALL_GRID | rows, methods="multilevel", study_estimators=estimators)
     which = ["replay", "--tau2=0.5", "--missing-sd", "0.3", "--replicate", "9"]
     fits = json.loads(project.lrrsim(*which, "--json"))
-    reading, *calls = project.lrrsim(*which).partition("these give MLMA:\n")[2].splitlines()
+    reading, *calls = project.lrrsim(*which).partition("these fit MLMA:\n")[2].splitlines()
     code = f"{reading}; say(sapply(list({', '.join(calls)}), \\(m) c(m$ci.lb, m$ci.ub)))"
     ours = [bound for name in estimators for bound in fits[name]["lrr_interval"]["MLMA"]]
     assert numbers_from_r(code, project.folder) == pytest.approx(ours, abs=1e-5)

@@ -71,7 +71,8 @@ def test_a_map_holds_the_worst_value_of_its_own_design(extended):
         "study_estimator == 'usual' & target == 'lrr' & measure == 'bias'"
     )
     for scenario, by_method in zip(scenarios(extended), maps, strict=True):
-        own = rows[(rows[list(scenario)] == list(scenario.values())).all(axis=1)]
+        varying = ["distribution", "treatment_variance"]
+        own = rows[(rows[varying] == [scenario[name] for name in varying]).all(axis=1)]
         for each in by_method:
             cells = own[own["method"] == each.method].groupby(["n", "k"])["value"]
             assert each.worst.ravel().tolist() == cells.agg(lambda x: max(x, key=abs)).tolist()

@@ -124,6 +124,14 @@ def test_an_appendix_has_a_captioned_and_bookmarked_page_a_figure(extended):
         assert reader.get_destination_page_number(bookmarks[place]) == place
 
 
+def test_a_caption_says_how_many_replicates_failed(results_of):
+    results = results_of(grid=ONE | {"k": 2, "n": 4, "distribution": "normal"}, replications=500)
+    pages = plan_figures(results.settings)["B"][:1]
+    appendix = PdfReader(io.BytesIO(dict(draw_set(results, "B", pages))["appendix_B.pdf"]))
+    failures = results.summary.query("study_estimator == 'usual'")["failures"].max()
+    assert f"failed: up to {failures}, for DL" in " ".join(appendix.pages[0].extract_text().split())
+
+
 def test_methods_that_share_a_panel_differ_in_colour_dashes_and_marker():
     by_method = looks(["one", "two", "three"])
     for group in (PAPER.names("tau2_interval"), PAPER.names("lrr"), PAPER.names("lrr_interval")):

@@ -1,3 +1,4 @@
+import itertools
 import runpy
 
 import numpy as np
@@ -54,6 +55,9 @@ def test_editing_it_starts_new_results_and_keeps_the_old(tmp_path):
     assert set(before) < set(stored_chunks(tmp_path))
 
 
+CALLS = itertools.count()
+
+
 def changed(change):
     def mine(rng, replicates, **values):
         return change(draw(rng, replicates, **values))
@@ -75,6 +79,8 @@ def changed(change):
         (changed(lambda t: dict(t) | {"m2i": [1, 2]}), r"m2i of shape \(2,\)"),
         (changed(lambda t: t.to_numpy()), "returned ndarray"),
         (changed(lambda t: t["absent"]), r"test_generators.py, line \d+: KeyError"),
+        (changed(lambda t: t.assign(m1i=t.m1i + next(CALLS))), "gave other data"),
+        (lambda rng, count, **x: draw(np.random.default_rng(1), count, **x), "gave the same data"),
         (lambda rng, replicates, *, lrr, tau2, k, n: 0, "unexpected keyword argument 'kind'"),
     ],
 )

@@ -1,7 +1,9 @@
 """Methods and generators in R, in a real R."""
 
+import json
 import os
 import signal
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -111,6 +113,12 @@ def test_a_bootstrap_has_its_own_numbers_in_each_replicate_and_the_same_in_any_c
             "mine <- function(s, level) rma(s)",
             'every replicate of its trial: could not find .*"rma"',
         ),
+        ("mine <- function(yi, vi) weighted.mean(yi, vi)", r"called as mine\(studies, level\)"),
+        (
+            "mine <- function(s, level) list(lrr = 1, lrr_interval = c(s$lb, s$ub))",
+            "every replicate of its trial: It returned NULL for lrr_interval",
+        ),
+        ("mine <- function(s, level) list(lrr_interval = 2:1)", "lower bound above the upper"),
         ("mine <- function(s, level) list(mu = 1)", "returned an element named 'mu'"),
         ("mine <- function(s, level) list(lrr = s$yi)", "returned lrr as 5 of type double"),
         ("mine <- function(s, level) 0.5", "returned a numeric without names"),
@@ -143,6 +151,45 @@ def test_a_generator_in_r(tmp_path, in_r):
     grid = GENERATOR_GRID | {"parameters": GENERATOR_GRID["parameters"] | {"share": 1}}
     with pytest.raises(InputError, match="failed at line 3 on replicate 1: share =="):
         lrrsim.simulate(**values | {"grid": grid})
+
+
+ROWS = "cbind(study = 1:k, m1i = runif(k), sd1i = 1, n1i = 5, m2i = 1, sd2i = 1, n2i = 5)"
+
+
+@pytest.mark.parametrize("nothing", ["NULL", "data.frame()"])
+def test_a_replicate_may_be_a_matrix_or_have_no_rows(in_r, nothing):
+    code = f"draw <- function(k, ...) if (runif(1) < 0.3) {nothing} else {ROWS}"
+    rows = run(generator=in_r(code, "draw"), replications=1000)
+    assert rows.loc[("DL", "lrr", "bias"), "failures"] == pytest.approx(300, abs=50)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (f"function(k, ...) {{ set.seed(1); {ROWS} }}", "the same data .* do not call set.seed"),
+        ("function(lrr, tau2, K) 1", r"Write it as function\(lrr, tau2, k\)"),
+        (f"function(k, ...) cbind({ROWS}, x = 'a')", "m1i of class character. Make it numeric"),
+    ],
+)
+def test_a_generators_fault_names_the_fix(in_r, function, message):
+    with pytest.raises(ValueError, match=message):
+        run(generator=in_r(f"draw <- {function}", "draw"))
+
+
+def test_replay_prints_r_that_repeats_a_random_error(project, in_r):
+    code = """mine <- function(studies, level) {
+      if ((u <- runif(1)) < 0.2) stop(format(u + sum(studies$yi) + level, digits = 10))
+      list(lrr = 0)
+    }"""
+    values = {"grid": ONE, "replications": 50, "study_estimators": "corrected"}
+    project.configure(**values, extra_methods=in_r(code))
+    project.run("summary")
+    (message,) = json.loads((project.results / "provenance.json").read_text())["messages"]
+    printed = project.lrrsim("replay", "--replicate", str(message["replicate"]))
+    lines = [line for line in printed.partition("In R, ")[2].splitlines() if line.startswith("  ")]
+    command = ["Rscript", "-e", "; ".join(lines)]
+    again = subprocess.run(command, cwd=project.folder, capture_output=True, text=True, check=False)
+    assert message["text"] in again.stderr
 
 
 HELD = """calls <- 0

@@ -34,7 +34,7 @@ def pick_configuration(grid: AnyGrid, given: Mapping[str, str]) -> AnyConfigurat
         raise InputError(f"There is no option {option_for(unknown[0])}. The grid has {options}.")
     values: dict[str, Any] = {}
     for name, axis in grid.axes.items():
-        option, text, choices = option_for(name), given.get(name), " ".join(map(_as_text, axis))
+        option, text, choices = option_for(name), given.get(name), shlex.join(map(_as_text, axis))
         if text is None and len(axis) > 1:
             raise InputError(f"Add {option} with one of the campaign's values: {choices}")
         value = axis[0] if text is None else _parse(grid, name, text)

@@ -1,6 +1,7 @@
 """The subcommands about campaigns: init and status."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,7 +62,7 @@ def status(
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     """The one of `configfile`; else the one that last ran in the folder; else the default one."""
-    from ..campaign.record import Campaign
+    from ..campaign.record import RECORD_FILE, Campaign
     from ..campaign.settings import check_settings
 
     if results and not configfile:
@@ -79,6 +80,9 @@ def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
         return saved
     if not values:
         raise InputError("There is no campaign here. Go to its folder, or add --results.")
+    if others := sorted(str(path.parent) for path in Path().glob(f"*/{RECORD_FILE}")):
+        note = f"Nothing has run in {settings.folder}. For another campaign, add --results with"
+        print(note, " or ".join(map(shlex.quote, others)), file=sys.stderr)
     return Campaign.from_settings(settings)
 
 

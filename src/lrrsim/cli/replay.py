@@ -40,9 +40,8 @@ def replay(
 
     campaign = find_campaign(results, configfile)
     settings = campaign.settings
-    arms = redraw(
-        campaign, pick_configuration(settings.grid, dict(_pairs(context.args))), replicate
-    )
+    configuration = pick_configuration(settings.grid, dict(_pairs(context.args)))
+    arms = redraw(campaign, configuration, replicate)
     table = as_table(arms, () if _is_as_in_the_paper(campaign) else settings.study_estimators)
     write_atomically(output, table.to_csv())
     frame = table.reset_index().set_axis(range(1, len(table) + 1))
@@ -66,9 +65,9 @@ def replay(
             fits[estimator] |= {key: fits[estimator][key] | each for key, each in more.items()}
             blocks.append(describe_results(f"The multilevel methods ({estimator})", more))
         blocks += describe_exclusions(findings.left_out_of(findings.paper.rows), "row")
-    print(
-        json.dumps(fits, indent=2) if as_json else "\n\n".join([*blocks, _r_call(campaign, output)])
-    )
+    blocks.append(_r_call(campaign, output))
+    blocks += _calls_of_r_methods(campaign, configuration.identity, replicate)
+    print(json.dumps(fits, indent=2) if as_json else "\n\n".join(blocks))
 
 
 def _pairs(words: list[str]) -> Iterator[tuple[str, str]]:
@@ -116,5 +115,24 @@ def _r_call(campaign: "Campaign", output: Path) -> str:
         else "rma(yi_{0}, vi_{0}, "
     )
     calls = [f"  metafor::{call.format(e)}{level}, data = d)" for e in settings.study_estimators]
-    lead = f"Wrote {output}. In R, these give {'MLMA' if is_multilevel else 'REML'}:"
+    lead = f"Wrote {output}. In R, these fit {'MLMA' if is_multilevel else 'REML'}:"
     return "\n".join([lead, f"  d <- {data}; d$row <- seq_len(nrow(d))", *calls])
+
+
+def _calls_of_r_methods(campaign: "Campaign", configuration: str, replicate: int) -> Iterator[str]:
+    from ..methods.arms import SUMMARIES
+    from ..user_code.functions import is_r
+    from ..user_code.methods import method_stream
+    from ..user_code.r import r_seeds
+
+    settings = campaign.settings
+    if not (methods := [each for each in campaign.extra_methods if is_r(each.source)]):
+        return
+    lines = ["These then call your methods as the campaign did:"]
+    lines += dict.fromkeys(f"source({json.dumps(each.source)})" for each in methods)
+    for estimator in settings.study_estimators:
+        columns = f"yi = yi_{estimator}, vi = vi_{estimator}, study, {', '.join(SUMMARIES)}"
+        lines.append(f"studies <- with(subset(d, vi_{estimator} > 0), data.frame({columns}))")
+        seed = r_seeds(method_stream(settings.seed, configuration, estimator), replicate - 1)
+        lines += [f"set.seed({seed}); {each.name}(studies, {settings.level})" for each in methods]
+    yield "\n  ".join(lines)

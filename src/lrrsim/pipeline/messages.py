@@ -12,6 +12,13 @@ from snakemake.logging import logger
 from .failures import record_failure, stop_submitting
 
 _LONGEST_REASON = 200  # a job's reason would list the thousands of files that it waits for
+_NOISE = (  # of SLURM's executor
+    "Exception in run_job",  # with a traceback, and then again as the job's error
+    # Its guess always fails, and SLURM then takes the user's default account.
+    "No SLURM account given",
+    "No account was given",
+    "Unable to guess SLURM account",
+)
 
 
 class Messages(logging.Filter):
@@ -45,5 +52,4 @@ class Messages(logging.Filter):
             details["reason"] = details["reason"][:_LONGEST_REASON] + " …"
         if str(details.get("event")) == "job_error":
             record_failure(self._run_folder, details)
-        # SLURM's executor gives this with a traceback, and then again as the job's error.
-        return not str(record.msg).startswith("Exception in run_job")
+        return not str(record.msg).startswith(_NOISE)

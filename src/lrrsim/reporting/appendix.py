@@ -47,7 +47,7 @@ def _draw(results: Results, pages: list[Page]) -> tuple[list[PageObject], list[P
             sheet.fill(page)
             with sheet.only(what_changes=True) as layer:
                 document.savefig(layer)
-            document.savefig(_caption_figure(caption(page, results.settings, sheet.methods)))
+            document.savefig(_caption_figure(caption(page, results.settings, sheet.most_failures)))
         for sheet in sheets.values():
             with sheet.only(what_changes=False) as layer:
                 document.savefig(layer)

@@ -38,6 +38,7 @@ class Sheet:
     def __init__(self, results: Results, page: Page) -> None:
         self.results = results
         self.methods = results.cube(page.study_estimator, page.target, page.measure).methods
+        self.most_failures = dict.fromkeys(self.methods, 0)  # at a point of the page last filled
         self._x = _positions(page.x)
         self._reference = results.settings.level if page.measure == "coverage" else 0.0
         by_method = looks([method.name for method in results.campaign.extra_methods])
@@ -111,7 +112,8 @@ class Sheet:
         cube = self.results.cube(page.study_estimator, page.target, page.measure)
         wanted = dict([page.rows, page.columns, page.x]) | {d: (v,) for d, v in page.fixed.items()}
         shape = (len(self.methods), *self._axes.shape, len(self._x))
-        value, mcse = (self.results.select(a, wanted).reshape(shape) for a in cube[1:])
+        value, mcse, failures = (self.results.select(a, wanted).reshape(shape) for a in cube[1:])
+        self.most_failures = dict(zip(self.methods, failures.max(axis=(1, 2, 3)), strict=True))
         if page.measure == "coverage":
             variance = self._reference * (1 - self._reference) / self.results.settings.replications
             mcse = np.full(shape, math.sqrt(variance))

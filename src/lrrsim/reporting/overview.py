@@ -63,7 +63,7 @@ def safety_maps(
     order = {name: grid.axes[name] for name in (*scenario_dimensions(grid), rows, "k")}
     hidden = math.prod(len(axis) for name, axis in grid.axes.items() if name not in order)
     shape = (len(cube.methods), -1, len(order[rows]), len(grid.k), hidden)
-    value, mcse = (results.select(array, order).reshape(shape) for array in cube[1:])
+    value, mcse = (results.select(x, order).reshape(shape) for x in (cube.value, cube.mcse))
 
     if measure == "coverage":
         excess = lowest_safe_coverage(results.settings.level) - value

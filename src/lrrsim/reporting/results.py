@@ -1,5 +1,6 @@
 """A finished summary as arrays over the grid."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,7 @@ class Cube(NamedTuple):
     methods: list[str]
     value: NDArray[np.float64]
     mcse: NDArray[np.float64]
+    failures: NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,14 @@ class Results:
         return self.summary[name].to_numpy().reshape(self.settings.grid.size, -1).T
 
     def cube(self, study_estimator: str, target: str, measure: str) -> Cube:
-        block = self.block
-        rows = np.flatnonzero(
-            (block[_LABELS[:3]] == [study_estimator, target, measure]).all(axis=1)
-        )
+        rows = self._rows[study_estimator, target, measure]
         shape = (len(rows), *map(len, self.settings.grid.axes.values()))
-        value, mcse = (self.column(name)[rows].reshape(shape) for name in ("value", "mcse"))
-        return Cube(list(block["method"].iloc[rows]), value, mcse)
+        arrays = (self.column(name)[rows].reshape(shape) for name in Cube._fields[1:])
+        return Cube(list(self.block["method"].iloc[rows]), *arrays)
+
+    @cached_property
+    def _rows(self) -> dict[Any, Any]:
+        return defaultdict(list, self.block.groupby(_LABELS[:3]).indices)
 
     def select(self, array: NDArray[Any], wanted: dict[str, tuple[Any, ...]]) -> NDArray[Any]:
         """Those values of each dimension in `wanted`, as the first axes after the methods'."""

@@ -20,7 +20,10 @@ def conditions(page: Page, settings: Settings) -> str:
     return "; ".join(filter(None, [stated, STUDY_ESTIMATORS[page.study_estimator]]))
 
 
-def caption(page: Page, settings: Settings, methods: list[str]) -> str:
+def caption(page: Page, settings: Settings, most_failures: dict[str, int]) -> str:
+    methods = list(most_failures)
+    worst = max(methods, key=most_failures.__getitem__)
+    failed = f", less those that failed: up to {most_failures[worst]:,}, for {worst}"
     panels = [
         f" {name}: {phrase(axis.dimension, *axis.values)}."
         for name, axis in (("Rows", page.rows), ("Columns", page.columns))
@@ -38,6 +41,7 @@ def caption(page: Page, settings: Settings, methods: list[str]) -> str:
     return (
         f"Figure {page.number}. {subject(page.target, page.measure, settings.level)}, against "
         f"{symbol(page.x.dimension)} ({conditions(page, settings)}).{''.join(panels)} "
-        f"Each point rests on {settings.replications:,} replications. The grey line marks "
-        f"{reference}. {method_key(methods)}{weighting}"
+        f"Each point rests on {settings.replications:,} replications"
+        f"{failed if most_failures[worst] else ''}. The grey line marks {reference}. "
+        f"{method_key(methods)}{weighting}"
     )

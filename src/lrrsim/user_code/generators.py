@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..methods.arms import SUMMARIES, Arms, Floats, Integers
+from ..simulation import CHUNK_SIZE
 from ..simulation.design import MOST_ROWS_AT_ONCE, GeneratorConfiguration
 from ..simulation.streams import stream_key
 from .functions import Loaded
@@ -45,6 +46,20 @@ class GeneratedPopulation:
         for first in range(0, len(replicates), step):
             rows = slice(ends[first], ends[min(first + step, len(replicates))])
             yield _padded(np.diff(ends[first : first + step + 1]), study[rows], summaries[:, rows])
+
+    def check_randomness(self, seed: int) -> None:
+        """Both faults would otherwise give a tidy summary that means nothing."""
+
+        def means(first: int) -> Floats:
+            return next(self.batches(seed, range(first, first + 3))).m1i
+
+        once, again, later = means(0), means(0), means(CHUNK_SIZE)
+        advice = "In R, do not call set.seed. In Python, take all random numbers from rng."
+        if not np.array_equal(once, again, equal_nan=True):
+            raise self._misuse(f"gave other data when asked for the same replicates. {advice}")
+        varies = len(np.unique(once[~np.isnan(once)])) > 1  # else it is constant by design
+        if varies and np.array_equal(once, later, equal_nan=True):
+            raise self._misuse(f"gave the same data for different replicates. {advice}")
 
     def _checked(self, table: Any, count: int) -> tuple[Integers, Integers, Floats]:
         if not hasattr(table, "keys"):

@@ -19,6 +19,10 @@ from .functions import Loaded
 OUTPUTS = ("tau2", "lrr", "tau2_interval", "lrr_interval")
 
 
+def method_stream(seed: int, configuration: str, study_estimator: str) -> int:
+    return stream_key(seed, configuration) ^ zlib.crc32(study_estimator.encode())
+
+
 @dataclass(frozen=True)
 class Replicates:
     """What a user's method receives. Every array has a row a replicate and a column an effect."""
@@ -67,8 +71,7 @@ class UserMethod:
         """One call for each number of usable rows, so that the method never meets a NaN effect."""
         usable = ~np.isnan(batch.v)
         counts, outputs = usable.sum(axis=1), dict[str, Floats]()
-        stream = stream_key(batch.seed, batch.design.identity)
-        stream ^= zlib.crc32(batch.study_estimator.encode())
+        stream = method_stream(batch.seed, batch.design.identity, batch.study_estimator)
         for k in np.unique(counts[counts >= 2]):
             chosen = counts == k
             kept = usable & chosen[:, None]

@@ -42,7 +42,7 @@ class RFunction:
         count = len(studies.yi)
         summaries = (getattr(studies, name) for name in SUMMARIES)
         columns = [studies.yi, studies.vi, studies.study + 1, *summaries]
-        seeds = _seeds(studies._stream, studies._numbers)
+        seeds = r_seeds(studies._stream, studies._numbers)
         texts, numbers = self._ask("extra method", ["fit"], studies.level, count, seeds, *columns)
         are_given, values, places = np.split(numbers, [len(OUTPUTS), len(OUTPUTS) + 6 * count])
         said = zip(texts[::2], texts[1::2], studies._numbers[places.astype(int) - 1], strict=True)
@@ -54,12 +54,13 @@ class RFunction:
     def draw(self, stream: int, replicates: range, values: dict[str, Any]) -> dict[str, Floats]:
         texts = [part for name, value in values.items() for part in (name, _as_r(value))]
         numbers = [0.0 if isinstance(value, str) else float(value) for value in values.values()]
-        seeds = _seeds(stream, np.array(replicates))
+        seeds = r_seeds(stream, np.array(replicates))
         _, table = self._ask("generator", ["draw", *texts], replicates.start, numbers, seeds)
         return dict(zip(COLUMNS, table.reshape(-1, len(COLUMNS)).T, strict=True))
 
 
-def _seeds(stream: int, replicates: Any) -> Any:
+def r_seeds(stream: int, replicates: Any) -> Any:
+    """What set.seed gets before each of these replicates, which count from 0."""
     return (stream % _SEEDS + _STRIDE * replicates) % _SEEDS
 
 

@@ -22,8 +22,10 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   explain <- function(error) {
-    advice <- if (inherits(error, "packageNotFoundError")) ". Install it, or set R_LIBS." else ""
-    paste0(conditionMessage(error), advice)
+    text <- conditionMessage(error)[1]
+    if (inherits(error, "packageNotFoundError")) text <- paste0(text, ". Install it, or set R_LIBS")
+    if (grepl("could not find function", text)) text <- paste0(text, ". Load its package with library()")
+    text
   }
 
   # The line of the user's file that is being run, from within a handler.
@@ -55,7 +57,7 @@ local(envir = new.env(parent = baseenv()), {
 
   # A method's list as six numbers.
   as_result <- function(returned) {
-    advice <- paste0(" Return a list with one or more of ", toString(names(outputs)), ".")
+    advice <- paste0(" Return a list(), not a c(), with any of ", toString(names(outputs)), ".")
     if (is.null(names(returned))) refuse("returned a ", class(returned)[1], " without names.", advice)
     result <- rep(NA_real_, 6)
     for (name in names(returned)) {
@@ -72,6 +74,13 @@ local(envir = new.env(parent = baseenv()), {
       result[places] <- value
     }
     result
+  }
+
+  # Why a result that is no error counts as a failure, where a user would not guess.
+  flaw_in <- function(returned, result) {
+    empty <- names(returned)[lengths(returned) == 0]
+    if (length(empty)) return(paste0("It returned NULL for ", toString(empty), "."))
+    if (any(result[c(3, 5)] > result[c(4, 6)], na.rm = TRUE)) "It returned a lower bound above the upper."
   }
 
   fit <- function(key, texts, numbers) {
@@ -104,7 +113,7 @@ local(envir = new.env(parent = baseenv()), {
         ),
         error = function(error) {
           if (is_the_machines_fault(error)) refuse("cannot run here: ", explain(error))
-          failure <<- conditionMessage(error)[1]
+          failure <<- explain(error)
           NULL
         }
       )
@@ -112,6 +121,7 @@ local(envir = new.env(parent = baseenv()), {
         if (is.null(failure)) failure <- "It returned NULL or NA."
       } else {
         results[, i] <- as_result(returned)
+        failure <- flaw_in(returned, results[, i])
         given <- union(given, names(returned))
       }
       kinds <- c(rep("warning", length(warned)), rep("error", length(failure)))
@@ -131,12 +141,18 @@ local(envir = new.env(parent = baseenv()), {
     names(values) <- texts[c(TRUE, FALSE)]
     seeds <- numbers[-seq_len(1 + length(types))]
     columns <- c("study", summaries)
+    takes <- names(formals(generator$call))
+    if (!"..." %in% takes && !all(names(values) %in% takes)) {
+      refuse("does not fit the grid. Write it as function(", toString(names(values)), ").")
+    }
 
     tables <- lapply(seq_along(seeds), function(i) {
       seed_with(seeds[i])
       table <- withCallingHandlers(do.call(generator$call, values), error = function(error) {
         refuse("failed ", line_in(generator$file), "on replicate ", numbers[1] + i, ": ", explain(error))
       })
+      if (!length(table)) return(NULL) # a replicate without rows
+      if (is.matrix(table)) table <- as.data.frame(table)
       lacking <- setdiff(columns, names(table))
       if (length(lacking)) {
         refuse("returned no column ", toString(lacking), ". Return a data frame of ", toString(columns), ".")
@@ -145,8 +161,10 @@ local(envir = new.env(parent = baseenv()), {
       if (!is.numeric(table$study)) table$study <- as.integer(factor(table$study, unique(table$study)))
       for (name in columns) {
         column <- table[[name]]
-        is_numbers <- is.numeric(column) || all(is.na(column))
-        if (!is_numbers || !length(column) %in% c(1, length(table$m1i))) {
+        if (!is.numeric(column) && !all(is.na(column))) {
+          refuse("returned a column ", name, " of class ", class(column)[1], ". Make it numeric.")
+        }
+        if (!length(column) %in% c(1, length(table$m1i))) {
           refuse("returned a column ", name, " that is not one number a row.")
         }
       }

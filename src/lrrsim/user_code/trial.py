@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..simulation import CHUNK_SIZE
 from ..simulation.chunk import Scorer, simulate
 from ..simulation.design import Population
-from ..simulation.tallies import Tally
+from ..simulation.tallies import Message, Tally, commonest
+from .generators import GeneratedPopulation
 from .methods import UserMethod
 from .r_process import running_process
 
@@ -24,7 +25,10 @@ class Trial(NamedTuple):
 
 
 def try_generator(populations: Sequence[Population], seed: int, level: float) -> Trial:
-    return _try(lambda batch: [], populations, ["usual"], seed, level)
+    trial = _try(lambda batch: [], populations, ["usual"], seed, level)
+    assert isinstance(populations[-1], GeneratedPopulation)
+    populations[-1].check_randomness(seed)
+    return trial
 
 
 def try_method(
@@ -65,7 +69,7 @@ def _try(
             growth = max(growth, (_peak_megabytes() - before) * CHUNK_SIZE / count)
         seconds.append(each)
 
-    if isinstance(scorer, UserMethod) and not any(tally.labels for tally in tallies):
+    if isinstance(scorer, UserMethod) and _has_always_failed(tallies):
         count = int(min(_REPLICATES_TO_CONDEMN, _SECONDS_TO_CONDEMN / max(seconds[-1], 1e-9)))
         seconds_each(populations[-1], max(count, 1), estimators[-1])
         _refuse_if_it_always_fails(scorer, tallies)
@@ -73,12 +77,21 @@ def _try(
     return Trial(seconds, growth + (1.5 * r_process.megabytes() if r_process else 0))
 
 
+def _errors(tallies: list[Tally]) -> list[Message]:
+    return [each for tally in tallies for each in tally.messages if each.kind == "error"]
+
+
+def _has_always_failed(tallies: list[Tally]) -> bool:
+    errors, tried = sum(x.times for x in _errors(tallies)), sum(x.replications for x in tallies)
+    return errors >= tried or not any(tally.labels for tally in tallies)
+
+
 def _refuse_if_it_always_fails(method: UserMethod, tallies: list[Tally]) -> None:
-    errors = [each for tally in tallies for each in tally.messages if each.kind == "error"]
-    if errors and not any(tally.labels for tally in tallies):
+    if _has_always_failed(tallies) and (errors := commonest(_errors(tallies))):
         raise InputError(
             f"The extra method {method.name} ({method.function.where}) failed on every replicate "
-            f"of its trial: {max(errors, key=lambda each: each.times).text}"
+            f"of its trial: {errors[0].text.rstrip('.')}. It is called as "
+            f"{method.name}(studies, level), with a data frame that has yi and vi."
         )
 
 

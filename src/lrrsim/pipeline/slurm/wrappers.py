@@ -57,9 +57,9 @@ def wrapped_commands(
 
 def _write_wrappers(folder: Path, path: str, desk: list[object]) -> None:
     configuration = os.environ.get("SLURM_CONF")
-    start = "#!/bin/sh\n" + f"export SLURM_CONF={shlex.quote(configuration or '')}\n" * bool(
-        configuration
-    )
+    start = "#!/bin/sh\n"
+    if configuration:
+        start += f"export SLURM_CONF={shlex.quote(configuration)}\n"
     ours = shlex.join([sys.executable, "-P", "-m", __package__, *map(str, desk)])
     scripts = {name: f'exec {ours} {name} "$@"' for name in _MENDED}
     scripts |= {

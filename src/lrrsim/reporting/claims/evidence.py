@@ -106,7 +106,7 @@ class Evidence:
         self.queries.append((target, measure, estimator, wanted))
         cube = self.results.cube(estimator, target, measure)
         rows = [cube.methods.index(method) for method in methods]
-        value, mcse = (self.results.select(array[rows], wanted) for array in cube[1:])
+        value, mcse = (self.results.select(x[rows], wanted) for x in (cube.value, cube.mcse))
         shape = value.shape[: len(_AXES)]
         return Estimate(value.reshape(shape), mcse.reshape(shape))
 
