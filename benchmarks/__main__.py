@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from . import campaign, in_r, kernel, parallel, release, scaling, store, waits
+from . import campaign, cpus, in_r, kernel, parallel, release, scaling, store, waits
 from .measuring import describe_machine
 
 SECTIONS = {
@@ -13,6 +13,7 @@ SECTIONS = {
     "campaign": campaign,
     "release": release,
     "in_r": in_r,
+    "cpus": cpus,
     "parallel": parallel,
     "scaling": scaling,
     "store": store,

@@ -1,5 +1,6 @@
 """Against R: the multilevel campaign, and what calling a method in R adds"""
 
+import os
 import subprocess
 import tempfile
 import time
@@ -25,7 +26,7 @@ METHOD = """dl <- function(studies, level) {
   list(lrr = m$b[1], lrr_interval = c(m$ci.lb, m$ci.ub), tau2 = m$tau2)
 }"""
 RMA_MV = "function(d) metafor::rma.mv(yi, vi, random = ~ 1 | study / row, data = d)"
-ROUNDS = 7
+ROUNDS = 40
 
 
 def design(k=30, rows=3):
@@ -86,17 +87,20 @@ def method_in_r(folder, count):
 def fit_seconds(its_design):
     arms = draw(its_design, 1, 0, 500)
     effects = study_effects(arms, "typical_cv")
-    return min(cpu_seconds(fit_multilevel, *effects, arms)[0] for _ in range(ROUNDS))
+    return min(cpu_seconds(fit_multilevel, *effects, arms)[0] for _ in range(7))
 
 
 def main():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})  # the cores of a shared machine differ in speed
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         theirs, ours, ratio = PlainLoop(folder, RMA_MV, design(), "typical_cv", 10).beside(
             multilevel_campaign
         )
-        loop = PlainLoop(folder, "function(d) dl(d, 0.95)", design(rows=1), "usual", 500)
-        plain, served, share = loop.beside(method_in_r(folder, 500))
+        loop = PlainLoop(folder, "function(d) dl(d, 0.95)", design(rows=1), "usual", 200)
+        plain, served, share = loop.beside(method_in_r(folder, 200))
+    os.sched_setaffinity(0, cores)
     growth = (fit_seconds(each) / fit_seconds(design()) for each in (design(300), design(rows=30)))
     print_table(
         ["what", "measured"],

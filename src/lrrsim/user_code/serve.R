@@ -55,9 +55,10 @@ local(envir = new.env(parent = baseenv()), {
     list()
   }
 
+  advice <- paste0(" Return a list(), not a c(), with any of ", toString(names(outputs)), ".")
+
   # A method's list as six numbers.
   as_result <- function(returned) {
-    advice <- paste0(" Return a list(), not a c(), with any of ", toString(names(outputs)), ".")
     if (is.null(names(returned))) refuse("returned a ", class(returned)[1], " without names.", advice)
     result <- rep(NA_real_, 6)
     for (name in names(returned)) {
@@ -94,7 +95,8 @@ local(envir = new.env(parent = baseenv()), {
     takes_level <- length(formals(method)) > 1
 
     results <- matrix(NA_real_, 6, count)
-    given <- said <- character()
+    given <- vapply(outputs, function(output) FALSE, NA)
+    said <- character()
     said_at <- integer()
     for (i in seq_len(count)) {
       studies <- lapply(seq_along(columns), function(column) data[, i, column])
@@ -122,13 +124,14 @@ local(envir = new.env(parent = baseenv()), {
       } else {
         results[, i] <- as_result(returned)
         failure <- flaw_in(returned, results[, i])
-        given <- union(given, names(returned))
+        given[names(returned)] <- TRUE
       }
+      if (!length(warned) && is.null(failure)) next
       kinds <- c(rep("warning", length(warned)), rep("error", length(failure)))
       said[length(said) + seq_len(2 * length(kinds))] <- rbind(kinds, c(warned, failure))
       said_at[length(said_at) + seq_along(kinds)] <- i
     }
-    list(texts = said, numbers = c(names(outputs) %in% given, results, said_at))
+    list(texts = said, numbers = c(given, results, said_at))
   }
 
   draw <- function(key, texts, numbers) {
@@ -173,13 +176,14 @@ local(envir = new.env(parent = baseenv()), {
     list(numbers = unlist(tables))
   }
 
-  software <- function() {
-    packages <- sort(loadedNamespaces(), method = "radix")
+  describe <- function(packages) {
+    packages <- sort(packages, method = "radix")
     versions <- vapply(packages, function(name) format(getNamespaceVersion(name)), "")
     is_part_of_r <- versions == format(getRversion())
     toString(paste(c("R", packages[!is_part_of_r]), c(format(getRversion()), versions[!is_part_of_r])))
   }
 
+  loaded <- NULL
   repeat {
     sizes <- readBin(requests, "double", 2)
     if (length(sizes) < 2) break
@@ -193,7 +197,8 @@ local(envir = new.env(parent = baseenv()), {
       get(texts[1])(texts[2], texts[-(1:2)], numbers),
       refuse = function(problem) list(problem = problem)
     )
-    texts <- enc2utf8(c(if (is.null(answer$problem)) "" else answer$problem, software(), answer$texts))
+    if (!identical(loaded, loadedNamespaces())) software <- describe(loaded <- loadedNamespaces())
+    texts <- enc2utf8(c(if (is.null(answer$problem)) "" else answer$problem, software, answer$texts))
     bytes <- unlist(lapply(texts, function(text) c(charToRaw(text), as.raw(0))))
     writeBin(as.double(c(length(answer$numbers), length(bytes), answer$numbers)), answers)
     writeBin(bytes, answers)
