@@ -84,4 +84,4 @@ def test_ratings_allow_for_monte_carlo_error(paper):
     (maps,) = safety_maps(with_values(paper, coverage, 0.002), "usual", "lrr", "coverage")
     assert maps[-1].rating[:3, 0].tolist() == [UNSAFE, UNCLEAR, SAFE]
     expected = "REML, MP from n = 10. Not even at n = 1000: DL."
-    assert headline(maps[:3], paper.settings.grid.n) == expected
+    assert headline(maps[:3], paper.settings.grid) == expected

@@ -84,7 +84,7 @@ def test_on_a_phone_with_other_designs_failures_and_hostile_text(browser, extend
     with opened(browser, extended, tmp_path, width=375) as page:
         design = page.inner_text("#design")
         assert "<img src=x onerror=alert(1)></script>" in design
-        assert "Studies left out" in design
+        assert "Rows left out" in design
         assert "Failed replicates" in design
         assert page.locator(".map caption", has_text="mean_adjusted").count() == 3
         assert "mean_adjusted" in traces(page, ".panel")

@@ -79,7 +79,7 @@ def side_by_moments(distance: float, lopsided: float, normal: float) -> float:
 @inlined
 def saddle_point_margin(lopsided: float) -> float:
     """In normal deviates."""
-    return min(0.15, 0.02 + 0.3 * lopsided)
+    return min(0.16, 0.02 + 0.3 * lopsided)
 
 
 @kernel
