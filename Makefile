@@ -17,8 +17,9 @@ run: .venv/has-core
 paper: .venv/has-core
 	$(LOCALLY) $(BIN)/snakemake --cores $(CORES)
 
+# The tests of the pipeline often wait, so three workers keep two cores busy.
 test: lint
-	$(BIN)/pytest -rs -n 2 --dist worksteal --ignore tests/slurm --ignore tests/install
+	$(BIN)/pytest -rs -n 3 --dist worksteal --ignore tests/slurm --ignore tests/install
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

@@ -12,8 +12,13 @@ local(envir = new.env(parent = baseenv()), {
   # Ends the request, and with it the job. It is no error, so that no handler of errors takes it.
   refuse <- function(...) invokeRestart("refuse", paste0(...))
 
-  # Whatever the user's .Rprofile or an earlier replicate chose.
-  seed_with <- function(seed) set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+  # Whatever the user's .Rprofile or an earlier replicate chose. Naming the kinds is slow.
+  our_kinds <- NA
+  seed_with <- function(seed) {
+    if (identical(globalenv()$.Random.seed[1], our_kinds)) return(set.seed(seed))
+    set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+    our_kinds <<- globalenv()$.Random.seed[1]
+  }
 
   # These depend on the machine and not on the data, so they must not count against a method.
   is_the_machines_fault <- function(error) {
@@ -84,54 +89,65 @@ local(envir = new.env(parent = baseenv()), {
     if (any(result[c(3, 5)] > result[c(4, 6)], na.rm = TRUE)) "It returned a lower bound above the upper."
   }
 
-  fit <- function(key, texts, numbers) {
-    method <- functions[[key]]$call
-    level <- numbers[1]
-    count <- numbers[2]
-    seeds <- numbers[2 + seq_len(count)]
-    columns <- c("yi", "vi", "study", summaries)
-    rows <- (length(numbers) - 2 - count) / count / length(columns)
-    data <- array(numbers[-seq_len(2 + count)], c(rows, count, length(columns)))
+  # A data frame for each replicate, from columns that hold one replicate after another.
+  as_tables <- function(numbers, count) {
+    names <- c("yi", "vi", "study", summaries)
+    columns <- matrix(numbers, ncol = length(names))
+    rows <- nrow(columns) / count
+    replicate <- gl(count, rows)
+    parts <- lapply(seq_along(names), function(column) split(columns[, column], replicate))
+    parts[[3]] <- lapply(parts[[3]], as.integer)
+    frame <- list(names = names, class = "data.frame", row.names = c(NA, -as.integer(rows)))
+    lapply(.mapply(list, parts, NULL), `attributes<-`, frame)
+  }
+
+  # Handlers cost more than a loop's turn, so they are set up again only after an error.
+  call_on_each <- function(method, tables, level, seeds) {
     takes_level <- length(formals(method)) > 1
+    returned <- warnings <- errors <- vector("list", length(tables))
+    note_warning <- function(warning) {
+      warnings[[i]] <<- union(warnings[[i]], conditionMessage(warning)[1])
+      tryInvokeRestart("muffleWarning")
+    }
+    note_error <- function(error) {
+      if (is_the_machines_fault(error)) refuse("cannot run here: ", explain(error))
+      errors[[i]] <<- explain(error)
+    }
+    i <- 0
+    go_on <- function() {
+      while (i < length(tables)) {
+        i <<- i + 1
+        seed_with(seeds[i])
+        studies <- tables[[i]]
+        returned[i] <<- list(if (takes_level) method(studies, level) else method(studies))
+      }
+    }
+    while (i < length(tables)) tryCatch(withCallingHandlers(go_on(), warning = note_warning), error = note_error)
+    list(returned = returned, warnings = warnings, errors = errors)
+  }
+
+  fit <- function(key, texts, numbers) {
+    count <- numbers[2]
+    tables <- as_tables(numbers[-seq_len(2 + count)], count)
+    calls <- call_on_each(functions[[key]]$call, tables, level = numbers[1], seeds = numbers[2 + seq_len(count)])
 
     results <- matrix(NA_real_, 6, count)
     given <- vapply(outputs, function(output) FALSE, NA)
-    said <- character()
-    said_at <- integer()
-    for (i in seq_len(count)) {
-      studies <- lapply(seq_along(columns), function(column) data[, i, column])
-      studies[[3]] <- as.integer(studies[[3]])
-      attributes(studies) <- list(names = columns, class = "data.frame", row.names = c(NA, -rows))
-      warned <- character()
-      failure <- NULL
-      seed_with(seeds[i])
-      returned <- tryCatch(
-        withCallingHandlers(
-          if (takes_level) method(studies, level) else method(studies),
-          warning = function(warning) {
-            warned <<- union(warned, conditionMessage(warning)[1])
-            tryInvokeRestart("muffleWarning")
-          }
-        ),
-        error = function(error) {
-          if (is_the_machines_fault(error)) refuse("cannot run here: ", explain(error))
-          failure <<- explain(error)
-          NULL
-        }
-      )
+    errors <- calls$errors
+    for (i in which(lengths(errors) == 0)) {
+      returned <- calls$returned[[i]]
       if (is.null(names(returned)) && all(is.na(returned))) {
-        if (is.null(failure)) failure <- "It returned NULL or NA."
+        errors[[i]] <- "It returned NULL or NA."
       } else {
         results[, i] <- as_result(returned)
-        failure <- flaw_in(returned, results[, i])
+        errors[i] <- list(flaw_in(returned, results[, i]))
         given[names(returned)] <- TRUE
       }
-      if (!length(warned) && is.null(failure)) next
-      kinds <- c(rep("warning", length(warned)), rep("error", length(failure)))
-      said[length(said) + seq_len(2 * length(kinds))] <- rbind(kinds, c(warned, failure))
-      said_at[length(said_at) + seq_along(kinds)] <- i
     }
-    list(texts = said, numbers = c(given, results, said_at))
+    said <- c(calls$warnings, errors)
+    kinds <- rep(rep(c("warning", "error"), each = count), lengths(said))
+    places <- rep(rep(seq_len(count), 2), lengths(said))
+    list(texts = as.character(rbind(kinds, unlist(said))), numbers = c(given, results, places))
   }
 
   draw <- function(key, texts, numbers) {
