@@ -207,6 +207,7 @@ mine <- function(s, level) {
 @pytest.mark.parametrize("victim", ["R", "its rank"])
 def test_when_either_is_killed_the_other_ends_and_finished_chunks_stay(project, in_r, victim):
     project.configure(grid=ONE, study_estimators="usual", extra_methods=in_r(HELD))
+    project.configure(configurations_per_job=1)  # or a slow trial would split the job
     process = project.start_held(1)
     (r,) = project.waiting()
     chunks = project.chunks()
