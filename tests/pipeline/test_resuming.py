@@ -12,6 +12,8 @@ from lrrsim.pipeline.failures import record_failure
 from support.campaigns import GENERATED
 from support.projects import GATED, is_gone, wait_for
 
+IN_ONE_JOB = GATED | {"configurations_per_job": 100}  # however long the trial takes
+
 
 def kill_rank(process, ranks):
     os.kill(ranks[-1], signal.SIGKILL)
@@ -31,7 +33,7 @@ def press_ctrl_c(process, ranks):
     ("ranks", "interrupt"), [(2, kill_rank), (1, kill_job), (1, press_ctrl_c), (2, press_ctrl_c)]
 )
 def test_after_an_interruption(project, ranks, interrupt):
-    project.configure(**GATED, ranks=ranks)
+    project.configure(**IN_ONE_JOB, ranks=ranks)
     process = project.start_held(ranks)
     chunks = project.chunks()
     assert len(chunks) == 2 * ranks  # the built-in methods' and the gate's
@@ -56,7 +58,7 @@ def test_a_generators_campaign_on_two_ranks_and_after_a_kill(project):
 
 
 def test_after_snakemake_is_killed_and_its_job_lives_on(project):
-    project.configure(**GATED, replications=3000)
+    project.configure(**IN_ONE_JOB, replications=3000)
     process = project.start_held(1)
     process.kill()
     process.wait()
@@ -82,7 +84,7 @@ def test_after_snakemake_is_killed_while_it_draws(project):
 
 
 def test_while_a_run_lives_a_second_is_refused_and_status_sees_it(project):
-    project.configure(**GATED)
+    project.configure(**IN_ONE_JOB)
     process = project.start_held(1)
     refusal = project.run("summary", succeeds=False)
     assert f"Another run is using results (process {process.pid}" in refusal
@@ -128,7 +130,7 @@ def test_truncated_corrupt_and_deleted_chunks_are_reported_and_recomputed(projec
     ],
 )
 def test_after_a_job_fails(project, fault, ranks, message):
-    project.configure(**GATED, ranks=ranks)
+    project.configure(**IN_ONE_JOB, ranks=ranks)
     (project.folder / fault).touch()
     output = project.run("summary", succeeds=False)
     assert message in output
@@ -151,7 +153,7 @@ def test_after_a_job_fails(project, fault, ranks, message):
 def test_where_flock_holds_on_one_node_only_a_second_run_is_still_refused(project):
     (project.folder / "sitecustomize.py").write_text("import fcntl\nfcntl.flock = lambda *_: None")
     project.environment["PYTHONPATH"] = str(project.folder)
-    project.configure(**GATED)
+    project.configure(**IN_ONE_JOB)
     process = project.start_held(1)
     assert f"running (process {process.pid}" in project.lrrsim("status")
     assert "Another run is using results" in project.run("summary", succeeds=False)
@@ -171,7 +173,7 @@ def test_status_stays_short_when_hundreds_of_jobs_fail_alike(project):
 
 
 def test_a_disk_too_full_for_the_jobs_log_is_still_named(project):
-    project.configure(**GATED)
+    project.configure(**IN_ONE_JOB)
     process = project.start_held(1)
     (rank,) = project.waiting()
     for pid, size in ((rank, 0), (process.pid, 50_000)):
