@@ -7,7 +7,7 @@ import pytest
 from lrrsim.methods.arms import SUMMARIES, Arms
 from lrrsim.methods.common_cv import common_cvs, own_cvs
 from lrrsim.methods.effects import study_effects
-from lrrsim.methods.fitting import TAU2, fit
+from lrrsim.methods.fitting import Tau2, fit
 from lrrsim.methods.multilevel import fit_multilevel
 from support import clustered_cases, oracle
 
@@ -102,7 +102,7 @@ def test_the_maximum_is_the_global_one():
 def test_with_one_row_a_study_the_fit_is_the_ordinary_reml():
     for y, v, _ in awkward_tables(100, seed=2):
         fits = fit_effects(y, v, np.arange(len(y)))
-        reml = fit(y[None], v[None], np.ones(len(y)), 0.95).tau2[TAU2.REML, 0]
+        reml = Tau2(*fit(y[None], v[None], np.ones(len(y)), 0.95).tau2[:, 0]).REML
         assert (fits.between[0], fits.within[0]) == pytest.approx((reml, 0), rel=1e-8)
 
 

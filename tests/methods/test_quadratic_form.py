@@ -5,33 +5,44 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from lrrsim.compiled.blocks import filled, no_lanes
+from lrrsim.compiled.vectors import lane, sqrt, with_lane
 from lrrsim.methods import verdicts
-from lrrsim.methods.quadratic_form import FINE, ROUGH, cumulants, make_form, probability_below
-from lrrsim.methods.studies import Workspace, arrange, fixed_weights
+from lrrsim.methods.contour import FINE, ROUGH, probability_below
+from lrrsim.methods.quadratic_form import cumulants, make_form
+from lrrsim.methods.studies import Workspace, arrange, inverse_sds, inverse_variances
 from support import oracle
 
 
 @numba.njit(_nrt=False)
 def _at_distance(v, is_jackson, tau2, distance, work):
-    studies = arrange(v, v, work)
-    inverse_variance, inverse_sd = fixed_weights(studies, work)
-    form = make_form(studies, inverse_sd if is_jackson else inverse_variance, tau2, work)
-    moments = cumulants(form, 0.0)
+    studies, wanted = arrange(v, v, 0, work), with_lane(no_lanes(), 0, True)
+    weights = inverse_variances(studies, work)
+    weights = inverse_sds(studies, weights, work) if is_jackson else weights
+    form = make_form(studies, weights, filled(tau2), work)
+    moments = cumulants(form, filled(0.0))
     # Below the mean, a geometric scale reaches the lower tail and stays positive.
-    ratio = distance * moments.variance**0.5 / moments.mean
+    ratio = distance * lane(sqrt(moments.variance) / moments.mean, 0)
     q = moments.mean * (1 + ratio if distance > -0.61 else np.exp(ratio))
     shortcuts = (
-        verdicts.saddle_point_deviate(form, q, moments),
-        verdicts.saddle_point_margin(verdicts.lopsidedness(form, moments)),
-        probability_below(form, q, ROUGH),
-        (q - moments.mean) / moments.variance**0.5,
-        verdicts.lopsidedness(form, moments),
+        lane(verdicts.saddle_point_deviate(form, q, moments, wanted), 0),
+        lane(verdicts.saddle_point_margin(verdicts.lopsidedness(form, moments)), 0),
+        lane(probability_below(form, q, moments, ROUGH, wanted), 0),
+        lane((q - moments.mean) / sqrt(moments.variance), 0),
+        lane(verdicts.lopsidedness(form, moments), 0),
     )
-    return q, probability_below(form, q, FINE), shortcuts
+    return lane(q, 0), lane(probability_below(form, q, moments, FINE, wanted), 0), shortcuts
 
 
 def at_distance(v, is_jackson, tau2, distance):
-    return _at_distance(v, is_jackson, tau2, float(distance), Workspace.for_studies(len(v)))
+    work = Workspace.for_studies(len(v))
+    return _at_distance(v[:, None], is_jackson, tau2, float(distance), work)
+
+
+@np.vectorize
+@numba.njit
+def by_moments(distance, lopsided, normal):
+    return lane(verdicts.side_by_moments(filled(distance), filled(lopsided), filled(normal)), 0)
 
 
 def forms(count, sizes, seed):
@@ -76,7 +87,6 @@ def test_the_saddle_point_and_the_rough_integral_err_by_less_than_half_their_mar
 @pytest.mark.parametrize("tail", [verdicts.LARGEST_TAIL_BY_MOMENTS, 0.025, 0.005, 5e-6])
 def test_the_moments_settle_only_cases_that_are_clear(sample, tail):
     probability, *_, distance, lopsided = sample
-    by_moments = np.vectorize(verdicts.side_by_moments.py_func)
     side = by_moments(distance, lopsided, -special.ndtri(tail))
     assert np.mean(np.isnan(side)) < 0.7
     assert np.minimum(probability, 1 - probability)[side == verdicts.COVERS].min() > 1.2 * tail

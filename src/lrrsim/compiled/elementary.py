@@ -51,6 +51,13 @@ def split_exponent(x: Vector, precision: Precision) -> tuple[Vector, Vector]:
 
 
 @inlined
+def unit_scale(x: Vector) -> tuple[Vector, Vector]:
+    """The e with 1 ≤ x 2^-e < 2, and 2^-e, for a positive normal double."""
+    exponent = (to_bits(x) >> 52) - 1023
+    return to_float(exponent), from_bits((1023 - exponent) << 52)
+
+
+@inlined
 def log(x: Vector, precision: Precision) -> Vector:
     """The natural logarithm of a positive normal x."""
     exponent, mantissa = split_exponent(x, precision)

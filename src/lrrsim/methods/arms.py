@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.cache import inlined
+from ..compiled.blocks import by_row
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -38,14 +38,12 @@ class Arms(NamedTuple):
             sd2i=np.minimum(self.sd2i, self.m2i * np.sqrt(self.n2i)),
         )
 
+    def by_row(self) -> "Arms":
+        """For kernels."""
+        return Arms._make(map(by_row, self))
+
     def rows(self, chosen: NDArray[np.bool_] | Integers) -> "Arms":
         return Arms._make(np.ascontiguousarray(array[:, chosen]) for array in self)
 
 
 SUMMARIES = Arms._fields[:6]
-
-
-@inlined
-def place_in(array: Floats | Integers, replicate: int) -> int:
-    """Of a replicate's sizes or studies, which may be shared by all."""
-    return min(replicate, len(array) - 1)

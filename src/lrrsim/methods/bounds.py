@@ -4,14 +4,17 @@ from collections.abc import Callable
 
 from scipy.optimize import brentq
 
+from ..compiled.blocks import filled, no_lanes
 from ..compiled.cache import entry_point
+from ..compiled.vectors import lane, with_lane
 from .arms import Floats
-from .fitting import TAU2, Fits
+from .contour import FINE, probability_below
+from .fitting import Fits, Tau2
 from .likelihood import deviance
 from .moments import generalised_q
-from .quadratic_form import FINE, make_form, probability_below
+from .quadratic_form import cumulants, make_form
 from .quantiles import Quantiles, quantile_table
-from .studies import Workspace, arrange, fixed_weights, pool
+from .studies import Workspace, arrange, inverse_sds, inverse_variances, pool
 
 _Q, _DEVIANCE, _COCHRAN_PROBABILITY, _JACKSON_PROBABILITY = range(4)
 
@@ -22,11 +25,11 @@ def tau2_bounds(y: Floats, v: Floats, fits: Fits, level: float) -> dict[str, tup
     """QP, BJ, J and PL for one table without NaN, given its `fits`. An empty set is (0, 0)."""
     quantiles = Quantiles(*quantile_table(level, len(y))[-1])
     work = Workspace.for_studies(len(y))
-    reml = float(fits.tau2[TAU2.REML, 0])
+    reml = float(Tau2(*fits.tau2[:, 0]).REML)
     scale = max(reml, float(v.min()))
 
     def curve(statistic: int) -> Curve:
-        return lambda tau2: _evaluate(y, v, statistic, float(tau2), work)
+        return lambda tau2: _evaluate(y[:, None], v[:, None], statistic, float(tau2), work)
 
     def between(falling: Curve, high: float, low: float) -> tuple[float, float]:
         return _descent(falling, high, 0.0, scale), _descent(falling, low, 0.0, scale)
@@ -59,12 +62,16 @@ def _descent(curve: Curve, height: float, start: float, step: float) -> float:
 
 @entry_point
 def _evaluate(y: Floats, v: Floats, statistic: int, tau2: float, work: Workspace) -> float:
-    studies = arrange(y, v, work)
-    inverse_variance, inverse_sd = fixed_weights(studies, work)
+    studies, at = arrange(y, v, 0, work), filled(tau2)
+    weights, fit = inverse_variances(studies, work), pool(studies, at)
     if statistic == _Q:
-        return pool(studies, tau2).q
+        return float(lane(fit.q, 0))
     if statistic == _DEVIANCE:
-        return deviance(studies, inverse_variance, tau2, pool(studies, tau2))
-    weights = inverse_variance if statistic == _COCHRAN_PROBABILITY else inverse_sd
+        return float(lane(deviance(studies, weights, at, fit), 0))
+    if statistic == _JACKSON_PROBABILITY:
+        weights = inverse_sds(studies, weights, work)
     q, _ = generalised_q(studies, weights)
-    return probability_below(make_form(studies, weights, tau2, work), q, FINE)
+    form, first_lane = make_form(studies, weights, at, work), with_lane(no_lanes(), 0, True)
+    return float(
+        lane(probability_below(form, q, cumulants(form, filled(0.0)), FINE, first_lane), 0)
+    )

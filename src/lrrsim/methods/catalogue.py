@@ -47,10 +47,9 @@ class Family:
     def names(self, target: str) -> tuple[str, ...]:
         return tuple(name for name, method in self.methods.items() if target in method.targets)
 
-    def rows(self, target: str) -> Any:
-        """Each method's row in that target's array, as an attribute that kernels can read."""
-        names = self.names(target)
-        return namedtuple(target, names)(*range(len(names)))
+    def record(self, target: str) -> Any:
+        """A named tuple with a field for each method, so that no kernel depends on their order."""
+        return namedtuple(target, self.names(target))
 
     def centre(self, interval: str) -> str:
         return self.methods[interval].centred_on or interval

@@ -8,22 +8,26 @@ import math
 
 import numpy as np
 
+from ..compiled.blocks import column
 from ..compiled.cache import entry_point
-from .arms import Arms, Floats, place_in
+from .arms import Arms, Floats
 
 
 def own_cvs(arms: Arms) -> Floats:
-    """By arm, replicate and row; at most √size, and NaN if missing. Two zeros count as missing."""
-    cvs = np.empty((2, *arms.m1i.shape))
-    _fill_own_cvs(arms, cvs)
+    """By arm, row and replicate; at most √size, and NaN if missing. Two zeros count as missing."""
+    cvs = np.empty((2, *arms.m1i.T.shape))
+    with np.errstate(all="ignore"):
+        np.minimum(arms.sd1i / arms.m1i, np.sqrt(arms.n1i), out=cvs[0].T)
+        np.minimum(arms.sd2i / arms.m2i, np.sqrt(arms.n2i), out=cvs[1].T)
+    cvs[:, (cvs[0] == 0) & (cvs[1] == 0)] = np.nan
     return cvs
 
 
 def common_cvs(arms: Arms, own: Floats, *, by_median: bool) -> Floats:
     """By arm and replicate, from each study's mean CV. NaN if no study reports one."""
-    study_cvs = np.full((*own.shape[:2], int(arms.study.max()) + 1), np.nan)
-    weighted_means = np.empty(own.shape[:2])
-    _average_by_study(arms, own, study_cvs, weighted_means)
+    study_cvs = np.full((2, len(arms.m1i), int(arms.study.max()) + 1), np.nan)
+    weighted_means = np.empty(study_cvs.shape[:2])
+    _average_by_study(arms.by_row(), own, study_cvs, weighted_means)
     if not by_median:
         return weighted_means
     study_cvs.sort()  # NaN last
@@ -33,34 +37,21 @@ def common_cvs(arms: Arms, own: Floats, *, by_median: bool) -> Floats:
 
 
 @entry_point
-def _fill_own_cvs(arms: Arms, cvs: Floats) -> None:
-    for table in range(cvs.shape[1]):
-        n1, n2 = arms.n1i[place_in(arms.n1i, table)], arms.n2i[place_in(arms.n2i, table)]
-        for row in range(cvs.shape[2]):
-            cv1 = arms.sd1i[table, row] / arms.m1i[table, row]
-            cv2 = arms.sd2i[table, row] / arms.m2i[table, row]
-            cap1, cap2 = math.sqrt(n1[row]), math.sqrt(n2[row])
-            are_zero = (cv1 == 0) & (cv2 == 0)
-            cvs[0, table, row] = math.nan if are_zero else cap1 if cv1 > cap1 else cv1
-            cvs[1, table, row] = math.nan if are_zero else cap2 if cv2 > cap2 else cv2
-
-
-@entry_point
 def _average_by_study(arms: Arms, own: Floats, study_cvs: Floats, weighted_means: Floats) -> None:
     for arm in range(2):
-        for table in range(own.shape[1]):
-            study = arms.study[place_in(arms.study, table)]
-            sizes = (arms.n2i if arm else arms.n1i)[place_in(arms.n1i, table)]
+        for replicate in range(own.shape[2]):
+            study = arms.study[:, column(arms.study, replicate)]
+            sizes = (arms.n2i if arm else arms.n1i)[:, column(arms.n1i, replicate)]
             rows = size_sum = reported = cv_sum = weight_sum = weighted_sum = 0.0
             for row in range(len(study)):
-                if arms.m1i[table, row] > 0 and arms.m2i[table, row] > 0:
+                if arms.m1i[row, replicate] > 0 and arms.m2i[row, replicate] > 0:
                     rows, size_sum = rows + 1, size_sum + sizes[row]
-                    if not math.isnan(own[arm, table, row]):
-                        reported, cv_sum = reported + 1, cv_sum + own[arm, table, row]
+                    if not math.isnan(own[arm, row, replicate]):
+                        reported, cv_sum = reported + 1, cv_sum + own[arm, row, replicate]
                 if row + 1 == len(study) or study[row + 1] != study[row]:
                     if reported:
-                        study_cvs[arm, table, study[row]] = cv_sum / reported
+                        study_cvs[arm, replicate, study[row]] = cv_sum / reported
                         weight_sum += size_sum / rows
                         weighted_sum += size_sum / rows * (cv_sum / reported)
                     rows = size_sum = reported = cv_sum = 0.0
-            weighted_means[arm, table] = weighted_sum / weight_sum
+            weighted_means[arm, replicate] = weighted_sum / weight_sum

@@ -1,22 +1,24 @@
 """All 20 methods on a batch of meta-analyses."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.blocks import BLOCK, by_row, filled, read, write_rows
 from ..compiled.cache import entry_point, inlined
-from .arms import Floats, place_in
+from ..compiled.vectors import Vector, sqrt, where
+from .arms import Floats
 from .catalogue import PAPER
-from .likelihood import deviance, find_peaks
+from .likelihood import deviance
 from .moments import generalised_q, mandel_paule
-from .quantiles import Quantiles, quantile_table
-from .studies import Pooled, Workspace, arrange, fixed_weights, pool
+from .peaks import find_peaks
+from .quantiles import Quantiles, quantile_table, quantiles_for
+from .studies import Pooled, Workspace, arrange, inverse_sds, inverse_variances, pool
 from .verdicts import exact_verdict, profile_likelihood_verdict, q_profile_verdict
 
 _TARGETS = ("tau2", "tau2_interval", "lrr", "lrr_interval")
-TAU2, TAU2_INTERVAL, LRR, LRR_INTERVAL = map(PAPER.rows, _TARGETS)
-_CENTRES = [getattr(LRR, PAPER.centre(name)) for name in PAPER.names("lrr_interval")]
+Tau2, Tau2Interval, Lrr, LrrInterval = map(PAPER.record, _TARGETS)
+_CENTRES = [Lrr._fields.index(PAPER.centre(name)) for name in LrrInterval._fields]
 
 
 class Fits(NamedTuple):
@@ -46,34 +48,37 @@ def fit(
     fits = Fits(*(np.full((len(names), replicates), np.nan) for names in rows))
     quantiles, work = quantile_table(level, k), Workspace.for_studies(k)
     truth = None if true_tau2 is None else float(true_tau2)
-    _fit_rows(y, v, np.atleast_2d(effective_sizes), quantiles, truth, work, fits)
+    sizes = by_row(np.atleast_2d(effective_sizes))
+    _fit_blocks(by_row(y), by_row(v), sizes, quantiles, truth, work, fits)
     return fits
 
 
 @inlined
-def _sample_size_weighted(y: Floats, v: Floats, sizes: Floats, tau2: float) -> tuple[float, float]:
+def _sample_size_weighted(
+    y: Floats, v: Floats, sizes: Floats, first: int, tau2: Vector
+) -> tuple[Vector, Vector]:
     """SSW and its standard error."""
-    size_sum = weighted_sum = variance_sum = 0.0
+    size_sum = weighted_sum = variance_sum = filled(0.0)
     for study in range(len(y)):
-        if v[study] > 0:
-            size_sum += sizes[study]
-            weighted_sum += sizes[study] * y[study]
-            variance_sum += sizes[study] * sizes[study] * (v[study] + tau2)
-    return weighted_sum / size_sum, math.sqrt(variance_sum) / size_sum
+        size, variance = read(sizes, study, first), read(v, study, first)
+        size_sum += where(variance > 0.0, size, 0.0)
+        weighted_sum += where(variance > 0.0, size * read(y, study, first), 0.0)
+        variance_sum += where(variance > 0.0, size * size * (variance + tau2), 0.0)
+    return weighted_sum / size_sum, sqrt(variance_sum) / size_sum
 
 
 @inlined
-def _wald(pooled: Pooled, quantiles: Quantiles) -> tuple[float, float]:
-    return pooled.mean, quantiles.normal / math.sqrt(pooled.weight)
+def _wald(pooled: Pooled, quantiles: Quantiles) -> Vector:
+    return quantiles.normal / sqrt(pooled.weight)
 
 
 @inlined
-def _hartung_knapp(pooled: Pooled, k: int, quantiles: Quantiles) -> float:
-    return quantiles.student * math.sqrt(pooled.q / ((k - 1) * pooled.weight))
+def _hartung_knapp(pooled: Pooled, k: Vector, quantiles: Quantiles) -> Vector:
+    return quantiles.student * sqrt(pooled.q / ((k - 1.0) * pooled.weight))
 
 
 @entry_point
-def _fit_rows(
+def _fit_blocks(
     y: Floats,
     v: Floats,
     sizes: Floats,
@@ -82,45 +87,46 @@ def _fit_rows(
     work: Workspace,
     fits: Fits,
 ) -> None:
-    for row in range(len(y)):
-        studies = arrange(y[row], v[row], work)
-        if studies.k < 2:
-            continue
-        cut = quantiles_by_k[studies.k]
-        quantiles = Quantiles(cut[0], cut[1], cut[2], cut[3], cut[4], cut[5])
-        inverse_variance, inverse_sd = fixed_weights(studies, work)
+    for first in range(0, y.shape[1], BLOCK):
+        studies = arrange(y, v, first, work)
+        k, quantiles = studies.k, quantiles_for(quantiles_by_k, studies.k)
+        inverse_variance = inverse_variances(studies, work)
+        inverse_sd = inverse_sds(studies, inverse_variance, work)
 
-        at_zero = pool(studies, 0.0)
+        at_zero = pool(studies, filled(0.0))
         cochran_q, dl = generalised_q(studies, inverse_variance)
         jackson_q, j = generalised_q(studies, inverse_sd)
-        mp = mandel_paule(studies, at_zero)
+        mp, at_mp = mandel_paule(studies, at_zero)
         peaks = find_peaks(studies, inverse_variance, mp, quantiles.likelihood_ratio, work)
-        tau2 = fits.tau2[:, row]
-        tau2[TAU2.DL], tau2[TAU2.REML], tau2[TAU2.MP], tau2[TAU2.J] = dl, peaks.reml, mp, j
-        fits.accepted_peaks[0, row] = peaks.first_accepted
-        fits.accepted_peaks[1, row] = peaks.last_accepted
+        at_dl, at_reml, at_j = pool(studies, dl), peaks.at_reml, pool(studies, j)
+        ssw, ssw_se = _sample_size_weighted(y, v, sizes, first, mp)
 
-        at_dl, at_mp, at_j = pool(studies, dl), pool(studies, mp), pool(studies, j)
-        ssw, ssw_se = _sample_size_weighted(y[row], v[row], sizes[place_in(sizes, row)], mp)
-        lrr, margin = fits.lrr[:, row], fits.lrr_half_width[:, row]
-        lrr[LRR.DL], margin[LRR_INTERVAL.DL] = _wald(at_dl, quantiles)
-        lrr[LRR.REML], margin[LRR_INTERVAL.REML] = _wald(peaks.at_reml, quantiles)
-        lrr[LRR.MP], margin[LRR_INTERVAL.MP] = _wald(at_mp, quantiles)
-        lrr[LRR.J], margin[LRR_INTERVAL.J] = _wald(at_j, quantiles)
-        lrr[LRR.SSW], margin[LRR_INTERVAL.SSW_MP] = ssw, quantiles.student * ssw_se
-        margin[LRR_INTERVAL.HKSJ] = _hartung_knapp(at_dl, studies.k, quantiles)
-        margin[LRR_INTERVAL.HKSJ_MP] = _hartung_knapp(at_mp, studies.k, quantiles)
+        tau2 = Tau2(DL=dl, REML=peaks.reml, MP=mp, J=j)
+        lrr = Lrr(DL=at_dl.mean, REML=at_reml.mean, MP=at_mp.mean, J=at_j.mean, SSW=ssw)
+        half_width = LrrInterval(
+            DL=_wald(at_dl, quantiles),
+            REML=_wald(at_reml, quantiles),
+            MP=_wald(at_mp, quantiles),
+            J=_wald(at_j, quantiles),
+            HKSJ=_hartung_knapp(at_dl, k, quantiles),
+            HKSJ_MP=_hartung_knapp(at_mp, k, quantiles),
+            SSW_MP=quantiles.student * ssw_se,
+        )
+        is_fitted = k >= 2.0
+        write_rows(fits.tau2, first, tau2, is_fitted)
+        write_rows(fits.lrr, first, lrr, is_fitted)
+        write_rows(fits.lrr_half_width, first, half_width, is_fitted)
+        accepted = peaks.first_accepted, peaks.last_accepted
+        write_rows(fits.accepted_peaks, first, accepted, is_fitted)
 
         if true_tau2 is not None:  # otherwise none of this is even compiled
-            at_truth, verdict = pool(studies, true_tau2), fits.tau2_verdict[:, row]
-            true_deviance = deviance(studies, inverse_variance, true_tau2, at_truth)
-            verdict[TAU2_INTERVAL.QP] = q_profile_verdict(at_truth.q, at_zero.q, quantiles)
-            verdict[TAU2_INTERVAL.BJ] = exact_verdict(
-                studies, inverse_variance, cochran_q, true_tau2, quantiles, work
+            truth = filled(true_tau2)
+            at_truth = pool(studies, truth)
+            true_deviance = deviance(studies, inverse_variance, truth, at_truth)
+            verdict = Tau2Interval(
+                QP=q_profile_verdict(at_truth.q, at_zero.q, quantiles),
+                BJ=exact_verdict(studies, inverse_variance, cochran_q, truth, quantiles, work),
+                J=exact_verdict(studies, inverse_sd, jackson_q, truth, quantiles, work),
+                PL=profile_likelihood_verdict(peaks, truth, true_deviance, quantiles),
             )
-            verdict[TAU2_INTERVAL.J] = exact_verdict(
-                studies, inverse_sd, jackson_q, true_tau2, quantiles, work
-            )
-            verdict[TAU2_INTERVAL.PL] = profile_likelihood_verdict(
-                peaks, true_tau2, true_deviance, quantiles
-            )
+            write_rows(fits.tau2_verdict, first, verdict, is_fitted)

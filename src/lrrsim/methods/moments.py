@@ -1,50 +1,47 @@
 """The estimators of τ² that match a Q statistic to its expectation: DL, J and MP."""
 
-from ..compiled.cache import kernel
-from ..compiled.vectors import broadcast, load, total, where
-from .studies import WIDTH, Pooled, Studies, Weights, pool
+from ..compiled.blocks import filled, get, summed
+from ..compiled.cache import inlined, kernel
+from ..compiled.vectors import Vector, any_lane, where
+from .studies import Pooled, Studies, Weights, pool
 
 # Newton's method doubles its digits each step, so the last step leaves about twice as many.
 _LAST_STEP = 1e-7
 
 
+@summed
+def _weighted_sums(studies: Studies, other: int, weights: Weights) -> tuple[Vector, ...]:
+    y, a = get(studies.y, other), get(weights.others, other)
+    av = where(a > 0.0, a * get(studies.v, other), 0.0)
+    return a, a * y, a * y * y, a * a, av, a * av
+
+
 @kernel
-def generalised_q(studies: Studies, weights: Weights) -> tuple[float, float]:
+def generalised_q(studies: Studies, weights: Weights) -> tuple[Vector, Vector]:
     """Q_a = Σa(y - ȳ_a)², and the τ² ≥ 0 at which it equals its expectation.
 
     DerSimonian and Kacker (2007): E Q_a = Σa(1 - a/Σa)(v + τ²).
     """
-    a_sum = ay_sum = ayy_sum = aa_sum = av_sum = aav_sum = broadcast(0.0, WIDTH)
-    for start in range(0, studies.k - 1, WIDTH):
-        y, a = load(studies.y, start, WIDTH), load(weights.others, start, WIDTH)
-        av = where(a > 0.0, a * load(studies.v, start, WIDTH), 0.0)
-        a_sum += a
-        ay_sum += a * y
-        ayy_sum += a * y * y
-        aa_sum += a * a
-        av_sum += av
-        aav_sum += a * av
-
-    others = total(a_sum)
-    per_weight = 1 / (weights.anchor + others)
-    q = total(ayy_sum) - total(ay_sum) * total(ay_sum) * per_weight
-    anchor_term = weights.anchor * others * per_weight
-    expected_at_zero = anchor_term * studies.anchor_v + total(av_sum) - total(aav_sum) * per_weight
-    slope = anchor_term + others - total(aa_sum) * per_weight
+    a, ay, ayy, aa, av, aav = _weighted_sums(studies, studies.others, weights)
+    per_weight = 1.0 / (weights.anchor + a)
+    q = ayy - ay * ay * per_weight
+    anchor_term = weights.anchor * a * per_weight
+    expected_at_zero = anchor_term * studies.anchor_v + av - aav * per_weight
+    slope = anchor_term + a - aa * per_weight
     return q, max(0.0, (q - expected_at_zero) / slope)
 
 
-@kernel
-def mandel_paule(studies: Studies, at_zero: Pooled) -> float:
-    """The root of Q(τ²) = k - 1, or 0.
+@inlined
+def mandel_paule(studies: Studies, at_zero: Pooled) -> tuple[Vector, Pooled]:
+    """The root of Q(τ²) = k - 1, or 0; and the fit there.
 
     1/Q is concave and nearly straight, so Newton's method on it climbs to the root from below.
     """
-    tau2, fit, freedom = 0.0, at_zero, studies.k - 1
-    while fit.q > freedom:
+    tau2, fit, freedom = filled(0.0), at_zero, studies.k - 1.0
+    climbing = fit.q > freedom
+    while any_lane(climbing):
         step = fit.q * (fit.q - freedom) / (freedom * fit.q_decline)
-        tau2 += step
-        if not step > _LAST_STEP * tau2:
-            break
+        tau2 = where(climbing, tau2 + step, tau2)
         fit = pool(studies, tau2)
-    return tau2
+        climbing &= (step > _LAST_STEP * tau2) & (fit.q > freedom)
+    return tau2, fit

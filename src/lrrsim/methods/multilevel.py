@@ -1,15 +1,17 @@
 """The methods for tables with several rows a study, on a batch of such tables."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.blocks import BLOCK, by_row, filled, get, write_rows
 from ..compiled.cache import entry_point, kernel
-from .arms import Arms, Floats, Integers, place_in
+from ..compiled.vectors import Vector, sqrt
+from .arms import Arms, Floats, Integers
+from .nesting import Nested, collapse, nest, weigh_rows
 from .quantiles import student
-from .studies import Studies, Workspace, arrange
-from .three_level import Nested, collapse, fit_variances, nest
+from .studies import Studies, Workspace
+from .three_level import fit_variances
 
 
 class PooledStudies(NamedTuple):
@@ -49,60 +51,59 @@ class MultilevelFits(NamedTuple):
 def fit_multilevel(y: Floats, v: Floats, arms: Arms) -> MultilevelFits:
     """Fit each replicate's effects and variances, leaving out NaN rows."""
     replicates, rows = y.shape
-    studies, between, within, *pooled = np.full((11, replicates), np.nan)
-    fits = MultilevelFits(
-        studies, between, within, PooledStudies(*pooled[:4]), PooledStudies(*pooled[4:])
-    )
-    room = Nested.for_rows(rows), Workspace.for_studies(rows)
-    _fit_tables(y, v, arms.effective_sizes, arms.study, *room, fits)
-    return fits
+    fits = np.empty((11, replicates))
+    room = Nested.for_rows(rows, replicates), Workspace.for_studies(rows)
+    sizes, study = by_row(arms.effective_sizes), by_row(arms.study)
+    _fit_nested_blocks(by_row(y), by_row(v), sizes, study, *room, fits)
+    studies, between, within, *pooled = fits
+    by_model, by_size = PooledStudies(*pooled[:4]), PooledStudies(*pooled[4:])
+    return MultilevelFits(studies, between, within, by_model, by_size)
 
 
 @kernel
-def _pool_robustly(means: Studies, tau2: float, pooled: PooledStudies, table: int) -> None:
+def _pool_robustly(means: Studies, tau2: Vector) -> PooledStudies:
     """CR2 with Satterthwaite's degrees of freedom (Pustejovsky and Tipton 2018), on the means.
 
     With shares p of the weight and a = p² / (1 - p), the variance is Σa(y - ȳ)², and 1/df is Σp²
     plus a_i a_j over all ordered pairs. In this form nothing cancels when one study dominates.
     """
-    others = weighted_sum = 0.0
-    for study in range(means.k - 1):
-        others += 1 / (means.v[study] + tau2)
-        weighted_sum += means.y[study] / (means.v[study] + tau2)
-    weight = others + 1 / (means.anchor_v + tau2)
-    shift, largest = weighted_sum / weight, 1 / ((means.anchor_v + tau2) * weight)
+    others = weighted_sum = filled(0.0)
+    for other in range(means.others):
+        others += 1.0 / (get(means.v, other) + tau2)
+        weighted_sum += get(means.y, other) / (get(means.v, other) + tau2)
+    weight = others + 1.0 / (means.anchor_v + tau2)
+    shift, largest = weighted_sum / weight, 1.0 / ((means.anchor_v + tau2) * weight)
 
     a_sum = largest * largest * weight / others
     variance, per_df = a_sum * shift * shift, largest * largest
-    for study in range(means.k - 1):
-        share, residual = 1 / ((means.v[study] + tau2) * weight), means.y[study] - shift
-        a = share * share / (1 - share)
+    for other in range(means.others):
+        share, residual = 1.0 / ((get(means.v, other) + tau2) * weight), get(means.y, other) - shift
+        a = share * share / (1.0 - share)
         variance += a * residual * residual
-        per_df += share * share + 2 * a * a_sum
+        per_df += share * share + 2.0 * a * a_sum
         a_sum += a
-    pooled.lrr[table], pooled.robust_df[table] = means.anchor_y + shift, 1 / per_df
-    pooled.model_se[table], pooled.robust_se[table] = 1 / math.sqrt(weight), math.sqrt(variance)
+    return PooledStudies(means.anchor_y + shift, 1.0 / sqrt(weight), sqrt(variance), 1.0 / per_df)
 
 
 @entry_point
-def _fit_tables(
+def _fit_nested_blocks(
     y: Floats,
     v: Floats,
     sizes: Floats,
     study: Integers,
     nested: Nested,
     work: Workspace,
-    fits: MultilevelFits,
+    fits: Floats,
 ) -> None:
-    for table in range(len(y)):
-        its_sizes, its_studies = sizes[place_in(sizes, table)], study[place_in(study, table)]
-        studies = nest(y[table], v[table], its_sizes, its_studies, nested)
-        if studies < 2:
-            continue
-        means, variances = nested.mean[:studies], nested.variance[:studies]
-        best = fit_variances(y[table], v[table], nested, studies, work)
-        fits.studies[table] = studies
-        fits.between[table], fits.within[table] = best.between, best.within
-        _pool_robustly(arrange(means, variances, work), best.between, fits.by_model, table)
-        collapse(nested, nested.sizes, studies)
-        _pool_robustly(arrange(means, variances, work), 0.0, fits.by_size, table)
+    for first in range(0, y.shape[1], BLOCK):
+        studies = nest(y, v, sizes, study, first, nested)
+        best = fit_variances(y, v, first, nested, studies, work)
+        weigh_rows(nested, studies, best.within)
+        by_model = _pool_robustly(
+            collapse(nested, nested.weights, studies, work).means, best.between
+        )
+        means = collapse(nested, nested.sizes, studies, work).means
+        by_size, is_fitted = _pool_robustly(means, filled(0.0)), means.k >= 2.0
+        write_rows(fits[:3], first, (means.k, best.between, best.within), is_fitted)
+        write_rows(fits[3:7], first, by_model, is_fitted)
+        write_rows(fits[7:], first, by_size, is_fitted)

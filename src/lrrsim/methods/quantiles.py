@@ -6,18 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..compiled.blocks import BLOCK, filled
+from ..compiled.cache import inlined
+from ..compiled.vectors import Vector, lane, with_lane
 from .arms import Floats
 
 
 class Quantiles(NamedTuple):
     """For one level and one number of studies."""
 
-    tail: float  # half of 1 - level
-    normal: float
-    student: float
-    chi2_low: float
-    chi2_high: float
-    likelihood_ratio: float
+    tail: Vector  # half of 1 - level
+    normal: Vector
+    student: Vector
+    chi2_low: Vector
+    chi2_high: Vector
+    likelihood_ratio: Vector
 
 
 @functools.lru_cache(maxsize=16)
@@ -34,6 +37,19 @@ def quantile_table(level: float, most_studies: int) -> Floats:
         likelihood_ratio=normal * normal,
     )
     return _rounded(np.column_stack(np.broadcast_arrays(*columns)))
+
+
+@inlined
+def quantiles_for(table: Floats, k: Vector) -> Quantiles:
+    """Each lane's row of the table."""
+    student = chi2_low = chi2_high = k
+    for replicate in range(BLOCK):
+        row = int(lane(k, replicate))
+        student = with_lane(student, replicate, table[row, 2])
+        chi2_low = with_lane(chi2_low, replicate, table[row, 3])
+        chi2_high = with_lane(chi2_high, replicate, table[row, 4])
+    tail, normal, likelihood_ratio = filled(table[0, 0]), filled(table[0, 1]), filled(table[0, 5])
+    return Quantiles(tail, normal, student, chi2_low, chi2_high, likelihood_ratio)
 
 
 def normal(level: float) -> float:

@@ -1,4 +1,4 @@
-"""One meta-analysis laid out for the kernels, and the weighted sums that all methods share.
+"""A block of meta-analyses laid out for the kernels, and the weighted sums that all methods share.
 
 The most precise study, the anchor, is kept apart, and effects are measured from its effect. Sums
 over the other studies then lose no digits when one weight dwarfs the rest.
@@ -7,113 +7,129 @@ over the other studies then lose no digits when one weight dwarfs the rest.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from ..compiled.blocks import BLOCK, Vectors, filled, get, put, read, room, summed
 from ..compiled.cache import inlined, kernel
-from ..compiled.vectors import broadcast, load, sqrt, store, total
+from ..compiled.vectors import Vector, any_lane, sqrt, where
 from .arms import Floats
-
-WIDTH = 8  # studies summed at a time; changing it changes the last bits of every result
 
 
 class Workspace(NamedTuple):
-    """Memory that the kernels reuse from one replicate to the next."""
+    """Memory that the kernels reuse from one block to the next."""
 
-    y: Floats
-    v: Floats
-    inverse_variance: Floats
-    inverse_sd: Floats
-    form_weights: Floats
-    form_scales: Floats
-    search_stack: Floats
-    peaks: Floats
+    y: Vectors
+    v: Vectors
+    inverse_variance: Vectors
+    inverse_sd: Vectors
+    form_weights: Vectors
+    form_scales: Vectors
+    peaks: Vectors
+    peak_deviances: Vectors
+    search_stack: Vectors
 
     @classmethod
     def for_studies(cls, k: int) -> "Workspace":
         """Room for k studies. The restricted likelihood has fewer than k peaks."""
-        y, v, inverse_variance, inverse_sd, weights, scales = np.empty((6, k + WIDTH))
-        stack, peaks = np.empty((k + 64, 6)), np.empty((k + 1, 2))
-        return cls(y, v, inverse_variance, inverse_sd, weights, scales, stack, peaks)
+        return cls._make([*room(8, k + 64), room(6 * (k + 64))])
 
 
 class Weights(NamedTuple):
     """Fixed weights of the anchor and of the others."""
 
-    anchor: float
-    others: Floats
+    anchor: Vector
+    others: Vectors
 
 
 class Studies(NamedTuple):
-    """The usable studies of one meta-analysis."""
+    """The usable studies. Results mean nothing in a lane where k is under 2."""
 
-    k: int
-    anchor_y: float
-    anchor_v: float
-    y: Floats  # of the others, less anchor_y
-    v: Floats  # of the others, padded to whole vectors with weightless infinities
-    least_precise: int  # an index into v
+    k: Vector
+    anchor_y: Vector
+    anchor_v: Vector
+    others: int  # in the longest lane; the rest are padded with weightless infinite variances
+    y: Vectors  # of the others, less anchor_y
+    v: Vectors
 
 
 class Pooled(NamedTuple):
     """The inverse-variance fit at one value of τ²."""
 
-    mean: float
-    weight: float  # Σw
-    q: float  # Σw(y - mean)²
-    q_decline: float  # -dQ/dτ² = Σw²(y - mean)²
+    mean: Vector
+    weight: Vector  # Σw
+    q: Vector  # Σw(y - mean)²
+    q_decline: Vector  # -dQ/dτ² = Σw²(y - mean)²
 
 
 @kernel
-def arrange(y: Floats, v: Floats, work: Workspace) -> Studies:
-    """Lay out the studies that are not NaN. The result means nothing unless its k is 2 or more."""
-    k, anchor, anchor_v = 0, 0, math.inf
+def arrange(y: Floats, v: Floats, first: int, work: Workspace) -> Studies:
+    """Lay out the replicates from column `first` on, without the studies that are NaN."""
+    k = anchor = anchor_y = filled(0.0)
+    anchor_v, has_gaps = filled(math.inf), False
     for study in range(len(v)):
-        k += v[study] > 0
-        if v[study] < anchor_v:
-            anchor, anchor_v = study, v[study]
+        effect, variance = read(y, study, first), read(v, study, first)
+        is_usable, is_anchor = variance < math.inf, variance < anchor_v
+        has_gaps |= any_lane(is_usable & (k < study))
+        k += where(is_usable, 1.0, 0.0)
+        anchor, anchor_y = where(is_anchor, study, anchor), where(is_anchor, effect, anchor_y)
+        anchor_v = min(anchor_v, variance)
+        put(work.y, study, effect)
+        put(work.v, study, where(is_usable, variance, math.inf))
 
-    count, least_precise, largest_v = 0, 0, 0.0
-    for study in range(len(v)):
-        if study != anchor and v[study] > 0:
-            work.y[count], work.v[count] = y[study] - y[anchor], v[study]
-            if v[study] > largest_v:
-                least_precise, largest_v = count, v[study]
-            count += 1
-    store(work.y, count, broadcast(0.0, WIDTH))
-    store(work.v, count, broadcast(math.inf, WIDTH))
-    return Studies(k, y[anchor], anchor_v, work.y, work.v, least_precise)
+    others = len(v) - 1
+    for other in range(others):
+        is_before = anchor > other
+        effect = where(is_before, get(work.y, other), get(work.y, other + 1))
+        variance = where(is_before, get(work.v, other), get(work.v, other + 1))
+        put(work.y, other, where(variance < math.inf, effect - anchor_y, 0.0))
+        put(work.v, other, variance)
+    if has_gaps:
+        others = _close_gaps(work.y, work.v, others)
+    return Studies(k, anchor_y, anchor_v, others, work.y, work.v)
 
 
 @inlined
-def fixed_weights(studies: Studies, work: Workspace) -> tuple[Weights, Weights]:
-    """1/v, the weights of DL and BJ, and 1/√v, the weights of J."""
-    for start in range(0, studies.k - 1, WIDTH):
-        inverse_variance = 1.0 / load(studies.v, start, WIDTH)
-        store(work.inverse_variance, start, inverse_variance)
-        store(work.inverse_sd, start, sqrt(inverse_variance))
-    anchor = 1 / studies.anchor_v
-    return Weights(anchor, work.inverse_variance), Weights(math.sqrt(anchor), work.inverse_sd)
+def _close_gaps(y: Vectors, v: Vectors, others: int) -> int:
+    """So that a study left out changes no bit. Returns the length of the longest lane."""
+    longest = 0
+    for replicate in range(BLOCK):
+        count = 0
+        for other in range(others):
+            effect, variance = y[other, replicate], v[other, replicate]
+            y[other, replicate], v[other, replicate] = 0.0, math.inf
+            y[count, replicate], v[count, replicate] = effect, variance
+            count += variance < math.inf
+        longest = max(longest, count)
+    return longest
+
+
+@inlined
+def inverse_variances(studies: Studies, work: Workspace) -> Weights:
+    """The weights of DL and BJ."""
+    for other in range(studies.others):
+        put(work.inverse_variance, other, 1.0 / get(studies.v, other))
+    return Weights(1.0 / studies.anchor_v, work.inverse_variance)
+
+
+@inlined
+def inverse_sds(studies: Studies, inverse_variance: Weights, work: Workspace) -> Weights:
+    """The weights of J."""
+    for other in range(studies.others):
+        put(work.inverse_sd, other, sqrt(get(inverse_variance.others, other)))
+    return Weights(sqrt(inverse_variance.anchor), work.inverse_sd)
+
+
+@summed
+def _pooling_sums(studies: Studies, other: int, tau2: Vector) -> tuple[Vector, ...]:
+    y, w = get(studies.y, other), 1.0 / (get(studies.v, other) + tau2)
+    wy = w * y
+    return w, wy, wy * y, w * w, w * wy, wy * wy
 
 
 @kernel
-def pool(studies: Studies, tau2: float) -> Pooled:
+def pool(studies: Studies, tau2: Vector) -> Pooled:
     """Pool the studies with weights w = 1 / (v + τ²)."""
-    w_sum = wy_sum = wyy_sum = ww_sum = wwy_sum = wwyy_sum = broadcast(0.0, WIDTH)
-    for start in range(0, studies.k - 1, WIDTH):
-        y = load(studies.y, start, WIDTH)
-        w = 1.0 / (load(studies.v, start, WIDTH) + tau2)
-        wy = w * y
-        w_sum += w
-        wy_sum += wy
-        wyy_sum += wy * y
-        ww_sum += w * w
-        wwy_sum += w * wy
-        wwyy_sum += wy * wy
-
-    anchor_w = 1 / (studies.anchor_v + tau2)
-    weight = anchor_w + total(w_sum)
-    shift = total(wy_sum) / weight
-    q = total(wyy_sum) - shift * total(wy_sum)
-    squared_weight = anchor_w * anchor_w + total(ww_sum)
-    q_decline = total(wwyy_sum) - shift * (2 * total(wwy_sum) - shift * squared_weight)
-    return Pooled(studies.anchor_y + shift, weight, q, q_decline)
+    w, wy, wyy, ww, wwy, wwyy = _pooling_sums(studies, studies.others, tau2)
+    anchor_w = 1.0 / (studies.anchor_v + tau2)
+    weight, squared_weight = anchor_w + w, anchor_w * anchor_w + ww
+    shift = wy / weight
+    q_decline = wwyy - shift * (2.0 * wwy - shift * squared_weight)
+    return Pooled(studies.anchor_y + shift, weight, wyy - shift * wy, q_decline)

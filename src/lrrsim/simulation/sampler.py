@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.blocks import write
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import exp
-from ..compiled.vectors import Vector, broadcast, store, where
+from ..compiled.vectors import Vector, broadcast, where
 from ..methods.arms import Arms, Floats, Integers
 from .arms import gamma_arm, lognormal_arm, normal_arm
 from .design import DISTRIBUTIONS, Design
@@ -49,24 +50,19 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
         math.sqrt(design.tau2 * design.within_share),
         design.missing_sd,
     )
-    means, sds = np.empty((2, 2, count, len(design.study)))
-    is_lost = np.zeros((count, len(design.study) * bool(design.missing_sd)))
-    states = starting_states(seed, design.identity, first, count)
-    _draw(states, rows, means, sds, is_lost, np.empty(LANES))
-    if design.missing_sd:  # only now, since a later row may share a control whose SD is lost
+    means, sds = np.empty((2, 2, len(design.study), count))
+    is_lost = np.zeros((len(design.study) * bool(design.missing_sd), count))
+    _draw(starting_states(seed, design.identity, first, count), rows, means, sds, is_lost)
+    # A row that shares its control takes it from the row that drew it, before any SD is lost.
+    sharing = np.flatnonzero(rows.control_row != np.arange(len(design.study)))
+    for summary in (means[1], sds[1]):
+        summary[sharing] = summary[rows.control_row[sharing]]
+    if design.missing_sd:
         sds += is_lost
     for arm, row in design.never_reported:
-        sds[arm, :, row] = np.nan
-    return Arms(
-        means[0], sds[0], rows.sizes[:1], means[1], sds[1], rows.sizes[1:], rows.study[None]
-    )
-
-
-@inlined
-def _put(column: Floats, values: Vector, scratch: Floats) -> None:
-    store(scratch, 0, values)
-    for lane in range(min(LANES, len(column))):
-        column[lane] = scratch[lane]
+        sds[arm, row] = np.nan
+    n1, n2 = rows.sizes[:, None]
+    return Arms(means[0].T, sds[0].T, n1, means[1].T, sds[1].T, n2, rows.study[None])
 
 
 @inlined
@@ -79,11 +75,9 @@ def _arm(state: State, rows: _Rows, size: int, cv: Vector) -> tuple[State, Vecto
 
 
 @entry_point
-def _draw(
-    states: States, rows: _Rows, means: Floats, sds: Floats, is_lost: Floats, scratch: Floats
-) -> None:
+def _draw(states: States, rows: _Rows, means: Floats, sds: Floats, is_lost: Floats) -> None:
     for first in range(0, states.shape[1], LANES):
-        state, last = load_state(states, first), min(first + LANES, means.shape[1])
+        state = load_state(states, first)
         study_effect = broadcast(0.0, LANES)
         for row in range(len(rows.study)):
             if row == 0 or rows.study[row] != rows.study[row - 1]:
@@ -94,20 +88,15 @@ def _draw(
                 state, z = next_normal(state)
                 effect = study_effect + rows.sd_within * z
 
-            shared = rows.control_row[row]
-            for arm in range(2 if shared == row else 1):
+            for arm in range(2 if rows.control_row[row] == row else 1):
                 ratio = exp(effect) if arm == 0 else broadcast(1.0, LANES)
                 cv = broadcast(rows.cvs[arm, row], LANES)
                 if rows.constant_variance and arm == 0:
                     cv /= ratio
                 state, mean, sd = _arm(state, rows, int(rows.sizes[arm, row]), cv)
-                _put(means[arm, first:, row], rows.control_mean * ratio * mean, scratch)
-                _put(sds[arm, first:, row], rows.control_mean * ratio * sd, scratch)
-            for table in range(first, last if shared != row else first):
-                means[1, table, row] = means[1, table, shared]
-                sds[1, table, row] = sds[1, table, shared]
+                write(means[arm], row, first, rows.control_mean * ratio * mean)
+                write(sds[arm], row, first, rows.control_mean * ratio * sd)
 
             if rows.missing_sd:
                 state, uniform = next_uniform(state)
-                lost = where(uniform <= rows.missing_sd, math.nan, 0.0)
-                _put(is_lost[first:, row], lost, scratch)
+                write(is_lost, row, first, where(uniform <= rows.missing_sd, math.nan, 0.0))

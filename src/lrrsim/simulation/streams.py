@@ -126,10 +126,5 @@ def next_gamma(state: State, shape: Vector) -> tuple[State, Vector]:
         rejected = (root <= 0.0) | (log_uniform >= log_acceptance)
         result = where(waiting, where(rejected, -1.0, d * cube), result)
         # A lane that has its variate keeps its place, whatever its neighbours still need.
-        state = (
-            where(waiting, advanced[0], state[0]),
-            where(waiting, advanced[1], state[1]),
-            where(waiting, advanced[2], state[2]),
-            where(waiting, advanced[3], state[3]),
-        )
+        state = where(waiting, advanced, state)
     return state, result

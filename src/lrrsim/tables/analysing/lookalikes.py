@@ -89,7 +89,7 @@ def _with_its_shape(findings: Findings) -> dict[str, Design]:
     """Its studies, shared controls and missing SDs, with both variances from missing_cases."""
     best, context, lrr = findings.recommended, findings.context, _centre(findings)
     arms, own = best.rows.arms, own_cvs(best.rows.arms)
-    cvs = np.where(np.isnan(own), common_cvs(arms, own, by_median=True)[..., None], own)[:, 0]
+    cvs = np.where(np.isnan(own), common_cvs(arms, own, by_median=True)[:, None], own)[..., 0]
     between, within = (
         context.heterogeneity[:2] if context and context.heterogeneity else best.variances
     )

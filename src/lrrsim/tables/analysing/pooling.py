@@ -8,7 +8,7 @@ import numpy as np
 
 from ...methods.arms import Arms, Floats
 from ...methods.effects import study_effects
-from ...methods.fitting import LRR, LRR_INTERVAL, fit
+from ...methods.fitting import Lrr, LrrInterval, fit
 from ...methods.multilevel import MultilevelFits, fit_multilevel
 from ..reading.checking import Rows
 
@@ -96,8 +96,8 @@ def pool_as_independent(rows: Rows, study_estimator: str, level: float) -> Poole
     """The paper's advice, with each CV capped so that no mean near zero can explode."""
     y, v = study_effects(rows.arms.with_capped_cvs(), study_estimator)
     fits = fit(y, v, rows.arms.effective_sizes, level)
-    lower, upper = (float(bound[LRR_INTERVAL.SSW_MP, 0]) for bound in fits.lrr_bounds())
-    y, v, lrr = rows.in_table_order(y), rows.in_table_order(v), float(fits.lrr[LRR.SSW, 0])
+    lower, upper = (float(LrrInterval(*bound[:, 0]).SSW_MP) for bound in fits.lrr_bounds())
+    y, v, lrr = rows.in_table_order(y), rows.in_table_order(v), float(Lrr(*fits.lrr[:, 0]).SSW)
     return Pooled("SSW_MP", study_estimator, rows, y, v, lrr, (lower, upper))
 
 
