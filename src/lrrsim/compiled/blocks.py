@@ -34,11 +34,15 @@ Vectors = Floats  # a row a vector
 Terms = Callable[[Any, int, Any], Any]
 
 
-def room(*shape: int) -> Vectors:
-    """Memory for that many vectors, none of which straddles two cache lines."""
-    memory = np.empty((math.prod(shape) + 1) * BLOCK)
+def aligned(*shape: int) -> Floats:
+    """Like `numpy.empty`, but starting on a cache line, so that a vector need not straddle two."""
+    memory = np.empty(math.prod(shape) + BLOCK)
     start = -memory.ctypes.data // memory.itemsize % BLOCK
-    return memory[start : start + len(memory) - BLOCK].reshape(*shape, BLOCK)
+    return memory[start : start + len(memory) - BLOCK].reshape(shape)
+
+
+def room(*shape: int) -> Vectors:
+    return aligned(*shape, BLOCK)
 
 
 def by_row(batch: NDArray[Any]) -> NDArray[Any]:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..compiled.blocks import BLOCK, read, write
+from ..compiled.blocks import BLOCK, aligned, read, write
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import DOUBLE, log
 from ..compiled.vectors import Vector, is_nan, where
@@ -30,7 +30,7 @@ _LAJEUNESSE = _CORRECTIONS["lajeunesse"]
 
 def study_effects(arms: Arms, study_estimator: str) -> tuple[Floats, Floats]:
     """Each row's effect and variance. Both are NaN where that estimator cannot use the row."""
-    y, v = np.empty((2, *arms.m1i.T.shape))
+    y, v = aligned(2, *arms.m1i.T.shape)
     if study_estimator in _CORRECTIONS:
         _fill_effects(arms.by_row(), _CORRECTIONS[study_estimator], y, v)
     else:

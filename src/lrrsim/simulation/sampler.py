@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.blocks import write
+from ..compiled.blocks import aligned, write
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import exp
 from ..compiled.vectors import Vector, broadcast, where
@@ -50,7 +50,7 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
         math.sqrt(design.tau2 * design.within_share),
         design.missing_sd,
     )
-    means, sds = np.empty((2, 2, len(design.study), count))
+    means, sds = aligned(2, 2, len(design.study), count)
     is_lost = np.zeros((len(design.study) * bool(design.missing_sd), count))
     _draw(starting_states(seed, design.identity, first, count), rows, means, sds, is_lost)
     # A row that shares its control takes it from the row that drew it, before any SD is lost.
