@@ -1,5 +1,6 @@
 """The `lrrsim` command. Each subcommand imports what it needs, so that the others start quickly."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -31,6 +32,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # importing and compiling make many objects and little garbage
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # for terminals without τ and λ
     try:

@@ -20,18 +20,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is off; division follows IEEE and never raises.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 _KERNEL_PACKAGES = ("compiled", "methods", "simulation")
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    # Left unsaid, `forceinline` is inherited from the first caller.
+    return cast(Function, numba.njit(forceinline=False, **_HELPER_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """Like `kernel`, for a small function that belongs inside its caller's loop."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+def pasted(function: Function) -> Function:
+    """Like `inlined`, for one that calls large kernels: alone, it would compile them all again."""
+    return cast(Function, numba.njit(inline="always", **_HELPER_OPTIONS)(function))
 
 
 def entry_point(function: Function) -> Function:

@@ -6,8 +6,6 @@ The corrections are those of Lajeunesse (2015), Ecology 96:2056.
 
 import math
 
-import numpy as np
-
 from ..compiled.blocks import BLOCK, aligned, read, write
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import DOUBLE, log

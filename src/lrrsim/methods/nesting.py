@@ -90,11 +90,8 @@ def nest(y: Floats, v: Floats, sizes: Floats, study: Integers, first: int, neste
             origin = where(get(nested.v, row) < smallest_v, get(nested.y, row), origin)
             smallest_v = min(smallest_v, get(nested.v, row))
         for row in range(start[place], start[place + 1]):
-            put(
-                nested.y,
-                row,
-                where(get(nested.v, row) < math.inf, get(nested.y, row) - origin, 0.0),
-            )
+            is_usable = get(nested.v, row) < math.inf
+            put(nested.y, row, where(is_usable, get(nested.y, row) - origin, 0.0))
         put(nested.origin, place, origin)
     return studies
 

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from ..compiled.blocks import filled, get, no_lanes
-from ..compiled.cache import inlined, kernel
+from ..compiled.cache import inlined, kernel, pasted
 from ..compiled.elementary import DOUBLE, log
 from ..compiled.vectors import Mask, Vector, any_lane, is_nan, sqrt, where
 from .arms import Floats
@@ -107,7 +107,7 @@ def _bends_oddly(left: Profile, right: Profile, smallest_v: Vector) -> Mask:
     return abs(first + last - 2.0 * chord) > 0.15 * (abs(first) + abs(last))
 
 
-@inlined
+@pasted
 def _descend(
     nested: Nested,
     studies: int,
@@ -135,7 +135,7 @@ def _descend(
     return newer
 
 
-@inlined
+@pasted
 def fit_variances(
     y: Floats, v: Floats, first: int, nested: Nested, studies: int, work: Workspace
 ) -> Profile:

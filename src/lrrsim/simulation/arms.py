@@ -40,7 +40,7 @@ def _lognormal_pair(state: State, spread: Vector, offset: Vector) -> tuple[State
     return state, first, exp2_minus(reach * sine, offset, SINGLE)
 
 
-@kernel
+@inlined
 def lognormal_arm(state: State, size: int, cv: Vector) -> tuple[State, Vector, Vector]:
     """Draws every observation, in units of the median."""
     spread = to_single(sqrt(log1p(cv * cv)) * (1 / LN2))

@@ -105,7 +105,9 @@ def _with_its_shape(findings: Findings) -> dict[str, Design]:
         control_row=tuple(
             first_with.setdefault(tuple(x), row) for row, x in enumerate(controls.tolist())
         ),
-        never_reported=tuple((arm, row) for arm, row in np.argwhere(np.isnan(own[..., 0])).tolist()),
+        never_reported=tuple(
+            (arm, row) for arm, row in np.argwhere(np.isnan(own[..., 0])).tolist()
+        ),
     )
     # A treatment arm then has its own CV where its true effect is the overall one.
     fixed_sds = replace(

@@ -1,0 +1,39 @@
+"""Replicates share vectors, but no replicate's bits may depend on its neighbours or its place."""
+
+import numpy as np
+import pytest
+
+from lrrsim.methods.arms import Arms
+from lrrsim.methods.fitting import fit
+from lrrsim.methods.multilevel import fit_multilevel
+
+REPLICATES = 203  # the last block is not full
+
+
+def unlike_tables(rows):
+    """Their scales, gaps, studies and numbers of peaks differ, so their loops end apart."""
+    rng, shape = np.random.default_rng(rows), (REPLICATES, rows)
+    spread, gaps = rng.uniform(0, 5, (REPLICATES, 1)), rng.choice([0, 0.3, 0.9], (REPLICATES, 1))
+    v = np.where(rng.random(shape) < gaps, np.nan, np.exp(spread * rng.normal(size=shape)))
+    y = rng.standard_t(2, shape) * np.sqrt(v + rng.choice([0, 0.3, 30], (REPLICATES, 1)))
+    starts_study = rng.random(shape) < rng.choice([0.2, 0.6, 1], (REPLICATES, 1))
+    study = np.cumsum(starts_study, axis=1) - starts_study
+    return y, v, rng.integers(2, 50, shape).astype(float), study
+
+
+def paper(y, v, sizes, study):
+    return np.vstack(fit(y, v, sizes, 0.95, true_tau2=0.3))
+
+
+def multilevel(y, v, sizes, study):
+    return np.vstack(fit_multilevel(y, v, Arms(y, v, sizes, y, v, sizes, study)))
+
+
+@pytest.mark.parametrize("rows", [2, 5, 9, 40])
+@pytest.mark.parametrize("methods", [paper, multilevel])
+def test_a_replicate_has_the_same_bits_in_a_block_and_alone(methods, rows):
+    tables = unlike_tables(rows)
+    together = methods(*tables)
+    alone = np.hstack([methods(*(each[[i]] for each in tables)) for i in range(REPLICATES)])
+    np.testing.assert_array_equal(together, alone)
+    assert 0.2 < np.isfinite(together).mean() < 1
