@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from .settings import Settings
 from .survey import Remainder
-from .tasks import Task, share
+from .tasks import Task, count_chunks, share
 
 _MOST_AUTOMATIC_RANKS = 10
 _LONGEST_SECONDS = 3600.0
@@ -34,7 +34,7 @@ class Job(NamedTuple):
 
     @property
     def chunks(self) -> int:
-        return sum(task.stop - task.first for task in self.tasks)
+        return count_chunks(self.tasks)
 
     @property
     def seconds_a_rank(self) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from . import cost
 from .record import Campaign
 from .store.holdings import Holdings
-from .tasks import Task, lacking
+from .tasks import Task, count_chunks, lacking
 from .timing import Rates, Timings, time_users_code
 
 
@@ -20,7 +20,7 @@ class Remainder(NamedTuple):
 
     @property
     def chunks(self) -> int:
-        return sum(task.stop - task.first for task in self.tasks)
+        return count_chunks(self.tasks)
 
 
 @dataclass

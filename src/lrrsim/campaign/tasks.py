@@ -25,6 +25,10 @@ class Task(NamedTuple):
         return min(self.stop * CHUNK_SIZE, settings.replications) - self.first * CHUNK_SIZE
 
 
+def count_chunks(tasks: Iterable[Task]) -> int:
+    return sum(task.stop - task.first for task in tasks)
+
+
 def chunks_of_use(piece: Piece, settings: Settings) -> range:
     """A campaign's last chunk may be short, and is then stored apart from the full one."""
     full, rest = divmod(settings.replications, CHUNK_SIZE)

@@ -32,6 +32,9 @@ class MultilevelFits(NamedTuple):
     by_model: PooledStudies
     by_size: PooledStudies
 
+    def behind(self, method: str) -> PooledStudies:
+        return self.by_size if method == "SSW_CR2" else self.by_model
+
     def estimates(self) -> dict[str, dict[str, Floats]]:
         return {"tau2": {"MLMA": self.between + self.within}, "lrr": {"MLMA": self.by_model.lrr}}
 

@@ -11,8 +11,8 @@ from ...methods.multilevel import fit_multilevel
 from ...methods.quantiles import normal, student
 from .pooling import Interval, Pooled, effects_for_levels, pool_levels, usable_by
 
-# Each study is left out in turn while that is this many rows to fit in all. Beyond, only those
-# are that move the estimate most when the variances are held fixed.
+# Each study is left out in turn while that is this many rows to fit in all. Beyond that, we try
+# only those that move the estimate most when the variances are held fixed.
 _MOST_ROWS_REFITTED, _FEWEST_REFITS = 500_000, 5
 
 
@@ -89,7 +89,7 @@ def _most_influential(result: Pooled, level: float) -> Influence | None:
     arms = Arms(m1 * gone, sd1 * gone, n1, m2 * gone, sd2 * gone, n2, study)
     fits = fit_multilevel(*effects_for_levels(arms, result.study_estimator, result.method), arms)
     lower, upper = fits.intervals(level)[result.method]
-    estimates = (fits.by_size if result.method == "SSW_CR2" else fits.by_model).lrr
+    estimates = fits.behind(result.method).lrr
     if np.isnan(estimates).all():
         return None
     worst = np.nanargmax(np.abs(estimates - result.lrr))

@@ -40,10 +40,7 @@ class Pooled:
     def df(self) -> float:
         if self.multilevel is None:
             return len(self.rows) - 1
-        by_size = self.method == "SSW_CR2"
-        return float(
-            (self.multilevel.by_size if by_size else self.multilevel.by_model).robust_df[0]
-        )
+        return float(self.multilevel.behind(self.method).robust_df[0])
 
     @property
     def variances(self) -> tuple[float, float]:
@@ -54,9 +51,8 @@ class Pooled:
     def by_method(self, method: str, level: float) -> "Pooled":
         """Another of the multilevel methods, from the same fit."""
         assert self.multilevel is not None
-        fits = self.multilevel
-        lrr = (fits.by_size if method == "SSW_CR2" else fits.by_model).lrr[0]
-        lower, upper = (float(bound[0]) for bound in fits.intervals(level)[method])
+        lrr = self.multilevel.behind(method).lrr[0]
+        lower, upper = (float(bound[0]) for bound in self.multilevel.intervals(level)[method])
         return replace(self, method=method, lrr=float(lrr), interval=(lower, upper))
 
     @cached_property

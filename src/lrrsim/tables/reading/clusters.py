@@ -13,16 +13,10 @@ from .numbers import is_missing
 # Rows of one paper are alike even if it reports several experiments, so papers come first.
 _PAPERS = ("paper", "article")
 _STUDIES = ("study", "studies", "studlab", "slab")
-_CITATIONS: tuple[str, ...] = (
-    "publication",
-    "pub",
-    "reference",
-    "references",
-    "ref",
-    "citation",
-    "doi",
+_CITATIONS = (
+    *("publication", "pub", "reference", "references", "ref", "citation", "doi"),
+    *("literature", "文献", "参考文献"),
 )
-_CITATIONS += ("literature", "文献", "参考文献")
 _AUTHOR_AND_YEAR = ("authoryear", "authorsyear", "authoryr", "firstauthoryear")
 _AUTHORS = ("author", "authors", "firstauthor", "leadauthor")
 _LAST_RESORTS = ("title", "papertitle", "articletitle", "source", "label")
