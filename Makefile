@@ -6,6 +6,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c envs/requirements.txt
 # Where SLURM's clients are installed but not configured, they would search DNS for a controller.
 LOCALLY := SLURM_CONF=/dev/null
+# Containers often set this, and every one of many short processes would then compile our source.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run paper test lint test-slurm test-install bench
 

@@ -1,12 +1,17 @@
 """The real `snakemake` command, when nothing goes wrong but the user's input."""
 
 import json
+import re
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
 
+from lrrsim.campaign.record import Campaign
+from lrrsim.pipeline import steps
+from lrrsim.pipeline.outputs import Outputs
 from support import DATA, ROOT
 from support.campaigns import SMALL_GRID
 from support.r import needs_r
@@ -137,7 +142,7 @@ def test_a_copied_results_folder_is_finished_and_can_be_topped_up(project):
         if path.name != "config.yaml"
     ],
 )
-def test_the_example_campaigns_run_at_a_small_size(project, example):
+def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch):
     values = yaml.safe_load((ROOT / "config" / example).read_text())
     smaller = {key: axis[-1:] for key, axis in values["grid"].get("parameters", {}).items()}
     smaller = {"parameters": smaller | {"lost": [0.05, 0.55]}} if smaller else {}
@@ -149,14 +154,22 @@ def test_the_example_campaigns_run_at_a_small_size(project, example):
     }
     changes["grid"] = {"lrr": 0.5, "k": 5} | smaller
     (project.folder / "small.yaml").write_text(yaml.safe_dump(changes))
-    project.run("--configfile", f"config/{example}", "small.yaml")
+    project.run("summary", "--configfile", f"config/{example}", "small.yaml")
     summary = pd.read_csv(project.folder / values["results"] / "summary.csv")
     for key in values["grid"].keys() - {"n", "effects_per_study", *changes["grid"]}:
         assert set(summary[key]) == set(values["grid"][key])
     assert {entry.split(":")[1] for entry in values.get("extra_methods", [])} <= set(
         summary["method"]
     )
-    assert (project.folder / values["results"] / "report.html").exists()
+
+    # In this process, which spares each step its imports.
+    monkeypatch.chdir(project.folder)
+    campaign = Campaign.saved_in(Path(values["results"]))
+    outputs, arguments = Outputs(campaign), (values["results"], campaign.fingerprint)
+    for letter in outputs.figure_sets:
+        steps.draw_figures(*arguments, letter)
+    steps.write_report(*arguments)
+    assert all(path.exists() for path in [*outputs.figures, *outputs.report])
 
 
 def test_a_folder_that_the_first_release_left_is_converted_and_nothing_recomputed(project):
@@ -170,11 +183,14 @@ def test_a_folder_that_the_first_release_left_is_converted_and_nothing_recompute
 
 
 def test_many_jobs_leave_few_files(project):
-    project.configure(grid=SMALL_GRID | {"k": list(range(2, 13))}, configurations_per_job=1)
-    project.configure(replications=100)
+    with (project.folder / "Snakefile").open("a") as snakefile:  # so that a few count as many
+        snakefile.write("import lrrsim.pipeline.preparation as it; it._MOST_LOGS_KEPT = 3\n")
+    project.configure(grid=SMALL_GRID | {"k": [2, 3]}, configurations_per_job=1, replications=100)
     project.run("summary")
-    assert len([path for path in project.results.rglob("*") if path.is_file()]) < 25
-    assert (project.results / "logs" / "simulate.log").read_text().count("stored 1 chunk") == 22
+    assert (project.results / "logs" / "simulate.log").read_text().count("stored 1 chunk") == 4
+    names = [path.name for path in project.results.rglob("*") if path.is_file()]
+    assert not [name for name in names if re.search(r"\b000\d\b|_000\d", name)], "a job's own"
+    assert len(names) < 25
 
 
 def test_init_keeps_what_a_folder_already_has(project):

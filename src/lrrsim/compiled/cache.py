@@ -68,10 +68,11 @@ def _load_or_compile(
         numba.config.CACHE_DIR = users_choice
 
     ready = folder / f"{dispatcher.__name__}-{sum(version)}.ready"
+    lock = folder / f"{dispatcher.__name__}.lock"
     try:
         # While the cache is cold, one process compiles and the others wait for its result.
         if not ready.exists():
-            with _exclusively(folder / "lock"):
+            with _exclusively(lock):
                 if not ready.exists():
                     dispatcher.compile(signature)
                     ready.touch()
@@ -82,7 +83,7 @@ def _load_or_compile(
             raise
     except Exception:
         # A damaged cache fails in whatever way unpickling does; a real fault fails again here.
-        with _exclusively(folder / "lock"):
+        with _exclusively(lock):
             dispatcher.recompile()  # empties this function's cache
             dispatcher.compile(signature)
 

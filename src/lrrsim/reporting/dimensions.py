@@ -6,6 +6,8 @@ from typing import Any
 
 from ..campaign.grid import AnyGrid, Grid
 
+PAPER_GRID = Grid()
+
 _SYMBOLS = {"lrr": "λ", "tau2": "τ²", "k": "K", "missing_sd": "missing SD"}
 _MEANINGS = {
     "lrr": "Overall effect, λ",
@@ -75,6 +77,6 @@ def varying(grid: AnyGrid) -> list[str]:
 
 def worth_stating(grid: AnyGrid, values: Mapping[str, Any]) -> dict[str, Any]:
     """`values` without those that are the paper's throughout the grid, such as its control mean."""
-    paper = Grid().axes if isinstance(grid, Grid) else {}
+    paper = PAPER_GRID.axes if isinstance(grid, Grid) else {}
     usual = {d for d in scenario_dimensions(grid) if grid.axes[d] == paper.get(d)}
     return {d: value for d, value in values.items() if d not in usual}

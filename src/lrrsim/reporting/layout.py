@@ -10,7 +10,7 @@ from ..campaign.grid import AnyGrid, Grid
 from ..campaign.settings import Settings
 from ..methods.catalogue import FAMILIES
 from ..simulation.design import digest
-from .dimensions import label, scenario_dimensions, size_dimension, varying
+from .dimensions import PAPER_GRID, label, scenario_dimensions, size_dimension, varying
 
 MOST_ROWS, MOST_COLUMNS = 4, 3
 _LARGE_STUDY = 100  # from here on, a size belongs to sets C and D
@@ -58,7 +58,7 @@ def plan_figures(settings: Settings) -> dict[str, list[Page]]:
     sets = {}
     for letter, (target, is_large) in _SETS.items():
         pages = list(_pages(settings, target, is_large))
-        if settings.grid == Grid():
+        if settings.grid == PAPER_GRID:
             pages = sorted((_as_in_paper(letter, page) for page in pages), key=lambda p: p.name)
         else:
             pages = [replace(p, number=f"{letter}{i}") for i, p in enumerate(pages, start=1)]
@@ -70,7 +70,7 @@ def plan_figures(settings: Settings) -> dict[str, list[Page]]:
 def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
     grid = settings.grid
     x, rows, columns = arrange_dimensions(grid)
-    axes = grid.axes
+    axes, in_names = grid.axes, varying(grid)
     if isinstance(grid, Grid):
         axes["n"] = _sizes(grid, is_large, along_x=x == "n")
     others = [dimension for dimension in axes if dimension not in (x, rows, columns)]
@@ -86,7 +86,7 @@ def _pages(settings: Settings, target: str, is_large: bool) -> Iterator[Page]:
     ):
         values = dict(zip(others, fixed, strict=True))
         shown = [*(Axis(d, (value,)) for d, value in values.items()), row_axis, column_axis]
-        parts = [_file_part(axis) for axis in shown if axis.dimension in varying(grid)]
+        parts = [_file_part(axis) for axis in shown if axis.dimension in in_names]
         name = "_".join([target, measure, estimator, *parts])
         if len(name.encode()) > _LONGEST_NAME:
             name = f"{name[:50]}_{digest(name)}"
@@ -121,8 +121,7 @@ def _file_part(axis: Axis) -> str:
 
 
 def _as_in_paper(letter: str, page: Page) -> Page:
-    paper = Grid()
-    variant = _VARIANTS[page.study_estimator][page.columns.values[0] != paper.k[0]]
-    measure, lrr = _MEASURES.index(page.measure) + 1, paper.lrr.index(page.fixed["lrr"]) + 1
+    variant = _VARIANTS[page.study_estimator][page.columns.values[0] != PAPER_GRID.k[0]]
+    measure, lrr = _MEASURES.index(page.measure) + 1, PAPER_GRID.lrr.index(page.fixed["lrr"]) + 1
     number = f"{letter}{variant}.{measure}.{lrr}"
     return replace(page, name=number, number=number)

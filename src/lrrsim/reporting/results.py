@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..campaign.record import Campaign
 from ..campaign.settings import Settings
+from .layout import Page, plan_figures
 
 _LABELS = ["study_estimator", "target", "measure", "method"]
 _NUMBERS = ["value", "mcse", "failures", "studies_left_out"]
@@ -40,6 +41,10 @@ class Results:
     @property
     def settings(self) -> Settings:
         return self.campaign.settings
+
+    @cached_property
+    def pages(self) -> list[Page]:
+        return [page for pages in plan_figures(self.settings).values() for page in pages]
 
     @cached_property
     def block(self) -> pd.DataFrame:

@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from ...campaign.grid import Grid
 from ...campaign.settings import Settings
-from ..dimensions import phrase, scenario_dimensions
-from ..layout import plan_figures
+from ..dimensions import PAPER_GRID, phrase, scenario_dimensions
 from ..results import Results
 
-PAPER = Grid()
 PAPER_LEVEL = Settings().level
 _AXES = ("method", "lrr", "tau2", "k", "n")
 
@@ -61,11 +59,11 @@ class Estimate:
             value, mcse = np.take_along_axis(value, at, place), np.take_along_axis(mcse, at, place)
         return Estimate(value, mcse)
 
-    def intercept(self, tau2: Sequence[float] = PAPER.tau2) -> "Estimate":
+    def intercept(self, tau2: Sequence[float] = PAPER_GRID.tau2) -> "Estimate":
         """Of the least-squares line in τ²."""
         return self.combined("tau2", np.linalg.pinv(np.vander(tau2, 2))[1])
 
-    def slope(self, tau2: Sequence[float] = PAPER.tau2) -> "Estimate":
+    def slope(self, tau2: Sequence[float] = PAPER_GRID.tau2) -> "Estimate":
         return self.combined("tau2", np.linalg.pinv(np.vander(tau2, 2))[0])
 
 
@@ -113,14 +111,13 @@ class Evidence:
     def figures(self) -> list[str]:
         """The names of this campaign's figures that show what was asked for."""
         names = []
-        for pages in plan_figures(self.results.settings).values():
-            for page in pages:
-                shown = dict([page.x, page.rows, page.columns])
-                shown |= {dimension: (value,) for dimension, value in page.fixed.items()}
-                if any(
-                    tuple(topic) == (page.target, page.measure, page.study_estimator)
-                    and all(set(shown[dimension]) & set(wanted[dimension]) for dimension in wanted)
-                    for *topic, wanted in self.queries
-                ):
-                    names.append(page.number)
+        for page in self.results.pages:
+            shown = dict([page.x, page.rows, page.columns])
+            shown |= {dimension: (value,) for dimension, value in page.fixed.items()}
+            if any(
+                tuple(topic) == (page.target, page.measure, page.study_estimator)
+                and all(set(shown[dimension]) & set(wanted[dimension]) for dimension in wanted)
+                for *topic, wanted in self.queries
+            ):
+                names.append(page.number)
         return names

@@ -1,10 +1,10 @@
 """What the paper's words are taken to mean. These come from its text, never from our results."""
 
-from .evidence import PAPER
+from ..dimensions import PAPER_GRID
 
 SMALL_N, LARGE_N = (4, 10, 20, 40), (100, 250, 640, 1000)
 FEW_STUDIES, MANY_STUDIES = (5, 10, 30), (50, 100, 125)
-POSITIVE_TAU2 = PAPER.tau2[1:]
+POSITIVE_TAU2 = PAPER_GRID.tau2[1:]
 
 NOMINAL = 0.95
 LOW_COVERAGE, HIGH_COVERAGE = 0.93, 0.97  # the paper's own limits of the satisfactory
