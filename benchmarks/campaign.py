@@ -10,16 +10,21 @@ from .measuring import first_release, print_table, snakemake, working_folder
 from .release import from_nothing
 
 
-def main():
-    metafor, versions = baselines.metafor_seconds()
-    with working_folder() as folder, ThreadPoolExecutor() as background:
-        cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        # A shared machine's speed drifts, so NumPy is timed in short bursts all through the run.
-        running, bursts = background.submit(snakemake, folder, "--cores", "2", **cache), []
+def beside_numpy(function, *arguments, **options):
+    """A shared machine's speed drifts, so NumPy is timed in short bursts all through the call."""
+    with ThreadPoolExecutor() as background:
+        running, bursts = background.submit(function, *arguments, **options), []
         while not running.done():
             bursts.append(baselines.numpy_seconds())
             time.sleep(1)
-        whole, busy = running.result(), np.mean(bursts)
+    return running.result(), np.mean(bursts)
+
+
+def main():
+    metafor, versions = baselines.metafor_seconds()
+    with working_folder() as folder:
+        cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
+        whole, busy = beside_numpy(snakemake, folder, "--cores", "2", **cache)
         idle = np.mean([baselines.numpy_seconds() for _ in range(500)])
         numpy = min(busy, idle)
 
@@ -28,7 +33,7 @@ def main():
             appendix.unlink()
         figures = snakemake(folder, "figures", "--cores", "2")
     with first_release() as environment:
-        old = from_nothing({}, "all", environment)
+        old, beside_old = beside_numpy(from_nothing, {}, "all", environment)
 
     print_table(
         ["what", "measured"],
@@ -36,6 +41,7 @@ def main():
             ["our campaign on two cores", f"{whole.wall:.0f} s, with {whole.cpu:.0f} s of CPU"],
             ["release 0.1's CPU; ours over it", f"{old.cpu:.0f} s; {whole.cpu / old.cpu:.2f}"],
             ["NumPy's draws, during it and after it", f"{busy:,.0f} s and {idle:,.0f} s"],
+            ["the same during the release's run, for the drift", f"{beside_old:,.0f} s"],
             ["our CPU over the lower of those", f"{whole.cpu / numpy:.3f}"],
             [f"{versions.strip()}, without BJ and J", f"{metafor / 3600:,.0f} core-hours"],
             ["that over our CPU", f"{metafor / whole.cpu:,.0f}"],

@@ -1,6 +1,8 @@
 """Beside the first release: the paper's small studies, and `make run`"""
 
-from .measuring import first_release, print_table, snakemake, working_folder
+import numpy as np
+
+from .measuring import Usage, first_release, print_table, snakemake, working_folder
 
 CAMPAIGNS = {
     "the half with n ≤ 40, summary alone": ({"grid": {"n": [4, 10, 20, 40]}}, "summary"),
@@ -18,7 +20,9 @@ def from_nothing(settings, target, environment):
 def main():
     def rows(environment):
         for name, campaign in CAMPAIGNS.items():
-            old, new = from_nothing(*campaign, environment), from_nothing(*campaign, {})
+            # In this order, a steady drift of the machine's speed cancels.
+            runs = [from_nothing(*campaign, each) for each in (environment, {}, {}, environment)]
+            old, new = (Usage(*np.mean(pair, axis=0)) for pair in (runs[::3], runs[1:3]))
             times = (f"{used.cpu:.0f}; {used.wall:.0f}" for used in (old, new))
             yield [name, *times, f"{new.cpu / old.cpu:.2f}; {new.wall / old.wall:.2f}"]
 
