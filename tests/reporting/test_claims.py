@@ -78,6 +78,16 @@ def test_a_map_holds_the_worst_value_of_its_own_design(extended):
             assert each.worst.ravel().tolist() == cells.agg(lambda x: max(x, key=abs)).tolist()
 
 
+def test_an_estimator_that_explodes_is_not_excused_by_its_own_error(results_of):
+    grid = {"lrr": 0, "tau2": 1, "k": 5, "n": 4, "distribution": "normal", "control_variance": 4}
+    results = results_of(grid=grid, replications=500, study_estimators="corrected")
+    (maps,) = safety_maps(results, "corrected", "lrr", "bias")
+    ssw = maps[-1]
+    assert 1 < abs(ssw.worst.item()) < 3 * ssw.mcse.item()
+    assert ssw.rating.item() == UNSAFE
+    assert "SSW from" not in headline(maps, results.settings.grid)
+
+
 def test_ratings_allow_for_monte_carlo_error(paper):
     s = paper.summary
     coverage = s["n"].map({4: 0.8, 10: 0.925}).fillna(0.95).mask(s["method"] == "DL", np.nan)

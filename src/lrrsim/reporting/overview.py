@@ -15,6 +15,7 @@ from .results import Results
 
 LARGEST_SAFE_BIAS = {"lrr": 0.02, "tau2": 0.05}
 CLEAR_MISS = 3  # standard errors; the worst of many noisy values often misses by two
+_WILD = 5  # times 1 + τ²
 SAFE, UNCLEAR, UNSAFE = 0, 1, 2
 
 TOPICS = (("lrr", "coverage"), ("lrr", "bias"), ("tau2", "coverage"), ("tau2", "bias"))
@@ -23,6 +24,12 @@ TOPICS = (("lrr", "coverage"), ("lrr", "bias"), ("tau2", "coverage"), ("tau2", "
 def lowest_safe_coverage(level: float) -> float:
     """1.4 times the misses that the level allows. At 95%, that is the paper's own limit of 93%."""
     return max(0.0, 1 - 1.4 * (1 - level))
+
+
+def wild_scatter(target: str, grid: AnyGrid) -> float:
+    """The SD of estimates that explode. Their huge Monte Carlo error is no excuse for a miss."""
+    variance = _WILD * (1 + max(grid.tau2))
+    return variance if target == "tau2" else math.sqrt(variance)
 
 
 @dataclass(frozen=True)
@@ -63,14 +70,15 @@ def safety_maps(
     order = {name: grid.axes[name] for name in (*scenario_dimensions(grid), rows, "k")}
     hidden = math.prod(len(axis) for name, axis in grid.axes.items() if name not in order)
     shape = (len(cube.methods), -1, len(order[rows]), len(grid.k), hidden)
-    value, mcse = (results.select(x, order).reshape(shape) for x in (cube.value, cube.mcse))
+    value, mcse, failures = (results.select(x, order).reshape(shape) for x in cube[1:])
 
     if measure == "coverage":
         excess = lowest_safe_coverage(results.settings.level) - value
     else:
         excess = np.abs(value) - LARGEST_SAFE_BIAS[target]
     excess = np.where(np.isnan(excess), np.inf, excess - 1e-12)  # no value at all is the worst
-    is_unsafe = (excess > CLEAR_MISS * np.nan_to_num(mcse)).any(axis=-1)
+    is_tame = mcse * np.sqrt(results.settings.replications - failures) <= wild_scatter(target, grid)
+    is_unsafe = (excess > np.where(is_tame, CLEAR_MISS * mcse, 0)).any(axis=-1)
     rating = np.where(is_unsafe, UNSAFE, np.where((excess > 0).any(axis=-1), UNCLEAR, SAFE))
     place = excess.argmax(axis=-1, keepdims=True)
     worst, its_mcse = (np.take_along_axis(a, place, axis=-1)[..., 0] for a in (value, mcse))
