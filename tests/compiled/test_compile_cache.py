@@ -40,3 +40,13 @@ def test_each_kind_of_cpu_compiles_once_and_a_damaged_cache_heals(tmp_path):
             file.write_bytes(file.read_bytes()[:40])
         assert start_together(tmp_path, [None]) == 1
     assert start_together(tmp_path, [None]) == 0
+
+
+def test_someone_at_a_terminal_is_told_why_the_first_use_is_slow(tmp_path):
+    environment, (screen, terminal) = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, os.openpty()
+    for _ in range(2):
+        command = [sys.executable, "-c", PROGRAM]
+        subprocess.run(command, env=environment, stderr=terminal, check=True)
+    os.close(terminal)
+    assert os.read(screen, 1000).count(b"Only the first use waits") == 1
+    os.close(screen)

@@ -72,6 +72,7 @@ def _load_or_compile(
     try:
         # While the cache is cold, one process compiles and the others wait for its result.
         if not ready.exists():
+            _explain_the_wait()
             with _exclusively(lock):
                 if not ready.exists():
                     dispatcher.compile(signature)
@@ -86,6 +87,12 @@ def _load_or_compile(
         with _exclusively(lock):
             dispatcher.recompile()  # empties this function's cache
             dispatcher.compile(signature)
+
+
+@functools.cache
+def _explain_the_wait() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("Compiling for this CPU. Only the first use waits for this.", file=sys.stderr)
 
 
 @contextlib.contextmanager
