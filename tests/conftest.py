@@ -10,7 +10,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def project(tmp_path):
-    from support.projects import Project  # only now, so that its asserts are rewritten
+    from support.projects import LOCAL, QUICK_EXIT, Project  # only now, to rewrite its asserts
 
-    with contextlib.closing(Project(tmp_path)) as made:
+    with contextlib.closing(Project(tmp_path, LOCAL | QUICK_EXIT)) as made:
         yield made

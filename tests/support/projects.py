@@ -28,6 +28,7 @@ LOCAL = {
     "FI_TCP_IFACE": "lo",
     "HYDRA_IFACE": "lo",
 }
+QUICK_EXIT = {"PYTHONPATH": str(Path(__file__).with_name("quick_exit"))}
 OWN_RULE = """
 rule mine:
     input: config["results"] + "/summary.csv"
