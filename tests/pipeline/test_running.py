@@ -183,13 +183,12 @@ def test_a_folder_that_the_first_release_left_is_converted_and_nothing_recompute
 
 
 def test_many_jobs_leave_few_files(project):
-    with (project.folder / "Snakefile").open("a") as snakefile:  # so that a few count as many
-        snakefile.write("import lrrsim.pipeline.preparation as it; it._MOST_LOGS_KEPT = 3\n")
-    project.configure(grid=SMALL_GRID | {"k": [2, 3]}, configurations_per_job=1, replications=100)
+    project.configure(grid=SMALL_GRID | {"k": list(range(2, 13))}, configurations_per_job=1)
+    project.configure(replications=100)
     project.run("summary")
-    assert (project.results / "logs" / "simulate.log").read_text().count("stored 1 chunk") == 4
+    assert (project.results / "logs" / "simulate.log").read_text().count("stored 1 chunk") == 22
     names = [path.name for path in project.results.rglob("*") if path.is_file()]
-    assert not [name for name in names if re.search(r"\b000\d\b|_000\d", name)], "a job's own"
+    assert not [name for name in names if re.search(r"\b00\d\d\b|_00\d\d", name)], "a job's own"
     assert len(names) < 25
 
 
