@@ -1,6 +1,6 @@
 # A simulation campaign: settings → plan → chunks → summary → figures and report.
 
-from lrrsim.pipeline.entry import open_schedule, settings_files
+from lrrsim.pipeline.driver.entry import open_schedule, settings_files
 from lrrsim.pipeline.outputs import Outputs
 
 for settings_file in settings_files(workflow.basedir):

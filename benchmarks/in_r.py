@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import lrrsim
-from lrrsim.campaign.replay import as_table
+from lrrsim.campaign.running.replay import as_table
 from lrrsim.methods.effects import study_effects
 from lrrsim.methods.multilevel import fit_multilevel
 from lrrsim.simulation.chunk import simulate

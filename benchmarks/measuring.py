@@ -12,11 +12,11 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from lrrsim.campaign.plan import Site, plan_jobs
-from lrrsim.campaign.record import Campaign, software_versions
-from lrrsim.campaign.settings import check_settings
-from lrrsim.campaign.survey import survey
-from lrrsim.pipeline.run import Run
+from lrrsim.campaign.planning.jobs import Site, plan_jobs
+from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.campaign.settings.record import Campaign, software_versions
+from lrrsim.pipeline.saved_plan import Run
 from lrrsim.pipeline.scaffold import create_working_folder
 
 BIN = Path(sys.executable).parent
@@ -87,7 +87,7 @@ def one_worker(settings, **environment):
         campaign = Campaign.from_settings(check_settings(values))
         plan = Run(campaign, "bench", Site("local"))
         plan.save(plan_jobs(survey(campaign).remainders, campaign.settings, plan.site))
-        step = ["lrrsim.pipeline.steps", "simulate", plan.folder, "0001"]
+        step = ["lrrsim.pipeline.job.steps", "simulate", plan.folder, "0001"]
         return run(sys.executable, "-m", *step, **environment)
 
 

@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 
-from lrrsim.campaign.record import BUILT_IN, Campaign
-from lrrsim.campaign.settings import check_settings
+from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.campaign.settings.record import BUILT_IN, Campaign
 from lrrsim.campaign.store.holdings import SEGMENTS_FOLDER
 from lrrsim.campaign.store.pieces import LEFT_OUT, Block, Cost, Key
 from lrrsim.campaign.store.segments import Leases, Segment
 from lrrsim.simulation.chunk import score_built_in, simulate
+from lrrsim.simulation.populations import Sampled
 
 from .measuring import BIN, first_release, print_table, run, snakemake, working_folder
 
@@ -37,7 +38,7 @@ def whole_run_and_summary(environment):
 def fill_with_noise(campaign):
     """A store of the right shape, as ten ranks would leave it. Its sums do not compress."""
     settings, rng = campaign.settings, np.random.default_rng(1)
-    design = settings.grid.configuration(0).design()
+    design = Sampled(settings.grid.configuration(0).design())
     tallies = simulate(design, range(1000), {score_built_in: ["usual"]}, seed=1, level=0.95)
     tally = tallies[score_built_in]["usual"]
     labels, typical = (*tally.labels, LEFT_OUT), np.vstack([tally.sums, [1000, 0, 0]])

@@ -1,9 +1,9 @@
 # What a job is, and what it asks for. Each retry asks for more.
 
-from lrrsim.campaign import cost
-from lrrsim.pipeline.entry import STEP
-from lrrsim.pipeline.run import TRIAL
-from lrrsim.pipeline.schedule import describe, marker
+from lrrsim.campaign.planning import cost
+from lrrsim.pipeline.driver.entry import STEP
+from lrrsim.pipeline.saved_plan import TRIAL
+from lrrsim.pipeline.driver.rule_inputs import describe, marker
 
 
 def folder_of_results(wildcards):

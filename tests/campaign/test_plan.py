@@ -1,12 +1,12 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lrrsim.campaign import cost
-from lrrsim.campaign.plan import Site, plan_jobs
-from lrrsim.campaign.settings import Settings
+from lrrsim.campaign.planning import cost
+from lrrsim.campaign.planning.jobs import Site, plan_jobs
+from lrrsim.campaign.planning.survey import Remainder, survey
+from lrrsim.campaign.planning.tasks import Task, lacking, share
+from lrrsim.campaign.settings.keys import Settings
 from lrrsim.campaign.store.pieces import Key, Piece
-from lrrsim.campaign.survey import Remainder, survey
-from lrrsim.campaign.tasks import Task, lacking, share
 from support.campaigns import campaign_in
 
 

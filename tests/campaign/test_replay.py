@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.picking import pick_configuration
-from lrrsim.campaign.replay import as_table, redraw
+from lrrsim.campaign.running.replay import as_table, redraw
+from lrrsim.campaign.settings.picking import pick_configuration
 from lrrsim.campaign.store.folding import fold
 from lrrsim.errors import InputError
 from support.campaigns import SMALL_GRID, campaign_in, compute

@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from lrrsim.campaign.settings import Settings, check_settings
+from lrrsim.campaign.settings.keys import Settings, check_settings
 from lrrsim.errors import InputError
 from support import ROOT
 

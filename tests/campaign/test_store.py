@@ -8,17 +8,17 @@ import pandas as pd
 import psutil
 import pytest
 
-from lrrsim.campaign.record import Campaign
+from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.planning.tasks import Task
+from lrrsim.campaign.running.worker import work
+from lrrsim.campaign.running.world import World
+from lrrsim.campaign.settings.record import Campaign
 from lrrsim.campaign.store import folding
 from lrrsim.campaign.store.folding import fold
 from lrrsim.campaign.store.holdings import state_of
 from lrrsim.campaign.store.parts import PartWriter
 from lrrsim.campaign.store.pieces import DamageError
-from lrrsim.campaign.summary import Aggregation, write_summary
-from lrrsim.campaign.survey import survey
-from lrrsim.campaign.tasks import Task
-from lrrsim.campaign.worker import work
-from lrrsim.campaign.world import World
+from lrrsim.campaign.summary.aggregation import Aggregation, write_summary
 from lrrsim.errors import InputError
 from support import DATA
 from support.campaigns import (

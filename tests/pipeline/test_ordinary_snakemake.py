@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from lrrsim.errors import InputError
-from lrrsim.pipeline import seam
+from lrrsim.pipeline.driver import seam
 from support.projects import OWN_RULE
 
 MODULES = """

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from lrrsim.campaign.record import Campaign
-from lrrsim.pipeline import steps
+from lrrsim.campaign.settings.record import Campaign
+from lrrsim.pipeline.job import steps
 from lrrsim.pipeline.outputs import Outputs
 from support import DATA, ROOT
 from support.campaigns import SMALL_GRID

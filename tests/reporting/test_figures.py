@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from pypdf import PdfReader
 
-from lrrsim.campaign.settings import Settings, check_settings
+from lrrsim.campaign.settings.keys import Settings, check_settings
 from lrrsim.methods.catalogue import PAPER
 from lrrsim.reporting.appendix import draw_set
 from lrrsim.reporting.figure import Sheet

@@ -8,6 +8,7 @@ from scipy import stats
 from lrrsim.simulation import design
 from lrrsim.simulation.chunk import score_built_in, simulate
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
+from lrrsim.simulation.populations import Sampled
 from support import DATA, oracle
 from support.campaigns import summarise
 
@@ -72,7 +73,7 @@ def test_other_designs_agree_with_a_plain_numpy_simulation(tmp_path, distributio
 
 def usual_tally(configuration, replicates, seed):
     wanted = {score_built_in: ["usual"]}
-    tallies = simulate(configuration.design(), replicates, wanted, seed=seed, level=0.95)
+    tallies = simulate(Sampled(configuration.design()), replicates, wanted, seed=seed, level=0.95)
     return tallies[score_built_in]["usual"]
 
 

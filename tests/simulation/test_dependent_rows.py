@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.survey import survey
+from lrrsim.campaign.planning.survey import survey
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import draw
 from support import oracle

@@ -8,6 +8,7 @@ import sys
 from lrrsim.simulation import KERNEL_VERSION
 from lrrsim.simulation.chunk import score_built_in, simulate
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
+from lrrsim.simulation.populations import Sampled
 
 # Never edit an entry. When the numbers change, raise KERNEL_VERSION and add one.
 DIGESTS = {1: "e0598b495879bfd1"}
@@ -23,7 +24,9 @@ def digest():
     ]
     wanted, total = {score_built_in: ["usual", "corrected", "lajeunesse"]}, hashlib.sha256()
     for configuration in configurations:
-        tallies = simulate(configuration.design(), range(1000, 2000), wanted, seed=1, level=0.95)
+        tallies = simulate(
+            Sampled(configuration.design()), range(1000, 2000), wanted, seed=1, level=0.95
+        )
         for tally in tallies[score_built_in].values():
             total.update(repr((tally.labels, tally.sums.tolist(), tally.studies_left_out)).encode())
     return total.hexdigest()[:16]

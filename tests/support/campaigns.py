@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from lrrsim.campaign.record import Campaign
-from lrrsim.campaign.settings import check_settings
+from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.running.worker import work
+from lrrsim.campaign.running.world import World
+from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.campaign.settings.record import Campaign
 from lrrsim.campaign.store.folding import fold
 from lrrsim.campaign.store.holdings import Holdings, Store
-from lrrsim.campaign.summary import Aggregation
-from lrrsim.campaign.survey import survey
-from lrrsim.campaign.worker import work
-from lrrsim.campaign.world import World
+from lrrsim.campaign.summary.aggregation import Aggregation
 
 SMALL_GRID = {"lrr": [0.5], "tau2": [0, 0.5], "k": [5], "n": [10]}
 GENERATOR = Path(__file__).with_name("generator.py")

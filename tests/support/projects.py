@@ -16,7 +16,7 @@ import psutil
 import pytest
 import yaml
 
-from lrrsim.campaign.summary import write_summary
+from lrrsim.campaign.summary.aggregation import write_summary
 from lrrsim.pipeline.scaffold import create_working_folder
 from support.campaigns import SMALL_GRID, stored_chunks, summarise
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import lrrsim
-from lrrsim.campaign.replay import as_table
+from lrrsim.campaign.running.replay import as_table
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import draw
 from lrrsim.tables.analysing.pooling import recommend

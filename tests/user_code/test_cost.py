@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 
-from lrrsim.campaign import cost
-from lrrsim.campaign.plan import Site, plan_jobs
-from lrrsim.campaign.survey import survey, tried_and_surveyed
+from lrrsim.campaign.planning import cost
+from lrrsim.campaign.planning.jobs import Site, plan_jobs
+from lrrsim.campaign.planning.survey import survey, tried_and_surveyed
 from support.campaigns import SMALL_GRID, campaign_in, compute
 
 GRID = SMALL_GRID | {"k": [5, 10, 30, 50, 100], "tau2": 0}

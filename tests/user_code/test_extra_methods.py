@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lrrsim.campaign.survey import survey, tried_and_surveyed
+from lrrsim.campaign.planning.survey import survey, tried_and_surveyed
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
 from support import ROOT, oracle

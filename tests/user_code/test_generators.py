@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.replay import as_table, redraw
-from lrrsim.campaign.settings import check_settings
+from lrrsim.campaign.running.replay import as_table, redraw
+from lrrsim.campaign.settings.keys import check_settings
 from lrrsim.errors import InputError
 from support import DATA, ROOT, oracle
 from support.campaigns import GENERATED, GENERATOR, campaign_in, stored_chunks, summarise

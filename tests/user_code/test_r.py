@@ -11,8 +11,9 @@ import psutil
 import pytest
 
 import lrrsim
-from lrrsim.campaign.summary import Aggregation
+from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import InputError
+from lrrsim.simulation.sampler import draw
 from lrrsim.user_code.r_process import end_r
 from support.campaigns import SMALL_GRID, campaign_in, summarise
 from support.projects import assert_is_the_built_in_dl, is_gone, wait_for, with_metafors_dl
@@ -76,7 +77,7 @@ def test_errors_and_warnings_are_counted_and_can_be_replayed(tmp_path, in_r):
     values = {"grid": ONE, "replications": 1500, "study_estimators": "usual"}
     campaign = campaign_in(tmp_path, **values, extra_methods=in_r(code))
     summary = summarise(tmp_path, **values, extra_methods=in_r(code))
-    arms = next(campaign.settings.grid.configuration(0).design().batches(1, range(1500)))
+    arms = draw(campaign.settings.grid.configuration(0).design(), 1, 0, 1500)
     y = np.log(arms.m1i / arms.m2i)[:, 0]
     assert set(summary.query("method == 'mine'")["failures"]) == {np.sum((y > 1) | (y < -0.5))}
 

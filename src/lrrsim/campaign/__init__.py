@@ -1,1 +1,1 @@
-"""A campaign: its settings, the job plan, the chunk store, the worker and aggregation."""
+"""A campaign, in the order of its data: settings, planning, running, store and summary."""

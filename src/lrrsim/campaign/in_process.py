@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..text import duration
 from ..user_code.r_process import end_r
-from .record import Campaign
-from .settings import check_settings
-from .simulator import Simulator
-from .summary import Aggregation
-from .tasks import Task
-from .timing import time_users_code
+from .planning.tasks import Task
+from .running.simulator import Simulator
+from .running.trial import time_users_code
+from .settings.keys import check_settings
+from .settings.record import Campaign
+from .summary.aggregation import Aggregation
 
 
 def simulate(**settings: Any) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..campaign.record import Campaign
+    from ..campaign.settings.record import Campaign
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
@@ -41,13 +41,13 @@ def status(
     ] = None,
 ) -> None:
     """Show what is done, what is left, and which jobs failed."""
-    from ..pipeline.status import status_lines
+    from ..pipeline.command.status import status_lines
 
     campaign = find_campaign(results, configfile)
     print("\n".join(status_lines(campaign)))
     if summary:
         from ..campaign.store.pieces import DamageError
-        from ..campaign.summary import Aggregation, write_summary
+        from ..campaign.summary.aggregation import Aggregation, write_summary
         from ..pipeline.outputs import Outputs
 
         if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
@@ -62,8 +62,8 @@ def status(
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     """The one of `configfile`; else the one that last ran in the folder; else the default one."""
-    from ..campaign.record import RECORD_FILE, Campaign
-    from ..campaign.settings import check_settings
+    from ..campaign.settings.keys import check_settings
+    from ..campaign.settings.record import RECORD_FILE, Campaign
 
     if results and not configfile:
         if saved := Campaign.saved_in(results):

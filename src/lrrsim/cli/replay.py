@@ -12,7 +12,7 @@ from ..files import write_atomically
 from .campaigns import Configfile, Results, find_campaign
 
 if TYPE_CHECKING:
-    from ..campaign.record import Campaign
+    from ..campaign.settings.record import Campaign
     from ..methods.arms import Arms
 
 TAKES_ANY_OPTION = {"allow_extra_args": True, "ignore_unknown_options": True}
@@ -31,8 +31,8 @@ def replay(
     Name a value for each key or parameter of the grid that varies, such as --tau2 0.3 --k 10. A
     pattern is written --n 10,20,40.
     """
-    from ..campaign.picking import pick_configuration
-    from ..campaign.replay import as_table, redraw
+    from ..campaign.running.replay import as_table, redraw
+    from ..campaign.settings.picking import pick_configuration
     from ..tables.analysing.findings import analyze_table
     from ..tables.reading.table import from_frame
     from ..tables.showing.export import as_dict

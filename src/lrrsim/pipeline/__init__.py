@@ -1,1 +1,4 @@
-"""What the rules call: a run and its plan, the steps of jobs, SLURM, status, and init."""
+"""A campaign under Snakemake, by where the code runs: `driver`, `job`, `command` and `slurm`.
+
+The modules beside those are the files in the results folder through which they talk.
+"""

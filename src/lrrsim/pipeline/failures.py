@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ..files import cannot_write
 from ..text import counted
-from .run import LOGS_FOLDER, RUNS_FOLDER
+from .saved_plan import LOGS_FOLDER, RUNS_FOLDER
 
 STOPPED = "stopped the job. "  # a rank says this before its reason
 STOP_FILE = "stop"

@@ -4,9 +4,9 @@ import shutil
 from functools import cached_property
 from pathlib import Path
 
-from ..campaign.record import RECORD_FILE, Campaign
+from ..campaign.settings.record import RECORD_FILE, Campaign
 from ..reporting.layout import Page, plan_figures
-from .run import LOGS_FOLDER
+from .saved_plan import LOGS_FOLDER
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
 

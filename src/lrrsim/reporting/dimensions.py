@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from ..campaign.grid import AnyGrid, Grid
+from ..campaign.settings.grid import AnyGrid, Grid
 
 PAPER_GRID = Grid()
 

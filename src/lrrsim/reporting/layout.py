@@ -6,8 +6,8 @@ from itertools import product
 from statistics import mean
 from typing import Any, NamedTuple
 
-from ..campaign.grid import AnyGrid, Grid
-from ..campaign.settings import Settings
+from ..campaign.settings.grid import AnyGrid, Grid
+from ..campaign.settings.keys import Settings
 from ..methods.catalogue import FAMILIES
 from ..simulation.design import digest
 from .dimensions import PAPER_GRID, label, scenario_dimensions, size_dimension, varying

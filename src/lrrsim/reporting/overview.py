@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..campaign.grid import AnyGrid, Grid
+from ..campaign.settings.grid import AnyGrid, Grid
 from .dimensions import label, phrase, scenario_dimensions, size_dimension
 from .results import Results
 

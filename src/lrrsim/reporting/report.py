@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from ..campaign.picking import replay_command
-from ..campaign.record import software_versions
+from ..campaign.settings.picking import replay_command
+from ..campaign.settings.record import software_versions
 from ..methods.catalogue import FAMILIES, STUDY_ESTIMATORS, method_name
 from ..text import counted, duration, percent
 from . import overview

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..campaign.record import Campaign
-from ..campaign.settings import Settings
+from ..campaign.settings.keys import Settings
+from ..campaign.settings.record import Campaign
 from .layout import Page, plan_figures
 
 _LABELS = ["study_estimator", "target", "measure", "method"]

@@ -1,6 +1,6 @@
 """Titles and captions."""
 
-from ..campaign.settings import Settings
+from ..campaign.settings.keys import Settings
 from ..methods.catalogue import STUDY_ESTIMATORS, method_key
 from ..text import percent
 from .dimensions import MEASURE_NAMES, phrase, phrases, symbol, worth_stating

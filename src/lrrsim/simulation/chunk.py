@@ -12,7 +12,7 @@ from ..methods.catalogue import PAPER
 from ..methods.effects import study_effects
 from ..methods.fitting import fit
 from ..methods.multilevel import fit_multilevel
-from .design import Population
+from .populations import Population
 from .scores import Scores, score_estimates, score_intervals, score_verdicts
 from .tallies import Message, Tally
 

@@ -3,15 +3,11 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
 from itertools import cycle, islice
-from typing import TYPE_CHECKING, Any, Protocol
-
-if TYPE_CHECKING:
-    from ..methods.arms import Arms
+from typing import Any
 
 DISTRIBUTIONS = ("lognormal", "normal", "gamma")
 MOST_ROWS_AT_ONCE = 2**20  # 8 MB an array
@@ -39,23 +35,6 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
-class Population(Protocol):
-    """Whatever replicates can be drawn from: a Design, or a user's generator."""
-
-    @property
-    def identity(self) -> str:
-        """With the seed, this decides the random numbers."""
-
-    @property
-    def lrr(self) -> float: ...
-
-    @property
-    def tau2(self) -> float: ...
-
-    def batches(self, seed: int, replicates: range) -> Iterator["Arms"]:
-        """Those replicates, in order, as few at a time as memory needs."""
-
-
 @dataclass(frozen=True)
 class Design:
     """Everything that the sampler needs, row by row."""
@@ -77,13 +56,6 @@ class Design:
     missing_sd: float = 0.0  # each row's chance to lose both
     never_reported: tuple[tuple[int, int], ...] = ()  # the arm and row of other missing SDs
     largest_drawn: float = math.inf  # a larger arm's mean and SD come from normal theory
-
-    def batches(self, seed: int, replicates: range) -> Iterator["Arms"]:
-        from .sampler import draw  # planning a campaign needs no compiled code
-
-        step = max(1, MOST_ROWS_AT_ONCE // len(self.study))
-        for first in replicates[::step]:
-            yield draw(self, seed, first, min(step, replicates.stop - first))
 
 
 @dataclass(frozen=True)

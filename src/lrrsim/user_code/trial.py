@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..simulation import CHUNK_SIZE
 from ..simulation.chunk import Scorer, simulate
-from ..simulation.design import Population
+from ..simulation.populations import Population
 from ..simulation.tallies import Message, Tally, commonest
 from .generators import GeneratedPopulation
 from .methods import UserMethod

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...campaign.grid import Grid
-from ...campaign.settings import Settings
+from ...campaign.settings.grid import Grid
+from ...campaign.settings.keys import Settings
 from ..dimensions import PAPER_GRID, phrase, scenario_dimensions
 from ..results import Results
 

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
-from ...campaign.settings import MOST_REPLICATIONS
+from ...campaign.settings.keys import MOST_REPLICATIONS
 from ...errors import InputError
 from ...methods.multilevel import fit_multilevel
 from ...methods.quantiles import normal
 from ...simulation import CHUNK_SIZE
 from ...simulation.chunk import Batch, Scorer, score_built_in, score_multilevel, simulate
 from ...simulation.design import Design
+from ...simulation.populations import Sampled
 from ...simulation.scores import Scores, score_estimates, score_intervals
 from ...simulation.tallies import Tally
 from .findings import Findings
@@ -49,7 +50,7 @@ def calibrate(
     def chunks(design: Design) -> Iterator[Mapping[Scorer, Mapping[str, Tally]]]:
         for first in range(0, replications, CHUNK_SIZE):
             replicates = range(first, min(first + CHUNK_SIZE, replications))
-            yield simulate(design, replicates, wanted, seed=seed, level=findings.level)
+            yield simulate(Sampled(design), replicates, wanted, seed=seed, level=findings.level)
             on_progress(len(replicates) / replications / len(designs))
 
     blocks = []

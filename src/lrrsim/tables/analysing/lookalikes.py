@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...campaign.grid import LARGEST_LRR, MOST_ROWS, MOST_SUBJECTS
+from ...campaign.settings.grid import LARGEST_LRR, MOST_ROWS, MOST_SUBJECTS
 from ...errors import InputError
 from ...methods.arms import Floats
 from ...methods.common_cv import common_cvs, own_cvs

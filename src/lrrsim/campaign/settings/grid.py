@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from ..simulation.design import (
+from ...simulation.design import (
     AnyConfiguration,
     Configuration,
     GeneratorConfiguration,

@@ -14,13 +14,13 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from ..files import write_atomically
-from ..simulation.design import LATER_KEYS, AnyConfiguration
-from ..simulation.tallies import MEASURES, TARGETS, Label, Message, Tally
-from .record import Campaign
-from .store.holdings import Holdings
-from .store.pieces import Block, blocks_of, each_chunk_once
-from .tasks import chunks_of_use
+from ...files import write_atomically
+from ...simulation.design import LATER_KEYS, AnyConfiguration
+from ...simulation.tallies import MEASURES, TARGETS, Label, Message, Tally
+from ..planning.tasks import chunks_of_use
+from ..settings.record import Campaign
+from ..store.holdings import Holdings
+from ..store.pieces import Block, blocks_of, each_chunk_once
 
 _LABELS = ["study_estimator", "target", "method", "measure"]
 _NO_TALLY = Tally((), np.zeros((0, 3)), 0, 0)

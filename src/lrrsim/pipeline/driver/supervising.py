@@ -11,21 +11,22 @@ from typing import Any
 import yaml
 from snakemake.logging import logger
 
-from ..campaign.plan import Site
-from ..campaign.survey import survey
-from ..errors import InputError
-from ..files import write_atomically
-from ..text import counted
-from .failures import explain_failures
-from .lock import sole_run
+from ...campaign.planning.jobs import Site
+from ...campaign.planning.survey import survey
+from ...errors import InputError
+from ...files import write_atomically
+from ...text import counted
+from ..failures import explain_failures
+from ..lock import sole_run
+from ..saved_plan import Run
+from ..slurm.allocation import tasks_in_allocation
+from ..slurm.leftovers import cancel_leftover_jobs, job_name_prefix
+from ..slurm.wrappers import refuse_arrays, wrapped_commands
 from .messages import Messages
-from .preparation import plan_notes, ready_folder, tidy_folder
-from .run import Run
-from .schedule import NewSchedule
+from .plan_notes import plan_notes
+from .results_folder import ready_folder, tidy_folder
+from .rule_inputs import NewSchedule
 from .seam import Execution
-from .slurm.allocation import tasks_in_allocation
-from .slurm.leftovers import cancel_leftover_jobs, job_name_prefix
-from .slurm.wrappers import refuse_arrays, wrapped_commands
 
 HANDOVER_SUFFIX = ".lrrsim"
 _SCRATCH = Path(".snakemake", "lrrsim-runs")
@@ -51,7 +52,7 @@ def run_behind(handover: Path) -> Path:
     return Path(os.fsdecode(handover.with_name("run").read_bytes()))
 
 
-class Session:
+class Supervisor:
     def __init__(self, schedule: NewSchedule) -> None:
         self._schedule, self._campaign = schedule, schedule.campaign
 

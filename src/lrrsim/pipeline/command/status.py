@@ -4,13 +4,13 @@ import contextlib
 import math
 from collections.abc import Iterator
 
-from ..campaign.record import Campaign
-from ..campaign.survey import Survey, survey, tried_and_surveyed
-from ..errors import InputError
-from ..text import counted, duration
-from .failures import failure_lines
-from .lock import running_in
-from .outputs import Outputs
+from ...campaign.planning.survey import Survey, survey, tried_and_surveyed
+from ...campaign.settings.record import Campaign
+from ...errors import InputError
+from ...text import counted, duration
+from ..failures import failure_lines
+from ..lock import running_in
+from ..outputs import Outputs
 
 _BAR_WIDTH = 30
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..simulation import CHUNK_SIZE
-from .settings import Settings
-from .store.pieces import Piece
+from ...simulation import CHUNK_SIZE
+from ..settings.keys import Settings
+from ..store.pieces import Piece
 
 Wanted = dict[str, tuple[str, ...]]  # study estimators, by family
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from .record import Campaign
+from ..planning.tasks import Task, lacking, share
+from ..settings.record import Campaign
+from ..store.holdings import SEGMENTS_FOLDER
+from ..store.pieces import Piece
+from ..store.segments import Leases, Segment, Writer
 from .simulator import Simulator
-from .store.holdings import SEGMENTS_FOLDER
-from .store.pieces import Piece
-from .store.segments import Leases, Segment, Writer
-from .tasks import Task, lacking, share
 from .world import World
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..methods.arms import SUMMARIES, Arms
-from ..methods.effects import study_effects
-from ..simulation import CHUNK_SIZE, KERNEL_VERSION
-from ..simulation.design import AnyConfiguration
-from .record import Campaign
+from ...errors import InputError
+from ...methods.arms import SUMMARIES, Arms
+from ...methods.effects import study_effects
+from ...simulation import CHUNK_SIZE, KERNEL_VERSION
+from ...simulation.design import AnyConfiguration
+from ..settings.record import Campaign
 from .simulator import Simulator
 
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from ..running.trial import time_users_code
+from ..settings.record import Campaign
+from ..store.holdings import Holdings
 from . import cost
-from .record import Campaign
-from .store.holdings import Holdings
 from .tasks import Task, count_chunks, lacking
-from .timing import Rates, Timings, time_users_code
+from .timing import Rates, Timings
 
 
 class Remainder(NamedTuple):

@@ -6,10 +6,10 @@ Built-in code is priced for the benchmark machine. Users' code is timed.
 import math
 from collections.abc import Iterable
 
-from ..simulation import CHUNK_SIZE
-from ..simulation.design import AnyConfiguration, Configuration
-from .record import STORED_AS
-from .settings import Settings
+from ...simulation import CHUNK_SIZE
+from ...simulation.design import AnyConfiguration, Configuration
+from ..settings.keys import Settings
+from ..settings.record import STORED_AS
 from .tasks import Task
 from .timing import GENERATOR, Rates, Timings
 

@@ -1,4 +1,4 @@
-"""What the rules run, as `python -m lrrsim.pipeline.steps`. Not for users.
+"""What the rules run, as `python -m lrrsim.pipeline.job.steps`. Not for users.
 
 Each step imports only what it needs, since most jobs are shorter than importing everything.
 """
@@ -13,14 +13,14 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from ..campaign.record import Campaign
-from ..campaign.world import World
-from ..errors import InputError
-from ..files import write_atomically
-from ..text import counted
-from .failures import STOPPED, stop_submitting
-from .outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
-from .run import TRIAL, Run, superseded
+from ...campaign.running.world import World
+from ...campaign.settings.record import Campaign
+from ...errors import InputError
+from ...files import write_atomically
+from ...text import counted
+from ..failures import STOPPED, stop_submitting
+from ..outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
+from ..saved_plan import TRIAL, Run, superseded
 
 _M_TOP_PAD = -2  # from malloc.h
 
@@ -46,7 +46,7 @@ def simulate(run_folder: str, name: str) -> None:
     job = run.job(name)
     world = World(job.ranks)
     try:
-        from ..campaign.worker import work
+        from ...campaign.running.worker import work
 
         done = work(run.campaign, job.tasks, world, f"{run.name}-{name}", run.stop_if_superseded)
         sys.stdout.write(f"Rank {world.rank} of {world.size} stored {counted(done, 'chunk')}.\n")
@@ -75,10 +75,10 @@ def _open(results: str, fingerprint: str) -> tuple[Campaign, Callable[[], None]]
 
 
 def aggregate(results: str, fingerprint: str) -> None:
-    from ..campaign.store.folding import fold
-    from ..campaign.store.holdings import Store
-    from ..campaign.store.pieces import DamageError
-    from ..campaign.summary import Aggregation, write_summary
+    from ...campaign.store.folding import fold
+    from ...campaign.store.holdings import Store
+    from ...campaign.store.pieces import DamageError
+    from ...campaign.summary.aggregation import Aggregation, write_summary
 
     campaign, stop_if_superseded = _open(results, fingerprint)
     aggregation, folder = Aggregation(campaign), campaign.folder
@@ -105,8 +105,8 @@ def aggregate(results: str, fingerprint: str) -> None:
 
 
 def draw_figures(results: str, fingerprint: str, letter: str) -> None:
-    from ..reporting.appendix import draw_set
-    from ..reporting.results import Results
+    from ...reporting.appendix import draw_set
+    from ...reporting.results import Results
 
     campaign, stop_if_superseded = _open(results, fingerprint)
     outputs, summary = Outputs(campaign), Results.read(campaign, campaign.folder / SUMMARY_FILE)
@@ -117,8 +117,8 @@ def draw_figures(results: str, fingerprint: str, letter: str) -> None:
 
 
 def write_report(results: str, fingerprint: str) -> None:
-    from ..reporting.report import report_files
-    from ..reporting.results import Results
+    from ...reporting.report import report_files
+    from ...reporting.results import Results
 
     campaign, stop_if_superseded = _open(results, fingerprint)
     folder = campaign.folder

@@ -6,19 +6,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..campaign.plan import Site
-from ..campaign.record import Campaign
-from ..campaign.settings import check_settings
+from ...campaign.planning.jobs import Site
+from ...campaign.settings.keys import check_settings
+from ...campaign.settings.record import Campaign
+from ..saved_plan import Run
 from . import seam
-from .run import Run
-from .schedule import NewSchedule, SavedSchedule, Schedule
-from .session import HANDOVER_SUFFIX, Session, run_behind, without_traceback
+from .rule_inputs import NewSchedule, SavedSchedule, Schedule
+from .supervising import HANDOVER_SUFFIX, Supervisor, run_behind, without_traceback
 
 _SETTINGS_FILE = Path("config", "config.yaml")
 _campaigns_opened = itertools.count(1)
 
 # -P keeps files in the working folder from hiding modules.
-STEP = (sys.executable, "-P", "-m", "lrrsim.pipeline.steps")
+STEP = (sys.executable, "-P", "-m", "lrrsim.pipeline.job.steps")
 
 
 def settings_files(snakefile_folder: str) -> list[str]:
@@ -37,5 +37,5 @@ def open_schedule(workflow: Any, config: Mapping[str, Any]) -> Schedule:
             return SavedSchedule(Run.load(run_behind(files[-next(_campaigns_opened)])))
         campaign = Campaign.from_settings(check_settings(config), Path(workflow.basedir))
         schedule = NewSchedule(campaign, Site("local", seam.cores(workflow)))
-    seam.around_execution(workflow, Session(schedule).around)
+    seam.around_execution(workflow, Supervisor(schedule).around)
     return schedule

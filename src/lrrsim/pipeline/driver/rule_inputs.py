@@ -5,14 +5,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
-from ..campaign import cost
-from ..campaign.plan import Job, Site, plan_jobs
-from ..campaign.record import Campaign
-from ..campaign.survey import tried_and_surveyed
-from ..reporting.dimensions import phrases, varying
-from ..text import counted, duration
-from .outputs import Outputs
-from .run import TRIAL, Run, job_name, run_folder
+from ...campaign.planning import cost
+from ...campaign.planning.jobs import Job, Site, plan_jobs
+from ...campaign.planning.survey import tried_and_surveyed
+from ...campaign.settings.record import Campaign
+from ...reporting.dimensions import phrases, varying
+from ...text import counted, duration
+from ..outputs import Outputs
+from ..saved_plan import TRIAL, Run, job_name, run_folder
 
 TRIAL_JOB = Job([], ranks=2, seconds=60.0, most_rows=0)
 

@@ -14,9 +14,9 @@ from pydantic import (
     ValidationInfo,
 )
 
-from ..errors import InputError
-from ..methods.catalogue import FAMILIES, HIGHEST_LEVEL, STUDY_ESTIMATORS
-from ..simulation import CHUNK_SIZE
+from ...errors import InputError
+from ...methods.catalogue import FAMILIES, HIGHEST_LEVEL, STUDY_ESTIMATORS
+from ...simulation import CHUNK_SIZE
 from .grid import AnyGrid, GeneratorGrid, Grid
 from .values import Strict, listed, number, some_of, whole
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from .settings import Settings
+from ..settings.keys import Settings
 from .survey import Remainder
 from .tasks import Task, count_chunks, share
 

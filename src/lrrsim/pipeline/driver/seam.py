@@ -16,7 +16,7 @@ from typing import Any
 import snakemake
 from snakemake.settings import types
 
-from ..errors import InputError
+from ...errors import InputError
 
 _SETTINGS = {
     "ConfigSettings": {"config_args", "configfiles"},

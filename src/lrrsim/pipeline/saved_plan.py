@@ -8,9 +8,9 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Self
 
-from ..campaign.plan import Job, Site
-from ..campaign.record import Campaign
-from ..campaign.tasks import Task
+from ..campaign.planning.jobs import Job, Site
+from ..campaign.planning.tasks import Task
+from ..campaign.settings.record import Campaign
 from ..errors import InputError
 from ..files import write_atomically
 

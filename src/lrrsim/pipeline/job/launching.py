@@ -11,16 +11,18 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ..campaign.world import NO_LIBRARY
-from ..errors import InputError
-from ..files import write_atomically
-from .run import Run
-from .slurm.allocation import restore_job_environment
+from ...campaign.running.world import NO_LIBRARY
+from ...errors import InputError
+from ...files import write_atomically
+from ..saved_plan import Run
+from ..slurm.allocation import restore_job_environment
 
 AUTOMATIC = "auto"
 _FOUND_FILE = "launcher"
 _PROBE_SECONDS = 60
-_PROBE = "from lrrsim.campaign.world import World; World(2); print('world of', 2, flush=True)"
+_PROBE = (
+    "from lrrsim.campaign.running.world import World; World(2); print('world of', 2, flush=True)"
+)
 _WHERE = "the resource `mpi` of simulate_with_mpi, in profiles/slurm/config.yaml"
 
 

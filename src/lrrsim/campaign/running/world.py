@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
-from ..errors import InputError
+from ...errors import InputError
 
 Value = TypeVar("Value")
 

@@ -6,15 +6,16 @@ from collections.abc import Iterator
 import numba
 import numpy as np
 
-from .. import __version__
-from ..simulation.chunk import Scorer, score_built_in, score_multilevel, simulate
-from ..simulation.design import AnyConfiguration, Configuration, Population
-from ..simulation.tallies import Tally
-from ..user_code.generators import GeneratedPopulation
-from ..user_code.methods import UserMethod
-from .record import STORED_AS, Campaign
-from .store.pieces import LEFT_OUT, Block, Cost, Key
-from .tasks import Task
+from ... import __version__
+from ...simulation.chunk import Scorer, score_built_in, score_multilevel, simulate
+from ...simulation.design import AnyConfiguration, Configuration
+from ...simulation.populations import Population, Sampled
+from ...simulation.tallies import Tally
+from ...user_code.generators import GeneratedPopulation
+from ...user_code.methods import UserMethod
+from ..planning.tasks import Task
+from ..settings.record import STORED_AS, Campaign
+from ..store.pieces import LEFT_OUT, Block, Cost, Key
 
 _SOFTWARE = f"lrrsim {__version__}, numba {numba.__version__}, numpy {np.__version__}"
 _BUILT_IN: dict[str, Scorer] = {
@@ -38,7 +39,7 @@ class Simulator:
 
     def population(self, configuration: AnyConfiguration) -> Population:
         if isinstance(configuration, Configuration):
-            return configuration.design()
+            return Sampled(configuration.design())
         assert self._campaign.generator is not None
         assert self._generator is not None
         return GeneratedPopulation(self._campaign.generator.name, self._generator, configuration)

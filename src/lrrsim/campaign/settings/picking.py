@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ..errors import InputError
-from ..simulation.design import AnyConfiguration
+from ...errors import InputError
+from ...simulation.design import AnyConfiguration
 from .grid import AnyGrid, parameter_value
 from .record import Campaign
 

@@ -8,14 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from .. import __version__
-from ..errors import InputError
-from ..methods.catalogue import FAMILIES
-from ..simulation import KERNEL_VERSION
-from ..user_code.functions import UserFunction, find_function, find_methods
-from .settings import Settings, check_settings
-from .store.holdings import Store
-from .timing import Timings
+from ... import __version__
+from ...errors import InputError
+from ...methods.catalogue import FAMILIES
+from ...simulation import KERNEL_VERSION
+from ...user_code.functions import UserFunction, find_function, find_methods
+from ..planning.timing import Timings
+from ..store.holdings import Store
+from .keys import Settings, check_settings
 
 FORMAT_VERSION = 2  # of the results folder: campaign.json, and the names and content of chunks
 RECORD_FILE = "campaign.json"

@@ -1,0 +1,1 @@
+"""What is left to do, what it costs, and how it is cut into jobs."""

@@ -1,0 +1,1 @@
+"""Runs within the `lrrsim` command."""

@@ -1,0 +1,1 @@
+"""Runs within Snakemake's own process, beside the rules."""

@@ -1,0 +1,1 @@
+"""Runs within a job, on whichever node it lands."""
