@@ -25,6 +25,7 @@ rule all:
         job_markers,
         OUTPUTS.simulated,
         OUTPUTS.summary,
+        OUTPUTS.estimates,
         OUTPUTS.figures,
         OUTPUTS.report,
     message:
@@ -36,6 +37,7 @@ rule summary:
         job_markers,
         OUTPUTS.simulated,
         OUTPUTS.summary,
+        OUTPUTS.estimates,
     message:
         "Finish"
 
@@ -45,6 +47,7 @@ rule figures:
         job_markers,
         OUTPUTS.simulated,
         OUTPUTS.summary,
+        OUTPUTS.estimates,
         OUTPUTS.figures,
     message:
         "Finish"

@@ -5,10 +5,10 @@ results: results # folder
 seed: 1
 replications: 10000 # in chunks of 1,000
 level: 0.95
-methods: [paper] # and/or multilevel
-study_estimators: [usual, corrected] # or lajeunesse, typical_cv, all_cases, missing_cases
+methods: [paper] # or multilevel, single ones such as [REML, SSW_MP], or []
+study_estimators: [usual, corrected] # or lajeunesse, typical_cv, all_cases, missing_cases, given
 generator: null # your own design, in place of the grid's keys from n on
-grid:
+grid: # or a list of grids
   lrr: [0, 0.2, 0.5, 1, 2]
   tau2: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
   k: [5, 10, 30, 50, 100, 125]
@@ -24,6 +24,12 @@ grid:
   missing_sd: [0]
   parameters: {} # a generator's own
 extra_methods: [] # "file.py:function", "file.R:function" or "module:function"
-ranks: auto # MPI ranks a job. auto: on a cluster, one a chunk up to 10; locally, 1
+seconds_per_fit: null # a longer fit of yours is stopped, and counts as a failure
+measures: [] # more to compute and draw, such as empirical_se, rejection or "file.py:function"
+baseline: null # a method that the others are compared with, replicate by replicate
+keep_estimates: false # true writes every replicate's, to results/estimates/
+title: null # of the report
+aims: null # the report's paragraph on them
+ranks: auto # processes a job. auto: on a cluster, up to 10; locally, as the cores allow
 configurations_per_job: auto # auto: on a cluster, 1; locally, enough to hide start-up
-minutes_per_job: auto # pack and split jobs to about this length. auto: split any over an hour
+minutes_per_job: auto # pack and split jobs to about this length. auto: fill the cluster, up to an hour

@@ -14,3 +14,10 @@ def project(tmp_path):
 
     with contextlib.closing(Project(tmp_path, LOCAL | QUICK_EXIT)) as made:
         yield made
+
+
+@pytest.fixture(scope="session", autouse=True)
+def trials_kept_out_of_the_checkout(tmp_path_factory):
+    from lrrsim.campaign import opening
+
+    opening._KEPT_TRIALS = tmp_path_factory.mktemp("trials")

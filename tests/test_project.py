@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import re
 import tomllib
 
@@ -63,8 +64,30 @@ def test_imports_point_one_way(layer):
     assert bool(imported) == (layer != "compiled")
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    """Within functions too."""
+    source = ROOT / "src"
+    paths = {".".join(x.relative_to(source).with_suffix("").parts): x for x in source.rglob("*.py")}
+    graph = {}
+    for module, path in paths.items():
+        graph[module] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = ".".join([*module.split(".")[: -node.level], *filter(None, [node.module])])
+                for name in node.names:
+                    found = (f"{base}.{name.name}", base, f"{base}.__init__")
+                    graph[module].add(
+                        next(
+                            x for x in (found[0], f"{found[0]}.__init__", *found[1:]) if x in paths
+                        )
+                    )
+    del graph["lrrsim.__init__"]  # it has the version, and names the public functions for mypy
+    assert sum(map(len, graph.values())) > 500
+    graphlib.TopologicalSorter(graph).prepare()
+
+
 def test_the_docstrings_example_holds():
-    assert [doctest.testmod(module) for module in (analysis, in_process)] == [(0, 3), (0, 4)]
+    assert [doctest.testmod(module) for module in (analysis, in_process)] == [(0, 3), (0, 7)]
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -2,6 +2,7 @@ rule aggregate_chunks:
     input:
         OUTPUTS.simulated if SCHEDULE.is_unfinished else ancient(OUTPUTS.simulated),
     output:
+        [directory(path) for path in OUTPUTS.estimates],
         OUTPUTS.summary,
     log:
         OUTPUTS.log("aggregate"),
@@ -10,9 +11,9 @@ rule aggregate_chunks:
         mem_mb_per_cpu=summary_megabytes,
     params:
         step=STEP,
-        results=folder_of_results,
+        run=folder_of_run,
         settings=CAMPAIGN.fingerprint,
     message:
         "Fold the store, and add its chunks up into the summary"
     shell:
-        "{params.step:q} aggregate {params.results:q} {params.settings} > {log:q} 2>&1"
+        "{params.step:q} aggregate {log:q} {params.run:q} > {log:q} 2>&1"

@@ -17,14 +17,13 @@ for letter in OUTPUTS.figure_sets:
             mem_mb_per_cpu=summary_megabytes,
         params:
             step=STEP,
-            results=folder_of_results,
+            run=folder_of_run,
             settings=CAMPAIGN.fingerprint,
             letter=letter,
         message:
             "Draw the figures of appendix {params.letter}"
         shell:
-            "{params.step:q} draw_figures {params.results:q} {params.settings} {params.letter}"
-            " > {log:q} 2>&1"
+            "{params.step:q} draw_figures {log:q} {params.run:q} {params.letter} > {log:q} 2>&1"
 
 
 rule write_report:
@@ -32,6 +31,7 @@ rule write_report:
         ancient(OUTPUTS.summary),
     output:
         [report(path, category="Report") for path in OUTPUTS.report_files],
+        [directory(path) for path in OUTPUTS.overviews],
         OUTPUTS.stamp("report"),
     log:
         OUTPUTS.log("report"),
@@ -40,9 +40,9 @@ rule write_report:
         mem_mb_per_cpu=summary_megabytes,
     params:
         step=STEP,
-        results=folder_of_results,
+        run=folder_of_run,
         settings=CAMPAIGN.fingerprint,
     message:
         "Write the report"
     shell:
-        "{params.step:q} write_report {params.results:q} {params.settings} > {log:q} 2>&1"
+        "{params.step:q} write_report {log:q} {params.run:q} > {log:q} 2>&1"

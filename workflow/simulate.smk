@@ -10,6 +10,7 @@ rule simulate:
         touch(marker(SCHEDULE.folder, "{job}", with_mpi=False)),
     log:
         OUTPUTS.log("simulate_{job}"),
+    threads: job_threads
     resources:
         runtime=job_minutes,
         mem_mb_per_cpu=rank_megabytes,
@@ -20,7 +21,7 @@ rule simulate:
     message:
         "Simulate {params.work}"
     shell:
-        "{params.step:q} simulate {params.run:q} {wildcards.job} > {log:q} 2>&1"
+        "{params.step:q} simulate {log:q} {params.run:q} {wildcards.job} > {log:q} 2>&1"
 
 
 # A rule of its own, because SLURM's executor refuses an MPI job of one task.
@@ -44,7 +45,7 @@ rule simulate_with_mpi:
     message:
         "Simulate {params.work}"
     shell:
-        "{params.step:q} launch {params.run:q} {wildcards.job} {resources.mpi:q} {resources.tasks}"
+        "{params.step:q} launch {log:q} {params.run:q} {wildcards.job} {resources.mpi:q} {resources.tasks}"
         " > {log:q} 2>&1"
 
 

@@ -18,5 +18,5 @@ retries: 2 # each asks for more time and memory, and keeps the chunks already st
 keep-going: true
 slurm-no-requeue: true # after a node dies, Snakemake resubmits, so SLURM must not
 slurm-status-command: squeue # which needs no accounting
-slurm-init-seconds-before-status-checks: 10 # most jobs take seconds
+slurm-init-seconds-before-status-checks: 1 # lrrsim spaces out what reaches the controller
 slurm-pass-command-as-script: true # spares paths one round of shell quoting

@@ -1,6 +1,6 @@
 """Simulation studies, and analyses, of meta-analysis of the log response ratio.
 
-`analyze` and `simulate` are the whole public Python interface.
+`analyze`, `simulate`, `estimates` and `per_replicate` are the whole public Python interface.
 The subpackages may change in any release.
 """
 
@@ -8,16 +8,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .campaign.in_process import simulate
+    from .campaign.in_process import estimates, simulate
     from .tables.analysis import analyze
+    from .user_code.studies import per_replicate
 
-__version__ = "0.2.0"
-__all__ = ["analyze", "simulate"]
+__version__ = "0.3.0"
+__all__ = ["analyze", "estimates", "per_replicate", "simulate"]
+_HOMES = {
+    "analyze": ".tables.analysis",
+    "estimates": ".campaign.in_process",
+    "per_replicate": ".user_code.studies",
+    "simulate": ".campaign.in_process",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Importing pandas and numba here would slow every job's start, and every dry run.
-    if module := {"analyze": ".tables.analysis", "simulate": ".campaign.in_process"}.get(name):
+    if module := _HOMES.get(name):
         return getattr(importlib.import_module(module, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -1,6 +1,12 @@
 """Small pieces of wording that several commands share."""
 
+import sys
 from collections.abc import Sequence
+
+
+def is_watched() -> bool:
+    """Whether a person sees standard error as it is written."""
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

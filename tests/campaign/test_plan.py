@@ -1,19 +1,25 @@
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrrsim.campaign.planning import cost
 from lrrsim.campaign.planning.jobs import Site, plan_jobs
+from lrrsim.campaign.planning.limits import Limits
 from lrrsim.campaign.planning.survey import Remainder, survey
-from lrrsim.campaign.planning.tasks import Task, lacking, share
+from lrrsim.campaign.planning.tasks import Task, lacking, portions
 from lrrsim.campaign.settings.keys import Settings
-from lrrsim.campaign.store.pieces import Key, Piece
+from lrrsim.campaign.settings.record import Campaign
+from lrrsim.campaign.store.blocks import Key
+from lrrsim.campaign.store.pieces import Piece
+from lrrsim.campaign.store.stock import covers
+from lrrsim.user_code.references import UserFunction
+from lrrsim.user_code.trying.findings import Trial
 from support.campaigns import campaign_in
 
 
 def paper_jobs(folder, on_cluster, **values):
     campaign = campaign_in(folder, **{"grid": {}, "replications": 10_000} | values)
     remainders = survey(campaign).remainders
-    return plan_jobs(remainders, campaign.settings, Site("slurm" if on_cluster else "local", 2))
+    return plan_jobs(remainders, campaign, Site("slurm" if on_cluster else "local", 2))
 
 
 def test_on_a_cluster_the_default_mirrors_the_paper(tmp_path):
@@ -45,39 +51,76 @@ def test_a_long_configuration_is_split_and_minutes_per_job_sets_the_length(tmp_p
     assert len(paper_jobs(tmp_path, False, **huge | {"replications": 10**5})) == 2
 
 
-def chunks_in(tasks):
-    return sorted((task.configuration, chunk) for task in tasks for chunk in task.chunks)
+def slow_jobs(site, **values):
+    """3 s a fit, on 12 configurations of 1,000 replications with two study estimators."""
+    grid = {"lrr": [0, 1], "tau2": [0, 0.5], "k": [5, 10, 30], "n": 10}
+    settings = Settings(grid=grid, replications=1000, **values)
+    trials = {"slow": Trial(seconds=[(5, 3.0)], one_at_a_time=True)}
+    campaign = Campaign(
+        settings, (UserFunction("slow.R", "slow", "slow"),), trials=trials, outdated=()
+    )
+    return plan_jobs(survey(campaign).remainders, campaign, site)
+
+
+def test_slow_fits_fill_whatever_the_site_and_the_settings_allow(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    jobs = slow_jobs(Site("slurm", places=256))
+    assert 2400 <= sum(job.ranks for job in jobs) <= 2560
+    assert max(job.seconds_a_rank for job in jobs) < 40
+    assert all(
+        480 < x.seconds_a_rank < 630
+        for x in slow_jobs(Site("slurm", places=256), minutes_per_job=10)
+    )
+    assert [(job.ranks, job.uses_mpi) for job in slow_jobs(Site("allocation", 2560))] == [
+        (2560, True)
+    ]
+    assert {(job.ranks, job.uses_mpi) for job in slow_jobs(Site("local", 4))} == {(4, False)}
+    limited = slow_jobs(Site("slurm", places=2, limits=Limits(minutes=4, nodes=((6, 99_000),))))
+    assert {job.ranks for job in limited} == {6}
+    assert max(job.seconds_a_rank for job in limited) < 120
+
+
+def replicates_in(tasks):
+    return sorted((x.configuration, i) for x in tasks for i in range(x.start, x.stop))
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(
+        st.tuples(st.floats(0.001, 10**4), st.integers(1, 300), st.sampled_from([1, 25])),
+        min_size=1,
+        max_size=12,
+    ),
+    st.just("auto") | st.integers(1, 70),
+    st.just("auto") | st.floats(0.1, 100),
+    st.builds(Site, cores=st.integers(1, 64), places=st.integers(1, 300), limits=st.just(Limits())),
+)
+def test_every_replicate_is_in_exactly_one_portion_of_one_job(costs, per_job, minutes, site):
+    remainders = [
+        Remainder([Task(place, 50, 50 + count, {}, grain, seconds)], 5)
+        for place, (seconds, count, grain) in enumerate(costs)
+    ]
+    campaign = Campaign(Settings(configurations_per_job=per_job, minutes_per_job=minutes))
+    jobs = plan_jobs(remainders, campaign, site)
+    dealt = [portion for job in jobs for portion in portions(job.tasks, job.ranks)]
+    assert replicates_in(dealt) == replicates_in(x for each in remainders for x in each.tasks)
+    assert not any(portion.start % portion.grain for portion in dealt)
+    assert all(per_job == "auto" or len(job.configurations) <= per_job for job in jobs)
 
 
 @given(
-    st.lists(st.tuples(st.floats(0.001, 10**5), st.integers(1, 30)), min_size=1, max_size=40),
-    st.just("auto") | st.integers(1, 70),
-    st.just("auto") | st.floats(0.1, 100),
-    st.builds(Site, cores=st.integers(1, 64)),
+    st.lists(
+        st.tuples(st.sampled_from(["usual", "corrected"]), st.integers(0, 40), st.integers(1, 9))
+    )
 )
-def test_every_chunk_goes_to_exactly_one_rank_of_one_job(costs, per_job, minutes, site):
-    remainders = [
-        Remainder([Task(place, 2, 2 + chunks, {})], seconds, 5)
-        for place, (seconds, chunks) in enumerate(costs)
-    ]
-    settings = Settings(configurations_per_job=per_job, minutes_per_job=minutes)
-    jobs = plan_jobs(remainders, settings, site)
-    shares = [[[*share(job.tasks, rank, job.ranks)] for rank in range(job.ranks)] for job in jobs]
-    dealt = chunks_in(task for ranks in shares for tasks in ranks for task in tasks)
-    assert dealt == chunks_in(task for each in remainders for task in each.tasks)
-    for job, ranks in zip(jobs, shares, strict=True):
-        counts = [len(chunks_in(tasks)) for tasks in ranks]
-        assert 0 < min(counts) >= max(counts) - 1
-        assert per_job == "auto" or len(job.configurations) <= per_job
-
-
-@given(st.lists(st.tuples(st.sampled_from("ab"), st.integers(0, 12), st.integers(1, 5))))
 def test_a_task_lacks_just_what_no_piece_has(stored):
-    pieces = [Piece(Key("", "f", e, 1000), at, at + n, 0, None, None) for e, at, n in stored]
-    left = lacking(Task(0, 1, 11, {"f": ("a", "b")}), pieces, Settings(replications=10_500))
-    found = [(chunk, e) for task in left for chunk in task.chunks for e in task.wanted["f"]]
-    has = {(chunk, e) for e, at, n in stored for chunk in range(at, min(at + n, 10))}
-    assert found == [(c, e) for c in range(1, 11) for e in "ab" if (c, e) not in has]
+    campaign = Campaign(Settings(replications=35), (UserFunction("f.R", "f", "f"),))
+    pieces = [Piece(Key("", "f", e, 0, "", True), at, at + n, 0, None, None) for e, at, n in stored]
+    task = Task(0, 3, 35, {"f": ("usual", "corrected")})
+    left = lacking(task, covers(pieces, campaign, ()), campaign)
+    found = [(i, e) for x in left for i in range(x.start, x.stop) for e in x.wanted["f"]]
+    has = {(i, e) for e, at, n in stored for i in range(at, at + n)}
+    assert found == [(i, e) for i in range(3, 35) for e in task.wanted["f"] if (i, e) not in has]
 
 
 def test_requests_grow_with_size_and_with_each_attempt():

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.running.replay import as_table, redraw
 from lrrsim.campaign.settings.picking import pick_configuration
 from lrrsim.campaign.store.folding import fold
 from lrrsim.errors import InputError
-from support.campaigns import SMALL_GRID, campaign_in, compute
+from support.campaigns import SMALL_GRID, campaign_in, compute, replayed
 from support.r import needs_r, numbers_from_r
 
 
@@ -26,9 +25,7 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
 
     scores = defaultdict(list)
     for replicate in range(1001, 1301):
-        text = as_table(
-            redraw(campaign, campaign.settings.grid.configuration(0), replicate)
-        ).to_csv()
+        text = replayed(campaign, campaign.settings.grid.configuration(0), replicate).to_csv()
         try:
             fit = lrrsim.analyze(pd.read_csv(io.StringIO(text)), study_estimator="corrected")
         except ValueError:
@@ -48,7 +45,9 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
                 scores[target, method, "empty"].append(upper == 0)
 
     assert len(stored) == 62
-    for *label, count, total, squares in stored.iloc[:, -6:].itertuples(index=False):
+    for *label, count, total, squares in stored.loc[:, "target":"sum_of_squares"].itertuples(
+        index=False
+    ):
         values = np.array(scores[tuple(label)], dtype=float)
         expected = pytest.approx((count, total, squares), rel=1e-9)
         assert (len(values), values.sum(), (values**2).sum()) == expected, label

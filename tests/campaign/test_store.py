@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from lrrsim.campaign.planning.survey import survey
-from lrrsim.campaign.planning.tasks import Task
+from lrrsim.campaign.planning.tasks import Task, count_chunks
 from lrrsim.campaign.running.worker import work
 from lrrsim.campaign.running.world import World
 from lrrsim.campaign.settings.record import Campaign
@@ -18,7 +18,7 @@ from lrrsim.campaign.store.folding import fold
 from lrrsim.campaign.store.holdings import state_of
 from lrrsim.campaign.store.parts import PartWriter
 from lrrsim.campaign.store.pieces import DamageError
-from lrrsim.campaign.summary.aggregation import Aggregation, write_summary
+from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import InputError
 from support import DATA
 from support.campaigns import (
@@ -29,6 +29,7 @@ from support.campaigns import (
     store_files,
     stored_chunks,
     summarise,
+    summary_of,
 )
 
 
@@ -53,9 +54,9 @@ def test_changed_settings_do_only_the_new_work_and_equal_a_clean_run(tmp_path, c
     first = summarise(tmp_path / "used")
     before, changed = stored_chunks(tmp_path / "used"), campaign_in(tmp_path / "used", **change)
     assert survey(changed).chunks_left == new_chunks == compute(changed)
-    assert Aggregation(changed).summary().equals(summarise(tmp_path / "clean", **change))
+    assert Aggregation(changed).summary().frame().equals(summarise(tmp_path / "clean", **change))
     assert set(before) <= set(stored_chunks(tmp_path / "used"))
-    assert Aggregation(campaign_in(tmp_path / "used")).summary().equals(first)
+    assert Aggregation(campaign_in(tmp_path / "used")).summary().frame().equals(first)
 
 
 def test_another_study_estimator_is_computed_alone(tmp_path):
@@ -69,7 +70,7 @@ def test_a_part_that_two_writers_stored_counts_once(tmp_path):
     summarise(tmp_path / "other", study_estimators="usual")
     shutil.copytree(tmp_path / "other", tmp_path / "one", dirs_exist_ok=True)
     assert len(stored_chunks(tmp_path / "one")) == 12
-    assert Aggregation(campaign_in(tmp_path / "one")).summary().equals(expected)
+    assert Aggregation(campaign_in(tmp_path / "one")).summary().frame().equals(expected)
 
 
 def test_another_kernels_chunks_are_neither_used_nor_touched(tmp_path):
@@ -141,15 +142,15 @@ def test_files_grow_with_the_writers_at_work_and_a_retry_skips_what_its_job_stor
     campaign = campaign_in(tmp_path, replications=30_000, study_estimators="usual")
     wanted = {"builtin": ("usual",)}
     for chunk in range(30):
-        work(campaign, [Task(0, chunk, chunk + 1, wanted)], World(1), f"job{chunk}")
+        work(campaign, [Task(0, 1000 * chunk, 1000 * (chunk + 1), wanted)], World(), f"job{chunk}")
     assert len(store_files(tmp_path)) == 2
 
     def fail_after_seven(counter=iter(range(99))):  # noqa: B008
         assert next(counter) < 6
 
     with pytest.raises(AssertionError):
-        work(campaign, [Task(1, 0, 30, wanted)], World(1), "retried", fail_after_seven)
-    assert work(campaign, [Task(1, 0, 30, wanted)], World(1), "retried") == 23
+        work(campaign, [Task(1, 0, 30_000, wanted)], World(), "retried", fail_after_seven)
+    assert count_chunks(work(campaign, [Task(1, 0, 30_000, wanted)], World(), "retried")) == 23
     assert survey(campaign).chunks_left == 0
 
 
@@ -180,10 +181,10 @@ def test_a_survey_reads_the_indexes_and_not_the_chunks(tmp_path, monkeypatch):
 
 
 def test_a_half_finished_summary_has_each_rows_true_replications(tmp_path):
-    assert Aggregation(campaign_in(tmp_path)).summary().empty
+    assert Aggregation(campaign_in(tmp_path)).summary().frame().empty
     done = summarise(tmp_path, replications=1000)
     summarise(tmp_path, grid=SMALL_GRID | {"tau2": 0}, study_estimators="usual")
-    partial = Aggregation(campaign_in(tmp_path, grid=SMALL_GRID | {"k": [5, 6]})).summary()
+    partial = Aggregation(campaign_in(tmp_path, grid=SMALL_GRID | {"k": [5, 6]})).summary().frame()
     is_topped_up = (partial["tau2"] == 0) & (partial["study_estimator"] == "usual")
     assert (partial["replications"] == 1000 + 1000 * is_topped_up).all()
     assert partial[~is_topped_up].equals(done[~is_topped_up])
@@ -192,7 +193,7 @@ def test_a_half_finished_summary_has_each_rows_true_replications(tmp_path):
 def test_the_summarys_files_agree_and_its_shares_add_up(tmp_path):
     summary = summarise(tmp_path)
     for name in ("summary.csv", "summary.parquet"):
-        write_summary(summary, tmp_path / name)
+        summary_of(tmp_path).write(tmp_path / name)
     assert pd.read_parquet(tmp_path / "summary.parquet").equals(summary)
     from_csv = pd.read_csv(tmp_path / "summary.csv")
     pd.testing.assert_frame_equal(from_csv, summary, check_dtype=False, check_exact=True)
@@ -206,7 +207,7 @@ def test_the_summarys_files_agree_and_its_shares_add_up(tmp_path):
 )
 def test_a_campaign_stored_by_a_release_opens_whole(folder):
     aggregation = Aggregation(Campaign.saved_in(folder))
-    summary, expected = aggregation.summary(), pd.read_parquet(folder / "summary.parquet")
+    summary, expected = aggregation.summary().frame(), pd.read_parquet(folder / "summary.parquet")
     assert aggregation.replicates_lacking == 0
     assert "hedges" in set(expected["method"])
     pd.testing.assert_frame_equal(summary[expected.columns], expected, check_exact=True)
@@ -219,7 +220,7 @@ def test_a_migration_that_is_killed_at_any_step_loses_nothing_and_resumes(tmp_pa
 
     def assert_whole():
         assert set(stored_chunks(tmp_path)) == chunks
-        assert Aggregation(campaign).summary()[expected.columns].equals(expected)
+        assert Aggregation(campaign).summary().frame()[expected.columns].equals(expected)
 
     for steps in range(1, 10, 2):
         with pytest.raises(ZeroDivisionError):

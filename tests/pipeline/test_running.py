@@ -9,9 +9,11 @@ import pandas as pd
 import pytest
 import yaml
 
+from lrrsim.campaign.planning.jobs import Site
 from lrrsim.campaign.settings.record import Campaign
 from lrrsim.pipeline.job import steps
 from lrrsim.pipeline.outputs import Outputs
+from lrrsim.pipeline.saved_plan import Run
 from support import DATA, ROOT
 from support.campaigns import SMALL_GRID
 from support.r import needs_r
@@ -83,9 +85,8 @@ def test_real_mpi_ranks_share_the_chunks_and_give_the_same_bits(project):
     assert project.planned_jobs("summary")["simulate_with_mpi"] == 1
     project.run("summary")
     log = (project.results / "logs" / "simulate_0001.log").read_text()
-    assert sorted(log.splitlines()) == [
-        f"Rank {rank} of 3 stored {chunks} chunks." for rank, chunks in enumerate([3, 3, 2])
-    ]
+    stored = {int(rank): int(n) for rank, n in re.findall(r"Rank (\d) of 3 stored (\d)", log)}
+    assert (set(stored), sum(stored.values())) == ({0, 1, 2}, 8)
     project.assert_as_one_clean_run()
 
 
@@ -165,10 +166,11 @@ def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch
     # In this process, which spares each step its imports.
     monkeypatch.chdir(project.folder)
     campaign = Campaign.saved_in(Path(values["results"]))
-    outputs, arguments = Outputs(campaign), (values["results"], campaign.fingerprint)
+    outputs, run = Outputs(campaign), Run(campaign, "test", Site("local"))
+    run.save([])
     for letter in outputs.figure_sets:
-        steps.draw_figures(*arguments, letter)
-    steps.write_report(*arguments)
+        steps.draw_figures(run, letter)
+    steps.write_report(run)
     assert all(path.exists() for path in [*outputs.figures, *outputs.report])
 
 

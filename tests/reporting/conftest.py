@@ -2,14 +2,16 @@ import pytest
 
 from lrrsim.reporting.results import Results
 from support import ROOT
-from support.campaigns import campaign_in, summarise
+from support.campaigns import opened, summarise
 
 
 @pytest.fixture(scope="session")
 def results_of(tmp_path_factory):
     def run(folder_name="results", **values):
         folder = tmp_path_factory.mktemp("campaign") / folder_name
-        return Results(campaign_in(folder, **values), summarise(folder, **values))
+        results = Results(opened(folder, **values), summary := summarise(folder, **values))
+        results.summary = summary
+        return results
 
     return run
 

@@ -3,7 +3,7 @@ import pytest
 
 from lrrsim.reporting.claims import CLAIMS, check_claims
 from lrrsim.reporting.claims.judging import judge
-from lrrsim.reporting.overview import SAFE, UNCLEAR, UNSAFE, headline, safety_maps, scenarios
+from lrrsim.reporting.overview import FAILS, SAFE, UNCLEAR, UNSAFE, headline, safety_maps, scenarios
 from lrrsim.reporting.report import figure_ranges
 from lrrsim.reporting.results import Results
 from support.campaigns import campaign_in
@@ -81,11 +81,13 @@ def test_a_map_holds_the_worst_value_of_its_own_design(extended):
 def test_an_estimator_that_explodes_is_not_excused_by_its_own_error(results_of):
     grid = {"lrr": 0, "tau2": 1, "k": 5, "n": 4, "distribution": "normal", "control_variance": 4}
     results = results_of(grid=grid, replications=500, study_estimators="corrected")
+    assert next(safety_maps(results, "corrected", "lrr", "bias"))[-1].rating.item() == FAILS
+    results = Results(results.campaign, results.summary.assign(failures=0))
     (maps,) = safety_maps(results, "corrected", "lrr", "bias")
     ssw = maps[-1]
     assert 1 < abs(ssw.worst.item()) < 3 * ssw.mcse.item()
     assert ssw.rating.item() == UNSAFE
-    assert "SSW from" not in headline(maps, results.settings.grid)
+    assert "SSW from" not in headline(maps, results)
 
 
 def test_ratings_allow_for_monte_carlo_error(paper):
@@ -94,4 +96,4 @@ def test_ratings_allow_for_monte_carlo_error(paper):
     (maps,) = safety_maps(with_values(paper, coverage, 0.002), "usual", "lrr", "coverage")
     assert maps[-1].rating[:3, 0].tolist() == [UNSAFE, UNCLEAR, SAFE]
     expected = "REML, MP from n = 10. Not even at n = 1000: DL."
-    assert headline(maps[:3], paper.settings.grid) == expected
+    assert headline(maps[:3], paper) == expected

@@ -10,6 +10,7 @@ from matplotlib.text import Text
 from pypdf import PdfReader
 
 from lrrsim.campaign.settings.keys import Settings, check_settings
+from lrrsim.campaign.settings.record import Campaign
 from lrrsim.methods.catalogue import PAPER
 from lrrsim.reporting.appendix import draw_set
 from lrrsim.reporting.figure import Sheet
@@ -28,12 +29,12 @@ ODD_GRIDS = [
 ]
 
 
-def pages_of(settings):
-    return [page for pages in plan_figures(settings).values() for page in pages]
+def pages_of(campaign):
+    return [page for pages in plan_figures(campaign).values() for page in pages]
 
 
 def test_the_papers_figures_have_its_numbers():
-    pages = {page.name: page for page in pages_of(Settings())}
+    pages = {page.name: page for page in pages_of(Campaign(Settings()))}
     assert list(pages) == [
         f"{s}{v}.{m}.{lrr}" for s, v, m, lrr in product("ABCD", "1234", "12", "12345")
     ]
@@ -49,7 +50,7 @@ def test_the_papers_figures_have_its_numbers():
 @pytest.mark.parametrize("grid", [{}, *ODD_GRIDS])
 def test_every_configuration_is_drawn_once_for_each_topic(grid):
     settings, drawn = check_settings({"grid": grid}), Counter()
-    pages = pages_of(settings)
+    pages = pages_of(Campaign(settings))
     for page in pages:
         shown = dict([page.x, page.rows, page.columns]) | {d: [v] for d, v in page.fixed.items()}
         drawn.update(product(*(shown[dimension] for dimension in settings.grid.axes)))
@@ -58,7 +59,7 @@ def test_every_configuration_is_drawn_once_for_each_topic(grid):
 
 
 def test_a_reused_sheet_shows_the_summarys_values(paper):
-    pages = {page.name: page for page in pages_of(paper.settings)}
+    pages = {page.name: page for page in pages_of(paper.campaign)}
     sheet = Sheet(paper, pages["B1.2.1"])
     sheet.fill(pages["B1.2.1"])
     panel = sheet.fill(pages["B4.2.3"]).axes[5]
@@ -96,19 +97,19 @@ def assert_nothing_is_clipped(results, page):
 @pytest.mark.parametrize("grid", ODD_GRIDS)
 def test_nothing_is_clipped_on_odd_grids(results_of, grid):
     results = results_of(grid=grid, replications=50, study_estimators="lajeunesse")
-    pages = pages_of(results.settings)
+    pages = pages_of(results.campaign)
     for page in (pages[0], pages[-1]):
         assert_nothing_is_clipped(results, page)
 
 
 def test_nothing_is_clipped_on_full_pages(paper, extended):
     for results in (paper, extended):
-        for page in pages_of(results.settings)[::53]:
+        for page in pages_of(results.campaign)[::53]:
             assert_nothing_is_clipped(results, page)
 
 
 def test_an_appendix_has_a_captioned_and_bookmarked_page_a_figure(extended):
-    pages = plan_figures(extended.settings)["B"][::11]
+    pages = plan_figures(extended.campaign)["B"][::11]
     files = dict(draw_set(extended, "B", pages))
     assert list(files) == [*(f"figures/{page.name}.pdf" for page in pages), "appendix_B.pdf"]
     reader = PdfReader(io.BytesIO(files["appendix_B.pdf"]))
@@ -126,7 +127,7 @@ def test_an_appendix_has_a_captioned_and_bookmarked_page_a_figure(extended):
 
 def test_a_caption_says_how_many_replicates_failed(results_of):
     results = results_of(grid=ONE | {"k": 2, "n": 4, "distribution": "normal"}, replications=500)
-    pages = plan_figures(results.settings)["B"][:1]
+    pages = plan_figures(results.campaign)["B"][:1]
     appendix = PdfReader(io.BytesIO(dict(draw_set(results, "B", pages))["appendix_B.pdf"]))
     failures = results.summary.query("study_estimator == 'usual'")["failures"].max()
     assert f"failed: up to {failures}, for DL" in " ".join(appendix.pages[0].extract_text().split())

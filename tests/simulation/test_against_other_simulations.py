@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from lrrsim.simulation import design
-from lrrsim.simulation.chunk import score_built_in, simulate
+from lrrsim.simulation.built_in import papers_methods
+from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
 from lrrsim.simulation.populations import Sampled
 from support import DATA, oracle
@@ -72,15 +73,15 @@ def test_other_designs_agree_with_a_plain_numpy_simulation(tmp_path, distributio
 
 
 def usual_tally(configuration, replicates, seed):
-    wanted = {score_built_in: ["usual"]}
+    wanted = {papers_methods: ["usual"]}
     tallies = simulate(Sampled(configuration.design()), replicates, wanted, seed=seed, level=0.95)
-    return tallies[score_built_in]["usual"]
+    return tallies[papers_methods]["usual"]
 
 
 def test_standard_errors_match_the_spread_between_independent_runs():
     configuration, runs = Configuration(0.5, 0.1, 5, (20,)), 400
-    measures = [usual_tally(configuration, range(1000), seed).measures() for seed in range(runs)]
-    values, errors = (np.array([each[name] for each in measures]) for name in ("value", "mcse"))
+    measures = [usual_tally(configuration, range(1000), seed).means() for seed in range(runs)]
+    _, values, errors = np.moveaxis(measures, 2, 0)
     assert values.shape == (runs, 62)
     np.testing.assert_allclose(values.std(0, ddof=1), np.sqrt(np.mean(errors**2, 0)), rtol=0.15)
 
@@ -90,7 +91,7 @@ def test_a_chunk_too_large_for_one_batch_adds_up_the_same(monkeypatch):
         return usual_tally(Configuration(0, 0.3, 5, (4,), "normal"), range(1000, 2000), seed=1)
 
     whole = tally()
-    monkeypatch.setattr(design, "MOST_ROWS_AT_ONCE", 5 * 300)
+    monkeypatch.setattr(design, "_MOST_ROWS_AT_ONCE", 5 * 300)
     batched = tally()
     np.testing.assert_allclose(batched.sums, whole.sums, rtol=1e-11)
     assert (batched.replications, batched.studies_left_out) == (1000, whole.studies_left_out)

@@ -6,7 +6,8 @@ import subprocess
 import sys
 
 from lrrsim.simulation import KERNEL_VERSION
-from lrrsim.simulation.chunk import score_built_in, simulate
+from lrrsim.simulation.built_in import papers_methods
+from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
 from lrrsim.simulation.populations import Sampled
 
@@ -22,12 +23,12 @@ def digest():
         Configuration(0, 0.1, 1500, (4,)),
         *(Configuration(-0.5, 0.4, 7, (7, 30), d, 2, 3, 0.5, 0.3) for d in DISTRIBUTIONS),
     ]
-    wanted, total = {score_built_in: ["usual", "corrected", "lajeunesse"]}, hashlib.sha256()
+    wanted, total = {papers_methods: ["usual", "corrected", "lajeunesse"]}, hashlib.sha256()
     for configuration in configurations:
         tallies = simulate(
             Sampled(configuration.design()), range(1000, 2000), wanted, seed=1, level=0.95
         )
-        for tally in tallies[score_built_in].values():
+        for tally in tallies[papers_methods].values():
             total.update(repr((tally.labels, tally.sums.tolist(), tally.studies_left_out)).encode())
     return total.hexdigest()[:16]
 

@@ -12,14 +12,15 @@ import pytest
 from support.projects import Project, wait_for
 
 SCRIPT = Path(__file__).with_name("test-cluster")
-# The literal command, but polling as often as a cluster of one's own allows.
-FLAGS = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks", "1")
-FLAGS += ("--seconds-between-status-checks", "1")
+FLAGS = ("--profile", "slurm")
 EXTRA_CONF = """
 PreemptType=preempt/partition_prio
 PreemptMode=REQUEUE
 PartitionName=urgent Nodes=ALL PriorityTier=9
 PartitionName=hidden Nodes=ALL Hidden=YES
+PartitionName=short Nodes=ALL MaxTime=4 MaxNodes=1 MaxMemPerCPU=1000
+PartitionName=kind Nodes=ALL GraceTime=20 PreemptMode=CANCEL
+PartitionName=closed Nodes=ALL State=DOWN
 AccountingStorageEnforce=limits
 """
 

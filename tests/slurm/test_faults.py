@@ -54,7 +54,6 @@ def kill_node(cluster, job, ranks):
         (kill_rank, {"FAILED"}),
         (kill_job, {"FAILED", "CANCELLED"}),
         (cancel, {"CANCELLED"}),
-        (run_out_of_time, {"TIMEOUT"}),
         (kill_node, {"NODE_FAIL"}),
     ],
 )
@@ -73,7 +72,23 @@ def test_the_job_is_retried_with_more_time_and_memory(project, cluster, fault, s
     assert int(retry["MinMemoryCPU"][:-1]) > int(asked["MinMemoryCPU"][:-1])
     assert len(chunks) == 4
     project.assert_as_one_clean_run(keeping=chunks)
-    assert "Failed" not in project.lrrsim("status")
+    status = project.lrrsim("status")
+    assert "Failed" not in status
+    assert "log: results/logs/simulate_0001.attempt1.log" in status
+    assert f"job {job}," in (project.results / "logs/simulate_0001.attempt1.log").read_text()
+
+
+def test_a_job_that_stored_work_before_its_time_limit_goes_on_with_no_retry(project, cluster):
+    process = project.start_held(2, "--retries", "0")
+    chunks, (job,) = project.chunks(), set(project.waiting().values())
+    run_out_of_time(cluster, job, None)
+    assert "reached its time limit, and goes on" in project.finish(process)
+    assert [x["JobState"] for x in cluster.jobs_of(project)] == [
+        "TIMEOUT",
+        "COMPLETED",
+        "COMPLETED",
+    ]
+    project.assert_as_one_clean_run(keeping=chunks)
 
 
 def test_after_ctrl_c_no_job_is_left_and_the_same_command_resumes(project, cluster):

@@ -53,6 +53,16 @@ def test_a_submit_limit_and_a_busy_controller_are_waited_out(project, cluster):
     project.assert_as_one_clean_run()
 
 
+def test_an_sbatch_that_timed_out_but_got_through_is_not_sent_again(project, cluster):
+    late = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
+    script = f'[ -e once ] && exec $real "$@"; touch once; $real "$@" >/dev/null; echo "{late}" >&2'
+    stand_in(project, "sbatch", f"{script}; exit 1")
+    project.configure(grid=ONE_CONFIGURATION, ranks=1)
+    project.run("summary", *NO_RETRY)
+    assert [job["JobState"] for job in cluster.jobs_of(project)] == ["COMPLETED"] * 2
+    project.assert_as_one_clean_run()
+
+
 @pytest.mark.parametrize(
     ("flags", "library", "trials", "advice"),
     [
@@ -105,5 +115,5 @@ def test_within_an_allocation_one_command_uses_every_node_and_submits_nothing(pr
     (job,) = cluster.jobs_of(project, with_trials=True)
     steps = cluster.ask("sacct", "-nP", "-j", job["JobId"], "-o", "JobID,NNodes").split()
     assert steps[-1] == f"{job['JobId']}.1|3"
-    assert (project.results / "logs/simulate_0001.log").read_text().count("of 3 stored 2") == 3
+    assert (project.results / "logs/simulate_0001.log").read_text().count("of 3 stored") == 3
     project.assert_as_one_clean_run()

@@ -2,7 +2,11 @@
 
 from pathlib import Path
 
+from lrrsim.campaign.opening import open_campaign
 from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.planning.tasks import count_chunks
+from lrrsim.campaign.running.replay import as_table, redraw
+from lrrsim.campaign.running.simulator import Simulator
 from lrrsim.campaign.running.worker import work
 from lrrsim.campaign.running.world import World
 from lrrsim.campaign.settings.keys import check_settings
@@ -31,17 +35,30 @@ def campaign_in(folder, **values):
     return Campaign.from_settings(check_settings(defaults | values))
 
 
+def opened(folder, **values):
+    return open_campaign(campaign_in(folder, **values))[0]
+
+
+def replayed(campaign, configuration, replicate):
+    with Simulator(campaign) as simulator:
+        return as_table(redraw(simulator, configuration, replicate), with_effects=False)
+
+
 def compute(campaign):
     """Return how many chunks that took."""
-    tasks = [task for left in survey(campaign, thorough=True).remainders for task in left.tasks]
-    return work(campaign, tasks, World(1), "test")
+    campaign, _ = open_campaign(campaign)
+    return count_chunks(work(campaign, survey(campaign, thorough=True).tasks, World(), "test"))
 
 
-def summarise(folder, **values):
-    campaign = campaign_in(folder, **values)
+def summary_of(folder, **values):
+    campaign = opened(folder, **values)
     compute(campaign)
     fold(campaign.store)
     return Aggregation(campaign).summary()
+
+
+def summarise(folder, **values):
+    return summary_of(folder, **values).frame()
 
 
 def stored_chunks(results):

@@ -12,9 +12,9 @@ _chunks_seen = 0
 def gate(studies):
     global _chunks_seen
     _chunks_seen += len(studies.yi) > 100  # the trial is smaller
-    if _chunks_seen > 1:
+    if _chunks_seen > 1:  # its parent is the rank
         if (_FOLDER / "hold").exists():
-            waiting = _FOLDER / f"waiting-{os.getpid()}-{os.environ.get('SLURM_JOB_ID', 0)}"
+            waiting = _FOLDER / f"waiting-{os.getppid()}-{os.environ.get('SLURM_JOB_ID', 0)}"
             waiting.touch()
             deadline = time.monotonic() + 300
             while waiting.exists() and time.monotonic() < deadline:
@@ -22,7 +22,7 @@ def gate(studies):
         if (_FOLDER / f"fail-on-rank-{os.environ.get('PMI_RANK', 0)}").exists():
             raise ArithmeticError("as the test asked")
         if (_FOLDER / "fill-disk").exists():
-            resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+            resource.prlimit(os.getppid(), resource.RLIMIT_FSIZE, (1000, 1000))
     if len(studies.yi) > 100:
         with (_FOLDER / "computed").open("a") as log:
             print(studies.yi[0, 0], file=log)

@@ -16,9 +16,8 @@ import psutil
 import pytest
 import yaml
 
-from lrrsim.campaign.summary.aggregation import write_summary
 from lrrsim.pipeline.scaffold import create_working_folder
-from support.campaigns import SMALL_GRID, stored_chunks, summarise
+from support.campaigns import SMALL_GRID, stored_chunks, summary_of
 
 BIN = Path(sys.executable).parent
 GATED = {"extra_methods": ["gate.py:gate"], "study_estimators": "usual"}
@@ -161,9 +160,9 @@ class Project:
         computed = log.read_text().split() if log.exists() else []
         assert len(computed) - len(set(computed)) <= redone
         with tempfile.TemporaryDirectory() as clean, contextlib.chdir(self.folder):
-            summary = summarise(clean, **self.values | {"results": clean})
+            summary = summary_of(clean, **self.values | {"results": clean})
             for name in ("summary.parquet", "summary.csv"):
-                write_summary(summary, Path(clean, name))
+                summary.write(Path(clean, name))
                 assert Path(clean, name).read_bytes() == (self.results / name).read_bytes()
         assert set(keeping) <= set(self.chunks())
         log.unlink(missing_ok=True)

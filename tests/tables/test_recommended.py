@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import lrrsim
-from lrrsim.campaign.running.replay import as_table
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import draw
 from lrrsim.tables.analysing.pooling import recommend
@@ -178,7 +177,8 @@ def test_it_warns_where_the_example_campaign_shows_it_to_fail(k, n, control_vari
     rows = {"effects_per_study": (1, 2, 3, 6), "within_share": 0.5, "missing_sd": 0.5}
     design = Configuration(0, 0.1, k, (n,), control_variance=control_variance, **rows).design()
     for replicate in range(5):
-        warnings = lrrsim.analyze(as_table(draw(design, 1, replicate, 1)).reset_index()).to_dict()[
+        arms = draw(design, 1, replicate, 1)._asdict()
+        warnings = lrrsim.analyze(pd.DataFrame({k: x[0] for k, x in arms.items()})).to_dict()[
             "warnings"
         ]
         assert any("treatment arms are small and noisier" in x for x in warnings) == is_warned

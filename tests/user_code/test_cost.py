@@ -5,9 +5,10 @@ import time
 import numpy as np
 import pytest
 
+from lrrsim.campaign.opening import open_campaign
 from lrrsim.campaign.planning import cost
 from lrrsim.campaign.planning.jobs import Site, plan_jobs
-from lrrsim.campaign.planning.survey import survey, tried_and_surveyed
+from lrrsim.campaign.planning.survey import survey
 from support.campaigns import SMALL_GRID, campaign_in, compute
 
 GRID = SMALL_GRID | {"k": [5, 10, 30, 50, 100], "tau2": 0}
@@ -33,20 +34,20 @@ def clock(monkeypatch):
 
 def test_a_slow_method_is_priced_by_a_short_trial_and_its_jobs_follow(tmp_path, clock):
     slow = clock.method(lambda k, count: 0.02 + 2e-5 * k**2)
-    campaign, found = tried_and_surveyed(
+    campaign, found = open_campaign(
         campaign_in(tmp_path, grid=GRID, replications=500_000, extra_methods=slow)
     )
     assert clock.now < 3
     for left, k in zip(found.remainders, GRID["k"], strict=True):
         assert left.seconds == pytest.approx(2 * 500_000 * (0.02 + 2e-5 * k**2), rel=0.5)
-    jobs = plan_jobs(found.remainders, campaign.settings, Site("slurm"))
+    jobs = plan_jobs(found.remainders, campaign, Site("slurm"))
     assert len(jobs) > 10
     assert all(cost.minutes_to_request(job.seconds_a_rank, 1) > 100 for job in jobs)
 
 
 def test_stored_chunks_correct_the_trial(tmp_path, clock):
     values = {"grid": GRID, "extra_methods": clock.method(lambda k, n: 0.1 if n > 100 else 0.001)}
-    campaign, guessed = tried_and_surveyed(campaign_in(tmp_path, **values))
+    campaign, guessed = open_campaign(campaign_in(tmp_path, **values))
     compute(campaign_in(tmp_path, **values, replications=1000))
     assert guessed.total_seconds == pytest.approx(20, rel=0.05)
     assert survey(campaign).seconds_left == pytest.approx(1000, rel=0.05)
@@ -56,5 +57,5 @@ def test_a_hungry_method_gets_more_memory(tmp_path):
     def hungry(studies):
         return {"lrr": np.ones((len(studies.yi), 2 * 10**6)).mean(axis=1)}  # 16 GB a chunk
 
-    campaign, _ = tried_and_surveyed(campaign_in(tmp_path, extra_methods=hungry))
-    assert 4000 < cost.worker_megabytes(5, campaign.timings) < 32_000
+    campaign, _ = open_campaign(campaign_in(tmp_path, extra_methods=hungry))
+    assert 4000 < cost.worker_megabytes(5, campaign.trials.values()) < 32_000

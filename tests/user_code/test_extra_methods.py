@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lrrsim.campaign.planning.survey import survey, tried_and_surveyed
+from lrrsim.campaign.opening import open_campaign
+from lrrsim.campaign.planning.survey import survey
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
 from support import ROOT, oracle
@@ -48,7 +49,8 @@ def test_adding_or_editing_one_computes_it_alone(tmp_path):
 
 def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
     body = (
-        "x = s.yi[:, 0].copy(); x[:3] = np.nan, np.inf, -np.inf; up = x + 1; up[5] -= 2; "
+        "x = s.yi[:, 0].copy(); x[:3] = [np.nan, np.inf, -np.inf][: len(x)]; "
+        "up = x + 1; up[5:6] -= 2; "
         "return {'tau2': x, 'tau2_interval': (x, up)}"
     )
     summary = summarise(tmp_path, extra_methods=method(tmp_path, body))
@@ -65,7 +67,7 @@ def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
         ("return {'lrr': s.yi.mean()}", r"line 3\) returned lrr of shape \(\)"),
         ("return {'lrr_interval': s.yi[:, :2]}", r"a pair \(lower, upper\)"),
         ("return {'lrr': ['a'] * len(s.yi)}", "no array of reals"),
-        ("return {'mu': s.yi[:, 0]}", "returned the key 'mu'"),
+        ("return {'=mu': s.yi[:, 0]}", "an element named '=mu'"),
         ("return s.yi[:, 0]", "returned ndarray. Return a dict"),
         ("return np.linalg.inv(s.yi)", "mine.py, line 4: LinAlgError"),
         ("raise SystemExit", "mine.py, line 4: SystemExit"),
@@ -75,7 +77,7 @@ def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
 )
 def test_the_trial_names_the_users_file_and_line(tmp_path, body, message):
     with pytest.raises(InputError, match=message):
-        tried_and_surveyed(campaign_in(tmp_path, extra_methods=method(tmp_path, body)))
+        open_campaign(campaign_in(tmp_path, extra_methods=method(tmp_path, body)))
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,7 @@ def test_the_trial_names_the_users_file_and_line(tmp_path, body, message):
 )
 def test_a_bad_entry_is_refused(tmp_path, entry, message):
     with pytest.raises(InputError, match=message):
-        tried_and_surveyed(campaign_in(tmp_path, extra_methods=entry))
+        open_campaign(campaign_in(tmp_path, extra_methods=entry))
 
 
 def test_a_method_may_have_the_name_of_one_that_the_campaign_does_not_run(tmp_path):

@@ -6,11 +6,10 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.running.replay import as_table, redraw
 from lrrsim.campaign.settings.keys import check_settings
 from lrrsim.errors import InputError
 from support import DATA, ROOT, oracle
-from support.campaigns import GENERATED, GENERATOR, campaign_in, stored_chunks, summarise
+from support.campaigns import GENERATED, GENERATOR, campaign_in, replayed, stored_chunks, summarise
 
 draw = runpy.run_path(str(GENERATOR))["draw"]
 ONE = {"lrr": 0.4, "tau2": 0.2, "k": 5, "parameters": {"n": 6, "kind": "with gaps"}}
@@ -38,7 +37,7 @@ def test_replayed_replicates_add_up_to_the_summary(tmp_path):
     values = GENERATED | {"grid": ONE, "replications": 30, "study_estimators": "typical_cv"}
     summary, campaign = summarise(tmp_path, **values), campaign_in(tmp_path, **values)
     configuration = campaign.settings.grid.configuration(0)
-    tables = [as_table(redraw(campaign, configuration, i + 1)).reset_index() for i in range(30)]
+    tables = [replayed(campaign, configuration, i + 1).reset_index() for i in range(30)]
     estimates = [lrrsim.analyze(table).to_dict()["recommended"]["lrr"] for table in tables]
     bias = summary.query("method == 'MLMA' and target == 'lrr' and measure == 'bias'")["value"]
     assert bias.item() == pytest.approx(np.mean(estimates) - 0.4, rel=1e-9)

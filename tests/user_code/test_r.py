@@ -14,7 +14,6 @@ import lrrsim
 from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
-from lrrsim.user_code.r_process import end_r
 from support.campaigns import SMALL_GRID, campaign_in, summarise
 from support.projects import assert_is_the_built_in_dl, is_gone, wait_for, with_metafors_dl
 from support.r import needs_r
@@ -38,8 +37,7 @@ def in_r(tmp_path):
         (tmp_path / f"{name}.R").write_text(code)
         return f"{tmp_path / name}.R:{name}"
 
-    yield write
-    end_r()
+    return write
 
 
 def run(*methods, **more):
@@ -114,13 +112,13 @@ def test_a_bootstrap_has_its_own_numbers_in_each_replicate_and_the_same_in_any_c
             "mine <- function(s, level) rma(s)",
             'every replicate of its trial: could not find .*"rma"',
         ),
-        ("mine <- function(yi, vi) weighted.mean(yi, vi)", r"called as mine\(studies, level\)"),
+        ("mine <- function(yi, vi) weighted.mean(yi, vi)", "an argument vi that nothing can fill"),
         (
             "mine <- function(s, level) list(lrr = 1, lrr_interval = c(s$lb, s$ub))",
             "every replicate of its trial: It returned NULL for lrr_interval",
         ),
         ("mine <- function(s, level) list(lrr_interval = 2:1)", "lower bound above the upper"),
-        ("mine <- function(s, level) list(mu = 1)", "returned an element named 'mu'"),
+        ("mine <- function(s, level) list(`=mu` = 1)", "returned an element named '=mu'"),
         ("mine <- function(s, level) list(lrr = s$yi)", "returned lrr as 5 of type double"),
         ("mine <- function(s, level) 0.5", "returned a numeric without names"),
         (
@@ -211,9 +209,10 @@ def test_when_either_is_killed_the_other_ends_and_finished_chunks_stay(project, 
     project.configure(configurations_per_job=1)  # or a slow trial would split the job
     process = project.start_held(1)
     (r,) = project.waiting()
+    wait_for(lambda: len(project.chunks()) > 900)
     chunks = project.chunks()
     os.kill(r if victim == "R" else psutil.Process(r).ppid(), signal.SIGKILL)
     output = project.finish(process, succeeds=False)
     wait_for(lambda: is_gone(r), seconds=10)
     assert victim != "R" or "R was ended by SIGKILL. Its last words: my last words" in output
-    assert len(chunks) == 2
+    assert len(chunks) > 900

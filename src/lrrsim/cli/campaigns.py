@@ -1,5 +1,6 @@
 """The subcommands about campaigns: init and status."""
 
+import contextlib
 import shlex
 import sys
 from pathlib import Path
@@ -47,17 +48,16 @@ def status(
     print("\n".join(status_lines(campaign)))
     if summary:
         from ..campaign.store.pieces import DamageError
-        from ..campaign.summary.aggregation import Aggregation, write_summary
+        from ..campaign.summary.aggregation import Aggregation
         from ..pipeline.outputs import Outputs
 
         if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
             raise InputError(f"{summary} is kept for the finished campaign. Choose another name.")
         try:
-            rows = Aggregation(campaign).summary()
+            rows = Aggregation(campaign).summary().write(summary)
         except DamageError as damage:
             raise InputError(f"{damage.path} went missing or bad. Try again.") from None
-        write_summary(rows, summary)
-        print(f"Wrote {len(rows):,} rows to {summary}, each with its own number of replications.")
+        print(f"Wrote {rows:,} rows to {summary}, each with its own number of replications.")
 
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
@@ -74,7 +74,7 @@ def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
         changes = _read_config(configfile) | ({"results": str(results)} if results else {})
         if isinstance(values.get("grid"), dict) and isinstance(changes.get("grid"), dict):
             changes["grid"] = values["grid"] | changes["grid"]
-        return Campaign.from_settings(check_settings(values | changes))
+        return _as_a_run_would(Campaign.from_settings(check_settings(values | changes)))
     settings = check_settings(values)
     if saved := Campaign.saved_in(settings.folder):
         return saved
@@ -83,7 +83,16 @@ def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     if others := sorted(str(path.parent) for path in Path().glob(f"*/{RECORD_FILE}")):
         note = f"Nothing has run in {settings.folder}. For another campaign, add --results with"
         print(note, " or ".join(map(shlex.quote, others)), file=sys.stderr)
-    return Campaign.from_settings(settings)
+    return _as_a_run_would(Campaign.from_settings(settings))
+
+
+def _as_a_run_would(campaign: "Campaign") -> "Campaign":
+    """If its code cannot be tried, a run will say why."""
+    from ..campaign.opening import open_campaign
+
+    with contextlib.suppress(InputError):
+        return open_campaign(campaign)[0] if campaign.functions else campaign
+    return campaign
 
 
 def _read_config(path: Path) -> dict[str, Any]:

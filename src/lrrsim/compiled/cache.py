@@ -42,7 +42,7 @@ def pasted(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: on first use, once for each kind of CPU."""
-    dispatcher, loaded = numba.njit(**_OPTIONS)(function), set()
+    dispatcher, loaded = numba.njit(nogil=True, **_OPTIONS)(function), set()
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

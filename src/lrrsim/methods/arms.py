@@ -42,6 +42,10 @@ class Arms(NamedTuple):
         """For kernels."""
         return Arms._make(map(by_row, self))
 
+    def only(self, start: int, stop: int) -> "Arms":
+        """Those replicates."""
+        return Arms._make(x[start:stop] if len(x) == len(self.m1i) else x for x in self)
+
     def rows(self, chosen: NDArray[np.bool_] | Integers) -> "Arms":
         return Arms._make(np.ascontiguousarray(array[:, chosen]) for array in self)
 

@@ -5,12 +5,14 @@ share a panel also differ in dashes and marker, so that they stay apart in grey.
 """
 
 from collections import namedtuple
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 # Tail probabilities are good to about 1e-10, which bounds how far out a level can be.
 HIGHEST_LEVEL = 0.99999
+
+ARMS = ("m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i")  # metafor's names; arm 1 is the treatment
 
 STUDY_ESTIMATORS = {
     "usual": "usual study estimator",
@@ -20,6 +22,8 @@ STUDY_ESTIMATORS = {
     "all_cases": "the mean CV in every weight",
     "missing_cases": "the mean CV where an SD is missing",
 }
+GIVEN = "given"  # a campaign's generator may bring its own effects
+CAMPAIGNS_ESTIMATORS = STUDY_ESTIMATORS | {GIVEN: "the generator's own effects and variances"}
 PAPERS_ESTIMATORS = tuple(STUDY_ESTIMATORS)[:3]  # they leave out a row that lacks an SD
 
 
@@ -116,5 +120,5 @@ def method_name(method: str) -> str:
     return METHODS[method].title if method in METHODS else "an extra method"
 
 
-def method_key(methods: Iterable[str]) -> str:
-    return "; ".join(f"{method}, {method_name(method)}" for method in methods) + "."
+def method_key(methods: Iterable[str], title: Callable[[str], str] = method_name) -> str:
+    return "; ".join(f"{method}, {title(method)}" for method in methods) + "."

@@ -6,6 +6,8 @@ The corrections are those of Lajeunesse (2015), Ecology 96:2056.
 
 import math
 
+import numpy as np
+
 from ..compiled.blocks import BLOCK, aligned, read, write
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import DOUBLE, log
@@ -36,6 +38,12 @@ def study_effects(arms: Arms, study_estimator: str) -> tuple[Floats, Floats]:
         common = common_cvs(arms, own, by_median=study_estimator == "typical_cv")
         _fill_with_common_cvs(arms.by_row(), own, common, study_estimator == "missing_cases", y, v)
     return y.T, v.T
+
+
+def given_effects(yi: Floats, vi: Floats) -> tuple[Floats, Floats]:
+    """The same, of rows that come with both."""
+    usable = np.isfinite(yi) & (vi >= SMALLEST_VARIANCE) & (vi <= LARGEST_VARIANCE)
+    return np.where(usable, yi, np.nan), np.where(usable, vi, np.nan)
 
 
 @inlined

@@ -38,17 +38,18 @@ class MultilevelFits(NamedTuple):
     def estimates(self) -> dict[str, dict[str, Floats]]:
         return {"tau2": {"MLMA": self.between + self.within}, "lrr": {"MLMA": self.by_model.lrr}}
 
-    def intervals(self, level: float) -> dict[str, tuple[Floats, Floats]]:
-        def around(pooled: PooledStudies, se: Floats, df: Floats) -> tuple[Floats, Floats]:
-            margin = student(level, df) * se
-            return pooled.lrr - margin, pooled.lrr + margin
-
+    def tests(self) -> dict[str, tuple[Floats, Floats, Floats]]:
+        """The centre, standard error and degrees of freedom of each interval."""
         model, size = self.by_model, self.by_size
         return {
-            "MLMA": around(model, model.model_se, self.studies - 1),
-            "MLMA_CR2": around(model, model.robust_se, model.robust_df),
-            "SSW_CR2": around(size, size.robust_se, size.robust_df),
+            "MLMA": (model.lrr, model.model_se, self.studies - 1),
+            "MLMA_CR2": (model.lrr, model.robust_se, model.robust_df),
+            "SSW_CR2": (size.lrr, size.robust_se, size.robust_df),
         }
+
+    def intervals(self, level: float) -> dict[str, tuple[Floats, Floats]]:
+        margins = {name: (x, student(level, df) * se) for name, (x, se, df) in self.tests().items()}
+        return {name: (x - margin, x + margin) for name, (x, margin) in margins.items()}
 
 
 def fit_multilevel(y: Floats, v: Floats, arms: Arms) -> MultilevelFits:

@@ -7,25 +7,20 @@ import contextlib
 import json
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..files import cannot_write
+from ..files import cannot_write, make_folder
 from ..text import counted
+from .attempts import first_name, latest_attempt
 from .saved_plan import LOGS_FOLDER, RUNS_FOLDER
+from .signals import CANNOT_GO_ON, STOP_FILE
+from .slurm.vocabulary import advice_on
 
 STOPPED = "stopped the job. "  # a rank says this before its reason
-STOP_FILE = "stop"
-_FILE = "failures.jsonl"
+FAILURES_FILE = "failures.jsonl"  # among the logs
 _MOST_CAUSES, _LONGEST_CAUSE, _PROBE_BYTES = 3, 600, 100_000
-_PROFILE = "under default-resources in profiles/slurm/config.yaml"
-_ADVICE = {
-    "partition": f"Set slurm_partition {_PROFILE}; sinfo lists them.",
-    "account": f"Set slurm_account {_PROFILE}.",
-    "TIMEOUT": "Ask for more runtime under set-resources, or set minutes_per_job lower.",
-    "OUT_OF_MEMORY": "Ask for more mem_mb_per_cpu under set-resources.",
-}
 
 
 class Failure(NamedTuple):
@@ -45,54 +40,63 @@ class Failure(NamedTuple):
         said = [line for line in lines if STOPPED in line and "Traceback" not in line]
         if said and not said[0].endswith("Interrupted."):
             return said[0]
-        advice = [fix for word, fix in _ADVICE.items() if re.search(rf"\b{word}\b", self.reason)]
-        if advice or not lines:
-            return " ".join([self.reason or "It left no message.", *advice[:1]])
-        errors = [line for line in lines if re.match(r"\w*(Error|Exception)\b", line)]
+        if (advice := advice_on(self.reason)) or not lines:
+            return f"{self.reason or 'It left no message.'} {advice}".strip()
+        errors = [
+            x
+            for x in lines
+            if re.match(r"\w*(Error|Exception)\b|.*exceeded memory", x, re.IGNORECASE)
+        ]
         return f"{self.reason} {(errors or lines)[-1]}".strip()
 
 
 def record_failure(run_folder: Path, details: Mapping[str, Any]) -> None:
     """`details` are those of Snakemake's job_error event. Users' own rules are left to it."""
     reason = re.split(
-        r"For further error|Detailed failure|sbatch call:", details.get("rule_msg") or ""
+        r"For further error|Detailed failure|Failed nodes|sbatch call:",
+        details.get("rule_msg") or "",
     )
     with contextlib.suppress(OSError, ValueError, IndexError):
         output = re.sub(r" \([a-z ,]+\)$", "", details["output"][-1])  # such as " (touch)"
         within = Path(output).relative_to(run_folder.parents[1])
-        logs = [str(log) for log in details["log"] if log]
+        logs = [str(latest_attempt(Path(log)) or log) for log in details["log"] if log]
         failure = Failure(details["rule_name"], " ".join(reason[0].split()), logs, str(within))
-        with (run_folder / _FILE).open("a") as file:
+        with (make_folder(run_folder.parents[1] / LOGS_FOLDER) / FAILURES_FILE).open("a") as file:
             print(json.dumps(failure), file=file)
 
 
-def stop_submitting(run_folder: Path, reason: str) -> None:
-    """Makes the run's `sbatch` refuse from now on, retries included."""
-    with contextlib.suppress(OSError):
-        (run_folder / STOP_FILE).write_text(reason)
-
-
 def failure_lines(results: Path) -> Iterator[str]:
-    """Of the latest run's jobs that failed and have not succeeded since."""
-    latest: dict[str, Failure] = {}
-    for file in (results / RUNS_FOLDER).glob(f"*/{_FILE}"):
-        for line in file.read_text().splitlines():
+    """Of the latest run: the jobs that failed, and the attempts that were made good."""
+    failures: list[Failure] = []
+    with contextlib.suppress(OSError):
+        for line in (results / LOGS_FOLDER / FAILURES_FILE).read_text().splitlines():
             with contextlib.suppress(ValueError):  # a line that is still being written
-                failure = Failure(*json.loads(line))
-                latest[failure.last_output] = failure
-    by_cause: dict[str, list[tuple[Failure, str]]] = {}
-    for output, failure in latest.items():
-        if not (results / output).exists():
-            cause = failure.cause(results)
-            by_cause.setdefault(re.sub(r"\w*\d\w*", "", cause), []).append((failure, cause))
+                failures.append(Failure(*json.loads(line)))
+    # A retry that was refused has nothing of its own to say.
+    failures = [each for each in failures if CANNOT_GO_ON not in each.reason]
+    stops = [x.read_text() for x in (results / RUNS_FOLDER).glob(f"*/{STOP_FILE}")]
+    has_succeeded = not any((results / RUNS_FOLDER).glob("*"))
+    retried = [each for each in failures if has_succeeded or (results / each.last_output).exists()]
+    latest = {each.last_output: each for each in failures if each not in retried}
+    yield from _by_cause("Retried", retried, results)
+    yield from _by_cause("Failed", latest.values(), results)
+    yield from (
+        f"Stopped    {x.removeprefix(CANNOT_GO_ON)}" for x in stops if x.startswith(CANNOT_GO_ON)
+    )
 
+
+def _by_cause(heading: str, failures: Iterable[Failure], results: Path) -> Iterator[str]:
+    by_cause: dict[str, list[tuple[Failure, str]]] = {}
+    for failure in failures:
+        cause = failure.cause(results)
+        by_cause.setdefault(re.sub(r"\w*\d\w*", "", cause), []).append((failure, cause))
     groups = sorted(by_cause.values(), key=len, reverse=True)
     for (failure, cause), *alike in groups[:_MOST_CAUSES]:
         others = f" and {counted(len(alike), 'more job')} like it" * bool(alike)
-        yield f"Failed     {failure.rule}{others}. {textwrap.shorten(cause, _LONGEST_CAUSE)}"
-        yield from (f"           log: {log}" for log in failure.logs)
+        yield f"{heading:<11}{failure.rule}{others}. {textwrap.shorten(cause, _LONGEST_CAUSE)}"
+        yield from (f"           log: {first_name(Path(log))}" for log in failure.logs)
     if rest := sum(map(len, groups[_MOST_CAUSES:])):
-        yield f"Failed     {counted(rest, 'more job')}, otherwise: see {results / LOGS_FOLDER}"
+        yield f"{heading:<11}{counted(rest, 'more job')}, otherwise: see {results / LOGS_FOLDER}"
 
 
 def explain_failures(results: Path, run_folder: Path) -> Iterator[str]:

@@ -7,7 +7,6 @@ process apart. Each has its own file, because on NFS they would block each other
 import contextlib
 import fcntl
 import os
-import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +14,8 @@ from pathlib import Path
 from typing import IO
 
 from ..errors import InputError
+from ..files import make_folder
+from .heartbeat import beating, heard_elsewhere, lately_elsewhere, this_process
 
 _LOCKS: dict[str, Callable[[IO[str], int], None]] = {
     ".lock": lambda file, kind: fcntl.flock(file, kind),
@@ -38,18 +39,20 @@ def _try_lock(file: IO[str], kind: int) -> bool:
 def sole_run(folder: Path) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         files = [stack.enter_context(_locked(folder, name)) for name in _LOCKS]
+        if holder := heard_elsewhere(folder):
+            raise _in_use(folder, holder)
         for file in files:
             with contextlib.suppress(OSError):  # a full disk is reported by what matters more
                 file.truncate(0)
-                os.write(file.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
+                os.write(file.fileno(), this_process().encode())
+        stack.enter_context(beating(folder))
         yield
 
 
 @contextlib.contextmanager
 def _locked(folder: Path, name: str) -> Iterator[IO[str]]:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        file = (folder / name).open("a+")
+        file = (make_folder(folder) / name).open("a+")
     except OSError as error:
         raise InputError(
             f"results: cannot write in {folder}: {error.strerror}. Choose another folder."
@@ -58,12 +61,16 @@ def _locked(folder: Path, name: str) -> Iterator[IO[str]]:
         deadline = time.monotonic() + 1  # `lrrsim status` holds the lock for an instant
         while not _try_lock(file, fcntl.LOCK_EX):
             if time.monotonic() > deadline:
-                raise InputError(
-                    f"Another run is using {folder} ({_holder(file)}). "
-                    "Wait for it, stop it, or set `results` to another folder."
-                )
+                raise _in_use(folder, _holder(file))
             time.sleep(0.05)
         yield file
+
+
+def _in_use(folder: Path, holder: str) -> InputError:
+    return InputError(
+        f"Another run is using {folder} ({holder}). "
+        "Wait for it, stop it, or set `results` to another folder."
+    )
 
 
 def _holder(file: IO[str]) -> str:
@@ -77,4 +84,4 @@ def running_in(folder: Path) -> str | None:
         with contextlib.suppress(OSError), (folder / name).open() as file:
             if not _try_lock(file, fcntl.LOCK_SH):
                 return _holder(file)
-    return None
+    return lately_elsewhere(folder) or None

@@ -1,14 +1,18 @@
 """The files that a campaign makes from its store."""
 
+import contextlib
 import shutil
+import zlib
 from functools import cached_property
 from pathlib import Path
 
 from ..campaign.settings.record import RECORD_FILE, Campaign
-from ..reporting.layout import Page, plan_figures
+from ..files import make_folder
+from ..reporting.layout import OVERVIEWS_FOLDER, Page, is_the_papers, plan_figures
 from .saved_plan import LOGS_FOLDER
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
+ESTIMATES_FOLDER = "estimates"
 
 
 class Outputs:
@@ -25,7 +29,7 @@ class Outputs:
 
     @cached_property
     def figure_sets(self) -> dict[str, list[Page]]:
-        return plan_figures(self.campaign.settings)
+        return plan_figures(self.campaign)
 
     def stamp(self, step: str) -> Path:
         return self._stamps / f"{step}-{self.campaign.fingerprint}"
@@ -36,6 +40,18 @@ class Outputs:
     @property
     def summary(self) -> list[Path]:
         return [*self._files(SUMMARY_FILE, "summary.csv", PROVENANCE_FILE), self.stamp("summary")]
+
+    @property
+    def estimates(self) -> list[Path]:
+        return self._files(ESTIMATES_FOLDER) * self.campaign.settings.keep_estimates
+
+    def checksum_of_summary(self) -> str:
+        """Its stamp holds this."""
+        crc = 0
+        with contextlib.suppress(OSError), (self.folder / SUMMARY_FILE).open("rb") as file:
+            while content := file.read(1 << 22):
+                crc = zlib.crc32(content, crc)
+        return f"{crc:08x}"
 
     def figure_set(self, letter: str) -> list[Path]:
         figures = (f"figures/{page.name}.pdf" for page in self.figure_sets[letter])
@@ -51,8 +67,12 @@ class Outputs:
         return self._files("report.html", "claims.csv")
 
     @property
+    def overviews(self) -> list[Path]:
+        return self._files(OVERVIEWS_FOLDER) * (not is_the_papers(self.campaign))
+
+    @property
     def report(self) -> list[Path]:
-        return [*self.report_files, self.stamp("report")]
+        return [*self.report_files, *self.overviews, self.stamp("report")]
 
     def _files(self, *names: str) -> list[Path]:
         return [self.folder / name for name in names]
@@ -64,7 +84,7 @@ class Outputs:
 
     def set_aside(self) -> Path | None:
         """Move these outputs out of the way of another campaign's, and say where to."""
-        paths = [*self.summary, *self.figures, *self.report]
+        paths = [*self.summary, *self.estimates, *self.figures, *self.report]
         paths = [path for path in paths if path.parent != self._stamps and path.exists()]
         if not paths:
             return None
@@ -72,7 +92,7 @@ class Outputs:
         # A summary that is still here shows that no earlier move was cut short.
         if (self.folder / SUMMARY_FILE).exists():
             shutil.rmtree(shelf, ignore_errors=True)
-        (shelf / "figures").mkdir(parents=True, exist_ok=True)
+        make_folder(shelf / "figures")
         shutil.copyfile(self.folder / RECORD_FILE, shelf / RECORD_FILE)
         for path in paths:
             path.replace(shelf / path.relative_to(self.folder))

@@ -1,12 +1,13 @@
 """One start of snakemake, saved so that each of its jobs can read its own part of the plan."""
 
+import contextlib
 import json
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from ..campaign.planning.jobs import Job, Site
 from ..campaign.planning.tasks import Task
@@ -31,6 +32,8 @@ class Run:
     campaign: Campaign
     name: str
     site: Site
+    started: float = 0.0  # by the clock
+    stored_seconds: float = 0.0  # of work, by then
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -38,14 +41,28 @@ class Run:
             about = json.loads((folder / _ABOUT).read_bytes())
         except FileNotFoundError:
             raise superseded() from None
-        return cls(Campaign.from_record(about["campaign"]), folder.name, Site(*about["site"]))
+        return cls(
+            Campaign.from_record(about["campaign"]),
+            folder.name,
+            Site(*about["site"]),
+            *about["start"],
+        )
+
+    @classmethod
+    def latest(cls, results: Path) -> Self | None:
+        """The one that is going on there, or that was cut short."""
+        for file in (results / RUNS_FOLDER).glob(f"*/{_ABOUT}"):
+            with contextlib.suppress(InputError, OSError, KeyError):
+                return cls.load(file.parent)
+        return None
 
     def save(self, jobs: Sequence[Job]) -> None:
         lines = [json.dumps(job).encode() + b"\n" for job in jobs]
         write_atomically(self.folder / _JOBS, b"".join(lines))
         places = accumulate(map(len, lines), initial=0)
         write_atomically(self.folder / _PLACES, b"".join(map(_PLACE.pack, places)))
-        about = {"campaign": self.campaign.record(), "site": self.site}
+        about: dict[str, Any] = {"campaign": self.campaign.record(), "site": self.site[:3]}
+        about["start"] = self.started, self.stored_seconds
         write_atomically(self.folder / _ABOUT, json.dumps(about))
 
     def job(self, name: str) -> Job:
@@ -71,8 +88,9 @@ class Run:
             raise superseded()
 
 
-def _task_from_json(place: int, first: int, stop: int, wanted: dict[str, list[str]]) -> Task:
-    return Task(place, first, stop, {family: tuple(names) for family, names in wanted.items()})
+def _task_from_json(*fields: Any) -> Task:
+    task = Task(*fields)
+    return task._replace(wanted={family: tuple(names) for family, names in task.wanted.items()})
 
 
 def run_folder(campaign: Campaign, name: str) -> Path:

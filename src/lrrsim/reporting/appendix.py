@@ -17,7 +17,7 @@ from .figure import WIDTH, Sheet, frame_of
 from .layout import Page
 from .results import Results
 from .style import FIGURE_DEFAULTS
-from .wording import caption, conditions, subject
+from .wording import caption, conditions
 
 _PAGE_WIDTH, _PAGE_HEIGHT, _MARGIN = 595, 842, 40  # A4, in points
 _CAPTION_HEIGHT, _CAPTION_CHARACTERS = 2.0, 112
@@ -47,7 +47,7 @@ def _draw(results: Results, pages: list[Page]) -> tuple[list[PageObject], list[P
             sheet.fill(page)
             with sheet.only(what_changes=True) as layer:
                 document.savefig(layer)
-            document.savefig(_caption_figure(caption(page, results.settings, sheet.most_failures)))
+            document.savefig(_caption_figure(caption(page, results, sheet.most_failures)))
         for sheet in sheets.values():
             with sheet.only(what_changes=False) as layer:
                 document.savefig(layer)
@@ -125,9 +125,9 @@ def _bind(
         sheet.replace_contents(_one_above_the_other(figure, its_caption))
         sheet.compress_content_streams()
 
-        section = (page.measure, page.study_estimator, page.columns)
+        section = (page.target, page.measure, page.study_estimator, page.columns)
         if section not in sections:
-            heading = subject(page.target, page.measure, settings.level)
+            heading = results.subject(page.target, page.measure)
             heading += f": {page.study_estimator}, {phrase(page.columns[0], *page.columns[1])}"
             sections[section] = writer.add_outline_item(title=heading, page_number=number)
         title = f"{page.number}: {conditions(page, settings)}"

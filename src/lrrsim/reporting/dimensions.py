@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from ..campaign.settings.grid import AnyGrid, Grid
+from ..campaign.settings.grid import AnyGrid, Grid, is_built_in
 
 PAPER_GRID = Grid()
 
@@ -16,15 +16,6 @@ _MEANINGS = {
     "n": "Study size, n",
     "within_share": "Share of τ² within studies",
     "missing_sd": "Share of rows without SDs",
-}
-MEASURE_NAMES = {
-    "bias": "Bias",
-    "mse": "Mean squared error",
-    "coverage": "Coverage",
-    "miss_below": "Share of intervals below the truth",
-    "miss_above": "Share of intervals above the truth",
-    "width": "Width",
-    "empty": "Share of empty intervals",
 }
 
 _LONGEST_PATTERN_SHOWN = 18  # characters
@@ -38,15 +29,25 @@ def meaning(dimension: str) -> str:
     return _MEANINGS.get(dimension, symbol(dimension))
 
 
+def free_axes(grid: AnyGrid) -> dict[str, tuple[Any, ...]]:
+    return {name: axis for name, axis in grid.axes.items() if name not in grid.leaders}
+
+
+def nesting(grid: AnyGrid) -> list[str]:
+    """The dimensions that vary, as loops from the outermost in."""
+    inner = dict.fromkeys([size_dimension(grid), "k", "lrr", "tau2"])
+    return [x for x in (*(x for x in grid.axes if x not in inner), *inner) if x in varying(grid)]
+
+
 def scenario_dimensions(grid: AnyGrid) -> list[str]:
     """Those that the paper holds fixed, or a generator's own."""
-    return [name for name in grid.axes if name not in ("lrr", "tau2", "k", size_dimension(grid))]
+    return [x for x in free_axes(grid) if x not in ("lrr", "tau2", "k", size_dimension(grid))]
 
 
 def size_dimension(grid: AnyGrid) -> str:
     """The one that stands where the paper has n: of a generator's parameters, its longest."""
-    others = [name for name in grid.axes if name not in ("lrr", "tau2", "k")]
-    return "n" if "n" in others else max(others, key=lambda x: len(grid.axes[x]), default="tau2")
+    others = [name for name in free_axes(grid) if name not in ("lrr", "tau2", "k")]
+    return "n" if "n" in grid.axes else max(others, key=lambda x: len(grid.axes[x]), default="tau2")
 
 
 def label(value: Any) -> str:
@@ -77,6 +78,6 @@ def varying(grid: AnyGrid) -> list[str]:
 
 def worth_stating(grid: AnyGrid, values: Mapping[str, Any]) -> dict[str, Any]:
     """`values` without those that are the paper's throughout the grid, such as its control mean."""
-    paper = PAPER_GRID.axes if isinstance(grid, Grid) else {}
+    paper = PAPER_GRID.axes if is_built_in(grid) else {}
     usual = {d for d in scenario_dimensions(grid) if grid.axes[d] == paper.get(d)}
     return {d: value for d, value in values.items() if d not in usual}

@@ -16,15 +16,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .dimensions import MEASURE_NAMES, label, meaning, phrases
+from .dimensions import label, meaning, phrases
 from .layout import Axis, Page
-from .results import Results
-from .style import line_options, looks
-from .wording import conditions, subject
+from .results import ABSENT, Results, taken
+from .style import line_options
+from .topics import measure_title, reference
+from .wording import conditions, failure_note, has_band
 
 WIDTH = 7.0  # inches, two columns of a journal
 _LEFT, _RIGHT, _GAP, _LINE = 0.72, 0.15, 0.16, 0.16
 _TITLE_CHARACTERS, _LEGEND_CHARACTERS = 105, 112
+_NOTE_CHARACTERS, _NOTE_LINES = 125, 2
 
 
 def frame_of(page: Page) -> tuple[Any, ...]:
@@ -32,30 +34,45 @@ def frame_of(page: Page) -> tuple[Any, ...]:
     return page.target, page.measure, page.x, len(page.rows.values), len(page.columns.values)
 
 
+def _legend_columns(methods: list[str]) -> int:
+    fit_in_a_row = _LEGEND_CHARACTERS // (max(map(len, methods), default=0) + 9)
+    return max(1, min(len(methods), fit_in_a_row))
+
+
+def add_legend(
+    figure: Figure, methods: list[str], options: list[dict[str, Any]], **place: Any
+) -> None:
+    spacing: Any = {"handlelength": 3.2, "columnspacing": 1.2, "handletextpad": 0.5}
+    handles = [Line2D([], [], **each) for each in options]
+    figure.legend(handles, methods, ncols=_legend_columns(methods), **spacing, **place)
+
+
 class Sheet:
     """The axes, lines and legend of a page, to be filled with the numbers of any like it."""
 
     def __init__(self, results: Results, page: Page) -> None:
         self.results = results
-        self.methods = results.cube(page.study_estimator, page.target, page.measure).methods
+        topic, estimators = (page.target, page.measure), results.settings.study_estimators
+        series = [results.series(estimator, *topic) for estimator in estimators]
+        self.methods = list(dict.fromkeys(method for each in series for method in each.methods))
+        self._note_lines = _NOTE_LINES * any(each.failures.any() for each in series)
         self.most_failures = dict.fromkeys(self.methods, 0)  # at a point of the page last filled
         self._x = _positions(page.x)
-        self._reference = results.settings.level if page.measure == "coverage" else 0.0
-        by_method = looks([method.name for method in results.campaign.extra_methods])
-        self._options = [line_options(by_method[method]) for method in self.methods]
+        self._reference = reference(page.measure, results.settings.level)
+        self._has_band = has_band(page.measure, results.settings.level)
+        self._options = [line_options(results.looks[method]) for method in self.methods]
         self._build(page)
 
     def _build(self, page: Page) -> None:
         rows, columns = len(page.rows.values), len(page.columns.values)
-        fit_in_a_row = _LEGEND_CHARACTERS // (max(map(len, self.methods)) + 9)
-        legend_columns = max(1, min(len(self.methods), fit_in_a_row))
-        legend_rows = math.ceil(len(self.methods) / legend_columns)
+        legend_rows = math.ceil(len(self.methods) / _legend_columns(self.methods))
         legend_top = 0.3 + _LINE * len(self._subtitle(page))
         top = legend_top + (_LINE + 0.02) * legend_rows + 0.38
         tick_labels = [label(value) for value in page.x.values]
         is_crowded = (max(map(len, tick_labels)) + 2) * min(len(tick_labels), 10) * columns > 100
         is_slanted = is_crowded and not _is_to_scale(page.x)
-        bottom = 0.52 + is_slanted * 0.05 * max(map(len, tick_labels))
+        note = 0.13 * self._note_lines
+        bottom = 0.52 + note + is_slanted * 0.05 * max(map(len, tick_labels))
         panel_height = 1.55 if rows > 2 else 2.1 if columns > 1 or rows > 1 else 3.2
         height = top + bottom + rows * panel_height + (rows - 1) * 2 * _GAP
 
@@ -84,65 +101,91 @@ class Sheet:
             _set_x_ticks(axes, page.x, self._x, is_slanted)
             axes.label_outer()
         self.traces = [Line2D([], [], transform=figure.transFigure, **x) for x in self._options]
-        for trace in self.traces:
+        bar: Any = {"transform": figure.transFigure, "linewidth": 0.5}
+        self._bars = [
+            Line2D([], [], color=x["color"], **bar) for x in self._options if not self._has_band
+        ]
+        for trace in (*self.traces, *self._bars):
             figure.add_artist(trace)
+        self._note = figure.text(0.02, note / height, "", va="top", size=7, color="#A8420C")
 
-        title = subject(page.target, page.measure, self.results.settings.level)
+        title = self.results.subject(page.target, page.measure)
         centre = (WIDTH + _LEFT - _RIGHT) / 2 / WIDTH
         figure.text(0.5, 1 - 0.1 / height, title, ha="center", va="top", size=10)
         self._conditions = figure.text(0.5, 1 - 0.3 / height, "", ha="center", va="top")
-        figure.text(centre, 0.08 / height, meaning(page.x.dimension), ha="center", va="bottom")
-        middle = (height - top + bottom) / 2 / height
-        figure.text(0.08 / WIDTH, middle, MEASURE_NAMES[page.measure], va="center", rotation=90)
-        figure.legend(
-            [Line2D([], [], **options) for options in self._options],
-            self.methods,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 1 - legend_top / height),
-            ncols=legend_columns,
-            handlelength=3.2,
-            columnspacing=1.2,
-            handletextpad=0.5,
+        figure.text(
+            centre, (0.08 + note) / height, meaning(page.x.dimension), ha="center", va="bottom"
         )
+        middle = (height - top + bottom) / 2 / height
+        y_title = measure_title(page.measure, self.results.settings.baseline)
+        figure.text(0.08 / WIDTH, middle, y_title, va="center", rotation=90)
+        anchor = (0.5, 1 - legend_top / height)
+        add_legend(figure, self.methods, self._options, loc="upper center", bbox_to_anchor=anchor)
 
     def _subtitle(self, page: Page) -> list[str]:
         return textwrap.wrap(conditions(page, self.results.settings), _TITLE_CHARACTERS)
 
     def fill(self, page: Page) -> Figure:
-        cube = self.results.cube(page.study_estimator, page.target, page.measure)
         wanted = dict([page.rows, page.columns, page.x]) | {d: (v,) for d, v in page.fixed.items()}
-        shape = (len(self.methods), *self._axes.shape, len(self._x))
-        value, mcse, failures = (self.results.select(a, wanted).reshape(shape) for a in cube[1:])
-        self.most_failures = dict(zip(self.methods, failures.max(axis=(1, 2, 3)), strict=True))
-        if page.measure == "coverage":
-            variance = self._reference * (1 - self._reference) / self.results.settings.replications
-            mcse = np.full(shape, math.sqrt(variance))
-        margin = 1.96 * np.where(np.isfinite(mcse), mcse, 0).max(axis=0)
+        places = self.results.places(wanted).reshape(*self._axes.shape, len(self._x))
+        value, mcse = self._numbers(page, places)
+        errors = 1.96 * np.where(np.isfinite(mcse), mcse, 0)
+        margin = errors.max(axis=0, initial=0) * self._has_band
+        ends = np.stack([value - errors, value + errors] if self._bars else [value], axis=-1)
 
         self._conditions.set_text("\n".join(self._subtitle(page)))
+        note = failure_note(self.most_failures, self.results.campaign)
+        self._note.set_text(textwrap.fill(note, _NOTE_CHARACTERS, max_lines=_NOTE_LINES))
         for (row, column), panel in self._panels.items():
             place = ((page.rows, row), (page.columns, column))
             title = phrases({a.dimension: a.values[i] for a, i in place if len(a.values) > 1})
-            limits = _limits(value[:, row], self._reference, margin[row], page.measure)
+            limits = _limits(ends[:, row], self._reference, margin[row], page.measure)
             panel.fill(title, margin[row, column], limits)
-        # A lone point has no line to follow, so the methods stand side by side.
-        shifts = np.linspace(-0.35, 0.35, len(self.methods)) * (len(self._x) == 1)
-        step = len(self._x) // 10 if len(self._x) > 21 else 1
-        is_marked = np.tile(np.arange(len(self._x) + 1) % step == 0, self._axes.size)
-        for trace, shift, values in zip(self.traces, shifts, value, strict=True):
-            parts = [
-                panel.locate(self._x + shift, values[at]) for at, panel in self._panels.items()
-            ]
-            trace.set_data(*np.concatenate(parts).T)
-            trace.set_markevery(is_marked.tolist() if step > 1 else None)
+        self._trace(value, ends, places != ABSENT)
         return self.figure
+
+    def _numbers(self, page: Page, places: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Values and errors, by method, row, column and point."""
+        series = self.results.series(page.study_estimator, page.target, page.measure)
+        value, mcse = np.full((2, len(self.methods), *places.shape), np.nan)
+        rows = [self.methods.index(method) for method in series.methods]
+        value[rows], mcse[rows] = taken(series.value, places), taken(series.mcse, places)
+        most = taken(series.failures, places, 0).max(axis=(1, 2, 3))
+        self.most_failures = dict(zip(series.methods, most, strict=True))
+        if page.measure == "coverage":
+            level, replications = self.results.settings.level, self.results.settings.replications
+            mcse[:] = math.sqrt(level * (1 - level) / replications)
+        return value, mcse
+
+    def _trace(self, value: NDArray[Any], ends: NDArray[Any], is_there: NDArray[Any]) -> None:
+        # A lone point has no line to follow, so the methods stand side by side.
+        shifts = np.linspace(-0.35, 0.35, len(self.methods)) * (
+            len(self._x) == 1 < len(self.methods)
+        )
+        step = len(self._x) // 10 if len(self._x) > 21 else 1
+        is_marked = np.concatenate(
+            [np.arange(is_there[at].sum() + 1) % step == 0 for at in self._panels]
+        )
+        for method, (trace, x) in enumerate(
+            zip(self.traces, self._x + shifts[:, None], strict=True)
+        ):
+            lines, bars = [], []
+            for at, panel in self._panels.items():
+                lines.append(panel.locate(x[is_there[at]], value[method][at][is_there[at]]))
+                if self._bars:
+                    spans = np.c_[ends[method][at], np.full(len(x), np.nan)]
+                    bars.append(panel.locate(x.repeat(3), spans.ravel()))
+            trace.set_data(*np.concatenate(lines).T)
+            trace.set_markevery(is_marked.tolist() if step > 1 else None)
+            if bars:
+                self._bars[method].set_data(*np.concatenate(bars).T)
 
     @contextlib.contextmanager
     def only(self, *, what_changes: bool) -> Iterator[Figure]:
         """One of two layers: what `fill` changes, or all the rest."""
-        changing = {self._conditions, *self.traces}
+        changing = {self._conditions, self._note, *self.traces, *self._bars}
         changing.update(artist for panel in self._panels.values() for artist in panel.changing)
-        artists = [*self.figure.texts, *self.figure.legends, *self.traces]
+        artists = [*self.figure.texts, *self.figure.legends, *self.traces, *self._bars]
         artists += [artist for axes in self._axes.flat for artist in axes.get_children()]
         hidden = [x for x in artists if x.get_visible() and (x in changing) != what_changes]
         for artist in hidden:
@@ -153,11 +196,13 @@ class Sheet:
 
 
 class _Panel:
-    def __init__(self, axes: Any, x: NDArray[Any], pad: float, reference: float) -> None:
-        self._axes, self._reference = axes, reference
+    def __init__(self, axes: Any, x: NDArray[Any], pad: float, reference: float | None) -> None:
+        self._axes, self._reference = axes, reference or 0.0
         self._band_x = x if len(x) > 1 else np.array([x[0] - pad, x[0] + pad])
         (self._band,) = axes.fill([0], [0], color="0.88", linewidth=0)
-        line = axes.axhline(reference, color="0.45", linewidth=0.6)
+        line = axes.axhline(
+            self._reference, color="0.45", linewidth=0.6, visible=reference is not None
+        )
         axes.patch.set_visible(False)
         axes.set_xlim(x[0] - pad, x[-1] + pad)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -205,10 +250,12 @@ def _set_x_ticks(axes: Any, x: Axis, positions: NDArray[Any], is_slanted: bool) 
 
 
 def _limits(
-    values: NDArray[Any], reference: float, margin: NDArray[Any], measure: str
+    values: NDArray[Any], reference: float | None, margin: NDArray[Any], measure: str
 ) -> tuple[float, float]:
     """A row of panels shares them. They take in every point, the reference and its band."""
-    shown = np.r_[values[np.isfinite(values)], reference - margin.max(), reference + margin.max()]
+    band = [] if reference is None else [reference - margin.max(), reference + margin.max()]
+    if not len(shown := np.r_[values[np.isfinite(values)], band]):
+        return 0.0, 1.0
     low, high = shown.min(), min(shown.max(), 1.0) if measure == "coverage" else shown.max()
     pad = 0.06 * (high - low) or 0.05
     return low - pad, high + pad

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..methods.catalogue import method_name
 from .dimensions import (
-    MEASURE_NAMES,
+    free_axes,
     label,
     meaning,
+    nesting,
     phrase,
     phrases,
     size_dimension,
@@ -20,30 +20,34 @@ from .dimensions import (
     varying,
 )
 from .layout import MOST_COLUMNS, MOST_ROWS, arrange_dimensions, split_axis
-from .overview import headline, safety_maps, scenarios, topics
+from .nested_loops import places_on_axes
+from .overview import headline, rated_topics, safety_maps, scenarios
 from .results import Results
-from .style import MARKERS, looks
-from .wording import subject
+from .style import MARKERS
+from .topics import Topic, measure_title, reference, topics
 
-# Past so many summary rows the page would be too large to mail, and keeps the two main measures.
+# Past so many summary rows the page would be too large to mail, and keeps what is drawn.
 _MOST_ROWS_FOR_ALL_MEASURES = 800_000
 _VALUE_BITS, _ERROR_BITS = 16, 8  # of mantissa: over four and over two digits
 
 
 def has_all_measures(results: Results) -> bool:
-    return len(results.summary) <= _MOST_ROWS_FOR_ALL_MEASURES
+    return results.columns["value"].size <= _MOST_ROWS_FOR_ALL_MEASURES
 
 
 def packed_data(results: Results) -> dict[str, str]:
-    """`about` is JSON; `values` and `errors` are single-precision arrays, series by series."""
+    """`about` is JSON, and the rest single-precision arrays: `places` by configuration and
+    dimension, and the others by series and configuration."""
     block = results.block
     if not has_all_measures(results):
-        block = block[block["measure"].isin(["bias", "coverage"])]
+        block = block[block["measure"].isin([each.measure for each in topics(results.campaign)])]
     about = _describe(results) | {"series": block.to_dict("records"), "maps": _maps(results)}
     return {
         "about": _pack(json.dumps(about, separators=(",", ":"), allow_nan=False).encode()),
-        "values": _pack(_shortened(results.column("value")[block.index], _VALUE_BITS)),
-        "errors": _pack(_shortened(results.column("mcse")[block.index], _ERROR_BITS)),
+        "places": _pack(places_on_axes(results).astype("<f4").tobytes()),
+        "values": _pack(_shortened(results.columns["value"][block.index], _VALUE_BITS)),
+        "errors": _pack(_shortened(results.columns["mcse"][block.index], _ERROR_BITS)),
+        "failures": _pack(results.columns["failures"][block.index].astype("<f4").tobytes()),
     }
 
 
@@ -61,7 +65,10 @@ def _shortened(array: NDArray[Any], bits: int) -> bytes:
 def _describe(results: Results) -> dict[str, Any]:
     settings, grid = results.settings, results.settings.grid
     x, rows, columns = arrange_dimensions(grid)
-    by_method = looks([method.name for method in results.campaign.extra_methods])
+    campaign, measures = results.campaign, results.block["measure"].unique()
+
+    def titled(some: list[Topic]) -> list[dict[str, str]]:
+        return [each._asdict() | {"title": results.subject(*each)} for each in some]
 
     def groups(dimension: str, most: int) -> list[list[int]]:
         places = tuple(range(len(grid.axes[dimension])))
@@ -76,6 +83,7 @@ def _describe(results: Results) -> dict[str, Any]:
                 "name": name,
                 "symbol": symbol(name),
                 "meaning": meaning(name),
+                "isFree": name in free_axes(grid),
                 "labels": [label(value) for value in axis],
                 "phrases": [phrase(name, value) for value in axis],
             }
@@ -89,19 +97,19 @@ def _describe(results: Results) -> dict[str, Any]:
             "columnGroups": groups(columns, MOST_COLUMNS),
         },
         "mapRows": size_dimension(grid),
-        "measures": MEASURE_NAMES,
-        "methods": {
-            m: look._asdict() | {"name": method_name(m), "symbol": MARKERS[look.glyph][1]}
-            for m, look in by_method.items()
-        },
-        "topics": [
-            {
-                "target": target,
-                "measure": measure,
-                "title": subject(target, measure, settings.level),
-            }
-            for target, measure in topics(results)
+        "nesting": nesting(grid),
+        "targets": [
+            [x, symbol(x)]
+            for x in sorted(results.block["target"].unique(), key=lambda x: x != "lrr")
         ],
+        "measures": {name: measure_title(name, results.settings.baseline) for name in measures},
+        "references": {name: reference(name, settings.level) for name in measures},
+        "methods": {
+            m: look._asdict() | {"name": results.title_of(m), "symbol": MARKERS[look.glyph][1]}
+            for m, look in results.looks.items()
+        },
+        "topics": titled(rated_topics(results)),
+        "drawn": titled(topics(campaign)),
         "scenarios": [
             phrases({d: scenario[d] for d in scenario if d in varying(grid)})
             for scenario in scenarios(results)
@@ -118,9 +126,15 @@ def _maps(results: Results) -> dict[str, list[list[dict[str, Any]]]]:
     def of_topic(estimator: str, target: str, measure: str) -> list[dict[str, Any]]:
         return [
             {
-                "headline": headline(maps, results.settings.grid),
+                "headline": headline(maps, results),
                 "methods": [
-                    [each.method, listed(each.worst), listed(each.mcse), each.rating.tolist()]
+                    [
+                        each.method,
+                        listed(each.worst),
+                        listed(each.mcse),
+                        each.rating.tolist(),
+                        each.failures.tolist(),
+                    ]
                     for each in maps
                 ],
             }
@@ -128,4 +142,4 @@ def _maps(results: Results) -> dict[str, list[list[dict[str, Any]]]]:
         ]
 
     estimators = results.settings.study_estimators
-    return {e: [of_topic(e, *topic) for topic in topics(results)] for e in estimators}
+    return {e: [of_topic(e, *topic) for topic in rated_topics(results)] for e in estimators}

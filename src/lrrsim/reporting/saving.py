@@ -21,11 +21,23 @@ def check_figure_name(path: Path) -> None:
         raise InputError(f"--plot: the name {path} should end in {', '.join(_FORMATS)}.")
 
 
+def rendered(draw: Callable[[], Figure], *formats: str) -> list[bytes]:
+    """Undated, so that equal results are equal files."""
+    files = [io.BytesIO() for _ in formats]
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(FIGURE_DEFAULTS)
+        figure = draw()
+        for file, kind in zip(files, formats, strict=True):
+            undated = {"CreationDate": None} if kind == "pdf" else None
+            figure.savefig(file, format=kind, dpi=150, metadata=undated)
+    return [file.getvalue() for file in files]
+
+
 def save_figure(draw: Callable[[], Figure], path: Path) -> None:
-    file = io.BytesIO()
-    with matplotlib.rc_context(FIGURE_DEFAULTS), warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        draw().savefig(file, format=path.suffix[1:].lower(), dpi=150)
+        (content,) = rendered(draw, path.suffix[1:].lower())
     if path.suffix != ".svg" and any("missing from font" in str(each.message) for each in caught):
         print("The plot's font lacks some letters of the labels; .svg keeps them.", file=sys.stderr)
-    write_atomically(path, file.getvalue())
+    write_atomically(path, content)

@@ -4,3 +4,6 @@
 KERNEL_VERSION = 1
 
 CHUNK_SIZE = 1000
+
+# Of the table of estimates, after those that say whose they are.
+COLUMNS = ("truth", "estimate", "se", "lower", "upper", "covered", "p")

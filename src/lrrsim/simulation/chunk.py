@@ -1,93 +1,107 @@
 """Simulates a run of replicates: draw once, then fit and tally for every study estimator."""
 
-import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import functools
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..methods.arms import Arms, Floats
-from ..methods.catalogue import PAPER
-from ..methods.effects import study_effects
-from ..methods.fitting import fit
-from ..methods.multilevel import fit_multilevel
-from .populations import Population
-from .scores import Scores, score_estimates, score_intervals, score_verdicts
-from .tallies import Message, Tally
+from ..methods.catalogue import GIVEN
+from ..methods.effects import given_effects, study_effects
+from .design import replicates_at_once
+from .estimates import LEFT_OUT, ROWS, Estimates
+from .populations import Population, Sample
+from .scores import sum_scores
+from .tallies import Tally
 
 
 @dataclass(frozen=True)
 class Batch:
     """Replicates as one study estimator sees them. `y` and `v` are NaN for a row left out."""
 
-    design: Population
+    population: Population
     seed: int
     first: int  # the number of the first replicate, from 0
     level: float
     study_estimator: str
-    arms: Arms
+    sample: Sample
     y: Floats
     v: Floats
-    messages: list[Message] = field(default_factory=list)  # for a scorer to add to
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def arms(self) -> Arms:
+        return self.sample.arms
+
+    def only(self, start: int, stop: int) -> "Batch":
+        """Those places within it."""
+        y, v, sample = self.y[start:stop], self.v[start:stop], self.sample.only(start, stop)
+        return replace(self, first=self.first + start, sample=sample, y=y, v=v)
+
+    def counts(self) -> Estimates:
+        """Each replicate's rows, and how many of them are left out."""
+        rows = self.sample.lengths
+        return Estimates.of({ROWS: rows, LEFT_OUT: rows - (~np.isnan(self.v)).sum(axis=1)})
+
+    def tally(self, estimates: Estimates) -> Tally:
+        left_out = np.count_nonzero(np.isnan(self.v)) - (self.v.size - self.sample.lengths.sum())
+        return Tally(*sum_scores(estimates, self.population.values), len(self), int(left_out))
 
 
-Scorer = Callable[[Batch], list[Scores]]
+Fitter = Callable[[Batch], Estimates]
 
 
-def score_built_in(batch: Batch) -> list[Scores]:
-    """The paper's 20 methods."""
-    lrr, tau2 = batch.design.lrr, batch.design.tau2
-    fits = fit(batch.y, batch.v, batch.arms.effective_sizes, batch.level, tau2)
-    return [
-        score_estimates("tau2", PAPER.names("tau2"), fits.tau2, tau2),
-        score_verdicts(PAPER.names("tau2_interval"), fits.tau2_verdict, tau2),
-        score_estimates("lrr", PAPER.names("lrr"), fits.lrr, lrr),
-        score_intervals("lrr", PAPER.names("lrr_interval"), *fits.lrr_bounds(), lrr),
-    ]
+def batches(
+    population: Population, replicates: range, estimators: Iterable[str], *, seed: int, level: float
+) -> Iterator[Batch]:
+    first, estimators = replicates.start, list(dict.fromkeys(estimators))
+    for sample in population.samples(seed, replicates):
+        for estimator in estimators:
+            yield Batch(
+                population, seed, first, level, estimator, sample, *_effects(sample, estimator)
+            )
+        first += len(sample.lengths)
 
 
-def score_multilevel(batch: Batch) -> list[Scores]:
-    fits, design = fit_multilevel(batch.y, batch.v, batch.arms), batch.design
-    scores = [
-        score_estimates(target, list(by), np.array([*by.values()]), getattr(design, target))
-        for target, by in fits.estimates().items()
-    ]
-    intervals = fits.intervals(batch.level)
-    lower, upper = map(np.array, zip(*intervals.values(), strict=True))
-    return [*scores, score_intervals("lrr", list(intervals), lower, upper, design.lrr)]
+def _effects(sample: Sample, study_estimator: str) -> tuple[Floats, Floats]:
+    if study_estimator != GIVEN:
+        return study_effects(sample.arms, study_estimator)
+    if not sample.columns.keys() >= {"yi", "vi"}:
+        raise InputError(
+            f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi."
+        )
+    return given_effects(sample.columns["yi"], sample.columns["vi"])
+
+
+def tally_of_kept(estimates: Estimates, values: Mapping[str, Any]) -> Tally:
+    """Of a chunk's estimates and counts, with the bits that its batches' tallies add up to."""
+    step = replicates_at_once(int(estimates.row(ROWS).max()))
+    parts = (estimates.only(slice(at, at + step)) for at in range(0, estimates.replicates, step))
+    tallies = (
+        Tally(*sum_scores(x, values), x.replicates, int(x.row(LEFT_OUT).sum())) for x in parts
+    )
+    return functools.reduce(operator.add, tallies)
 
 
 def simulate(
-    design: Population,
+    population: Population,
     replicates: range,
-    wanted: Mapping[Scorer, Sequence[str]],
+    wanted: Mapping[Fitter, Sequence[str]],
     *,
     seed: int,
     level: float,
-) -> dict[Scorer, dict[str, Tally]]:
-    """The tallies of each scorer for the study estimators that are wanted of it."""
-    tallies: dict[Scorer, dict[str, Tally]] = {scorer: {} for scorer in wanted}
-    first, started = replicates.start, time.perf_counter()
-    for arms in design.batches(seed, replicates):
-        draw_seconds, count = time.perf_counter() - started, len(arms.m1i)
-        padding = int(np.count_nonzero(np.isnan(arms.n1i)))
-        for estimator in dict.fromkeys(chain(*wanted.values())):
-            y, v = study_effects(arms, estimator)
-            left_out = int(np.count_nonzero(np.isnan(v))) - padding
-            for scorer in (each for each in wanted if estimator in wanted[each]):
-                batch = Batch(design, seed, first, level, estimator, arms, y, v)
-                new = replace(_tally(scorer, batch, left_out), draw_seconds=draw_seconds)
-                old = tallies[scorer].get(estimator)
-                tallies[scorer][estimator] = old + new if old else new
-        first, started = first + count, time.perf_counter()
+) -> dict[Fitter, dict[str, Tally]]:
+    """The tallies of each fitter for the study estimators that are wanted of it."""
+    tallies: dict[Fitter, dict[str, Tally]] = {fitter: {} for fitter in wanted}
+    for batch in batches(population, replicates, chain(*wanted.values()), seed=seed, level=level):
+        for fitter in (each for each in wanted if batch.study_estimator in wanted[each]):
+            old, new = tallies[fitter].get(batch.study_estimator), batch.tally(fitter(batch))
+            tallies[fitter][batch.study_estimator] = old + new if old else new
     return tallies
-
-
-def _tally(scorer: Scorer, batch: Batch, left_out: int) -> Tally:
-    started = time.perf_counter()  # not CPU time, which would miss R's
-    scores = scorer(batch)
-    labels = tuple(chain(*(each.labels for each in scores)))
-    sums = np.concatenate([np.empty((0, 3)), *(each.sums.reshape(-1, 3) for each in scores)])
-    seconds = time.perf_counter() - started
-    return Tally(labels, sums, len(batch.y), left_out, tuple(batch.messages), seconds)

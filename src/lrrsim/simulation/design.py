@@ -10,8 +10,13 @@ from itertools import cycle, islice
 from typing import Any
 
 DISTRIBUTIONS = ("lognormal", "normal", "gamma")
-MOST_ROWS_AT_ONCE = 2**20  # 8 MB an array
+_MOST_ROWS_AT_ONCE = 2**20  # 8 MB an array
 _FIRST_FIELDS = 9  # of a Configuration: those that every identity has
+
+
+def replicates_at_once(most_rows: int) -> int:
+    """A chunk is summed in batches of this size, so the stored bits depend on it."""
+    return max(1, _MOST_ROWS_AT_ONCE // max(1, most_rows))
 
 
 def arm_sizes(n: int, control_share: float) -> tuple[int, int]:

@@ -1,11 +1,27 @@
 """Whatever replicates can be drawn from: the built-in design, or a user's generator."""
 
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
 
-from ..methods.arms import Arms
-from .design import MOST_ROWS_AT_ONCE, Design
+import numpy as np
+from numpy.typing import NDArray
+
+from ..methods.arms import Arms, Integers
+from .design import Design, replicates_at_once
 from .sampler import draw
+
+
+class Sample(NamedTuple):
+    """Some replicates, each padded with NaN to the rows of the longest."""
+
+    arms: Arms
+    lengths: Integers  # each one's own number of rows
+    columns: Mapping[str, NDArray[Any]]  # a generator's further ones, shaped like the means
+    absent: tuple[str, ...] = ()  # the summaries that a generator of effects does not return
+
+    def only(self, start: int, stop: int) -> "Sample":
+        columns = {name: column[start:stop] for name, column in self.columns.items()}
+        return Sample(self.arms.only(start, stop), self.lengths[start:stop], columns, self.absent)
 
 
 class Population(Protocol):
@@ -16,23 +32,23 @@ class Population(Protocol):
         """With the seed, this decides the random numbers."""
 
     @property
-    def lrr(self) -> float: ...
+    def values(self) -> Mapping[str, Any]:
+        """Of the grid: lrr, tau2 and any others."""
 
-    @property
-    def tau2(self) -> float: ...
-
-    def batches(self, seed: int, replicates: range) -> Iterator[Arms]:
+    def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
         """Those replicates, in order, as few at a time as memory needs."""
 
 
 class Sampled:
     """A design, drawn by the built-in sampler."""
 
-    def __init__(self, design: Design) -> None:
-        self.identity, self.lrr, self.tau2 = design.identity, design.lrr, design.tau2
-        self._design = design
+    def __init__(self, design: Design, values: Mapping[str, Any] | None = None) -> None:
+        self.identity, self._design = design.identity, design
+        self.values = values or {"lrr": float(design.lrr), "tau2": float(design.tau2)}
 
-    def batches(self, seed: int, replicates: range) -> Iterator[Arms]:
-        step = max(1, MOST_ROWS_AT_ONCE // len(self._design.study))
+    def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
+        step = replicates_at_once(len(self._design.study))
         for first in replicates[::step]:
-            yield draw(self._design, seed, first, min(step, replicates.stop - first))
+            count = min(step, replicates.stop - first)
+            lengths = np.full(count, len(self._design.study))
+            yield Sample(draw(self._design, seed, first, count), lengths, {})

@@ -1,60 +1,78 @@
-"""Sums the scores that replicates give each method: its error, whether it covered, and so on.
-
-Each function takes a row a method and a column a replicate, with NaN for a failure.
-"""
+"""Sums the scores that replicates give each method: its error, whether it covered, and so on."""
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compiled.cache import entry_point, inlined
 from ..methods import verdicts
-from ..methods.arms import Floats
-from .tallies import Label
+from ..methods.arms import Floats, Integers
+from .estimates import Estimates, Label
 
 _MISSES = ("coverage", "miss_below", "miss_above")
+_MEASURES_OF = {
+    "estimate": ("bias", "mse"),
+    "lower": (*_MISSES, "width"),
+    "verdict": (*_MISSES, "empty"),
+}
+_WITHOUT_A_TRUTH = {"bias": "mean", "width": "width"}  # as scored against 0
 
 Sums = tuple[float, float, float]  # the count, sum and sum of squares of the finite scores
 _NONE = (0.0, 0.0, 0.0)
 
 
-class Scores(NamedTuple):
-    labels: tuple[Label, ...]
-    sums: Floats  # by measure and method
+class _Group(NamedTuple):
+    """The methods that give one quantity for one target."""
+
+    target: str
+    quantity: str
+    rows: list[Integers]  # of the estimates: the quantity's, and for intervals the upper bounds'
+    places: slice  # among the sums
 
 
-@functools.cache
-def _labels(target: str, methods: tuple[str, ...], measures: tuple[str, ...]) -> tuple[Label, ...]:
-    return tuple((target, method, measure) for measure in measures for method in methods)
+def sum_scores(estimates: Estimates, grid: Mapping[str, Any]) -> tuple[tuple[Label, ...], Floats]:
+    """The labels of the measures, and a row of sums for each. `grid` has the true values."""
+    labels, groups = _arranged(estimates.labels)
+    sums, truths = np.zeros((len(labels), 3)), estimates.truths(grid)
+    for target, quantity, rows, places in groups:
+        values, truth = [estimates.values[each] for each in rows], truths.get(target, 0.0)
+        if isinstance(truth, np.ndarray):
+            values, truth = [each - truth for each in values], 0.0
+        its_sums = sums[places].reshape(-1, len(rows[0]), 3)
+        if quantity == "estimate":
+            _sum_errors(values[0], truth, its_sums)
+        elif quantity == "lower":
+            _sum_misses(values[0], values[1], truth, its_sums)
+        else:
+            _sum_verdicts(values[0], truth > 0, its_sums)
+    if all(group.target in truths for group in groups):
+        return labels, sums
+    kept = {
+        (target, method, measure if target in truths else _WITHOUT_A_TRUTH[measure]): place
+        for place, (target, method, measure) in enumerate(labels)
+        if target in truths or measure in _WITHOUT_A_TRUTH
+    }
+    return tuple(kept), sums[list(kept.values())]
 
 
-def _blank(target: str, methods: Sequence[str], *measures: str) -> Scores:
-    return Scores(
-        _labels(target, tuple(methods), measures), np.zeros((len(measures), len(methods), 3))
-    )
-
-
-def score_estimates(target: str, methods: Sequence[str], estimates: Floats, truth: float) -> Scores:
-    scores = _blank(target, methods, "bias", "mse")
-    _sum_errors(estimates, float(truth), scores.sums)
-    return scores
-
-
-def score_intervals(
-    target: str, methods: Sequence[str], lower: Floats, upper: Floats, truth: float
-) -> Scores:
-    scores = _blank(target, methods, *_MISSES, "width")
-    _sum_misses(lower, upper, float(truth), scores.sums)
-    return scores
-
-
-def score_verdicts(methods: Sequence[str], verdict: Floats, tau2: float) -> Scores:
-    scores = _blank("tau2", methods, *_MISSES, "empty")
-    _sum_verdicts(verdict, tau2 > 0, scores.sums)
-    return scores
+@functools.lru_cache(maxsize=256)
+def _arranged(given: tuple[Label, ...]) -> tuple[tuple[Label, ...], list[_Group]]:
+    methods: dict[tuple[str, str], list[str]] = {}
+    for target, method, quantity in given:
+        if quantity in _MEASURES_OF:
+            methods.setdefault((target, quantity), []).append(method)
+    labels: list[Label] = []
+    groups = []
+    for (target, quantity), names in methods.items():
+        needed = ("lower", "upper") if quantity == "lower" else (quantity,)
+        rows = [np.array([given.index((target, name, x)) for name in names]) for x in needed]
+        start = len(labels)
+        labels += [(target, name, measure) for measure in _MEASURES_OF[quantity] for name in names]
+        groups.append(_Group(target, quantity, rows, slice(start, len(labels))))
+    return tuple(labels), groups
 
 
 @inlined

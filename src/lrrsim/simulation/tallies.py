@@ -3,44 +3,15 @@
 Every measure is the mean of a score. A tally keeps that score's count, sum and sum of squares.
 """
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+import functools
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-Label = tuple[str, str, str]  # target, method, measure
+from .estimates import Label
 
-TARGETS = ("tau2", "lrr")
-MEASURES = ("bias", "mse", "coverage", "miss_below", "miss_above", "width", "empty")
 _SHARES = frozenset({"coverage", "miss_below", "miss_above", "empty"})
-_MOST_MESSAGES, _LONGEST_MESSAGE = 10, 300
-
-
-class Message(NamedTuple):
-    """An error or a warning from a user's method."""
-
-    kind: str
-    text: str
-    times: int  # the replicates that gave it
-    replicate: int  # the first of them, from 1
-
-    @property
-    def gist(self) -> tuple[str, str]:
-        """The same for messages that differ only in their numbers."""
-        return self.kind, re.sub(r"-?[\d.]+(e[+-]?\d+)?", "", self.text)
-
-
-def commonest(messages: Iterable[Message]) -> list[Message]:
-    """Each once, errors first."""
-    merged: dict[tuple[str, str], Message] = {}
-    for message in messages:
-        message = message._replace(text=" ".join(message.text.split())[:_LONGEST_MESSAGE])
-        first = merged.get(message.gist, message._replace(times=0))
-        merged[message.gist] = first._replace(times=first.times + message.times)
-    return sorted(merged.values(), key=lambda each: (each.kind, -each.times))[:_MOST_MESSAGES]
 
 
 @dataclass(frozen=True)
@@ -51,18 +22,10 @@ class Tally:
     sums: NDArray[np.float64]  # a row a label: count, sum and sum of squares of the finite scores
     replications: int
     studies_left_out: int
-    messages: tuple[Message, ...] = ()
-    seconds: float = 0.0  # that the methods took
-    draw_seconds: float = 0.0
 
     def __add__(self, other: "Tally") -> "Tally":
         counts = other.replications, other.studies_left_out
-        return replace(
-            self.with_chunks(other.labels, other.sums[None], *counts),
-            messages=self.messages + other.messages,
-            seconds=self.seconds + other.seconds,
-            draw_seconds=self.draw_seconds + other.draw_seconds,
-        )
+        return self.with_chunks(other.labels, other.sums[None], *counts)
 
     def with_chunks(
         self, labels: tuple[Label, ...], sums: NDArray[np.float64], replications: int, left_out: int
@@ -81,18 +44,18 @@ class Tally:
             labels, total, self.replications + replications, self.studies_left_out + left_out
         )
 
-    def measures(self) -> dict[str, NDArray[np.generic]]:
-        """The summary's numbers. Standard errors follow Morris, White and Crowther (2019)."""
+    def means(self) -> NDArray[np.float64]:
+        """A row a label: its count, value and standard error (Morris, White and Crowther 2019)."""
         count, total, squares = self.sums.T
-        is_share = np.array([measure in _SHARES for _, _, measure in self.labels], dtype=bool)
         with np.errstate(all="ignore"):
             value = total / count
-            variance = np.maximum(squares - total * value, 0) / np.where(is_share, count, count - 1)
+            variance = np.maximum(squares - total * value, 0) / (
+                count - _are_not_shares(self.labels)
+            )
             mcse = np.where(count > 1, np.sqrt(variance / count), np.nan)
-        return {
-            "value": value,
-            "mcse": mcse,
-            "replications": np.full(len(count), self.replications),
-            "failures": self.replications - count.astype(np.int64),
-            "studies_left_out": np.full(len(count), self.studies_left_out),
-        }
+        return np.column_stack([count, value, mcse])
+
+
+@functools.lru_cache(maxsize=64)
+def _are_not_shares(labels: tuple[Label, ...]) -> NDArray[np.bool_]:
+    return np.array([measure not in _SHARES for _, _, measure in labels], dtype=bool)

@@ -1,1 +1,4 @@
-"""Loading, trying, timing and calling users' methods and generators, in Python or R."""
+"""Users' methods and generators: what they receive and return, and below that, their languages.
+
+This file imports nothing, because the process of a user's function starts from here.
+"""

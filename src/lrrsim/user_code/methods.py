@@ -1,117 +1,147 @@
-"""Calls a user's own method on a batch of replicates, and scores what it returns."""
+"""A user's own method. A replicate that crashes it, or holds it up, costs only itself."""
 
-import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..methods.arms import Floats, Integers
+from ..errors import HopelessError, InputError
 from ..simulation.chunk import Batch
-from ..simulation.scores import Scores, score_estimates, score_intervals
-from ..simulation.streams import stream_key
-from ..simulation.tallies import Message, commonest
-from .functions import Loaded
+from ..simulation.estimates import Estimates
+from ..simulation.messages import Message
+from .arguments import filled, method_arguments
+from .calls import Returned, as_groups, as_tables
+from .languages.function import Function, Values
+from .languages.process import EndedError, OverdueError
+from .returns import Fit, MisuseError
+from .studies import Tables
 
-OUTPUTS = ("tau2", "lrr", "tau2_interval", "lrr_interval")
-
-
-def method_stream(seed: int, configuration: str, study_estimator: str) -> int:
-    return stream_key(seed, configuration) ^ zlib.crc32(study_estimator.encode())
-
-
-@dataclass(frozen=True)
-class Replicates:
-    """What a user's method receives. Every array has a row a replicate and a column an effect."""
-
-    yi: Floats
-    vi: Floats
-    m1i: Floats
-    sd1i: Floats
-    n1i: Floats
-    m2i: Floats
-    sd2i: Floats
-    n2i: Floats
-    study: Integers
-    level: float
-    study_estimator: str
-    _stream: int = field(repr=False)  # stands for the seed, the configuration and the estimator
-    _numbers: Integers = field(repr=False)  # of the replicates, from 0
-    _messages: list[Message] = field(repr=False)
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        """Seeded by these replicates, which always come together."""
-        return np.random.default_rng([self._stream, int(self._numbers[0])])
+_SECONDS_TO_WARM_UP = 120.0  # a first fit also loads packages, perhaps from a busy file system
+_SECONDS_TO_WARM_UP_ON_TRIAL = 10.0
 
 
-@dataclass(frozen=True, eq=False)
+class Fitted(NamedTuple):
+    """Consecutive replicates."""
+
+    batch: Batch
+    estimates: Estimates
+    messages: list[Message]
+
+    @property
+    def timed_out(self) -> bool:
+        return any(message.kind == "timeout" for message in self.messages)
+
+
 class UserMethod:
-    """A scorer made of a user's function."""
+    """`control` gives a replicate that the method is known to fit, once a trial has found one."""
 
-    name: str
-    function: Loaded
+    def __init__(
+        self,
+        function: Function,
+        seconds_per_fit: float | None = None,
+        control: Callable[[], Batch] | None = None,
+    ) -> None:
+        self.function, self._control = function, control
+        self.one_at_a_time = function.signature.one_at_a_time
+        self._limit = seconds_per_fit or math.inf
+        self._is_warm = False
 
-    def __call__(self, batch: Batch) -> list[Scores]:
-        scores = []
-        for output, values in self._outputs(batch).items():
-            target = output.removesuffix("_interval")
-            truth = getattr(batch.design, target)
-            if output == target:
-                scores.append(score_estimates(target, [self.name], values, truth))
-            else:
-                values[:, values[0] > values[1]] = np.nan
-                scores.append(score_intervals(target, [self.name], values[:1], values[1:], truth))
-        return scores
+    def fits(self, batch: Batch) -> Iterator[Fitted]:
+        """Of the whole batch, in order, as they finish. A timed-out fit comes by itself."""
+        with self._named():
+            yield from self._each(batch) if self.one_at_a_time else [self._together(batch)]
 
-    def _outputs(self, batch: Batch) -> dict[str, Floats]:
-        """One call for each number of usable rows, so that the method never meets a NaN effect."""
-        usable = ~np.isnan(batch.v)
-        counts, outputs = usable.sum(axis=1), dict[str, Floats]()
-        stream = method_stream(batch.seed, batch.design.identity, batch.study_estimator)
-        for k in np.unique(counts[counts >= 2]):
-            chosen = counts == k
-            kept = usable & chosen[:, None]
-            arrays: list[Any] = [
-                np.broadcast_to(array, kept.shape)[kept].reshape(-1, k)
-                for array in (batch.y, batch.v, *batch.arms)
-            ]
-            numbers = batch.first + np.flatnonzero(chosen)
-            arrays += [batch.level, batch.study_estimator, stream, numbers, batch.messages]
-            for output, values in self._call(Replicates(*arrays)).items():
-                checked = self._checked(output, values, len(numbers))
-                outputs.setdefault(output, np.full((len(checked), len(chosen)), np.nan))
-                outputs[output][:, chosen] = checked
-        batch.messages[:] = commonest(batch.messages)
-        return outputs
+    def arguments(self, batch: Batch) -> Values:
+        values, parameters = batch.population.values, self.function.signature.parameters
+        with self._named():
+            sources = method_arguments(parameters, values, in_r=self.function.in_r)
+        return filled(sources, values, batch.level)
 
-    def _call(self, replicates: Replicates) -> Mapping[str, Any]:
-        returned = self.function.fit(replicates)
-        has_reasons = replicates._messages  # an R method that failed on all has no keys to give
-        if not isinstance(returned, Mapping) or not (returned or has_reasons):
-            raise self._misuse(
-                f"returned {type(returned).__name__}. "
-                f"Return a dict with one or more of the keys {', '.join(OUTPUTS)}."
-            )
-        return returned
+    def restart(self) -> None:
+        self.function.close()
+        self._is_warm = False
 
-    def _checked(self, output: str, values: Any, replicates: int) -> Floats:
-        if output not in OUTPUTS:
-            raise self._misuse(f"returned the key {output!r}. Use {', '.join(OUTPUTS)}.")
-        is_interval = output.endswith("_interval")
-        shape = (2, replicates) if is_interval else (replicates,)
-        wanted = "a pair (lower, upper) of arrays" if is_interval else "an array"
-        advice = f"Return {wanted} with one number for each replicate: shape {shape}."
+    def _together(self, batch: Batch) -> Fitted:
+        returned, arguments = Returned(self.function.name, batch), self.arguments(batch)
+        for places, studies in as_groups(batch):
+            outputs = self.function.fit_together(studies, arguments)
+            returned.add(places, tuple(outputs), np.concatenate([*outputs.values()]))
+        return Fitted(batch, *returned.checked())
+
+    def _each(self, batch: Batch) -> Iterator[Fitted]:
+        tables, start, done = as_tables(batch), 0, 0
+
+        def fitted(stop: int, places: list[int], fits: list[Fit]) -> Fitted:
+            returned = Returned(self.function.name, part := batch.only(start, stop))
+            returned.add_fits([place - start for place in places], fits)
+            return Fitted(part, *returned.checked())
+
+        for fits in self._surviving(tables, self.arguments(batch)):
+            places = (tables.replicates[done : done + len(fits)] - batch.first).tolist()
+            yield fitted(places[-1] + 1, places, fits)
+            start, done = places[-1] + 1, done + len(fits)
+        if start < len(batch):
+            yield fitted(len(batch), [], [])
+
+    def _surviving(self, tables: Tables, arguments: Values) -> Iterator[list[Fit]]:
+        done, last_crash = 0, -1
+        while done < len(tables.lengths):
+            rest, seconds = tables.only(done), self._limit
+            if math.isfinite(seconds) and not (self._is_warm or self._control):
+                rest, seconds = rest.only(0, 1), seconds + _SECONDS_TO_WARM_UP_ON_TRIAL
+            try:
+                for fits in self.function.fit_each(rest, arguments, seconds):
+                    self._is_warm, done = True, done + len(fits)
+                    yield fits
+                continue
+            except OverdueError:
+                was_fair, self._is_warm = self._is_warm or not self._control, False
+                self._fit_the_control()
+                if not was_fair:
+                    continue
+                failure = "timeout", f"It outlasted seconds_per_fit, {self._limit:g} s."
+            except EndedError as crash:
+                self._is_warm = False
+                if not crash.by_itself:
+                    raise
+                if last_crash != done:
+                    last_crash = done
+                    continue
+                self._fit_the_control()
+                failure = "error", f"It crashed twice. {crash}"
+            done += 1
+            yield [Fit(messages=[failure])]
+
+    def _fit_the_control(self) -> None:
+        """This shows that the machine is not at fault, and loads what a fit needs."""
+        if self._control is None:
+            return
+        batch, seconds = self._control(), self._limit + _SECONDS_TO_WARM_UP
         try:
-            array = np.ma.filled(np.ma.asarray(values).astype(float, casting="same_kind"), np.nan)
-        except (TypeError, ValueError):
-            raise self._misuse(f"returned {output} that is no array of reals. {advice}") from None
-        if array.shape != shape:
-            raise self._misuse(f"returned {output} of shape {array.shape}. {advice}")
-        return np.where(np.isfinite(array), array, np.nan).reshape(-1, replicates)
+            list(self.function.fit_each(as_tables(batch), self.arguments(batch), seconds))
+        except (EndedError, OverdueError) as error:
+            if isinstance(error, EndedError) and not error.by_itself:
+                raise
+            raise HopelessError(
+                f"{self} fails here even on a replicate that it fitted in its trial, so nothing "
+                f"is counted against it. Try it on this machine. {str(error) or 'It hangs.'}"
+            ) from None
+        self._is_warm = True
 
-    def _misuse(self, problem: str) -> InputError:
-        return InputError(f"The extra method {self.name} ({self.function.where}) {problem}")
+    @contextlib.contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except MisuseError as error:
+            has_a_place = str(error).startswith(
+                f"failed at {self.function.signature.where.rpartition(',')[0]},"
+            )
+            name = f"The extra method {self.function.name}" if has_a_place else self
+            raise InputError(f"{name} {error}") from error.__cause__
+        except EndedError as error:
+            raise InputError(f"{self} could not go on: {error}") from None
+
+    def __str__(self) -> str:
+        return f"The extra method {self.function.name} ({self.function.signature.where})"

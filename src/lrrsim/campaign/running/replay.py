@@ -4,17 +4,16 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...methods.arms import SUMMARIES, Arms
-from ...methods.effects import study_effects
-from ...simulation import CHUNK_SIZE, KERNEL_VERSION
+from ...methods.arms import SUMMARIES
+from ...simulation import KERNEL_VERSION
+from ...simulation.chunk import Batch
 from ...simulation.design import AnyConfiguration
-from ..settings.record import Campaign
 from .simulator import Simulator
 
 
-def redraw(campaign: Campaign, configuration: AnyConfiguration, replicate: int) -> Arms:
-    """That replicate, counting from 1."""
-    settings = campaign.settings
+def redraw(simulator: Simulator, configuration: AnyConfiguration, replicate: int) -> list[Batch]:
+    """That replicate, counting from 1, as each study estimator sees it."""
+    campaign, settings = simulator.campaign, simulator.campaign.settings
     if campaign.kernel_version != KERNEL_VERSION:
         raise InputError(
             f"Kernel {campaign.kernel_version} drew this campaign, and this is {KERNEL_VERSION}. "
@@ -22,23 +21,20 @@ def redraw(campaign: Campaign, configuration: AnyConfiguration, replicate: int) 
         )
     if not 1 <= replicate <= settings.replications:
         raise InputError(f"--replicate is from 1 to {settings.replications:,}, not {replicate}.")
-    drawn = range(replicate - 1, replicate)
-    if campaign.generator:  # its random numbers are those of the whole chunk
-        drawn = settings.replicates((replicate - 1) // CHUNK_SIZE)
-    place = drawn.index(replicate - 1)
-    for arms in Simulator(campaign).population(configuration).batches(settings.seed, drawn):
-        if place < len(arms.m1i):
-            break
-        place -= len(arms.m1i)
-    one = Arms._make(array[[min(place, len(array) - 1)]] for array in arms)
-    return one.rows(~np.isnan(one.n1i[0]))
+    population, drawn = simulator.population(configuration), range(replicate - 1, replicate)
+    return list(simulator.batches(population, drawn, *settings.study_estimators))
 
 
-def as_table(arms: Arms, study_estimators: tuple[str, ...] = ()) -> pd.DataFrame:
-    """With metafor's column names, and the effects and variances of those study estimators."""
-    table = pd.DataFrame({name: getattr(arms, name)[0] for name in SUMMARIES})
-    for estimator in study_estimators if len(table) else ():
-        y, v = study_effects(arms, estimator)
-        table[f"yi_{estimator}"], table[f"vi_{estimator}"] = y[0], v[0]
-    table.index = pd.Index(arms.study[0] + 1, name="study")
-    return table.astype({name: int for name in ("n1i", "n2i") if (table[name] % 1 == 0).all()})
+def as_table(batches: list[Batch], *, with_effects: bool) -> pd.DataFrame:
+    """With metafor's column names, then perhaps each estimator's yi and vi, and any others."""
+    sample = batches[0].sample
+    columns = {name: getattr(sample.arms, name) for name in SUMMARIES if name not in sample.absent}
+    for batch in batches if with_effects else ():
+        columns |= {f"yi_{batch.study_estimator}": batch.y, f"vi_{batch.study_estimator}": batch.v}
+    columns |= {name: x for name, x in sample.columns.items() if name not in ("yi", "vi")}
+    rows = slice(sample.lengths[0])
+    study = pd.Index(sample.arms.study[0, rows] + 1, name="study")
+    table = pd.DataFrame({name: np.asarray(x)[0, rows] for name, x in columns.items()}, study)
+    return table.astype(
+        {x: int for x in ("n1i", "n2i") if x in table and (table[x] % 1 == 0).all()}
+    )

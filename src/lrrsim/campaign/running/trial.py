@@ -1,40 +1,43 @@
-"""Tries and times users' code before any job."""
+"""Tries and times one of the user's functions, at a few points of the grid."""
 
-from collections.abc import Iterable
+import contextlib
+import functools
 
-from ...simulation.design import AnyConfiguration
-from ..planning.timing import GENERATOR, Timings
-from ..settings.grid import AnyGrid
+from ...user_code.languages.loading import load
+from ...user_code.measures import UserMeasure
+from ...user_code.references import UserFunction
+from ...user_code.trying.bench import Bench, Point
+from ...user_code.trying.findings import GENERATOR, Trial
+from ...user_code.trying.generators import try_generator
+from ...user_code.trying.measures import try_measure
+from ...user_code.trying.methods import try_method
+from ..settings.contents import quantities
 from ..settings.record import Campaign
+from .simulator import Simulator
 
 
-def time_users_code(campaign: Campaign, families: Iterable[str]) -> Timings:
-    """Try the generator and those of `families` that are extra methods. Raises InputError."""
-    extras = [each.fingerprint for each in campaign.extra_methods if each.fingerprint in families]
-    if not (extras or campaign.generator):
-        return Timings()
-    from ...user_code.r_process import end_r
-    from ...user_code.trial import try_generator, try_method
-    from ..running.simulator import Simulator
-
-    settings, trials = campaign.settings, {}
-    configurations = _small_middle_and_large(settings.grid)
-    try:
-        simulator = Simulator(campaign)
-        populations = list(map(simulator.population, configurations))
-        if campaign.generator:
-            trials[GENERATOR] = try_generator(populations, settings.seed, settings.level)
-        for family in extras:
-            arguments = populations, settings.study_estimators, settings.seed, settings.level
-            trials[family] = try_method(simulator.method(family), *arguments)
-    finally:
-        end_r()
-    rows = [each.rows for each in configurations]
-    points = {name: list(zip(rows, trial.seconds, strict=True)) for name, trial in trials.items()}
-    return Timings(points, max(trial.megabytes for trial in trials.values()))
+def try_function(campaign: Campaign, function: UserFunction, places: list[int]) -> Trial:
+    """Raises InputError."""
+    settings = campaign.settings
+    configurations = list(map(settings.grid.configuration, places))
+    if function in campaign.own_measures:
+        code = function.read("measures")[1].decode(errors="replace") if function.source else ""
+        about = quantities(campaign), configurations, settings.study_estimators
+        with contextlib.closing(load(function, "measures")) as loaded:
+            measure = UserMeasure(loaded, settings.level)
+            return try_measure(measure, code or _source_of(function), *about, settings.replications)
+    with Simulator(campaign) as simulator:
+        points = [
+            Point(place, each.rows, functools.partial(simulator.population, each))
+            for place, each in zip(places, configurations, strict=True)
+        ]
+        bench = Bench(points, settings.study_estimators, settings.seed, settings.level)
+        if function is campaign.generator:
+            return try_generator(simulator.function(GENERATOR), bench)
+        return try_method(simulator.method(function.fingerprint), bench)
 
 
-def _small_middle_and_large(grid: AnyGrid) -> list[AnyConfiguration]:
-    axes = grid.axes.items()
-    points = [{name: x[round(at * (len(x) - 1))] for name, x in axes} for at in (0, 0.5, 1)]
-    return [grid.at(point) for i, point in enumerate(points) if point not in points[:i]]
+def _source_of(function: UserFunction) -> str:
+    """Of a notebook's own: the names and texts in it."""
+    code = getattr(function.given, "__code__", None)
+    return str((code.co_names, code.co_consts)) if code else ""

@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, RootModel, SerializeAsAny, model_validator
 
 from ...simulation.design import (
     AnyConfiguration,
@@ -82,7 +83,7 @@ def _none_without_a_generator(parameters: dict[str, Any]) -> dict[str, Any]:
 
 _Lrrs: Any = axis(real(ge=-LARGEST_LRR, le=LARGEST_LRR))
 _Tau2s: Any = axis(real(ge=0, le=100))
-_StudyCounts: Any = axis(whole(ge=2, le=MOST_ROWS))
+_StudyCounts: Any = axis(whole(ge=1, le=MOST_ROWS))
 _Patterns: Any = list_of(list_of(whole(ge=1), _shortest_pattern), _by_mean)
 _Distributions: Any = axis(Literal["lognormal", "normal", "gamma"])
 _Scales: Any = axis(real(ge=1e-12, le=1e12))
@@ -93,7 +94,15 @@ _Switches: Any = axis(bool)
 _Parameters = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_parameters)]
 
 
-class AnyGrid(Strict):
+def _check_size(size: int) -> None:
+    if size > MOST_CONFIGURATIONS:
+        raise ValueError(
+            f"has {size:,} configurations, and the limit is {MOST_CONFIGURATIONS:,}. "
+            "Shorten a list, or split the campaign"
+        )
+
+
+class OneGrid(Strict):
     """Every combination of its axes' values is simulated."""
 
     lrr: _Lrrs = (0, 0.2, 0.5, 1, 2)
@@ -109,6 +118,14 @@ class AnyGrid(Strict):
     @property
     def size(self) -> int:
         return math.prod(map(len, self.axes.values()))
+
+    @property
+    def members(self) -> "tuple[OneGrid, ...]":
+        return (self,)
+
+    @property
+    def leaders(self) -> dict[str, str]:
+        return {}
 
     def at(self, values: dict[str, Any]) -> AnyConfiguration:
         raise NotImplementedError
@@ -127,15 +144,11 @@ class AnyGrid(Strict):
 
     @model_validator(mode="after")
     def _not_too_large(self) -> Self:
-        if self.size > MOST_CONFIGURATIONS:
-            raise ValueError(
-                f"has {self.size:,} configurations, and the limit is {MOST_CONFIGURATIONS:,}. "
-                "Shorten a list, or split the campaign"
-            )
+        _check_size(self.size)
         return self
 
 
-class Grid(AnyGrid):
+class Grid(OneGrid):
     """The built-in design's. Each axis is a field of Configuration."""
 
     n: _Patterns = (4, 10, 20, 40, 100, 250, 640, 1000)
@@ -176,7 +189,7 @@ class Grid(AnyGrid):
         return self
 
 
-class GeneratorGrid(AnyGrid):
+class GeneratorGrid(OneGrid):
     parameters: _Parameters = {}  # noqa: RUF012
 
     def at(self, values: dict[str, Any]) -> GeneratorConfiguration:
@@ -190,3 +203,71 @@ class GeneratorGrid(AnyGrid):
             return values
         unused = Grid.model_fields.keys() - cls.model_fields.keys()
         return {key: value for key, value in values.items() if key not in unused}
+
+
+class Grids(RootModel[tuple[SerializeAsAny[OneGrid], ...]]):
+    """The configurations of several grids, in their order and each once."""
+
+    @property
+    def members(self) -> tuple[OneGrid, ...]:
+        return self.root
+
+    @cached_property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        """Every value that a key takes in any of them."""
+        found = {
+            name: {value for each in self.root for value in each.axes[name]}
+            for name in self.root[0].axes
+        }
+        return {
+            name: _by_mean(tuple(x)) if isinstance(min(x), tuple) else tuple(sorted(x))
+            for name, x in found.items()
+        }
+
+    @cached_property
+    def leaders(self) -> dict[str, str]:
+        """For each key whose value follows from another's, that other."""
+        columns, found = dict(zip(self.axes, zip(*self._points, strict=True), strict=True)), {}
+        free = [name for name, axis in self.axes.items() if axis[1:]]
+        for name in free[::-1]:
+            for other in (each for each in free if each != name):
+                if len(set(zip(columns[other], columns[name], strict=True))) == len(
+                    self.axes[other]
+                ):
+                    found[name] = other
+                    free.remove(name)
+                    break
+        return found
+
+    @cached_property
+    def _points(self) -> list[tuple[Any, ...]]:
+        return list(dict.fromkeys(x for each in self.root for x in product(*each.axes.values())))
+
+    @property
+    def size(self) -> int:
+        return len(self._points)
+
+    def configurations(self) -> Iterator[AnyConfiguration]:
+        return map(self.configuration, range(self.size))
+
+    def configuration(self, index: int) -> AnyConfiguration:
+        return self.root[0].at(dict(zip(self.axes, self._points[index], strict=True)))
+
+    @model_validator(mode="after")
+    def _alike(self) -> Self:
+        _check_size(sum(each.size for each in self.root))
+        for name in {name for each in self.root for name in each.axes}:
+            if not all(name in each.axes for each in self.root):
+                raise ValueError(
+                    f"has the parameter {name} in only some of its grids. Add it to all"
+                )
+            if name not in type(self.root[0]).model_fields:
+                _parameter_values(name, [x for each in self.root for x in each.axes[name]])
+        return self
+
+
+AnyGrid = OneGrid | Grids
+
+
+def is_built_in(grid: AnyGrid) -> bool:
+    return isinstance(grid.members[0], Grid)

@@ -41,12 +41,15 @@ def pick_configuration(grid: AnyGrid, given: Mapping[str, str]) -> AnyConfigurat
         if value not in axis:
             raise InputError(f"{option} {text} is not among the campaign's values: {choices}")
         values[name] = axis[axis.index(value)]
-    return grid.at(values)
+    for configuration in grid.configurations():
+        if configuration.values == values:
+            return configuration
+    raise InputError("None of the campaign's grids has those values together. Check them.")
 
 
 def _parse(grid: AnyGrid, name: str, text: str) -> Any:
     """As the settings would read it, or None."""
-    if not (field := type(grid).model_fields.get(name)):
+    if not (field := type(grid.members[0]).model_fields.get(name)):
         return parameter_value(text)
     is_pattern = isinstance(grid.axes[name][0], tuple)
     value = [text.replace(",", " ").replace("/", " ").split()] if is_pattern else text

@@ -1,6 +1,7 @@
-"""Where chunks are kept. docs/outputs.md describes the files.
+"""Where results are kept. docs/outputs.md describes the files.
 
-A rank appends its chunks to a *segment* of its own. When a campaign is complete, those are folded
-into a few Parquet files, the *parts*. Either is a list of *pieces*: runs of consecutive chunks.
-Equal chunks may be stored twice, and then count once, so any number of writers can share a store.
+A *block* holds the sums of consecutive chunks, or the estimates of consecutive replicates, and a
+*piece* is what an index says of one. A rank appends blocks to a *segment* of its own. When a
+campaign is complete, those are folded into a few Parquet files, the *parts*. What is stored twice
+counts once, so any number of writers can share a store.
 """

@@ -14,7 +14,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from .pieces import LEFT_OUT, Block, Cost, DamageError, Key, Piece
+from .blocks import LEFT_OUT, Block, Cost, Key
+from .pieces import DamageError, Piece
 
 _NAME = re.compile(r"((\d+)-(\d+)-(\w+)-([a-z+]+))-([0-9a-f]{8})\.parquet")
 _LABELS = ("study_estimator", "target", "method", "measure")
@@ -28,6 +29,7 @@ class OldFolder:
     def __init__(self, path: Path, series: str) -> None:
         self.path, self._series, self._identity = path, series, path.name.rpartition("_")[2]
         self.damaged: list[Path] = []
+        self.sizes: dict[Path, int] = {}  # of the files that were read
 
     def files(self) -> list[re.Match[str]]:
         return list(filter(None, map(_NAME.fullmatch, sorted(os.listdir(self.path)))))
@@ -55,6 +57,7 @@ class OldFolder:
         """If it is intact. The address is in the checksum, so a misplaced file is not believed."""
         stem, _, checksum = name.removesuffix(".parquet").rpartition("-")
         content = (self.path / name).read_bytes()
+        self.sizes[self.path / name] = len(content)
         address = zlib.crc32(f"{self._series}/{self._identity}/{stem}".encode())
         return content if f"{zlib.crc32(content, address):08x}" == checksum else None
 
@@ -84,11 +87,7 @@ def _decoded(folder: OldFolder, name: str) -> tuple[dict[str, Any], Any, dict[st
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    try:
-        content = folder.content(name)
-    except FileNotFoundError:
-        content = None
-    if content is None:
+    if (content := folder.content(name)) is None:
         raise DamageError(folder.path / name)
     file = pq.ParquetFile(pa.BufferReader(content), pre_buffer=False)
     table = file.read(use_threads=False)

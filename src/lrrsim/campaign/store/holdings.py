@@ -10,18 +10,21 @@ from pathlib import Path
 from ...errors import InputError
 from ...files import write_atomically
 from .format_1 import OldFolder
-from .pieces import Piece
+from .pieces import Piece, reading
 from .segments import SUFFIX, Segment
 
-# Their leading characters keep these from readers that take the folder as a Parquet data set.
-SEGMENTS_FOLDER, _VERIFIED_FILE = "_segments", "_verified.json"
+_VERIFIED_FILE = "_verified.json"
 
 
 class Store:
     def __init__(self, results: Path, series: str) -> None:
         self.results, self.series = results, series
-        self.folder = results / "store" / "v2" / series
+        self.folder = results / "store" / "v2" / series  # format 3 only adds to format 2
         self.old_folder = results / "store" / "v1" / series
+        # An underscore keeps these from readers that take the folder as a Parquet data set.
+        self.segments_folder = self.folder / "_segments"
+        self.estimates_folder = self.folder / "_estimates"
+        self.damaged_folder = self.folder / "_damaged"
 
     def all_series(self) -> list[str]:
         """Of every seed, level and kernel that has results here."""
@@ -32,10 +35,11 @@ class Store:
         return [name for name in self.all_series() if name != self.series]
 
     def parts(self) -> list[Path]:
-        return [self.folder / name for name in names_in(self.folder) if name.endswith(".parquet")]
+        paths = (x / name for x in (self.folder, self.estimates_folder) for name in names_in(x))
+        return [path for path in paths if path.match("part-*.parquet")]
 
     def segments(self) -> list[Path]:
-        folder = self.folder / SEGMENTS_FOLDER
+        folder = self.segments_folder
         return [folder / name for name in names_in(folder) if name.endswith(SUFFIX)]
 
     def old_folders(self) -> list[Path]:
@@ -69,20 +73,23 @@ class Holdings:
         self.store = store
         self.by_configuration: dict[str, list[Piece]] = defaultdict(list)
         self.damaged: list[Path] = []
+        self.sizes: dict[Path, int] = {}  # of every file that was read
         self.intact_parts: dict[str, list[int]] = {}
         # A fold adds parts before it removes the rest, so parts are listed last.
         self.segments, self.old_folders = store.segments(), store.old_folders()
         for path in self.segments:
-            with _reading(path):
+            with _if_it_is_there(path):
                 self._add((segment := Segment(path, store.series)).pieces(thorough=thorough))
                 self.damaged += [path] * segment.is_damaged
+                self.sizes[path] = segment.size
         for path in self.old_folders:
-            with _reading(path):
+            with _if_it_is_there(path):
                 self._add((folder := OldFolder(path, store.series)).pieces(thorough=thorough))
                 self.damaged += folder.damaged
-        self.parts, verified = store.parts(), store.verified()
-        for path in self.parts:
-            with _reading(path):
+                self.sizes |= folder.sizes
+        verified = store.verified()
+        for path in store.parts():
+            with _if_it_is_there(path):
                 self._add_part(path, verified)
 
     @property
@@ -101,6 +108,7 @@ class Holdings:
 
         part, state = Part(path, self.store.series), state_of(path)
         self._add(part.pieces(thorough=verified.get(path.name) != state))
+        self.sizes[path] = state[0]
         if part.is_damaged:
             self.damaged.append(path)
         else:
@@ -108,18 +116,12 @@ class Holdings:
 
 
 def names_in(folder: Path) -> list[str]:
-    with _reading(folder):
+    with _if_it_is_there(folder):
         return sorted(os.listdir(folder))
     return []
 
 
 @contextlib.contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
+def _if_it_is_there(path: Path) -> Iterator[None]:
+    with reading(path), contextlib.suppress(FileNotFoundError, NotADirectoryError):
         yield
-    except (FileNotFoundError, NotADirectoryError):
-        pass
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}. Mend that, or delete it to recompute."
-        ) from None

@@ -1,155 +1,114 @@
-"""Adds the stored chunks up into the summary, always in the same order."""
+"""Adds a campaign's results up, always in the same order."""
 
+import contextlib
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet
 
-from ...files import write_atomically
-from ...simulation.design import LATER_KEYS, AnyConfiguration
-from ...simulation.tallies import MEASURES, TARGETS, Label, Message, Tally
-from ..planning.tasks import chunks_of_use
+from ...simulation import CHUNK_SIZE
+from ...simulation.design import AnyConfiguration
+from ...simulation.messages import KINDS, gathered
+from ...simulation.tallies import Tally
 from ..settings.record import Campaign
-from ..store.holdings import Holdings
-from ..store.pieces import Block, blocks_of, each_chunk_once
+from ..store.blocks import Block, sums_of
+from ..store.stock import Cover, Stock
+from .measuring import Measurer
+from .reading import CoversOf, estimates_in, runs_of
+from .table import Rows, Summary
 
-_LABELS = ["study_estimator", "target", "method", "measure"]
 _NO_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
 _MOST_MESSAGES = 5
 
-Totals = dict[tuple[str, str], Tally]  # by study estimator and family
 
-
-@dataclass
 class Aggregation:
-    """Reads a campaign's store, however much of it is there."""
+    """Of the store, however much of it is there, unless `covers_of` has other results."""
 
-    campaign: Campaign
-    cpu_seconds: float = 0.0
-    software: set[str] = field(default_factory=set)
-    replicates_lacking: int = 0  # counted once for each family and study estimator
-    _totals: dict[str, Totals] = field(default_factory=dict)  # by configuration
-    _messages: dict[tuple[str, str, str], dict[str, Any]] = field(default_factory=dict)
+    def __init__(self, campaign: Campaign, covers_of: CoversOf | None = None) -> None:
+        self.campaign, self.covers_of = campaign, covers_of or _from_the_store(campaign)
+        self.cpu_seconds, self.software, self.editions = 0.0, set[str](), set[str]()
+        self.replicates_lacking = 0  # counted once for each family and study estimator
+        self._messages: dict[tuple[str, str, str], dict[str, Any]] = {}
 
-    def summary(self) -> pd.DataFrame:
-        """Of the store. Raises DamageError if a file is not what its index says."""
+    def summary(self, with_new_sums: Callable[[Block], None] = lambda _: None) -> Summary:
+        """Raises DamageError if a file is not what its index says."""
         campaign, settings = self.campaign, self.campaign.settings
-        totals = {each.identity for each in self._configurations}
-        parts = set(product(settings.study_estimators, campaign.families))
-        pieces = [
-            piece
-            for piece in Holdings(campaign.store, thorough=True).pieces()
-            if piece.key.configuration in totals
-            and (piece.key.study_estimator, piece.key.family) in parts
-        ]
-        # The short chunk comes last, but otherwise this is the order in which parts are stored.
-        in_order = sorted(each_chunk_once(pieces), key=lambda x: (x[0].key[:3], -x[0].key.size))
-        self.replicates_lacking = len(totals) * len(parts) * settings.replications
-        for piece, chunks in in_order:
-            of_use = chunks_of_use(piece, settings)
-            if wanted := range(max(chunks.start, of_use.start), min(chunks.stop, of_use.stop)):
-                for block in blocks_of(piece, wanted):
-                    self.add(block)
-        return self.table()
+        configurations = list(settings.grid.configurations())
+        summary = Summary(campaign, configurations)
+        wanted = len(campaign.families) * len(settings.study_estimators) * settings.replications
+        with contextlib.closing(Measurer(campaign)) as measurer:
+            # In the order in which they are stored.
+            for place, each in sorted(enumerate(configurations), key=lambda x: x[1].identity):
+                covers = self.covers_of(place, each)
+                tallies = {
+                    x: self._total(each, covers[x], with_new_sums)
+                    for x in sorted(covers)
+                    if covers[x]
+                }
+                lacking = wanted - sum(tally.replications for tally in tallies.values())
+                self.replicates_lacking += lacking
+                rows = {part: Rows.of(tally) for part, tally in tallies.items()}
+                if settings.compares_estimates and not lacking:
+                    rows = measurer.extend(rows, each, covers)
+                summary.add(place, rows)
+        return summary
 
-    @cached_property
-    def _configurations(self) -> list[AnyConfiguration]:
-        return list(self.campaign.settings.grid.configurations())
+    def _total(
+        self,
+        configuration: AnyConfiguration,
+        covers: Iterable[Cover],
+        with_new_sums: Callable[[Block], None],
+    ) -> Tally:
+        total = _NO_TALLY
+        for run in runs_of(covers):
+            self._note(run)
+            if (block := run[0]).key.by_replicate:
+                with_new_sums(block := _as_sums(run, configuration))
+            replications, left_out, _ = block.numbers[:, -1].sum(axis=0)
+            sums = block.labels[:-1], block.numbers[:, :-1]
+            total = total.with_chunks(*sums, int(replications), int(left_out))
+        return total
 
-    def table(self) -> pd.DataFrame:
-        totals = [self._totals.get(each.identity, {}) for each in self._configurations]
-        return _tabulate(self.campaign, self._configurations, totals)
+    def _note(self, run: list[Block]) -> None:
+        self.cpu_seconds += sum(block.cost.share for block in run)
+        self.software.update(block.software for block in run)
+        self.editions.update(block.key.edition for block in run if block.key.edition)
+        key, said = run[0].key, [message for block in run for message in block.messages]
+        for message in gathered(said) if key.by_replicate else said:
+            first = {
+                "kind": message.kind,
+                "text": message.text,
+                "times": 0,
+                "replicate": message.replicate,
+            }
+            first |= {
+                "study_estimator": key.study_estimator,
+                "values": json.loads(run[0].description),
+            }
+            self._messages.setdefault((key.family, *message.gist), first)["times"] += message.times
 
     def commonest_messages(self) -> list[dict[str, Any]]:
-        """Of each extra method's errors, and of its warnings, with a place where each occurred."""
+        """Of each kind and extra method, with a place where each occurred."""
         ranked = sorted(self._messages.items(), key=lambda item: -item[1]["times"])
         commonest = []
-        for method, kind in product(self.campaign.extra_methods, ("error", "warning")):
+        for method, kind in product(self.campaign.extra_methods, KINDS):
             its_own = [message for key, message in ranked if key[:2] == (method.fingerprint, kind)]
             commonest += [{"method": method.name, **each} for each in its_own[:_MOST_MESSAGES]]
         return commonest
 
-    def add(self, block: Block) -> None:
-        """The blocks of one key must come in order."""
-        totals = self._totals.setdefault(block.key.configuration, {})
-        for message in map(Message._make, block.messages):
-            place = {
-                "study_estimator": block.key.study_estimator,
-                "values": json.loads(block.description),
-            }
-            first = message._asdict() | place | {"times": 0}
-            entry = self._messages.setdefault((block.key.family, *message.gist), first)
-            entry["times"] += message.times
-        self.cpu_seconds += block.cost.share
-        self.software.add(block.software)
-        self.replicates_lacking -= len(block.sums) * block.key.size
-        part = block.key.study_estimator, block.key.family
-        replications, left_out, _ = block.sums[:, -1].sum(axis=0)
-        totals[part] = totals.get(part, _NO_TALLY).with_chunks(
-            block.labels[:-1], block.sums[:, :-1], int(replications), int(left_out)
-        )
+
+def _from_the_store(campaign: Campaign) -> CoversOf:
+    stock = Stock(campaign, thorough=True)
+    return lambda _, configuration: stock.covers(configuration.identity)
 
 
-def _in_order(labels: Iterable[Label]) -> tuple[Label, ...]:
-    """By target, then by measure; methods keep their order."""
-    return tuple(sorted(labels, key=lambda x: (TARGETS.index(x[0]), MEASURES.index(x[2]))))
+def _as_sums(run: list[Block], configuration: AnyConfiguration) -> Block:
+    from ...simulation.chunk import tally_of_kept  # slow to import
 
-
-def _tabulate(
-    campaign: Campaign, configurations: list[AnyConfiguration], totals: list[Totals]
-) -> pd.DataFrame:
-    # Where no replicate was usable, a user's method was never called, yet it gets its rows.
-    blanks = {}
-    for family in campaign.families:
-        seen = dict.fromkeys(t.labels for by in totals for (_, f), t in by.items() if f == family)
-        labels = _in_order(dict.fromkeys(label for labels in seen for label in labels))
-        blanks[family] = Tally(labels, np.zeros((len(labels), 3)), 0, 0)
-
-    parts = [(e, f) for e in campaign.settings.study_estimators for f in campaign.families]
-    label_rows = [(e, *label) for e, family in parts for label in blanks[family].labels]
-    ends = np.cumsum([len(blanks[family].labels) for _, family in parts])
-    places: list[int] = []
-    label_places: list[int] = []
-    numbers = [_NO_TALLY.measures()]
-    for place, by_part in enumerate(totals):
-        for part, end in zip(parts, ends, strict=True):
-            if part in by_part:
-                blank = blanks[part[1]]
-                numbers.append((blank + by_part[part]).measures())
-                places += [place] * len(blank.labels)
-                label_places += range(end - len(blank.labels), end)
-
-    blocks = [
-        pd.DataFrame([each.columns() for each in configurations]).iloc[places],
-        pd.DataFrame(label_rows, columns=_LABELS, dtype="str").iloc[label_places],
-        pd.DataFrame({name: np.concatenate([n[name] for n in numbers]) for name in numbers[0]}),
-    ]
-    table = pd.concat([block.reset_index(drop=True) for block in blocks], axis=1)
-    if campaign.generator:
-        return table
-    # Keys that the grid gained go last, so that no column of an earlier release has moved.
-    later = [name for name in table.columns if name.removesuffix("_pattern") in LATER_KEYS]
-    return table[[*table.columns.drop(later), *later]]
-
-
-def write_summary(summary: pd.DataFrame, path: Path) -> None:
-    """As Parquet if the name ends so, and otherwise as CSV with every digit."""
-    table = pa.Table.from_pandas(summary, preserve_index=False).replace_schema_metadata()
-    sink = pa.BufferOutputStream()
-    if path.suffix == ".parquet":
-        pyarrow.parquet.write_table(table, sink)
-    else:
-        # No cell needs quotes: a method's name is an identifier, and a parameter's words are plain.
-        sink.write(f"{','.join(summary.columns)}\n".encode())
-        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-        pyarrow.csv.write_csv(table, sink, options)
-    write_atomically(path, sink.getvalue().to_pybytes())
+    tally = tally_of_kept(estimates_in(run), configuration.values)
+    key = run[0].key._replace(size=tally.replications, by_replicate=False, outlasted=0.0)
+    (labels, numbers), chunk = sums_of(tally), run[0].first // CHUNK_SIZE
+    return replace(run[0], key=key, first=chunk, labels=labels, numbers=numbers, messages=())

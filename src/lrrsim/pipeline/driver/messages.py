@@ -9,7 +9,8 @@ from typing import Any, Self
 
 from snakemake.logging import logger
 
-from ..failures import record_failure, stop_submitting
+from ..failures import record_failure
+from ..signals import stop_submitting
 
 _LONGEST_REASON = 200  # a job's reason would list the thousands of files that it waits for
 _NOISE = (  # of SLURM's executor

@@ -5,9 +5,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
+from ...campaign.opening import open_campaign
 from ...campaign.planning import cost
 from ...campaign.planning.jobs import Job, Site, plan_jobs
-from ...campaign.planning.survey import tried_and_surveyed
+from ...campaign.planning.limits import Limits
+from ...campaign.planning.tasks import amount
 from ...campaign.settings.record import Campaign
 from ...reporting.dimensions import phrases, varying
 from ...text import counted, duration
@@ -20,6 +22,7 @@ TRIAL_JOB = Job([], ranks=2, seconds=60.0, most_rows=0)
 class Schedule(Protocol):
     campaign: Campaign
     site: Site
+    limits: dict[str, Limits]  # by rule, where they are known
 
     @property
     def folder(self) -> Path:
@@ -53,7 +56,7 @@ def describe(campaign: Campaign, job: Job) -> str:
         grid = campaign.settings.grid
         values = grid.configuration(job.configurations[0]).values
         what = phrases({name: values[name] for name in varying(grid)}) or what
-    work = f"{counted(job.chunks, 'chunk')} on {counted(job.ranks, 'rank')}"
+    work = f"{amount(campaign, job.tasks)} on {counted(job.ranks, 'rank')}"
     return f"{what}: {work}, about {duration(job.seconds)} of CPU"
 
 
@@ -61,7 +64,8 @@ class NewSchedule:
     """In the main process. Jobs are planned at first need, when the site is known."""
 
     def __init__(self, campaign: Campaign, site: Site) -> None:
-        self.campaign, self.survey = tried_and_surveyed(campaign)
+        self.campaign, self.survey = open_campaign(campaign)
+        self.limits: dict[str, Limits] = {}
         self.site, self.name = site, secrets.token_hex(4)
         self.folder = run_folder(campaign, self.name)
         is_complete = self.survey.is_folded and not self.survey.remainders
@@ -69,23 +73,27 @@ class NewSchedule:
 
     @cached_property
     def jobs(self) -> list[Job]:
-        return plan_jobs(self.survey.remainders, self.campaign.settings, self.site)
+        return plan_jobs(self.survey.remainders, self.campaign, self.site)
+
+    def limits_of_simulating(self) -> Limits:
+        """Of the rule with the least time. In a module, its name may have gained a prefix."""
+        ours = [x for rule, x in self.limits.items() if "simulate" in rule]
+        return min(reversed(ours), key=lambda each: each.minutes, default=Limits())
 
     @property
     def summary_seconds(self) -> float:
-        families, old_chunks = len(self.campaign.families), self.survey.old_chunks
-        return cost.summary_seconds(self.campaign.settings, families, old_chunks)
+        return cost.summary_seconds(self.campaign, self.survey.old_chunks)
 
     @cached_property
     def _uses_mpi(self) -> bool:
-        return any(job.ranks > 1 for job in self.jobs)
+        return any(job.uses_mpi for job in self.jobs)
 
     def job(self, name: str) -> Job:
         return TRIAL_JOB if name == TRIAL else self.jobs[int(name) - 1]
 
     def markers(self) -> list[Path]:
         jobs = enumerate(self.jobs)
-        return [marker(self.folder, job_name(i), with_mpi=job.ranks > 1) for i, job in jobs]
+        return [marker(self.folder, job_name(i), with_mpi=job.uses_mpi) for i, job in jobs]
 
     def trial_marker(self) -> list[Path]:
         is_needed = self.site.submits and (self._uses_mpi or len(self.jobs) > 1)
@@ -100,6 +108,7 @@ class SavedSchedule:
 
     def __init__(self, run: Run) -> None:
         self.campaign, self.site, self.folder, self._run = run.campaign, run.site, run.folder, run
+        self.limits: dict[str, Limits] = {}
 
     def job(self, name: str) -> Job:
         return TRIAL_JOB if name == TRIAL else self._run.job(name)

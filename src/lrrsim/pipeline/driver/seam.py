@@ -6,6 +6,7 @@ its lock is checked, and is skipped in a module, with --no-hooks, or if the user
 `execute` is wrapped, and a few fields of the API's settings objects are set on the way in.
 """
 
+import contextlib
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
@@ -24,6 +25,16 @@ _SETTINGS = {
     "ExecutionSettings": {"lock", "use_threads"},
     "ResourceSettings": {"cores", "nodes"},
 }
+_PLACING = {
+    "slurm_partition",
+    "slurm_account",
+    "slurm_extra",
+    "qos",
+    "slurm_cluster",
+    "cluster",
+    "clusters",
+}
+_MOST_PLACES = 10_000  # for `--jobs unlimited`
 
 
 def check(workflow: Any) -> None:
@@ -65,6 +76,32 @@ class Execution:
         if not self.is_real:  # the executor is then hidden, but a remote one has left these traces
             has_nodes = workflow.resource_settings.nodes is not None
             self.submits = self.is_slurm = has_nodes and workflow.execution_settings.use_threads
+
+    @property
+    def places(self) -> int:
+        """How many jobs may be on a cluster at once."""
+        return min(self._workflow.resource_settings.nodes or 1, _MOST_PLACES)
+
+    def resources_by_rule(self) -> dict[str, dict[str, str]]:
+        """Those that say where its jobs go, as far as they are the same for all of them."""
+        found: dict[str, dict[str, str]] = {}
+        for rule in self._workflow.rules:
+            found[rule.name] = {}
+            for name in _PLACING & set(rule.resources):
+                with contextlib.suppress(Exception):
+                    about = {
+                        "input": [],
+                        "attempt": 1,
+                        "threads": 1,
+                        "rulename": rule.name,
+                        "async_run": None,
+                    }
+                    found[rule.name][name] = str(
+                        rule.resources[name].evaluate({}, **about).value or ""
+                    )
+            if qos := getattr(self.executor_settings, "qos", None):
+                found[rule.name]["qos"] = qos
+        return found
 
     def resume_without_flags(self) -> None:
         """As --nolock --rerun-incomplete."""

@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-import shutil
 import sys
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,11 @@ from ..lock import sole_run
 from ..saved_plan import Run
 from ..slurm.allocation import tasks_in_allocation
 from ..slurm.leftovers import cancel_leftover_jobs, job_name_prefix
+from ..slurm.limits import Placement, limits_of
 from ..slurm.wrappers import refuse_arrays, wrapped_commands
 from .messages import Messages
 from .plan_notes import plan_notes
-from .results_folder import ready_folder, tidy_folder
+from .results_folder import empty, ready_folder, tidy_folder
 from .rule_inputs import NewSchedule
 from .seam import Execution
 
@@ -86,7 +87,13 @@ class Supervisor:
                 f"cluster job. Rename {folder}."
             )
         if execution.submits:
-            return Site("slurm" if execution.is_slurm else "other cluster")
+            if execution.is_slurm and not getattr(
+                execution.executor_settings, "partition_config", None
+            ):
+                by_rule = execution.resources_by_rule().items()
+                self._schedule.limits = {rule: limits_of(Placement.of(x)) for rule, x in by_rule}
+            kind: Any = "slurm" if execution.is_slurm else "other cluster"
+            return Site(kind, places=execution.places, limits=self._schedule.limits_of_simulating())
         tasks = tasks_in_allocation(os.environ)
         return Site("allocation", tasks) if tasks else self._schedule.site
 
@@ -104,10 +111,11 @@ class Supervisor:
             schedule.survey = survey(self._campaign, thorough=True)
         _say(plan_notes(schedule))
         _say(ready_folder(schedule))
-        Run(self._campaign, schedule.name, schedule.site).save(schedule.jobs)
+        start = time.time(), schedule.survey.stored_seconds
+        Run(self._campaign, schedule.name, schedule.site, *start).save(schedule.jobs)
 
-        shutil.rmtree(scratch.parent, ignore_errors=True)
-        stack.callback(shutil.rmtree, scratch.parent, ignore_errors=True)
+        empty(scratch.parent)
+        stack.callback(empty, scratch.parent)
         write_atomically(scratch / "run", bytes(schedule.folder))
         handover = scratch / f"config{HANDOVER_SUFFIX}"
         overrides = _plain(execution.config_overrides)

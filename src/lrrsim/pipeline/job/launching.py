@@ -21,7 +21,8 @@ AUTOMATIC = "auto"
 _FOUND_FILE = "launcher"
 _PROBE_SECONDS = 60
 _PROBE = (
-    "from lrrsim.campaign.running.world import World; World(2); print('world of', 2, flush=True)"
+    "from lrrsim.campaign.running.world import MpiWorld; MpiWorld(2); print('world of', 2, "
+    "flush=True)"
 )
 _WHERE = "the resource `mpi` of simulate_with_mpi, in profiles/slurm/config.yaml"
 

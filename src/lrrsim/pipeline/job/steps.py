@@ -8,29 +8,34 @@ import gc
 import json
 import os
 import platform
+import socket
 import sys
+import time
 import traceback
-from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ...campaign.running.world import World
-from ...campaign.settings.record import Campaign
-from ...errors import InputError
-from ...files import write_atomically
-from ...text import counted
-from ..failures import STOPPED, stop_submitting
+from ...campaign.planning.tasks import amount
+from ...campaign.running.world import ForkedWorld, MpiWorld, World
+from ...errors import HopelessError, InputError
+from ...files import SECONDS_OF_STALENESS, make_folder, write_atomically
+from ..attempts import keep_log
+from ..failures import STOPPED
 from ..outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
-from ..saved_plan import TRIAL, Run, superseded
+from ..saved_plan import TRIAL, Run
+from ..signals import CANNOT_GO_ON, note_progress, stop_submitting
+
+if TYPE_CHECKING:
+    from ...reporting.results import Results
 
 _M_TOP_PAD = -2  # from malloc.h
 
 
-def launch(run_folder: str, name: str, launcher: str, ranks: str) -> None:
+def launch(run: Run, name: str, launcher: str, ranks: str) -> None:
     from . import launching
 
-    run = Run.load(Path(run_folder))
     if name != TRIAL:
-        rank = [sys.executable, "-P", "-m", __spec__.name, "simulate", run_folder, name]
+        rank = [sys.executable, "-P", "-m", __spec__.name, "simulate", "", str(run.folder), name]
         launching.launch(run, launcher, int(ranks), rank)
     try:
         launching.try_launchers(run, launcher)
@@ -39,94 +44,83 @@ def launch(run_folder: str, name: str, launcher: str, ranks: str) -> None:
         raise InputError(f"The trial {STOPPED}{error}") from None
 
 
-def simulate(run_folder: str, name: str) -> None:
-    run = Run.load(Path(run_folder))
+def simulate(run: Run, name: str) -> None:
     if name == TRIAL:
         return
-    job = run.job(name)
-    world = World(job.ranks)
+    job, has_results = run.job(name), False
+    world = World() if job.ranks == 1 else (MpiWorld if job.uses_mpi else ForkedWorld)(job.ranks)
+
+    def after_each_result() -> None:
+        nonlocal has_results
+        run.stop_if_superseded()
+        if not has_results and run.site.submits:
+            note_progress(run.folder)
+        has_results = True
+
     try:
         from ...campaign.running.worker import work
 
-        done = work(run.campaign, job.tasks, world, f"{run.name}-{name}", run.stop_if_superseded)
-        sys.stdout.write(f"Rank {world.rank} of {world.size} stored {counted(done, 'chunk')}.\n")
+        done = work(run.campaign, job.tasks, world, f"{run.name}-{name}", after_each_result)
+        sys.stdout.write(
+            f"Rank {world.rank} of {world.size} stored {amount(run.campaign, done)}.\n"
+        )
     except BaseException as error:
         is_expected = isinstance(error, InputError | KeyboardInterrupt)
         reason = (str(error) or "Interrupted.") if is_expected else traceback.format_exc()
         try:
+            if isinstance(error, HopelessError):
+                stop_submitting(run.folder, CANNOT_GO_ON + reason)
             sys.stderr.write(f"Rank {world.rank} of {world.size} {STOPPED}{reason}\n")
         finally:
             world.abort()
 
 
-def _open(results: str, fingerprint: str) -> tuple[Campaign, Callable[[], None]]:
-    """The campaign, and a check that no run with other settings has started since."""
+def aggregate(run: Run) -> None:
+    from .summing import sum_up
 
-    def current() -> Campaign:
-        campaign = Campaign.saved_in(Path(results))
-        if campaign is None or campaign.fingerprint != fingerprint:
-            raise superseded()
-        return campaign
-
-    def stop_if_superseded() -> None:
-        current()
-
-    return current(), stop_if_superseded
+    sum_up(run)
 
 
-def aggregate(results: str, fingerprint: str) -> None:
-    from ...campaign.store.folding import fold
-    from ...campaign.store.holdings import Store
-    from ...campaign.store.pieces import DamageError
-    from ...campaign.summary.aggregation import Aggregation, write_summary
-
-    campaign, stop_if_superseded = _open(results, fingerprint)
-    aggregation, folder = Aggregation(campaign), campaign.folder
-    again = "Run the same command again to recompute."
-    try:
-        for series in campaign.store.all_series():
-            fold(Store(folder, series), stop_if_superseded)
-        summary = aggregation.summary()
-    except DamageError as damage:
-        campaign.store.note_verified({})
-        raise InputError(f"{damage.path} is damaged. {again}") from None
-    if aggregation.replicates_lacking:
-        raise InputError(f"Some chunks went missing or bad during the run. {again}")
-    stop_if_superseded()
-    write_summary(summary, folder / "summary.csv")
-    write_summary(summary, folder / SUMMARY_FILE)
-    provenance = {
-        "cpu_seconds": round(aggregation.cpu_seconds, 2),
-        "chunks_computed_by": sorted(aggregation.software),
-        "messages": aggregation.commonest_messages(),
-    }
-    write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
-    write_atomically(Outputs(campaign).stamp("summary"), "")
-
-
-def draw_figures(results: str, fingerprint: str, letter: str) -> None:
+def draw_figures(run: Run, letter: str) -> None:
     from ...reporting.appendix import draw_set
-    from ...reporting.results import Results
 
-    campaign, stop_if_superseded = _open(results, fingerprint)
-    outputs, summary = Outputs(campaign), Results.read(campaign, campaign.folder / SUMMARY_FILE)
-    for name, content in draw_set(summary, letter, outputs.figure_sets[letter]):
-        stop_if_superseded()
-        write_atomically(campaign.folder / name, content)
+    outputs = Outputs(run.campaign)
+    for name, content in draw_set(_results(run), letter, outputs.figure_sets[letter]):
+        run.stop_if_superseded()
+        write_atomically(outputs.folder / name, content)
     write_atomically(outputs.stamp(f"figures_{letter}"), "")
 
 
-def write_report(results: str, fingerprint: str) -> None:
+def write_report(run: Run) -> None:
     from ...reporting.report import report_files
+    from ...reporting.zip_plots import kept_families
+    from .summing import await_other_nodes
+
+    if kept_families(run.campaign):
+        await_other_nodes(run)
+    outputs, results = Outputs(run.campaign), _results(run)
+    provenance = json.loads((outputs.folder / PROVENANCE_FILE).read_bytes())
+    for name, content in report_files(results, provenance):
+        run.stop_if_superseded()
+        write_atomically(outputs.folder / name, content)
+    for folder in outputs.overviews:
+        make_folder(folder)
+    write_atomically(outputs.stamp("report"), "")
+
+
+def _results(run: Run) -> "Results":
+    """This node may still remember the summary of an earlier run."""
     from ...reporting.results import Results
 
-    campaign, stop_if_superseded = _open(results, fingerprint)
-    folder = campaign.folder
-    provenance = json.loads((folder / PROVENANCE_FILE).read_bytes())
-    for name, content in report_files(Results.read(campaign, folder / SUMMARY_FILE), provenance):
-        stop_if_superseded()
-        write_atomically(folder / name, content)
-    write_atomically(Outputs(campaign).stamp("report"), "")
+    outputs = Outputs(run.campaign)
+    deadline = time.monotonic() + SECONDS_OF_STALENESS * run.site.submits
+    while outputs.checksum_of_summary() != outputs.stamp("summary").read_text():
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"{outputs.folder / SUMMARY_FILE} has changed. Delete it, and run again."
+            )
+        time.sleep(1)
+    return Results.read(run.campaign, outputs.folder / SUMMARY_FILE)
 
 
 def _tune_process() -> None:
@@ -139,9 +133,16 @@ def _tune_process() -> None:
 
 def main() -> None:
     _tune_process()
-    step, *arguments = sys.argv[1:]
+    step, log, run_folder, *arguments = sys.argv[1:]
     try:
-        globals()[step](*arguments)
+        run = Run.load(Path(run_folder))
+        if log:
+            keep_log(Path(log))
+        if log and run.site.kind == "slurm":
+            print(
+                f"SLURM job {os.environ.get('SLURM_JOB_ID')}, on {socket.gethostname()}", flush=True
+            )
+        globals()[step](run, *arguments)
     except InputError as error:
         sys.exit(str(error))
     except KeyboardInterrupt:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from .queue import Queued, SlurmError, ask, on_cluster, queued_jobs
-from .submitting import is_passing_trouble
+from .vocabulary import kind_of
 
 _PATIENCE_SECONDS = 120
 _TRIES = 4
@@ -36,7 +36,7 @@ def _jobs(folder: Path) -> list[Queued]:
             jobs = queued_jobs()
             break
         except SlurmError as error:
-            if attempt == _TRIES or not is_passing_trouble(str(error)):
+            if attempt == _TRIES or kind_of("error", str(error)) != "busy":
                 raise InputError(
                     f"SLURM does not answer here ({error}). Run this on the cluster's login node, "
                     "or use `snakemake --cores N` without the profile."

@@ -17,8 +17,15 @@ class SlurmError(Exception):
 class Queued(NamedTuple):
     id: str
     state: str
+    reason: str
+    comment: str
     name: str
     cluster: str
+
+    @property
+    def address(self) -> str:
+        """As sbatch names it."""
+        return f"{self.id};{self.cluster}" if self.cluster else self.id
 
 
 def site_command(name: str) -> str:
@@ -29,7 +36,7 @@ def site_command(name: str) -> str:
 
 def ask(name: str, *arguments: str) -> str:
     # A user's defaults, such as SQUEUE_PARTITION, would hide jobs or change the format.
-    defaults = ("SQUEUE_", "SACCT_", "SCANCEL_")
+    defaults = ("SQUEUE_", "SACCT_", "SCANCEL_", "SINFO_", "SLURM_TIME_FORMAT")
     environment = {key: value for key, value in os.environ.items() if not key.startswith(defaults)}
     try:
         done = subprocess.run(
@@ -48,6 +55,11 @@ def ask(name: str, *arguments: str) -> str:
     return done.stdout
 
 
+def fields_in(line: str) -> dict[str, str]:
+    """Of scontrol's Name=value."""
+    return {name: value for name, _, value in (word.partition("=") for word in line.split()[::-1])}
+
+
 def on_cluster(cluster: str) -> list[str]:
     return [f"--clusters={cluster}"] * bool(cluster)
 
@@ -56,10 +68,16 @@ def queued_jobs(clusters: Iterable[str] = ("",), options: Sequence[str] = ()) ->
     """In hidden partitions too. The empty name is the local cluster's."""
     jobs = []
     for cluster in clusters:
-        query = ["--all", "--noheader", f"--user={os.getuid()}", "--format=%i|%T|%j", *options]
-        for line in ask("squeue", *query, *on_cluster(cluster)).splitlines():
+        query = [
+            "--all",
+            "--noheader",
+            f"--user={os.getuid()}",
+            "--format=%i|%T|%r|%k|%j",
+            *options,
+        ]
+        for line in ask("squeue", *query, *(on_cluster(cluster) or ["--federation"])).splitlines():
             if line.startswith("CLUSTER: "):
                 cluster = line.split()[1]
-            elif len(fields := line.strip().split("|", 2)) == 3:
-                jobs.append(Queued(fields[0], fields[1], fields[2], cluster))
+            elif len(fields := line.strip().split("|", 4)) == 5:
+                jobs.append(Queued._make([*fields, cluster]))
     return jobs

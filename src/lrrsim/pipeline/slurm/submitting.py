@@ -1,28 +1,19 @@
 """The run's `sbatch`. It waits where the site only says "not now", and keeps what it submitted."""
 
-import json
-import os
 import re
+import shlex
 import subprocess
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Sequence
 
+from ..signals import CANNOT_GO_ON, stop_submitting
 from .allocation import KEPT_AS, KEPT_VARIABLES
-from .queue import SlurmError, queued_jobs, site_command
+from .desk import Desk
+from .queue import Queued, SlurmError, queued_jobs, site_command
+from .vocabulary import kind_of, meaning_of
 
-_LONGEST_PAUSE, _PATIENCE_WITH_TROUBLE, _PATIENCE_WITH_AN_EMPTY_QUEUE = 60, 3600, 120  # seconds
-_TROUBLE = re.compile(
-    r"timed out|temporarily|unable to contact|try again|zero bytes|connect failure|standby|busy",
-    re.IGNORECASE,
-)
-_LIMIT = re.compile(
-    r"submit\s*(job)?\s*(limit|per)|max\s*submit|grpsubmit|job ?count", re.IGNORECASE
-)
-# SLURM's text about the submit limit also follows a refusal for size or time, which names itself.
-_OTHER_LIMIT = re.compile(r"\b(Assoc|QOS)(?!\w*Submit)(Max|Min|Grp)\w+")
+_LONGEST_PAUSE = 60
+_PATIENCE = {"busy": 3600, "full": 120}  # seconds; the second counts while the queue is empty
 
 # A node may have no home, or none that can be written, where Snakemake would keep its cache.
 _PREAMBLE = (
@@ -32,47 +23,14 @@ _PREAMBLE = (
 )
 
 
-def is_passing_trouble(message: str) -> bool:
-    return bool(_TROUBLE.search(message))
-
-
-def is_submit_limit(message: str) -> bool:
-    return bool(_LIMIT.search(message)) and not _OTHER_LIMIT.search(message)
-
-
-@dataclass(frozen=True)
-class Desk:
-    """Where the wrappers of one run keep their papers."""
-
-    folder: Path
-    stop_file: Path
-    snakemake_pid: int
-
-    def note(self, text: str) -> None:
-        """For the main process to show."""
-        with (self.folder / "notes").open("a") as file:
-            print(text, file=file)
-
-    def reason_to_stop(self) -> str:
-        try:
-            os.kill(self.snakemake_pid, 0)
-            return self.stop_file.read_text() or "The run has stopped."
-        except ProcessLookupError:
-            return "The run has ended."
-        except FileNotFoundError:
-            return ""
-
-    def submissions(self) -> list[str]:
-        """As sbatch names them: an id, and perhaps a semicolon and a cluster."""
-        return [name for name in os.listdir(self.folder / "jobs") if name[0].isdigit()]
-
-    def request(self, job: str) -> dict[str, Any]:
-        return dict(json.loads((self.folder / "jobs" / job).read_bytes()))
-
-
-def submit_once(arguments: Sequence[str], script: str | None) -> subprocess.CompletedProcess[str]:
+def submit_once(
+    desk: Desk, arguments: Sequence[str], script: str | None
+) -> subprocess.CompletedProcess[str]:
     command = [site_command("sbatch"), *arguments]
-    return subprocess.run(command, input=script or "", capture_output=True, text=True)
+    done = subprocess.run(command, input=script or "", capture_output=True, text=True)
+    if done.returncode and kind_of("error", done.stderr) == "busy":
+        desk.unsure.touch()
+    return done
 
 
 def job_of(sbatch_output: str) -> str:
@@ -83,33 +41,70 @@ def job_of(sbatch_output: str) -> str:
     return found[0] if found else ""
 
 
+def twins_of(desk: Desk, arguments: Sequence[str], queue: Iterable[Queued]) -> list[Queued]:
+    """Jobs of the same request that sbatch never told us of."""
+    request = _option("--job-name", arguments), _option("--comment", arguments)
+    twins = [job for job in queue if (job.name, job.comment) == request]
+    known = {*desk.submissions(), *desk.recall().get("successors", {}).values()} if twins else set()
+    return [job for job in twins if job.address not in known]
+
+
+def _option(name: str, arguments: Sequence[str]) -> str:
+    return arguments[arguments.index(name) + 1] if name in arguments else ""
+
+
 def submit(desk: Desk, arguments: Sequence[str], script: str | None) -> tuple[int, str, str]:
     """The exit code, output and error for Snakemake."""
-    arguments = [re.sub(r"^--wrap=", lambda flag: flag[0] + _PREAMBLE, each) for each in arguments]
-    script = script and script.replace("\n", f"\n{_PREAMBLE}\n", 1)
-    pause, hopeful = 1.0, time.monotonic()
+    arguments = [
+        f"--wrap={_framed(desk, x[7:])}" if x.startswith("--wrap=") else x for x in arguments
+    ]
+    if script:
+        first_line, _, command = script.partition("\n")
+        script = f"{first_line}\n{_framed(desk, command)}"
+    pause, hopeful, kind = 1.0, time.monotonic(), ""
     while not (reason := desk.reason_to_stop()):
-        done = submit_once(arguments, script)
-        if not done.returncode:
+        done = _accepted_after_all(desk, arguments) if kind == "busy" else None
+        if not (done := done or submit_once(desk, arguments, script)).returncode:
             if job := job_of(done.stdout):
-                request = {"arguments": arguments, "script": script}
-                (desk.folder / "jobs" / job).write_text(json.dumps(request))
+                desk.keep(job, {"arguments": arguments, "script": script})
             return 0, done.stdout, done.stderr
-        if is_submit_limit(done.stderr):
-            desk.note("The site limits how many jobs are submitted. Waiting for room.")
-            hopeful = time.monotonic() if _has_jobs_that_will_end() else hopeful
-            patience = _PATIENCE_WITH_AN_EMPTY_QUEUE
-        elif is_passing_trouble(done.stderr):
-            desk.note("SLURM's controller is busy. Waiting for it.")
-            patience = _PATIENCE_WITH_TROUBLE
-        else:
+        if (
+            not (meaning := meaning_of("error", done.stderr))
+            or (kind := meaning.kind) not in _PATIENCE
+        ):
             return done.returncode, done.stdout, done.stderr
-        if time.monotonic() - hopeful > patience:
-            desk.stop_file.write_text(f"Refused for {patience} s on end: {done.stderr}")
+        desk.note(meaning.words)
+        if kind == "full" and _has_jobs_that_will_end():
+            hopeful = time.monotonic()
+        if time.monotonic() - hopeful > _PATIENCE[kind]:
+            refusal = f"SLURM has refused for {_PATIENCE[kind]} s on end: {done.stderr}"
+            stop_submitting(desk.run_folder, CANNOT_GO_ON + refusal)
         until, pause = time.monotonic() + pause, min(1.3 * pause, _LONGEST_PAUSE)
         while time.monotonic() < until and not desk.reason_to_stop():
             time.sleep(0.2)
     return 1, "", reason
+
+
+def _framed(desk: Desk, command: str) -> str:
+    signal = f'touch {shlex.quote(str(desk.ended))}/"$SLURM_JOB_ID" 2>/dev/null'
+    return f"{_PREAMBLE}\n(\n{command}\n) || exit\n{signal}\nexit 0\n"
+
+
+def _accepted_after_all(
+    desk: Desk, arguments: Sequence[str]
+) -> subprocess.CompletedProcess[str] | None:
+    """An sbatch that timed out may have got through. Nothing is sent again until that is known."""
+    try:
+        queue = queued_jobs([_option("--clusters", arguments)], ["--states=all"])
+    except SlurmError as error:
+        is_busy = kind_of("error", str(error)) == "busy"
+        return subprocess.CompletedProcess([], 1, "", str(error)) if is_busy else None
+    twins = [
+        x
+        for x in twins_of(desk, arguments, queue)
+        if x.state in ("PENDING", "RUNNING", "COMPLETED")
+    ]
+    return subprocess.CompletedProcess([], 0, f"{twins[0].address}\n", "") if twins else None
 
 
 def _has_jobs_that_will_end() -> bool:

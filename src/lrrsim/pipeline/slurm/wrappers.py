@@ -14,12 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ..failures import STOP_FILE, stop_submitting
+from ..signals import stop_submitting
+from .desk import Desk
 from .leftovers import cancel_leftover_jobs
 from .queue import SITE_PATH
 
-_MENDED = ("sbatch", "squeue", "sacct", "sacctmgr", "sshare")
-_PASSED_ON = ("srun", "scontrol", "scancel", "sinfo")  # with the SLURM_CONF that Snakemake drops
+_MENDED = ("sbatch", "squeue", "sacct", "scontrol", "sacctmgr", "sshare")
+_PASSED_ON = ("srun", "scancel", "sinfo")  # with the SLURM_CONF that Snakemake drops
 
 
 def refuse_arrays(executor_settings: Any) -> None:
@@ -38,13 +39,18 @@ def wrapped_commands(
         yield
         return
     path, folder = os.environ.get("PATH", os.defpath), scratch / "bin"
+    desk = Desk(scratch, run_folder.absolute(), os.getpid())
     (scratch / "jobs").mkdir()
-    _write_wrappers(folder, path, [scratch, (run_folder / STOP_FILE).absolute(), os.getpid()])
+    desk.ended.mkdir()
+    _write_wrappers(folder, path, [desk.folder, desk.run_folder, desk.snakemake_pid])
     entry = os.path.relpath(folder) if os.pathsep in str(folder) else folder
     os.environ.update({"PATH": f"{entry}{os.pathsep}{path}", SITE_PATH: path})
     try:
         with _showing_notes(scratch / "notes", say):
             yield
+        if desk.unsure.exists():
+            with contextlib.suppress(InputError):
+                cancel_leftover_jobs(results, and_wait=False)
     except BaseException:
         # Snakemake misses jobs that were on their way in, and those that replaced preempted ones.
         stop_submitting(run_folder, "The run has ended.")

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ...campaign.settings.grid import Grid
 from ...campaign.settings.keys import Settings
-from ..dimensions import PAPER_GRID, phrase, scenario_dimensions
-from ..results import Results
+from ..dimensions import PAPER_GRID, phrase
+from ..results import ABSENT, Results
 
 PAPER_LEVEL = Settings().level
 _AXES = ("method", "lrr", "tau2", "k", "n")
@@ -92,21 +92,23 @@ class Evidence:
     ) -> Estimate:
         """A dimension that `where` does not narrow takes all the paper's values."""
         settings = self.results.settings
-        if settings.generator or "paper" not in settings.methods:
+        if settings.generator or not set(methods) <= set(settings.built_in_methods):
             raise NotCoveredError("It needs the paper's design and methods.")
         if estimator not in settings.study_estimators:
             raise NotCoveredError(f"It needs the {estimator} study estimator.")
         wanted = Grid(**where).axes
-        for dimension in (*scenario_dimensions(settings.grid), *_AXES[1:]):
+        for dimension in (*(x for x in wanted if x not in _AXES), *_AXES[1:]):
             if lacking := [v for v in wanted[dimension] if v not in settings.grid.axes[dimension]]:
                 raise NotCoveredError(f"The grid lacks {phrase(dimension, *lacking)}.")
 
+        if ((places := self.results.places(wanted)) == ABSENT).any():
+            raise NotCoveredError("The grids lack some of its configurations.")
+
         self.queries.append((target, measure, estimator, wanted))
-        cube = self.results.cube(estimator, target, measure)
-        rows = [cube.methods.index(method) for method in methods]
-        value, mcse = (self.results.select(x[rows], wanted) for x in (cube.value, cube.mcse))
-        shape = value.shape[: len(_AXES)]
-        return Estimate(value.reshape(shape), mcse.reshape(shape))
+        series = self.results.series(estimator, target, measure)
+        rows = [series.methods.index(method) for method in methods]
+        places = places.reshape(places.shape[: len(_AXES) - 1])
+        return Estimate(series.value[rows][:, places], series.mcse[rows][:, places])
 
     def figures(self) -> list[str]:
         """The names of this campaign's figures that show what was asked for."""
@@ -116,7 +118,7 @@ class Evidence:
             shown |= {dimension: (value,) for dimension, value in page.fixed.items()}
             if any(
                 tuple(topic) == (page.target, page.measure, page.study_estimator)
-                and all(set(shown[dimension]) & set(wanted[dimension]) for dimension in wanted)
+                and all(set(shown[dimension]) & set(wanted[dimension]) for dimension in shown)
                 for *topic, wanted in self.queries
             ):
                 names.append(page.number)

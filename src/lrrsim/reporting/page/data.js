@@ -7,24 +7,33 @@ async function unpack(text) {
 
 const packed = JSON.parse(document.getElementById("packed-data").textContent);
 const about = await (await unpack(packed.about)).json();
-const values = new Float32Array(await (await unpack(packed.values)).arrayBuffer());
-const errors = new Float32Array(await (await unpack(packed.errors)).arrayBuffer());
+const [places, values, errors, failures] = await Promise.all(
+  ["places", "values", "errors", "failures"].map(async (name) => new Float32Array(await (await unpack(packed[name])).arrayBuffer())),
+);
 
-// A configuration is a place on each dimension; the last dimension varies fastest.
 const dimensions = {};
-let configurations = 1;
-for (const dimension of [...about.dimensions].reverse()) {
-  const size = dimension.labels.length;
-  dimensions[dimension.name] = Object.assign(dimension, { size, stride: configurations });
-  configurations *= size;
-}
+about.dimensions.forEach((dimension, column) => {
+  dimensions[dimension.name] = Object.assign(dimension, { size: dimension.labels.length, column });
+});
+const configurations = [...Array(places.length / about.dimensions.length).keys()];
+const placeOf = (configuration, dimension) => places[configuration * about.dimensions.length + dimension.column];
 
 function seriesFor(estimator, target, measure) {
   return about.series.flatMap((series, row) => {
     const wanted = series.study_estimator === estimator && series.target === target && series.measure === measure;
-    const part = (array) => array.subarray(row * configurations, (row + 1) * configurations);
-    return wanted ? [{ method: series.method, values: part(values), errors: part(errors) }] : [];
+    const part = (array) => array.subarray(row * configurations.length, (row + 1) * configurations.length);
+    return wanted ? [{ method: series.method, values: part(values), errors: part(errors), failures: part(failures) }] : [];
   });
+}
+
+function failureText(count) {
+  return `failed in ${count.toLocaleString("en")} of ${about.replications.toLocaleString("en")}`;
+}
+
+// Stands beside a method's name wherever it has failed.
+function failureTag(counts) {
+  const most = counts.reduce((a, b) => Math.max(a, b), 0);
+  return most ? element("span", { className: "failed" }, ` (${failureText(most).replace(" in ", " in up to ")})`) : "";
 }
 
 function element(tag, properties, ...children) {

@@ -1,19 +1,15 @@
 // Panels of any measure, for the values and methods that the reader picks.
 
-function drawPanel(plot, title, measure, series, firstIndex, yRange) {
+function drawPanel(plot, title, measure, series, shown, yRange) {
   const x = dimensions[about.panels.x];
   const toScale = ["tau2", "lrr"].includes(x.name) && x.size > 1;
-  const along = (array) => x.labels.map((_, place) => array[firstIndex + place * x.stride]);
-  const traces = series.map(({ method, values, errors }) => ({
-    name: method,
+  const labels = shown.map((index) => x.labels[placeOf(index, x)]);
+  const traces = series.map((each) => ({
+    ...pointsOf(each, shown, (index) => x.phrases[placeOf(index, x)]),
     mode: "lines+markers",
-    x: toScale ? x.labels.map(Number) : x.labels,
-    y: along(values),
-    customdata: along(errors),
-    text: x.phrases,
-    line: lineOf(method, 1.4),
-    marker: { symbol: about.methods[method].symbol, size: 6 },
-    hovertemplate: "%{y:.4~g} ± %{customdata:.2~g}<br>%{text}<extra>%{fullData.name}</extra>",
+    x: toScale ? labels.map(Number) : labels,
+    line: lineOf(each.method, 1.4),
+    marker: { symbol: about.methods[each.method].symbol, size: 6 },
   }));
   Plotly.newPlot(plot, traces, {
     font: PLOT_FONT,
@@ -29,9 +25,7 @@ function drawPanel(plot, title, measure, series, firstIndex, yRange) {
 }
 
 // The panels of a row share a range, which takes in the reference line.
-function rowRange(series, firstIndexes, measure) {
-  const x = dimensions[about.panels.x];
-  const indexes = firstIndexes.flatMap((first) => x.labels.map((_, place) => first + place * x.stride));
+function rowRange(series, indexes, measure) {
   const shown = series.flatMap(({ values }) => indexes.map((index) => values[index])).filter(Number.isFinite);
   shown.push(...referenceLines(measure).map(({ y0 }) => y0));
   if (!shown.length) return [0, 1];
@@ -40,19 +34,21 @@ function rowRange(series, firstIndexes, measure) {
   return [low - pad, high + pad];
 }
 
-function drawPanels(series, measure, baseIndex, rowPlaces, columnPlaces) {
-  const [rows, columns] = [dimensions[about.panels.rows], dimensions[about.panels.columns]];
+function drawPanels(series, measure, chosen, rowPlaces, columnPlaces) {
+  const [x, rows, columns] = ["x", "rows", "columns"].map((role) => dimensions[about.panels[role]]);
+  chosen.sort((a, b) => placeOf(a, x) - placeOf(b, x));
   const container = document.getElementById("panels");
   for (const old of container.children) Plotly.purge(old);
   container.style.setProperty("--columns", columnPlaces.length);
   const plots = rowPlaces.map(() => columnPlaces.map(() => element("div", { className: "panel" })));
   container.replaceChildren(...plots.flat());
   rowPlaces.forEach((row, i) => {
-    const firstIndexes = columnPlaces.map((column) => baseIndex + row * rows.stride + column * columns.stride);
-    const range = rowRange(series, firstIndexes, measure);
+    const inRow = chosen.filter((index) => placeOf(index, rows) === row);
+    const shown = columnPlaces.map((column) => inRow.filter((index) => placeOf(index, columns) === column));
+    const range = rowRange(series, shown.flat(), measure);
     columnPlaces.forEach((column, j) => {
       const title = `${rows.phrases[row]}, ${columns.phrases[column]}`;
-      drawPanel(plots[i][j], title, measure, series, firstIndexes[j], [...range]);
+      drawPanel(plots[i][j], title, measure, series, shown[j], [...range]);
     });
   });
 }
@@ -69,13 +65,14 @@ function addGroupSelect(controls, name, groups) {
 function showExplorer() {
   const controls = document.getElementById("explorer-controls");
   const { x, rows, columns, rowGroups, columnGroups } = about.panels;
-  const target = addSelect(controls, "explorer-target", "Target", [["lrr", "λ"], ["tau2", "τ²"]]);
+  const target = addSelect(controls, "explorer-target", "Target", about.targets);
   const measure = addSelect(controls, "explorer-measure", "Measure", [["coverage", ""]]);
   const estimator = addEstimatorSelect(controls, "explorer-estimator");
   const fixed = about.dimensions
-    .filter(({ name, size }) => ![x, rows, columns].includes(name) && (size > 1 || name === "lrr"))
-    .map(({ name, symbol, labels, stride }) => {
-      return { stride, select: addSelect(controls, `explorer-${name}`, symbol, [...labels.entries()]) };
+    .filter(({ name, size, isFree }) => isFree && ![x, rows, columns].includes(name) && (size > 1 || name === "lrr"))
+    .map((dimension) => {
+      const select = addSelect(controls, `explorer-${dimension.name}`, dimension.symbol, [...dimension.labels.entries()]);
+      return (index) => placeOf(index, dimension) === Number(select.value);
     });
   const rowPlaces = addGroupSelect(controls, rows, rowGroups);
   const columnPlaces = addGroupSelect(controls, columns, columnGroups);
@@ -84,9 +81,9 @@ function showExplorer() {
 
   const chosenSeries = () => seriesFor(estimator.value, target.value, measure.value);
   const redraw = () => {
-    const baseIndex = fixed.reduce((sum, { select, stride }) => sum + select.value * stride, 0);
+    const chosen = configurations.filter((index) => fixed.every((matches) => matches(index)));
     const series = chosenSeries().filter(({ method }) => !hidden.has(method));
-    drawPanels(series, measure.value, baseIndex, rowPlaces(), columnPlaces());
+    drawPanels(series, measure.value, chosen, rowPlaces(), columnPlaces());
   };
   boxes.onchange = ({ target: box }) => {
     hidden[box.checked ? "delete" : "add"](box.value);
@@ -95,9 +92,9 @@ function showExplorer() {
   controls.onchange = () => {
     const exists = ([name]) => seriesFor(estimator.value, target.value, name).length;
     offer(measure, Object.entries(about.measures).filter(exists));
-    boxes.replaceChildren(...chosenSeries().map(({ method }) => {
+    boxes.replaceChildren(...chosenSeries().map(({ method, failures }) => {
       const box = element("input", { type: "checkbox", value: method, checked: !hidden.has(method) });
-      return element("label", { title: about.methods[method].name }, box, swatch(method, true), method);
+      return element("label", { title: about.methods[method].name }, box, swatch(method, true), method, failureTag(failures));
     }));
     redraw();
   };

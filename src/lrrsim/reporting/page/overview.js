@@ -1,6 +1,6 @@
 // The headlines and the maps of where each method is safe.
 
-const RATINGS = ["safe", "misses, within Monte Carlo error", "unsafe"];
+const RATINGS = ["safe", "misses, within Monte Carlo error", "unsafe", "fails too often"];
 
 function cellText(value, measure) {
   if (value === null) return "none";
@@ -10,17 +10,19 @@ function cellText(value, measure) {
   return (value < 0 ? "−" : "") + digits;
 }
 
-function mapTable([method, worst, mcse, ratings], measure) {
+function mapTable([method, worst, mcse, ratings, failed], measure) {
   const heads = dimensions.k.labels.map((k) => element("th", { scope: "col" }, k));
   const rows = dimensions[about.mapRows].labels.map((n, row) => {
     const cells = worst[row].map((value, column) => {
       const rating = ratings[row][column];
-      const title = `${RATINGS[rating]}: ${value} ± ${mcse[row][column]}`;
-      return element("td", { className: `rating-${rating}`, title }, cellText(value, measure));
+      if (rating < 0) return element("td", { title: "not run" });
+      const count = failed[row][column];
+      const title = `${RATINGS[rating]}: ${value} ± ${mcse[row][column]}${count ? `; ${failureText(count)}` : ""}`;
+      return element("td", { className: `rating-${rating}`, title }, cellText(value, measure) + (count ? "†" : ""));
     });
     return element("tr", {}, element("th", { scope: "row" }, n), ...cells);
   });
-  const caption = element("caption", { title: about.methods[method].name }, method);
+  const caption = element("caption", { title: about.methods[method].name }, method, failureTag(failed.flat()));
   const head = element("tr", {}, element("th", {}, `${dimensions[about.mapRows].symbol} \\ K`), ...heads);
   return element("div", { className: "scrolls" }, element("table", { className: "map" }, caption, head, ...rows));
 }

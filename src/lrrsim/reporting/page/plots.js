@@ -23,39 +23,42 @@ function swatch(method, withMarker) {
 }
 
 function referenceLines(measure) {
-  const tail = (1 - about.level) / 2;
-  const y = { bias: 0, coverage: about.level, miss_below: tail, miss_above: tail }[measure];
+  const y = about.references[measure] ?? null;
   const line = { color: "#777", width: 1 };
-  return y === undefined ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line }];
+  return y === null ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line }];
 }
 
-// The varying dimensions, outermost first, and each position's place on every one of them.
-function nestedOrder() {
-  const inner = [...new Set([about.mapRows, "k", "lrr", "tau2"])];
-  const names = [...about.dimensions.map(({ name }) => name).filter((name) => !inner.includes(name)), ...inner];
-  const loops = names.map((name) => dimensions[name]).filter(({ size }) => size > 1);
-  let positions = [[]];
-  for (const { labels } of loops) positions = positions.flatMap((outer) => labels.map((_, place) => [...outer, place]));
-  return { loops, positions };
-}
-
-function drawLoop(plot, measure, series, { loops, positions }) {
-  const indexes = positions.map((places) => places.reduce((sum, place, i) => sum + place * loops[i].stride, 0));
-  const text = positions.map((places) => places.map((place, i) => loops[i].phrases[place]).join(", "));
-  const traces = series.map(({ method, values, errors }) => ({
+// One method's points at those configurations, with what a reader sees on pointing at one.
+function pointsOf({ method, values, errors, failures }, shown, describe) {
+  return {
     name: method,
-    mode: positions.length > 60 ? "lines" : "lines+markers",
-    y: indexes.map((index) => values[index]),
-    customdata: indexes.map((index) => errors[index]),
-    text,
-    line: { ...lineOf(method, 1), shape: "hvh" },
-    marker: { symbol: about.methods[method].symbol },
+    y: shown.map((index) => values[index]),
+    customdata: shown.map((index) => errors[index]),
+    text: shown.map((index) => describe(index) + (failures[index] ? `<br>${failureText(failures[index])}` : "")),
     hovertemplate: "%{y:.4~g} ± %{customdata:.2~g}<br>%{text}<extra>%{fullData.name}</extra>",
+  };
+}
+
+// The varying dimensions, outermost first, and the configurations in that order.
+function nestedOrder() {
+  const loops = about.nesting.map((name) => dimensions[name]);
+  const compare = (a, b) => loops.reduce((found, loop) => found || placeOf(a, loop) - placeOf(b, loop), 0);
+  const order = [...configurations].sort(compare);
+  const texts = configurations.map((index) => loops.map((loop) => loop.phrases[placeOf(index, loop)]).join(", "));
+  return { loops, order, texts };
+}
+
+function drawLoop(plot, measure, series, { loops, order, texts }) {
+  const traces = series.map((each) => ({
+    ...pointsOf(each, order, (index) => texts[index]),
+    mode: order.length > 60 ? "lines" : "lines+markers",
+    line: { ...lineOf(each.method, 1), shape: "hvh" },
+    marker: { symbol: about.methods[each.method].symbol },
   }));
-  const stairs = loops.map(({ size }, i) => ({
+  const stairs = loops.map((loop, i) => ({
     mode: "lines",
     yaxis: "y2",
-    y: positions.map((places) => -i + (0.45 * places[i]) / (size - 1)),
+    y: order.map((index) => -i + (0.45 * placeOf(index, loop)) / (loop.size - 1)),
     line: { color: "#888", width: 1, shape: "hvh" },
     hoverinfo: "skip",
   }));
@@ -81,12 +84,14 @@ function drawLoop(plot, measure, series, { loops, positions }) {
 function showLoops() {
   const estimator = addEstimatorSelect(document.getElementById("loop-controls"), "loop-estimator");
   const order = nestedOrder();
-  const redraws = about.topics.map(({ target, measure, title }) => {
-    const plot = element("div", { className: "loop" });
-    const keys = seriesFor(estimator.value, target, measure).map(({ method }) => element("span", {}, swatch(method), method));
-    const legend = element("div", { className: "legend" }, ...keys);
+  const redraws = about.drawn.map(({ target, measure, title }) => {
+    const [legend, plot] = ["legend", "loop"].map((className) => element("div", { className }));
     document.getElementById("loop-plots").append(element("h3", {}, title), legend, plot);
-    return () => drawLoop(plot, measure, seriesFor(estimator.value, target, measure), order);
+    return () => {
+      const series = seriesFor(estimator.value, target, measure);
+      legend.replaceChildren(...series.map(({ method, failures }) => element("span", {}, swatch(method), method, failureTag(failures))));
+      drawLoop(plot, measure, series, order);
+    };
   });
   estimator.onchange = () => redraws.forEach((redraw) => redraw());
   estimator.onchange();

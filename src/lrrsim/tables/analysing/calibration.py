@@ -11,10 +11,11 @@ from ...errors import InputError
 from ...methods.multilevel import fit_multilevel
 from ...methods.quantiles import normal
 from ...simulation import CHUNK_SIZE
-from ...simulation.chunk import Batch, Scorer, score_built_in, score_multilevel, simulate
+from ...simulation.built_in import multilevel_methods, papers_methods
+from ...simulation.chunk import Batch, Fitter, simulate
 from ...simulation.design import Design
+from ...simulation.estimates import Estimates
 from ...simulation.populations import Sampled
-from ...simulation.scores import Scores, score_estimates, score_intervals
 from ...simulation.tallies import Tally
 from .findings import Findings
 from .lookalikes import lookalikes
@@ -22,14 +23,12 @@ from .lookalikes import lookalikes
 USUAL_FIT = "rma.mv"
 
 
-def _score_usual_fit(batch: Batch) -> list[Scores]:
+def _usual_fit(batch: Batch) -> Estimates:
     """The three-level model with a z interval."""
-    pooled, truth = fit_multilevel(batch.y, batch.v, batch.arms).by_model, batch.design.lrr
-    lrr, margin = pooled.lrr[None], normal(batch.level) * pooled.model_se
-    return [
-        score_estimates("lrr", [USUAL_FIT], lrr, truth),
-        score_intervals("lrr", [USUAL_FIT], lrr - margin, lrr + margin, truth),
-    ]
+    pooled = fit_multilevel(batch.y, batch.v, batch.arms).by_model
+    margin = normal(batch.level) * pooled.model_se
+    given = {"estimate": pooled.lrr, "lower": pooled.lrr - margin, "upper": pooled.lrr + margin}
+    return Estimates.of({("lrr", USUAL_FIT, quantity): x for quantity, x in given.items()})
 
 
 def calibrate(
@@ -43,11 +42,11 @@ def calibrate(
     if not 2 <= replications <= MOST_REPLICATIONS:
         raise InputError(f"--replications is from 2 to {MOST_REPLICATIONS:,}, not {replications}.")
     designs = lookalikes(findings)
-    wanted: dict[Scorer, list[str]] = {score_built_in: [findings.study_estimator]}
+    wanted: dict[Fitter, list[str]] = {papers_methods: [findings.study_estimator]}
     if findings.recommended.multilevel:
-        wanted = {score_multilevel: ["typical_cv"], _score_usual_fit: ["usual"], **wanted}
+        wanted = {multilevel_methods: ["typical_cv"], _usual_fit: ["usual"], **wanted}
 
-    def chunks(design: Design) -> Iterator[Mapping[Scorer, Mapping[str, Tally]]]:
+    def chunks(design: Design) -> Iterator[Mapping[Fitter, Mapping[str, Tally]]]:
         for first in range(0, replications, CHUNK_SIZE):
             replicates = range(first, min(first + CHUNK_SIZE, replications))
             yield simulate(Sampled(design), replicates, wanted, seed=seed, level=findings.level)
@@ -56,13 +55,17 @@ def calibrate(
     blocks = []
     for scenario, design in designs.items():
         tallies = list(chunks(design))
-        for scorer, (estimator,) in wanted.items():
-            total = functools.reduce(operator.add, (each[scorer][estimator] for each in tallies))
+        for fitter, (estimator,) in wanted.items():
+            total = functools.reduce(operator.add, (each[fitter][estimator] for each in tallies))
             targets, methods, measures = zip(*total.labels, strict=True)
             truth = {"lrr": design.lrr, "tau2": design.tau2, "scenario": scenario}
             labels = {"study_estimator": estimator, "target": targets, "method": methods}
             if total.sums.any():  # with one complete row, only the recommended method can be fitted
-                blocks.append(
-                    pd.DataFrame(truth | labels | {"measure": measures} | total.measures())
-                )
+                count, value, mcse = total.means().T
+                numbers = {"value": value, "mcse": mcse, "replications": total.replications}
+                numbers |= {
+                    "failures": total.replications - count.astype(int),
+                    "studies_left_out": total.studies_left_out,
+                }
+                blocks.append(pd.DataFrame(truth | labels | {"measure": measures} | numbers))
     return pd.concat(blocks, ignore_index=True)

@@ -7,10 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...methods.catalogue import STUDY_ESTIMATORS
-from ...reporting.dimensions import MEASURE_NAMES
-from ...reporting.overview import TOPICS, lowest_safe_coverage
+from ...reporting.overview import lowest_safe_coverage
 from ...reporting.style import line_options, looks
-from ...reporting.wording import subject
+from ...reporting.topics import PAPERS_TOPICS, measure_title, subject
 from ..analysing.calibration import USUAL_FIT
 from ..analysing.findings import Findings
 from . import export
@@ -37,7 +36,7 @@ def as_dict(rows: pd.DataFrame, findings: Findings) -> dict[str, Any]:
 def describe_calibration(rows: pd.DataFrame, findings: Findings) -> str:
     level, used = findings.level, findings.recommended.rows
     blocks = list(describe_input(findings, findings.left_out_of(used)))
-    for target, measure in TOPICS:
+    for target, measure in PAPERS_TOPICS:
         table = [["", *line] for line in zip(*_scenario_titles(rows), strict=True)]
         for method, cells in by_method(rows, target, measure):
             pairs = zip(cells["value"], cells["mcse"], strict=True)
@@ -59,7 +58,7 @@ def _with_error(value: float, mcse: float, measure: str) -> str:
 def calibration_plot(rows: pd.DataFrame, findings: Findings) -> Figure:
     level, titles = findings.level, _scenario_titles(rows)
     figure = Figure(figsize=(7.5, 7), layout="constrained")
-    for axes, (target, measure) in zip(figure.subplots(2, 2).flat, TOPICS, strict=True):
+    for axes, (target, measure) in zip(figure.subplots(2, 2).flat, PAPERS_TOPICS, strict=True):
         if not (methods := by_method(rows, target, measure)):
             axes.set_axis_off()
             continue
@@ -76,7 +75,7 @@ def calibration_plot(rows: pd.DataFrame, findings: Findings) -> Figure:
         if measure == "coverage":
             axes.axhspan(lowest_safe_coverage(level), level, color="0.92", linewidth=0, zorder=0)
         axes.set_xticks(range(len(titles)), map("\n".join, titles))
-        axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=MEASURE_NAMES[measure])
+        axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=measure_title(measure))
         axes.set_title(
             subject(target, measure, level),
             pad=8 + 12 * max(2, -(-len(methods) // 4)),

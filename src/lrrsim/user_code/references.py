@@ -8,32 +8,11 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any
 
 from ..errors import InputError
 
-if TYPE_CHECKING:
-    from .methods import Replicates
-
-_R_NAME = re.compile(r"[A-Za-z][\w.]*")
-
-
-class Loaded(Protocol):
-    """A user's function, ready to call, in either language."""
-
-    @property
-    def where(self) -> str:
-        """Its file, and its line if that is known."""
-
-    @property
-    def software(self) -> str:
-        """What it has loaded that could change its numbers, beyond what a campaign records."""
-
-    def fit(self, studies: "Replicates") -> Any:
-        """As a method: estimates and intervals by name, with a number for each replicate."""
-
-    def draw(self, stream: int, replicates: range, values: dict[str, Any]) -> Any:
-        """As a generator: columns by name. `stream` stands for the seed and the configuration."""
+_R_NAME = re.compile(r"[^\W\d_][\w.]*")
 
 
 @dataclass(frozen=True)
@@ -49,28 +28,22 @@ class UserFunction:
     def record(self) -> dict[str, str]:
         return {"source": self.source, "name": self.name, "fingerprint": self.fingerprint}
 
-    def load(self, setting: str) -> Loaded:
-        """`setting` is the key that named it, for messages."""
-        from .python import PythonFunction
-        from .r import RFunction
-
-        if self.given:
-            return PythonFunction(self.name, self.given)
+    def read(self, setting: str) -> tuple[str, bytes]:
+        """Its file, and the code that was fingerprinted. `setting` is the key that named it."""
         file, code = _read(self.source, setting)
         if fingerprint(self.name, code) != self.fingerprint:
-            raise InputError(f"{file} was edited during the run. Run the same command again.")
-        try:
-            if is_r(file):
-                return RFunction(self.name, file, code)
-            return PythonFunction.from_code(self.name, self.source, file, code)
-        except InputError as error:
-            raise InputError(f"{setting}: {error}") from None
+            raise edited_during_the_run(file)
+        return file, code
+
+
+def edited_during_the_run(file: str) -> InputError:
+    return InputError(f"{file} was edited during the run. Run the same command again.")
 
 
 def find_function(entry: Any, setting: str, code_folder: Path = Path()) -> UserFunction:
     """A file that is not in the working folder is looked for in `code_folder`."""
     if callable(entry):
-        name = getattr(getattr(entry, "func", entry), "__name__", type(entry).__name__).strip("<>")
+        name = name_of(entry)
         return UserFunction("", name, fingerprint(name, b""), entry)
     source, _, name = entry.rpartition(":")
     if not source or not (_R_NAME.fullmatch(name) if is_r(source) else name.isidentifier()):
@@ -82,19 +55,24 @@ def find_function(entry: Any, setting: str, code_folder: Path = Path()) -> UserF
     return UserFunction(source, name, fingerprint(name, _read(source, setting)[1]))
 
 
-def find_methods(
-    entries: Sequence[Any], names_in_use: Iterable[str], code_folder: Path = Path()
+def find_functions(
+    entries: Sequence[Any], setting: str, names_in_use: Iterable[str], code_folder: Path = Path()
 ) -> tuple[UserFunction, ...]:
-    taken, methods = set(names_in_use), []
+    taken, functions = set(names_in_use), []
     for entry in dict.fromkeys(entries):
-        methods.append(method := find_function(entry, "extra_methods", code_folder))
-        if method.name in taken:
-            which = method.source or "the function"
+        functions.append(found := find_function(entry, setting, code_folder))
+        if found.name in taken:
+            kind, which = setting.removeprefix("extra_")[:-1], found.source or "the function"
             raise InputError(
-                f"extra_methods: another method is called {method.name}. Rename it in {which}."
+                f"{setting}: another {kind} is called {found.name}. Rename it in {which}."
             )
-        taken.add(method.name)
-    return tuple(methods)
+        taken.add(found.name)
+    return tuple(functions)
+
+
+def name_of(function: Any) -> str:
+    named = getattr(function, "func", function)  # of a functools.partial
+    return str(getattr(named, "__name__", type(function).__name__)).strip("<>")
 
 
 def fingerprint(name: str, code: bytes) -> str:
@@ -109,11 +87,6 @@ def is_file(source: str) -> bool:
     return source.endswith(".py") or is_r(source)
 
 
-def make_importable(folder: str) -> None:
-    if folder not in sys.path:
-        sys.path.append(folder)
-
-
 def _read(source: str, setting: str) -> tuple[str, bytes]:
     file = os.path.expanduser(source) if is_file(source) else _module_file(source, setting)
     try:
@@ -126,7 +99,8 @@ def _read(source: str, setting: str) -> tuple[str, bytes]:
 
 
 def _module_file(module: str, setting: str) -> str:
-    make_importable(os.getcwd())
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
     try:
         spec = importlib.util.find_spec(module)
     except Exception as error:  # finding a.b runs a's own code

@@ -1,0 +1,353 @@
+# Serves one R function of a user's. r.py is the other end. It needs base R alone.
+#
+# The user's file is sourced at the top level, and has the session to itself: we hold no global
+# name, no open connection and no frame above it. We live in one option.
+local(envir = new.env(parent = baseenv()), {
+  if (!l10n_info()[["UTF-8"]]) { # or R could not read a name in Greek
+    for (name in c("C.UTF-8", "en_US.UTF-8")) if (nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", name)))) break
+  }
+  told <- function(what) Sys.getenv(paste0("LRRSIM_", what))
+  users_file <- told("FILE")
+  users_function <- told("FUNCTION")
+  pipes <- paste0("/dev/fd/", strsplit(told("PIPES"), " ")[[1]])
+  open_file <- file # before it is traced
+
+
+  # ---- Requests and answers ----
+
+  # Each vector in its group, with its name and type.
+  receive <- function() {
+    on.exit(close(pipe))
+    pipe <- open_file(pipes[1], "rb", raw = TRUE)
+    sizes <- readBin(pipe, "double", 2)
+    if (length(sizes) < 2) return(NULL)
+    numbers <- readBin(pipe, "double", sizes[2])
+    bytes <- readBin(pipe, "raw", sizes[1] - 8 * (1 + sizes[2]))
+    texts <- readBin(bytes, "character", sum(bytes == 0))
+    Encoding(texts) <- "UTF-8"
+    texts[texts == "\x01"] <- NA
+    headers <- matrix(texts[2 + seq_len(as.integer(texts[2]))], nrow = 4)
+    sources <- list(texts = texts, numbers = numbers)
+    used <- c(texts = 2 + length(headers), numbers = 0)
+    request <- list(task = texts[1], argument = list(), column = list(), about = list())
+    for (header in asplit(headers, 2)) {
+      from <- if (header[3] == "character") "texts" else "numbers"
+      places <- used[[from]] + seq_len(as.integer(header[4]))
+      used[[from]] <- used[[from]] + length(places)
+      request[[header[1]]][[header[2]]] <- as.vector(sources[[from]][places], header[3])
+    }
+    request
+  }
+
+  send <- function(numbers, bytes = NULL) {
+    pipe <- open_file(pipes[2], "wb", raw = TRUE)
+    writeBin(c(8 * (1 + length(numbers)) + length(bytes), length(numbers), numbers), pipe)
+    if (length(bytes)) writeBin(bytes, pipe)
+    close(pipe)
+  }
+
+  # `said` has texts by kind. What has been loaded meanwhile goes with it.
+  answer <- function(is, numbers = NULL, said = NULL) {
+    said <- c(list(is = is, file = opened, software = new_software()), said)
+    opened <<- NULL
+    texts <- rbind(rep(names(said), lengths(said)), enc2utf8(unlist(said, use.names = FALSE)))
+    send(as.double(numbers), unlist(lapply(texts, function(text) c(charToRaw(text), as.raw(0)))))
+  }
+
+  # It would happen on any replicate, or is no fault of the method's. This ends the job.
+  refuse <- function(...) {
+    answer("refusal", said = list(refusal = paste0(...)))
+    quit("no", runLast = FALSE)
+  }
+
+
+  # ---- What the user's code loads ----
+
+  opened <- NULL
+  note_opened <- function(path, mode = "") {
+    if (!is.character(path) || length(path) != 1 || grepl("^[wa]", mode[1])) return()
+    path <- path.expand(sub("^file://", "", path))
+    if (!isTRUE(startsWith(path, "/"))) path <- file.path(getwd(), path)
+    if (!any(startsWith(path, file.path(c(.libPaths(), R.home()), "")))) opened <<- union(opened, path)
+  }
+  # source(), load(), readRDS(), read.csv() and their like all go through the first two.
+  watched <- list(
+    file = quote(f(description, open)), gzfile = quote(f(description, open)), dyn.load = quote(f(x))
+  )
+  for (name in names(watched)) {
+    watched[[name]][[1]] <- note_opened
+    suppressMessages(trace(name, watched[[name]], print = FALSE, where = baseenv()))
+  }
+
+  namespaces <- NULL
+  new_software <- function() {
+    if (identical(namespaces, loadedNamespaces())) return(NULL)
+    packages <- sort(namespaces <<- loadedNamespaces(), method = "radix")
+    versions <- vapply(packages, function(name) format(getNamespaceVersion(name)), "")
+    is_part_of_r <- versions == format(getRversion())
+    toString(paste(c("R", packages[!is_part_of_r]), c(format(getRversion()), versions[!is_part_of_r])))
+  }
+
+
+  # ---- Errors, in whatever language R speaks ----
+
+  says <- function(text, templates, domain = "R") {
+    in_any_language <- c(templates, gettext(templates, domain = domain))
+    has_every_word <- function(parts) all(vapply(parts[nzchar(parts)], grepl, NA, text, fixed = TRUE, useBytes = TRUE))
+    any(vapply(strsplit(in_any_language, "%[0-9$.]*l*[a-z]"), has_every_word, NA))
+  }
+
+  lacks_of_the_machine <- c(
+    paste("cannot allocate vector of size", c("%0.1f Gb", "%0.1f Mb", "%0.f Kb", "%0.1f %s")),
+    paste("cannot allocate memory block of size", c("%0.1f Gb", "%0.f Tb", "%0.1f %s")),
+    paste0(c("", "vector ", "cons "), "memory exhausted (limit reached?)"),
+    "vector memory limit of %0.1f %s reached, see mem.maxVSize()",
+    paste0("'", c("", "R_"), "Calloc' could not allocate memory (%.0f of %u bytes)"),
+    paste0("'", c("", "R_"), "Realloc' could not re-allocate memory (%.0f bytes)"),
+    "could not allocate memory (%u Mb) in C function 'R_AllocStringBuffer'",
+    "cannot allocate buffer", "cannot allocate memory", "bad_alloc",
+    "unable to load shared object '%s':\n  %s",
+    "error writing to connection", "error reading from connection"
+  )
+  failures_of_the_system <- c(
+    "No space left on device", "Disk quota exceeded", "Input/output error", "Stale file handle",
+    "Read-only file system", "Cannot allocate memory", "Too many open files"
+  )
+
+  # These do not depend on the data, so they must not count against a method.
+  is_the_machines_fault <- function(error, warnings) {
+    text <- paste(c(conditionMessage(error), warnings), collapse = " ")
+    inherits(error, "packageNotFoundError") ||
+      says(text, lacks_of_the_machine) || says(text, failures_of_the_system, "libc")
+  }
+
+  explain <- function(error) {
+    text <- conditionMessage(error)[1]
+    if (inherits(error, "packageNotFoundError")) text <- paste0(text, ". Install it, or set R_LIBS")
+    if (says(text, 'could not find function "%s"')) text <- paste0(text, ". Load its package with library()")
+    text
+  }
+
+  # The line of the user's file that is being run, from within a handler.
+  users_line <- function() {
+    places <- Filter(Negate(is.null), lapply(sys.calls(), attr, "srcref"))
+    places <- Filter(function(at) identical(attr(at, "srcfile")$filename, users_file), places)
+    if (length(places)) paste("line", places[[length(places)]][1])
+  }
+
+  # What an error that nothing handles is called.
+  blame <- function(error) {
+    if (startsWith(conditionMessage(error)[1], paste0(users_file, ":"))) {
+      return(paste0(sub("\n.*", "", conditionMessage(error)), ". Mend the syntax."))
+    }
+    paste0(toString(c(users_file, users_line())), ": ", explain(error))
+  }
+  globalCallingHandlers(error = function(error) refuse(blame(error)))
+
+
+  # ---- Random numbers ----
+
+  # Of the kinds that the file chose, whatever an earlier replicate did. Naming them is slow.
+  kinds <- kinds_code <- NULL
+  seed_with <- function(seed) {
+    if (identical(globalenv()$.Random.seed[1], kinds_code)) return(set.seed(seed))
+    suppressWarnings(set.seed(seed, kinds[1], kinds[2], kinds[3]))
+  }
+
+  # A function that calls the user's as they would at the prompt.
+  caller <- function(arguments, formals = NULL) {
+    as.function(c(formals, as.call(c(as.name(users_function), arguments))), globalenv())
+  }
+
+
+  # ---- Methods ----
+
+  advice <- " Return a list() with names such as lrr, lrr_se, lrr_interval, lrr_p or tau2."
+
+  # The results of several methods from one fit get names such as z$lrr.
+  flattened <- function(returned) {
+    parts <- Map(names(returned), returned, f = function(name, value) {
+      is_nested <- is.list(value) || length(value) > size_of(name) && any(c("lrr", "tau2") %in% names(value))
+      if (!is_nested || is.null(names(value))) return(structure(list(value), names = name))
+      structure(as.list(value), names = paste0(name, "$", names(value)))
+    })
+    do.call(c, unname(parts))
+  }
+
+  size_of <- function(output) 1L + endsWith(output, "_interval")
+
+  # The names and numbers of what a method returned, and why that is a failure, if it is.
+  as_result <- function(returned) {
+    if (is.null(names(returned))) {
+      if (all(is.na(returned))) return(list(error = "It returned NULL or NA."))
+      refuse("returned a ", class(returned)[1], " without names.", advice)
+    }
+    if (is.object(returned) && !is.data.frame(returned)) refuse("returned a whole ", class(returned)[1], ".", advice)
+    returned <- flattened(as.list(returned))
+    if (twice <- anyDuplicated(names(returned))) refuse("returned two elements named '", names(returned)[twice], "'. Rename one.")
+    numbers <- Map(names(returned), returned, f = function(name, value) {
+      size <- size_of(name)
+      if (all(is.na(value))) return(rep(NA_real_, size))
+      if (!(is.numeric(value) || is.logical(value)) || length(value) != size) {
+        refuse(
+          "returned ", name, " as ", length(value), " of type ", typeof(value), ". Make it ",
+          if (size == 1) "one number." else "two numbers: c(lower, upper)."
+        )
+      }
+      as.double(value)
+    })
+    empty <- names(returned)[lengths(returned) == 0]
+    error <- if (length(empty)) paste0("It returned NULL for ", toString(empty), ".")
+    list(output = names(returned), numbers = unlist(numbers, use.names = FALSE), error = error)
+  }
+
+  # A data frame for each replicate, from columns that hold one replicate after another.
+  as_tables <- function(columns, lengths) {
+    replicate <- structure(rep(seq_along(lengths), lengths), levels = as.character(seq_along(lengths)), class = "factor")
+    as_frame <- function(table, rows) `attributes<-`(table, list(names = names(columns), class = "data.frame", row.names = c(NA, -rows)))
+    .mapply(as_frame, list(.mapply(list, lapply(columns, split, replicate), NULL), as.integer(lengths)), NULL)
+  }
+
+  # Each fit is sent as it finishes. One that is shaped like the last needs only its numbers.
+  fit <- function(request) {
+    tables <- as_tables(request$column, request$about$lengths)
+    seeds <- request$about$seeds
+    method <- caller(c(quote(studies), request$argument), alist(studies = ))
+    warnings <- shape <- NULL
+    report <- function(result) {
+      answer("fit", result$numbers, list(output = result$output, error = result$error, warning = warnings))
+      warnings <<- shape <<- NULL
+    }
+    note_warning <- function(warning) {
+      if (getOption("warn") >= 2) return() # the user has made it an error
+      warnings <<- union(warnings, conditionMessage(warning)[1])
+      tryInvokeRestart("muffleWarning")
+    }
+    note_error <- function(error) {
+      if (is_the_machines_fault(error, warnings)) refuse("cannot run here: ", toString(c(explain(error), warnings)))
+      report(list(error = explain(error)))
+    }
+    i <- 0
+    go_on <- function() {
+      while (i < length(tables)) {
+        i <<- i + 1
+        seed_with(seeds[i])
+        returned <- method(tables[[i]])
+        numbers <- if (is.vector(returned) && identical(lengths(returned), shape)) unlist(returned, FALSE, FALSE)
+        if (is.double(numbers) && is.null(warnings) && is.null(opened) && i < length(tables)) {
+          send(numbers)
+        } else {
+          report(result <- as_result(returned))
+          is_plain <- is.null(result$error) && identical(result$output, names(returned))
+          if (is_plain && all(lengths(returned) == size_of(result$output))) shape <<- lengths(returned)
+        }
+      }
+    }
+    # Handlers cost more than a loop's turn, so they are set up again only after an error.
+    while (i < length(tables)) tryCatch(withCallingHandlers(go_on(), warning = note_warning), error = note_error)
+  }
+
+
+  # ---- Generators ----
+
+  # What is neither one value nor one a row is no column.
+  no_columns <- NULL
+  as_columns <- function(table, replicate) {
+    if (!length(table)) return(NULL) # a replicate without rows
+    table <- as.list(if (is.matrix(table)) as.data.frame(table) else table)
+    if (is.null(names(table))) refuse("returned a ", class(table)[1], " without names. Return a data frame.")
+    rows <- length(table[[c(intersect(c("m1i", "yi"), names(table)), names(table))[1]]])
+    if (!rows) return(NULL)
+    for (name in intersect(c("m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i"), names(table))) {
+      if (is.character(table[[name]]) || is.factor(table[[name]])) {
+        refuse("returned a column ", name, " of class ", class(table[[name]])[1], ". Make it numeric.")
+      }
+    }
+    table[["replicate"]] <- replicate
+    fits <- vapply(table, is.atomic, NA) & lengths(table) %in% c(1, rows)
+    no_columns <<- union(no_columns, names(table)[!fits])
+    table <- lapply(table[fits], function(column) rep_len(if (is.factor(column)) as.character(column) else column, rows))
+    if (is.character(table[["study"]])) table[["study"]] <- match(table[["study"]], unique(table[["study"]]), incomparables = NA)
+    table
+  }
+
+  # One replicate after another. A text goes as its place among the words.
+  answer_with_tables <- function(tables) {
+    names <- unique(c("replicate", unlist(lapply(tables, names))))
+    columns <- lapply(names, function(name) {
+      unlist(lapply(tables, function(table) if (is.null(table[[name]])) rep(NA, length(table[[1]])) else table[[name]]))
+    })
+    types <- vapply(columns, typeof, "")
+    words <- setdiff(unlist(columns[types == "character"]), NA)
+    columns[types == "character"] <- lapply(columns[types == "character"], match, words)
+    answer("table", unlist(columns), list(column = names, type = types, word = words, `no column` = no_columns))
+  }
+
+  draw <- function(request) {
+    generator <- caller(request$argument)
+    seeds <- request$about$seeds
+    blame <<- function(error) {
+      place <- paste("at", users_line(), "", recycle0 = TRUE)
+      paste0("failed ", place, "on replicate ", request$about$first + i, ": ", explain(error))
+    }
+    tables <- vector("list", length(seeds))
+    for (i in seq_along(seeds)) {
+      seed_with(seeds[i])
+      tables[i] <- list(as_columns(generator(), i - 1))
+    }
+    answer_with_tables(tables)
+  }
+
+
+  # ---- Measures ----
+
+  measure <- function(request) {
+    table <- data.frame(request$column, check.names = FALSE)
+    users_measure <- caller(c(quote(estimates), request$argument), alist(estimates = ))
+    blame <<- function(error) paste0(paste(c("failed", users_line()), collapse = " at "), ": ", explain(error))
+    of_section <- function(i) {
+      seed_with(i)
+      value <- users_measure(table[request$about$starts[i] + seq_len(request$about$lengths[i]), ])
+      if (is.null(value)) value <- NA
+      if (length(value) != 1 || !(is.numeric(value) || is.logical(value))) stop("it should return one number.")
+      as.double(value)
+    }
+    whole <- of_section(1)
+    others <- vapply(seq_along(request$about$starts)[-1], function(i) tryCatch(of_section(i), error = function(error) NaN), 0)
+    answer("numbers", c(whole, others))
+  }
+
+
+  # ---- Once the file is loaded ----
+
+  # One that the function tests with missing() is as good as one with a default.
+  answer_with_signature <- function(found) {
+    parameters <- as.list(formals(found))
+    code <- paste(deparse(body(found)), collapse = "")
+    is_optional <- vapply(sprintf("missing(%s)", names(parameters)), grepl, NA, code, fixed = TRUE)
+    is_bare <- vapply(parameters, identical, NA, quote(expr = ))
+    answer("signature", !is_bare | is_optional, list(parameter = names(parameters)))
+  }
+
+  serve <- function() {
+    found <- get0(users_function, globalenv(), mode = "function", inherits = FALSE)
+    if (is.null(found)) refuse(users_file, " defines no function named ", users_function, ".")
+    kinds <<- RNGkind()
+    set.seed(1)
+    kinds_code <<- globalenv()$.Random.seed[1]
+    answer_with_signature(found)
+    repeat {
+      blame <<- function(error) paste("cannot run here:", explain(error))
+      if (is.null(request <- receive())) quit("no", runLast = FALSE)
+      get(request$task)(request)
+    }
+  }
+
+  set.seed(1) # a file that draws as it loads must do so alike on every rank
+  options(lrrsim = list(file = users_file, encoding = told("ENCODING"), serve = serve))
+})
+
+{
+  source(getOption("lrrsim")$file, encoding = getOption("lrrsim")$encoding, keep.source = TRUE)
+  base::getOption("lrrsim")$serve()
+}

@@ -1,0 +1,1 @@
+trimmed <- function(studies, trim = 0.2) list(lrr = mean(studies$yi, trim = trim))
