@@ -9,7 +9,7 @@ LOCALLY := SLURM_CONF=/dev/null
 # Containers often set this, and every one of many short processes would then compile our source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run paper test lint test-slurm test-install bench
+.PHONY: run paper test lint test-slurm test-site test-install bench
 
 # The paper's grid at 1,000 replications, with all figures and the report.
 run: .venv/has-core
@@ -21,7 +21,7 @@ paper: .venv/has-core
 
 # The tests of the pipeline often wait, so three workers keep two cores busy.
 test: lint
-	$(BIN)/pytest -rs -n 3 --dist worksteal --ignore tests/slurm --ignore tests/install
+	$(BIN)/pytest -rs -n 3 --dist worksteal --ignore tests/slurm --ignore tests/site --ignore tests/install
 
 lint: .venv/has-test
 	$(BIN)/ruff check .
@@ -33,6 +33,10 @@ lint: .venv/has-test
 # These tests mostly wait for SLURM, so five clusters run side by side.
 test-slurm: .venv/has-test
 	$(BIN)/pytest -v -n 5 --dist worksteal tests/slurm
+
+# Starts hosts that share only a network and a network file system. Needs Debian, root and FUSE.
+test-site: .venv/has-test
+	$(BIN)/pytest -v tests/site
 
 # Installs a wheel and a git URL into fresh environments, and runs a campaign in each.
 test-install: .venv/has-test

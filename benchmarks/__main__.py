@@ -5,7 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from . import campaign, cpus, in_r, kernel, parallel, release, scaling, store, waits
+from . import campaign, cpus, in_r, kernel, on_slurm, parallel, release, scaling, slow, store, waits
 from .measuring import describe_machine
 
 SECTIONS = {
@@ -17,6 +17,8 @@ SECTIONS = {
     "parallel": parallel,
     "scaling": scaling,
     "store": store,
+    "slow": slow,
+    "on_slurm": on_slurm,
     "waits": waits,
 }
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from . import baselines
-from .measuring import first_release, print_table, snakemake, working_folder
+from .measuring import earlier_release, print_table, snakemake, working_folder
 from .release import from_nothing
 
 
@@ -32,14 +32,14 @@ def main():
         for appendix in folder.glob("results/appendix_*.pdf"):
             appendix.unlink()
         figures = snakemake(folder, "figures", "--cores", "2")
-    with first_release() as environment:
+    with earlier_release() as environment:
         old, beside_old = beside_numpy(from_nothing, {}, "all", environment)
 
     print_table(
         ["what", "measured"],
         [
             ["our campaign on two cores", f"{whole.wall:.0f} s, with {whole.cpu:.0f} s of CPU"],
-            ["release 0.1's CPU; ours over it", f"{old.cpu:.0f} s; {whole.cpu / old.cpu:.2f}"],
+            ["release 0.2's CPU; ours over it", f"{old.cpu:.0f} s; {whole.cpu / old.cpu:.2f}"],
             ["NumPy's draws, during it and after it", f"{busy:,.0f} s and {idle:,.0f} s"],
             ["our CPU over the lower of those", f"{whole.cpu / numpy:.3f}"],
             ["NumPy's during the release's run, for the drift", f"{beside_old:,.0f} s"],

@@ -9,14 +9,20 @@ from pathlib import Path
 import numpy as np
 
 import lrrsim
+from lrrsim.campaign.opening import tried
+from lrrsim.campaign.planning.tasks import Task
 from lrrsim.campaign.running.replay import as_table
+from lrrsim.campaign.running.simulator import Simulator
+from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.campaign.settings.record import Campaign
+from lrrsim.campaign.store.segments import Segment
+from lrrsim.campaign.store.writing import Writer
 from lrrsim.methods.effects import study_effects
 from lrrsim.methods.multilevel import fit_multilevel
-from lrrsim.simulation.chunk import simulate
+from lrrsim.simulation.chunk import batches
 from lrrsim.simulation.design import Configuration
+from lrrsim.simulation.populations import Sampled
 from lrrsim.simulation.sampler import draw
-from lrrsim.user_code.functions import find_function
-from lrrsim.user_code.methods import UserMethod
 
 from .measuring import cpu_seconds, print_table
 
@@ -37,9 +43,10 @@ class PlainLoop:
     """An R process that times a loop over some tables whenever it is asked."""
 
     def __init__(self, folder, function, its_design, estimator, count):
-        tables = [as_table(draw(its_design, 1, i, 1), (estimator,)) for i in range(count)]
-        for i, table in enumerate(tables):
-            table.rename(columns=lambda name: name.removesuffix(f"_{estimator}")).to_csv(
+        drawn = next(batches(Sampled(its_design), range(count), [estimator], seed=1, level=0.95))
+        for i in range(count):
+            table = as_table([drawn.only(i, i + 1)], with_effects=True)
+            table.rename(columns=lambda x: x.removesuffix(f"_{estimator}")).to_csv(
                 folder / f"{i}.csv"
             )
         code = f"""{METHOD}; fit <- {function}; orders <- file("stdin", "r")
@@ -74,11 +81,17 @@ def multilevel_campaign():
 
 def method_in_r(folder, count):
     (folder / "dl.R").write_text(METHOD)
-    method = UserMethod("dl", find_function(f"{folder}/dl.R:dl", "").load(""))
+    grid = {"lrr": 0.5, "tau2": 0.2, "k": 30, "n": 20, "within_share": 0.5}
+    values = {"results": str(folder), "grid": grid, "extra_methods": f"{folder}/dl.R:dl"}
+    campaign = tried(Campaign.from_settings(check_settings(values)))
+    simulator, task = Simulator(campaign), Task(0, 0, count, {campaign.families[1]: ("usual",)})
 
     def seconds():
+        """As a rank works: drawing, fitting and storing."""
         started = time.perf_counter()
-        simulate(design(rows=1), range(count), {method: ["usual"]}, seed=1, level=0.95)
+        with Writer(Segment(folder / "stored", campaign.series)) as writer:
+            for blocks in simulator.blocks(task):
+                writer.add(blocks)
         return (time.perf_counter() - started) / count
 
     return seconds

@@ -21,7 +21,7 @@ from lrrsim.pipeline.scaffold import create_working_folder
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "19f5e7d"
+EARLIER_RELEASE = "84e9e9f"  # 0.2
 
 
 class Usage(NamedTuple):
@@ -67,10 +67,10 @@ def working_folder(**settings):
 
 
 @contextlib.contextmanager
-def first_release():
+def earlier_release():
     """The environment in which `snakemake` and `lrrsim` run its code, with today's libraries."""
     with tempfile.TemporaryDirectory() as name:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", EARLIER_RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-xC", name], input=archive, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", f"{name}/src"], check=True)
         yield {"PYTHONPATH": f"{name}/src"}
@@ -86,8 +86,8 @@ def one_worker(settings, **environment):
         values = settings | {"results": folder, "configurations_per_job": 10**5}
         campaign = Campaign.from_settings(check_settings(values))
         plan = Run(campaign, "bench", Site("local"))
-        plan.save(plan_jobs(survey(campaign).remainders, campaign.settings, plan.site))
-        step = ["lrrsim.pipeline.job.steps", "simulate", plan.folder, "0001"]
+        plan.save(plan_jobs(survey(campaign).remainders, campaign, plan.site))
+        step = ["lrrsim.pipeline.job.steps", "simulate", "", plan.folder, "0001"]
         return run(sys.executable, "-m", *step, **environment)
 
 

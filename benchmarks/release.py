@@ -1,8 +1,8 @@
-"""Beside the first release: the paper's small studies, and `make run`"""
+"""Beside release 0.2: the paper's small studies, and `make run`"""
 
 import numpy as np
 
-from .measuring import Usage, first_release, print_table, snakemake, working_folder
+from .measuring import Usage, earlier_release, print_table, snakemake, working_folder
 
 CAMPAIGNS = {
     "the half with n ≤ 40, summary alone": ({"grid": {"n": [4, 10, 20, 40]}}, "summary"),
@@ -26,5 +26,5 @@ def main():
             times = (f"{used.cpu:.0f}; {used.wall:.0f}" for used in (old, new))
             yield [name, *times, f"{new.cpu / old.cpu:.2f}; {new.wall / old.wall:.2f}"]
 
-    with first_release() as environment:
-        print_table(["seconds of CPU; of waiting", "0.1", "now", "ratio"], rows(environment))
+    with earlier_release() as environment:
+        print_table(["seconds of CPU; of waiting", "0.2", "now", "ratio"], rows(environment))

@@ -1,4 +1,4 @@
-"""The store: beside the first release, and at a hundred times the paper's size"""
+"""The store: beside release 0.2, and at a hundred times the paper's size"""
 
 import json
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from lrrsim.campaign.settings.keys import check_settings
 from lrrsim.campaign.settings.record import BUILT_IN, Campaign
-from lrrsim.campaign.store.holdings import SEGMENTS_FOLDER
-from lrrsim.campaign.store.pieces import LEFT_OUT, Block, Cost, Key
-from lrrsim.campaign.store.segments import Leases, Segment
-from lrrsim.simulation.chunk import score_built_in, simulate
+from lrrsim.campaign.store.blocks import LEFT_OUT, Block, Cost, Key
+from lrrsim.campaign.store.segments import Segment
+from lrrsim.campaign.store.writing import Leases
+from lrrsim.simulation.built_in import papers_methods
+from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.populations import Sampled
 
-from .measuring import BIN, first_release, print_table, run, snakemake, working_folder
+from .measuring import BIN, earlier_release, print_table, run, snakemake, working_folder
 
 SMALL_CHUNKS = {"replications": 10**7, "grid": {"lrr": 0, "tau2": 0.5, "k": 5, "n": 4}}
 WIDE_GRID = {"lrr": np.linspace(0, 2, 100).tolist(), "tau2": np.linspace(0, 1, 100).tolist()}
@@ -39,11 +40,11 @@ def fill_with_noise(campaign):
     """A store of the right shape, as ten ranks would leave it. Its sums do not compress."""
     settings, rng = campaign.settings, np.random.default_rng(1)
     design = Sampled(settings.grid.configuration(0).design())
-    tallies = simulate(design, range(1000), {score_built_in: ["usual"]}, seed=1, level=0.95)
-    tally = tallies[score_built_in]["usual"]
+    tallies = simulate(design, range(1000), {papers_methods: ["usual"]}, seed=1, level=0.95)
+    tally = tallies[papers_methods]["usual"]
     labels, typical = (*tally.labels, LEFT_OUT), np.vstack([tally.sums, [1000, 0, 0]])
     is_whole = typical % 1 == 0
-    paths = Leases(campaign.store.folder / SEGMENTS_FOLDER, "noise").take(10)
+    paths = Leases(campaign.store.segments_folder, "noise").take(10)
     blocks = []
     for place, configuration in enumerate(settings.grid.configurations(), start=1):
         for estimator in settings.study_estimators:
@@ -75,12 +76,12 @@ def large_store(values):
 
 
 def main():
-    with first_release() as environment:
+    with earlier_release() as environment:
         theirs, ours = whole_run_and_summary(environment), whole_run_and_summary({})
     rows = [
         [what, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"]
         for what, old, new in zip(["the whole run", "the summary again"], theirs, ours, strict=True)
     ]
-    print_table(["CPU seconds for 10,000 chunks at k = 5, n = 4", "0.1", "now", "ratio"], rows)
+    print_table(["CPU seconds for 10,000 chunks at k = 5, n = 4", "0.2", "now", "ratio"], rows)
     header = ["store", "`status`, unfolded", "fold and summary", "`status`", "dry run", "summary"]
     print_table(["", *header], ([name, *large_store(values)] for name, values in LARGE.items()))

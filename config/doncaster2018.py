@@ -21,7 +21,9 @@ def weights(studies, *, tau2):
 
 def true_variance(e):
     """Of the pooled estimate, from the population's CVs."""
-    squared_cvs = (e.treatment_variance / np.exp(2 * e.lrr) + e.control_variance) / e.control_mean**2
+    squared_cvs = (
+        e.treatment_variance / np.exp(2 * e.lrr) + e.control_variance
+    ) / e.control_mean**2
     return (squared_cvs / (e.n / 2) + e.tau2) / e.k
 
 

@@ -12,8 +12,8 @@ measures:
   - config/doncaster2018.py:variance_ratio
   - config/doncaster2018.py:t_ratio
 grid:
-  lrr: [0.1823215567939546] # log(60 / 50)
-  tau2: [0.0013296460028708478] # (0.2 lrr)²
+  lrr: [0.18232] # log(60 / 50)
+  tau2: [0.00133] # (0.2 lrr)²
   k: [20]
   n: [10]
   distribution: [normal]

@@ -16,4 +16,4 @@ rule aggregate_chunks:
     message:
         "Fold the store, and add its chunks up into the summary"
     shell:
-        "{params.step:q} aggregate {log:q} {params.run:q} > {log:q} 2>&1"
+        "{params.step:q} aggregate {log:q} {params.run:q} >> {log:q} 2>&1"

@@ -23,7 +23,7 @@ for letter in OUTPUTS.figure_sets:
         message:
             "Draw the figures of appendix {params.letter}"
         shell:
-            "{params.step:q} draw_figures {log:q} {params.run:q} {params.letter} > {log:q} 2>&1"
+            "{params.step:q} draw_figures {log:q} {params.run:q} {params.letter} >> {log:q} 2>&1"
 
 
 rule write_report:
@@ -45,4 +45,4 @@ rule write_report:
     message:
         "Write the report"
     shell:
-        "{params.step:q} write_report {log:q} {params.run:q} > {log:q} 2>&1"
+        "{params.step:q} write_report {log:q} {params.run:q} >> {log:q} 2>&1"

@@ -21,7 +21,7 @@ rule simulate:
     message:
         "Simulate {params.work}"
     shell:
-        "{params.step:q} simulate {log:q} {params.run:q} {wildcards.job} > {log:q} 2>&1"
+        "{params.step:q} simulate {log:q} {params.run:q} {wildcards.job} >> {log:q} 2>&1"
 
 
 # A rule of its own, because SLURM's executor refuses an MPI job of one task.
@@ -46,7 +46,7 @@ rule simulate_with_mpi:
         "Simulate {params.work}"
     shell:
         "{params.step:q} launch {log:q} {params.run:q} {wildcards.job} {resources.mpi:q} {resources.tasks}"
-        " > {log:q} 2>&1"
+        " >> {log:q} 2>&1"
 
 
 # A finished store needs no such rule, and with one its empty list of jobs would count as a change.

@@ -56,13 +56,8 @@ def test_metafors_values_are_met_and_dense_matrices_far_more_closely(case, estim
     found["common_cv"] = common_cvs(arms, own_cvs(arms), by_median=estimator == "typical_cv")[:, 0]
     y, v, common = oracle.common_cv_effects(table, estimator)
     dense = oracle.multilevel(y, v, table["study"].to_numpy(), arms.effective_sizes[0])
-    as_in_r = found
-    if case["name"] == "one huge noisy study":
-        # The stored SSW lacks that study, as when n1i * n2i overflows R's integers into NA.
-        without = numbers(fit_multilevel(y[None], np.where(arms.n1i > 46_340, np.nan, v), arms))
-        as_in_r = found | {key: without[key] for key in ("SSW", "SSW_CR2")}
     for key, value in case["expected"][estimator].items():
-        assert as_in_r[key] == pytest.approx(value, rel=1e-4, abs=1e-5), key
+        assert found[key] == pytest.approx(value, rel=1e-4, abs=1e-5), key
         assert found[key] == pytest.approx((dense | {"common_cv": common})[key], rel=1e-8), key
 
 

@@ -11,6 +11,7 @@ import yaml
 
 from lrrsim.campaign.planning.jobs import Site
 from lrrsim.campaign.settings.record import Campaign
+from lrrsim.campaign.settings.values import listed
 from lrrsim.pipeline.job import steps
 from lrrsim.pipeline.outputs import Outputs
 from lrrsim.pipeline.saved_plan import Run
@@ -145,22 +146,36 @@ def test_a_copied_results_folder_is_finished_and_can_be_topped_up(project):
 )
 def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch):
     values = yaml.safe_load((ROOT / "config" / example).read_text())
+    values["grid"] = values["grid"][-1] if isinstance(values["grid"], list) else values["grid"]
+    values["grid"] = {
+        key: listed(x) if key != "parameters" else {k: listed(v) for k, v in x.items()}
+        for key, x in values["grid"].items()
+    }
     smaller = {key: axis[-1:] for key, axis in values["grid"].get("parameters", {}).items()}
-    smaller = {"parameters": smaller | {"lost": [0.05, 0.55]}} if smaller else {}
+    smaller = {"parameters": smaller | {"lost": [0.05, 0.55]}} if "lost" in smaller else {}
     if "multilevel" in values.get("methods", ()):
         smaller |= {key: axis[-1:] for key, axis in values["grid"].items() if key in FEWER}
     changes = {
         "replications": 20,
-        "study_estimators": values.get("study_estimators", ["usual"])[-1],
+        "study_estimators": values.get(
+            "study_estimators", ["given" if "generator" in values else "usual"]
+        )[-1],
     }
-    changes["grid"] = {"lrr": 0.5, "k": 5} | smaller
+    changes["grid"] = values["grid"] | {"lrr": 0.5, "k": 5} | smaller
     (project.folder / "small.yaml").write_text(yaml.safe_dump(changes))
     project.run("summary", "--configfile", f"config/{example}", "small.yaml")
     summary = pd.read_csv(project.folder / values["results"] / "summary.csv")
-    for key in values["grid"].keys() - {"n", "effects_per_study", *changes["grid"]}:
+    for key in values["grid"].keys() - {
+        "n",
+        "effects_per_study",
+        "lrr",
+        "k",
+        "parameters",
+        *smaller,
+    }:
         assert set(summary[key]) == set(values["grid"][key])
     assert {entry.split(":")[1] for entry in values.get("extra_methods", [])} <= set(
-        summary["method"]
+        summary["method"].str.partition(".")[0]
     )
 
     # In this process, which spares each step its imports.

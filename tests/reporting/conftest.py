@@ -1,4 +1,8 @@
+import os
+import shutil
+
 import pytest
+from playwright.sync_api import sync_playwright
 
 from lrrsim.reporting.results import Results
 from support import ROOT
@@ -33,3 +37,14 @@ def extended(results_of):
         replications=500,
         extra_methods=f"{ROOT}/config/mean_adjusted.py:mean_adjusted",
     )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if not chromium:  # optional on a laptop, never in CI
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)

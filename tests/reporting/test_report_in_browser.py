@@ -1,48 +1,8 @@
 """report.html in headless Chromium."""
 
-import contextlib
-import os
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
-from lrrsim.reporting.report import report_files
-
-PROVENANCE = {"cpu_seconds": 12.0, "chunks_computed_by": ["lrrsim"]}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if not chromium:  # optional on a laptop, never in CI
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@contextlib.contextmanager
-def opened(browser, results, folder, width=1280):
-    file = folder / "report.html"
-    file.write_text(dict(report_files(results, PROVENANCE))["report.html"], encoding="utf-8")
-    page, problems = browser.new_page(viewport={"width": width, "height": 800}), []
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("dialog", lambda dialog: problems.append(dialog))
-    page.on("request", lambda request: request.url == file.as_uri() or problems.append(request.url))
-    page.goto(file.as_uri(), timeout=120_000)
-    page.wait_for_selector("body[data-ready]", timeout=120_000)
-    yield page
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert problems == []
-    assert file.stat().st_size < 10_000_000
-    page.close()
-
-
-def traces(page, selector):
-    return dict(page.eval_on_selector(selector, "plot => plot.data.map(t => [t.name ?? '', t.y])"))
+from support.browser import opened, traces
 
 
 def test_the_controls_show_the_summarys_values(browser, paper, tmp_path):

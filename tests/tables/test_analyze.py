@@ -51,7 +51,7 @@ def test_json_csv_and_plot_have_the_same_numbers_and_labels_stay_text(tmp_path):
 
     texts = "\n".join(ElementTree.parse(tmp_path / "out.svg").getroot().itertext())
     assert labels[1] in texts
-    assert f"{results['lrr']['SSW']:#.4g} [" in texts
+    assert f"{results['lrr']['SSW']:.3f} [" in texts
 
 
 @pytest.mark.parametrize(

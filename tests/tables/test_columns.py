@@ -56,9 +56,7 @@ def test_doses_and_temperatures_are_not_taken_for_means(tmp_path):
 
 def test_a_column_that_calls_the_sds_standard_errors_is_pointed_out(tmp_path):
     text = "kind,m1i,sd1i,n1i,m2i,sd2i,n2i" + ROWS.replace(" / ", " / SE,")
-    assert (
-        "'kind' says SE, yet every spread was read as an SD" in findings_of(tmp_path, text).notes[0]
-    )
+    assert "'kind' (se) seems to say" in findings_of(tmp_path, text).cautions[0].text
 
 
 def test_merged_cells_hold_for_all_their_rows_in_the_header_too(tmp_path):

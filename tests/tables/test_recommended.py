@@ -165,7 +165,8 @@ def test_what_stands_beside_the_headline_follows_its_definition():
     ],
 )
 def test_cautions_and_notes(frame, expected):
-    for warning, text in zip(lrrsim.analyze(frame).to_dict()["warnings"], expected, strict=True):
+    warnings = [x for x in lrrsim.analyze(frame).to_dict()["warnings"] if "usual fit" not in x]
+    for warning, text in zip(warnings, expected, strict=True):
         assert text in warning
 
 
@@ -233,8 +234,9 @@ def test_the_manuals_r_lines_give_each_headline(tmp_path):
         raw <- escalc("ROM", m1i = m1i, sd1i = sd1i, n1i = n1i, m2i = m2i, sd2i = sd2i, n2i = n2i,
                       data = cbind(read.csv("examples/curtis1998_papers.csv"), row = 1:102))
         usual <- rma.mv(yi, vi, random = ~ 1 | paper / row, data = raw)
-        say(headline$b, headline$ci.lb, headline$ci.ub, usual$ci.lb, usual$ci.ub, moderated$p)"""
-    expected = [*headline, *usual["lrr_interval"], 3]
+        say(headline$b, headline$ci.lb, headline$ci.ub, usual$ci.lb, usual$ci.ub, moderated$p,
+            small_studies$p)"""
+    expected = [*headline, *usual["lrr_interval"], 3, 2]
     assert numbers_from_r(three_levels + check, tmp_path) == pytest.approx(expected, abs=1e-5)
 
     reading, (ssw_mp, ssw_cr2) = three_levels.splitlines()[:2], by_size.splitlines()

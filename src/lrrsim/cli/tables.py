@@ -17,7 +17,8 @@ _Columns = Annotated[
     str | None,
     Option(
         help="Which column is which: m1i=NAME,sd1i=NAME,n1i=NAME,m2i=… Arm 1 is the treatment. "
-        "se1i and se2i stand for standard errors, and label for the studies' names."
+        "se1i and se2i stand for standard errors, spread for a column that says SD or SE, and "
+        "label for the studies' names."
     ),
 ]
 _Sheet = Annotated[
@@ -36,6 +37,13 @@ _Where = Annotated[
     list[str] | None,
     Option(help="Use only the rows with this value. May be repeated.", metavar="NAME=VALUE"),
 ]
+_Flip = Annotated[
+    list[str] | None,
+    Option(
+        help="Reverse the effects of the rows with this value. May be repeated.",
+        metavar="NAME=VALUE",
+    ),
+]
 _Estimator = Annotated[str, Option(help="For the 20 methods: usual, corrected or lajeunesse.")]
 _Level = Annotated[float, Option(help="The level of the intervals.")]
 _Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
@@ -50,12 +58,22 @@ def analyze(
     decimal: _Decimal = None,
     cluster: _Cluster = "auto",
     where: _Where = None,
+    flip: _Flip = None,
     by: Annotated[
         list[str] | None,
-        Option(help="Give each value of this column its own result.", metavar="NAME"),
+        Option(
+            help="Give each value of this column its own result, or of two as a+b.", metavar="NAME"
+        ),
     ] = None,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
+    in_full: Annotated[
+        bool,
+        Option(
+            "--all",
+            help="Also print methods whose premise the table breaks, and every row left out.",
+        ),
+    ] = False,
     as_json: _Json = False,
     csv: _Csv = None,
     plot: Annotated[
@@ -71,9 +89,11 @@ def analyze(
 
     _check_outputs(file, csv, plot)
     if by and len(by) > 1:
-        raise InputError("--by takes one column. Fix the other with --where, a value at a time.")
+        raise InputError("--by comes once. For two columns, write --by a+b.")
     form = {"columns": columns, "sheet": sheet, "encoding": encoding, "decimal": decimal}
-    table = read_table(file, **form, cluster=cluster, where=where or (), by=by[0] if by else None)
+    table = read_table(
+        file, **form, cluster=cluster, where=where or (), flip=flip or (), by=by[0] if by else None
+    )
     findings = analyze_table(table, study_estimator, level)
     if csv:
         write_atomically(csv, as_csv(findings))
@@ -83,7 +103,11 @@ def analyze(
         from ..tables.showing.orchard import orchard_plot
 
         save_figure(lambda: (orchard_plot if by else forest_plot)(findings), plot)
-    print(json.dumps(as_dict(findings), indent=2) if as_json else describe_analysis(findings))
+    print(
+        json.dumps(as_dict(findings), indent=2)
+        if as_json
+        else describe_analysis(findings, in_full=in_full)
+    )
 
 
 def calibrate(
@@ -94,6 +118,7 @@ def calibrate(
     decimal: _Decimal = None,
     cluster: _Cluster = "auto",
     where: _Where = None,
+    flip: _Flip = None,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
     replications: Annotated[int, Option(help="At each value of τ².")] = 10_000,
@@ -118,7 +143,7 @@ def calibrate(
     plot = plot or Path(f"{file.stem}_calibration.pdf")
     _check_outputs(file, csv, plot)
     form = {"columns": columns, "sheet": sheet, "encoding": encoding, "decimal": decimal}
-    table = read_table(file, **form, cluster=cluster, where=where or (), by=None)
+    table = read_table(file, **form, cluster=cluster, where=where or (), flip=flip or (), by=None)
     findings = analyze_table(table, study_estimator, level)
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task("Simulating", total=1)

@@ -16,9 +16,10 @@ from ..text import counted
 from .attempts import first_name, latest_attempt
 from .saved_plan import LOGS_FOLDER, RUNS_FOLDER
 from .signals import CANNOT_GO_ON, STOP_FILE
-from .slurm.vocabulary import advice_on
+from .slurm.vocabulary import MORE_MEMORY, advice_on
 
 STOPPED = "stopped the job. "  # a rank says this before its reason
+HEADER = "SLURM job "  # a log starts with this, where it applies
 FAILURES_FILE = "failures.jsonl"  # among the logs
 _MOST_CAUSES, _LONGEST_CAUSE, _PROBE_BYTES = 3, 600, 100_000
 
@@ -31,22 +32,25 @@ class Failure(NamedTuple):
 
     def cause(self, results: Path) -> str:
         """The job's own last words, or else the executor's."""
-        lines: list[str] = []
+        texts = []
         for log in self.logs:
             with contextlib.suppress(OSError):
                 own = results / LOGS_FOLDER / Path(log).name
-                text = (own if own.exists() else Path(log)).read_text(errors="replace")
-                lines = lines or text.strip().splitlines()
+                texts.append((own if own.exists() else Path(log)).read_text(errors="replace"))
+        by_log = [
+            [x for x in text.strip().splitlines() if not x.startswith(HEADER)] for text in texts
+        ]
+        lines = next(filter(None, by_log), [])
+        if over := re.search(
+            r".*(exceeded memory limit|oom[-_]kill).*", "\n".join(texts), re.IGNORECASE
+        ):
+            return f"{self.reason} {over[0]}. {MORE_MEMORY}"
         said = [line for line in lines if STOPPED in line and "Traceback" not in line]
         if said and not said[0].endswith("Interrupted."):
             return said[0]
         if (advice := advice_on(self.reason)) or not lines:
             return f"{self.reason or 'It left no message.'} {advice}".strip()
-        errors = [
-            x
-            for x in lines
-            if re.match(r"\w*(Error|Exception)\b|.*exceeded memory", x, re.IGNORECASE)
-        ]
+        errors = [line for line in lines if re.match(r"\w*(Error|Exception)\b", line)]
         return f"{self.reason} {(errors or lines)[-1]}".strip()
 
 

@@ -59,7 +59,7 @@ class Sheet:
         self.most_failures = dict.fromkeys(self.methods, 0)  # at a point of the page last filled
         self._x = _positions(page.x)
         self._reference = reference(page.measure, results.settings.level)
-        self._has_band = has_band(page.measure, results.settings.level)
+        self._has_band = has_band(page.measure)
         self._options = [line_options(results.looks[method]) for method in self.methods]
         self._build(page)
 

@@ -40,7 +40,8 @@ def topics(campaign: Campaign) -> list[Topic]:
         names = [
             x for x in dict.fromkeys([*(main or ["width"]), *campaign.measures]) if x in present
         ]
-        paired = [x for x in names if (target, campaign.settings.baseline, x) in labels]
+        givers = {x: {label[1] for label in labels if label[::2] == (target, x)} for x in names}
+        paired = [x for x in names if givers[x] > {campaign.settings.baseline}]
         names += [x + DIFFERENCE for x in paired if x in (*ALWAYS_MEASURED, "rejection")]
         names += [FAILURES] * (FAILURES in campaign.measures and bool(present))
         found += [Topic(target, name) for name in names]

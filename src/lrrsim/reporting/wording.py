@@ -32,9 +32,9 @@ def failure_note(most_failures: dict[str, int], campaign: Campaign) -> str:
     return f"Failed replicates, which are left out: {parts}." * bool(groups)
 
 
-def has_band(measure: str, level: float) -> bool:
+def has_band(measure: str) -> bool:
     """For the Monte Carlo error. Otherwise each point has a bar."""
-    return measure == "coverage" or reference(measure, level) == 0
+    return measure in ("coverage", "bias", "median_bias")
 
 
 def caption(page: Page, results: Results, most_failures: dict[str, int]) -> str:
@@ -55,7 +55,7 @@ def caption(page: Page, results: Results, most_failures: dict[str, int]) -> str:
             "The grey line marks the nominal level, and the band holds 95% of the results of an "
             "exact interval"
         )
-    elif not has_band(page.measure, settings.level):
+    elif not has_band(page.measure):
         marks = "Bars are ±1.96 Monte Carlo standard errors"
         marks += ", and the grey line marks the nominal rate" * bool(
             reference(page.measure, settings.level)

@@ -1,6 +1,7 @@
 """`lrrsim.analyze`, which goes through all three rooms."""
 
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..text import counted
@@ -34,6 +35,8 @@ def analyze(
     level: float = 0.95,
     cluster: str | None = "auto",
     by: str | None = None,
+    flip: str | Sequence[str] | None = None,
+    spread: str | None = None,
 ) -> Analysis:
     """Meta-analyse log response ratios: the recommended result, and the paper's 20 methods.
 
@@ -56,7 +59,11 @@ def analyze(
         The column that names each row's study. ``"auto"`` looks for it by its name, and ``None``
         takes the rows as independent.
     by
-        A column of categories, each of which gets a result of its own.
+        A column of categories, each of which gets a result of its own, or two as ``"a+b"``.
+    flip
+        Such as ``"direction=-1"``, or a list of those: the rows whose effects count the other way.
+    spread
+        A column that says SD or SE for each row's spreads. One called ``spread`` needs no naming.
 
     Raises
     ------
@@ -72,7 +79,9 @@ def analyze(
     >>> round(analyze(table, study_estimator="usual").to_dict()["lrr"]["SSW"], 4)
     0.3851
     """
-    findings = analyze_table(from_frame(table, cluster, by), study_estimator, level)
+    findings = analyze_table(from_frame(table, cluster, by, flip, spread), study_estimator, level)
+    for doubt in findings.table.doubts:
+        warnings.warn(doubt, stacklevel=2)
     if left_out := findings.left_out_of(findings.recommended.rows):
         warnings.warn(
             f"{counted(len(left_out), 'row')} left out, such as row {left_out[0].place}: "

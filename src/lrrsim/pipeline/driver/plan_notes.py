@@ -68,7 +68,9 @@ def _settings_not_met(schedule: NewSchedule, jobs: list[Job]) -> Iterator[str]:
     ranks, longest = max(job.ranks for job in jobs), max(job.seconds_a_rank for job in jobs)
     grain = max(task.seconds_a_grain for job in jobs for task in job.tasks)
     uncut = f"the smallest piece of work takes about {duration(grain)}"
-    if any(task.grain > 1 and task.seconds_a_grain == grain for job in jobs for task in job.tasks):
+    if schedule.campaign.functions and any(
+        task.grain > 1 and task.seconds_a_grain == grain for job in jobs for task in job.tasks
+    ):
         uncut += (
             ". It is many replicates, since Python code takes them at once. A method marked "
             "@lrrsim.per_replicate, and a generator in R, can be cut anywhere"

@@ -8,6 +8,7 @@ its lock is checked, and is skipped in a module, with --no-hooks, or if the user
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import snakemake
+import snakemake.io
 from snakemake.settings import types
 
 from ...errors import InputError
@@ -45,11 +47,28 @@ def check(workflow: Any) -> None:
     lacking |= {
         name for name in ("is_main_process", "config_settings") if not hasattr(workflow, name)
     }
+    if not hasattr(getattr(snakemake.io, "_IOFile", None), "touch_or_create"):
+        lacking.add("touch_or_create")
     if lacking:
         raise InputError(
             f"Snakemake {snakemake.__version__} lacks {', '.join(sorted(lacking))}, which lrrsim "
             "needs to resume safely. Install the version that it asks for: pip check names it."
         )
+
+
+def forgive_stale_names() -> None:
+    """Snakemake creates a job's log and marker if it does not see them. A node that remembers
+    their absence is then told that they exist, which is all that it wanted.
+    """
+    kind: Any = snakemake.io._IOFile
+    if not hasattr(touch_or_create := kind.touch_or_create, "__wrapped__"):
+
+        @functools.wraps(touch_or_create)
+        def forgiving(file: Any) -> None:
+            with contextlib.suppress(FileExistsError):
+                touch_or_create(file)
+
+        kind.touch_or_create = forgiving
 
 
 def is_within_a_job(workflow: Any) -> bool:

@@ -20,7 +20,7 @@ from ...campaign.running.world import ForkedWorld, MpiWorld, World
 from ...errors import HopelessError, InputError
 from ...files import SECONDS_OF_STALENESS, make_folder, write_atomically
 from ..attempts import keep_log
-from ..failures import STOPPED
+from ..failures import HEADER, STOPPED
 from ..outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
 from ..saved_plan import TRIAL, Run
 from ..signals import CANNOT_GO_ON, note_progress, stop_submitting
@@ -140,7 +140,7 @@ def main() -> None:
             keep_log(Path(log))
         if log and run.site.kind == "slurm":
             print(
-                f"SLURM job {os.environ.get('SLURM_JOB_ID')}, on {socket.gethostname()}", flush=True
+                f"{HEADER}{os.environ.get('SLURM_JOB_ID')}, on {socket.gethostname()}", flush=True
             )
         globals()[step](run, *arguments)
     except InputError as error:

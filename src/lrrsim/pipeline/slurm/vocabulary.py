@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 FORGOTTEN = "UNKNOWN"  # Snakemake then goes by whether the job's outputs are there
 REVOKED = "REVOKED"  # in a federation: it runs on a sibling cluster
 
+MORE_MEMORY = "Ask for more mem_mb_per_cpu under set-resources."
+
 _PROFILE = "profiles/slurm/config.yaml"
 _DEFAULTS = f"under default-resources in {_PROFILE}"
 _OTHER_PLACE = f"or choose another slurm_partition {_DEFAULTS}"
@@ -25,7 +27,7 @@ _TABLE = {
             "^TIMEOUT$",
             "Ask for more runtime under set-resources, or set minutes_per_job lower.",
         ),
-        Meaning("ended", "^OUT_OF_MEMORY$", "Ask for more mem_mb_per_cpu under set-resources."),
+        Meaning("ended", "^OUT_OF_MEMORY$", MORE_MEMORY),
         Meaning(
             "ended", f"^(COMPLETED|FAILED|CANCELLED|NODE_FAIL|BOOT_FAIL|DEADLINE|{FORGOTTEN})$"
         ),

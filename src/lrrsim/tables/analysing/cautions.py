@@ -10,7 +10,7 @@ from ...methods.arms import Floats
 from ...methods.quantiles import student
 from ...text import counted, listed
 from ..reading.checking import Mask, Rows
-from .pooling import Pooled, recommend
+from .pooling import Pooled, recommend, usual_fit
 
 MOST_LISTED = 6
 _FEWEST_DF = 4  # below it, the cluster-robust interval is only rough (Tipton 2015)
@@ -40,6 +40,7 @@ def cautions(result: Pooled, usable: Rows, asked_for: Mask, level: float) -> lis
         *_lost_to_zero_means(usable, asked_for),
         *_missing_sds(result, usable),
         *(_shared_controls(result.rows) if usable.studies == len(usable) else ()),
+        *_another_conclusion(result, level),
     ]
 
 
@@ -64,6 +65,21 @@ def _one_study(usable: Rows) -> Iterator[Caution]:
             "one study",
             f"All rows are from one study, {usable.study_names[0]!r}, and are taken as "
             "independent. The interval speaks for that study alone.",
+        )
+
+
+def _another_conclusion(result: Pooled, level: float) -> Iterator[Caution]:
+    def conclusion(fit: Pooled) -> str:
+        low, high = fit.interval
+        return "an increase" if low > 0 else "a decrease" if high < 0 else "no clear effect"
+
+    if (usual := usual_fit(result, level)) and conclusion(usual) != conclusion(result):
+        yield Caution(
+            "the usual fit disagrees",
+            f"The usual fit (metafor's {'rma.mv' if usual.multilevel else 'rma'}) leads to another "
+            f"conclusion: {conclusion(usual)}, {_with_bounds(usual)}, where this result shows "
+            f"{conclusion(result)}. It weights each row by its own noisy variance, and has a z "
+            "interval. Report both; `lrrsim calibrate` shows which holds its level here.",
         )
 
 
@@ -159,7 +175,8 @@ def _means_near_zero(result: Pooled, level: float) -> Iterator[Caution]:
 
 
 def _lost_to_zero_means(usable: Rows, asked_for: Mask) -> Iterator[Caution]:
-    m1, m2 = (usable.table.columns[role].values[asked_for] for role in ("m1i", "m2i"))
+    means = [usable.table.columns[role].values for role in ("m1i", "m2i")]
+    m1, m2 = np.where(usable.table.is_flipped, means[::-1], means)[:, asked_for]
     sides = {
         "the treatment": int(np.sum((m1 <= 0) & (m2 > 0))),
         "the control": int(np.sum((m2 <= 0) & (m1 > 0))),
@@ -201,7 +218,9 @@ def _missing_sds(result: Pooled, usable: Rows) -> Iterator[Caution]:
 
 def _shared_controls(rows: Rows) -> Iterator[Caution]:
     by_control = defaultdict(list)
-    for row, control in enumerate(np.nan_to_num(rows.summaries[3:].T, nan=-1).tolist()):
+    is_flipped = np.array(rows.table.is_flipped)[rows.index]
+    controls = np.where(is_flipped, rows.summaries[:3], rows.summaries[3:])
+    for row, control in enumerate(np.nan_to_num(controls.T, nan=-1).tolist()):
         by_control[tuple(control)].append(row)
     if shared := [members for members in by_control.values() if len(members) > 1]:
         yield Caution(

@@ -1,15 +1,15 @@
 """What a referee will ask for beside a multilevel result."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...methods.arms import Arms
 from ...methods.multilevel import fit_multilevel
-from ...methods.quantiles import normal, student
-from .pooling import Interval, Pooled, effects_for_levels, pool_levels, usable_by
+from ...methods.quantiles import student
+from .pooling import Interval, Pooled, effects_for_levels, pool_levels, usual_fit
 
 # Each study is left out in turn while that is this many rows to fit in all. Beyond that, we try
 # only those that move the estimate most when the variances are held fixed.
@@ -43,7 +43,7 @@ def context_of(result: Pooled, level: float) -> Context:
         "typical_cv": result if result.method == "MLMA_CR2" else None,
         "all_cases": pool_levels(result.rows, "all_cases", "MLMA_CR2", level),
         "missing_cases": pool_levels(result.rows, "missing_cases", "MLMA_CR2", level),
-        "usual": _usual_fit(result, level),
+        "usual": usual_fit(result, level),
     }
     own_variances = fits["missing_cases"]
     return Context(
@@ -58,15 +58,6 @@ def prediction_interval(result: Pooled, level: float) -> Interval | None:
     if own_variances is None:
         return None
     return _heterogeneity(result, own_variances, level).prediction_interval
-
-
-def _usual_fit(result: Pooled, level: float) -> Pooled | None:
-    """With rma.mv's default z interval."""
-    pooled = pool_levels(usable_by(result.rows, "usual"), "usual", "MLMA", level)
-    if pooled is None or pooled.multilevel is None:
-        return None
-    margin = normal(level) * float(pooled.multilevel.by_model.model_se[0])
-    return replace(pooled, interval=(pooled.lrr - margin, pooled.lrr + margin))
 
 
 def _heterogeneity(result: Pooled, own_variances: Pooled, level: float) -> Heterogeneity:

@@ -17,6 +17,7 @@ from .context import Context, context_of
 from .paper_methods import PaperFits, fit_paper_methods
 from .pooling import Pooled, pool_levels, recommend
 
+MISREAD = "perhaps misread"
 _MOST_ROWS_IN_AN_ERROR = 10
 # The study sizes below which the paper found its methods to fall short.
 _FOR_TAU2, _FOR_LRR_INTERVAL, _FOR_LRR_ESTIMATE = 100, 10, 40
@@ -58,7 +59,16 @@ class Findings:
     @property
     def notes(self) -> list[str]:
         """The warnings that are no cautions."""
-        return [*self.table.notes, *_unreadable_sds(self), *_limits_of_the_paper(self)]
+        return [*self.notes_on_the_table, *_limits_of_the_paper(self)]
+
+    @property
+    def notes_on_the_table(self) -> list[str]:
+        return [*self.table.notes, *_unreadable_sds(self)]
+
+    @property
+    def has_independent_rows(self) -> bool:
+        """As the paper's 20 methods assume."""
+        return not 1 < self.paper.rows.studies < len(self.paper.rows)
 
     def left_out_of(self, rows: Rows) -> list[Exclusion]:
         table, otherwise = self.table, "its {} variance is not between 1e-60 and 1e60"
@@ -91,7 +101,10 @@ def analyze_table(table: Table, study_estimator: str, level: float) -> Findings:
         study_estimator,
         checked,
         result,
-        cautions(result, usable, np.full(len(table.places), True), level),
+        [
+            *(Caution(MISREAD, text) for text in table.doubts),
+            *cautions(result, usable, np.full(len(table.places), True), level),
+        ],
         pool_levels(usable, "typical_cv", "MLMA_CR2", level) if leaves_some_out else None,
         context_of(result, level) if result.multilevel else None,
         fit_paper_methods(usable, study_estimator, level),
@@ -120,7 +133,7 @@ def _too_few_rows(checked: Checked) -> InputError:
     if len(lines) > _MOST_ROWS_IN_AN_ERROR:
         lines[_MOST_ROWS_IN_AN_ERROR:] = [f"  and {len(lines) - _MOST_ROWS_IN_AN_ERROR:,} more"]
     problem = f"A meta-analysis needs two usable rows, and this table has {len(used)}."
-    return InputError("\n".join([problem, *lines]))
+    return InputError("\n".join([problem, *lines, *table.doubts]))
 
 
 def _unreadable_sds(findings: Findings) -> Iterator[str]:

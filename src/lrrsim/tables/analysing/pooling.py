@@ -10,16 +10,17 @@ from ...methods.arms import Arms, Floats
 from ...methods.effects import study_effects
 from ...methods.fitting import Lrr, LrrInterval, fit
 from ...methods.multilevel import MultilevelFits, fit_multilevel
+from ...methods.quantiles import normal
 from ..reading.checking import Rows
 
 Interval = tuple[float, float]
 
 
 class StudyMeans(NamedTuple):
-    """As a result sees them. Without SDs, `variance` is NaN."""
+    """As a result sees them."""
 
     mean: Floats
-    variance: Floats  # about the study's own true effect
+    parts: Floats  # of each row in its study's mean
     share: Floats  # of the weight
 
 
@@ -62,9 +63,13 @@ class Pooled:
         sizes = self.rows.in_table_order(self.rows.arms.effective_sizes)
         weights = sizes if is_by_size else 1 / (self.v + within)
         sums = np.bincount(study, weights)
-        variance = np.bincount(study, (weights / sums[study]) ** 2 * (self.v + within))
         means, shares = np.bincount(study, weights * self.y) / sums, 1 / (1 / sums + between)
-        return StudyMeans(means, variance.astype(float), shares / shares.sum())
+        return StudyMeans(means, weights / sums[study], shares / shares.sum())
+
+    @property
+    def row_shares(self) -> Floats:
+        """Of the weight. With these, the rows' effects average to the estimate."""
+        return self.study_means.share[self.rows.study] * self.study_means.parts
 
 
 def effects_for_levels(arms: Arms, study_estimator: str, method: str) -> tuple[Floats, Floats]:
@@ -95,6 +100,23 @@ def pool_as_independent(rows: Rows, study_estimator: str, level: float) -> Poole
     lower, upper = (float(LrrInterval(*bound[:, 0]).SSW_MP) for bound in fits.lrr_bounds())
     y, v, lrr = rows.in_table_order(y), rows.in_table_order(v), float(Lrr(*fits.lrr[:, 0]).SSW)
     return Pooled("SSW_MP", study_estimator, rows, y, v, lrr, (lower, upper))
+
+
+def usual_fit(result: Pooled, level: float) -> Pooled | None:
+    """The defaults of metafor's rma or rma.mv: plain log ratios, REML and a z interval."""
+    if len(rows := usable_by(result.rows, "usual")) < 2:
+        return None
+    if result.multilevel is None:
+        y, v = study_effects(rows.arms, "usual")
+        fits = fit(y, v, rows.arms.effective_sizes, level)
+        lower, upper = (float(LrrInterval(*bound[:, 0]).REML) for bound in fits.lrr_bounds())
+        y, v = rows.in_table_order(y), rows.in_table_order(v)
+        return Pooled("REML", "usual", rows, y, v, (lower + upper) / 2, (lower, upper))
+    pooled = pool_levels(rows, "usual", "MLMA", level)
+    if pooled is None or pooled.multilevel is None:
+        return None
+    margin = normal(level) * float(pooled.multilevel.by_model.model_se[0])
+    return replace(pooled, interval=(pooled.lrr - margin, pooled.lrr + margin))
 
 
 def advised_estimator(study_estimator: str) -> str:

@@ -49,7 +49,8 @@ def ask_for_columns(
         f"{textwrap.fill(listing or f'The columns are: {sheet.listing()}.', 96)}\n"
         f"Give a name or #number for each, the treatment being arm 1: --columns '{pairs}'"
         + "\nFor standard errors, write se1i and se2i in place of sd1i and sd2i; with neither, "
-        "sd1i=none." * ("sd" in pairs)
+        "sd1i=none.\nIf a column says SD or SE for each row, also add spread=NAME."
+        * ("sd" in pairs)
     )
 
 
@@ -59,16 +60,11 @@ def _ready_lines(sheet: Sheet, pairings: Sequence[Pairing], known: Places) -> li
     for pairing in pairings:
         for way in [pairing] if pairing.has_direction else [pairing, pairing.swapped()]:
             places = shared_size | way.places()
-            names = {role: _name(sheet, at[0]) for role, at in places.items()}
+            names = {role: sheet.name_for_options(at[0]) for role, at in places.items()}
             names = {"n1i": "NAME", "n2i": "NAME"} | names
             text = ",".join(f"{role}={names[role]}" for role in _ORDER if role in names)
             lines.append(f"{names['m1i']} over {names['m2i']}:\n  --columns {shlex.quote(text)}")
     return lines[:_MOST_SUGGESTIONS]
-
-
-def _name(sheet: Sheet, place: int) -> str:
-    name = sheet.header[place]
-    return name if sheet.header.count(name) == 1 and "=" not in name else f"#{place + 1}"
 
 
 def _ready_made_effect(sheet: Sheet) -> str | None:

@@ -69,6 +69,17 @@ class Sheet:
         is_number = re.fullmatch(r"#\d+", name) and 1 <= int(name[1:]) <= len(self.header)
         return [int(name[1:]) - 1] if is_number else []
 
+    def places_of(self, name: str, purpose: str) -> list[int]:
+        """Of one column, or of several, as in "author+year"."""
+        names = [name] if self.find(name) else re.split(r"\s*\+\s*", name)
+        return [self.place_of(each, purpose) for each in names]
+
+    def name_for_options(self, place: int) -> str:
+        name = self.header[place]
+        return (
+            name if name and self.header.count(name) == 1 and "=" not in name else f"#{place + 1}"
+        )
+
     def means_none(self, name: str) -> bool:
         return folded(name) == "none" and not self.find(name)
 

@@ -95,6 +95,9 @@ def check_rows(table: Table) -> Checked:
     with np.errstate(all="ignore"):
         for row in np.flatnonzero(np.abs(np.log(numbers[0]) - np.log(numbers[3])) > 690).tolist():
             problems[row] = problems[row] or ["the ratio of its means is beyond 1e±300"]
+    numbers = np.where(
+        table.is_flipped, np.roll(numbers, 3, axis=0), numbers
+    )  # the arms change places
     problems |= {row: [reason] for row, reason in table.broken_rows.items()}
 
     everything = Rows(table, np.arange(len(table.places)), numbers, _study_numbers(table))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from ...errors import InputError
 from ...text import counted, listed
@@ -21,6 +22,7 @@ _AUTHOR_AND_YEAR = ("authoryear", "authorsyear", "authoryr", "firstauthoryear")
 _AUTHORS = ("author", "authors", "firstauthor", "leadauthor")
 _LAST_RESORTS = ("title", "papertitle", "articletitle", "source", "label")
 _NAMING = {"id", "no", "nr", "num", "number", "code", "name", "key", "label", "unique", "and"}
+_NAMING |= {"identifier"}
 _DITTO = {"ditto", "idem", "ibid", "ibid.", '"', "〃", "同上"}
 _YEARS = re.compile(r"(pub|publ|publication)?(year|yr)(pub|published|publication|print|online)?")
 _PLACE_IN_A_PAPER = re.compile(r"(fig|tab|text|suppl|appendix|raw|author|p\.|page)", re.IGNORECASE)
@@ -52,8 +54,7 @@ def find_clusters(sheet: Sheet, choice: str | None, labels: Sequence[int] = ()) 
     if choice is None or sheet.means_none(choice):
         return Clusters([""] * len(sheet.places))
     if choice != "auto":
-        names = [choice] if sheet.find(choice) else re.split(r"\s*\+\s*", choice)
-        chosen = _read_labels(sheet, [sheet.place_of(name, "the study") for name in names])
+        chosen = _read_labels(sheet, sheet.places_of(choice, "the study"))
         if not chosen.count:
             raise InputError(f"The study column {chosen.column!r} is empty. Name another.")
         return chosen
@@ -112,32 +113,37 @@ def _candidates(sheet: Sheet, labels: Sequence[int]) -> Iterator[tuple[list[int]
         seen.add(place)
         has_year = mostly(r".*(1[89]|20)\d\d", place)
         yield [place, *years[: not has_year]], not (years or has_year)
-    for place in dict.fromkeys([*labels, *named(*_LAST_RESORTS)]):
+    bare = [at for at, name in enumerate(sheet.header) if words(name) in (["id"], ["identifier"])]
+    bare = [at for at in bare if 1 < len(set(texts(at))) < len(texts(at))]  # or it numbers the rows
+    for place in dict.fromkeys([*labels, *bare, *named(*_LAST_RESORTS)]):
         if place not in seen and not mostly(_PLACE_IN_A_PAPER, place):
             yield [place], True
 
 
 def _read_labels(sheet: Sheet, places: list[int]) -> Clusters:
-    """A blank under a filled label belongs to it, as merged cells leave them."""
+    """A blank under a label belongs to it, as merged cells leave them, unless labels repeat."""
     labels, filled, above = [], [], [""] * len(places)
-    columns = [
-        ["" if is_missing(x) or x.lower() in _DITTO else x for x in sheet.texts(place)]
-        for place in places
-    ]
-    for where, *parts in zip(sheet.places, *columns, strict=True):
-        if not parts[0] or label_key(parts[0]) == label_key(above[0]):
+    columns = [sheet.texts(place) for place in places]
+    are_written_out = any(
+        one == other and not is_missing(one) and one.lower() not in _DITTO
+        for one, other in pairwise(columns[0])
+    )
+    for where, *cells in zip(sheet.places, *columns, strict=True):
+        parts = ["" if is_missing(x) or x.lower() in _DITTO else x for x in cells]
+        is_merged = cells[0].lower() in _DITTO or not (cells[0] or are_written_out)
+        if is_merged or (parts[0] and label_key(parts[0]) == label_key(above[0])):
             if not all(parts) and above[0]:
                 filled.append(where)
             parts = [part or earlier for part, earlier in zip(parts, above, strict=True)]
         labels.append(" ".join(parts).strip() if parts[0] else "")
         above = parts
 
-    clusters = Clusters(
-        labels, "+".join(sheet.header[place] or f"#{place + 1}" for place in places)
-    )
+    name = "+".join(sheet.header[place] or f"#{place + 1}" for place in places)
+    clusters = Clusters(labels, name)
     if filled:
-        clusters.notes.append(
-            f"{counted(len(filled), 'row')} with a blank {clusters.column!r} went to the study "
+        text = (
+            f"{counted(len(filled), 'row')} with a blank {name!r} went to the study "
             f"above, as if its cells were merged: {listed(sheet.place_word, filled, 6)}."
         )
+        clusters.notes.append(text)
     return clusters

@@ -1,17 +1,17 @@
 """Which column holds what: as chosen, or else by its name. Nothing doubtful is guessed."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain, product
 
 from ...errors import InputError
 from .asking import ask_for_columns
 from .cells import Sheet
 from .habits import Habits
-from .headings import folded, parse_heading, spaced, sure_role, words
-from .numbers import is_missing
+from .headings import folded, parse_heading, spaced, sure_role, without_its_number, words
+from .spreads import kind_of_spread
 
-ROLES = ("m1i", "sd1i", "se1i", "n1i", "m2i", "sd2i", "se2i", "n2i", "label")
+ROLES = ("m1i", "sd1i", "se1i", "n1i", "m2i", "sd2i", "se2i", "n2i", "spread", "label")
 # A table needs one role, or both, of each of these. It may lack both spreads.
 _NEEDS = (("m1i",), ("sd1i", "se1i"), ("n1i",), ("m2i",), ("sd2i", "se2i"), ("n2i",))
 _SPREADS = [_NEEDS[1], _NEEDS[4]]
@@ -65,7 +65,17 @@ def find_columns(sheet: Sheet, choices: Mapping[str, str]) -> dict[str, int]:
     names = [spaced(name) for name in sheet.header]
     if "label" not in places and (label := next((x for x in _LABELS if x in names), None)):
         places["label"] = names.index(label)
+    if "spread" not in choices:
+        places |= named_spread(sheet)
     return {role: places[role] for role in ROLES if role in places}
+
+
+def named_spread(sheet: Sheet) -> dict[str, int]:
+    """A column with the role's own name counts, if it does say SD or SE."""
+    found = (
+        at for at in sheet.find("spread") if any(kind_of_spread(str(x)) for x in sheet.sample(at))
+    )
+    return dict(zip(["spread"], found, strict=False))
 
 
 def _candidates(sheet: Sheet, habits: Habits, chosen: Mapping[str, int]) -> dict[str, list[int]]:
@@ -87,7 +97,8 @@ def _candidates(sheet: Sheet, habits: Habits, chosen: Mapping[str, int]) -> dict
         names = list(enumerate(sheet.header))
         shared = [place for place, name in names if spaced(name) in _SHARED_SIZES]
         shared = shared or [place for place, name in names if words(name) == ["n"]]
-        if len(shared) == 1:  # two would be one for each arm, with nothing to say which
+        twins = [x for at in shared for _, x in names if without_its_number(x) == sheet.header[at]]
+        if len(shared) == len(twins) == 1:  # two would be one for each arm, with no word of which
             found |= {"n1i": shared, "n2i": shared}
     return found
 
@@ -97,23 +108,6 @@ def _may_have_spreads(sheet: Sheet, habits: Habits) -> bool:
         heading.quantity in ("sd", "se", "spread") and sheet.has_numbers(place)
         for place, heading in enumerate(habits.headings)
     )
-
-
-def doubts_about_spreads(sheet: Sheet, places: Mapping[str, int]) -> Iterator[str]:
-    """Some tables mix SDs, SEs and intervals in one column, and say which in another."""
-    taken = {role[:2] for role in places if role[0] == "s"}
-    headings = enumerate(map(parse_heading, sheet.header))
-    spreads = [at for at, heading in headings if heading.quantity in ("sd", "se", "spread")]
-    if len(taken) != 1 or sum(map(sheet.has_numbers, spreads)) > 2:
-        return
-    for place, name in enumerate(sheet.header):
-        said = {str(cell) for cell in sheet.sample(place) if not is_missing(cell)}
-        kinds = {parse_heading(text).quantity if 1 < len(text) < 20 else "" for text in said}
-        if kinds - taken and kinds <= {"sd", "se", "spread"}:
-            yield (
-                f"{name!r} says {', '.join(sorted(said))}, yet every spread was read as an "
-                f"{min(taken).upper()}. If they differ in kind, convert them first."
-            )
 
 
 def _only(header: Sequence[str], role: str, places: list[int]) -> int:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .cells import Sheet
-from .headings import SURE_CONTROLS, Heading, parse_heading, spaced
+from .headings import SURE_CONTROLS, Heading, is_no_mean, parse_heading, spaced
 from .numbers import readings
 
 Arm = dict[str, list[int]]  # places, by quantity
@@ -41,6 +41,19 @@ class Habits:
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
         self.headings = [parse_heading(name) for name in sheet.header]
+        # With an SD of its own, "lower" is rather an arm, such as the lower site.
+        with_sds = {
+            _stem(x)
+            for x in self.headings
+            if x.quantity in ("sd", "se") and {"lower", "upper"} & {*x.topic}
+        }
+        for place, heading in enumerate(self.headings):
+            if (
+                heading.quantity in ("m", "")
+                and is_no_mean(heading)
+                and _stem(heading) not in with_sds
+            ):
+                self.headings[place] = heading._replace(quantity="no mean")
         self._stems: dict[_Stem, Arm] = defaultdict(dict)
         for place, heading in enumerate(self.headings):
             if heading.quantity in ("m", "sd", "se") or self._is_size(place):

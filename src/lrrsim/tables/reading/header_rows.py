@@ -6,7 +6,7 @@ from typing import Any
 
 from .cells import MOST_TITLE_ROWS, Row, is_blank, one_line
 from .columns import names_matched
-from .headings import parse_heading
+from .headings import parse_heading, without_its_number
 from .numbers import looks_numeric
 
 
@@ -33,9 +33,10 @@ def names_at(rows: Sequence[Row], place: int) -> tuple[list[str], list[str]]:
     names = [low or high for low, high in zip(below, above, strict=True)][: len(rows[place].cells)]
     spans: list[str] = list(accumulate(above, lambda left, cell: cell or left))
 
-    fuller, headings = list(names), [parse_heading(name) for name in names]
-    for at, (name, heading) in enumerate(zip(names, headings, strict=True)):
-        if heading.topic or bool(heading.quantity) == bool(heading.arm) or names.count(name) < 2:
+    twins = [without_its_number(x) if without_its_number(x) in names else x for x in names]
+    fuller, headings = list(names), [parse_heading(name) for name in twins]
+    for at, (name, heading) in enumerate(zip(twins, headings, strict=True)):
+        if heading.topic or bool(heading.quantity) == bool(heading.arm) or twins.count(name) < 2:
             continue
         on_the_left = [each.arm_word for each in headings[max(0, at - 2) : at] if each.arm]
         if spans[at] and (at or above[0] != spans[-1]):

@@ -41,6 +41,8 @@ _PHRASES = {
     r"(standard|std|st) err\w*|s e( m)?": "se",
     r"sample ?sizes?|(n|no|num|number)( of)? rep(s|licates|lications)?": "n",
 }
+_NO_MEANS = {"median", "medians", "mdn", "iqr", "q", "quartile", "quantile", "percentile", "range"}
+_NO_MEANS |= {"lower", "upper", "limit", "bound", "lcl", "ucl", "lci", "uci", "ll", "ul", "95"}
 _FILLERS = {"of", "the", "for", "in", "group", "grp", "value"}
 _GLUED = {
     glued: [quantity, arm]
@@ -66,6 +68,11 @@ def spaced(name: str) -> str:
     return re.sub(r"[\s._\-()\u200b\ufeff]+", " ", folded(name)).strip()
 
 
+def without_its_number(name: str) -> str:
+    """R and pandas tell twin headers apart as N.1, N...7 or N_2."""
+    return re.sub(r"[._ ]+\d+$", "", name)
+
+
 def words(name: str) -> list[str]:
     """Those of "meanT_2", "Mean T 2" and so on, less the ones that say nothing."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
@@ -88,6 +95,11 @@ def _unmistakable_names() -> dict[str, str]:
 
 
 _UNMISTAKABLE = _unmistakable_names()
+
+
+def is_no_mean(heading: Heading) -> bool:
+    """A median, a quantile or a limit."""
+    return bool(_NO_MEANS & {*heading.topic, *words(heading.unit)})
 
 
 def sure_role(name: str) -> str | None:

@@ -1,10 +1,12 @@
-"""The rows that --where keeps, and the groups of --by."""
+"""The rows that --where keeps and --flip reverses, and the groups of --by."""
 
 from collections.abc import Sequence
 
 from ...errors import InputError
+from ...text import counted, listed
 from .cells import Sheet, label_key
-from .numbers import readings
+from .doubts.reading import Doubt
+from .numbers import is_missing, readings
 
 _MOST_GROUPS, _MOST_LISTED = 200, 12
 BLANK_GROUP = "(blank)"
@@ -12,31 +14,65 @@ BLANK_GROUP = "(blank)"
 
 def rows_where(sheet: Sheet, conditions: Sequence[str]) -> list[int]:
     """A row must match on every column named, and may have any of the values given for one."""
-    wanted: dict[int, list[str]] = {}
+    rows = set(range(len(sheet.places))).intersection(
+        *_matches(sheet, conditions, "--where", "keep").values()
+    )
+    if conditions and not rows:
+        raise InputError("--where: no row meets all of those conditions. Drop one.")
+    return sorted(rows)
+
+
+def rows_to_flip(
+    sheet: Sheet, conditions: Sequence[str], rows: Sequence[int]
+) -> tuple[list[bool], list[Doubt]]:
+    """For each of `rows`, whether it meets any condition."""
+    matches, doubts = _matches(sheet, conditions, "--flip", "reverse"), []
+    for place, matching in matches.items():
+        texts = sheet.texts(place)
+        others = [row for row in rows if row not in matching]
+        # Where the others are all blank, a blank is the way to say "as it is".
+        if (
+            0
+            < len(
+                unknown := [
+                    sheet.places[row]
+                    for row in others
+                    if is_missing(texts[row]) and texts[row] != "-"
+                ]
+            )
+            < len(others)
+        ):
+            where = f"{counted(len(unknown), 'row')} ({listed(sheet.place_word, unknown, 6)})"
+            doubts.append(
+                Doubt(
+                    "caution",
+                    f"{sheet.header[place]!r} is missing in {where}, which were not reversed.",
+                )
+            )
+    return [any(row in each for each in matches.values()) for row in rows], doubts
+
+
+def _matches(
+    sheet: Sheet, conditions: Sequence[str], option: str, verb: str
+) -> dict[int, set[int]]:
+    """By column, the rows that have any of the values given for it."""
+    found: dict[int, set[int]] = {}
     for condition in conditions:
         name, equals, value = condition.partition("=")
         if not (equals and name.strip()) or (name[-1] in "!<>" and not sheet.find(name)):
             raise InputError(
-                f"--where: write {condition!r} as NAME=VALUE, once for each value to keep."
+                f"{option}: write {condition!r} as NAME=VALUE, once for each value to {verb}."
             )
-        wanted.setdefault(sheet.place_of(name, "--where"), []).append(value)
-
-    rows = list(range(len(sheet.places)))
-    for place, values in wanted.items():
-        texts = sheet.texts(place)
-        distinct, matching = dict.fromkeys(texts), set()
-        for value in values:
-            if not (same := {text for text in distinct if _are_same(text, value)}):
-                shown = ", ".join(f"{text!r:.40}" for text in list(distinct)[:_MOST_LISTED])
-                raise InputError(
-                    f"--where: no row has {sheet.header[place]} = {value.strip()!r}. "
-                    f"Its values are {shown}{', …' * (len(distinct) > _MOST_LISTED)}."
-                )
-            matching |= same
-        rows = [row for row in rows if texts[row] in matching]
-    if wanted and not rows:
-        raise InputError("--where: no row meets all of those conditions. Drop one.")
-    return rows
+        texts = sheet.texts(place := sheet.place_of(name, option))
+        distinct = list(dict.fromkeys(texts))
+        if not (same := {text for text in distinct if _are_same(text, value)}):
+            shown = ", ".join(f"{text!r:.40}" for text in distinct[:_MOST_LISTED])
+            raise InputError(
+                f"{option}: no row has {sheet.header[place]} = {value.strip()!r}. "
+                f"Its values are {shown}{', …' * (len(distinct) > _MOST_LISTED)}."
+            )
+        found.setdefault(place, set()).update(row for row, text in enumerate(texts) if text in same)
+    return found
 
 
 def _are_same(text: str, value: str) -> bool:
@@ -48,15 +84,14 @@ def _are_same(text: str, value: str) -> bool:
 
 def groups_by(sheet: Sheet, name: str, rows: Sequence[int]) -> tuple[str, list[str]]:
     """The column's name, and the group of each of `rows` in its first spelling."""
-    place = sheet.place_of(name, "the groups")
-    texts, spellings = sheet.texts(place), dict[str, str]()
-    groups = [
-        spellings.setdefault(label_key(text), text)
-        for text in (texts[row] or BLANK_GROUP for row in rows)
-    ]
+    places = sheet.places_of(name, "the groups")
+    name, columns = "+".join(sheet.header[at] for at in places), [sheet.texts(at) for at in places]
+    cells = ([texts[row] or BLANK_GROUP for texts in columns] for row in rows)
+    spellings: dict[tuple[str, ...], str] = {}
+    groups = [spellings.setdefault(tuple(map(label_key, each)), " ".join(each)) for each in cells]
     if len(spellings) > _MOST_GROUPS:
         raise InputError(
-            f"{sheet.header[place]!r} has {len(spellings):,} values, and the limit for groups is "
+            f"{name!r} has {len(spellings):,} values, and the limit for groups is "
             f"{_MOST_GROUPS}. Name a column of categories; a trend is a task for metafor."
         )
-    return sheet.header[place], groups
+    return name, groups

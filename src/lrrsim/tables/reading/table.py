@@ -1,12 +1,15 @@
 """From a file, or a DataFrame, to the numbers and labels of its rows."""
 
-from collections.abc import Mapping, Sequence
+import functools
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...errors import InputError
 from ...methods.arms import SUMMARIES
+from ...text import counted, listed
 from .cells import (
     MOST_BYTES,
     MOST_ROWS,
@@ -18,10 +21,13 @@ from .cells import (
     too_many_rows,
 )
 from .clusters import Clusters, find_clusters
-from .columns import doubts_about_spreads, find_columns, parse_choices
+from .columns import find_columns, named_spread, parse_choices
+from .doubts import doubts_about
+from .doubts.reading import Doubt, Reading
 from .header_rows import header_place, is_text, names_at
 from .numbers import Column, read_columns
-from .selecting import groups_by, rows_where
+from .selecting import groups_by, rows_to_flip, rows_where
+from .spreads import as_sds
 from .text_files import read_text
 
 if TYPE_CHECKING:
@@ -40,12 +46,24 @@ class Table:
     names: dict[str, str]  # of the columns, by role
     columns: dict[str, Column]
     clusters: Clusters
+    own_columns: Callable[[], list[tuple[str, list[str]]]]  # all that it came with, as text
+    is_flipped: list[bool] = field(default_factory=list)
+    flip: Sequence[str] = ()
+    doubts: list[str] = field(default_factory=list)  # about how it was read
     by: str | None = None
     groups: list[str] = field(default_factory=list)
     source: str = ""
     selection: str = ""
     notes: list[str] = field(default_factory=list)
     broken_rows: dict[int, str] = field(default_factory=dict)
+
+
+class _Wishes(NamedTuple):
+    settled: Collection[str]  # the roles that the user named
+    by: str | None
+    flip: Sequence[str]
+    decimal: str | None = None
+    trusts_points: bool = True
 
 
 def read_table(
@@ -57,6 +75,7 @@ def read_table(
     decimal: str | None = None,
     cluster: str = "auto",
     where: Sequence[str] = (),
+    flip: Sequence[str] = (),
     by: str | None = None,
 ) -> Table:
     if decimal not in (None, ".", ","):
@@ -84,37 +103,56 @@ def read_table(
         places["label"] = 0
     kept = rows_where(whole, where)
     # A semicolon suggests a decimal comma, so there even 1.234 needs other evidence.
-    table = _tabulate(whole, places, kept, clusters, by, decimal, cells.separator != ";")
+    wishes = _Wishes(choices, by, flip, decimal, trusts_points=cells.separator != ";")
+    table = _tabulate(whole, places, kept, clusters, wishes)
     table.source = f"{path} ({cells.description})"
-    table.notes += [*cells.notes, *doubts_about_spreads(whole, places)]
+    table.notes += cells.notes
     if where:
         table.selection = f"{len(kept):,} of {len(rows):,} rows, where {', '.join(where)}"
     if cells.separator:
-        table.broken_rows = _overlong_rows([rows[row] for row in kept], len(whole.header))
+        table.broken_rows |= _overlong_rows([rows[row] for row in kept], len(whole.header))
     if places["n1i"] == places["n2i"]:
         table.notes.append(f"{table.names['n1i']!r} is taken as the size of each arm, not of both.")
     return table
 
 
-def from_frame(frame: "pd.DataFrame", cluster: str | None = "auto", by: str | None = None) -> Table:
+def from_frame(
+    frame: "pd.DataFrame",
+    cluster: str | None = "auto",
+    by: str | None = None,
+    flip: Any = None,
+    spread: str | None = None,
+) -> Table:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"The table should be a pandas DataFrame, not {type(frame).__name__}.")
     if len(frame) > MOST_ROWS:
         raise too_many_rows()
-    for option, value in (("cluster", cluster), ("by", by)):
+    for option, value in (("cluster", cluster), ("by", by), ("spread", spread)):
         if not isinstance(value, str | None):
             raise InputError(f"{option} should be a column's name or None, not {value!r:.40}.")
     places = [each if isinstance(each, int) else one_line(each) for each in frame.index.tolist()]
 
+    @functools.cache
     def cells(place: int) -> list[Any]:
         column = frame.iloc[:, place]
         return column.astype(object).where(column.notna(), None).tolist()
 
     whole = Sheet([one_line(name) for name in frame.columns], "row", places, cells)
     roles = _roles_in_frame(list(frame.columns))
-    return _tabulate(whole, roles, range(len(frame)), find_clusters(whole, cluster), by, None, True)
+    roles |= {"spread": whole.place_of(spread, "spread")} if spread else named_spread(whole)
+    wishes = _Wishes(roles, by, _as_conditions(flip))
+    return _tabulate(whole, roles, range(len(frame)), find_clusters(whole, cluster), wishes)
+
+
+def _as_conditions(flip: Any) -> list[str]:
+    if isinstance(flip, Mapping):
+        flip = [f"{name}={value}" for name, value in flip.items()]
+    conditions = flip if isinstance(flip, list | tuple) else [flip] * (flip is not None)
+    if not all(isinstance(each, str) for each in conditions):
+        raise InputError(f'flip should be "NAME=VALUE", or a list of those, not {flip!r:.40}.')
+    return list(conditions)
 
 
 def _roles_in_frame(names: list[Any]) -> dict[str, int]:
@@ -135,24 +173,52 @@ def _tabulate(
     places: Mapping[str, int],
     kept: Sequence[int],
     clusters: Clusters,
-    by: str | None,
-    decimal: str | None,
-    trust_points: bool,
+    wishes: _Wishes,
 ) -> Table:
     def of_kept(values: Sequence[Any]) -> list[Any]:
         return [values[row] for row in kept]
 
+    def own_columns() -> list[tuple[str, list[str]]]:
+        return [(name, of_kept(sheet.texts(place))) for place, name in enumerate(sheet.header)]
+
     names = {role: sheet.header[place] or f"#{place + 1}" for role, place in places.items()}
-    cells = {role: sheet.cells(place) for role, place in places.items() if role != "label"}
+    cells = {
+        role: sheet.cells(at) for role, at in places.items() if role not in ("label", "spread")
+    }
     where = [f"{sheet.place_word} {place}" for place in sheet.places]
-    columns = read_columns(cells, names, where, kept, decimal, points_by_default=trust_points)
+    columns = read_columns(
+        cells, names, where, kept, wishes.decimal, points_by_default=wishes.trusts_points
+    )
     labels = of_kept(sheet.texts(places["label"])) if "label" in places else [""] * len(kept)
     clusters.labels = of_kept(clusters.labels)
-    table = Table(sheet.place_word, of_kept(sheet.places), labels, names, columns, clusters)
+    table = Table(
+        sheet.place_word, of_kept(sheet.places), labels, names, columns, clusters, own_columns
+    )
     table.notes += clusters.notes
-    if by:
-        table.by, table.groups = groups_by(sheet, by, kept)
+    table.flip, (table.is_flipped, doubts) = wishes.flip, rows_to_flip(sheet, wishes.flip, kept)
+    doubts += doubts_about(
+        Reading(sheet, kept, places, columns, wishes.settled, clusters, bool(wishes.flip))
+    )
+    if "spread" in places:
+        doubts += _convert_spreads(table, of_kept(sheet.texts(places["spread"])))
+    for weight, text in doubts:
+        if weight == "refusal":
+            raise InputError(text)
+        (table.doubts if weight == "caution" else table.notes).append(text)
+    if wishes.by:
+        table.by, table.groups = groups_by(sheet, wishes.by, kept)
     return table
+
+
+def _convert_spreads(table: Table, kinds: list[str]) -> list[Doubt]:
+    table.names = {re.sub(r"^se(?=\d)", "sd", role): name for role, name in table.names.items()}
+    table.broken_rows = as_sds(table.columns, table.names["spread"], kinds)
+    places = [table.places[row] for row in table.broken_rows]
+    text = (
+        f"{table.names['spread']!r} says neither SD nor SE in {counted(len(places), 'row')} "
+        f"({listed(table.place_word, places, 6)}), which are left out."
+    )
+    return [Doubt("caution", text)] * bool(places)
 
 
 def _read_cells(path: Path, sheet: str | None, encoding: str | None) -> Cells:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from ...methods.arms import Floats
 
@@ -49,12 +50,12 @@ def add_percent_axis(axes: Any) -> None:
     above.set_xlabel("Change from the control")
 
 
-def label_rows(axes: Any, labels: list[str], beside: list[str]) -> None:
-    """Names on the left, and numbers on the right."""
+def label_rows(axes: Any, labels: list[str], beside: list[str], indent: float = 0) -> None:
+    """Names on the left, and numbers on the right, further out by so many points."""
     axes.axvline(0, color="0.45", linewidth=0.6)
     axes.set_yticks(range(len(labels)), labels)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     for place, text in enumerate(beside):
-        position = {"transform": axes.get_yaxis_transform(), "va": "center"}
-        axes.text(1.02, place, text.replace("-", "−"), size=7, **position)
+        transform = offset_copy(axes.get_yaxis_transform(), axes.figure, indent, units="points")
+        axes.text(1.02, place, text.replace("-", "−"), size=7, transform=transform, va="center")

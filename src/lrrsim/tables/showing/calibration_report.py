@@ -15,7 +15,7 @@ from ..analysing.findings import Findings
 from . import export
 from .calibration_verdict import by_method, conclusions, rate_intervals
 from .layout import aligned, paragraph
-from .printing import describe_input
+from .printing import as_caution, describe_input
 
 
 def _scenario_titles(rows: pd.DataFrame) -> list[tuple[str, str]]:
@@ -34,8 +34,9 @@ def as_dict(rows: pd.DataFrame, findings: Findings) -> dict[str, Any]:
 
 
 def describe_calibration(rows: pd.DataFrame, findings: Findings) -> str:
-    level, used = findings.level, findings.recommended.rows
-    blocks = list(describe_input(findings, findings.left_out_of(used)))
+    level, (verdict, *others) = findings.level, map(paragraph, conclusions(rows, findings))
+    blocks = ["\n".join([verdict, *map(as_caution, findings.table.doubts)]), *others]
+    blocks += describe_input(findings, findings.notes)
     for target, measure in PAPERS_TOPICS:
         table = [["", *line] for line in zip(*_scenario_titles(rows), strict=True)]
         for method, cells in by_method(rows, target, measure):
@@ -45,7 +46,7 @@ def describe_calibration(rows: pd.DataFrame, findings: Findings) -> str:
             blocks.append(
                 f"{subject(target, measure, level)} (± Monte Carlo error)\n{aligned(table)}"
             )
-    return "\n\n".join([*blocks, *map(paragraph, conclusions(rows, findings))])
+    return "\n\n".join(blocks)
 
 
 def _with_error(value: float, mcse: float, measure: str) -> str:

@@ -6,15 +6,19 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ...methods.catalogue import PAPER
 from ...methods.quantiles import normal
 from ..analysing.context import Context
 from ..analysing.findings import Findings, Group
 from ..analysing.pooling import Pooled
+from ..reading.numbers import readings
+from ..reading.table import Table
 from .scales import SCALES, on_scale
 
 _COLUMNS = ["kind", "method", "label", "line", "estimate", "variance", "lower", "upper", "note"]
-_COLUMNS += ["study", "weight", "group"]
+_COLUMNS += ["study", "weight", "group", "headline_weight"]
 
 
 def as_dict(findings: Findings) -> dict[str, Any]:
@@ -102,14 +106,29 @@ def as_csv(findings: Findings) -> bytes:
     """With a byte-order mark for Excel, and an apostrophe before text that it would calculate."""
 
     def as_text(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
+        is_formula = isinstance(cell, str) and cell.startswith(tuple("=+-@")) and not readings(cell)
+        return f"'{cell}" if is_formula and cell not in ("+", "-") else cell
 
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
-    writer.writeheader()
+    text, own = io.StringIO(), _own_columns(findings.table)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(as_text, [*_COLUMNS, *own]))
+    row_at = {place: row for row, place in enumerate(findings.table.places)}
     for row in (*_result_rows(findings), *_table_rows(findings)):
-        writer.writerow({key: as_text(_plain(cell)) for key, cell in row.items()})
+        theirs = [texts[row_at[row["line"]]] if "line" in row else None for texts in own.values()]
+        writer.writerow(map(as_text, [*(_plain(row.get(name)) for name in _COLUMNS), *theirs]))
     return text.getvalue().encode("utf-8-sig")
+
+
+def _own_columns(table: Table) -> dict[str, list[str]]:
+    """A name that is taken gets `table_` before it."""
+    found: dict[str, list[str]] = {}
+    for place, (name, texts) in enumerate(table.own_columns(), start=1):
+        if name or any(texts):
+            name = name or f"column_{place}"
+            while name in _COLUMNS or name in found:
+                name = f"table_{name}"
+            found[name] = texts
+    return found
 
 
 def _row(
@@ -150,14 +169,13 @@ def _table_rows(findings: Findings) -> Iterator[dict[str, Any]]:
         bounds = y - z * math.sqrt(v), y + z * math.sqrt(v)
         yield _row("study", y, bounds, variance=v, **about(row))
     rows, sizes = best.rows, best.rows.in_table_order(best.rows.arms.effective_sizes)
-    for row, study, y, v, size in zip(
-        rows.index, rows.study, best.y.tolist(), best.v.tolist(), sizes.tolist(), strict=True
-    ):
+    numbers = np.c_[best.y, best.v, sizes, best.row_shares].tolist()
+    for row, study, (y, v, size, share) in zip(rows.index, rows.study, numbers, strict=True):
         name = (
             rows.study_names[study] if table.clusters.labels[row] else f"line {table.places[row]}"
         )
         more = {"variance": v, "weight": size, "study": name, "note": best.study_estimator}
-        yield _row("effect", y, **more, **about(row))
+        yield _row("effect", y, **more, headline_weight=share, **about(row))
     for place, label, reason in findings.left_out_of(paper.rows):
         yield _row("excluded", label=label, line=place, note=reason)
     for warning in findings.warnings:

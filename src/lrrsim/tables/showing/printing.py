@@ -1,4 +1,4 @@
-"""An analysis as text to read: the answer, then its support, then how the table was read."""
+"""An analysis as text to read: the answer, how the table was read, and then the support."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -6,12 +6,13 @@ from typing import Any
 from ...methods.catalogue import PAPER, STUDY_ESTIMATORS, method_key
 from ...text import counted, listed, percent
 from ..analysing.context import Context
-from ..analysing.findings import Exclusion, Findings
+from ..analysing.findings import MISREAD, Exclusion, Findings
 from ..analysing.pooling import Pooled
 from ..reading.table import Table
 from .layout import aligned, paragraph, shortened
 from .scales import change, number, on_scale
 
+_MOST_PLACES, _MOST_REASONS = 12, 6
 _SCALE_TITLES = {"lrr": "log ratio", "ratio": "ratio", "percent_change": "per cent change"}
 _TITLES = {
     "SSW_MP": "SSW with the bias-corrected effect ({estimator}) and its {level} t interval",
@@ -20,17 +21,29 @@ _TITLES = {
 }
 
 
-def describe_analysis(findings: Findings) -> str:
-    blocks = [*_groups(findings), _headline(findings), _what_was_compared(findings.table)]
+def describe_analysis(findings: Findings, *, in_full: bool = False) -> str:
+    shows_methods = len(findings.paper.rows) >= 2 and (in_full or findings.has_independent_rows)
+    blocks = [*_groups(findings), _headline(findings)]
     if beneath := findings.with_missing_sds:
         title = f"With the rows that lack SDs: {_title(beneath, findings.level)}"
-        blocks.insert(-1, f"{paragraph(title)}\n{_on_every_scale(beneath)}\n{_basis(beneath)}.")
+        blocks.append(f"{paragraph(title)}\n{_on_every_scale(beneath)}\n{_basis(beneath)}.")
+    notes = findings.notes if shows_methods else findings.notes_on_the_table
+    blocks += describe_input(findings, notes, most_places=None if in_full else _MOST_PLACES)
     if findings.context:
         blocks += _context(findings.recommended, findings.context, findings.level)
-    if len(findings.paper.rows) >= 2:
+    if shows_methods:
         blocks += [*describe_methods(findings), paragraph(method_key(PAPER.methods), "Key: ")]
-    blocks += describe_input(findings, findings.left_out_of(findings.recommended.rows))
+    elif len(findings.paper.rows) >= 2:
+        blocks.append(
+            "--all adds the paper's 20 methods, which would take these rows as independent."
+        )
     return "\n\n".join(blocks)
+
+
+def as_caution(text: str) -> str:
+    """Its further lines are options to copy, and stay whole."""
+    first, *options = text.split("\n")
+    return "\n".join([paragraph(first, "Caution: "), *(" " * 7 + line for line in options)])
 
 
 def _title(result: Pooled, level: float) -> str:
@@ -55,7 +68,7 @@ def _basis(result: Pooled) -> str:
 
 
 def _headline(findings: Findings) -> str:
-    best, notes = findings.recommended, findings.notes
+    best = findings.recommended
     left_out = len(findings.table.places) - len(best.rows)
     lead = "All groups together" if findings.groups else "Recommended"
     basis = f"{_basis(best)}; {counted(left_out, 'row')} left out."
@@ -63,8 +76,12 @@ def _headline(findings: Findings) -> str:
         [
             f"{lead}: {_title(best, findings.level)}",
             _on_every_scale(best),
-            paragraph(basis + f" See the {counted(len(notes), 'note')} below." * bool(notes)),
-            *(paragraph(caution.text, "Caution: ") for caution in findings.cautions),
+            paragraph(basis),
+            *(
+                as_caution(x.text)
+                for x in findings.cautions
+                if not (findings.groups and x.tag == MISREAD)
+            ),
         ]
     )
 
@@ -85,7 +102,9 @@ def _groups(findings: Findings) -> Iterator[str]:
         lines += [paragraph(f"{name}: {'; '.join(tags)}.", "Caution: ")] * bool(tags)
     more = "For a group's cautions in full, analyse it alone with --where." * bool(lines)
     title = f"Recommended, for each {findings.table.by}, with {percent(findings.level)} intervals"
-    yield "\n".join(filter(None, [title, aligned(rows), *lines, more]))
+    yield "\n".join(
+        filter(None, [title, aligned(rows), *map(as_caution, findings.table.doubts), *lines, more])
+    )
 
 
 def _what_was_compared(table: Table) -> str:
@@ -93,6 +112,11 @@ def _what_was_compared(table: Table) -> str:
     text = f"The ratio is {names['m1i']} over {names['m2i']}"
     text += f", with {names['n1i']} as the size of each." if names["n1i"] == names["n2i"] else "."
     text += f" Selected: {table.selection}." * bool(table.selection)
+    if table.flip:
+        text += (
+            f" It is reversed in {counted(sum(table.is_flipped), 'row')}, where "
+            f"{' or '.join(table.flip)}."
+        )
     if clusters.column is None:
         text += " No column is taken as the study. If some rows share one, name it with --cluster."
     else:
@@ -174,21 +198,35 @@ def describe_results(title: str, results: Mapping[str, Mapping[str, Any]]) -> st
     return f"{title}\n{aligned(rows)}"
 
 
-def describe_input(findings: Findings, left_out: Sequence[Exclusion]) -> Iterator[str]:
-    """The notes, what was read, and what was left out and why."""
-    table = findings.table
-    if notes := findings.notes:
-        yield "\n".join(paragraph(note, "Note: ") for note in notes)
+def describe_input(
+    findings: Findings, notes: Sequence[str], most_places: int | None = _MOST_PLACES
+) -> Iterator[str]:
+    """What was read as what, what was left out and why, and the notes."""
+    table, lines = findings.table, [_what_was_compared(findings.table)]
     if table.source:
         columns = ", ".join(f"{role}={name}" for role, name in table.names.items())
-        yield f"Read {table.source}.\nColumns (arm 1 is the treatment): {columns}"
-    yield from describe_exclusions(left_out, table.place_word)
+        lines += [f"Columns (arm 1 is the treatment): {columns}", f"Read {table.source}."]
+    yield "\n".join(lines)
+    yield from describe_exclusions(
+        findings.left_out_of(findings.recommended.rows), table.place_word, most_places
+    )
+    if notes:
+        yield "\n".join(paragraph(note, "Note: ") for note in notes)
 
 
-def describe_exclusions(left_out: Sequence[Exclusion], place_word: str) -> Iterator[str]:
+def describe_exclusions(
+    left_out: Sequence[Exclusion], place_word: str, most_places: int | None = None
+) -> Iterator[str]:
     by_reason: dict[str, list[object]] = {}
     for place, _, reason in left_out:
         by_reason.setdefault(reason, []).append(place)
-    lines = [paragraph(f"{why}: {listed(place_word, at)}", "  - ") for why, at in by_reason.items()]
+    groups = list(by_reason.items())
+    if most_places and len(groups) > _MOST_REASONS:
+        groups = sorted(groups, key=lambda group: -len(group[1]))[:_MOST_REASONS]
+    lines = [
+        paragraph(f"{why}: {listed(place_word, at, most_places)}", "  - ") for why, at in groups
+    ]
+    if sum(len(at[:most_places]) for _, at in groups) < len(left_out):
+        lines.append("  `lrrsim analyze --all` lists every one.")
     if lines:
         yield "\n".join([f"Left out, {counted(len(left_out), 'row')}:", *lines])

@@ -1,0 +1,93 @@
+"""Slow methods: how busy the ranks are, and the summary of ten million kept estimates"""
+
+import json
+import time
+
+import numpy as np
+import pandas as pd
+
+from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.campaign.settings.record import Campaign
+from lrrsim.campaign.store.blocks import Block, Cost, Key
+from lrrsim.campaign.store.segments import Segment
+from lrrsim.campaign.store.writing import Leases
+from lrrsim.simulation.estimates import LEFT_OUT, ROWS
+
+from .measuring import print_table, snakemake, working_folder
+
+ONE = {"grid": {"lrr": 0, "tau2": 0.5, "k": 5, "n": 10}, "study_estimators": "usual", "methods": []}
+SLEEPER = """import os, time, lrrsim
+@lrrsim.per_replicate
+def sleeper(studies, *, rng):
+    started = time.time()
+    time.sleep(2.2 if rng.random() < 0.1 else 0.2)
+    with open(f"fits-{os.getpid()}", "a") as log:
+        print(started, time.time(), file=log)
+    return {"lrr": 0.0}
+"""
+SLEEPING = ONE | {"replications": 800, "extra_methods": "slow.py:sleeper"}
+IN_R = "f <- function(studies) { Sys.sleep(3); list(lrr = 0) }"
+
+
+def fits_in(folder):
+    """The start and end of each, and how many ranks made them."""
+    logs = list(folder.glob("fits-*"))
+    return np.concatenate([np.loadtxt(log, ndmin=2) for log in logs]), len(logs)
+
+
+def busy_share(**settings):
+    """From the first fit's start to the last one's end; and of all of snakemake's time."""
+    with working_folder(**SLEEPING, **settings) as folder:
+        (folder / "slow.py").write_text(SLEEPER)
+        snakemake(folder, "summary", "--dry-run")
+        for log in folder.glob("fits-*"):
+            log.unlink()
+        started = time.time()
+        snakemake(folder, "summary", "--cores", "8")
+        times, ranks = fits_in(folder)
+    busy = np.diff(times).sum() / ranks
+    return f"{ranks} ranks: {busy / np.ptp(times):.1%}; {busy / (times.max() - started):.1%}"
+
+
+def dry_runs():
+    grid = {"lrr": [0, 1], "tau2": [0, 0.5], "k": [5, 10, 30], "n": 10}
+    with working_folder(grid=grid, replications=1000, extra_methods="f.R:f") as folder:
+        (folder / "f.R").write_text(IN_R)
+        return "; ".join(f"{snakemake(folder, '--dry-run').wall:.1f} s" for _ in range(2))
+
+
+def summary_of_kept(fits, **more):
+    """Of made-up estimates, as ten ranks would leave them."""
+    values = ONE | {"replications": fits // 10, "extra_methods": "f.R:f"} | more
+    values["grid"] = ONE["grid"] | {"lrr": list(range(10))}
+    with working_folder(**values) as folder:
+        (folder / "f.R").write_text("f <- function(studies) list(lrr = 0, lrr_interval = 0:1)")
+        settings = check_settings(values | {"results": str(folder / "results")})
+        campaign, rng = Campaign.from_settings(settings, folder), np.random.default_rng(1)
+        labels = (ROWS, LEFT_OUT, *(("lrr", "f", x) for x in ("estimate", "lower", "upper")))
+        paths = Leases(campaign.store.segments_folder, "noise").take(10)
+        for each in settings.grid.configurations():
+            key = Key(each.identity, campaign.families[0], "usual", 0, "{}", by_replicate=True)
+            for first in range(0, settings.replications, 250):
+                numbers = [5, 0, 0, -2, 2] + rng.normal(size=(250, 1)) * [0, 0, 1, 1, 1]
+                about = json.dumps(each.values), "noise", Cost(0.25)
+                block = Block(key, first, labels, numbers[:, :, None], *about)
+                Segment(rng.choice(paths), campaign.series).append([block])
+        used = snakemake(folder, "summary", "--cores", "1")
+        assert set(pd.read_csv(folder / "results/summary.csv")["replications"]) == {fits // 10}
+    return f"{used.wall:.1f} s, {used.megabytes:.0f} MB"
+
+
+def main():
+    more = {"measures": ["median_bias", "rejection"], "keep_estimates": True}
+    print_table(
+        ["what", "measured"],
+        [
+            ["800 sleeping fits, in MPI ranks", busy_share(ranks=8)],
+            ["the same on a laptop's cores", busy_share()],
+            ["the first and second dry run, at 3 s a fit", dry_runs()],
+            ["the summary of 10⁶ kept fits", summary_of_kept(10**6)],
+            ["of 10⁷", summary_of_kept(10**7)],
+            ["with two measures and the table of estimates", summary_of_kept(10**7, **more)],
+        ],
+    )

@@ -1,0 +1,83 @@
+"""The figures and the report of a user's own study."""
+
+import io
+
+import pytest
+from pypdf import PdfReader
+
+import lrrsim
+from lrrsim.reporting.appendix import draw_set
+from lrrsim.reporting.layout import plan_figures
+from lrrsim.reporting.overview import FAILS, NOT_RUN, headline, safety_maps
+from lrrsim.reporting.report import report_files
+from support.browser import PROVENANCE, opened, traces
+
+HOSTILE = "<img src=x onerror=alert(1)> $x^2$"
+
+
+@lrrsim.per_replicate
+def REML(studies, *, k):
+    """It has a built-in method's name, and covers whenever it does not fail."""
+    if k == 5 and studies.yi[0] > 0:
+        raise ArithmeticError("no convergence")
+    centre = studies.yi.mean()
+    return {"lrr": centre, "lrr_interval": (centre - 9, centre + 9), "I2": studies.yi.var()}
+
+
+def only_for_few(estimates, k):
+    return estimates.estimate.max() if k == 5 else None
+
+
+@pytest.fixture(scope="module")
+def own(results_of):
+    grids = [
+        {"lrr": 0.5, "tau2": [0, 0.2], "k": 5, "n": 20, "control_mean": 2, "treatment_variance": 2},
+        {"lrr": 0.5, "tau2": [0, 0.1], "k": 8, "n": [20, 40]},
+    ]
+    values = {"grid": grids, "replications": 100, "study_estimators": "usual", "methods": "HKSJ"}
+    values |= {"measures": ["failures", "width", only_for_few], "baseline": "HKSJ"}
+    return results_of(**values, extra_methods=REML, title=HOSTILE, aims="To try it.")
+
+
+def test_a_method_that_often_fails_is_never_called_safe(own):
+    (maps,) = safety_maps(own, "usual", "lrr", "coverage")
+    assert maps[1].rating[:, 0].tolist() == [FAILS, NOT_RUN]
+    assert maps[1].worst[0, 0] == 1
+    assert "REML from n = 20" not in headline(maps, own)
+    assert "left out: REML up to" in headline(maps, own)
+
+
+def test_every_target_and_chosen_measure_is_drawn_with_its_failures(own):
+    sets = plan_figures(own.campaign)
+    drawn = {(page.target, page.measure) for pages in sets.values() for page in pages}
+    both = ("failures", "only_for_few")
+    of_lrr = ("bias", "coverage", "coverage difference", "width", "width difference", *both)
+    assert drawn == {*(("lrr", x) for x in of_lrr), *(("I2", x) for x in ("mean", *both))}
+    files = dict(draw_set(own, "E", sets["E"]))
+    for name, content in files.items():
+        text = " ".join(PdfReader(io.BytesIO(content)).pages[0].extract_text().split())
+        assert "REML up to" in text, name
+    assert "REML, an extra method" in text
+
+
+def test_the_report_is_the_users(browser, own, tmp_path):
+    files = dict(report_files(own, PROVENANCE))
+    assert {"nested_loop_I2_mean_usual.pdf", "zip_lrr_usual_1.pdf"} <= {
+        x.split("/")[-1] for x in files
+    }
+    with opened(browser, own, tmp_path) as page:
+        assert (page.inner_text("h1"), page.locator("#claims").count()) == (HOSTILE, 0)
+        for text in (
+            "To try it.",
+            "Grid 2",
+            "REML gives λ (estimate, interval), I2",
+            "no true value",
+        ):
+            assert text in page.inner_text("#design")
+        assert "failed in up to" in page.inner_text(".legend")
+        assert page.eval_on_selector("#zips img", "image => image.naturalWidth") > 0
+        rows = own.summary.query("method == 'HKSJ' and measure == 'coverage'").sort_values(
+            ["n", "k"]
+        )
+        assert traces(page, ".loop")["HKSJ"] == pytest.approx(rows["value"].tolist(), rel=1e-4)
+        assert traces(page, ".panel")["HKSJ"] == pytest.approx(rows["value"][:2].tolist(), rel=1e-4)

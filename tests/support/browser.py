@@ -1,0 +1,29 @@
+"""A report, opened in a real browser."""
+
+import contextlib
+
+from lrrsim.reporting.report import report_files
+
+PROVENANCE = {"cpu_seconds": 12.0, "chunks_computed_by": ["lrrsim"]}
+
+
+@contextlib.contextmanager
+def opened(browser, results, folder, width=1280):
+    file = folder / "report.html"
+    file.write_text(dict(report_files(results, PROVENANCE))["report.html"], encoding="utf-8")
+    page, problems = browser.new_page(viewport={"width": width, "height": 800}), []
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("dialog", lambda dialog: problems.append(dialog))
+    page.on("request", lambda request: request.url == file.as_uri() or problems.append(request.url))
+    page.goto(file.as_uri(), timeout=120_000)
+    page.wait_for_selector("body[data-ready]", timeout=120_000)
+    yield page
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert problems == []
+    assert file.stat().st_size < 10_000_000
+    page.close()
+
+
+def traces(page, selector):
+    return dict(page.eval_on_selector(selector, "plot => plot.data.map(t => [t.name ?? '', t.y])"))

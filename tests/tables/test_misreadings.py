@@ -1,0 +1,231 @@
+"""Each made-up table is clean.csv, misleading in one way. Its answer is 0.224 [0.128, 0.321]."""
+
+import io
+import json
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrrsim
+from lrrsim.errors import InputError
+from lrrsim.tables.analysing.findings import analyze_table
+from lrrsim.tables.reading.table import from_frame, read_table
+from lrrsim.tables.showing.export import as_csv
+from lrrsim.tables.showing.forest import forest_plot
+from lrrsim.tables.showing.printing import describe_analysis
+from support import DATA
+from support.tables import PAPERS, command, findings_of
+
+FOLDER = DATA / "misleading_tables"
+ANSWER = pytest.approx([0.224, 0.128, 0.321], abs=6e-4)
+METAFORS = {
+    "mean_t": "m1i",
+    "sd_t": "sd1i",
+    "n_t": "n1i",
+    "mean_c": "m2i",
+    "sd_c": "sd2i",
+    "n_c": "n2i",
+}
+
+
+def frame(name):
+    return pd.read_csv(FOLDER / f"{name}.csv", dtype=str, keep_default_na=False)
+
+
+def recoded(name, column, new_name, values=None):
+    return frame(name).replace({column: values or {}}).rename(columns={column: new_name})
+
+
+def clean(**more):
+    return frame("clean").rename(columns={new: old for old, new in METAFORS.items()}).assign(**more)
+
+
+def answer(findings):
+    return [findings.recommended.lrr, *findings.recommended.interval]
+
+
+def what_is_said(tmp_path, table):
+    """The refusal, or the cautions that stand directly under the headline."""
+    try:
+        text = describe_analysis(findings_of(tmp_path, table.to_csv(index=False)))
+    except InputError as error:
+        return str(error)
+    return text.split("\n\n")[0].partition("Caution: ")[2]
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        (frame("nearly_empty"), "yield_t"),
+        (frame("nearly_empty").rename(columns={"yield_t": "a", "yield_c": "b"}), "mean_t"),
+        (frame("doses"), "rep_t"),
+        (recoded("doses", "rep_t", "replicates").drop(columns="rep_c"), "replicates"),
+        (frame("doses").rename(columns={"rep_t": "plots", "rep_c": "blocks"}), "n_t"),
+        (frame("direction"), "direction"),
+        (recoded("direction", "direction", "x7"), "x7"),
+        (recoded("direction", "direction", "x7", {"1": "increase", "-1": "decrease"}), "x7"),
+        (recoded("direction", "direction", "note", {"1": "", "-1": "Reversed"}), "note"),
+        (recoded("direction", "direction", "Higher is better", {"1": "Y", "-1": "N"}), "=N"),
+        (recoded("direction", "direction", "flip", {"1": "0", "-1": "1"}), "flip=1"),
+        (frame("spread_by_row"), "error_type"),
+        (recoded("spread_by_row", "error_type", "kind", {"SD": "s.d.", "SE": "S.E.M."}), "kind"),
+        (recoded("spread_by_row", "error_type", "VarType", {"SD": "1", "SE": "2"}), "VarType"),
+        (recoded("spread_by_row", "error_type", "code", {"SD": "1", "SE": "2"}), "code"),
+        (frame("sd_below_se"), "se_t"),
+        (frame("medians"), "statistic"),
+        (recoded("medians", "statistic", "is_median", {"mean": "0", "median": "1"}), "is_median"),
+        (frame("no_label"), "study"),
+        (frame("no_label").replace("NA", ""), "study"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_it_is_refused_or_cautioned_with_its_column_named(tmp_path, table, column):
+    assert column in what_is_said(tmp_path, table)
+
+
+@pytest.mark.parametrize(
+    "name", ["nearly_empty", "doses", "direction", "spread_by_row", "sd_below_se"]
+)
+def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
+    option = re.search(r"--(flip|columns)\s+\S+", what_is_said(tmp_path, frame(name)))[0]
+    found = json.loads(command("analyze", FOLDER / f"{name}.csv", "--json", *shlex.split(option)))
+    assert [found["recommended"]["lrr"], *found["recommended"]["lrr_interval"]] == ANSWER
+    assert not any("--" in warning for warning in found["warnings"])
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"diet": ["invertebrate", "omnivore"] * 12, "wind_direction": ["N", "SW"] * 12},
+        {"site": ["SE", "NW", "SW"] * 8, "note": ["-", ""] * 12, "type": [1, 2] * 12},
+        {
+            "error_type": "SD",
+            "statistic": "mean",
+            "direction": 1,
+            "trait": ["median nerve", "fin"] * 12,
+        },
+        {
+            "n": lambda x: 2 * x["n_t"].astype(int),
+            "irrigated": [0, 1] * 12,
+            "dose": ["high", "low"] * 12,
+        },
+    ],
+)
+def test_a_clean_table_gets_no_alarm(tmp_path, more):
+    findings = findings_of(tmp_path, clean(**more).to_csv(index=False))
+    assert (findings.cautions, findings.notes_on_the_table, answer(findings)) == ([], [], ANSWER)
+
+
+def test_flip_and_spread_from_python_and_in_calibrate(tmp_path):
+    for name, option in (
+        ("direction", {"flip": "direction=-1"}),
+        ("spread_by_row", {"spread": "error_type"}),
+    ):
+        table = pd.read_csv(FOLDER / f"{name}.csv").rename(columns=METAFORS)
+        with pytest.warns(UserWarning, match="direction|error_type"):
+            lrrsim.analyze(table)
+        assert answer(lrrsim.analyze(table, **option)._findings) == ANSWER
+    few = ["--replications", "200", "--plot", tmp_path / "plot.pdf"]
+    outputs = [
+        command("calibrate", FOLDER / x, *few, *more)
+        for x, *more in (["clean.csv"], ["direction.csv", "--flip", "direction=-1"])
+    ]
+    assert outputs[0].startswith("The recommended 95% interval")
+    assert outputs[0].split("\n\n")[:4] == outputs[1].split("\n\n")[:4]
+
+
+def test_a_kind_of_spread_that_is_not_understood_is_refused_by_row(tmp_path):
+    table = frame("spread_by_row")
+    table.loc[[0, 3], "error_type"] = ["95% CI", ""]
+    findings = findings_of(tmp_path, table.to_csv(index=False), columns="spread=error_type")
+    assert [x.place for x in findings.left_out_of(findings.recommended.rows)] == [2, 5]
+    assert "neither SD nor SE in 2 rows (lines 2, 5)" in findings.cautions[0].text
+
+
+@pytest.mark.parametrize("twin", ["N.1", "N.2", "N...7"])
+def test_twin_headers_are_two_arms(tmp_path, twin):
+    rows = "12,2,10,10,2,30 / 15,2,10,11,2,30"
+    findings = findings_of(tmp_path, f"mean_t,sd_t,N,mean_c,sd_c,{twin} / {rows}")
+    assert findings.recommended.rows.summaries[[2, 5], 0].tolist() == [10, 30]
+    with pytest.raises(InputError, match="n1i"):
+        findings_of(tmp_path, f"N,{twin},mean_t,sd_t,mean_c,sd_c / {rows}")
+
+
+@pytest.mark.parametrize("name", ["median", "IQR", "mean_lower", "upper CL"])
+def test_only_what_could_be_a_mean_is_offered_as_one(tmp_path, name):
+    with pytest.raises(InputError, match="Cannot tell which columns hold m1i"):
+        findings_of(tmp_path, f"{name}_treatment,n_t,{name}_control,n_c / 12,9,10,9 / 15,9,11,9")
+
+
+@pytest.mark.parametrize("name", ["ID", "unique_article_identifier"])
+def test_more_names_for_the_study(tmp_path, name):
+    assert (
+        answer(findings_of(tmp_path, recoded("clean", "study", name).to_csv(index=False))) == ANSWER
+    )
+
+
+def test_the_first_screen_is_the_answer(tmp_path):
+    table = clean(design=["paired", "independent"] * 12, sex=[*"ffmm"] * 6)
+    table.loc[5, "mean_t"] = ""
+    findings = findings_of(tmp_path, table.to_csv(index=False))
+    text, screen = (
+        describe_analysis(findings),
+        ["Recommended", "m1i=mean_t", "line 7", "arms as independent"],
+    )
+    assert [" ".join(text.splitlines()[:24]).count(each) for each in screen] == [1] * 4
+    assert "HKSJ" not in text
+    assert "HKSJ" in describe_analysis(findings, in_full=True)
+    groups = findings_of(tmp_path, table.to_csv(index=False), by="sex + design").groups
+    assert [each.name for each in groups] == [
+        "f paired",
+        "f independent",
+        "m paired",
+        "m independent",
+    ]
+
+
+def test_it_cautions_where_the_usual_fit_concludes_otherwise():
+    table = pd.DataFrame(
+        {"m1i": [12, 13, 11], "sd1i": 2, "n1i": 30, "m2i": 10, "sd2i": 2, "n2i": 30}
+    )
+    assert "another conclusion: an increase, 0.18" in " ".join(repr(lrrsim.analyze(table)).split())
+
+
+def test_a_studys_bar_is_its_sampling_error_and_its_square_its_weight():
+    table = pd.DataFrame(
+        {
+            "study": [*"aabbc"],
+            "m1i": [30, 5, 20, 8, 12],
+            "sd1i": 1,
+            "n1i": 20,
+            "m2i": 10,
+            "sd2i": 1,
+            "n2i": 20,
+        }
+    )
+    findings = analyze_table(from_frame(table), "lajeunesse", 0.95)
+    top = forest_plot(findings).axes[0]
+    texts, shares = [each.get_text() for each in top.texts], findings.recommended.study_means.share
+    assert "0.182 [0.125, 0.239]" in texts
+    assert texts[-3:] == [f"{share:.1%}" for share in shares]
+    areas = top.collections[1].get_sizes()
+    assert areas / areas.sum() == pytest.approx(shares)
+
+
+def test_the_csv_has_the_tables_own_columns_as_text_and_the_headlines_weights(tmp_path):
+    table = clean(code="007", note="=1+1", lat="-3.50")
+    findings = findings_of(tmp_path, table.to_csv(index=False))
+    rows = pd.read_csv(io.BytesIO(as_csv(findings)), dtype=str).query("kind == 'effect'")
+    assert rows[["code", "table_note", "lat"]].drop_duplicates().values.tolist() == [
+        ["007", "'=1+1", "-3.50"]
+    ]
+    assert rows["table_study"].tolist() == table["study"].tolist()
+    for each in (findings, analyze_table(read_table(PAPERS, cluster="none"), "lajeunesse", 0.95)):
+        rows = pd.read_csv(io.BytesIO(as_csv(each))).query("kind == 'effect'")
+        assert np.dot(rows["estimate"], rows["headline_weight"]) == pytest.approx(
+            each.recommended.lrr
+        )
