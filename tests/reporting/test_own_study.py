@@ -18,7 +18,7 @@ HOSTILE = "<img src=x onerror=alert(1)> $x^2$"
 @lrrsim.per_replicate
 def REML(studies, *, k):
     """It has a built-in method's name, and covers whenever it does not fail."""
-    if k == 5 and studies.yi[0] > 0:
+    if k == 5 and studies.yi[0] > 0.5:
         raise ArithmeticError("no convergence")
     centre = studies.yi.mean()
     return {"lrr": centre, "lrr_interval": (centre - 9, centre + 9), "I2": studies.yi.var()}
@@ -77,7 +77,9 @@ def test_the_report_is_the_users(browser, own, tmp_path):
         assert "failed in up to" in page.inner_text(".legend")
         assert page.eval_on_selector("#zips img", "image => image.naturalWidth") > 0
         rows = own.summary.query("method == 'HKSJ' and measure == 'coverage'").sort_values(
-            ["n", "k"]
+            ["control_mean", "n"]
         )
         assert traces(page, ".loop")["HKSJ"] == pytest.approx(rows["value"].tolist(), rel=1e-4)
-        assert traces(page, ".panel")["HKSJ"] == pytest.approx(rows["value"][:2].tolist(), rel=1e-4)
+        assert traces(page, ".panel")["HKSJ"] == pytest.approx(
+            rows["value"].tolist()[-2:], rel=1e-4
+        )

@@ -78,7 +78,7 @@ def test_no_job_of_a_campaign_with_figures_fails_nor_of_the_next_at_once(site):
     campaign.run("sed -i s/2000/3000/ config/config.yaml; snakemake --profile slurm --retries 0")
     assert campaign.states() == ["COMPLETED"] * 18
     campaign.assert_a_local_runs_bits()
-    campaign.run("snakemake --cores 2 --config results=local ranks=auto figures")
+    campaign.run("snakemake figures --cores 2 --config results=local ranks=auto")
     campaign.run("cmp {results,local}/appendix_B.pdf")
 
 

@@ -31,7 +31,7 @@ def open_schedule(workflow: Any, config: Mapping[str, Any]) -> Schedule:
     """Check the settings and survey the store. A job gets the schedule that its run saved."""
     with without_traceback():
         seam.check(workflow)
-        seam.forgive_stale_names()
+        seam.outwait_stale_names()
         if seam.is_within_a_job(workflow):
             # With several campaigns as modules, the last to be opened hands its file over first.
             files = [path for path in seam.config_files(workflow) if path.suffix == HANDOVER_SUFFIX]

@@ -10,6 +10,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -20,6 +21,7 @@ import snakemake.io
 from snakemake.settings import types
 
 from ...errors import InputError
+from ...files import SECONDS_OF_STALENESS
 
 _SETTINGS = {
     "ConfigSettings": {"config_args", "configfiles"},
@@ -56,19 +58,23 @@ def check(workflow: Any) -> None:
         )
 
 
-def forgive_stale_names() -> None:
+def outwait_stale_names() -> None:
     """Snakemake creates a job's log and marker if it does not see them. A node that remembers
-    their absence is then told that they exist, which is all that it wanted.
+    their absence is then told that they exist, and must wait until it sees them.
     """
     kind: Any = snakemake.io._IOFile
     if not hasattr(touch_or_create := kind.touch_or_create, "__wrapped__"):
 
         @functools.wraps(touch_or_create)
-        def forgiving(file: Any) -> None:
-            with contextlib.suppress(FileExistsError):
-                touch_or_create(file)
+        def patiently(file: Any) -> None:
+            deadline = time.monotonic() + SECONDS_OF_STALENESS
+            while time.monotonic() < deadline:
+                with contextlib.suppress(FileExistsError):
+                    return touch_or_create(file)
+                time.sleep(0.2)
+            return touch_or_create(file)
 
-        kind.touch_or_create = forgiving
+        kind.touch_or_create = patiently
 
 
 def is_within_a_job(workflow: Any) -> bool:
