@@ -1,6 +1,6 @@
 # Table 3(b) of Doncaster and Spake (2018), Methods in Ecology and Evolution 9:634.
 
-results: results_doncaster2018
+results: results-doncaster2018
 title: Weighting studies by their own variance, or by a mean-adjusted one
 aims: To find how far each weighting misjudges the precision of a meta-analysis of small studies.
 methods: []

@@ -1,6 +1,6 @@
 # In the manner of Song, Peacor, Osenberg and Bence (2020), Ecology 101:e03184, on a smaller grid.
 
-results: results_song2020
+results: results-song2020
 title: Type I error of tests that allow for dependent effects
 aims: To compare tests of the overall effect when papers report several correlated effects.
 replications: 1000

@@ -1,4 +1,4 @@
-"""Where results are kept. docs/outputs.md describes the files.
+"""Where results are kept. docs/store.md describes the files.
 
 A *block* holds the sums of consecutive chunks, or the estimates of consecutive replicates, and a
 *piece* is what an index says of one. A rank appends blocks to a *segment* of its own. When a
