@@ -32,7 +32,7 @@ METHOD = """dl <- function(studies, level) {
   list(lrr = m$b[1], lrr_interval = c(m$ci.lb, m$ci.ub), tau2 = m$tau2)
 }"""
 RMA_MV = "function(d) metafor::rma.mv(yi, vi, random = ~ 1 | study / row, data = d)"
-ROUNDS = 40
+ROUNDS = 150  # two turns can differ by a tenth, and we look for a few percent
 
 
 def design(k=30, rows=3):

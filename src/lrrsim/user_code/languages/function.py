@@ -15,7 +15,7 @@ from ..studies import Floats, Replicates, Tables
 from .process import EndedError, Process
 
 Values = Mapping[str, Any]
-_LONGEST_NAP = 0.05
+_LONGEST_NAP = 0.25  # with the writer's delay, under the two seconds that a kill may lose
 
 
 class Signature(NamedTuple):
@@ -118,16 +118,18 @@ class Hosted(Function):
         return value
 
     def _ask_for_many(self, request: bytes, count: int, seconds: float) -> Iterator[list[Any]]:
-        process, done, started = self._running(), 0, time.monotonic()
+        process, done, pace = self._running(), 0, 0.0
         try:
             process.send(request)
             while done < count:
                 # Waking for each quick fit would slow it. A hundred answers fit into the pipe.
-                pace = (time.monotonic() - started) / done if done > 1 else 0
-                nap = min(_LONGEST_NAP, seconds / 10, pace * min((count - done) / 2, 100))
+                nap = min(_LONGEST_NAP, seconds / 10, pace * min(0.75 * (count - done - 1), 100))
                 time.sleep(nap)
                 values = list(self._values(process.receive(seconds - nap)))
+                if not done:  # the first answer also took the time to read the request
+                    since, before = time.monotonic(), len(values)
                 done += len(values)
+                pace = (time.monotonic() - since) / (done - before) if done > before else 0.0
                 yield values
         finally:
             if done < count:  # its next answer would be taken for another's

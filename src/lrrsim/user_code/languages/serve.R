@@ -1,7 +1,7 @@
 # Serves one R function of a user's. r.py is the other end. It needs base R alone.
 #
 # The user's file is sourced at the top level, and has the session to itself: we hold no global
-# name, no open connection and no frame above it. We live in one option.
+# name and no frame above it, and need no connection to stay open. We live in one option.
 local(envir = new.env(parent = baseenv()), {
   if (!l10n_info()[["UTF-8"]]) { # or R could not read a name in Greek
     for (name in c("C.UTF-8", "en_US.UTF-8")) if (nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", name)))) break
@@ -39,11 +39,15 @@ local(envir = new.env(parent = baseenv()), {
     request
   }
 
+  # Opening it for each fit is slow. But the user may close it, and give its number to another.
+  answers <- NULL
   send <- function(numbers, bytes = NULL) {
-    pipe <- open_file(pipes[2], "wb", raw = TRUE)
-    writeBin(c(8 * (1 + length(numbers)) + length(bytes), length(numbers), numbers), pipe)
-    if (length(bytes)) writeBin(bytes, pipe)
-    close(pipe)
+    is_open <- any(getAllConnections() == answers) &&
+      identical(attr(getConnection(answers), "conn_id"), attr(answers, "conn_id"))
+    if (!is_open) answers <<- open_file(pipes[2], "wb", raw = TRUE)
+    writeBin(c(8 * (1 + length(numbers)) + length(bytes), length(numbers), numbers), answers)
+    if (length(bytes)) writeBin(bytes, answers)
+    flush(answers)
   }
 
   # `said` has texts by kind. What has been loaded meanwhile goes with it.
