@@ -91,27 +91,47 @@ def test_the_docstrings_example_holds():
 
 
 def test_links_in_the_docs_lead_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            assert not anchor or anchor in anchors(target), (page.name, file, anchor)
+
+
+def blocks_of(page, kind):
+    return re.findall(rf"```{kind}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
 @needs_r("metafor")
 def test_the_manuals_methods_and_generators_run(tmp_path):
-    page = (ROOT / "docs" / "your-code.md").read_text()
-    blocks = {
-        kind: re.findall(rf"```{kind}\n(.*?)```", page, re.S) for kind in ("python", "r", "yaml")
-    }
     names = {}
-    exec("\n".join(blocks["python"]), names)
-    assert "median" in set(names["summary"]["method"])
-    (tmp_path / "mine.R").write_text("\n".join(blocks["r"]))
-    grid = yaml.safe_load(blocks["yaml"][1])["grid"] | {"lrr": 0, "tau2": 0.1, "k": 20}
-    small = {"grid": grid, "replications": 5, "study_estimators": "usual"}
-    in_r = lrrsim.simulate(
-        **small, generator=f"{tmp_path}/mine.R:draw", extra_methods=f"{tmp_path}/mine.R:sj"
+    exec(
+        "\n".join(blocks_of("your-code.md", "python") + blocks_of("measures.md", "python")[:1]),
+        names,
     )
-    assert not in_r.query("method == 'sj'")["failures"].any()
-    biased = lrrsim.simulate(**small | {"replications": 300}, generator=names["draw"])
+    assert set(names["summary"]["method"]) == {"HKSJ", "median"}
+
+    (tmp_path / "mine.R").write_text("\n".join(blocks_of("your-code.md", "r")))
+    grid = yaml.safe_load(blocks_of("your-code.md", "yaml")[1])["grid"]
+    grid |= {"lrr": 0, "tau2": 0.1, "k": 20}
+    in_r = lrrsim.simulate(
+        grid=grid,
+        replications=5,
+        methods=[],
+        generator=f"{tmp_path}/mine.R:draw",
+        extra_methods=[f"{tmp_path}/mine.R:sj", names["plain_mean"]],
+        measures=[names["worst_tenth"]],
+    )
+    assert set(in_r["method"]) == {"sj.z", "sj.known", "plain_mean"}
+    assert "worst_tenth" in set(in_r["measure"])
+    assert not in_r["failures"].any()
+
+    biased = lrrsim.simulate(
+        grid=grid, replications=300, study_estimators="usual", generator=names["draw"]
+    )
     bias = biased.query("method == 'SSW' and measure == 'bias' and n == 20")["value"].tolist()
     assert bias[0] > bias[1] > 0.03 > abs(bias[2])
