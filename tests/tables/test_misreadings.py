@@ -138,6 +138,20 @@ def test_flip_and_spread_from_python_and_in_calibrate(tmp_path):
     assert outputs[0].split("\n\n")[:4] == outputs[1].split("\n\n")[:4]
 
 
+def test_calibrate_says_when_reversed_rows_lose_their_shared_control(tmp_path):
+    table = frame("direction").assign(study=[f"S{row // 3}" for row in range(24)])
+    table.loc[:2, ["mean_c", "sd_c", "n_c", "direction"]] = ["10", "2", "8", "-1"]
+    table.to_csv(path := tmp_path / "shared.csv", index=False)
+    few = ["--replications", "200", "--plot", tmp_path / "plot.pdf"]
+    plain, flipped = (
+        " ".join(command("calibrate", path, *few, *more).split())
+        for more in ([], ["--flip", "direction=-1"])
+    )
+    assert "shared control groups (2 rows)" in plain
+    assert "arms swapped" not in plain
+    assert "the table shares one in 2 rows" in flipped
+
+
 def test_a_kind_of_spread_that_is_not_understood_is_refused_by_row(tmp_path):
     table = frame("spread_by_row")
     table.loc[[0, 3], "error_type"] = ["95% CI", ""]

@@ -218,10 +218,8 @@ def _missing_sds(result: Pooled, usable: Rows) -> Iterator[Caution]:
 
 def _shared_controls(rows: Rows) -> Iterator[Caution]:
     by_control = defaultdict(list)
-    is_flipped = np.array(rows.table.is_flipped)[rows.index]
-    controls = np.where(is_flipped, rows.summaries[:3], rows.summaries[3:])
-    for row, control in enumerate(np.nan_to_num(controls.T, nan=-1).tolist()):
-        by_control[tuple(control)].append(row)
+    for row, control in enumerate(rows.controls):
+        by_control[control].append(row)
     if shared := [members for members in by_control.values() if len(members) > 1]:
         yield Caution(
             "shared controls",

@@ -40,6 +40,13 @@ class Rows:
     def has_sds(self) -> Mask:
         return np.asarray(~np.isnan(self.summaries).any(axis=0))
 
+    @property
+    def controls(self) -> list[tuple[float, ...]]:
+        """Each row's control arm as the table has it, whether or not the row is reversed."""
+        is_flipped = np.array(self.table.is_flipped)[self.index]
+        controls = np.where(is_flipped, self.summaries[:3], self.summaries[3:])
+        return list(map(tuple, np.nan_to_num(controls.T, nan=-1).tolist()))
+
     @cached_property
     def by_study(self) -> Integers:
         """The order that puts the rows of a study together, as `arms` has them."""
@@ -95,9 +102,8 @@ def check_rows(table: Table) -> Checked:
     with np.errstate(all="ignore"):
         for row in np.flatnonzero(np.abs(np.log(numbers[0]) - np.log(numbers[3])) > 690).tolist():
             problems[row] = problems[row] or ["the ratio of its means is beyond 1e±300"]
-    numbers = np.where(
-        table.is_flipped, np.roll(numbers, 3, axis=0), numbers
-    )  # the arms change places
+    swapped = np.roll(numbers, 3, axis=0)
+    numbers = np.where(table.is_flipped, swapped, numbers)
     problems |= {row: [reason] for row, reason in table.broken_rows.items()}
 
     everything = Rows(table, np.arange(len(table.places)), numbers, _study_numbers(table))
