@@ -1,13 +1,12 @@
 """The whole default campaign, from an empty folder and an empty compile cache"""
 
 import time
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from . import baselines
-from .measuring import earlier_release, print_table, snakemake, working_folder
+from .measuring import print_table, snakemake, working_folder
 
 
 def beside_numpy(function, *arguments, **options):
@@ -20,37 +19,25 @@ def beside_numpy(function, *arguments, **options):
     return running.result(), np.mean(bursts)
 
 
-def checksums(folder):
-    paths = [*folder.glob("results/*.csv"), *folder.glob("results/*.pdf")]
-    return {path.name: zlib.crc32(path.read_bytes()) for path in sorted(paths)}
-
-
 def main():
     metafor, versions = baselines.metafor_seconds()
     with working_folder() as folder:
         cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
         whole, busy = beside_numpy(snakemake, folder, "--cores", "2", **cache)
         idle = np.mean([baselines.numpy_seconds() for _ in range(500)])
-        numpy, ours = min(busy, idle), checksums(folder)
+        numpy = min(busy, idle)
 
         rerun, dry = snakemake(folder, "--cores", "2"), snakemake(folder, "--dry-run")
         for appendix in folder.glob("results/appendix_*.pdf"):
             appendix.unlink()
         figures = snakemake(folder, "figures", "--cores", "2")
-    with earlier_release() as environment, working_folder() as folder:
-        cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        old, beside_old = beside_numpy(snakemake, folder, "--cores", "2", **cache, **environment)
-        alike = {name: ours.get(name) == theirs for name, theirs in checksums(folder).items()}
 
     print_table(
         ["what", "measured"],
         [
             ["our campaign on two cores", f"{whole.wall:.0f} s, with {whole.cpu:.0f} s of CPU"],
-            ["release 0.2's CPU; ours over it", f"{old.cpu:.0f} s; {whole.cpu / old.cpu:.2f}"],
-            ["files with that release's bytes", alike],
             ["NumPy's draws, during it and after it", f"{busy:,.0f} s and {idle:,.0f} s"],
             ["our CPU over the lower of those", f"{whole.cpu / numpy:.3f}"],
-            ["NumPy's during the release's run, for the drift", f"{beside_old:,.0f} s"],
             [f"{versions.strip()}, without BJ and J", f"{metafor / 3600:,.0f} core-hours"],
             ["that over our CPU", f"{metafor / whole.cpu:,.0f}"],
             ["the 160 figures and appendices", f"{figures.wall:.0f} s, {figures.cpu:.0f} s of CPU"],

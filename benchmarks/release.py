@@ -1,30 +1,37 @@
-"""Beside release 0.2: the paper's small studies, and `make run`"""
+"""Beside release 0.2: CPU, and the bytes of the outputs"""
 
-import numpy as np
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
-from .measuring import Usage, earlier_release, print_table, snakemake, working_folder
+from .measuring import earlier_release, print_table, snakemake, working_folder
 
+SMALL_CHUNKS = {"replications": 10**7, "grid": {"lrr": 0, "tau2": 0.5, "k": 5, "n": 4}}
 CAMPAIGNS = {
-    "the half with n ≤ 40, summary alone": ({"grid": {"n": [4, 10, 20, 40]}}, "summary"),
+    "10,000 chunks at k = 5, n = 4, the summary alone": (SMALL_CHUNKS, "summary"),
     "`make run`": ({"replications": 1000}, "all"),
+    "the paper's campaign": ({}, "all"),
 }
 
 
 def from_nothing(settings, target, environment):
-    """With an empty folder and an empty compile cache."""
+    """The CPU from an empty folder and an empty compile cache, and the outputs' checksums."""
     with working_folder(**settings) as folder:
         cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        return snakemake(folder, target, "--cores", "2", **cache, **environment)
+        used = snakemake(folder, target, "--cores", "2", **cache, **environment)
+        outputs = [*folder.glob("results/*.csv"), *folder.glob("results/**/*.pdf")]
+        return used.cpu, {path.name: zlib.crc32(path.read_bytes()) for path in outputs}
 
 
 def main():
     def rows(environment):
         for name, campaign in CAMPAIGNS.items():
-            # In this order, a steady drift of the machine's speed cancels.
-            runs = [from_nothing(*campaign, each) for each in (environment, {}, {}, environment)]
-            old, new = (Usage(*np.mean(pair, axis=0)) for pair in (runs[::3], runs[1:3]))
-            times = (f"{used.cpu:.0f}; {used.wall:.0f}" for used in (old, new))
-            yield [name, *times, f"{new.cpu / old.cpu:.2f}; {new.wall / old.wall:.2f}"]
+            # At the same time, so that the drift of the machine's speed is the same for both.
+            with ThreadPoolExecutor() as pool:
+                runs = pool.map(partial(from_nothing, *campaign), (environment, {}))
+            (old, theirs), (new, ours) = runs
+            alike = f"{len(theirs.items() & ours.items())} of {len(theirs)}"
+            yield [name, f"{old:.0f}", f"{new:.0f}", f"{new / old:.3f}", alike]
 
     with earlier_release() as environment:
-        print_table(["seconds of CPU; of waiting", "0.2", "now", "ratio"], rows(environment))
+        print_table(["CPU seconds", "0.2", "now", "ratio", "files alike"], rows(environment))

@@ -1,4 +1,4 @@
-"""The store: beside release 0.2, and at a hundred times the paper's size"""
+"""The store, at up to a hundred times the paper's size"""
 
 import json
 
@@ -13,9 +13,8 @@ from lrrsim.simulation.built_in import papers_methods
 from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.populations import Sampled
 
-from .measuring import BIN, earlier_release, print_table, run, snakemake, working_folder
+from .measuring import BIN, print_table, run, snakemake, working_folder
 
-SMALL_CHUNKS = {"replications": 10**7, "grid": {"lrr": 0, "tau2": 0.5, "k": 5, "n": 4}}
 WIDE_GRID = {"lrr": np.linspace(0, 2, 100).tolist(), "tau2": np.linspace(0, 1, 100).tolist()}
 LARGE = {
     "10 times the paper's chunks": {"replications": 10**5},
@@ -25,15 +24,6 @@ LARGE = {
         "grid": WIDE_GRID | {"k": [5, 10], "n": [4, 10, 20, 40, 100]},
     },
 }
-
-
-def whole_run_and_summary(environment):
-    with working_folder(**SMALL_CHUNKS) as folder:
-        warm_up = ["--config", "replications=1000", "results=warm"]
-        snakemake(folder, "summary", "--cores", "2", *warm_up, **environment)
-        whole = snakemake(folder, "summary", "--cores", "2", **environment)
-        (folder / "results" / "summary.csv").unlink()
-        return whole.cpu, snakemake(folder, "summary", "--cores", "2", **environment).cpu
 
 
 def fill_with_noise(campaign):
@@ -76,12 +66,5 @@ def large_store(values):
 
 
 def main():
-    with earlier_release() as environment:
-        theirs, ours = whole_run_and_summary(environment), whole_run_and_summary({})
-    rows = [
-        [what, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"]
-        for what, old, new in zip(["the whole run", "the summary again"], theirs, ours, strict=True)
-    ]
-    print_table(["CPU seconds for 10,000 chunks at k = 5, n = 4", "0.2", "now", "ratio"], rows)
     header = ["store", "`status`, unfolded", "fold and summary", "`status`", "dry run", "summary"]
     print_table(["", *header], ([name, *large_store(values)] for name, values in LARGE.items()))

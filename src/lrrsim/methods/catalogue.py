@@ -47,9 +47,14 @@ class Family:
 
     def __init__(self, *methods: Method) -> None:
         self.methods = {method.name: method for method in methods}
+        self._names = {
+            target: tuple(each.name for each in methods if target in each.targets)
+            for method in methods
+            for target in method.targets
+        }
 
     def names(self, target: str) -> tuple[str, ...]:
-        return tuple(name for name, method in self.methods.items() if target in method.targets)
+        return self._names.get(target, ())
 
     def record(self, target: str) -> Any:
         """A named tuple with a field for each method, so that no kernel depends on their order."""

@@ -29,7 +29,9 @@ class _Group(NamedTuple):
 
     target: str
     quantity: str
-    rows: list[Integers]  # of the estimates: the quantity's, and for intervals the upper bounds'
+    rows: list[
+        Integers | slice
+    ]  # of the estimates: the quantity's, and for intervals the upper bounds'
     places: slice  # among the sums
 
 
@@ -38,10 +40,11 @@ def sum_scores(estimates: Estimates, grid: Mapping[str, Any]) -> tuple[tuple[Lab
     labels, groups = _arranged(estimates.labels)
     sums, truths = np.zeros((len(labels), 3)), estimates.truths(grid)
     for target, quantity, rows, places in groups:
-        values, truth = [estimates.values[each] for each in rows], truths.get(target, 0.0)
+        values = [np.ascontiguousarray(estimates.values[each]) for each in rows]
+        truth = truths.get(target, 0.0)
         if isinstance(truth, np.ndarray):
             values, truth = [each - truth for each in values], 0.0
-        its_sums = sums[places].reshape(-1, len(rows[0]), 3)
+        its_sums = sums[places].reshape(-1, len(values[0]), 3)
         if quantity == "estimate":
             _sum_errors(values[0], truth, its_sums)
         elif quantity == "lower":
@@ -68,11 +71,17 @@ def _arranged(given: tuple[Label, ...]) -> tuple[tuple[Label, ...], list[_Group]
     groups = []
     for (target, quantity), names in methods.items():
         needed = ("lower", "upper") if quantity == "lower" else (quantity,)
-        rows = [np.array([given.index((target, name, x)) for name in names]) for x in needed]
+        rows = [_index([given.index((target, name, x)) for name in names]) for x in needed]
         start = len(labels)
         labels += [(target, name, measure) for measure in _MEASURES_OF[quantity] for name in names]
         groups.append(_Group(target, quantity, rows, slice(start, len(labels))))
     return tuple(labels), groups
+
+
+def _index(rows: list[int]) -> Integers | slice:
+    """A slice where one will do, since that copies nothing."""
+    is_a_run = rows == list(range(rows[0], rows[-1] + 1))
+    return slice(rows[0], rows[-1] + 1) if is_a_run else np.array(rows)
 
 
 @inlined
