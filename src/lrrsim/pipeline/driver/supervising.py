@@ -30,7 +30,7 @@ from .rule_inputs import NewSchedule
 from .seam import Execution
 
 HANDOVER_SUFFIX = ".lrrsim"
-_SCRATCH = Path(".snakemake", "lrrsim-runs")
+_SCRATCH, _SLURM_LOGS = Path(".snakemake", "lrrsim-runs"), Path(".snakemake", "slurm_logs")
 _RESUMES = "Finished chunks are kept. The same command resumes the campaign."
 
 
@@ -106,7 +106,11 @@ class Supervisor:
         if execution.is_slurm:
             if count := cancel_leftover_jobs(folder):
                 logger.warning(f"Cancelled {counted(count, 'job')} left by an earlier run.")
-            execution.executor_settings.jobname_prefix = job_name_prefix(folder)
+            slurm = execution.executor_settings
+            slurm.jobname_prefix = job_name_prefix(folder)
+            # The executor removes this folder at the end. A node that still remembered it could
+            # not open a job's log in a new one of the same name.
+            slurm.logdir = Path(slurm.logdir or _SLURM_LOGS.absolute(), schedule.name)
         if not schedule.survey.is_folded:  # an earlier run was cut short, so trust nothing unread
             schedule.survey = survey(self._campaign, thorough=True)
         _say(plan_notes(schedule))
