@@ -21,6 +21,8 @@ def gate(studies):
                 time.sleep(0.05)
         if (_FOLDER / f"fail-on-rank-{os.environ.get('PMI_RANK', 0)}").exists():
             raise ArithmeticError("as the test asked")
+        if any(_FOLDER.glob("fail-on-rank-*")):
+            time.sleep(120)  # or this rank might take the chunk on which the other is to fail
         if (_FOLDER / "fill-disk").exists():
             resource.prlimit(os.getppid(), resource.RLIMIT_FSIZE, (1000, 1000))
     if len(studies.yi) > 100:
