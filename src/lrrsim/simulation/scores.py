@@ -29,9 +29,8 @@ class _Group(NamedTuple):
 
     target: str
     quantity: str
-    rows: list[
-        Integers | slice
-    ]  # of the estimates: the quantity's, and for intervals the upper bounds'
+    # Of the estimates: the quantity's, and for intervals the upper bounds'.
+    rows: list[Integers | slice]
     places: slice  # among the sums
 
 
