@@ -4,6 +4,7 @@ import io
 import json
 import re
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ import pytest
 
 import lrrsim
 from lrrsim.errors import InputError
+from lrrsim.simulation.sampler import draw
 from lrrsim.tables.analysing.findings import analyze_table
+from lrrsim.tables.analysing.lookalikes import lookalikes
 from lrrsim.tables.reading.table import from_frame, read_table
 from lrrsim.tables.showing.export import as_csv
 from lrrsim.tables.showing.forest import forest_plot
@@ -129,27 +132,30 @@ def test_flip_and_spread_from_python_and_in_calibrate(tmp_path):
         with pytest.warns(UserWarning, match="direction|error_type"):
             lrrsim.analyze(table)
         assert answer(lrrsim.analyze(table, **option)._findings) == ANSWER
-    few = ["--replications", "200", "--plot", tmp_path / "plot.pdf"]
-    outputs = [
-        command("calibrate", FOLDER / x, *few, *more)
-        for x, *more in (["clean.csv"], ["direction.csv", "--flip", "direction=-1"])
-    ]
-    assert outputs[0].startswith("The recommended 95% interval")
-    assert outputs[0].split("\n\n")[:4] == outputs[1].split("\n\n")[:4]
+    few = ["--replications", "2000", "--plot", tmp_path / "plot.pdf", "--csv", tmp_path / "x.csv"]
+    command("calibrate", FOLDER / "direction.csv", "--flip", "direction=-1", *few)
+    rows = pd.read_csv(tmp_path / "x.csv").query("target == 'lrr' and method == 'MLMA'")
+    assert rows["lrr"].round(3).unique().tolist() == [0.224]
+    assert rows.query("measure == 'bias'")["value"].abs().max() < 0.01
 
 
-def test_calibrate_says_when_reversed_rows_lose_their_shared_control(tmp_path):
+def test_reversed_rows_are_simulated_with_the_control_that_they_share(tmp_path):
     table = frame("direction").assign(study=[f"S{row // 3}" for row in range(24)])
-    table.loc[:2, ["mean_c", "sd_c", "n_c", "direction"]] = ["10", "2", "8", "-1"]
+    table.loc[:2, ["mean_c", "sd_c", "n_c"]] = ["10", "2", "8"]
+    table.loc[:2, ["direction", "n_t"]] = [["-1", "5"], ["1", "6"], ["-1", "7"]]
+    table.loc[2, "sd_t"] = ""
     table.to_csv(path := tmp_path / "shared.csv", index=False)
-    few = ["--replications", "200", "--plot", tmp_path / "plot.pdf"]
-    plain, flipped = (
-        " ".join(command("calibrate", path, *few, *more).split())
-        for more in ([], ["--flip", "direction=-1"])
-    )
-    assert "shared control groups (2 rows)" in plain
-    assert "arms swapped" not in plain
-    assert "the table shares one in 2 rows" in flipped
+    findings = analyze_table(read_table(path, flip=["direction=-1"]), "corrected", 0.95)
+    real = findings.recommended.rows.arms
+    for design in lookalikes(findings).values():
+        drawn = draw(replace(design, lrr=0.3), seed=1, first=0, count=4000)
+        assert (drawn.m1i[:, 0] == drawn.m2i[:, 1]).all()
+        assert (drawn.m1i[:, 2] == drawn.m2i[:, 1]).all()
+        assert (drawn.n1i == real.n1i).all()
+        assert (drawn.n2i == real.n2i).all()
+        assert (np.isnan(drawn.sd1i) == np.isnan(real.sd1i)).all()
+        assert (np.isnan(drawn.sd2i) == np.isnan(real.sd2i)).all()
+        assert np.log(drawn.m1i / drawn.m2i).mean(axis=0) == pytest.approx(0.3, abs=0.03)
 
 
 def test_a_kind_of_spread_that_is_not_understood_is_refused_by_row(tmp_path):

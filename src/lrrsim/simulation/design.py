@@ -60,6 +60,8 @@ class Design:
     within_share: float = 0.0  # of tau2
     missing_sd: float = 0.0  # each row's chance to lose both
     never_reported: tuple[tuple[int, int], ...] = ()  # the arm and row of other missing SDs
+    # Their treatment has the opposite effect, and their arms change places once they are drawn.
+    reversed_rows: tuple[int, ...] = ()
     largest_drawn: float = math.inf  # a larger arm's mean and SD come from normal theory
 
 

@@ -24,6 +24,7 @@ class _Rows(NamedTuple):
     cvs: Floats
     study: Integers
     control_row: Integers
+    signs: Floats
     distribution: int
     largest_drawn: float
     constant_variance: bool
@@ -36,11 +37,14 @@ class _Rows(NamedTuple):
 
 def draw(design: Design, seed: int, first: int, count: int) -> Arms:
     """`count` replicates from number `first` on, counting from 0."""
+    is_reversed = np.zeros(len(design.study), dtype=bool)
+    is_reversed[list(design.reversed_rows)] = True
     rows = _Rows(
         np.array([design.treatment_sizes, design.control_sizes], dtype=float),
         np.array([design.treatment_cvs, design.control_cvs], dtype=float),
         np.array(design.study, dtype=np.int64),
         np.array(design.control_row, dtype=np.int64),
+        np.where(is_reversed, -1.0, 1.0),
         DISTRIBUTIONS.index(design.distribution),
         float(design.largest_drawn),
         design.constant_variance,
@@ -61,6 +65,9 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
         sds += is_lost
     for arm, row in design.never_reported:
         sds[arm, row] = np.nan
+    if design.reversed_rows:
+        for summary in (means, sds, rows.sizes):
+            summary[:, is_reversed] = summary[::-1, is_reversed]
     n1, n2 = rows.sizes[:, None]
     return Arms(means[0].T, sds[0].T, n1, means[1].T, sds[1].T, n2, rows.study[None])
 
@@ -89,7 +96,7 @@ def _draw(states: States, rows: _Rows, means: Floats, sds: Floats, is_lost: Floa
                 effect = study_effect + rows.sd_within * z
 
             for arm in range(2 if rows.control_row[row] == row else 1):
-                ratio = exp(effect) if arm == 0 else broadcast(1.0, LANES)
+                ratio = exp(effect * rows.signs[row]) if arm == 0 else broadcast(1.0, LANES)
                 cv = broadcast(rows.cvs[arm, row], LANES)
                 if rows.constant_variance and arm == 0:
                     cv /= ratio

@@ -94,26 +94,31 @@ def _with_its_shape(findings: Findings) -> dict[str, Design]:
         context.heterogeneity[:2] if context and context.heterogeneity else best.variances
     )
 
-    controls = np.nan_to_num(np.vstack([arms.study, arms.m2i, arms.sd2i, arms.n2i]).T, nan=-1)
-    first_with: dict[tuple[float, ...], int] = {}
+    is_flipped = best.rows.is_flipped[best.rows.by_study]
+    sizes, cvs, lacks_sd = (
+        np.where(is_flipped, by_arm[::-1], by_arm)  # each arm in the place that the table gives it
+        for by_arm in (np.vstack([arms.n1i, arms.n2i]), cvs, np.isnan(own[..., 0]))
+    )
+    controls = list(zip(best.rows.study.tolist(), best.rows.controls, strict=True))
+    first_with: dict[object, int] = {}
     fixed_cvs = replace(
-        _design(np.vstack([arms.n1i, arms.n2i]), cvs, lrr, LARGEST_ARM_DRAWN),
+        _design(sizes, cvs, lrr, LARGEST_ARM_DRAWN),
         identity="calibration with fixed CVs",
         tau2=min(between + within, LARGEST_TAU2),
         within_share=within / (between + within or 1),
         study=tuple(arms.study[0].tolist()),
         control_row=tuple(
-            first_with.setdefault(tuple(x), row) for row, x in enumerate(controls.tolist())
+            first_with.setdefault(controls[x], row) for row, x in enumerate(best.rows.by_study)
         ),
-        never_reported=tuple(
-            (arm, row) for arm, row in np.argwhere(np.isnan(own[..., 0])).tolist()
-        ),
+        never_reported=tuple((arm, row) for arm, row in np.argwhere(lacks_sd).tolist()),
+        reversed_rows=tuple(np.flatnonzero(is_flipped).tolist()),
     )
     # A treatment arm then has its own CV where its true effect is the overall one.
+    ratios = np.where(is_flipped, math.exp(-lrr), math.exp(lrr))
     fixed_sds = replace(
         fixed_cvs,
         identity="calibration with fixed SDs",
         constant_variance=True,
-        treatment_cvs=tuple((cvs[0] * math.exp(lrr)).tolist()),
+        treatment_cvs=tuple((cvs[0] * ratios).tolist()),
     )
     return {"CVs fixed": fixed_cvs, "SDs fixed": fixed_sds}

@@ -41,10 +41,13 @@ class Rows:
         return np.asarray(~np.isnan(self.summaries).any(axis=0))
 
     @property
+    def is_flipped(self) -> Mask:
+        return np.array(self.table.is_flipped, dtype=bool)[self.index]
+
+    @property
     def controls(self) -> list[tuple[float, ...]]:
         """Each row's control arm as the table has it, whether or not the row is reversed."""
-        is_flipped = np.array(self.table.is_flipped)[self.index]
-        controls = np.where(is_flipped, self.summaries[:3], self.summaries[3:])
+        controls = np.where(self.is_flipped, self.summaries[:3], self.summaries[3:])
         return list(map(tuple, np.nan_to_num(controls.T, nan=-1).tolist()))
 
     @cached_property

@@ -78,15 +78,6 @@ def _on_its_shape(rows: pd.DataFrame, findings: Findings) -> Iterator[str]:
 
     design = lookalikes(findings)["CVs fixed"]
     shared = sum(row != first for row, first in enumerate(design.control_row))
-    real = findings.recommended.rows
-    really_shared = len(real) - len(set(zip(real.study.tolist(), real.controls, strict=True)))
-    if really_shared > shared:
-        yield (
-            "Reversed rows are simulated with their arms swapped, and so with a control group "
-            f"each, although the table shares one in {counted(really_shared - shared, 'row')}. The "
-            "figures above leave out that dependence, which most harms an interval that is not "
-            "cluster-robust."
-        )
     lacking = len({row for _, row in design.never_reported})
     within, first = design.tau2 * design.within_share, rows.iloc[0]
     has_large = max(*design.treatment_sizes, *design.control_sizes) > LARGEST_ARM_DRAWN
