@@ -8,27 +8,8 @@ import pytest
 
 from lrrsim.errors import InputError
 from lrrsim.pipeline.driver import seam
-from support.projects import OWN_RULE
+from support.projects import MODULES, OWN_RULE
 
-MODULES = """
-from lrrsim.pipeline.scaffold import packaged_snakefile
-
-configfile: "config/config.yaml"
-
-module first:
-    snakefile: packaged_snakefile()
-    config: config
-
-module second:
-    snakefile: packaged_snakefile()
-    config: {**config, "seed": 2, "results": "other"}
-
-use rule * from first
-use rule * from second as second_*
-
-rule both:
-    input: rules.summary.input, rules.second_summary.input
-"""
 API = """
 from pathlib import Path
 from snakemake import api

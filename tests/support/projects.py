@@ -28,6 +28,25 @@ LOCAL = {
     "HYDRA_IFACE": "lo",
 }
 QUICK_EXIT = {"PYTHONPATH": str(Path(__file__).with_name("quick_exit"))}
+MODULES = """
+from lrrsim.pipeline.scaffold import packaged_snakefile
+
+configfile: "config/config.yaml"
+
+module first:
+    snakefile: packaged_snakefile()
+    config: config
+
+module second:
+    snakefile: packaged_snakefile()
+    config: {**config, "seed": 2, "results": "other"}
+
+use rule * from first
+use rule * from second as second_*
+
+rule both:
+    input: rules.summary.input, rules.second_summary.input
+"""
 OWN_RULE = """
 rule mine:
     input: config["results"] + "/summary.csv"
