@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,11 @@ def what_is_said(tmp_path, table):
         (frame("doses"), "rep_t"),
         (recoded("doses", "rep_t", "replicates").drop(columns="rep_c"), "replicates"),
         (frame("doses").rename(columns={"rep_t": "plots", "rep_c": "blocks"}), "n_t"),
+        (recoded("doses", "rep_t", "No. of plots").drop(columns="rep_c"), "No. of plots"),
+        (clean(n_t=[5, 10, 15] * 8, n_c=[2, 4] * 12, reps=8), "reps"),
+        (clean(n_t=[112, 168, 224] * 8, n_c=[28, 56] * 12), "n_t"),
+        (clean(**{"n_t.1": 8, "n_c.1": 8}), "n_t.1"),
+        (clean(**{"mean_c...9": 8}), "mean_c...9"),
         (frame("direction"), "direction"),
         (recoded("direction", "direction", "x7"), "x7"),
         (recoded("direction", "direction", "x7", {"1": "increase", "-1": "decrease"}), "x7"),
@@ -80,7 +86,10 @@ def what_is_said(tmp_path, table):
         (frame("sd_below_se"), "se_t"),
         (frame("medians"), "statistic"),
         (recoded("medians", "statistic", "is_median", {"mean": "0", "median": "1"}), "is_median"),
+        (recoded("medians", "statistic", "data", {"mean": "M", "median": "Mdn"}), "data"),
+        (recoded("medians", "statistic", "MeanOrMedian", {"mean": "1", "median": "2"}), "MeanOr"),
         (frame("no_label"), "study"),
+        (frame("no_label").replace("NA", "Unknown"), "study"),
         (frame("no_label").replace("NA", ""), "study"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -105,6 +114,8 @@ def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
         {},
         {"diet": ["invertebrate", "omnivore"] * 12, "wind_direction": ["N", "SW"] * 12},
         {"site": ["SE", "NW", "SW"] * 8, "note": ["-", ""] * 12, "type": [1, 2] * 12},
+        {"design": ["CI", "BACI"] * 12, "sign": ["*", "ns"] * 12, "habitat": ["good", "bad"] * 12},
+        {"soil_inversion": ["yes", "no"] * 12, "preferred_host": [0, 1] * 12, "blocks": 2},
         {
             "error_type": "SD",
             "statistic": "mean",
@@ -123,13 +134,82 @@ def test_a_clean_table_gets_no_alarm(tmp_path, more):
     assert (findings.cautions, findings.notes_on_the_table, answer(findings)) == ([], [], ANSWER)
 
 
+def with_direction(name, keep, reverse):
+    """Several spellings of either take turns."""
+    table, spellings = (
+        frame("direction"),
+        {"1": cycle(keep.split("|")), "-1": cycle(reverse.split("|"))},
+    )
+    return table.assign(**{name: [next(spellings[x]) for x in table.pop("direction")]})
+
+
+def answers_on_offer(tmp_path, table):
+    lines = re.findall(r"--(?:flip|columns) .*", what_is_said(tmp_path, table))
+    table.to_csv(path := tmp_path / "offered.csv", index=False)
+    found = [json.loads(command("analyze", path, "--json", *shlex.split(x))) for x in lines]
+    assert not any("--" in warning for each in found for warning in each["warnings"])
+    return [[x["recommended"]["lrr"], *x["recommended"]["lrr_interval"]] for x in found]
+
+
+@pytest.mark.parametrize(
+    ("name", "keep", "reverse"),
+    [
+        ("ChangeSign", "no", "yes"),
+        ("multiply by -1", "0", "1"),
+        ("more_is_worse", "0", "1"),
+        ("not_reversed", "TRUE", "FALSE"),
+        ("swap", "-", "x"),
+        ("reverse", "no|N", "yes|Y"),
+        ("x7", "+", "–|-"),
+        ("x7", "higher is better, lower is worse", "lower is better|less is better"),
+        ("notes", "|from fig. 2|sign not reversed|in text", "fewer is better; reverse sign"),
+        ("desired_outcome", "high", "low"),
+        ("effect on fitness", "good", "bad"),
+    ],
+)
+def test_the_one_flip_on_offer_reverses_just_the_right_rows(tmp_path, name, keep, reverse):
+    assert answers_on_offer(tmp_path, with_direction(name, keep, reverse)) == [ANSWER]
+
+
+@pytest.mark.parametrize(
+    ("name", "keep", "reverse"),
+    [("sign", "0", "1"), ("direction", "A", "B"), ("worse", "lower", "higher")],
+)
+def test_where_either_value_could_be_meant_both_are_offered(tmp_path, name, keep, reverse):
+    answers = answers_on_offer(tmp_path, with_direction(name, keep, reverse))
+    assert sorted(round(lrr, 2) for lrr, *_ in answers) == [-0.22, 0.22]
+
+
+@pytest.mark.parametrize("other", ["Y", "unclear"])
+def test_a_flip_that_misses_some_rows_says_so(tmp_path, other):
+    table = with_direction("reverse", "no", f"yes|{other}").to_csv(index=False)
+    findings = findings_of(tmp_path, table, flip=["reverse=yes"])
+    assert findings.cautions[0].text.endswith(f"--flip reverse={other}")
+
+
+def test_of_two_pairs_of_sizes_both_are_offered_whole(tmp_path):
+    table = frame("doses").rename(columns={"rep_t": "reps_t", "rep_c": "reps_c"})
+    first, second = answers_on_offer(tmp_path, table)
+    assert first == ANSWER
+    assert second != ANSWER
+
+
+def test_each_arm_may_have_its_own_kind_of_spread(tmp_path):
+    table = recoded("spread_by_row", "error_type", "type_t").assign(type_c="SD", sd_c=clean().sd_c)
+    findings = findings_of(tmp_path, table.to_csv(index=False), columns="spread=type_t")
+    assert (findings.cautions, answer(findings)) == ([], ANSWER)
+    unclear = table.rename(columns={"type_c": "kind"}).to_csv(index=False)
+    findings = findings_of(tmp_path, unclear, columns="spread=type_t")
+    assert "'kind' gives another kind of spread" in findings.cautions[0].text
+
+
 def test_flip_and_spread_from_python_and_in_calibrate(tmp_path):
     for name, option in (
         ("direction", {"flip": "direction=-1"}),
         ("spread_by_row", {"spread": "error_type"}),
     ):
         table = pd.read_csv(FOLDER / f"{name}.csv").rename(columns=METAFORS)
-        with pytest.warns(UserWarning, match="direction|error_type"):
+        with pytest.warns(UserWarning, match=r"flip=\['direction=-1'\]|spread='error_type'"):
             lrrsim.analyze(table)
         assert answer(lrrsim.analyze(table, **option)._findings) == ANSWER
     few = ["--replications", "2000", "--plot", tmp_path / "plot.pdf", "--csv", tmp_path / "x.csv"]
@@ -175,7 +255,7 @@ def test_twin_headers_are_two_arms(tmp_path, twin):
         findings_of(tmp_path, f"N,{twin},mean_t,sd_t,mean_c,sd_c / {rows}")
 
 
-@pytest.mark.parametrize("name", ["median", "IQR", "mean_lower", "upper CL"])
+@pytest.mark.parametrize("name", ["median", "med", "lwr", "IQR", "mean_lower", "upper CL"])
 def test_only_what_could_be_a_mean_is_offered_as_one(tmp_path, name):
     with pytest.raises(InputError, match="Cannot tell which columns hold m1i"):
         findings_of(tmp_path, f"{name}_treatment,n_t,{name}_control,n_c / 12,9,10,9 / 15,9,11,9")

@@ -49,6 +49,10 @@ class Sheet:
 
         return cls(names, "line", [row.line for row in rows], cells)
 
+    @property
+    def is_frame(self) -> bool:
+        return self.place_word == "row"
+
     def texts(self, place: int) -> list[str]:
         return [one_line(cell) for cell in self.cells(place)]
 

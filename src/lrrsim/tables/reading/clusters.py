@@ -24,6 +24,7 @@ _LAST_RESORTS = ("title", "papertitle", "articletitle", "source", "label")
 _NAMING = {"id", "no", "nr", "num", "number", "code", "name", "key", "label", "unique", "and"}
 _NAMING |= {"identifier"}
 _DITTO = {"ditto", "idem", "ibid", "ibid.", '"', "〃", "同上"}
+_UNNAMED = re.compile(r"(?i)unknown|unspecified|not (known|given|stated|available)")
 _YEARS = re.compile(r"(pub|publ|publication)?(year|yr)(pub|published|publication|print|online)?")
 _PLACE_IN_A_PAPER = re.compile(r"(fig|tab|text|suppl|appendix|raw|author|p\.|page)", re.IGNORECASE)
 
@@ -120,16 +121,19 @@ def _candidates(sheet: Sheet, labels: Sequence[int]) -> Iterator[tuple[list[int]
             yield [place], True
 
 
+def _names_nothing(label: str) -> bool:
+    return is_missing(label) or label.lower() in _DITTO or bool(_UNNAMED.fullmatch(label))
+
+
 def _read_labels(sheet: Sheet, places: list[int]) -> Clusters:
     """A blank under a label belongs to it, as merged cells leave them, unless labels repeat."""
     labels, filled, above = [], [], [""] * len(places)
     columns = [sheet.texts(place) for place in places]
     are_written_out = any(
-        one == other and not is_missing(one) and one.lower() not in _DITTO
-        for one, other in pairwise(columns[0])
+        one == other and not _names_nothing(one) for one, other in pairwise(columns[0])
     )
     for where, *cells in zip(sheet.places, *columns, strict=True):
-        parts = ["" if is_missing(x) or x.lower() in _DITTO else x for x in cells]
+        parts = ["" if _names_nothing(x) else x for x in cells]
         is_merged = cells[0].lower() in _DITTO or not (cells[0] or are_written_out)
         if is_merged or (parts[0] and label_key(parts[0]) == label_key(above[0])):
             if not all(parts) and above[0]:

@@ -1,6 +1,7 @@
 """Which column holds what: as chosen, or else by its name. Nothing doubtful is guessed."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from itertools import chain, product
 
@@ -59,7 +60,7 @@ def find_columns(sheet: Sheet, choices: Mapping[str, str]) -> dict[str, int]:
         raise ask_for_columns(sheet, lacking, known, [] if choices else habits.pairings())
     for role in chain(*unchosen):
         if role in candidates:
-            places[role] = _only(sheet.header, role, candidates[role])
+            places[role] = _only(sheet, role, candidates)
     _refuse_double_use(sheet.header, places)
 
     names = [spaced(name) for name in sheet.header]
@@ -110,13 +111,23 @@ def _may_have_spreads(sheet: Sheet, habits: Habits) -> bool:
     )
 
 
-def _only(header: Sequence[str], role: str, places: list[int]) -> int:
-    if len(places) > 1:
-        rivals = " and ".join(f"#{place + 1} {header[place]!r}" for place in places)
-        raise InputError(
-            f"Columns {rivals} could each be {role}. Pick one: --columns '{role}=#{places[0] + 1}'"
-        )
-    return places[0]
+def _only(sheet: Sheet, role: str, candidates: Mapping[str, list[int]]) -> int:
+    if len(places := candidates[role]) == 1:
+        return places[0]
+    rivals = " and ".join(f"#{place + 1} {sheet.header[place]!r}" for place in places)
+    both_arms = [f"{role[:-2]}{arm}i" for arm in "12"]
+    roles = [each for each in both_arms if len(candidates.get(each, [])) == len(places)]
+    lines = [
+        ",".join(f"{each}={sheet.name_for_options(candidates[each][nth])}" for each in roles)
+        for nth in range(len(places))
+    ]
+    hint = " N may also stand for nitrogen." * (role[0] == "n")
+    if hint:  # so the fuller name goes first
+        lines.sort(key=len, reverse=True)
+    raise InputError(
+        f"Columns {rivals} could each be {role}.{hint} Add the one that is right:"
+        + "".join(f"\n  --columns {shlex.quote(line)}" for line in lines)
+    )
 
 
 def _refuse_double_use(header: Sequence[str], places: Mapping[str, int]) -> None:

@@ -43,4 +43,7 @@ def names_at(rows: Sequence[Row], place: int) -> tuple[list[str], list[str]]:
             fuller[at] = f"{spans[at]} {name}"
         elif heading.quantity and on_the_left:
             fuller[at] = f"{on_the_left[-1]} {name}"
-    return names, fuller
+    # Two that would get the same name are not the two arms.
+    return names, [
+        x if fuller.count(x) == 1 else name for x, name in zip(fuller, names, strict=True)
+    ]

@@ -43,6 +43,8 @@ _PHRASES = {
 }
 _NO_MEANS = {"median", "medians", "mdn", "iqr", "q", "quartile", "quantile", "percentile", "range"}
 _NO_MEANS |= {"lower", "upper", "limit", "bound", "lcl", "ucl", "lci", "uci", "ll", "ul", "95"}
+_NO_MEANS |= {"lwr", "upr", "hpd", "hdi", "cri"}
+_NO_MEANS_IF_ALONE = {("med",), ("min",), ("max",)}  # "max height" may be the response
 _FILLERS = {"of", "the", "for", "in", "group", "grp", "value"}
 _GLUED = {
     glued: [quantity, arm]
@@ -99,7 +101,8 @@ _UNMISTAKABLE = _unmistakable_names()
 
 def is_no_mean(heading: Heading) -> bool:
     """A median, a quantile or a limit."""
-    return bool(_NO_MEANS & {*heading.topic, *words(heading.unit)})
+    is_alone = not heading.quantity and heading.topic in _NO_MEANS_IF_ALONE
+    return bool((is_alone and heading.arm) or _NO_MEANS & {*heading.topic, *words(heading.unit)})
 
 
 def sure_role(name: str) -> str | None:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...errors import InputError
-from ...text import counted, listed
 from .cells import Sheet, label_key
-from .doubts.reading import Doubt
-from .numbers import is_missing, readings
+from .doubts.reading import Mask
+from .numbers import readings
 
 _MOST_GROUPS, _MOST_LISTED = 200, 12
 BLANK_GROUP = "(blank)"
@@ -22,34 +23,10 @@ def rows_where(sheet: Sheet, conditions: Sequence[str]) -> list[int]:
     return sorted(rows)
 
 
-def rows_to_flip(
-    sheet: Sheet, conditions: Sequence[str], rows: Sequence[int]
-) -> tuple[list[bool], list[Doubt]]:
-    """For each of `rows`, whether it meets any condition."""
-    matches, doubts = _matches(sheet, conditions, "--flip", "reverse"), []
-    for place, matching in matches.items():
-        texts = sheet.texts(place)
-        others = [row for row in rows if row not in matching]
-        # Where the others are all blank, a blank is the way to say "as it is".
-        if (
-            0
-            < len(
-                unknown := [
-                    sheet.places[row]
-                    for row in others
-                    if is_missing(texts[row]) and texts[row] != "-"
-                ]
-            )
-            < len(others)
-        ):
-            where = f"{counted(len(unknown), 'row')} ({listed(sheet.place_word, unknown, 6)})"
-            doubts.append(
-                Doubt(
-                    "caution",
-                    f"{sheet.header[place]!r} is missing in {where}, which were not reversed.",
-                )
-            )
-    return [any(row in each for each in matches.values()) for row in rows], doubts
+def rows_to_flip(sheet: Sheet, conditions: Sequence[str], rows: Sequence[int]) -> dict[int, Mask]:
+    """By column, whether each of `rows` meets any condition on it."""
+    matches = _matches(sheet, conditions, "--flip", "reverse")
+    return {place: np.isin(rows, list(matching)) for place, matching in matches.items()}
 
 
 def _matches(

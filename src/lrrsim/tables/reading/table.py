@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -27,7 +27,7 @@ from .doubts.reading import Doubt, Reading
 from .header_rows import header_place, is_text, names_at
 from .numbers import Column, read_columns
 from .selecting import groups_by, rows_to_flip, rows_where
-from .spreads import as_sds
+from .spreads import as_sds, kind_columns
 from .text_files import read_text
 
 if TYPE_CHECKING:
@@ -195,12 +195,14 @@ def _tabulate(
         sheet.place_word, of_kept(sheet.places), labels, names, columns, clusters, own_columns
     )
     table.notes += clusters.notes
-    table.flip, (table.is_flipped, doubts) = wishes.flip, rows_to_flip(sheet, wishes.flip, kept)
-    doubts += doubts_about(
-        Reading(sheet, kept, places, columns, wishes.settled, clusters, bool(wishes.flip))
-    )
+    flips = rows_to_flip(sheet, wishes.flip, kept)
+    table.flip = wishes.flip
+    table.is_flipped = [any(each[row] for each in flips.values()) for row in range(len(kept))]
+    doubts = doubts_about(Reading(sheet, kept, places, columns, wishes.settled, clusters, flips))
     if "spread" in places:
-        doubts += _convert_spreads(table, of_kept(sheet.texts(places["spread"])))
+        by_arm = kind_columns(sheet, places["spread"])
+        kinds = [(sheet.header[at] or f"#{at + 1}", of_kept(sheet.texts(at))) for at in by_arm]
+        doubts += _convert_spreads(table, kinds)
     for weight, text in doubts:
         if weight == "refusal":
             raise InputError(text)
@@ -210,15 +212,20 @@ def _tabulate(
     return table
 
 
-def _convert_spreads(table: Table, kinds: list[str]) -> list[Doubt]:
+def _convert_spreads(table: Table, kinds: list[tuple[str, list[str]]]) -> Iterator[Doubt]:
     table.names = {re.sub(r"^se(?=\d)", "sd", role): name for role, name in table.names.items()}
-    table.broken_rows = as_sds(table.columns, table.names["spread"], kinds)
-    places = [table.places[row] for row in table.broken_rows]
-    text = (
-        f"{table.names['spread']!r} says neither SD nor SE in {counted(len(places), 'row')} "
-        f"({listed(table.place_word, places, 6)}), which are left out."
-    )
-    return [Doubt("caution", text)] * bool(places)
+    table.broken_rows = as_sds(table.columns, kinds)
+    names = list(dict.fromkeys(repr(name) for name, _ in kinds))
+    if len(names) > 1:
+        yield Doubt(
+            "note", f"{' and '.join(names)} each give the kind of spread for their own arm."
+        )
+    if places := [table.places[row] for row in sorted(table.broken_rows)]:
+        yield Doubt(
+            "caution",
+            f"{' or '.join(names)} says neither SD nor SE in {counted(len(places), 'row')} "
+            f"({listed(table.place_word, places, 6)}), which are left out.",
+        )
 
 
 def _read_cells(path: Path, sheet: str | None, encoding: str | None) -> Cells:

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
 from ...methods.arms import Floats
+from ...text import counted
 
 BLUE = "#0072B2"
 _REACH = 4  # of the axis beyond the middle 80% of the values, in widths of that middle
@@ -30,6 +31,11 @@ def mark_overflow(axes: Any, places: Any, lower: Floats, upper: Floats) -> None:
     ):
         if len(beyond := np.asarray(places)[passes]):
             axes.plot([edge] * len(beyond), beyond, marker, color="0.2", ms=3, clip_on=False)
+
+
+def name_effects(axes: Any, is_flipped: Any) -> None:
+    but = f", but reversed in {counted(int(sum(is_flipped)), 'row')}" * any(is_flipped)
+    axes.set_xlabel(f"Log response ratio, treatment over control{but}")
 
 
 def add_percent_axis(axes: Any) -> None:

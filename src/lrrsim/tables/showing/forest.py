@@ -12,7 +12,7 @@ from ...methods.quantiles import normal
 from ...text import percent
 from ..analysing.findings import Findings
 from ..analysing.pooling import Pooled
-from .axes import BLUE, add_percent_axis, label_rows, limits, mark_overflow
+from .axes import BLUE, add_percent_axis, label_rows, limits, mark_overflow, name_effects
 from .layout import shortened
 
 _MOST_LABELLED = 150  # beyond that, studies are sorted by effect and drawn without labels
@@ -48,7 +48,7 @@ def forest_plot(findings: Findings) -> Figure:
     _draw(bottom, pooled, list(overall), decimals)
     bottom.get_yticklabels()[0].set_fontweight("bold")
     bottom.axhspan(-0.5, 0.5, color="#d9ecf7", linewidth=0, zorder=0)
-    bottom.set_xlabel("Log response ratio, treatment over control")
+    name_effects(bottom, findings.recommended.rows.is_flipped)
     figure.suptitle(
         f"Estimates and {percent(findings.level)} intervals. Recommended (dashed): {best.method}"
         + "\nA bar shows a study's sampling error, and a square's area its weight"

@@ -10,7 +10,7 @@ from ...methods.arms import Floats
 from ...text import counted, percent
 from ..analysing.context import prediction_interval
 from ..analysing.findings import Findings, Group
-from .axes import add_percent_axis, label_rows, limits, mark_overflow
+from .axes import add_percent_axis, label_rows, limits, mark_overflow, name_effects
 from .layout import shortened
 from .scales import change
 
@@ -35,7 +35,7 @@ def orchard_plot(findings: Findings) -> Figure:
         _draw(axes, place, group, "0.55" if group is together else colour, typical_size, findings)
     label_rows(axes, [shortened(group.name) for group in groups], list(map(_beside, groups)))
     axes.get_yticklabels()[-1].set_fontweight("bold")
-    axes.set_xlabel("Log response ratio, treatment over control")
+    name_effects(axes, best.rows.is_flipped)
     add_percent_axis(axes)
     has_cautions = any(group.cautions for group in groups)
     figure.suptitle(

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....methods.arms import Floats
-from ..headings import is_no_mean, words
+from ..headings import is_no_mean, without_its_number, words
 from .reading import Doubt, Reading
 
 _SIZES = ("n1i", "n2i")
+_UNITS = {"plots", "blocks", "pots", "samples", "chambers", "tanks", "individuals", "subjects"}
 _ROUNDING = 0.9  # an SD may fall this far below its own SE by rounding alone
 
 
@@ -46,38 +47,44 @@ def _sizes_that_are_doses(table: Reading) -> Iterator[Doubt]:
         return
     names, ours = table.names_of(*_SIZES), {role: table.places[role] for role in _SIZES}
     are_round = np.mean((n1 % 5 == 0) & (n2 % 5 == 0)) >= 0.8 and np.median(n1) >= 20
+    is_dosed = np.mean(n1 >= 1.5 * n2) >= 0.8 or np.mean((n2 == 0) & (n1 > 0)) >= 0.2
     for one, other in _other_sizes(table):
         theirs = table.numbers(one)[table.has_means][is_given]
-        if (
-            _are_counts(theirs)
-            and np.mean((theirs != n1) & (theirs != n1 + n2) & (theirs > 0)) > 0.5
-        ):
-            is_clear = are_round or np.median(n1) >= 5 * np.nanmedian(theirs)
-            if is_clear or one != other:
-                yield Doubt(
-                    "refusal" if is_clear else "caution",
-                    f"The sizes could be {names}, or {table.names(one, other)}: N may also stand "
-                    "for nitrogen. Add the one that is right:\n"
-                    f"  {table.option(n1i=one, n2i=other)}\n  {table.option(**ours)}",
-                )
-                return
-    is_dosed = np.mean(n1 >= 1.5 * n2) >= 0.8 or np.mean((n2 == 0) & (n1 > 0)) >= 0.2
-    if are_round and is_dosed and len(n1) >= 6 and np.ptp(n1):
+        differ = (theirs != n1) & (theirs != n1 + n2) & (theirs > 0)
+        if not (_are_counts(theirs) and np.mean(differ) > 0.5):
+            continue
+        is_clear = bool(are_round or np.median(n1) >= 5 * np.nanmedian(theirs))
+        if table.headings[one].topic:  # plots may stand beside a true count of the plants in them
+            is_clear, is_doubtful = False, is_dosed or (are_round and np.ptp(n1) > 0)
+        else:
+            is_doubtful = is_clear or is_dosed or one != other
+        if is_doubtful:
+            yield Doubt(
+                "refusal" if is_clear else "caution",
+                f"The sizes could be {names}, or {table.names(one, other)}: N may also stand "
+                "for nitrogen. Add the one that is right:\n"
+                f"  {table.option(n1i=one, n2i=other)}\n  {table.option(**ours)}",
+            )
+            return
+    if is_dosed and len(n1) >= 6 and np.ptp(n1):
         yield Doubt(
             "caution",
             f"{names} were read as the sizes, but look like doses, such as of nitrogen: they are "
-            "round, and larger with the treatment. Name the sizes with --columns "
-            "n1i=NAME,n2i=NAME.",
+            "much larger with the treatment. Name the sizes with --columns n1i=NAME,n2i=NAME.",
         )
 
 
-def _other_sizes(table: Reading) -> Iterator[tuple[int, int]]:
-    """Those whose names say no more than that. A lone one is for both arms."""
-    yield from (pair for pair in table.pairs("n") if not table.headings[pair[0]].topic)
-    for place in table.unused:
-        heading = table.headings[place]
-        if heading.quantity == "n" and not (heading.arm or heading.topic):
-            yield place, place
+def _other_sizes(table: Reading) -> list[tuple[int, int]]:
+    """Those whose names say no more than that, the plainest first. A lone one is for both arms."""
+
+    def is_a_size(place: int) -> bool:
+        quantity, _, _, topic, _ = table.headings[place]
+        counts_units = _UNITS & {*topic} and {*topic} <= _UNITS | {"no", "num", "number"}
+        return bool(counts_units) and quantity in ("n", "") if topic else quantity == "n"
+
+    lone = [(at, at) for at in table.unused if not table.headings[at].arm]
+    found = [pair for pair in (*table.pairs("n", ""), *lone) if is_a_size(pair[0])]
+    return sorted(found, key=lambda pair: bool(table.headings[pair[0]].topic))
 
 
 def _are_counts(values: Floats) -> bool:
@@ -125,4 +132,30 @@ def _sd_and_se(table: Reading, arm: str) -> tuple[int, int] | None:
     return None
 
 
-DOUBTS_ABOUT_COLUMNS = (_nearly_empty_means, _sizes_that_are_doses, _sds_below_their_errors)
+def _numbered_twins(table: Reading) -> Iterator[Doubt]:
+    """Two columns of one name are refused, but R and pandas save the second with a number."""
+    header = table.sheet.header
+    twins = {
+        role: at
+        for role in table.columns
+        for at in table.unused
+        if role not in table.settled
+        and without_its_number(header[at]) == header[table.places[role]]
+        and table.sheet.has_numbers(at)
+        and table.texts(at) != table.texts(table.places[role])
+    }
+    if twins:
+        ours = {role: table.places[role] for role in twins}
+        yield Doubt(
+            "caution",
+            f"{table.names(*twins.values())} may be meant in place of {table.names_of(*twins)}. "
+            f"Add the one that is right:\n  {table.option(**twins)}\n  {table.option(**ours)}",
+        )
+
+
+DOUBTS_ABOUT_COLUMNS = (
+    _nearly_empty_means,
+    _sizes_that_are_doses,
+    _sds_below_their_errors,
+    _numbered_twins,
+)

@@ -1,10 +1,12 @@
 """What was taken from a table, beside what was not."""
 
+import re
 import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,13 +14,15 @@ from numpy.typing import NDArray
 
 from ....methods.arms import Floats
 from ....text import counted, listed
-from ..cells import Sheet, one_line
+from ..cells import Sheet, label_key, one_line
 from ..clusters import Clusters
-from ..headings import Heading, folded, parse_heading
+from ..headings import Heading, folded, parse_heading, words
 from ..numbers import Column, is_missing, readings
 
 Mask = NDArray[np.bool_]
+YES, NO = r"y(es)?|t(rue)?|1(\.0)?|x", r"no?|f(alse)?|0(\.0)?"
 _MOST_LISTED, _MOST_CATEGORIES = 6, 20
+_DASHES = str.maketrans("−–—‐", "----")
 
 
 class Doubt(NamedTuple):
@@ -34,7 +38,7 @@ class Reading:
     columns: Mapping[str, Column]
     settled: Collection[str]  # the roles that the user named
     clusters: Clusters
-    is_flipped: bool = False
+    flips: Mapping[int, Mask]  # by column, the rows that it reverses
     _numbers: dict[int, Floats] = field(default_factory=dict)
 
     @cached_property
@@ -76,14 +80,16 @@ class Reading:
         for place in self.unused:
             if len(set(map(str, self.sheet.sample(place)))) <= _MOST_CATEGORIES:
                 texts = self.texts(place)
-                plain = {
-                    x: "" if is_missing(x) and x != "-" else folded(x)[:60] for x in set(texts)
-                }
+                plain = {text: _category(text) for text in set(texts)}
                 found[place] = np.where(self.has_means, [plain[x] for x in texts], "")
         return found
 
     def counts(self, place: int) -> Counter[str]:
         return Counter(filter(None, self.categories[place].tolist()))
+
+    def rows_saying(self, place: int, pattern: str) -> Mask:
+        found = [value for value in self.counts(place) if re.fullmatch(pattern, value)]
+        return np.isin(self.categories[place], found)
 
     def pairs(self, *quantities: str) -> Iterator[tuple[int, int]]:
         """Unused columns of numbers, one for each arm, whose names are otherwise alike."""
@@ -102,7 +108,27 @@ class Reading:
     def names_of(self, *roles: str) -> str:
         return self.names(*(self.places[role] for role in roles))
 
+    def name_in_words(self, place: int) -> str:
+        return " ".join(words(self.sheet.header[place]))
+
+    def name_and_values(self, place: int) -> str:
+        commonest = ", ".join(value for value, _ in self.counts(place).most_common(4))
+        return f"{self.names(place)} ({commonest})"
+
+    def flip_option(self, place: int, chosen: Mask) -> str:
+        """With each spelling that those rows have."""
+        spellings = {label_key(text): text for text in compress(self.texts(place), chosen)}
+        conditions = [f"{self.sheet.name_for_options(place)}={x}" for x in spellings.values()]
+        if self.sheet.is_frame:
+            return f"flip={conditions!r}"
+        return " ".join(f"--flip {shlex.quote(each)}" for each in conditions)
+
     def option(self, **places: int) -> str:
+        if self.sheet.is_frame:
+            names = {role: self.sheet.header[at] for role, at in places.items()}
+            if "spread" in names:
+                return f"spread={names['spread']!r}"
+            return f"table.assign({', '.join(f'{x}=table[{name!r}]' for x, name in names.items())})"
         pairs = (f"{role}={self.sheet.name_for_options(at)}" for role, at in places.items())
         return f"--columns {shlex.quote(','.join(pairs))}"
 
@@ -111,3 +137,9 @@ class Reading:
         return (
             f"{counted(len(places), 'row')} ({listed(self.sheet.place_word, places, _MOST_LISTED)})"
         )
+
+
+def _category(text: str) -> str:
+    """A lone dash may be a minus sign, so it does not count as missing."""
+    plain = folded(text).translate(_DASHES)[:60]
+    return "" if is_missing(text) and plain != "-" else plain
