@@ -6,6 +6,7 @@ import re
 import shlex
 from dataclasses import replace
 from itertools import cycle
+from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,11 @@ def what_is_said(tmp_path, table):
         (recoded("spread_by_row", "error_type", "kind", {"SD": "s.d.", "SE": "S.E.M."}), "kind"),
         (recoded("spread_by_row", "error_type", "VarType", {"SD": "1", "SE": "2"}), "VarType"),
         (recoded("spread_by_row", "error_type", "code", {"SD": "1", "SE": "2"}), "code"),
+        (recoded("spread_by_row", "error_type", "tipo_error", {"SD": "DE", "SE": "EE"}), "tipo"),
+        (clean(notes=["SE reported, not SD", *ascii_lowercase[:23]]), "SEs, not SDs, in 1 row"),
+        (clean(notes="SD, not SEM").rename(columns=lambda x: x.replace("sd_", "se_")), "not SEs"),
+        (clean(notes=["Fig. 2: standard errors instead of s.d.", ""] * 12), "notes"),
+        (clean(notes=["from text", "Medians rather than means"] * 12), "medians, not means"),
         (frame("sd_below_se"), "se_t"),
         (frame("medians"), "statistic"),
         (recoded("medians", "statistic", "is_median", {"mean": "0", "median": "1"}), "is_median"),
@@ -115,6 +121,8 @@ def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
         {"diet": ["invertebrate", "omnivore"] * 12, "wind_direction": ["N", "SW"] * 12},
         {"site": ["SE", "NW", "SW"] * 8, "note": ["-", ""] * 12, "type": [1, 2] * 12},
         {"design": ["CI", "BACI"] * 12, "sign": ["*", "ns"] * 12, "habitat": ["good", "bad"] * 12},
+        {"notes": ["SD, not SE", "SE given, not SD, so converted"] * 12},
+        {"error_checked": ["no", "ok"] * 12, "notes": ["means, not medians", "SE Asia"] * 12},
         {"soil_inversion": ["yes", "no"] * 12, "preferred_host": [0, 1] * 12, "blocks": 2},
         {
             "error_type": "SD",
@@ -255,7 +263,7 @@ def test_twin_headers_are_two_arms(tmp_path, twin):
         findings_of(tmp_path, f"N,{twin},mean_t,sd_t,mean_c,sd_c / {rows}")
 
 
-@pytest.mark.parametrize("name", ["median", "med", "lwr", "IQR", "mean_lower", "upper CL"])
+@pytest.mark.parametrize("name", ["median", "med", "P50", "lwr", "IQR", "mean_lower", "upper CL"])
 def test_only_what_could_be_a_mean_is_offered_as_one(tmp_path, name):
     with pytest.raises(InputError, match="Cannot tell which columns hold m1i"):
         findings_of(tmp_path, f"{name}_treatment,n_t,{name}_control,n_c / 12,9,10,9 / 15,9,11,9")

@@ -44,7 +44,7 @@ _PHRASES = {
 _NO_MEANS = {"median", "medians", "mdn", "iqr", "q", "quartile", "quantile", "percentile", "range"}
 _NO_MEANS |= {"lower", "upper", "limit", "bound", "lcl", "ucl", "lci", "uci", "ll", "ul", "95"}
 _NO_MEANS |= {"lwr", "upr", "hpd", "hdi", "cri"}
-_NO_MEANS_IF_ALONE = {("med",), ("min",), ("max",)}  # "max height" may be the response
+_NO_MEANS_IF_ALONE = {("med",), ("min",), ("max",), ("p", "50")}  # "max height" may be a response
 _FILLERS = {"of", "the", "for", "in", "group", "grp", "value"}
 _GLUED = {
     glued: [quantity, arm]

@@ -8,13 +8,21 @@ import numpy as np
 from ..headings import words
 from ..numbers import readings
 from ..spreads import kind_columns, kind_of_spread
-from .reading import YES, Doubt, Mask, Reading
+from .reading import NO, YES, Doubt, Mask, Reading
 
 _SPREAD_WORDS = {"error", "err", "var", "variance", "variation", "variability", "dispersion"}
 _SPREAD_WORDS |= {"spread", "uncertainty", "precision", "sd", "se", "sem", "deviation"}
 _KIND_WORDS = {"type", "kind", "measure", "metric", "stat", "statistic", "code", "unit", "or", "is"}
 _MEDIAN, _MEAN = r"(medians?|mdn)\b.*|med", r"(arithmetic )?(means?|average|avg)\b.*|m"
 _MEDIAN_WORDS = {"median", "mean", "vs", "reported", "used", "flag", "data", "only"}
+_ERROR_IN_OTHER_LANGUAGES = r"\b(err(o|or|ore|eur)|fehler\w*)\b"
+_INSTEAD = r"\b(not|instead|rather than)\b"
+_MISTAKES = {  # by what the rows were read as
+    "mean": ("medians, not means", rf"\bmedians? .*{_INSTEAD} (a )?means?\b"),
+    "sd": ("SEs, not SDs", rf"\bsem?s? .*{_INSTEAD} (an? )?sds?\b"),
+    "se": ("SDs, not SEs", rf"\bsds? .*{_INSTEAD} (an? )?sem?s?\b"),
+}
+_WORKED_OUT = r"conver|calcul|comput|deriv|transform|multipl|estimat"
 _PAIRED = r"paired|dependent|matched.?pairs?|within.?(subject|individual).*|repeated.?meas.*"
 _PAIRED += r"|cross.?over|before.*after"
 
@@ -73,7 +81,11 @@ def _told_by_codes(table: Reading, place: int, has_spread: Mask) -> Mask:
         return nothing
     is_code = all(x % 1 == 0 for text in counts for x in readings(text).values())
     names_a_kind = name & _SPREAD_WORDS and name <= _SPREAD_WORDS | _KIND_WORDS | {"reported"}
-    if is_code and (names_a_kind or "".join(name) in ("errortype", "vartype", "sdse")):
+    names_a_kind = names_a_kind or "".join(name) in ("errortype", "vartype", "sdse")
+    abbreviates_errors = re.search(_ERROR_IN_OTHER_LANGUAGES, " ".join(name)) and all(
+        len(x.replace(".", "")) == 2 and not re.fullmatch(NO, x) for x in counts
+    )
+    if is_code and (names_a_kind or abbreviates_errors):
         return has_spread & (values != "")
     return next(
         (values == x for x in counts if _scale_as_errors(table, values == x, has_spread)), nothing
@@ -136,6 +148,27 @@ def _became_means(table: Reading, rows: Mask) -> bool:
     return any(np.mean((each > 0) & (each != means)) > 0.5 for each in medians)
 
 
+def _remarks(table: Reading) -> Iterator[Doubt]:
+    """Such as "SE reported, not SD". Most remarks that name both tell of a conversion."""
+    read_as = {role[:2] for role in table.spread_roles if "spread" not in table.places}
+    mistakes = [_MISTAKES[x] for x in ("mean", *(read_as if len(read_as) == 1 else ()))]
+    for place in (at for at in table.unused if not table.sheet.has_numbers(at)):
+        texts = table.texts(place)
+        remarks = {x: " ".join(words(x)) for x in set(texts) if re.search(_INSTEAD, x.lower())}
+        for what, pattern in mistakes:
+            saying = {
+                text
+                for text, plain in remarks.items()
+                if re.search(pattern, plain) and not re.search(_WORKED_OUT, plain)
+            }
+            if saying and (rows := table.has_means & [x in saying for x in texts]).any():
+                yield Doubt(
+                    "caution",
+                    f"{table.names(place)} says that there are {what}, in {table.where(rows)}. "
+                    "They were read as they stand, so convert them if that has not been done.",
+                )
+
+
 def _rows_without_a_study(table: Reading) -> Iterator[Doubt]:
     rows = table.has_means & (np.array(table.clusters.labels) == "")
     if table.clusters.column and rows.any():
@@ -173,6 +206,7 @@ DOUBTS_ABOUT_ROWS = (
     _spreads_said_twice,
     _spreads_of_several_kinds,
     _medians,
+    _remarks,
     _rows_without_a_study,
     _paired_arms,
 )
