@@ -122,6 +122,7 @@ def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
         {"site": ["SE", "NW", "SW"] * 8, "note": ["-", ""] * 12, "type": [1, 2] * 12},
         {"design": ["CI", "BACI"] * 12, "sign": ["*", "ns"] * 12, "habitat": ["good", "bad"] * 12},
         {"notes": ["SD, not SE", "SE given, not SD, so converted"] * 12},
+        {"notes": "SE, not SD", "error_t": 0.01, "error_c": 0.02},
         {"error_checked": ["no", "ok"] * 12, "notes": ["means, not medians", "SE Asia"] * 12},
         {"soil_inversion": ["yes", "no"] * 12, "preferred_host": [0, 1] * 12, "blocks": 2},
         {

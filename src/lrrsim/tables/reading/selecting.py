@@ -46,7 +46,7 @@ def _matches(
             shown = ", ".join(f"{text!r:.40}" for text in distinct[:_MOST_LISTED])
             raise InputError(
                 f"{option}: no row has {sheet.header[place]} = {value.strip()!r}. "
-                f"Its values are {shown}{', …' * (len(distinct) > _MOST_LISTED)}."
+                f"Its values are {shown or 'none'}{', …' * (len(distinct) > _MOST_LISTED)}."
             )
         found.setdefault(place, set()).update(row for row, text in enumerate(texts) if text in same)
     return found

@@ -151,17 +151,19 @@ def _became_means(table: Reading, rows: Mask) -> bool:
 def _remarks(table: Reading) -> Iterator[Doubt]:
     """Such as "SE reported, not SD". Most remarks that name both tell of a conversion."""
     read_as = {role[:2] for role in table.spread_roles if "spread" not in table.places}
-    mistakes = [_MISTAKES[x] for x in ("mean", *(read_as if len(read_as) == 1 else ()))]
+    mistakes = [(*_MISTAKES["mean"], _became_means)]
+    mistakes += [(*_MISTAKES[kind], _were_converted) for kind in read_as if len(read_as) == 1]
     for place in (at for at in table.unused if not table.sheet.has_numbers(at)):
         texts = table.texts(place)
         remarks = {x: " ".join(words(x)) for x in set(texts) if re.search(_INSTEAD, x.lower())}
-        for what, pattern in mistakes:
+        for what, pattern, were_mended in mistakes:
             saying = {
                 text
                 for text, plain in remarks.items()
                 if re.search(pattern, plain) and not re.search(_WORKED_OUT, plain)
             }
-            if saying and (rows := table.has_means & [x in saying for x in texts]).any():
+            rows = table.has_means & [text in saying for text in texts]
+            if rows.any() and not were_mended(table, rows):
                 yield Doubt(
                     "caution",
                     f"{table.names(place)} says that there are {what}, in {table.where(rows)}. "
