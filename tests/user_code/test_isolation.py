@@ -15,7 +15,7 @@ import lrrsim
 from lrrsim.campaign.running.by_hand import calls_by_hand
 from lrrsim.campaign.running.replay import as_table, redraw
 from lrrsim.campaign.running.simulator import Simulator
-from support.campaigns import SMALL_GRID, opened
+from support.campaigns import SMALL_GRID, opened, summarise
 from support.r import needs_r
 
 pytestmark = needs_r()
@@ -92,3 +92,48 @@ def test_an_edit_to_a_loaded_file_is_noticed_and_named(project, entry, helper):
     with contextlib.chdir(project.folder):
         clean = lrrsim.simulate(**project.values)
     assert after["value"].tolist() == pytest.approx(clean["value"].tolist(), rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("f.R", 'for (x in list.files("parts", full.names = TRUE)) source(x)'),
+        ("f.R", 'for (x in Sys.glob("parts/*.R")) source(x)'),
+        ("f.py", 'import glob\nfor x in sorted(glob.glob("parts/*.py")): exec(open(x).read())'),
+    ],
+)
+def test_a_new_file_in_a_folder_that_is_loaded_whole_is_noticed(tmp_path, monkeypatch, name, code):
+    monkeypatch.chdir(tmp_path)
+    method = "def f(s): return {'lrr': 0 * s.yi[:, 0] + A}"
+    method = "f <- function(s) list(lrr = A)" if name == "f.R" else method
+    Path(name).write_text(f"{code}\n{method}")
+    Path("parts").mkdir()
+    for value in (1, 2):
+        Path(f"parts/{value}{Path(name).suffix}").write_text(f"A = {value}")
+        assert mean_estimate(f"{name}:f") == pytest.approx(value)
+
+
+def test_an_edit_to_a_file_that_a_compiled_library_reads_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("f.py").write_text(
+        "import os, pyarrow.parquet\n"
+        "A = pyarrow.parquet.read_table(os.path.join('data', 'a.parquet'))['a'][0].as_py()\n"
+        "def f(s): return {'lrr': 0 * s.yi[:, 0] + A}"
+    )
+    Path("data").mkdir()
+    for value in (1, 2):
+        pd.DataFrame({"a": [value]}).to_parquet("data/a.parquet")
+        assert mean_estimate("f.py:f") == pytest.approx(value)
+
+
+def test_a_new_file_beside_an_imported_one_changes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("g.py").write_text("import scipy.stats")
+    Path("f.py").write_text("import g\ndef f(s): return {'lrr': s.yi[:, 0]}")
+    (trial,) = opened("results", **VALUES, extra_methods="f.py:f").trials.values()
+    assert [*trial.files] == ["g.py"]
+
+
+def mean_estimate(entry):
+    bias = summarise("results", **VALUES, extra_methods=entry).query("measure == 'bias'")
+    return (bias["value"] + bias["lrr"]).item()

@@ -83,7 +83,8 @@ def test_errors_and_warnings_are_counted_and_can_be_replayed(tmp_path, in_r):
     aggregation.summary()
     found = [(m["kind"], m["times"], m["replicate"]) for m in aggregation.commonest_messages()]
     events = {"error": y > 1, "warning": y < -0.5}
-    assert found == [(kind, hits.sum(), hits.argmax() + 1) for kind, hits in events.items()]
+    error, warning = [(kind, hits.sum(), hits.argmax() + 1) for kind, hits in events.items()]
+    assert found == [error, warning, warning]  # the second is ours, about the infinity
 
 
 def test_a_bootstrap_has_its_own_numbers_in_each_replicate_and_the_same_in_any_company(in_r):
@@ -120,6 +121,9 @@ def test_a_bootstrap_has_its_own_numbers_in_each_replicate_and_the_same_in_any_c
         ("mine <- function(s, level) list(lrr_interval = 2:1)", "lower bound above the upper"),
         ("mine <- function(s, level) list(`=mu` = 1)", "returned an element named '=mu'"),
         ("mine <- function(s, level) list(lrr = s$yi)", "returned lrr as 5 of type double"),
+        ("mine <- function(s) c(lrr = coef(lm(yi ~ 1, s)))", r"Return a list\(\), not a c"),
+        ("mine <- function(s) data.frame(lrr = 1:2)", "of 2 rows. For several methods, return"),
+        ("mine <- function(s) try(numeric(1e13))", "cannot run here"),
         ("mine <- function(s, level) 0.5", "returned a numeric without names"),
         (
             'mine <- function(s, level) { cat("goodbye"); quit(status = 3) }',

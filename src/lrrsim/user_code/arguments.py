@@ -1,5 +1,6 @@
 """Decides what each argument of a user's function gets, by its name."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,11 +9,13 @@ from .returns import MisuseError
 from .studies import COLUMNS
 
 LEVEL, RNG, DOTS = "level", "rng", "..."
+_PER_CENT = "level in per cent"
 
 
 class Parameter(NamedTuple):
     name: str
     has_default: bool
+    default: float = math.nan  # if it is a plain number
 
 
 def method_arguments(
@@ -22,12 +25,13 @@ def method_arguments(
     offered = list(dict.fromkeys([LEVEL, *[RNG] * (not in_r), *grid]))
     sources = {}
     for place, parameter in enumerate(parameters[1:]):
-        name, has_default = parameter
-        if name == LEVEL or (name in offered and not has_default):
-            sources[name] = name
-        elif in_r and place == 0 and takes_the_level(parameter, grid):
+        name, has_default, default = parameter
+        level = _PER_CENT if 50 <= default < 100 else LEVEL  # as in metafor's level = 95
+        if name == LEVEL or (in_r and place == 0 and takes_the_level(parameter, grid)):
             # By name, or mean(x, ...) would take it for `trim`.
-            sources[LEVEL if name == DOTS else name] = LEVEL
+            sources[LEVEL if name == DOTS else name] = level
+        elif name in offered and not has_default:
+            sources[name] = name
         elif not has_default and name != DOTS:
             column = f" Its first argument is the whole table, {name} included." * (name in COLUMNS)
             raise MisuseError(
@@ -40,21 +44,27 @@ def method_arguments(
 def filled(sources: Mapping[str, str], values: Mapping[str, Any], level: float) -> dict[str, Any]:
     """A pattern, such as n, is one number where all studies are alike. `rng` is left empty."""
     offered = {k: x[0] if isinstance(x, tuple) and not x[1:] else x for k, x in values.items()}
-    return {name: (offered | {LEVEL: level}).get(source) for name, source in sources.items()}
+    offered |= {LEVEL: level, _PER_CENT: round(100 * level, 10)}
+    return {name: offered.get(source) for name, source in sources.items()}
 
 
 def takes_the_level(second: Parameter, grid: Collection[str]) -> bool:
     """R's second argument may have a name of the user's choice."""
-    if second.name in grid or second.name in COLUMNS:
+    name, has_default, default = second
+    is_no_level = default < 0.5 or 1 <= default < 50 or default >= 100
+    if name in grid or name in COLUMNS or (is_no_level and _may_mean_something_else(name)):
         return False
-    return not second.has_default or bool(re.search("level|conf", second.name, re.IGNORECASE))
+    return not has_default or bool(re.search("level|conf", name, re.IGNORECASE))
 
 
-def may_not_want_the_level(name: str) -> bool:
-    """Such as alpha, or confounder."""
-    name = name.lower()
-    by_accident = re.search("conf(?!idence|int|lev|[._]|$)|levels|multilevel", name)
-    return bool(by_accident or re.match(r"alpha|α|sig", name))
+def may_not_want_the_level(parameter: Parameter) -> bool:
+    return _may_mean_something_else(parameter.name) or parameter.default < 0.5
+
+
+def _may_mean_something_else(name: str) -> bool:
+    """Such as alpha, sig.level, nlevels or confounder."""
+    by_accident = "conf(?!idence|int|lev|[._]|$)|levels|multilevel"
+    return bool(re.search(f"^(alpha|α|sig)|{by_accident}", name.lower()))
 
 
 def check_generator_in_r(parameters: Sequence[Parameter], grid: Collection[str]) -> None:
@@ -63,7 +73,7 @@ def check_generator_in_r(parameters: Sequence[Parameter], grid: Collection[str])
     advice = f"Write it as function({', '.join(grid)})."
     if DOTS not in names and not set(grid) <= set(names):
         raise MisuseError(f"does not fit the grid. {advice}")
-    for place, (name, has_default) in enumerate(parameters):
+    for place, (name, has_default, _) in enumerate(parameters):
         if name in grid or name == DOTS:
             continue
         shortened = [key for key in grid if key not in names and name.startswith(key)]

@@ -12,11 +12,13 @@ from ..simulation.chunk import Batch
 from ..simulation.estimates import Estimates, Label
 from ..simulation.messages import Message, gathered
 from ..simulation.streams import stream_key
-from .returns import Fit, MisuseError, labels_of
+from .factors import without_levels
+from .returns import Fit, MisuseError, labels_of, without_blanks
 from .studies import COLUMNS, Replicates, Tables
 
 TRUTH = "true_"  # a generator's column with this prefix holds a target's true value
 _LONGEST_MESSAGE = 300
+_INFINITE = "An infinite value counts as a failure. Give an open interval a large finite bound."
 _FLAWS = {
     "lower": "It returned a lower bound above the upper.",
     "se": "It returned a negative standard error.",
@@ -58,7 +60,7 @@ def as_groups(batch: Batch) -> Iterator[tuple[Integers, Replicates]]:
     for rows in np.unique(counts[counts > 0]):
         places = np.flatnonzero(counts == rows)
         columns = _columns(batch, usable & (counts == rows)[:, None])
-        arrays = {name: column.reshape(-1, rows) for name, column in columns.items()}
+        arrays = {name: without_levels(x).reshape(-1, rows) for name, x in columns.items()}
         about = batch.level, batch.study_estimator, method_stream(batch), batch.first + places[0]
         yield places, Replicates(*map(arrays.pop, COLUMNS), *about, arrays)  # type: ignore[arg-type, call-arg]
 
@@ -78,7 +80,7 @@ class Returned:
 
     def add_fits(self, places: Sequence[int], fits: Sequence[Fit]) -> None:
         alike: dict[tuple[str, ...], list[int]] = {}
-        for index, fit in enumerate(fits):
+        for index, fit in enumerate(fits := [*map(without_blanks, fits)]):
             alike.setdefault(fit.outputs, []).append(index)
             for kind, text in fit.messages:
                 self._note(kind, text, places[index])
@@ -99,6 +101,8 @@ class Returned:
             is_flawed |= (row > 1) & (quantity == "p")
             for place in np.flatnonzero(is_flawed):
                 self._note("error", _FLAWS[quantity], int(place))
+            for place in np.flatnonzero(np.isinf(row) | np.isinf(upper)):
+                self._note("warning", _INFINITE, int(place))
             is_lost = is_flawed | ~np.isfinite(row) | ~np.isfinite(upper)
             row[is_lost] = upper[is_lost] = np.nan
         for target in dict.fromkeys(label[0] for label in rows):

@@ -141,5 +141,10 @@ def _parameters(code: str) -> list[Parameter]:
             texts.append("")
         else:
             texts[-1] += letter
-    found = (Parameter(re.split("[=:]", text)[0].strip(), "=" in text) for text in texts)
-    return [each for each in found if each.name and each.name[0] not in "*/"]
+    return [each for each in map(_parameter, texts) if each.name and each.name[0] not in "*/"]
+
+
+def _parameter(text: str) -> Parameter:
+    number = re.search(r"=\s*(\d+\.?\d*)L?\s*$", text)
+    name = re.split("[=:]", text)[0].strip()
+    return Parameter(name, "=" in text, float(number[1] if number else "nan"))

@@ -144,12 +144,13 @@ def _studies(table: Columns, rows: int) -> Integers:
 def _further(table: Columns, name: str, rows: int) -> NDArray[Any]:
     """Numbers, truth values, or texts with None for a missing one."""
     column = _column(table, name, rows)
-    if column.dtype.kind == "b":
+    if column.dtype.kind == "b" or (column.dtype.kind in "iu" and name not in _EFFECTS):
         return column
     has_texts = column.dtype.kind in "OU" and any(isinstance(x, str) for x in column)
     if name in _EFFECTS or not has_texts:
         return _numbers(table, name, rows)
-    return np.array([str(x) if x is not None and x == x else None for x in column], dtype=object)
+    texts = [x if isinstance(x, str) else None if x is None or x != x else str(x) for x in column]
+    return np.array(texts, dtype=object)
 
 
 def _column(table: Columns, name: str, length: int | None) -> NDArray[Any]:
@@ -188,7 +189,9 @@ def _padded(lengths: Integers, study: Integers, columns: Columns) -> Sample:
     is_row = np.arange(max(1, lengths.max())) < lengths[:, None]
     arrays = {}
     for name, column in columns.items():
-        arrays[name] = np.full(is_row.shape, np.nan, column.dtype)
+        arrays[name] = np.full(
+            is_row.shape, 0 if column.dtype.kind in "iu" else np.nan, column.dtype
+        )
         arrays[name][is_row] = column
     starts_a_study = np.zeros(is_row.shape, dtype=np.int64)
     starts_a_study[is_row] = np.diff(study, prepend=study[:1]) != 0

@@ -1,11 +1,13 @@
 """The user's own files that a function has loaded, as against installed ones."""
 
+import glob
 import hashlib
 import os
+import re
 import sys
 import sysconfig
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from ..errors import InputError
@@ -18,6 +20,13 @@ _INSTALLED = (
     f"{sysconfig.get_path('stdlib')}{os.sep}",
     *(os.path.join(sys.prefix, name, "") for name in ("etc", "lib", "share", "ssl")),
 )
+_QUOTED = re.compile(r""""([^"\n]{1,200})"|'([^'\n]{1,200})'""")
+# Compiled readers, which open a file without a word to the language.
+_READS_UNSEEN = re.compile(
+    r"fread|vroom|read_[a-z]|sourceCpp|cmdstan|\.(parquet|feather|arrow|xlsx?|h5|nc|stan|cpp)\b",
+    re.IGNORECASE,
+)
+_WRITES = re.compile(r"write|save|\.to_|append")
 _CLOCK_TICK = 0.02  # a file's time may lag the clock by so many seconds
 
 
@@ -26,7 +35,11 @@ def is_installed(path: str) -> bool:
 
 
 def digest_of(path: str) -> str:
-    """Empty if there is no such file."""
+    """Empty if there is no such file. Of a pattern, such as R/*.R, it covers just the names."""
+    folder, name = os.path.split(path)
+    if name.startswith("*."):
+        names = sorted(glob.glob(name, root_dir=folder or None))
+        return hashlib.sha256(repr(names).encode()).hexdigest()[:12]
     try:
         with open(path, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:12]
@@ -52,13 +65,38 @@ class OwnFiles:
         self._since = time.time()
         self._digests: dict[str, str] = {}
         self._states: dict[str, tuple[int, int]] = {}
+        self._listed: set[Path] = set()
+        self.note(self._named_in(self._main))
 
     def note(self, paths: Iterable[str]) -> None:
+        """Files that it has opened, and folders that it has listed."""
         for path in (Path(os.path.normpath(each)) for each in paths if not is_installed(each)):
-            is_movable = any(map(path.is_relative_to, self._movable))
-            name = os.path.relpath(path, self._working_folder) if is_movable else str(path)
-            if name not in self._digests and path != self._main and self._is_own(path):
-                self._states[name], self._digests[name] = _state(name), digest_of(name)
+            if path.is_dir():
+                self._listed.add(path)
+            elif path != self._main and self._is_own(path):
+                if path.parent in self._listed and path.suffix:  # it would load a new one too
+                    self._watch(path.with_stem("*"))
+                if self._watch(path) and path.suffix.lower() in _CODE:
+                    self.note(self._named_in(path))
+
+    def _watch(self, path: Path) -> bool:
+        """Whether it is new."""
+        is_movable = any(map(path.is_relative_to, self._movable))
+        name = os.path.relpath(path, self._working_folder) if is_movable else str(path)
+        if is_new := name not in self._digests:
+            self._states[name], self._digests[name] = _state(name), digest_of(name)
+        return is_new
+
+    def _named_in(self, code: Path) -> Iterator[str]:
+        """Files whose names stand in that code beside a compiled reader."""
+        lines = code.read_text(errors="replace").splitlines() if os.path.isfile(code) else []
+        for line in (x for x in lines if not x.lstrip().startswith("#")):
+            if _READS_UNSEEN.search(line) and not _WRITES.search(line):
+                texts = [one or other for one, other in _QUOTED.findall(line)]
+                # As in file.path("data", "sizes.csv").
+                names = [*texts, *map(os.path.join, texts, texts[1:])]
+                paths = (x / name for x in (self._working_folder, code.parent) for name in names)
+                yield from map(str, filter(os.path.isfile, paths))
 
     def digests(self) -> dict[str, str]:
         """By path. A function may load a file at every call, so none may have changed."""

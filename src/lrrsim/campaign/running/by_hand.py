@@ -8,6 +8,7 @@ from typing import Any
 from ...simulation.chunk import Batch
 from ...user_code.arguments import RNG
 from ...user_code.calls import as_tables, method_stream
+from ...user_code.factors import Factor, codes_of, factor_of
 from ...user_code.languages.r import r_seeds
 from ...user_code.references import UserFunction, is_file, is_r
 from .simulator import Simulator
@@ -31,6 +32,13 @@ def _columns(batch: Batch) -> dict[str, str]:
     return {name: effects.get(name, name) for name in as_tables(batch).columns}
 
 
+def _factors(batch: Batch) -> Iterator[tuple[str, list[int], Factor]]:
+    """The file has only their texts."""
+    for name, column in as_tables(batch).columns.items():
+        if factor := factor_of(column):
+            yield name, codes_of(column), factor
+
+
 def _in_r(
     function: UserFunction, arguments: dict[str, Any], batches: list[Batch], table: str
 ) -> Iterator[str]:
@@ -48,6 +56,9 @@ def _in_r(
         columns = _columns(batch)
         yield f"studies <- subset(d, {columns['vi']} > 0, {literal([*columns.values()])})"
         yield 'names(studies)[1:2] <- c("yi", "vi"); rownames(studies) <- NULL'
+        for name, codes, (levels, is_ordered) in _factors(batch):
+            values = f"{literal(codes)}, 0:{len(levels) - 1}, {literal([*map(str, levels)])}"
+            yield f"studies[[{literal(name)}]] <- factor({values}, ordered = {literal(is_ordered)})"
         seed = r_seeds(method_stream(batch), batch.first)
         yield f"set.seed({seed}); {function.name}(studies{more})"
 
@@ -70,4 +81,7 @@ def _in_python(
             f"studies = d.loc[d.{columns['vi']} > 0, {[*columns.values()]}].reset_index(drop=True)"
         )
         yield f"studies.columns = {[*columns]}"
+        for name, codes, (levels, is_ordered) in _factors(batch):
+            values = f"{codes}, {[*levels]}, {is_ordered}"
+            yield f"studies[{name!r}] = pandas.Categorical.from_codes({values})"
         yield f"print({function.name}(studies{''.join(f', {k}={x}' for k, x in texts.items())}))"

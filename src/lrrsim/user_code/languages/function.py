@@ -22,6 +22,7 @@ class Signature(NamedTuple):
     where: str  # its file, and its line if that is known
     parameters: Sequence[Parameter]
     one_at_a_time: bool
+    code: str  # of the function itself, if that can be had
 
 
 class Function(ABC):

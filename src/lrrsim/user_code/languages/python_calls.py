@@ -4,6 +4,7 @@ import contextlib
 import errno
 import inspect
 import math
+import re
 import resource
 import signal
 import sys
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from ..arguments import RNG, Parameter
+from ..factors import codes_of, factor_of
 from ..returns import Fit, MisuseError, fit_of_one, fits_of_many, one_number, plain_table
 from ..studies import Floats, Replicates, Tables, generator_for, is_per_replicate
 from .function import Function, Signature, Values
@@ -31,7 +33,8 @@ class PythonCalls(Function):
         self._file = file or (code.co_filename if code else name)
         self._line = code.co_firstlineno if code else 1
         where = f"{self._file}, line {self._line}"
-        self.signature = Signature(where, _parameters(function), is_per_replicate(function))
+        one_at_a_time = is_per_replicate(function)
+        self.signature = Signature(where, _parameters(function), one_at_a_time, _source(code))
 
     def fit_each(self, tables: Tables, arguments: Values, seconds: float) -> Iterator[list[Fit]]:
         import pandas as pd  # slow, and only such methods need it
@@ -41,7 +44,12 @@ class PythonCalls(Function):
         start = 0
         for length, replicate in zip(tables.lengths, tables.replicates, strict=True):
             rows, start = slice(start, start + length), start + length
-            studies = pd.DataFrame({name: column[rows] for name, column in tables.columns.items()})
+            columns: dict[str, Any] = {name: x[rows] for name, x in tables.columns.items()}
+            for name, cells in columns.items():
+                if factor := factor_of(cells):
+                    kind = pd.CategoricalDtype(list(factor.levels), factor.is_ordered)
+                    columns[name] = pd.Categorical.from_codes(codes_of(cells), dtype=kind)
+            studies = pd.DataFrame(columns)
             rng = {RNG: generator_for(tables.stream, replicate)} if RNG in arguments else {}
             yield [self._fit(studies, {**arguments, **rng}, seconds)]
 
@@ -131,11 +139,23 @@ def _parameters(function: Callable[..., Any]) -> list[Parameter]:
         return _parameters(function.__wrapped__)
     bound = getattr(function, "keywords", None) or {}  # by functools.partial
     return [
-        Parameter(each.name, each.default is not each.empty)
+        Parameter(each.name, each.default is not each.empty, _as_number(each.default))
         for place, each in enumerate(found)
         if place == 0
         or not (each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD) or each.name in bound)
     ]
+
+
+def _source(code: Any) -> str:
+    """Without comments."""
+    try:
+        return re.sub("#.*", "", inspect.getsource(code))
+    except (TypeError, OSError):
+        return ""
+
+
+def _as_number(default: Any) -> float:
+    return default if type(default) in (int, float) else math.nan
 
 
 def _is_the_machines_fault(error: BaseException | None) -> bool:

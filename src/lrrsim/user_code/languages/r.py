@@ -4,6 +4,7 @@ A request or an answer is a count of numbers, those numbers as doubles, and then
 """
 
 import codecs
+import functools
 import os
 import shutil
 import struct
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Parameter, check_generator_in_r
+from ..factors import Factor, factor_of
 from ..returns import Fit, MisuseError
 from ..studies import Tables
 from .function import Answer, Hosted, Signature, Values
@@ -23,6 +25,7 @@ from .process import SIZE, Process
 _SEEDS, _STRIDE = 2**31 - 1, 1_327_217_885  # a prime, so a stream's replicates never share a seed
 _TYPES = {("fit", "column", "study"): "integer", ("measure", "column", "covered"): "logical"}
 _NA = "\x01"  # stands for a missing text
+_LEVELS = "\x02"  # starts the name of a column of a factor's levels, and ends each level
 
 
 def r_seeds(stream: int, replicates: Any) -> Any:
@@ -59,8 +62,8 @@ class RFunction(Hosted):
 
         value: Any = numbers
         if said("is") == ["signature"]:
-            has_default = map(bool, numbers)
-            value = Signature(self._file, [*map(Parameter, said("parameter"), has_default)], True)
+            parameters = map(Parameter, said("parameter"), map(bool, numbers[::2]), numbers[1::2])
+            value = Signature(self._file, [*parameters], True, *said("code"))
         elif said("is") == ["fit"]:
             self._outputs = tuple(said("output"))
             value = Fit(self._outputs, numbers, [x for x in pairs if x[0] in ("error", "warning")])
@@ -70,7 +73,7 @@ class RFunction(Hosted):
         return Answer(value, "".join(said("refusal")), said("file"), "".join(said("software")))
 
     def fit_each(self, tables: Tables, arguments: Values, seconds: float) -> Iterator[list[Fit]]:
-        groups = {"argument": arguments, "column": tables.columns}
+        groups = {"argument": arguments, "column": tables.columns, "levels": _levels(tables)}
         seeds = r_seeds(tables.stream, tables.replicates)
         request = _request("fit", groups | {"about": {"seeds": seeds, "lengths": tables.lengths}})
         return self._ask_for_many(request, len(seeds), seconds)
@@ -91,13 +94,39 @@ class RFunction(Hosted):
 
 def _columns(names: list[str], types: list[str], numbers: Any, words: list[str]) -> dict[str, Any]:
     """A text comes as its place among the `words`, from 1."""
+    with np.errstate(invalid="ignore"):
+        numbers = numbers * 1.0  # R's NA is a signalling NaN, of which NumPy would warn later
     columns = dict(zip(names, numbers.reshape(len(names), -1), strict=True))
     for name, kind in zip(names, types, strict=True):
         if kind == "character":
             columns[name] = np.array([None, *words])[np.nan_to_num(columns[name]).astype(int)]
         elif kind == "logical" and not np.isnan(columns[name]).any():
             columns[name] = columns[name].astype(bool)
+    for name in (x[1:] for x in names if x.startswith(_LEVELS)):
+        cells = zip(columns[name], columns.pop(_LEVELS + name), strict=True)
+        columns[name] = np.array([_cells(x).get(text, text) for text, x in cells], dtype=object)
     return columns
+
+
+@functools.lru_cache(maxsize=8)
+def _cells(levels: str | None) -> dict[str, Any]:
+    is_ordered, *texts, _ = (levels or _LEVELS).split(_LEVELS)
+    return {cell: cell for cell in Factor(tuple(texts), is_ordered == "TRUE").cells()}
+
+
+def _levels(tables: Tables) -> dict[str, Any]:
+    """Of each column that is a factor, a text for each replicate."""
+
+    def as_text(factor: Factor | None) -> str | None:
+        words = [str(factor.is_ordered).upper(), *factor.levels] if factor else []
+        return "".join(f"{word}{_LEVELS}" for word in words) or None
+
+    starts = np.cumsum(tables.lengths)[:-1]
+    return {
+        name: np.array([as_text(factor_of(x)) for x in np.split(column, starts)], dtype=object)
+        for name, column in tables.columns.items()
+        if factor_of(column)
+    }
 
 
 def _encoding(code: bytes) -> str:

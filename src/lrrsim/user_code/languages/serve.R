@@ -29,7 +29,7 @@ local(envir = new.env(parent = baseenv()), {
     headers <- matrix(texts[2 + seq_len(as.integer(texts[2]))], nrow = 4)
     sources <- list(texts = texts, numbers = numbers)
     used <- c(texts = 2 + length(headers), numbers = 0)
-    request <- list(task = texts[1], argument = list(), column = list(), about = list())
+    request <- list(task = texts[1], argument = list(), column = list(), levels = list(), about = list())
     for (header in asplit(headers, 2)) {
       from <- if (header[3] == "character") "texts" else "numbers"
       places <- used[[from]] + seq_len(as.integer(header[4]))
@@ -76,7 +76,8 @@ local(envir = new.env(parent = baseenv()), {
   }
   # source(), load(), readRDS(), read.csv() and their like all go through the first two.
   watched <- list(
-    file = quote(f(description, open)), gzfile = quote(f(description, open)), dyn.load = quote(f(x))
+    file = quote(f(description, open)), gzfile = quote(f(description, open)), dyn.load = quote(f(x)),
+    list.files = quote(f(path)), dir = quote(f(path)), Sys.glob = quote(f(base::dirname(paths)))
   )
   for (name in names(watched)) {
     watched[[name]][[1]] <- note_opened
@@ -180,14 +181,31 @@ local(envir = new.env(parent = baseenv()), {
 
   size_of <- function(output) 1L + endsWith(output, "_interval")
 
+  failure <- function(error, warnings = NULL) {
+    if (is_the_machines_fault(error, warnings)) refuse("cannot run here: ", toString(c(explain(error), warnings)))
+    explain(error)
+  }
+
+  # The failure that try() or tryCatch(error = identity) has returned, if any.
+  caught <- function(value) {
+    if (inherits(value, "try-error")) value <- attr(value, "condition")
+    if (inherits(value, "condition")) failure(value)
+  }
+
   # The names and numbers of what a method returned, and why that is a failure, if it is.
   as_result <- function(returned) {
+    if (!is.null(error <- caught(returned))) return(list(error = error))
     if (is.null(names(returned))) {
       if (all(is.na(returned))) return(list(error = "It returned NULL or NA."))
       refuse("returned a ", class(returned)[1], " without names.", advice)
     }
     if (is.object(returned) && !is.data.frame(returned)) refuse("returned a whole ", class(returned)[1], ".", advice)
-    returned <- flattened(as.list(returned))
+    if (is.data.frame(returned) && nrow(returned) > 1) {
+      refuse("returned a data frame of ", nrow(returned), " rows. For several methods, return list(a = list(lrr = ...), b = ...).")
+    }
+    errors <- unlist(lapply(returned <- as.list(returned), caught))
+    returned[names(errors)] <- NA
+    returned <- flattened(returned)
     if (twice <- anyDuplicated(names(returned))) refuse("returned two elements named '", names(returned)[twice], "'. Rename one.")
     numbers <- Map(names(returned), returned, f = function(name, value) {
       size <- size_of(name)
@@ -201,7 +219,7 @@ local(envir = new.env(parent = baseenv()), {
       as.double(value)
     })
     empty <- names(returned)[lengths(returned) == 0]
-    error <- if (length(empty)) paste0("It returned NULL for ", toString(empty), ".")
+    error <- c(errors, if (length(empty)) paste0("It returned NULL for ", toString(empty), "."))
     list(output = names(returned), numbers = unlist(numbers, use.names = FALSE), error = error)
   }
 
@@ -212,9 +230,18 @@ local(envir = new.env(parent = baseenv()), {
     .mapply(as_frame, list(.mapply(list, lapply(columns, split, replicate), NULL), as.integer(lengths)), NULL)
   }
 
+  with_factors <- function(table, levels) {
+    for (name in names(levels)[!is.na(levels)]) {
+      words <- strsplit(levels[[name]], "\x02", fixed = TRUE)[[1]]
+      table[[name]] <- factor(table[[name]], words[-1], ordered = as.logical(words[1]))
+    }
+    table
+  }
+
   # Each fit is sent as it finishes. One that is shaped like the last needs only its numbers.
   fit <- function(request) {
     tables <- as_tables(request$column, request$about$lengths)
+    if (length(request$levels)) tables <- Map(with_factors, tables, .mapply(c, request$levels, NULL))
     seeds <- request$about$seeds
     method <- caller(c(quote(studies), request$argument), alist(studies = ))
     warnings <- shape <- NULL
@@ -227,10 +254,7 @@ local(envir = new.env(parent = baseenv()), {
       warnings <<- union(warnings, conditionMessage(warning)[1])
       tryInvokeRestart("muffleWarning")
     }
-    note_error <- function(error) {
-      if (is_the_machines_fault(error, warnings)) refuse("cannot run here: ", toString(c(explain(error), warnings)))
-      report(list(error = explain(error)))
-    }
+    note_error <- function(error) report(list(error = failure(error, warnings)))
     i <- 0
     go_on <- function() {
       while (i < length(tables)) {
@@ -254,6 +278,18 @@ local(envir = new.env(parent = baseenv()), {
 
   # ---- Generators ----
 
+  # A factor becomes its texts, and a column of its levels.
+  with_levels_apart <- function(table) {
+    for (name in names(Filter(is.factor, table))) {
+      column <- table[[name]]
+      if (!is.null(attr(column, "contrasts"))) refuse("returned ", name, " with contrasts, which no method would get. Set them in the method.")
+      table[[name]] <- as.character(column)
+      if (name %in% c("study", "yi", "vi")) next
+      table[[paste0("\x02", name)]] <- paste0(c(is.ordered(column), levels(column)), "\x02", collapse = "")
+    }
+    table
+  }
+
   # What is neither one value nor one a row is no column.
   no_columns <- NULL
   as_columns <- function(table, replicate) {
@@ -270,7 +306,7 @@ local(envir = new.env(parent = baseenv()), {
     table[["replicate"]] <- replicate
     fits <- vapply(table, is.atomic, NA) & lengths(table) %in% c(1, rows)
     no_columns <<- union(no_columns, names(table)[!fits])
-    table <- lapply(table[fits], function(column) rep_len(if (is.factor(column)) as.character(column) else column, rows))
+    table <- lapply(with_levels_apart(table[fits]), rep_len, rows)
     if (is.character(table[["study"]])) table[["study"]] <- match(table[["study"]], unique(table[["study"]]), incomparables = NA)
     table
   }
@@ -330,7 +366,8 @@ local(envir = new.env(parent = baseenv()), {
     code <- paste(deparse(body(found)), collapse = "")
     is_optional <- vapply(sprintf("missing(%s)", names(parameters)), grepl, NA, code, fixed = TRUE)
     is_bare <- vapply(parameters, identical, NA, quote(expr = ))
-    answer("signature", !is_bare | is_optional, list(parameter = names(parameters)))
+    numbers <- vapply(seq_along(parameters), function(i) if (is.numeric(parameters[[i]])) parameters[[i]][1] else NaN, 0)
+    answer("signature", rbind(!is_bare | is_optional, numbers), list(parameter = names(parameters), code = code))
   }
 
   serve <- function() {

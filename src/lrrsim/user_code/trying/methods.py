@@ -11,11 +11,11 @@ from ...simulation import CHUNK_SIZE
 from ...simulation.chunk import Batch
 from ...simulation.estimates import Estimates
 from ...simulation.messages import Message
-from ..arguments import LEVEL, may_not_want_the_level
+from ..arguments import may_not_want_the_level
 from ..methods import UserMethod
 from .bench import Bench, Point, affordable
 from .findings import Control, Trial
-from .steadiness import dependence_on_the_batch, difference_between_calls
+from .steadiness import dependence_on_the_batch, difference_between_calls, fixed_seed
 
 _REPLICATES_TO_CONDEMN, _SECONDS_TO_CONDEMN = 20, 30.0
 _SECONDS_THAT_HIDE_IMPORTS = 5.0
@@ -77,7 +77,7 @@ def try_method(method: UserMethod, bench: Bench) -> Trial:
         run(bench.points[replicate % len(bench.points)], range(replicate, replicate + 1), replicate)
 
     trial.labels = list(dict.fromkeys(x for each in runs for x in each.estimates.labels))
-    trial.warnings += _about_the_level(method, runs[0].batch)
+    trial.warnings += _about_the_level(method, runs[0].batch) + fixed_seed(method)
     if good := [each for each in runs if len(each.successes)]:
         batch, place = good[0].batch, int(good[0].successes[0])
         trial.control = Control(
@@ -99,12 +99,12 @@ def try_method(method: UserMethod, bench: Bench) -> Trial:
 
 
 def _about_the_level(method: UserMethod, batch: Batch) -> list[str]:
-    names = [x for x in method.arguments(batch) if x not in (LEVEL, *batch.population.values)]
+    names = method.arguments(batch).keys() - batch.population.values.keys()
     return [
-        f"{method} gets the level, {batch.level}, as its second argument, {name}. If that is not "
+        f"{method} gets the level, {batch.level}, as its argument {parameter.name}. If that is not "
         "what it means, rename it and give it a default."
-        for name in names
-        if may_not_want_the_level(name)
+        for parameter in method.function.signature.parameters[1:]
+        if parameter.name in names and may_not_want_the_level(parameter)
     ]
 
 

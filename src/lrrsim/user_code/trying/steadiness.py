@@ -1,5 +1,7 @@
 """Whether a replicate's result depends on anything but the replicate. Each check gives warnings."""
 
+import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -66,6 +68,18 @@ def dependence_on_the_batch(
         "probably wrong. Every array has a row a replicate: k is studies.yi.shape[1], not "
         "len(studies.yi), and a sum or a mean needs axis=1."
     ] * bool(is_suspect.any())
+
+
+def fixed_seed(method: UserMethod) -> list[str]:
+    signature = method.function.signature
+    fixed = [each.name for each in signature.parameters if math.isfinite(each.default)]
+    seeds = "|".join([r"\d+L?", "[A-Z_]*SEED", *map(re.escape, fixed)])
+    call = rf"\b(set\.seed|random\.seed|default_rng|RandomState)\((seed ?= ?)?({seeds})\)"
+    return [
+        f"{method} calls {found[0]}, so its replicates share their random numbers, whose error "
+        f"then does not average out. Remove that, and draw {_where_to_draw(method)}."
+        for found in filter(None, [re.search(call, signature.code)])
+    ]
 
 
 def _where_to_draw(method: UserMethod) -> str:
