@@ -7,6 +7,7 @@ from pypdf import PdfReader
 
 import lrrsim
 from lrrsim.reporting.appendix import draw_set
+from lrrsim.reporting.figure import Sheet
 from lrrsim.reporting.layout import plan_figures
 from lrrsim.reporting.overview import FAILS, NOT_RUN, headline, safety_maps
 from lrrsim.reporting.report import report_files
@@ -58,6 +59,20 @@ def test_every_target_and_chosen_measure_is_drawn_with_its_failures(own):
         text = " ".join(PdfReader(io.BytesIO(content)).pages[0].extract_text().split())
         assert "REML up to" in text, name
     assert "REML, an extra method" in text
+
+
+def test_an_empty_panel_says_why(own):
+    pages = [page for page in plan_figures(own.campaign)["E"] if page.measure == "only_for_few"]
+    sheets = [Sheet(own, page).fill(page) for page in pages]
+    titles = {axes.get_title().rpartition("(")[2] for each in sheets for axes in each.axes}
+    assert titles >= {"not run)", "no value)"}
+
+
+def test_the_band_covers_only_configurations_that_were_run(own):
+    pages = [page for each in plan_figures(own.campaign).values() for page in each]
+    sheets = [Sheet(own, page).fill(page) for page in pages if page.measure == "bias"]
+    spans = {frozenset(axes.patches[0].get_xy()[:, 0]) for each in sheets for axes in each.axes}
+    assert spans - {frozenset([0])} == {frozenset([0, 0.1]), frozenset([0, 0.2])}
 
 
 def test_the_report_is_the_users(browser, own, tmp_path):

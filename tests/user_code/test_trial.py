@@ -74,6 +74,17 @@ def test_rows_that_a_method_never_sees_are_mentioned(capsys):
     assert capsys.readouterr().err == ""
 
 
+def test_the_plan_says_what_an_interval_is_tested_against_and_promises_no_mean_of_a_test(capsys):
+    def ratio(studies):
+        y = studies.yi[:, 0]
+        return {"RR_interval": (np.exp(y - 1), np.exp(y + 1)), "egger_p": 1 / (1 + y**2)}
+
+    lrrsim.simulate(**SMALL, extra_methods=ratio, measures="rejection")
+    said = capsys.readouterr().err
+    assert "For RR, `rejection` counts the intervals that exclude 0" in said
+    assert "egger" not in said
+
+
 def test_results_whose_names_change_are_refused():
     @lrrsim.per_replicate
     def fickle(studies):

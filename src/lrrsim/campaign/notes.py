@@ -16,12 +16,19 @@ def notes_on_the_code(campaign: Campaign) -> Iterator[str]:
         yield from (f"Warning: {warning}" for warning in trial.warnings)
     yield from _about_the_data(campaign)
     settings, given = campaign.settings, quantities(campaign)
-    if lacking := list(dict.fromkeys(key[0] for key, x in given.items() if "truth" not in x)):
+    estimated = {key: x for key, x in given.items() if x & {"estimate", "lower"}}
+    if lacking := list(dict.fromkeys(key[0] for key, x in estimated.items() if "truth" not in x)):
         yield (
             f"There is no truth for {', '.join(lacking)}, so `mean` stands in for bias and "
             "coverage. "
             f"To give one, name a parameter {lacking[0]}, or a generator's column "
             f"true_{lacking[0]}."
+        )
+    untested = {key[0] for key, x in given.items() if "lower" in x and "p" not in x}
+    if "rejection" in settings.measures and (others := sorted(untested - {"lrr", "tau2"})):
+        yield (
+            f"For {', '.join(others)}, `rejection` counts the intervals that exclude 0. If no "
+            f"effect is another value, as for a ratio, return a p-value as {others[0]}_p."
         )
     for method in campaign.extra_methods if settings.seconds_per_fit else ():
         if not campaign.can_be_cut(method.fingerprint):

@@ -140,7 +140,11 @@ class Sheet:
             place = ((page.rows, row), (page.columns, column))
             title = phrases({a.dimension: a.values[i] for a, i in place if len(a.values) > 1})
             limits = _limits(ends[:, row], self._reference, margin[row], page.measure)
-            panel.fill(title, margin[row, column], limits)
+            is_run = places[row, column] != ABSENT
+            if not np.isfinite(value[:, row, column]).any():
+                title += f" ({'no value' if is_run.any() else 'not run'})"
+            panel.fill(title.strip(), limits)
+            panel.shade(self._x[is_run], margin[row, column, is_run])
         self._trace(value, ends, places != ABSENT)
         return self.figure
 
@@ -197,8 +201,7 @@ class Sheet:
 
 class _Panel:
     def __init__(self, axes: Any, x: NDArray[Any], pad: float, reference: float | None) -> None:
-        self._axes, self._reference = axes, reference or 0.0
-        self._band_x = x if len(x) > 1 else np.array([x[0] - pad, x[0] + pad])
+        self._axes, self._reference, self._pad = axes, reference or 0.0, pad
         (self._band,) = axes.fill([0], [0], color="0.88", linewidth=0)
         line = axes.axhline(
             self._reference, color="0.45", linewidth=0.6, visible=reference is not None
@@ -223,13 +226,16 @@ class _Panel:
         across, up = (x - left) / (right - left), (y - low) / (high - low)
         return np.r_[np.c_[box.x0 + box.width * across, box.y0 + box.height * up], [[np.nan] * 2]]
 
-    def fill(self, title: str, margin: NDArray[Any], limits: tuple[float, float]) -> None:
+    def fill(self, title: str, limits: tuple[float, float]) -> None:
         self._title.set_text(title if len(title) <= self._characters else title.replace(", ", "\n"))
         self._title.set_size(8 if len(title) <= self._characters else 6.5)
-        margin = np.broadcast_to(margin, self._band_x.shape)
-        outline = np.r_[self._band_x, self._band_x[::-1]], np.r_[margin, -margin[::-1]]
-        self._band.set_xy(np.column_stack([outline[0], self._reference + outline[1]]))
         self._axes.set_ylim(limits)
+
+    def shade(self, x: NDArray[Any], margin: NDArray[Any]) -> None:
+        if len(x) == 1:
+            x, margin = x + np.array([-self._pad, self._pad]), margin.repeat(2)
+        outline = np.c_[np.r_[x, x[::-1]], self._reference + np.r_[margin, -margin[::-1]]]
+        self._band.set_xy(outline if len(x) else [[0, 0]])
 
 
 def _is_to_scale(x: Axis) -> bool:

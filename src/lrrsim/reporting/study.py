@@ -20,6 +20,7 @@ def describe_study(campaign: Campaign) -> dict[str, Any]:
         "title": settings.title
         or (f"A simulation study with {', '.join(names)}" if is_own else ""),
         "targets": {target: truth_of(target, campaign) for target, _ in given},
+        "estimated": {target for (target, _), x in given.items() if "estimate" in x},
         "outputs": {
             x.name: list(_outputs(campaign, x.fingerprint)) for x in campaign.extra_methods
         },

@@ -3,12 +3,10 @@
 import contextlib
 import importlib
 import importlib.util
-import itertools
 import math
 import os
 import pickle
 import sys
-import traceback
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -32,7 +30,9 @@ class _Loads:
 
     def _hear(self, event: str, details: tuple[Any, ...]) -> None:
         is_read = event == "open" and details[2] & os.O_ACCMODE == os.O_RDONLY
-        is_listed = event in ("os.listdir", "os.scandir") and not _is_searching_for_a_module()
+        is_listed = event in ("os.listdir", "os.scandir")
+        # Python itself lists folders as it looks for a module.
+        is_listed = is_listed and "importlib" not in sys._getframe(1).f_code.co_filename
         if not (is_read or is_listed or event in ("import", "ctypes.dlopen")):
             return
         path = details[event == "import"]  # an extension's file
@@ -58,11 +58,6 @@ class _Loads:
             if name.isidentifier() and name[0] != "_" and is_installed(about.get("__file__") or ""):
                 found.append(f"{name} {about.get('__version__', '')}".strip())
         return ", ".join(found)
-
-
-def _is_searching_for_a_module() -> bool:
-    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(None))
-    return any("importlib" in file for file in itertools.islice(files, 2))
 
 
 def _is_moved_bytecode(path: str) -> bool:
