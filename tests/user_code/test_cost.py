@@ -2,7 +2,6 @@
 
 import time
 
-import numpy as np
 import pytest
 
 from lrrsim.campaign.opening import open_campaign
@@ -53,9 +52,11 @@ def test_stored_chunks_correct_the_trial(tmp_path, clock):
     assert survey(campaign).seconds_left == pytest.approx(1000, rel=0.05)
 
 
-def test_a_hungry_method_gets_more_memory(tmp_path):
-    def hungry(studies):
-        return {"lrr": np.ones((len(studies.yi), 2 * 10**6)).mean(axis=1)}  # 16 GB a chunk
-
-    campaign, _ = open_campaign(campaign_in(tmp_path, extra_methods=hungry))
-    assert 4000 < cost.worker_megabytes(5, campaign.trials.values()) < 32_000
+def test_a_hungry_method_gets_more_memory(tmp_path, clock):
+    # In a file, and so in a process whose peak owes nothing to earlier tests.
+    (tmp_path / "f.py").write_text(
+        "import numpy\n"
+        "def f(s): return {'lrr': numpy.ones((len(s.yi), 10**6)).mean(axis=1)}  # 8 GB a chunk"
+    )
+    campaign, _ = open_campaign(campaign_in(tmp_path, extra_methods=f"{tmp_path}/f.py:f"))
+    assert 6000 < cost.worker_megabytes(5, campaign.trials.values()) < 16_000
