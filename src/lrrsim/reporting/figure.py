@@ -128,6 +128,7 @@ class Sheet:
     def fill(self, page: Page) -> Figure:
         wanted = dict([page.rows, page.columns, page.x]) | {d: (v,) for d, v in page.fixed.items()}
         places = self.results.places(wanted).reshape(*self._axes.shape, len(self._x))
+        is_there = places != ABSENT
         value, mcse = self._numbers(page, places)
         errors = 1.96 * np.where(np.isfinite(mcse), mcse, 0)
         margin = errors.max(axis=0, initial=0) * self._has_band
@@ -140,12 +141,12 @@ class Sheet:
             place = ((page.rows, row), (page.columns, column))
             title = phrases({a.dimension: a.values[i] for a, i in place if len(a.values) > 1})
             limits = _limits(ends[:, row], self._reference, margin[row], page.measure)
-            is_run = places[row, column] != ABSENT
+            is_run = is_there[row, column]
             if not np.isfinite(value[:, row, column]).any():
                 title += f" ({'no value' if is_run.any() else 'not run'})"
             panel.fill(title.strip(), limits)
             panel.shade(self._x[is_run], margin[row, column, is_run])
-        self._trace(value, ends, places != ABSENT)
+        self._trace(value, ends, is_there)
         return self.figure
 
     def _numbers(self, page: Page, places: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

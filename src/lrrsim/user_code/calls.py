@@ -80,7 +80,8 @@ class Returned:
 
     def add_fits(self, places: Sequence[int], fits: Sequence[Fit]) -> None:
         alike: dict[tuple[str, ...], list[int]] = {}
-        for index, fit in enumerate(fits := [*map(without_blanks, fits)]):
+        fits = [*map(without_blanks, fits)]
+        for index, fit in enumerate(fits):
             alike.setdefault(fit.outputs, []).append(index)
             for kind, text in fit.messages:
                 self._note(kind, text, places[index])

@@ -189,9 +189,8 @@ def _padded(lengths: Integers, study: Integers, columns: Columns) -> Sample:
     is_row = np.arange(max(1, lengths.max())) < lengths[:, None]
     arrays = {}
     for name, column in columns.items():
-        arrays[name] = np.full(
-            is_row.shape, 0 if column.dtype.kind in "iu" else np.nan, column.dtype
-        )
+        padding = 0 if column.dtype.kind in "iu" else np.nan
+        arrays[name] = np.full(is_row.shape, padding, column.dtype)
         arrays[name][is_row] = column
     starts_a_study = np.zeros(is_row.shape, dtype=np.int64)
     starts_a_study[is_row] = np.diff(study, prepend=study[:1]) != 0

@@ -71,21 +71,24 @@ class OwnFiles:
     def note(self, paths: Iterable[str]) -> None:
         """Files that it has opened, and folders that it has listed."""
         for path in (Path(os.path.normpath(each)) for each in paths if not is_installed(each)):
-            if path.is_dir():
-                self._listed.add(path)
-            elif path != self._main and self._is_own(path):
-                if path.parent in self._listed and path.suffix:  # it would load a new one too
-                    self._watch(path.with_stem("*"))
-                if self._watch(path) and path.suffix.lower() in _CODE:
+            if self._name_of(path) not in self._digests:  # it may load one at every fit
+                if path.is_dir():
+                    self._listed.add(path)
+                if path == self._main or not self._is_own(path):
+                    continue
+                self._watch(path)
+                if path.suffix.lower() in _CODE:
                     self.note(self._named_in(path))
+            if path.parent in self._listed and path.suffix:  # it would load a new one too
+                self._watch(path.with_stem("*"))
 
-    def _watch(self, path: Path) -> bool:
-        """Whether it is new."""
+    def _name_of(self, path: Path) -> str:
         is_movable = any(map(path.is_relative_to, self._movable))
-        name = os.path.relpath(path, self._working_folder) if is_movable else str(path)
-        if is_new := name not in self._digests:
+        return os.path.relpath(path, self._working_folder) if is_movable else str(path)
+
+    def _watch(self, path: Path) -> None:
+        if (name := self._name_of(path)) not in self._digests:
             self._states[name], self._digests[name] = _state(name), digest_of(name)
-        return is_new
 
     def _named_in(self, code: Path) -> Iterator[str]:
         """Files whose names stand in that code beside a compiled reader."""

@@ -75,10 +75,11 @@ def fixed_seed(method: UserMethod) -> list[str]:
     fixed = [each.name for each in signature.parameters if math.isfinite(each.default)]
     seeds = "|".join([r"\d+L?", "[A-Z_]*SEED", *map(re.escape, fixed)])
     call = rf"\b(set\.seed|random\.seed|default_rng|RandomState)\((seed ?= ?)?({seeds})\)"
+    if not (found := re.search(call, signature.code)):
+        return []
     return [
         f"{method} calls {found[0]}, so its replicates share their random numbers, whose error "
         f"then does not average out. Remove that, and draw {_where_to_draw(method)}."
-        for found in filter(None, [re.search(call, signature.code)])
     ]
 
 

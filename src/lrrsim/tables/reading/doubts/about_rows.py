@@ -162,7 +162,9 @@ def _remarks(table: Reading) -> Iterator[Doubt]:
                 for text, plain in remarks.items()
                 if re.search(pattern, plain) and not re.search(_WORKED_OUT, plain)
             }
-            rows = table.has_means & np.array([text in saying for text in texts], dtype=bool)
+            if not saying:
+                continue
+            rows = table.has_means & [text in saying for text in texts]
             if rows.any() and not were_mended(table, rows):
                 yield Doubt(
                     "caution",
