@@ -1,0 +1,32 @@
+"""Each campaign that a release stored is computed again, and must give its summary's bits."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import lrrsim
+from support import DATA
+from support.r import needs_r
+
+HEDGES = f"{DATA}/folder_of_release_0.1/config/hedges.py:hedges"
+FIRST = f"{DATA}/campaign_format_3/config/first.R:first"
+RESAMPLED = f"{DATA}/methods_in_r_format_2/resampled.R:resampled"
+
+
+@pytest.mark.parametrize(
+    ("folder", "extra_methods"),
+    [
+        ("campaign_format_1", [HEDGES]),
+        ("campaign_format_2", [HEDGES]),
+        pytest.param("campaign_format_3", [HEDGES, FIRST], marks=needs_r()),
+        pytest.param("methods_in_r_format_2/results", [RESAMPLED], marks=needs_r()),
+    ],
+)
+def test_a_stored_campaign_is_computed_again_with_the_same_bits(folder, extra_methods):
+    settings = json.loads((DATA / folder / "campaign.json").read_text())["settings"]
+    summary = lrrsim.simulate(**settings | {"extra_methods": extra_methods})
+    stored = pd.read_parquet(DATA / folder / "summary.parquet")
+    # The release that stored `trimmed` gave it the level as its `trim`, so those rows are wrong.
+    stored = stored[stored["method"] != "trimmed"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(summary[stored.columns], stored, check_exact=True)
