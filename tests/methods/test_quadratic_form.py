@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from lrrsim.compiled.blocks import filled, no_lanes
+from lrrsim.compiled.blocks import all_false, filled
 from lrrsim.compiled.vectors import lane, sqrt, with_lane
 from lrrsim.methods import verdicts
 from lrrsim.methods.contour import FINE, ROUGH, probability_below
 from lrrsim.methods.quadratic_form import cumulants, make_form
-from lrrsim.methods.studies import Workspace, arrange, inverse_sds, inverse_variances
+from lrrsim.methods.studies import Workspace, inverse_sds, inverse_variances, load_studies
 from support import oracle
 
 
 @numba.njit(_nrt=False)
 def _at_distance(v, is_jackson, tau2, distance, work):
-    studies, wanted = arrange(v, v, 0, work), with_lane(no_lanes(), 0, True)
+    studies, wanted = load_studies(v, v, 0, work), with_lane(all_false(), 0, True)
     weights = inverse_variances(studies, work)
     weights = inverse_sds(studies, weights, work) if is_jackson else weights
     form = make_form(studies, weights, filled(tau2), work)
@@ -26,10 +26,10 @@ def _at_distance(v, is_jackson, tau2, distance, work):
     q = moments.mean * (1 + ratio if distance > -0.61 else np.exp(ratio))
     shortcuts = (
         lane(verdicts.saddle_point_deviate(form, q, moments, wanted), 0),
-        lane(verdicts.saddle_point_margin(verdicts.lopsidedness(form, moments)), 0),
+        lane(verdicts.saddle_point_margin(verdicts.largest_term_ratio(form, moments)), 0),
         lane(probability_below(form, q, moments, ROUGH, wanted), 0),
         lane((q - moments.mean) / sqrt(moments.variance), 0),
-        lane(verdicts.lopsidedness(form, moments), 0),
+        lane(verdicts.largest_term_ratio(form, moments), 0),
     )
     return lane(q, 0), lane(probability_below(form, q, moments, FINE, wanted), 0), shortcuts
 
@@ -41,8 +41,8 @@ def at_distance(v, is_jackson, tau2, distance):
 
 @np.vectorize
 @numba.njit
-def by_moments(distance, lopsided, normal):
-    return lane(verdicts.side_by_moments(filled(distance), filled(lopsided), filled(normal)), 0)
+def by_moments(distance, term_ratio, normal):
+    return lane(verdicts.side_by_moments(filled(distance), filled(term_ratio), filled(normal)), 0)
 
 
 def forms(count, sizes, seed):
@@ -86,8 +86,8 @@ def test_the_saddle_point_and_the_rough_integral_err_by_less_than_half_their_mar
 
 @pytest.mark.parametrize("tail", [verdicts.LARGEST_TAIL_BY_MOMENTS, 0.025, 0.005, 5e-6])
 def test_the_moments_settle_only_cases_that_are_clear(sample, tail):
-    probability, *_, distance, lopsided = sample
-    side = by_moments(distance, lopsided, -special.ndtri(tail))
+    probability, *_, distance, term_ratio = sample
+    side = by_moments(distance, term_ratio, -special.ndtri(tail))
     assert np.mean(np.isnan(side)) < 0.7
     assert np.minimum(probability, 1 - probability)[side == verdicts.COVERS].min() > 1.2 * tail
     assert probability[side == verdicts.BELOW].max(initial=0) < tail / 1.2

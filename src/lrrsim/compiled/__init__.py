@@ -1,1 +1,1 @@
-"""Vectors, elementary functions and the compile cache: machinery, and no statistics."""
+"""This package has the kernels' machinery: vectors, elementary functions and the compile cache."""

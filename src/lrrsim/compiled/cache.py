@@ -1,4 +1,4 @@
-"""How kernels are compiled, and a compile cache that many ranks can share.
+"""These decorators compile the kernels, and keep them in a cache that many ranks can share.
 
 No kernel uses fast-math or fused multiply-add, so every CPU rounds alike.
 """
@@ -26,54 +26,66 @@ _KERNEL_PACKAGES = ("compiled", "methods", "simulation")
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    # Left unsaid, `forceinline` is inherited from the first caller.
+    # Unless it is set, `forceinline` is inherited from the first caller.
     return cast(Function, numba.njit(forceinline=False, **_HELPER_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Like `kernel`, for a small function that belongs inside its caller's loop."""
+    """Compile a small function that LLVM always inlines into the kernels that call it."""
     return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
-def pasted(function: Function) -> Function:
-    """Like `inlined`, for one that calls large kernels: alone, it would compile them all again."""
+def inlined_by_numba(function: Function) -> Function:
+    """Compile a function only as a part of its callers.
+
+    Use it in place of `inlined` for a function that calls large kernels. Compiled on its own, such
+    a function would compile them all again.
+    """
     return cast(Function, numba.njit(inline="always", **_HELPER_OPTIONS)(function))
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: on first use, once for each kind of CPU."""
-    dispatcher, loaded = numba.njit(nogil=True, **_OPTIONS)(function), set()
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    loaded = set()
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         # An argument that is None gives a version of its own, without the code that needs it.
-        if (version := tuple(each is None for each in arguments)) not in loaded:
-            _load_or_compile(dispatcher, tuple(map(numba.typeof, arguments)), version)
-            loaded.add(version)
+        none_pattern = tuple(argument is None for argument in arguments)
+        if none_pattern not in loaded:
+            signature = tuple(map(numba.typeof, arguments))
+            _load_or_compile(dispatcher, signature, none_pattern.count(True))
+            loaded.add(none_pattern)
         return dispatcher(*arguments)
 
     return cast(Function, call)
 
 
-def _load_or_compile(
-    dispatcher: Any, signature: tuple[Any, ...], version: tuple[bool, ...]
-) -> None:
-    folder = cache_folder()
-    if folder is None:
-        return
-    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+def _enable_caching(dispatcher: Any, folder: Path) -> None:
+    """Make numba cache this function in `folder`, and leave its setting as it was for others."""
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         dispatcher.enable_caching()
     finally:
-        numba.config.CACHE_DIR = users_choice
+        numba.config.CACHE_DIR = previous
 
-    ready = folder / f"{dispatcher.__name__}-{sum(version)}.ready"
+
+def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...], none_count: int) -> None:
+    """Load one version of a function from the cache, compiling it first if it is not there."""
+    folder = cache_folder()
+    if folder is None:
+        return
+    _enable_caching(dispatcher, folder)
+
+    ready = folder / f"{dispatcher.__name__}-{none_count}.ready"
     lock = folder / f"{dispatcher.__name__}.lock"
     try:
         # While the cache is cold, one process compiles and the others wait for its result.
         if not ready.exists():
-            _explain_the_wait()
-            with _exclusively(lock):
+            _announce_compilation()
+            with _file_lock(lock):
                 if not ready.exists():
                     dispatcher.compile(signature)
                     ready.touch()
@@ -84,19 +96,21 @@ def _load_or_compile(
             raise
     except Exception:
         # A damaged cache fails in whatever way unpickling does; a real fault fails again here.
-        with _exclusively(lock):
+        with _file_lock(lock):
             dispatcher.recompile()  # empties this function's cache
             dispatcher.compile(signature)
 
 
 @functools.cache
-def _explain_the_wait() -> None:
+def _announce_compilation() -> None:
+    """Tell a user at a terminal, once, why the program is slow to start."""
     if sys.stderr and sys.stderr.isatty():
         print("Compiling for this CPU. Only the first use waits for this.", file=sys.stderr)
 
 
 @contextlib.contextmanager
-def _exclusively(lock: Path) -> Iterator[None]:
+def _file_lock(lock: Path) -> Iterator[None]:
+    """Hold an exclusive lock on the file, or go on without one where locks do not work."""
     with contextlib.ExitStack() as stack:
         # Without locks every rank compiles, which is slow but safe: numba renames into place.
         with contextlib.suppress(ImportError, OSError):
@@ -106,23 +120,30 @@ def _exclusively(lock: Path) -> Iterator[None]:
         yield
 
 
-@functools.cache
-def cache_folder() -> Path | None:
-    """A writable folder for this source code on this kind of CPU, if there is one.
-
-    Numba alone would miss an edit to a function called from another file, and its one index for
-    all CPUs can be lost to a race between nodes.
-    """
+def _cache_key() -> str:
+    """Return a digest of the CPU, numba, Python and all the source files that may hold kernels."""
     package = Path(__file__).parents[1]
     cpu = cpu_target.target_context.codegen().magic_tuple()
     digest = hashlib.sha256(repr((cpu, numba.__version__, sys.version, package)).encode())
     for name in _KERNEL_PACKAGES:
         for source in sorted((package / name).glob("*.py")):
             digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
 
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """Return a writable folder for this source code on this kind of CPU, if there is one.
+
+    Numba alone would miss an edit to a function called from another file, and its one index for
+    all CPUs can be lost to a race between nodes.
+    """
+    key = _cache_key()
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in filter(None, (numba.config.CACHE_DIR, user_cache, ".snakemake")):
-        folder = Path(root, "lrrsim", digest.hexdigest()[:16]).absolute()
+    for root in (numba.config.CACHE_DIR, user_cache, ".snakemake"):
+        if not root:
+            continue
+        folder = Path(root, "lrrsim", key).absolute()
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

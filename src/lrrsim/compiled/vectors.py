@@ -1,4 +1,8 @@
-"""Functions of vectors, each a few instructions."""
+"""These functions of vectors compile to a few instructions each.
+
+Each is a numba intrinsic. Its body runs at compile time and receives the types of its arguments,
+and `generate` or `emit` receives their values. Callers leave out the first argument, `typing`.
+"""
 
 from typing import Any, TypeAlias
 
@@ -19,7 +23,10 @@ _FLOAT_OF = {integer: real for real, integer in _INTEGER_OF.items()}
 
 
 def _instruction(result: Any, operands: tuple[Any, ...], emit: Emit) -> Any:
-    """An intrinsic whose code is `emit(builder, result type, *operands)`."""
+    """Return the signature and generator of an intrinsic with those types.
+
+    Its code is `emit(builder, LLVM's result type, *values)`.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, context.get_value_type(result), *values)
@@ -28,7 +35,7 @@ def _instruction(result: Any, operands: tuple[Any, ...], emit: Emit) -> Any:
 
 
 def _by_field(builder: Any, emit: Emit, *values: Any) -> Any:
-    """`emit(*values)` for vectors, and the tuple of that for tuples of vectors."""
+    """Apply `emit` to vectors, or field by field to tuples of vectors."""
     result = values[0]
     if isinstance(result.type, ir.VectorType):
         return emit(*values)
@@ -40,7 +47,7 @@ def _by_field(builder: Any, emit: Emit, *values: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def broadcast(typing: Any, value: Any, lanes: Any) -> Any:
-    """A vector with the float `value` in each of its `lanes`, a constant."""
+    """Return a vector with the float `value` in every lane. `lanes` must be a constant."""
     vector = VectorType(value, lanes.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -49,19 +56,23 @@ def broadcast(typing: Any, value: Any, lanes: Any) -> Any:
     return vector(value, lanes), generate
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+def _address(
+    context: Any, builder: Any, array_type: Any, array: Any, start: Any, vector: Any
+) -> Any:
+    """Emit a pointer to the vector that begins at element `start` of the array."""
+    data = context.make_array(array_type)(context, builder, array).data
     pointer_type = context.get_value_type(vector).as_pointer()
-    return builder.bitcast(builder.gep(data, [values[1]]), pointer_type)
+    return builder.bitcast(builder.gep(data, [start]), pointer_type)
 
 
 @intrinsic(prefer_literal=True)
 def load(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
-    """`array[start : start + lanes]` of a contiguous array, unchecked."""
+    """Return `array[start : start + lanes]` of a contiguous array, with no check of bounds."""
     vector = VectorType(array.dtype, lanes.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, vector)
+        array_value, start_value, _ = values
+        address = _address(context, builder, array, array_value, start_value, vector)
         return builder.load(address, align=as_dtype(array.dtype).itemsize)
 
     return vector(array, types.intp, lanes), generate
@@ -69,18 +80,19 @@ def load(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
-    """The reverse of `load`."""
+    """Write a vector into a contiguous array from `start` on, with no check of bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values, vector)
-        builder.store(values[2], address, align=as_dtype(array.dtype).itemsize)
+        array_value, start_value, vector_value = values
+        address = _address(context, builder, array, array_value, start_value, vector)
+        builder.store(vector_value, address, align=as_dtype(array.dtype).itemsize)
 
     return types.void(array, types.intp, vector), generate
 
 
 @intrinsic
 def lane(typing: Any, vector: Any, index: Any) -> Any:
-    """The number in one lane."""
+    """Return the number in one lane."""
     return _instruction(
         vector.dtype,
         (vector, types.intp),
@@ -90,7 +102,7 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 
 @intrinsic
 def with_lane(typing: Any, vector: Any, index: Any, value: Any) -> Any:
-    """A copy with `value` in one lane."""
+    """Return a copy of the vector with `value` in one lane."""
     return _instruction(
         vector,
         (vector, types.intp, vector.dtype),
@@ -100,13 +112,13 @@ def with_lane(typing: Any, vector: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def width(typing: Any, vector: Any) -> Any:
-    """The number of lanes."""
+    """Return the number of lanes."""
     return _instruction(types.intp, (vector,), lambda builder, integer, _: integer(vector.lanes))
 
 
 @intrinsic
 def any_lane(typing: Any, mask: Any) -> Any:
-    """Whether a comparison held in any lane."""
+    """Return whether the mask is true in any lane."""
 
     def emit(builder: Any, _: Any, value: Any) -> Any:
         bits = builder.bitcast(value, ir.IntType(mask.lanes))
@@ -117,21 +129,29 @@ def any_lane(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
-    """Like `numpy.where`, for numbers, vectors or tuples of vectors."""
-    given = [each for each in (if_true, if_false) if not isinstance(each, types.Number)]
-    result = given[0] if given else VectorType(types.float64, mask.lanes)
+    """Choose lane by lane like `numpy.where`, between numbers, vectors or tuples of vectors."""
+    if not isinstance(if_true, types.Number):
+        result = if_true
+    elif not isinstance(if_false, types.Number):
+        result = if_false
+    else:
+        result = VectorType(types.float64, mask.lanes)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values[1:], signature.args[1:], strict=True)
-        choices = (cast(context, builder, *pair, result) for pair in pairs)
-        return _by_field(builder, lambda *both: builder.select(values[0], *both), *choices)
+        condition, true_value, false_value = values
+        return _by_field(
+            builder,
+            lambda left, right: builder.select(condition, left, right),
+            cast(context, builder, true_value, if_true, result),
+            cast(context, builder, false_value, if_false, result),
+        )
 
     return result(mask, if_true, if_false), generate
 
 
 @intrinsic
 def plus(typing: Any, left: Any, right: Any) -> Any:
-    """Adds vectors, or tuples of vectors field by field."""
+    """Add two vectors, or two tuples of vectors field by field."""
     return _instruction(
         left, (left, left), lambda builder, _, *both: _by_field(builder, builder.fadd, *both)
     )
@@ -139,51 +159,55 @@ def plus(typing: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def zeros_like(typing: Any, vectors: Any) -> Any:
-    """For a vector or a tuple of them."""
+    """Return zeros in the shape of a vector, or of a tuple of vectors."""
     return _instruction(vectors, (vectors,), lambda builder, result, _: result(None))
 
 
 @intrinsic
 def is_nan(typing: Any, vector: Any) -> Any:
-    """The mask of the lanes that hold NaN."""
+    """Return the mask of the lanes that hold NaN."""
     mask = VectorType(types.boolean, vector.lanes)
     return _instruction(mask, (vector,), lambda builder, _, x: builder.fcmp_unordered("uno", x, x))
 
 
 @intrinsic
 def sqrt(typing: Any, vector: Any) -> Any:
-    """The square root of each lane."""
+    """Return the square root of each lane."""
     return _instruction(vector, (vector,), lambda builder, _, x: call_llvm(builder, "sqrt", x))
 
 
 @intrinsic
 def rotate_left(typing: Any, vector: Any, places: Any) -> Any:
-    """Each lane's bits, rotated."""
+    """Rotate the bits of each lane to the left by `places`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        shift = cast(context, builder, values[1], places, vector)
-        return call_llvm(builder, "fshl", values[0], values[0], shift)
+        bits, count = values
+        shift = cast(context, builder, count, places, vector)
+        return call_llvm(builder, "fshl", bits, bits, shift)
 
     return vector(vector, places), generate
 
 
 @intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
-    """c[0] + c[1] x + c[2] x² + …, by Horner's rule, for a vector or a scalar."""
+    """Return c[0] + c[1] x + c[2] x² + … by Horner's rule, for a vector or a scalar."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        x_value, coefficient_values = values
         *rest, result = (
             cast(context, builder, coefficient, coefficients.dtype, x)
-            for coefficient in cgutils.unpack_tuple(builder, values[1])
+            for coefficient in cgutils.unpack_tuple(builder, coefficient_values)
         )
         for coefficient in reversed(rest):
-            result = builder.fadd(builder.fmul(result, values[0]), coefficient)
+            result = builder.fadd(builder.fmul(result, x_value), coefficient)
         return result
 
     return x(x, coefficients), generate
 
 
 def _conversion(new_type: dict[Any, Any], instruction: str) -> Any:
+    """Return an intrinsic that converts x to `new_type[x's type]` with that LLVM instruction."""
+
     def convert(typing: Any, x: Any) -> Any:
         is_vector = isinstance(x, VectorType)
         result = VectorType(new_type[x.dtype], x.lanes) if is_vector else new_type[x]

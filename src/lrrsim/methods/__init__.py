@@ -1,1 +1,1 @@
-"""Study effects and the built-in methods: arrays in, arrays out."""
+"""This package computes study effects and fits the built-in methods, from arrays to arrays."""

@@ -1,18 +1,20 @@
-"""The summaries of a batch of tables, from which every method starts."""
+"""Every method starts from the summaries of the two arms in each row of a table."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.blocks import by_row
+from ..compiled.blocks import to_kernel_layout
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
 class Arms(NamedTuple):
-    """Under metafor's names; arm 1 is the treatment. NaN is a missing SD.
+    """These are the means, SDs and sizes of a batch of tables, under metafor's names.
+
+    Arm 1 is the treatment, and NaN is a missing SD.
 
     Every array has the shape (replicates, rows), but sizes and studies that are the same in all
     replicates may have the shape (1, rows). A table with fewer rows is padded with NaN means.
@@ -28,26 +30,33 @@ class Arms(NamedTuple):
 
     @property
     def effective_sizes(self) -> Floats:
-        """The weights of SSW."""
+        """Return each row's n1 n2 / (n1 + n2), which is its weight in SSW."""
         return self.n1i * self.n2i / (self.n1i + self.n2i)
 
     def with_capped_cvs(self) -> "Arms":
-        """No sample of non-negative numbers has a CV above √size."""
+        """Return a copy with every CV at most √size, the limit for non-negative numbers."""
         return self._replace(
             sd1i=np.minimum(self.sd1i, self.m1i * np.sqrt(self.n1i)),
             sd2i=np.minimum(self.sd2i, self.m2i * np.sqrt(self.n2i)),
         )
 
-    def by_row(self) -> "Arms":
-        """For kernels."""
-        return Arms._make(map(by_row, self))
+    def to_kernel_layout(self) -> "Arms":
+        """Return the arrays with the shape (rows, replicates), as kernels need them."""
+        return Arms._make(map(to_kernel_layout, self))
 
     def only(self, start: int, stop: int) -> "Arms":
-        """Those replicates."""
-        return Arms._make(x[start:stop] if len(x) == len(self.m1i) else x for x in self)
+        """Return the replicates from `start` up to `stop`."""
+        arrays = []
+        for array in self:
+            if len(array) == len(self.m1i):
+                arrays.append(array[start:stop])
+            else:  # all replicates share this one
+                arrays.append(array)
+        return Arms._make(arrays)
 
     def rows(self, chosen: NDArray[np.bool_] | Integers) -> "Arms":
+        """Return the chosen rows of every replicate."""
         return Arms._make(np.ascontiguousarray(array[:, chosen]) for array in self)
 
 
-SUMMARIES = Arms._fields[:6]
+SUMMARIES = tuple(name for name in Arms._fields if name != "study")

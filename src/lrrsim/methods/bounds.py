@@ -1,10 +1,13 @@
-"""The bounds of the intervals for τ², for one table. The campaign needs only `verdicts`."""
+"""This module finds the bounds of the intervals for τ², for one table.
+
+A campaign needs only to know whether they cover the true value, which `verdicts` finds faster.
+"""
 
 from collections.abc import Callable
 
 from scipy.optimize import brentq
 
-from ..compiled.blocks import filled, no_lanes
+from ..compiled.blocks import all_false, filled
 from ..compiled.cache import entry_point
 from ..compiled.vectors import lane, with_lane
 from .arms import Floats
@@ -14,42 +17,52 @@ from .likelihood import deviance
 from .moments import generalised_q
 from .quadratic_form import cumulants, make_form
 from .quantiles import Quantiles, quantile_table
-from .studies import Workspace, arrange, inverse_sds, inverse_variances, pool
+from .studies import Workspace, inverse_sds, inverse_variances, load_studies, pool
 
+# These are the statistics that `_evaluate` can compute.
 _Q, _DEVIANCE, _COCHRAN_PROBABILITY, _JACKSON_PROBABILITY = range(4)
 
 Curve = Callable[[float], float]
 
 
 def tau2_bounds(y: Floats, v: Floats, fits: Fits, level: float) -> dict[str, tuple[float, float]]:
-    """QP, BJ, J and PL for one table without NaN, given its `fits`. An empty set is (0, 0)."""
+    """Return the QP, BJ, J and PL intervals for one table without NaN, given its `fits`.
+
+    An empty interval is (0, 0).
+    """
     quantiles = Quantiles(*quantile_table(level, len(y))[-1])
     work = Workspace.for_studies(len(y))
     reml = float(Tau2(*fits.tau2[:, 0]).REML)
     scale = max(reml, float(v.min()))
 
     def curve(statistic: int) -> Curve:
+        """Return that statistic as a function of τ²."""
         return lambda tau2: _evaluate(y[:, None], v[:, None], statistic, float(tau2), work)
 
-    def between(falling: Curve, high: float, low: float) -> tuple[float, float]:
-        return _descent(falling, high, 0.0, scale), _descent(falling, low, 0.0, scale)
+    def invert(falling: Curve, high: float, low: float) -> tuple[float, float]:
+        """Return the values of τ² at which a falling curve passes `high` and `low`."""
+        return _find_crossing(falling, high, 0.0, scale), _find_crossing(falling, low, 0.0, scale)
 
-    minus_2l = curve(_DEVIANCE)
-    threshold = minus_2l(reml) + quantiles.likelihood_ratio
+    deviance_at = curve(_DEVIANCE)
+    threshold = deviance_at(reml) + quantiles.likelihood_ratio
     first_peak, last_peak = map(float, fits.accepted_peaks[:, 0])
     return {
-        "QP": between(curve(_Q), quantiles.chi2_high, quantiles.chi2_low),
-        "BJ": between(curve(_COCHRAN_PROBABILITY), 1 - quantiles.tail, quantiles.tail),
-        "J": between(curve(_JACKSON_PROBABILITY), 1 - quantiles.tail, quantiles.tail),
+        "QP": invert(curve(_Q), quantiles.chi2_high, quantiles.chi2_low),
+        "BJ": invert(curve(_COCHRAN_PROBABILITY), 1 - quantiles.tail, quantiles.tail),
+        "J": invert(curve(_JACKSON_PROBABILITY), 1 - quantiles.tail, quantiles.tail),
         "PL": (
-            _descent(minus_2l, threshold, 0.0, first_peak),
-            _descent(lambda tau2: -minus_2l(tau2), -threshold, last_peak, scale),
+            _find_crossing(deviance_at, threshold, 0.0, first_peak),
+            _find_crossing(lambda tau2: -deviance_at(tau2), -threshold, last_peak, scale),
         ),
     }
 
 
-def _descent(curve: Curve, height: float, start: float, step: float) -> float:
-    """Where `curve` comes down to `height`, right of `start`; `start` if it is down already."""
+def _find_crossing(curve: Curve, height: float, start: float, step: float) -> float:
+    """Return the τ² above `start` at which `curve` falls to `height`.
+
+    If the curve is no higher than that at `start`, return `start`. `step` is the width of the first
+    bracket to try.
+    """
     if curve(start) <= height:
         return start
     while curve(start + step) > height:
@@ -62,16 +75,19 @@ def _descent(curve: Curve, height: float, start: float, step: float) -> float:
 
 @entry_point
 def _evaluate(y: Floats, v: Floats, statistic: int, tau2: float, work: Workspace) -> float:
-    studies, at = arrange(y, v, 0, work), filled(tau2)
-    weights, fit = inverse_variances(studies, work), pool(studies, at)
+    """Return one statistic of one table at that τ²."""
+    studies = load_studies(y, v, 0, work)
+    tau2_vector = filled(tau2)
+    weights = inverse_variances(studies, work)
+    fit = pool(studies, tau2_vector)
     if statistic == _Q:
         return float(lane(fit.q, 0))
     if statistic == _DEVIANCE:
-        return float(lane(deviance(studies, weights, at, fit), 0))
+        return float(lane(deviance(studies, weights, tau2_vector, fit), 0))
     if statistic == _JACKSON_PROBABILITY:
         weights = inverse_sds(studies, weights, work)
     q, _ = generalised_q(studies, weights)
-    form, first_lane = make_form(studies, weights, at, work), with_lane(no_lanes(), 0, True)
-    return float(
-        lane(probability_below(form, q, cumulants(form, filled(0.0)), FINE, first_lane), 0)
-    )
+    form = make_form(studies, weights, tau2_vector, work)
+    first_lane = with_lane(all_false(), 0, True)
+    probability = probability_below(form, q, cumulants(form, filled(0.0)), FINE, first_lane)
+    return float(lane(probability, 0))

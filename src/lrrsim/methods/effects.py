@@ -1,14 +1,15 @@
-"""A row's log response ratio and its variance, from the summaries of its arms.
+"""This module computes each row's log response ratio and its variance from its arms' summaries.
 
 With c = sd² / (n m²) for each arm, the usual effect is log(m_T / m_C) with variance c_T + c_C.
 The corrections are those of Lajeunesse (2015), Ecology 96:2056.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.blocks import BLOCK, aligned, read, write
+from ..compiled.blocks import BLOCK, aligned_empty, read, write
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import DOUBLE, log
 from ..compiled.vectors import Vector, is_nan, where
@@ -18,50 +19,63 @@ from .common_cv import common_cvs, own_cvs
 # The fits take fourth powers of weights, which must stay within double precision.
 SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-60, 1e60
 
-# What multiplies (c_T - c_C) in the effect, and c_T² and c_C² in the variance.
-Correction = tuple[float, float, float]
+
+class Correction(NamedTuple):
+    """These are the coefficients of a study estimator's correction for bias."""
+
+    effect: float  # multiplies c_T - c_C
+    treatment_variance: float  # multiplies c_T²
+    control_variance: float  # multiplies c_C²
+
+
 _CORRECTIONS = {
-    "usual": (0.0, 0.0, 0.0),
-    "corrected": (0.5, 0.5, -0.5),
-    "lajeunesse": (0.5, 0.5, 0.5),
+    "usual": Correction(effect=0.0, treatment_variance=0.0, control_variance=0.0),
+    "corrected": Correction(effect=0.5, treatment_variance=0.5, control_variance=-0.5),
+    "lajeunesse": Correction(effect=0.5, treatment_variance=0.5, control_variance=0.5),
 }
 _LAJEUNESSE = _CORRECTIONS["lajeunesse"]
 
 
 def study_effects(arms: Arms, study_estimator: str) -> tuple[Floats, Floats]:
-    """Each row's effect and variance. Both are NaN where that estimator cannot use the row."""
-    y, v = aligned(2, *arms.m1i.T.shape)
+    """Return each row's effect and variance. Both are NaN if the estimator cannot use the row."""
+    y, v = aligned_empty(2, *arms.m1i.T.shape)
     if study_estimator in _CORRECTIONS:
-        _fill_effects(arms.by_row(), _CORRECTIONS[study_estimator], y, v)
+        _fill_effects(arms.to_kernel_layout(), _CORRECTIONS[study_estimator], y, v)
     else:
         own = own_cvs(arms)
         common = common_cvs(arms, own, by_median=study_estimator == "typical_cv")
-        _fill_with_common_cvs(arms.by_row(), own, common, study_estimator == "missing_cases", y, v)
+        own_in_variance = study_estimator == "missing_cases"
+        _fill_with_common_cvs(arms.to_kernel_layout(), own, common, own_in_variance, y, v)
     return y.T, v.T
 
 
 def given_effects(yi: Floats, vi: Floats) -> tuple[Floats, Floats]:
-    """The same, of rows that come with both."""
+    """Return a generator's own effects and variances, with both NaN where either is unusable."""
     usable = np.isfinite(yi) & (vi >= SMALLEST_VARIANCE) & (vi <= LARGEST_VARIANCE)
     return np.where(usable, yi, np.nan), np.where(usable, vi, np.nan)
 
 
 @inlined
 def _effect(m1: Vector, m2: Vector, c1: Vector, c2: Vector, correction: Correction) -> Vector:
+    """Return the corrected log ratio of the means, or NaN where they have no such logarithm."""
     ratio = m1 / m2
-    effect = log(ratio, DOUBLE) + correction[0] * (c1 - c2)
+    effect = log(ratio, DOUBLE) + correction.effect * (c1 - c2)
     return where((m2 > 0.0) & (ratio > 1e-305) & (ratio < math.inf), effect, math.nan)
 
 
 @inlined
 def _variance(c1: Vector, c2: Vector, correction: Correction) -> Vector:
-    return c1 + c2 + (correction[1] * c1 * c1 + correction[2] * c2 * c2)
+    """Return the corrected variance of the effect."""
+    return (
+        c1 + c2 + (correction.treatment_variance * c1 * c1 + correction.control_variance * c2 * c2)
+    )
 
 
 @inlined
 def _write_both_or_neither(
     y: Floats, v: Floats, row: int, first: int, effect: Vector, variance: Vector
 ) -> None:
+    """Write the effect and its variance, or NaN for both where either is unusable."""
     usable = (variance >= SMALLEST_VARIANCE) & (variance <= LARGEST_VARIANCE) & ~is_nan(effect)
     write(y, row, first, where(usable, effect, math.nan))
     write(v, row, first, where(usable, variance, math.nan))
@@ -69,6 +83,7 @@ def _write_both_or_neither(
 
 @entry_point
 def _fill_effects(arms: Arms, correction: Correction, y: Floats, v: Floats) -> None:
+    """Fill `y` and `v` from each row's own SDs."""
     for row in range(y.shape[0]):
         for first in range(0, y.shape[1], BLOCK):
             m1, m2 = read(arms.m1i, row, first), read(arms.m2i, row, first)
@@ -83,6 +98,10 @@ def _fill_effects(arms: Arms, correction: Correction, y: Floats, v: Floats) -> N
 def _fill_with_common_cvs(
     arms: Arms, own: Floats, common: Floats, own_in_variance: bool, y: Floats, v: Floats
 ) -> None:
+    """Fill `y` and `v` by Lajeunesse's formulas, with the common CV where a row's own is missing.
+
+    Unless `own_in_variance` is set, the variance takes the common CV in every row.
+    """
     for row in range(y.shape[0]):
         for first in range(0, y.shape[1], BLOCK):
             m1, m2 = read(arms.m1i, row, first), read(arms.m2i, row, first)

@@ -1,10 +1,10 @@
-"""All 20 methods on a batch of meta-analyses."""
+"""This module fits the paper's 20 methods to a batch of meta-analyses."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.blocks import BLOCK, by_row, filled, read, write_rows
+from ..compiled.blocks import BLOCK, filled, read, to_kernel_layout, write_rows
 from ..compiled.cache import entry_point, inlined
 from ..compiled.vectors import Vector, sqrt, where
 from .arms import Floats
@@ -13,16 +13,23 @@ from .likelihood import deviance
 from .moments import generalised_q, mandel_paule
 from .peaks import find_peaks
 from .quantiles import Quantiles, quantile_table, quantiles_for
-from .studies import Pooled, Workspace, arrange, inverse_sds, inverse_variances, pool
+from .studies import Pooled, Workspace, inverse_sds, inverse_variances, load_studies, pool
 from .verdicts import exact_verdict, profile_likelihood_verdict, q_profile_verdict
 
-_TARGETS = ("tau2", "tau2_interval", "lrr", "lrr_interval")
-Tau2, Tau2Interval, Lrr, LrrInterval = map(PAPER.record, _TARGETS)
+# Each of these named tuples has a field for each method that gives that target.
+Tau2 = PAPER.record("tau2")
+Tau2Interval = PAPER.record("tau2_interval")
+Lrr = PAPER.record("lrr")
+LrrInterval = PAPER.record("lrr_interval")
+
+# These are the rows of `Fits.lrr` on which the intervals for λ are centred.
 _CENTRES = [Lrr._fields.index(PAPER.centre(name)) for name in LrrInterval._fields]
 
 
 class Fits(NamedTuple):
-    """A row for each method, as ordered in the catalogue, and a column for each replicate.
+    """These are the results of the paper's methods on a batch.
+
+    Each array has a row for each method, in the catalogue's order, and a column for each replicate.
 
     A replicate with fewer than two usable studies is NaN throughout.
     """
@@ -34,7 +41,7 @@ class Fits(NamedTuple):
     accepted_peaks: Floats  # the first and the last, which PL's bounds enclose
 
     def lrr_bounds(self) -> tuple[Floats, Floats]:
-        """The lower and the upper bounds of the intervals for λ."""
+        """Return the lower and the upper bounds of the intervals for λ."""
         centres = self.lrr[_CENTRES]
         return centres - self.lrr_half_width, centres + self.lrr_half_width
 
@@ -44,12 +51,22 @@ def fit(
 ) -> Fits:
     """Fit each row of `y` and `v`, leaving out NaN studies. Verdicts need `true_tau2`."""
     replicates, k = y.shape
-    rows = (*map(PAPER.names, _TARGETS), ("first", "last"))
-    fits = Fits(*(np.full((len(names), replicates), np.nan) for names in rows))
-    quantiles, work = quantile_table(level, k), Workspace.for_studies(k)
+
+    def all_nan(rows: int) -> Floats:
+        return np.full((rows, replicates), np.nan)
+
+    fits = Fits(
+        tau2=all_nan(len(Tau2._fields)),
+        tau2_verdict=all_nan(len(Tau2Interval._fields)),
+        lrr=all_nan(len(Lrr._fields)),
+        lrr_half_width=all_nan(len(LrrInterval._fields)),
+        accepted_peaks=all_nan(2),
+    )
+    quantiles = quantile_table(level, k)
+    work = Workspace.for_studies(k)
     truth = None if true_tau2 is None else float(true_tau2)
-    sizes = by_row(np.atleast_2d(effective_sizes))
-    _fit_blocks(by_row(y), by_row(v), sizes, quantiles, truth, work, fits)
+    sizes = to_kernel_layout(np.atleast_2d(effective_sizes))
+    _fit_blocks(to_kernel_layout(y), to_kernel_layout(v), sizes, quantiles, truth, work, fits)
     return fits
 
 
@@ -57,10 +74,11 @@ def fit(
 def _sample_size_weighted(
     y: Floats, v: Floats, sizes: Floats, first: int, tau2: Vector
 ) -> tuple[Vector, Vector]:
-    """SSW and its standard error."""
+    """Return the mean weighted by sample size (SSW), and its standard error at that τ²."""
     size_sum = weighted_sum = variance_sum = filled(0.0)
     for study in range(len(y)):
         size, variance = read(sizes, study, first), read(v, study, first)
+        # Lanes cannot branch, so a study that is left out adds zero.
         size_sum += where(variance > 0.0, size, 0.0)
         weighted_sum += where(variance > 0.0, size * read(y, study, first), 0.0)
         variance_sum += where(variance > 0.0, size * size * (variance + tau2), 0.0)
@@ -68,12 +86,14 @@ def _sample_size_weighted(
 
 
 @inlined
-def _wald(pooled: Pooled, quantiles: Quantiles) -> Vector:
+def _wald_half_width(pooled: Pooled, quantiles: Quantiles) -> Vector:
+    """Return half the width of the normal interval about a pooled mean."""
     return quantiles.normal / sqrt(pooled.weight)
 
 
 @inlined
-def _hartung_knapp(pooled: Pooled, k: Vector, quantiles: Quantiles) -> Vector:
+def _hartung_knapp_half_width(pooled: Pooled, k: Vector, quantiles: Quantiles) -> Vector:
+    """Return half the width of the HKSJ interval about a pooled mean."""
     return quantiles.student * sqrt(pooled.q / ((k - 1.0) * pooled.weight))
 
 
@@ -87,9 +107,11 @@ def _fit_blocks(
     work: Workspace,
     fits: Fits,
 ) -> None:
+    """Fill `fits`, one block of replicates at a time."""
     for first in range(0, y.shape[1], BLOCK):
-        studies = arrange(y, v, first, work)
-        k, quantiles = studies.k, quantiles_for(quantiles_by_k, studies.k)
+        studies = load_studies(y, v, first, work)
+        k = studies.k
+        quantiles = quantiles_for(quantiles_by_k, k)
         inverse_variance = inverse_variances(studies, work)
         inverse_sd = inverse_sds(studies, inverse_variance, work)
 
@@ -104,12 +126,12 @@ def _fit_blocks(
         tau2 = Tau2(DL=dl, REML=peaks.reml, MP=mp, J=j)
         lrr = Lrr(DL=at_dl.mean, REML=at_reml.mean, MP=at_mp.mean, J=at_j.mean, SSW=ssw)
         half_width = LrrInterval(
-            DL=_wald(at_dl, quantiles),
-            REML=_wald(at_reml, quantiles),
-            MP=_wald(at_mp, quantiles),
-            J=_wald(at_j, quantiles),
-            HKSJ=_hartung_knapp(at_dl, k, quantiles),
-            HKSJ_MP=_hartung_knapp(at_mp, k, quantiles),
+            DL=_wald_half_width(at_dl, quantiles),
+            REML=_wald_half_width(at_reml, quantiles),
+            MP=_wald_half_width(at_mp, quantiles),
+            J=_wald_half_width(at_j, quantiles),
+            HKSJ=_hartung_knapp_half_width(at_dl, k, quantiles),
+            HKSJ_MP=_hartung_knapp_half_width(at_mp, k, quantiles),
             SSW_MP=quantiles.student * ssw_se,
         )
         is_fitted = k >= 2.0

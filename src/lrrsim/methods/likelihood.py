@@ -1,4 +1,4 @@
-"""The restricted likelihood l(τ²): its height, and what tells where it rises.
+"""This module evaluates the restricted log-likelihood l(τ²), and tells where it rises.
 
 With P the projection behind Q = y'Py, 2l' = y'P²y - tr P. So l rises exactly where R² < H, for
 R = (y'P²y)^(-1/2) and H = 1 / tr P.
@@ -7,7 +7,7 @@ R = (y'P²y)^(-1/2) and H = 1 / tr P.
 import math
 from typing import NamedTuple
 
-from ..compiled.blocks import STRANDS, filled, get, summed
+from ..compiled.blocks import PARTIAL_SUMS, filled, get, summed
 from ..compiled.cache import inlined, kernel
 from ..compiled.elementary import DOUBLE, LN2, log, split_exponent
 from ..compiled.vectors import Vector, sqrt, where
@@ -17,8 +17,10 @@ RISING, FALLING = 1.0, -1.0
 
 
 class Point(NamedTuple):
+    """This holds R, H and their slopes at one value of τ²."""
+
     tau2: Vector
-    trend: Vector
+    trend: Vector  # RISING or FALLING
     r: Vector
     r_slope: Vector
     h: Vector
@@ -26,11 +28,11 @@ class Point(NamedTuple):
 
 
 @summed
-def _log_growth(studies: Studies, strand: int, at: tuple[Weights, Vector]) -> Vector:
-    """Σ log(1 + τ²/v), with one logarithm for each strand of the sum."""
+def _log_growth(studies: Studies, start: int, at: tuple[Weights, Vector]) -> Vector:
+    """Return Σ log(1 + τ²/v) over the studies of one partial sum, with a single logarithm."""
     inverse_variance, tau2 = at
     exponents, product = filled(0.0), filled(1.0)
-    for other in range(strand, studies.others, STRANDS):
+    for other in range(start, studies.others, PARTIAL_SUMS):
         growth = 1.0 + tau2 * get(inverse_variance.others, other)
         exponent, product = split_exponent(product * growth, DOUBLE)
         exponents += exponent
@@ -39,13 +41,14 @@ def _log_growth(studies: Studies, strand: int, at: tuple[Weights, Vector]) -> Ve
 
 @kernel
 def deviance(studies: Studies, inverse_variance: Weights, tau2: Vector, fit: Pooled) -> Vector:
-    """-2 l(τ²), up to a constant, given the `fit` at that τ²."""
-    others = _log_growth(studies, min(studies.others, STRANDS), (inverse_variance, tau2))
+    """Return -2 l(τ²), up to a constant, given the `fit` at that τ²."""
+    others = _log_growth(studies, min(studies.others, PARTIAL_SUMS), (inverse_variance, tau2))
     return others + log((studies.anchor_v + tau2) * fit.weight, DOUBLE) + fit.q
 
 
 @summed
 def _powers_of_weights(studies: Studies, other: int, tau2: Vector) -> tuple[Vector, ...]:
+    """Return one study's terms of the sums that `point_at` needs, with w = 1 / (v + τ²)."""
     w = 1.0 / (get(studies.v, other) + tau2)
     ww, wy = w * w, w * get(studies.y, other)
     return w, wy, ww, w * wy, wy * wy, w * ww, ww * wy, w * (wy * wy)
@@ -53,6 +56,7 @@ def _powers_of_weights(studies: Studies, other: int, tau2: Vector) -> tuple[Vect
 
 @kernel
 def point_at(studies: Studies, tau2: Vector) -> Point:
+    """Return R, H, their slopes and the trend of l at that τ²."""
     # w2y is Σw²y over the studies other than the anchor, and so on.
     w1, w1y, w2, w2y, w2yy, w3, w3y, w3yy = _powers_of_weights(studies, studies.others, tau2)
 
@@ -82,13 +86,17 @@ def point_at(studies: Studies, tau2: Vector) -> Point:
 
 @summed
 def _plain_sums(studies: Studies, other: int, smallest_v: Vector) -> tuple[Vector, ...]:
+    """Return one study's y, y² and excess of variance over the smallest."""
     y, v = get(studies.y, other), get(studies.v, other)
     return y, y * y, where(v < math.inf, v - smallest_v, 0.0)
 
 
 @inlined
-def beyond_every_peak(studies: Studies) -> Vector:
-    """A τ² past which l only falls: y'P²y ≤ Σ(y - ȳ)² / (min v + τ²)², tr P ≥ (k-1) / (v̄ + τ²)."""
+def upper_bound_of_peaks(studies: Studies) -> Vector:
+    """Return a τ² past which l only falls.
+
+    It follows from y'P²y ≤ Σ(y - ȳ)² / (min v + τ²)² and tr P ≥ (k - 1) / (v̄ + τ²).
+    """
     y, yy, excess = _plain_sums(studies, studies.others, studies.anchor_v)
     spread = (yy - y * y / studies.k) / (studies.k - 1.0)
     root = spread / 2.0 + sqrt(spread * (spread / 4.0 + excess / studies.k))

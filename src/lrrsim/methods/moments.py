@@ -1,4 +1,4 @@
-"""The estimators of τ² that match a Q statistic to its expectation: DL, J and MP."""
+"""The estimators DL, J and MP choose the τ² at which a Q statistic equals its expectation."""
 
 from ..compiled.blocks import filled, get, summed
 from ..compiled.cache import inlined, kernel
@@ -6,11 +6,12 @@ from ..compiled.vectors import Vector, any_lane, where
 from .studies import Pooled, Studies, Weights, pool
 
 # Newton's method doubles its digits each step, so the last step leaves about twice as many.
-_LAST_STEP = 1e-7
+_TOLERANCE = 1e-7
 
 
 @summed
 def _weighted_sums(studies: Studies, other: int, weights: Weights) -> tuple[Vector, ...]:
+    """Return one study's terms of the sums that `generalised_q` needs, with its weight a."""
     y, a = get(studies.y, other), get(weights.others, other)
     av = where(a > 0.0, a * get(studies.v, other), 0.0)
     return a, a * y, a * y * y, a * a, av, a * av
@@ -18,7 +19,7 @@ def _weighted_sums(studies: Studies, other: int, weights: Weights) -> tuple[Vect
 
 @kernel
 def generalised_q(studies: Studies, weights: Weights) -> tuple[Vector, Vector]:
-    """Q_a = Σa(y - ȳ_a)², and the τ² ≥ 0 at which it equals its expectation.
+    """Return Q_a = Σa(y - ȳ_a)², and the τ² ≥ 0 at which it equals its expectation.
 
     DerSimonian and Kacker (2007): E Q_a = Σa(1 - a/Σa)(v + τ²).
     """
@@ -33,15 +34,16 @@ def generalised_q(studies: Studies, weights: Weights) -> tuple[Vector, Vector]:
 
 @inlined
 def mandel_paule(studies: Studies, at_zero: Pooled) -> tuple[Vector, Pooled]:
-    """The root of Q(τ²) = k - 1, or 0; and the fit there.
+    """Return the root of Q(τ²) = k - 1, or 0 if there is none, and the fit at that τ².
 
     1/Q is concave and nearly straight, so Newton's method on it climbs to the root from below.
     """
-    tau2, fit, freedom = filled(0.0), at_zero, studies.k - 1.0
-    climbing = fit.q > freedom
-    while any_lane(climbing):
-        step = fit.q * (fit.q - freedom) / (freedom * fit.q_decline)
-        tau2 = where(climbing, tau2 + step, tau2)
+    tau2, fit = filled(0.0), at_zero
+    df = studies.k - 1.0
+    active = fit.q > df
+    while any_lane(active):
+        step = fit.q * (fit.q - df) / (df * fit.q_decline)
+        tau2 = where(active, tau2 + step, tau2)
         fit = pool(studies, tau2)
-        climbing &= (step > _LAST_STEP * tau2) & (fit.q > freedom)
+        active &= (step > _TOLERANCE * tau2) & (fit.q > df)
     return tau2, fit

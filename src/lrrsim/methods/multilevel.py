@@ -1,21 +1,21 @@
-"""The methods for tables with several rows a study, on a batch of such tables."""
+"""This module fits the methods for tables with several rows a study, a batch at a time."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.blocks import BLOCK, by_row, filled, get, write_rows
+from ..compiled.blocks import BLOCK, filled, get, to_kernel_layout, write_rows
 from ..compiled.cache import entry_point, kernel
 from ..compiled.vectors import Vector, sqrt
 from .arms import Arms, Floats, Integers
-from .nesting import Nested, collapse, nest, weigh_rows
+from .nesting import Nested, collapse, group_rows, set_row_weights
 from .quantiles import student
 from .studies import Studies, Workspace
 from .three_level import fit_variances
 
 
 class PooledStudies(NamedTuple):
-    """A weighted mean of the studies' means. Each field has an entry for each replicate."""
+    """This is a weighted mean of the studies' means, with an entry for each replicate."""
 
     lrr: Floats
     model_se: Floats  # if the weights are inverse variances
@@ -24,22 +24,27 @@ class PooledStudies(NamedTuple):
 
 
 class MultilevelFits(NamedTuple):
-    """A replicate with fewer than two usable studies is NaN throughout."""
+    """These are the results of the multilevel methods, with an entry for each replicate.
 
-    studies: Floats
-    between: Floats
-    within: Floats
-    by_model: PooledStudies
-    by_size: PooledStudies
+    A replicate with fewer than two usable studies is NaN throughout.
+    """
+
+    studies: Floats  # the number that are usable
+    between: Floats  # the variance between studies
+    within: Floats  # the variance between the rows of a study
+    by_model: PooledStudies  # with the three-level model's weights
+    by_size: PooledStudies  # with sample-size weights
 
     def behind(self, method: str) -> PooledStudies:
+        """Return the pooled mean on which that method's interval is centred."""
         return self.by_size if method == "SSW_CR2" else self.by_model
 
     def estimates(self) -> dict[str, dict[str, Floats]]:
+        """Return the point estimates, by target and then by method."""
         return {"tau2": {"MLMA": self.between + self.within}, "lrr": {"MLMA": self.by_model.lrr}}
 
     def tests(self) -> dict[str, tuple[Floats, Floats, Floats]]:
-        """The centre, standard error and degrees of freedom of each interval."""
+        """Return the centre, standard error and degrees of freedom of each method's interval."""
         model, size = self.by_model, self.by_size
         return {
             "MLMA": (model.lrr, model.model_se, self.studies - 1),
@@ -48,45 +53,65 @@ class MultilevelFits(NamedTuple):
         }
 
     def intervals(self, level: float) -> dict[str, tuple[Floats, Floats]]:
-        margins = {name: (x, student(level, df) * se) for name, (x, se, df) in self.tests().items()}
-        return {name: (x - margin, x + margin) for name, (x, margin) in margins.items()}
+        """Return the lower and upper bounds of each method's interval for λ."""
+        bounds = {}
+        for method, (centre, se, df) in self.tests().items():
+            margin = student(level, df) * se
+            bounds[method] = (centre - margin, centre + margin)
+        return bounds
 
 
 def fit_multilevel(y: Floats, v: Floats, arms: Arms) -> MultilevelFits:
     """Fit each replicate's effects and variances, leaving out NaN rows."""
     replicates, rows = y.shape
-    fits = np.empty((11, replicates))
-    room = Nested.for_rows(rows, replicates), Workspace.for_studies(rows)
-    sizes, study = by_row(arms.effective_sizes), by_row(arms.study)
-    _fit_nested_blocks(by_row(y), by_row(v), sizes, study, *room, fits)
-    studies, between, within, *pooled = fits
-    by_model, by_size = PooledStudies(*pooled[:4]), PooledStudies(*pooled[4:])
-    return MultilevelFits(studies, between, within, by_model, by_size)
+    model = np.empty((3, replicates))
+    by_model, by_size = np.empty((2, len(PooledStudies._fields), replicates))
+    _fit_nested_blocks(
+        to_kernel_layout(y),
+        to_kernel_layout(v),
+        to_kernel_layout(arms.effective_sizes),
+        to_kernel_layout(arms.study),
+        Nested.for_rows(rows, replicates),
+        Workspace.for_studies(rows),
+        model,
+        by_model,
+        by_size,
+    )
+    studies, between, within = model
+    return MultilevelFits(
+        studies, between, within, PooledStudies(*by_model), PooledStudies(*by_size)
+    )
 
 
 @kernel
 def _pool_robustly(means: Studies, tau2: Vector) -> PooledStudies:
-    """CR2 with Satterthwaite's degrees of freedom (Pustejovsky and Tipton 2018), on the means.
+    """Pool the studies' means with weights 1 / (v + τ²), and add a cluster-robust error.
+
+    That is CR2, with Satterthwaite's degrees of freedom (Pustejovsky and Tipton 2018).
 
     With shares p of the weight and a = p² / (1 - p), the variance is Σa(y - ȳ)², and 1/df is Σp²
     plus a_i a_j over all ordered pairs. In this form nothing cancels when one study dominates.
     """
-    others = weighted_sum = filled(0.0)
+    others_weight = weighted_sum = filled(0.0)
     for other in range(means.others):
-        others += 1.0 / (get(means.v, other) + tau2)
+        others_weight += 1.0 / (get(means.v, other) + tau2)
         weighted_sum += get(means.y, other) / (get(means.v, other) + tau2)
-    weight = others + 1.0 / (means.anchor_v + tau2)
-    shift, largest = weighted_sum / weight, 1.0 / ((means.anchor_v + tau2) * weight)
+    weight = others_weight + 1.0 / (means.anchor_v + tau2)
+    shift = weighted_sum / weight
+    anchor_share = 1.0 / ((means.anchor_v + tau2) * weight)
 
-    a_sum = largest * largest * weight / others
-    variance, per_df = a_sum * shift * shift, largest * largest
+    a_sum = anchor_share * anchor_share * weight / others_weight
+    variance, inverse_df = a_sum * shift * shift, anchor_share * anchor_share
     for other in range(means.others):
-        share, residual = 1.0 / ((get(means.v, other) + tau2) * weight), get(means.y, other) - shift
+        share = 1.0 / ((get(means.v, other) + tau2) * weight)
+        residual = get(means.y, other) - shift
         a = share * share / (1.0 - share)
         variance += a * residual * residual
-        per_df += share * share + 2.0 * a * a_sum
+        inverse_df += share * share + 2.0 * a * a_sum
         a_sum += a
-    return PooledStudies(means.anchor_y + shift, 1.0 / sqrt(weight), sqrt(variance), 1.0 / per_df)
+    return PooledStudies(
+        means.anchor_y + shift, 1.0 / sqrt(weight), sqrt(variance), 1.0 / inverse_df
+    )
 
 
 @entry_point
@@ -97,17 +122,27 @@ def _fit_nested_blocks(
     study: Integers,
     nested: Nested,
     work: Workspace,
-    fits: Floats,
+    model: Floats,
+    by_model: Floats,
+    by_size: Floats,
 ) -> None:
+    """Fill the last three arrays, one block of replicates at a time.
+
+    The rows of `model` are the number of studies and the variances between and within them. The
+    other two have a row for each field of `PooledStudies`.
+    """
     for first in range(0, y.shape[1], BLOCK):
-        studies = nest(y, v, sizes, study, first, nested)
-        best = fit_variances(y, v, first, nested, studies, work)
-        weigh_rows(nested, studies, best.within)
-        by_model = _pool_robustly(
-            collapse(nested, nested.weights, studies, work).means, best.between
-        )
-        means = collapse(nested, nested.sizes, studies, work).means
-        by_size, is_fitted = _pool_robustly(means, filled(0.0)), means.k >= 2.0
-        write_rows(fits[:3], first, (means.k, best.between, best.within), is_fitted)
-        write_rows(fits[3:7], first, by_model, is_fitted)
-        write_rows(fits[7:], first, by_size, is_fitted)
+        study_count = group_rows(y, v, sizes, study, first, nested)
+        best = fit_variances(y, v, first, nested, study_count, work)
+
+        set_row_weights(nested, study_count, best.within)
+        means = collapse(nested, nested.weights, study_count, work).means
+        pooled_by_model = _pool_robustly(means, best.between)
+
+        means = collapse(nested, nested.sizes, study_count, work).means
+        pooled_by_size = _pool_robustly(means, filled(0.0))
+
+        is_fitted = means.k >= 2.0
+        write_rows(model, first, (means.k, best.between, best.within), is_fitted)
+        write_rows(by_model, first, pooled_by_model, is_fitted)
+        write_rows(by_size, first, pooled_by_size, is_fitted)

@@ -1,4 +1,4 @@
-"""Every peak of the restricted likelihood, for REML and the PL interval.
+"""This module finds every peak of the restricted likelihood, for REML and the PL interval.
 
 Both R and H of `likelihood` are concave in τ²: each lies above its chords and below its tangents.
 That proves most stretches of τ² free of peaks from their two ends alone, and the search halves the
@@ -11,40 +11,43 @@ from typing import NamedTuple
 from ..compiled.blocks import Vectors, filled, get, put
 from ..compiled.cache import inlined, kernel
 from ..compiled.vectors import Mask, Vector, any_lane, sqrt, where
-from .likelihood import FALLING, RISING, Point, beyond_every_peak, deviance, point_at
+from .likelihood import FALLING, RISING, Point, deviance, point_at, upper_bound_of_peaks
 from .studies import Pooled, Studies, Weights, Workspace, pool
 
-_AT_A_PEAK = 0.0  # a third kind of trend
+_AT_A_PEAK = 0.0  # a third trend, beside RISING and FALLING
 _FIELDS = len(Point._fields)
 
-# Both are relative to τ² + the smallest variance, the scale on which l changes.
-_LAST_STEP = 1e-6  # of Newton's method, which leaves an error of about its square
-_NARROWEST = 1e-4  # a ripple in so short a stretch is under k · 1e-12 high
+# Both of these are relative to τ² + the smallest variance, the scale on which l changes.
+_TOLERANCE = 1e-6  # of Newton's method, which leaves an error of about its square
+_SMALLEST_WIDTH = 1e-4  # a ripple in so short a stretch is under k · 1e-12 high
 
 
 class Peaks(NamedTuple):
-    """The global maximum, and the outermost peaks that the likelihood-ratio test accepts."""
+    """These are the global maximum, and the outermost peaks that the PL interval contains."""
 
     reml: Vector
     at_reml: Pooled
-    deviance: Vector
+    deviance: Vector  # at the global maximum
     first_accepted: Vector
     last_accepted: Vector
 
 
 @inlined
-def _middle(low: Vector, high: Vector, smallest_v: Vector) -> Vector:
+def _geometric_middle(low: Vector, high: Vector, smallest_v: Vector) -> Vector:
+    """Return the middle of two values of τ², on the scale of log(τ² + the smallest variance)."""
     return sqrt((low + smallest_v) * (high + smallest_v)) - smallest_v
 
 
 @inlined
-def _hides_no_peak(left: Point, right: Point, smallest_v: Vector) -> Mask:
+def _is_free_of_peaks(left: Point, right: Point, smallest_v: Vector) -> Mask:
+    """Return where the two points alone show that no peak lies between them."""
     width = right.tau2 - left.tau2
-    is_narrow = ~(width > _NARROWEST * (left.tau2 + smallest_v))
+    # Unlike `<=`, the negation is also true for NaN, which ends the search.
+    is_narrow = ~(width > _SMALLEST_WIDTH * (left.tau2 + smallest_v))
 
     # R's tangents, squared, are furthest above H's chord where they cross.
     crossing = (right.r - left.r - right.r_slope * width) / (left.r_slope - right.r_slope)
-    is_straight = ~((crossing > 0.0) & (crossing < width))  # to rounding
+    is_straight = ~((crossing > 0.0) & (crossing < width))  # but for rounding
     highest_r = left.r + left.r_slope * crossing
     rises = is_straight | (highest_r * highest_r < left.h + (right.h - left.h) * crossing / width)
 
@@ -58,40 +61,46 @@ def _hides_no_peak(left: Point, right: Point, smallest_v: Vector) -> Mask:
 
 
 @inlined
-def _climb(
-    studies: Studies, low: Vector, high: Vector, guess: Vector, climbing: Mask
+def _refine_peak(
+    studies: Studies, low: Vector, high: Vector, guess: Vector, active: Mask
 ) -> tuple[Vector, Point]:
-    """A peak between `low`, where l rises, and `high`, where it falls, and a point beside it.
+    """Find a peak between `low`, where l rises, and `high`, where it falls.
 
-    A lane that is not `climbing` gets the point in the middle.
+    Return its τ² and the last point that was evaluated, which is beside it.
+
+    A lane that is not `active` gets the point in the middle.
     """
-    is_trusted = climbing & (low < guess) & (guess < high)
-    tau2 = where(is_trusted, guess, _middle(low, high, studies.anchor_v))
+    use_step = active & (low < guess) & (guess < high)
+    tau2 = where(use_step, guess, _geometric_middle(low, high, studies.anchor_v))
     last_step = filled(math.inf)
     while True:
         point = point_at(studies, tau2)
         low, high = where(point.trend == RISING, (tau2, high), (low, tau2))
-        # Newton's method on R²/H = 1, which is a straight line when the variances are equal.
+        # Newton's method solves R²/H = 1, which is a straight line when the variances are equal.
         slope = point.r * (2.0 * point.r_slope * point.h - point.r * point.h_slope)
         step = (point.h - point.r * point.r) * point.h / slope
         guess, scale = tau2 + step, tau2 + studies.anchor_v
-        has_arrived = (slope > 0.0) & (abs(step) < _LAST_STEP * scale)
-        climbing &= ~has_arrived & (high - low > 1e-14 * scale)
-        if not any_lane(climbing):
+        has_arrived = (slope > 0.0) & (abs(step) < _TOLERANCE * scale)
+        active &= ~has_arrived & (high - low > 1e-14 * scale)
+        if not any_lane(active):
             return where(has_arrived, max(0.0, guess), tau2), point
         # A step that is not shrinking could cycle, so it gives way to bisection.
-        is_trusted = (abs(step) < 0.7 * last_step) & (low < guess) & (guess < high)
-        last_step = where(is_trusted, abs(step), math.inf)
-        tau2 = where(climbing, where(is_trusted, guess, _middle(low, high, studies.anchor_v)), tau2)
+        use_step = (abs(step) < 0.7 * last_step) & (low < guess) & (guess < high)
+        last_step = where(use_step, abs(step), math.inf)
+        tau2 = where(
+            active, where(use_step, guess, _geometric_middle(low, high, studies.anchor_v)), tau2
+        )
 
 
 @inlined
 def _with_trend(point: Point, trend: Vector) -> Point:
+    """Return a copy of the point with another trend."""
     return Point(point.tau2, trend, point.r, point.r_slope, point.h, point.h_slope)
 
 
 @inlined
 def _push(stack: Vectors, depth: int, point: Point) -> int:
+    """Put a point on the stack, and return the new depth."""
     for field in range(_FIELDS):
         put(stack, depth + field, point[field])
     return depth + _FIELDS
@@ -99,6 +108,7 @@ def _push(stack: Vectors, depth: int, point: Point) -> int:
 
 @inlined
 def _pop(stack: Vectors, depth: int) -> tuple[int, Point]:
+    """Take a point off the stack, and return the new depth and the point."""
     depth -= _FIELDS
     tau2, trend, r = get(stack, depth), get(stack, depth + 1), get(stack, depth + 2)
     r_slope, h, h_slope = get(stack, depth + 3), get(stack, depth + 4), get(stack, depth + 5)
@@ -106,8 +116,11 @@ def _pop(stack: Vectors, depth: int) -> tuple[int, Point]:
 
 
 @inlined
-def _note(peaks: Vectors, count: int, peak: Vector, is_new: Mask) -> int:
-    """Begins another vector only when a lane's place in the last one is taken."""
+def _record_peak(peaks: Vectors, count: int, peak: Vector, is_new: Mask) -> int:
+    """Add `peak` to the list in the lanes where it `is_new`, and return the list's new length.
+
+    The list grows by a vector only if such a lane already has a peak in the last one.
+    """
     last = get(peaks, count - 1)
     if any_lane(is_new & (last >= 0.0)) and count < len(peaks):
         count, last = count + 1, filled(math.nan)
@@ -118,22 +131,26 @@ def _note(peaks: Vectors, count: int, peak: Vector, is_new: Mask) -> int:
 @inlined
 def _list_peaks(studies: Studies, guess: Vector, work: Workspace) -> int:
     """Put the local maxima of l into work.peaks, with NaN for none, and count those vectors."""
-    left, right = point_at(studies, filled(0.0)), point_at(studies, beyond_every_peak(studies))
+    left, right = point_at(studies, filled(0.0)), point_at(studies, upper_bound_of_peaks(studies))
     left = _with_trend(left, where(right.tau2 > 0.0, left.trend, FALLING))
     right = _with_trend(right, filled(FALLING))
     put(work.peaks, 0, where(left.trend == FALLING, 0.0, math.nan))
 
-    count, stack, depth = 1, work.search_stack, 0
+    # The search goes from left to right. The stack holds the right ends that it has yet to reach.
+    stack, depth = work.search_stack, 0
+    count = 1
     while True:
         has_peak = (left.trend == RISING) & (right.trend == FALLING)
-        is_split = has_peak | ~_hides_no_peak(left, right, studies.anchor_v)
+        is_split = has_peak | ~_is_free_of_peaks(left, right, studies.anchor_v)
         if any_lane(is_split) and depth < len(stack):
-            peak, inner = _climb(studies, left.tau2, right.tau2, guess, has_peak)
-            count = _note(work.peaks, count, peak, has_peak)
+            peak, inner = _refine_peak(studies, left.tau2, right.tau2, guess, has_peak)
+            count = _record_peak(work.peaks, count, peak, has_peak)
             inner = _with_trend(inner, where(has_peak, _AT_A_PEAK, inner.trend))
-            depth, right = _push(stack, depth, right), where(is_split, inner, right)
-        elif depth:
-            left, (depth, right) = right, _pop(stack, depth)
+            depth = _push(stack, depth, right)
+            right = where(is_split, inner, right)
+        elif depth > 0:
+            left = right
+            depth, right = _pop(stack, depth)
         else:
             return count
 
@@ -149,9 +166,11 @@ def find_peaks(
     for index in range(count):
         peak = get(work.peaks, index)
         fit = pool(studies, peak)
-        height = deviance(studies, inverse_variance, peak, fit)
-        put(work.peak_deviances, index, height)
-        reml, at_reml, least = where(height < least, (peak, fit, height), (reml, at_reml, least))
+        peak_deviance = deviance(studies, inverse_variance, peak, fit)
+        put(work.peak_deviances, index, peak_deviance)
+        reml, at_reml, least = where(
+            peak_deviance < least, (peak, fit, peak_deviance), (reml, at_reml, least)
+        )
 
     first = last = reml
     for index in range(count):

@@ -1,4 +1,4 @@
-"""The cumulants of Q_a at a given τ², for the BJ and J intervals.
+"""This module finds the cumulants of Q_a at a given τ², for the BJ and J intervals.
 
 With d = a(v + τ²), the moment generating function of Q_a is
 M(s) = [Π(1 - 2sd) · Σ(a / (1 - 2sd)) / Σa]^(-1/2), and K = log M. No eigenvalue is needed.
@@ -15,7 +15,9 @@ from .studies import Studies, Weights, Workspace
 
 
 class Form(NamedTuple):
-    """The a and d of each study. The one with the largest d, the pivot, is kept apart.
+    """This is the quadratic form Q_a, given by the a and d of each study.
+
+    The study with the largest d, the pivot, is kept apart.
 
     M has a removable singularity at the pivot's 1 / 2d, which this lets us multiply out.
     """
@@ -29,16 +31,19 @@ class Form(NamedTuple):
 
 
 class Cumulants(NamedTuple):
-    """K'(s) and K''(s): the mean and variance of Q_a tilted by s. NaN past the end of K."""
+    """These are K'(s) and K''(s), the mean and variance of Q_a tilted by s.
+
+    They are NaN for an s at which K does not exist.
+    """
 
     mean: Vector
     variance: Vector
-    pivot_factor: Vector  # of M^-2, the sum's included
+    pivot_factor: Vector  # the pivot's factor of M^-2, times the factor that is a sum
 
 
 @kernel
 def make_form(studies: Studies, weights: Weights, tau2: Vector, work: Workspace) -> Form:
-    """Q_a's form, valid until `work` is next used for one."""
+    """Return the form of Q_a at that τ². It lives in `work`, so the next call overwrites it."""
     pivot_a = a_sum = weights.anchor
     pivot_d = weights.anchor * (studies.anchor_v + tau2)
     for other in range(studies.others):
@@ -54,7 +59,7 @@ def make_form(studies: Studies, weights: Weights, tau2: Vector, work: Workspace)
 
 @kernel
 def cumulants(form: Form, s: Vector) -> Cumulants:
-    """The derivatives of K at a real s."""
+    """Return the derivatives of K at a real s."""
     # b = a / (1 - 2sd) and e = d / (1 - 2sd) are the tilted a and d.
     e_sum = ee_sum = b_sum = be_sum = bee_sum = least_tilt = filled(0.0)
     for other in range(form.others):
@@ -68,7 +73,7 @@ def cumulants(form: Form, s: Vector) -> Cumulants:
         be_sum += b * e
         bee_sum += b * e * e
 
-    # The pivot's factor times the whole sum, and its derivatives relative to itself.
+    # `joint` is the pivot's factor times the whole sum. Its derivatives are relative to itself.
     pivot = 1.0 - 2.0 * s * form.pivot_d
     joint = form.pivot_a + pivot * b_sum
     joint = where((joint > 0.0) & (least_tilt >= 0.0), joint, math.nan)
@@ -80,7 +85,7 @@ def cumulants(form: Form, s: Vector) -> Cumulants:
 
 @inlined
 def log_mgf(form: Form, s: Vector, at_s: Cumulants) -> Vector:
-    """K(s) at a real s."""
+    """Return K(s) at a real s, given the cumulants there."""
     exponents, product = filled(0.0), at_s.pivot_factor
     for other in range(form.others):
         exponent, product = split_exponent(product * (1.0 - 2.0 * s * get(form.d, other)), DOUBLE)

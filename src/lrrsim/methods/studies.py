@@ -1,4 +1,4 @@
-"""A block of meta-analyses laid out for the kernels, and the weighted sums that all methods share.
+"""This module loads a block of meta-analyses for the kernels, and pools their studies.
 
 The most precise study, the anchor, is kept apart, and effects are measured from its effect. Sums
 over the other studies then lose no digits when one weight dwarfs the rest.
@@ -7,14 +7,14 @@ over the other studies then lose no digits when one weight dwarfs the rest.
 import math
 from typing import NamedTuple
 
-from ..compiled.blocks import BLOCK, Vectors, filled, get, put, read, room, summed
+from ..compiled.blocks import BLOCK, Vectors, empty_vectors, filled, get, put, read, summed
 from ..compiled.cache import inlined, kernel
 from ..compiled.vectors import Vector, any_lane, sqrt, where
 from .arms import Floats
 
 
 class Workspace(NamedTuple):
-    """Memory that the kernels reuse from one block to the next."""
+    """This is memory that the kernels reuse from one block to the next."""
 
     y: Vectors
     v: Vectors
@@ -28,30 +28,34 @@ class Workspace(NamedTuple):
 
     @classmethod
     def for_studies(cls, k: int) -> "Workspace":
-        """Room for k studies. The restricted likelihood has fewer than k peaks."""
-        return cls._make([*room(8, k + 64), room(6 * (k + 64))])
+        """Allocate it for k studies. The restricted likelihood has fewer than k peaks."""
+        length = k + 64
+        arrays = empty_vectors(len(cls._fields) - 1, length)
+        search_stack = empty_vectors(6 * length)  # a point of the search has six fields
+        return cls._make([*arrays, search_stack])
 
 
 class Weights(NamedTuple):
-    """Fixed weights of the anchor and of the others."""
+    """These are fixed weights for the anchor and for the other studies."""
 
     anchor: Vector
     others: Vectors
 
 
 class Studies(NamedTuple):
-    """The usable studies. Results mean nothing in a lane where k is under 2."""
+    """These are a block's usable studies. Results mean nothing in a lane where k is under 2."""
 
-    k: Vector
+    k: Vector  # their number
     anchor_y: Vector
     anchor_v: Vector
-    others: int  # in the longest lane; the rest are padded with weightless infinite variances
+    # This counts the longest lane. The rest are padded with infinite variances, of no weight.
+    others: int
     y: Vectors  # of the others, less anchor_y
     v: Vectors
 
 
 class Pooled(NamedTuple):
-    """The inverse-variance fit at one value of τ²."""
+    """This is the inverse-variance fit at one value of τ²."""
 
     mean: Vector
     weight: Vector  # Σw
@@ -60,20 +64,21 @@ class Pooled(NamedTuple):
 
 
 @kernel
-def arrange(y: Floats, v: Floats, first: int, work: Workspace) -> Studies:
-    """Lay out the replicates from column `first` on, without the studies that are NaN."""
+def load_studies(y: Floats, v: Floats, first: int, work: Workspace) -> Studies:
+    """Load the block that starts at column `first` into `work`, without its NaN studies."""
     k = anchor = anchor_y = filled(0.0)
     anchor_v, has_gaps = filled(math.inf), False
     for study in range(len(v)):
         effect, variance = read(y, study, first), read(v, study, first)
         is_usable, is_anchor = variance < math.inf, variance < anchor_v
         has_gaps |= any_lane(is_usable & (k < study))
-        k += where(is_usable, 1.0, 0.0)
+        k += where(is_usable, 1.0, 0.0)  # lanes cannot branch, so the others add zero
         anchor, anchor_y = where(is_anchor, study, anchor), where(is_anchor, effect, anchor_y)
         anchor_v = min(anchor_v, variance)
         put(work.y, study, effect)
         put(work.v, study, where(is_usable, variance, math.inf))
 
+    # Take out the anchor, by moving each later study up one place.
     others = len(v) - 1
     for other in range(others):
         is_before = anchor > other
@@ -88,7 +93,10 @@ def arrange(y: Floats, v: Floats, first: int, work: Workspace) -> Studies:
 
 @inlined
 def _close_gaps(y: Vectors, v: Vectors, others: int) -> int:
-    """So that a study left out changes no bit. Returns the length of the longest lane."""
+    """Move each lane's usable studies to its front, and return the length of the longest lane.
+
+    The order of the sums is then that of a table without the gaps, and so are their bits.
+    """
     longest = 0
     for replicate in range(BLOCK):
         count = 0
@@ -96,14 +104,15 @@ def _close_gaps(y: Vectors, v: Vectors, others: int) -> int:
             effect, variance = y[other, replicate], v[other, replicate]
             y[other, replicate], v[other, replicate] = 0.0, math.inf
             y[count, replicate], v[count, replicate] = effect, variance
-            count += variance < math.inf
+            # Gaps fall at random, so an `if` here would often be mispredicted.
+            count += int(variance < math.inf)
         longest = max(longest, count)
     return longest
 
 
 @inlined
 def inverse_variances(studies: Studies, work: Workspace) -> Weights:
-    """The weights of DL and BJ."""
+    """Return the weights 1 / v, which DL and BJ use."""
     for other in range(studies.others):
         put(work.inverse_variance, other, 1.0 / get(studies.v, other))
     return Weights(1.0 / studies.anchor_v, work.inverse_variance)
@@ -111,7 +120,7 @@ def inverse_variances(studies: Studies, work: Workspace) -> Weights:
 
 @inlined
 def inverse_sds(studies: Studies, inverse_variance: Weights, work: Workspace) -> Weights:
-    """The weights of J."""
+    """Return the weights 1 / √v, which J uses."""
     for other in range(studies.others):
         put(work.inverse_sd, other, sqrt(get(inverse_variance.others, other)))
     return Weights(sqrt(inverse_variance.anchor), work.inverse_sd)
@@ -119,6 +128,7 @@ def inverse_sds(studies: Studies, inverse_variance: Weights, work: Workspace) ->
 
 @summed
 def _pooling_sums(studies: Studies, other: int, tau2: Vector) -> tuple[Vector, ...]:
+    """Return one study's terms of the sums that `pool` needs."""
     y, w = get(studies.y, other), 1.0 / (get(studies.v, other) + tau2)
     wy = w * y
     return w, wy, wy * y, w * w, w * wy, wy * wy

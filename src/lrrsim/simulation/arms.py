@@ -1,14 +1,16 @@
-"""The sample mean and SD of one arm, for a population with mean 1 and a given CV."""
+"""These kernels draw the sample mean and SD of one arm, from a population with mean 1.
+
+Each takes the stream's state, the arm's size and the population's CV. It returns the new state, the
+mean and the SD.
+"""
 
 import math
+from typing import NamedTuple
 
 from ..compiled.cache import inlined, kernel
 from ..compiled.elementary import LN2, SINGLE, exp, exp2_minus, log1p
 from ..compiled.vectors import Vector, broadcast, sqrt, to_double, to_single, where
 from .streams import LANES, State, next_gamma, next_log_uniform, next_normal, polar_normals
-
-# The count, the mean, and the sum of squares about the mean.
-Moments = tuple[float, Vector, Vector]
 
 _PAIRS_IN_A_BLOCK = 128  # summed in single precision before they join the total in double
 
@@ -16,33 +18,50 @@ _PAIRS_IN_A_BLOCK = 128  # summed in single precision before they join the total
 _GAMMA_SCALE = 2.0**480
 
 
+class Moments(NamedTuple):
+    """These summarise the observations that have been drawn so far."""
+
+    size: float
+    mean: Vector
+    squares: Vector  # the sum of squares about the mean
+
+
 @inlined
 def _no_moments() -> Moments:
-    return 0.0, broadcast(0.0, LANES), broadcast(0.0, LANES)
+    """Return the moments of no observations."""
+    return Moments(0.0, broadcast(0.0, LANES), broadcast(0.0, LANES))
 
 
 @inlined
 def _merge(so_far: Moments, count: float, mean: Vector, squares: Vector) -> Moments:
-    """The update of Chan, Golub and LeVeque, which subtracts no large sums."""
-    old_count, old_mean, old_squares = so_far
-    gap, share = mean - old_mean, count / (old_count + count)
-    between = gap * gap * (old_count * share)
-    return old_count + count, old_mean + gap * share, old_squares + squares + between
+    """Add a group of observations to the moments.
+
+    This is the update of Chan, Golub and LeVeque, which subtracts no large sums.
+    """
+    gap = mean - so_far.mean
+    share = count / (so_far.size + count)
+    between = gap * gap * (so_far.size * share)
+    return Moments(
+        so_far.size + count, so_far.mean + gap * share, so_far.squares + squares + between
+    )
 
 
 @inlined
 def _lognormal_pair(state: State, spread: Vector, offset: Vector) -> tuple[State, Vector, Vector]:
-    """Two draws of 2^(spread · z) - offset."""
+    """Draw two values of 2^(spread · z) - offset, where z is standard normal."""
     state, radius, cosine, sine = polar_normals(state)
-    reach = radius * spread
-    reach = where(reach < 126.0, reach, 126.0)  # the end of single precision
-    first = exp2_minus(reach * cosine, offset, SINGLE)
-    return state, first, exp2_minus(reach * sine, offset, SINGLE)
+    log_radius = radius * spread
+    log_radius = where(
+        log_radius < 126.0, log_radius, 126.0
+    )  # a larger power overflows in single precision
+    first = exp2_minus(log_radius * cosine, offset, SINGLE)
+    second = exp2_minus(log_radius * sine, offset, SINGLE)
+    return state, first, second
 
 
 @inlined
 def lognormal_arm(state: State, size: int, cv: Vector) -> tuple[State, Vector, Vector]:
-    """Draws every observation, in units of the median."""
+    """Draw a lognormal arm from all its observations, which are summed in units of the median."""
     spread = to_single(sqrt(log1p(cv * cv)) * (1 / LN2))
     # Narrow data keep their digits as distances from the median, and wide data as they are.
     offset = where(cv < 1.0, 1.0, 0.0)
@@ -51,7 +70,7 @@ def lognormal_arm(state: State, size: int, cv: Vector) -> tuple[State, Vector, V
     moments = _no_moments()
     for done in range(0, size // 2, _PAIRS_IN_A_BLOCK):
         pairs = min(_PAIRS_IN_A_BLOCK, size // 2 - done)
-        # Sums and differences of pairs: an arm of two then gets its variance without cancellation.
+        # With sums and differences of pairs, an arm of two gets its variance without cancellation.
         sums = squared_sums = squared_gaps = to_single(broadcast(0.0, LANES))
         for _ in range(pairs):
             state, first, second = _lognormal_pair(state, spread, single_offset)
@@ -66,15 +85,14 @@ def lognormal_arm(state: State, size: int, cv: Vector) -> tuple[State, Vector, V
         state, last, _ = _lognormal_pair(state, spread, single_offset)
         moments = _merge(moments, 1.0, to_double(last), broadcast(0.0, LANES))
 
-    _, mean, squares = moments
     median = 1.0 / sqrt(1.0 + cv * cv)
-    variance = where(squares < 0.0, 0.0, squares) * (1 / (size - 1))
-    return state, median * (mean + offset), median * sqrt(variance)
+    variance = where(moments.squares < 0.0, 0.0, moments.squares) * (1 / (size - 1))
+    return state, median * (moments.mean + offset), median * sqrt(variance)
 
 
 @inlined
 def _gamma_of_any_shape(state: State, shape: Vector) -> tuple[State, Vector]:
-    """Gamma(a) is Gamma(a + 1) · U^(1/a), which serves the shapes below 1."""
+    """Draw a gamma variate of scale 1. For a shape a below 1, it is Gamma(a + 1) · U^(1/a)."""
     small = shape < 1.0
     state, variate = next_gamma(state, where(small, shape + 1.0, shape))
     state, log_uniform = next_log_uniform(state)
@@ -83,20 +101,19 @@ def _gamma_of_any_shape(state: State, shape: Vector) -> tuple[State, Vector]:
 
 @kernel
 def normal_arm(state: State, size: int, cv: Vector) -> tuple[State, Vector, Vector]:
-    """Draws the sufficient statistics: a normal mean and an independent χ² variance."""
+    """Draw a normal arm from its sufficient statistics: a normal mean and a χ² variance."""
     state, z = next_normal(state)
-    half_freedom = (size - 1) / 2
-    state, half_chi2 = _gamma_of_any_shape(state, broadcast(half_freedom, LANES))
-    return state, 1.0 + cv * z / math.sqrt(size), cv * sqrt(half_chi2 / half_freedom)
+    half_df = (size - 1) / 2
+    state, half_chi2 = _gamma_of_any_shape(state, broadcast(half_df, LANES))
+    return state, 1.0 + cv * z / math.sqrt(size), cv * sqrt(half_chi2 / half_df)
 
 
 @kernel
 def gamma_arm(state: State, size: int, cv: Vector) -> tuple[State, Vector, Vector]:
-    """Draws every observation, since a gamma sample's variance has no simple distribution."""
+    """Draw a gamma arm from all its observations, since its variance has no simple distribution."""
     shape, scale = 1.0 / (cv * cv), cv * cv * _GAMMA_SCALE
     moments = _no_moments()
     for _ in range(size):
         state, variate = _gamma_of_any_shape(state, shape)
         moments = _merge(moments, 1.0, variate * scale, broadcast(0.0, LANES))
-    _, mean, squares = moments
-    return state, mean / _GAMMA_SCALE, sqrt(squares / (size - 1)) / _GAMMA_SCALE
+    return state, moments.mean / _GAMMA_SCALE, sqrt(moments.squares / (size - 1)) / _GAMMA_SCALE

@@ -1,11 +1,11 @@
-"""Draws replicates of a design: each row's true effect, then the summaries of its two arms."""
+"""The sampler draws replicates of a design: each row's true effect, then its arms' summaries."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.blocks import aligned, write
+from ..compiled.blocks import aligned_empty, write
 from ..compiled.cache import entry_point, inlined
 from ..compiled.elementary import exp
 from ..compiled.vectors import Vector, broadcast, where
@@ -15,16 +15,17 @@ from .design import DISTRIBUTIONS, Design
 from .streams import LANES, State, States, load_state, next_normal, next_uniform, starting_states
 
 _LOGNORMAL, _NORMAL = DISTRIBUTIONS.index("lognormal"), DISTRIBUTIONS.index("normal")
+_TREATMENT, _CONTROL = range(2)
 
 
-class _Rows(NamedTuple):
-    """A design as arrays and numbers. `sizes` and `cvs` have an entry for each arm and row."""
+class _KernelDesign(NamedTuple):
+    """This is a design in types that numba takes. `sizes` and `cvs` are by arm and row."""
 
     sizes: Floats
     cvs: Floats
     study: Integers
     control_row: Integers
-    signs: Floats
+    signs: Floats  # -1 in a reversed row, whose effect is the opposite, and otherwise 1
     distribution: int
     largest_drawn: float
     constant_variance: bool
@@ -35,45 +36,63 @@ class _Rows(NamedTuple):
     missing_sd: float
 
 
-def draw(design: Design, seed: int, first: int, count: int) -> Arms:
-    """`count` replicates from number `first` on, counting from 0."""
-    is_reversed = np.zeros(len(design.study), dtype=bool)
-    is_reversed[list(design.reversed_rows)] = True
-    rows = _Rows(
-        np.array([design.treatment_sizes, design.control_sizes], dtype=float),
-        np.array([design.treatment_cvs, design.control_cvs], dtype=float),
-        np.array(design.study, dtype=np.int64),
-        np.array(design.control_row, dtype=np.int64),
-        np.where(is_reversed, -1.0, 1.0),
-        DISTRIBUTIONS.index(design.distribution),
-        float(design.largest_drawn),
-        design.constant_variance,
-        design.control_mean,
-        design.lrr,
-        math.sqrt(design.tau2 * (1 - design.within_share)),
-        math.sqrt(design.tau2 * design.within_share),
-        design.missing_sd,
+def _kernel_design(design: Design) -> _KernelDesign:
+    """Convert a design to arrays and numbers."""
+    signs = np.ones(len(design.study))
+    signs[list(design.reversed_rows)] = -1.0
+    return _KernelDesign(
+        sizes=np.array([design.treatment_sizes, design.control_sizes], dtype=float),
+        cvs=np.array([design.treatment_cvs, design.control_cvs], dtype=float),
+        study=np.array(design.study, dtype=np.int64),
+        control_row=np.array(design.control_row, dtype=np.int64),
+        signs=signs,
+        distribution=DISTRIBUTIONS.index(design.distribution),
+        largest_drawn=float(design.largest_drawn),
+        constant_variance=design.constant_variance,
+        control_mean=design.control_mean,
+        lrr=design.lrr,
+        sd_between=math.sqrt(design.tau2 * (1 - design.within_share)),
+        sd_within=math.sqrt(design.tau2 * design.within_share),
+        missing_sd=design.missing_sd,
     )
-    means, sds = aligned(2, 2, len(design.study), count)
-    is_lost = np.zeros((len(design.study) * bool(design.missing_sd), count))
-    _draw(starting_states(seed, design.identity, first, count), rows, means, sds, is_lost)
+
+
+def draw(design: Design, seed: int, first: int, count: int) -> Arms:
+    """Draw `count` replicates from number `first` on, counting from 0."""
+    rows = _kernel_design(design)
+    row_count = len(design.study)
+    means, sds = aligned_empty(2, 2, row_count, count)  # each by arm, row and replicate
+    nan_if_lost = np.zeros((row_count if design.missing_sd else 0, count))
+    _draw(starting_states(seed, design.identity, first, count), rows, means, sds, nan_if_lost)
+
     # A row that shares its control takes it from the row that drew it, before any SD is lost.
-    sharing = np.flatnonzero(rows.control_row != np.arange(len(design.study)))
-    for summary in (means[1], sds[1]):
+    sharing = np.flatnonzero(rows.control_row != np.arange(row_count))
+    for summary in (means[_CONTROL], sds[_CONTROL]):
         summary[sharing] = summary[rows.control_row[sharing]]
     if design.missing_sd:
-        sds += is_lost
+        sds += nan_if_lost
     for arm, row in design.never_reported:
         sds[arm, row] = np.nan
     if design.reversed_rows:
+        is_reversed = rows.signs < 0
         for summary in (means, sds, rows.sizes):
-            summary[:, is_reversed] = summary[::-1, is_reversed]
-    n1, n2 = rows.sizes[:, None]
-    return Arms(means[0].T, sds[0].T, n1, means[1].T, sds[1].T, n2, rows.study[None])
+            summary[:, is_reversed] = summary[::-1, is_reversed]  # the arms change places
+    return Arms(
+        m1i=means[_TREATMENT].T,
+        sd1i=sds[_TREATMENT].T,
+        n1i=rows.sizes[_TREATMENT][None],
+        m2i=means[_CONTROL].T,
+        sd2i=sds[_CONTROL].T,
+        n2i=rows.sizes[_CONTROL][None],
+        study=rows.study[None],
+    )
 
 
 @inlined
-def _arm(state: State, rows: _Rows, size: int, cv: Vector) -> tuple[State, Vector, Vector]:
+def _draw_arm(
+    state: State, rows: _KernelDesign, size: int, cv: Vector
+) -> tuple[State, Vector, Vector]:
+    """Draw the mean and SD of one arm from the design's distribution, scaled to a mean of 1."""
     if rows.distribution == _NORMAL or size > rows.largest_drawn:
         return normal_arm(state, size, cv)
     if rows.distribution == _LOGNORMAL:
@@ -82,7 +101,14 @@ def _arm(state: State, rows: _Rows, size: int, cv: Vector) -> tuple[State, Vecto
 
 
 @entry_point
-def _draw(states: States, rows: _Rows, means: Floats, sds: Floats, is_lost: Floats) -> None:
+def _draw(
+    states: States, rows: _KernelDesign, means: Floats, sds: Floats, nan_if_lost: Floats
+) -> None:
+    """Fill `means` and `sds`, but for the controls that rows share.
+
+    If the design loses SDs, also fill `nan_if_lost` with NaN for a row that loses them and 0 for
+    one that keeps them, so that adding it to the SDs removes the lost ones.
+    """
     for first in range(0, states.shape[1], LANES):
         state = load_state(states, first)
         study_effect = broadcast(0.0, LANES)
@@ -95,15 +121,19 @@ def _draw(states: States, rows: _Rows, means: Floats, sds: Floats, is_lost: Floa
                 state, z = next_normal(state)
                 effect = study_effect + rows.sd_within * z
 
-            for arm in range(2 if rows.control_row[row] == row else 1):
-                ratio = exp(effect * rows.signs[row]) if arm == 0 else broadcast(1.0, LANES)
+            has_own_control = rows.control_row[row] == row
+            arms_to_draw = 2 if has_own_control else 1
+            for arm in range(arms_to_draw):
+                ratio = broadcast(1.0, LANES)  # of this arm's mean to the control's
                 cv = broadcast(rows.cvs[arm, row], LANES)
-                if rows.constant_variance and arm == 0:
-                    cv /= ratio
-                state, mean, sd = _arm(state, rows, int(rows.sizes[arm, row]), cv)
+                if arm == _TREATMENT:
+                    ratio = exp(effect * rows.signs[row])
+                    if rows.constant_variance:
+                        cv /= ratio
+                state, mean, sd = _draw_arm(state, rows, int(rows.sizes[arm, row]), cv)
                 write(means[arm], row, first, rows.control_mean * ratio * mean)
                 write(sds[arm], row, first, rows.control_mean * ratio * sd)
 
             if rows.missing_sd:
                 state, uniform = next_uniform(state)
-                write(is_lost, row, first, where(uniform <= rows.missing_sd, math.nan, 0.0))
+                write(nan_if_lost, row, first, where(uniform <= rows.missing_sd, math.nan, 0.0))

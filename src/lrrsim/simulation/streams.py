@@ -1,10 +1,13 @@
-"""Random numbers: one stream for each replicate, and one replicate in each lane of a vector.
+"""Each replicate has its own stream of random numbers, in one lane of a vector.
+
+Each function that draws takes the streams' state, and returns the new state before its values.
 
 A stream is a xoshiro128++ generator (Blackman and Vigna 2021). Its starting state is the block of
 NumPy's Philox that has the replicate's number, under a key made of the seed and the design.
 """
 
 import hashlib
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,32 +29,34 @@ from ..compiled.vectors import (
     where,
 )
 
-# Several registers wide, so that the CPU has other work while one waits for a result. This affects
-# speed alone: no lane's numbers depend on another's.
+# A vector fills several registers, so the CPU has other work while one waits for a result. This
+# affects speed alone: no lane's numbers depend on another's.
 LANES = 64
 
 State = tuple[Vector, Vector, Vector, Vector]
 States = NDArray[np.int32]
 
 _SIGN_BIT = -(2**31)
-# Minimax fits of sin(πx/2) / x and cos(πx/2) in x², for |x| ≤ 1.
+# These are minimax fits of sin(πx/2) / x and cos(πx/2) in x², for |x| ≤ 1.
 _SINE_SERIES = (1.57079632, -0.645963761, 0.0796899269, -0.0046741575, 0.000151678532)
 _COSINE_SERIES = (0.999999953, -1.23369821, 0.253650745, -0.0208106275, 0.000858190619)
 
 
 def stream_key(seed: int, identity: str) -> int:
+    """Return the 128-bit key of all the streams of that seed and design."""
     return int.from_bytes(hashlib.sha256(f"{seed} {identity}".encode()).digest()[:16], "little")
 
 
 def starting_states(seed: int, identity: str, first: int, count: int) -> States:
-    """The four words of each stream from replicate `first` on, padded to whole vectors."""
-    padded = -(-count // LANES) * LANES
+    """Return the four words of each stream from replicate `first` on, padded to whole vectors."""
+    padded = math.ceil(count / LANES) * LANES
     blocks = np.random.Philox(key=stream_key(seed, identity), counter=first).random_raw((padded, 4))
     return np.ascontiguousarray(blocks.T.astype(np.uint32)).view(np.int32)
 
 
 @inlined
 def load_state(states: States, first: int) -> State:
+    """Return the state of the LANES streams from column `first` on."""
     return (
         load(states[0], first, LANES),
         load(states[1], first, LANES),
@@ -62,7 +67,7 @@ def load_state(states: States, first: int) -> State:
 
 @inlined
 def next_bits(state: State) -> tuple[State, Vector]:
-    """32 random bits."""
+    """Draw 32 random bits."""
     a, b, c, d = state
     bits = rotate_left(a + d, 7) + a
     c, d = c ^ a, d ^ b
@@ -71,13 +76,13 @@ def next_bits(state: State) -> tuple[State, Vector]:
 
 @inlined
 def _uniform(bits: Vector) -> Vector:
-    """A number in (0, 1] from the lower 31 bits, finest near 0, where the tails come from."""
+    """Turn the lower 31 bits into a number in (0, 1], finest near 0, where the tails come from."""
     return (to_float(bits & ~_SIGN_BIT) + 0.5) * 2.0**-31
 
 
 @inlined
 def polar_normals(state: State) -> tuple[State, Vector, Vector, Vector]:
-    """Box and Muller's radius, cosine and sine; the radius times each is a standard normal.
+    """Draw Box and Muller's radius, cosine and sine. The radius times each is a standard normal.
 
     The angle spans half a turn, and a spare bit, returned as the cosine's sign, picks the half.
     """
@@ -92,27 +97,28 @@ def polar_normals(state: State) -> tuple[State, Vector, Vector, Vector]:
 
 @inlined
 def next_normal(state: State) -> tuple[State, Vector]:
-    """One standard normal, as a double."""
+    """Draw one standard normal, as a double."""
     state, radius, _, sine = polar_normals(state)
     return state, to_double(radius * sine)
 
 
 @inlined
 def next_uniform(state: State) -> tuple[State, Vector]:
+    """Draw a uniform number in (0, 1], as a double."""
     state, bits = next_bits(state)
     return state, to_double(_uniform(bits))
 
 
 @inlined
 def next_log_uniform(state: State) -> tuple[State, Vector]:
-    """The logarithm of a uniform number, as a double."""
+    """Draw the logarithm of a uniform number, as a double."""
     state, bits = next_bits(state)
     return state, to_double(log(_uniform(bits), SINGLE))
 
 
 @inlined
 def next_gamma(state: State, shape: Vector) -> tuple[State, Vector]:
-    """A gamma variate of scale 1 and shape ≥ 1, by Marsaglia and Tsang's (2000) rejection."""
+    """Draw a gamma variate of scale 1 and shape ≥ 1, by Marsaglia and Tsang's (2000) rejection."""
     d = shape - 1 / 3
     c = 1.0 / sqrt(9.0 * d)
     result = broadcast(-1.0, LANES)
