@@ -6,17 +6,18 @@ dependencies:
   - pip
   - charset-normalizer>=3.4
   - jinja2>=3.1
+  - llvmlite>=0.50
   - matplotlib-base>=3.10
   - mpi4py>=4.1
   - numba>=0.68
-  - numpy>=2.2
+  - numpy>=2.4.5
   - openpyxl>=3.1
   - pandas>=3.0
   - plotly>=7.0
   - pyarrow>=20
   - pydantic>=2.11
   - pypdf>=7.0
-  - pyyaml>=6.0
+  - pyyaml>=6.0.3
   - rich>=14
   - scipy>=1.15
   - snakemake-minimal>=9.27,<9.28
