@@ -11,9 +11,13 @@ from support.campaigns import opened, summarise
 
 @pytest.fixture(scope="session")
 def results_of(tmp_path_factory):
+    """Return a function that runs a campaign, and returns its Results with the `summary`."""
+
     def run(folder_name="results", **values):
         folder = tmp_path_factory.mktemp("campaign") / folder_name
-        results = Results(opened(folder, **values), summary := summarise(folder, **values))
+        campaign = opened(folder, **values)
+        summary = summarise(folder, **values)
+        results = Results(campaign, summary)
         results.summary = summary
         return results
 
@@ -22,13 +26,13 @@ def results_of(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def paper(results_of):
-    """The paper's grid, at few replications."""
+    """Run the paper's grid with few replications."""
     return results_of(grid={}, replications=32)
 
 
 @pytest.fixture(scope="session")
 def extended(results_of):
-    """Many dimensions vary, studies are left out, and there is an extra method."""
+    """Run a grid in which many dimensions vary and studies are left out, with an extra method."""
     grid = {"lrr": [0, 1], "tau2": [0, 0.3, 1], "k": [2, 10], "n": [4, [10, 30]]}
     grid |= {"distribution": ["lognormal", "normal"], "treatment_variance": [1, 4]}
     return results_of(
@@ -41,10 +45,14 @@ def extended(results_of):
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    chromium = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
     )
     if not chromium:  # optional on a laptop, never in CI
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH.")
+        if os.environ.get("CI"):
+            pytest.fail("Chromium is not on the PATH.")
+        pytest.skip("Chromium is not on the PATH.")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)

@@ -1,3 +1,5 @@
+"""These tests check the verdicts on the paper's claims, and the maps of safe methods."""
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ BY_NAME = {claim.name: claim for claim in CLAIMS}
 
 
 def with_values(results, value, mcse=1e-4):
+    """Return results for the paper's grid with made-up values, as if from 10,000 replications."""
     campaign = campaign_in("unused", grid={}, replications=10_000)
     return Results(campaign, results.summary.assign(value=value, mcse=mcse))
 
@@ -34,12 +37,16 @@ def test_the_verdict_follows_the_summary(paper, by_k, mcse, verdict):
 
 def test_every_check_can_fail(paper):
     """Some summary contradicts each claim, so none is true by construction."""
-    s, refuted = paper.summary, set()
-    is_ssw, is_usual = s["method"].str.startswith("SSW"), s["study_estimator"] == "usual"
-    patterns = [0.0, 0.95, s["tau2"], s["k"] / 125, s["lrr"], 1 / s["n"], is_ssw, is_usual]
+    rows = paper.summary
+    is_ssw = rows["method"].str.startswith("SSW").astype(float)
+    is_usual = (rows["study_estimator"] == "usual").astype(float)
+    trends = [rows["tau2"], rows["k"] / 125, rows["lrr"], 1 / rows["n"]]
+    patterns = [0.0, 0.95, *trends, is_ssw, is_usual]
+    refuted = set()
     for pattern in patterns:
         for value in (1.0 * pattern, 0.99 - 0.99 * pattern, -1.0 * pattern):
-            results, open_claims = with_values(paper, value), BY_NAME.keys() - refuted
+            results = with_values(paper, value)
+            open_claims = BY_NAME.keys() - refuted
             findings = [judge(BY_NAME[name], results) for name in open_claims]
             refuted |= {each.claim for each in findings if each.verdict == "not reproduced"}
     assert refuted == set(BY_NAME)
@@ -48,7 +55,8 @@ def test_every_check_can_fail(paper):
 
 def test_lines_in_tau2_are_fitted_by_least_squares(paper):
     results = with_values(paper, 0.4 + 0.9 * paper.summary["tau2"], mcse=0.01)
-    intercept, slope = (judge(BY_NAME[f"tau2-bias-{x}"], results) for x in ("intercept", "slope"))
+    intercept = judge(BY_NAME["tau2-bias-intercept"], results)
+    slope = judge(BY_NAME["tau2-bias-slope"], results)
     assert (intercept.value, slope.value) == pytest.approx((0.4, 0.9))
     assert slope.mcse == pytest.approx(0.01 / np.sqrt(1.1))
 
@@ -91,8 +99,8 @@ def test_an_estimator_that_explodes_is_not_excused_by_its_own_error(results_of):
 
 
 def test_ratings_allow_for_monte_carlo_error(paper):
-    s = paper.summary
-    coverage = s["n"].map({4: 0.8, 10: 0.925}).fillna(0.95).mask(s["method"] == "DL", np.nan)
+    coverage = paper.summary["n"].map({4: 0.8, 10: 0.925}).fillna(0.95)
+    coverage = coverage.mask(paper.summary["method"] == "DL", np.nan)
     (maps,) = safety_maps(with_values(paper, coverage, 0.002), "usual", "lrr", "coverage")
     assert maps[-1].rating[:3, 0].tolist() == [UNSAFE, UNCLEAR, SAFE]
     expected = "REML, MP from n = 10. Not even at n = 1000: DL."

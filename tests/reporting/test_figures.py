@@ -1,3 +1,5 @@
+"""These tests check which figures a grid gets, and what is drawn in them."""
+
 import io
 from collections import Counter
 from itertools import combinations, product
@@ -6,14 +8,13 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.text import Text
 from pypdf import PdfReader
 
 from lrrsim.campaign.settings.keys import Settings, check_settings
 from lrrsim.campaign.settings.record import Campaign
 from lrrsim.methods.catalogue import PAPER
 from lrrsim.reporting.appendix import draw_set
-from lrrsim.reporting.figure import Sheet
+from lrrsim.reporting.figure import FigureTemplate
 from lrrsim.reporting.layout import plan_figures
 from lrrsim.reporting.style import FIGURE_DEFAULTS, looks
 
@@ -36,15 +37,16 @@ def pages_of(campaign):
 def test_the_papers_figures_have_its_numbers():
     pages = {page.name: page for page in pages_of(Campaign(Settings()))}
     assert list(pages) == [
-        f"{s}{v}.{m}.{lrr}" for s, v, m, lrr in product("ABCD", "1234", "12", "12345")
+        f"{letter}{section}.{measure}.{lrr}"
+        for letter, section, measure, lrr in product("ABCD", "1234", "12", "12345")
     ]
     for name, expected in {
         "B2.1.4": ("lrr", "bias", "corrected", 1, (5, 10, 30), (4,)),
         "C3.2.2": ("tau2", "coverage", "usual", 0.2, (50, 100, 125), (100,)),
     }.items():
-        p = pages[name]
-        shown = p.fixed["lrr"], p.columns.values, p.rows.values[0]
-        assert (p.target, p.measure, p.study_estimator, *shown) == expected
+        page = pages[name]
+        shown = page.fixed["lrr"], page.columns.values, page.rows.values[0]
+        assert (page.target, page.measure, page.study_estimator, *shown) == expected
 
 
 @pytest.mark.parametrize("grid", [{}, *ODD_GRIDS])
@@ -52,17 +54,17 @@ def test_every_configuration_is_drawn_once_for_each_topic(grid):
     settings, drawn = check_settings({"grid": grid}), Counter()
     pages = pages_of(Campaign(settings))
     for page in pages:
-        shown = dict([page.x, page.rows, page.columns]) | {d: [v] for d, v in page.fixed.items()}
-        drawn.update(product(*(shown[dimension] for dimension in settings.grid.axes)))
-    assert (len(drawn), set(drawn.values())) == (settings.grid.size, {2 * 2 * 2})
+        drawn.update(product(*(page.axes[dimension] for dimension in settings.grid.axes)))
+    assert len(drawn) == settings.grid.size
+    assert set(drawn.values()) == {2 * 2 * 2}  # study estimators, targets and measures
     assert len({page.name for page in pages}) == len(pages)
 
 
-def test_a_reused_sheet_shows_the_summarys_values(paper):
+def test_a_reused_template_shows_the_summarys_values(paper):
     pages = {page.name: page for page in pages_of(paper.campaign)}
-    sheet = Sheet(paper, pages["B1.2.1"])
-    sheet.fill(pages["B1.2.1"])
-    panel = sheet.fill(pages["B4.2.3"]).axes[5]
+    template = FigureTemplate(paper, pages["B1.2.1"])
+    template.fill(pages["B1.2.1"])
+    panel = template.fill(pages["B4.2.3"]).axes[5]
     assert panel.get_title() == "n = 10, K = 125"
     rows = paper.summary.query(
         "n == 10 and k == 125 and lrr == 0.5 and study_estimator == 'corrected' "
@@ -70,26 +72,30 @@ def test_a_reused_sheet_shows_the_summarys_values(paper):
     )
     (reference,) = panel.lines
     assert reference.get_ydata()[0] == 0.95
-    for trace, method in zip(sheet.traces, PAPER.names("lrr_interval"), strict=True):
+    for line, method in zip(template.lines, PAPER.names("lrr_interval"), strict=True):
         expected = rows.loc[rows["method"] == method, ["tau2", "value"]].to_numpy()
-        on_the_page = trace.get_transform().transform(trace.get_xydata()[5 * 12 :][:11])
+        # In each panel a line has 11 points, and then a gap.
+        points = line.get_xydata().reshape(-1, 12, 2)[5, :11]
+        on_the_page = line.get_transform().transform(points)
         assert panel.transData.inverted().transform(on_the_page) == pytest.approx(expected)
-        assert trace.get_color() == looks()[method].colour
+        assert line.get_color() == looks()[method].colour
 
 
 def assert_nothing_is_clipped(results, page):
     with matplotlib.rc_context(FIGURE_DEFAULTS):
-        figure = (sheet := Sheet(results, page)).fill(page)
+        template = FigureTemplate(results, page)
+        figure = template.fill(page)
         FigureCanvasAgg(figure).draw()
         box = figure.get_tightbbox()
-    assert figure.bbox_inches.contains(*box.min) and figure.bbox_inches.contains(*box.max)  # noqa: PT018
+    assert figure.bbox_inches.contains(*box.min)
+    assert figure.bbox_inches.contains(*box.max)
     (legend,) = figure.legends
-    titles = [text for axes in figure.axes for text in axes.findobj(Text) if text is axes.title]
+    titles = [axes.title for axes in figure.axes]
     boxes = [each.get_window_extent() for each in (legend, *figure.texts, *titles)]
     assert not any(a.overlaps(b) for a, b in combinations([b for b in boxes if b.width], 2))
-    for trace in sheet.traces:
+    for line in template.lines:
         for axes, points in zip(
-            figure.axes, np.split(trace.get_xydata(), len(figure.axes)), strict=True
+            figure.axes, np.split(line.get_xydata(), len(figure.axes)), strict=True
         ):
             assert all(axes.get_position().contains(x, y) for x, y in points if not np.isnan(y))
 
@@ -108,21 +114,22 @@ def test_nothing_is_clipped_on_full_pages(paper, extended):
             assert_nothing_is_clipped(results, page)
 
 
-def test_an_appendix_has_a_captioned_and_bookmarked_page_a_figure(extended):
+def test_an_appendix_has_a_captioned_and_bookmarked_page_for_each_figure(extended):
     pages = plan_figures(extended.campaign)["B"][::11]
     files = dict(draw_set(extended, "B", pages))
     assert list(files) == [*(f"figures/{page.name}.pdf" for page in pages), "appendix_B.pdf"]
     reader = PdfReader(io.BytesIO(files["appendix_B.pdf"]))
+    # The outline alternates between a section's heading and the list of its bookmarks.
     bookmarks = [mark for section in reader.outline[1::2] for mark in section]
-    for place, (page, sheet) in enumerate(zip(pages, reader.pages, strict=True)):
-        text = sheet.extract_text()
+    for number, (page, pdf_page) in enumerate(zip(pages, reader.pages, strict=True)):
+        text = pdf_page.extract_text()
         for part in (
             f"Figure {page.number}.",
             "mean_adjusted",
             f"{page.fixed['distribution']} data",
         ):
             assert part in text
-        assert reader.get_destination_page_number(bookmarks[place]) == place
+        assert reader.get_destination_page_number(bookmarks[number]) == number
 
 
 def test_a_caption_says_how_many_replicates_failed(results_of):
@@ -136,5 +143,7 @@ def test_a_caption_says_how_many_replicates_failed(results_of):
 def test_methods_that_share_a_panel_differ_in_colour_dashes_and_marker():
     by_method = looks(["one", "two", "three"])
     for group in (PAPER.names("tau2_interval"), PAPER.names("lrr"), PAPER.names("lrr_interval")):
-        for trait in zip(*(by_method[m] for m in (*group, "one", "two", "three")), strict=True):
-            assert len(set(trait)) == len(trait)
+        in_panel = [by_method[method] for method in (*group, "one", "two", "three")]
+        assert len({look.colour for look in in_panel}) == len(in_panel)
+        assert len({look.dashes for look in in_panel}) == len(in_panel)
+        assert len({look.glyph for look in in_panel}) == len(in_panel)

@@ -1,4 +1,4 @@
-"""The figures and the report of a user's own study."""
+"""These tests check the figures and the report of a user's own study."""
 
 import io
 
@@ -7,7 +7,7 @@ from pypdf import PdfReader
 
 import lrrsim
 from lrrsim.reporting.appendix import draw_set
-from lrrsim.reporting.figure import Sheet
+from lrrsim.reporting.figure import FigureTemplate
 from lrrsim.reporting.layout import plan_figures
 from lrrsim.reporting.overview import FAILS, NOT_RUN, headline, safety_maps
 from lrrsim.reporting.report import report_files
@@ -18,7 +18,7 @@ HOSTILE = "<img src=x onerror=alert(1)> $x^2$"
 
 @lrrsim.per_replicate
 def REML(studies, *, k):
-    """It has a built-in method's name, and covers whenever it does not fail."""
+    """Cover the truth or fail, under the name of a built-in method."""
     if k == 5 and studies.yi[0] > 0.5:
         raise ArithmeticError("no convergence")
     centre = studies.yi.mean()
@@ -51,9 +51,10 @@ def test_a_method_that_often_fails_is_never_called_safe(own):
 def test_every_target_and_chosen_measure_is_drawn_with_its_failures(own):
     sets = plan_figures(own.campaign)
     drawn = {(page.target, page.measure) for pages in sets.values() for page in pages}
-    both = ("failures", "only_for_few")
-    of_lrr = ("bias", "coverage", "coverage difference", "width", "width difference", *both)
-    assert drawn == {*(("lrr", x) for x in of_lrr), *(("I2", x) for x in ("mean", *both))}
+    of_both = ("failures", "only_for_few")
+    of_lrr = ("bias", "coverage", "coverage difference", "width", "width difference", *of_both)
+    of_i2 = ("mean", *of_both)
+    assert drawn == {("lrr", name) for name in of_lrr} | {("I2", name) for name in of_i2}
     files = dict(draw_set(own, "E", sets["E"]))
     for name, content in files.items():
         text = " ".join(PdfReader(io.BytesIO(content)).pages[0].extract_text().split())
@@ -63,23 +64,25 @@ def test_every_target_and_chosen_measure_is_drawn_with_its_failures(own):
 
 def test_an_empty_panel_says_why(own):
     pages = [page for page in plan_figures(own.campaign)["E"] if page.measure == "only_for_few"]
-    sheets = [Sheet(own, page).fill(page) for page in pages]
-    titles = {axes.get_title().rpartition("(")[2] for each in sheets for axes in each.axes}
+    figures = [FigureTemplate(own, page).fill(page) for page in pages]
+    titles = {axes.get_title().rpartition("(")[2] for figure in figures for axes in figure.axes}
     assert titles >= {"not run)", "no value)"}
 
 
 def test_the_band_covers_only_configurations_that_were_run(own):
     pages = [page for each in plan_figures(own.campaign).values() for page in each]
-    sheets = [Sheet(own, page).fill(page) for page in pages if page.measure == "bias"]
-    spans = {frozenset(axes.patches[0].get_xy()[:, 0]) for each in sheets for axes in each.axes}
-    assert spans - {frozenset([0])} == {frozenset([0, 0.1]), frozenset([0, 0.2])}
-
-
-def test_the_report_is_the_users(browser, own, tmp_path):
-    files = dict(report_files(own, PROVENANCE))
-    assert {"nested_loop_I2_mean_usual.pdf", "zip_lrr_usual_1.pdf"} <= {
-        x.split("/")[-1] for x in files
+    figures = [FigureTemplate(own, page).fill(page) for page in pages if page.measure == "bias"]
+    spans = {
+        frozenset(axes.patches[0].get_xy()[:, 0]) for figure in figures for axes in figure.axes
     }
+    no_band = frozenset([0])
+    assert spans - {no_band} == {frozenset([0, 0.1]), frozenset([0, 0.2])}
+
+
+def test_the_report_describes_the_users_study(browser, own, tmp_path):
+    files = dict(report_files(own, PROVENANCE))
+    assert "figures/overviews/nested_loop_I2_mean_usual.pdf" in files
+    assert "figures/overviews/zip_lrr_usual_1.pdf" in files
     with opened(browser, own, tmp_path) as page:
         assert (page.inner_text("h1"), page.locator("#claims").count()) == (HOSTILE, 0)
         for text in (

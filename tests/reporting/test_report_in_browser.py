@@ -1,4 +1,4 @@
-"""report.html in headless Chromium."""
+"""These tests open report.html in headless Chromium."""
 
 import pytest
 
@@ -13,8 +13,10 @@ def test_the_controls_show_the_summarys_values(browser, paper, tmp_path):
             "measure": "Mean squared error",
             "estimator": "usual",
             "lrr": "2",
+            "n": "100, 250, 640, 1000",
+            "k": "50, 100, 125",
         }
-        for control, text in (choices | {"n": "100, 250, 640, 1000", "k": "50, 100, 125"}).items():
+        for control, text in choices.items():
             before = traces(page, ".panel")
             page.select_option(f"#explorer-{control}", label=text)
             assert traces(page, ".panel") != before

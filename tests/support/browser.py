@@ -1,4 +1,4 @@
-"""A report, opened in a real browser."""
+"""These helpers open a report in a real browser."""
 
 import contextlib
 
@@ -9,13 +9,20 @@ PROVENANCE = {"cpu_seconds": 12.0, "chunks_computed_by": ["lrrsim"]}
 
 @contextlib.contextmanager
 def opened(browser, results, folder, width=1280):
+    """Yield the report's page. Then check that it fits, and that it logged and fetched nothing."""
     file = folder / "report.html"
     file.write_text(dict(report_files(results, PROVENANCE))["report.html"], encoding="utf-8")
-    page, problems = browser.new_page(viewport={"width": width, "height": 800}), []
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    problems = []
+
+    def note_request(request):
+        if request.url != file.as_uri():
+            problems.append(request.url)
+
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(error))
     page.on("dialog", lambda dialog: problems.append(dialog))
-    page.on("request", lambda request: request.url == file.as_uri() or problems.append(request.url))
+    page.on("request", note_request)
     page.goto(file.as_uri(), timeout=120_000)
     page.wait_for_selector("body[data-ready]", timeout=120_000)
     yield page
@@ -26,4 +33,5 @@ def opened(browser, results, folder, width=1280):
 
 
 def traces(page, selector):
+    """Return the y values of each trace of a Plotly plot, by the trace's name."""
     return dict(page.eval_on_selector(selector, "plot => plot.data.map(t => [t.name ?? '', t.y])"))

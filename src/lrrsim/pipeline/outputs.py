@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..campaign.settings.record import RECORD_FILE, Campaign
 from ..files import make_folder
-from ..reporting.layout import OVERVIEWS_FOLDER, Page, is_the_papers, plan_figures
+from ..reporting.layout import OVERVIEWS_FOLDER, Page, is_paper_campaign, plan_figures
 from .saved_plan import LOGS_FOLDER
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
@@ -68,7 +68,7 @@ class Outputs:
 
     @property
     def overviews(self) -> list[Path]:
-        return self._files(OVERVIEWS_FOLDER) * (not is_the_papers(self.campaign))
+        return self._files(OVERVIEWS_FOLDER) * (not is_paper_campaign(self.campaign))
 
     @property
     def report(self) -> list[Path]:

@@ -1,1 +1,1 @@
-"""What is made from a summary: figures, the paper's claims and the report."""
+"""This package turns a summary into figures, checks of the paper's claims, and a report."""

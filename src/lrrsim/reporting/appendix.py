@@ -1,85 +1,118 @@
-"""A set of figures as PDF files, and as one appendix with captions and bookmarks."""
+"""This module makes a PDF of each figure in a set, and an appendix with captions and bookmarks."""
 
 import io
 import re
 import textwrap
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from pypdf import PageObject, PdfReader, PdfWriter
 from pypdf.generic import ContentStream, DictionaryObject, NameObject, RectangleObject
 
+from .captions import caption, conditions
 from .dimensions import phrase
-from .figure import WIDTH, Sheet, frame_of
+from .figure import FigureTemplate, template_key
 from .layout import Page
 from .results import Results
-from .style import FIGURE_DEFAULTS
-from .wording import caption, conditions
+from .saving import figure_style
+from .style import FIGURE_WIDTH
 
-_PAGE_WIDTH, _PAGE_HEIGHT, _MARGIN = 595, 842, 40  # A4, in points
-_CAPTION_HEIGHT, _CAPTION_CHARACTERS = 2.0, 112
+_POINTS_PER_INCH = 72
+_A4_WIDTH = 595  # points
+_A4_HEIGHT = 842
+_TOP_MARGIN = 40
+_CAPTION_HEIGHT = 2.0  # inches
+_CAPTION_CHARACTERS = 112
+
+
+class _DrawnPage(NamedTuple):
+    """A planned page is drawn as two PDF pages: its figure and its caption."""
+
+    page: Page
+    figure: PageObject
+    caption: PageObject
 
 
 def draw_set(results: Results, letter: str, pages: list[Page]) -> Iterator[tuple[str, bytes]]:
-    """Each file's name within the results folder, and its content."""
-    figures, captions = _draw(results, pages)
-    for page, figure in zip(pages, figures, strict=True):
-        writer = _writer(f"Figure {page.number}")
-        writer.add_page(figure)
-        yield f"figures/{page.name}.pdf", _content(writer)
-    yield f"appendix_{letter}.pdf", _content(_bind(results, letter, pages, figures, captions))
+    """Yield each file's name within the results folder, and its content."""
+    drawn_pages = _draw_pages(results, pages)
+    for drawn in drawn_pages:
+        writer = _new_document(f"Figure {drawn.page.number}")
+        writer.add_page(drawn.figure)
+        yield f"figures/{drawn.page.name}.pdf", _to_bytes(writer)
+    yield f"appendix_{letter}.pdf", _to_bytes(_build_appendix(results, letter, drawn_pages))
 
 
-def _draw(results: Results, pages: list[Page]) -> tuple[list[PageObject], list[PageObject]]:
-    """Into one document, to be split: embedding the fonts costs as much as drawing a figure."""
-    sheets: dict[object, Sheet] = {}
+def _draw_pages(results: Results, pages: list[Page]) -> list[_DrawnPage]:
+    """Draw the pages into one document, and split it.
+
+    Embedding the fonts in a document costs as much as drawing a figure. The document has the data
+    layer and the caption of each page in turn, and then the shared layer of each template.
+    """
+    templates: dict[object, FigureTemplate] = {}
     file = io.BytesIO()
-    with matplotlib.rc_context(), PdfPages(file) as document:
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(FIGURE_DEFAULTS)
+    with figure_style(), PdfPages(file) as document:
         for page in pages:
-            if frame_of(page) not in sheets:
-                sheets[frame_of(page)] = Sheet(results, page)
-            sheet = sheets[frame_of(page)]
-            sheet.fill(page)
-            with sheet.only(what_changes=True) as layer:
+            key = template_key(page)
+            if key not in templates:
+                templates[key] = FigureTemplate(results, page)
+            template = templates[key]
+            template.fill(page)
+            with template.data_layer() as layer:
                 document.savefig(layer)
-            document.savefig(_caption_figure(caption(page, results, sheet.most_failures)))
-        for sheet in sheets.values():
-            with sheet.only(what_changes=False) as layer:
+            document.savefig(_draw_caption(caption(page, results, template.most_failures)))
+        for template in templates.values():
+            with template.shared_layer() as layer:
                 document.savefig(layer)
-    drawn = list(PdfReader(file).pages)
-    frames = dict(zip(sheets, map(_commands, drawn[2 * len(pages) :]), strict=True))
-    figures, captions = drawn[: 2 * len(pages) : 2], drawn[1 : 2 * len(pages) : 2]
-    for page, figure in zip(pages, figures, strict=True):
-        layers = b"q\n%b\nQ\n%b" % (_commands(figure), frames[frame_of(page)])
-        figure[NameObject("/Contents")] = _stream(layers).flate_encode()
-    return list(map(_with_its_own_markers, figures)), captions
+
+    pdf_pages = iter(PdfReader(file).pages)
+    drawn_pages = [
+        _DrawnPage(page, figure=next(pdf_pages), caption=next(pdf_pages)) for page in pages
+    ]
+    shared_layers = {key: _drawing_commands(next(pdf_pages)) for key in templates}
+    for drawn in drawn_pages:
+        _add_layer(drawn.figure, shared_layers[template_key(drawn.page)])
+        _drop_unused_markers(drawn.figure)
+    return drawn_pages
 
 
-def _stream(commands: bytes) -> ContentStream:
+def _draw_caption(text: str) -> Figure:
+    figure = Figure(figsize=(FIGURE_WIDTH, _CAPTION_HEIGHT), frameon=False)
+    unbroken = text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    figure.text(0.03, 0.95, textwrap.fill(unbroken, _CAPTION_CHARACTERS), va="top", linespacing=1.4)
+    return figure
+
+
+def _drawing_commands(pdf_page: PageObject) -> bytes:
+    return ContentStream(pdf_page["/Contents"], None).get_data()
+
+
+def _content_stream(commands: bytes) -> ContentStream:
     stream = ContentStream(None, None)
     stream.set_data(commands)
     return stream
 
 
-def _commands(page: PageObject) -> bytes:
-    return ContentStream(page["/Contents"], None).get_data()
+def _add_layer(pdf_page: PageObject, commands: bytes) -> None:
+    """Draw more on top of a page. In PDF, q saves the graphics state and Q restores it."""
+    combined = b"q\n%b\nQ\n%b" % (_drawing_commands(pdf_page), commands)
+    pdf_page[NameObject("/Contents")] = _content_stream(combined).flate_encode()
 
 
-def _with_its_own_markers(page: PageObject) -> PageObject:
-    """Matplotlib lists the markers of the whole document on every page."""
-    shared: Any = page["/Resources"]
-    used = (NameObject(name.decode()) for name in re.findall(rb"(/\w+)\s+Do\b", _commands(page)))
-    markers = DictionaryObject({name: shared["/XObject"].raw_get(name) for name in used})
-    page[NameObject("/Resources")] = DictionaryObject({**shared, NameObject("/XObject"): markers})
-    return page
+def _drop_unused_markers(pdf_page: PageObject) -> None:
+    """Keep only the markers that a page uses. Matplotlib lists the whole document's on each."""
+    resources: Any = pdf_page["/Resources"]
+    markers = DictionaryObject()
+    for used in re.findall(rb"(/\w+)\s+Do\b", _drawing_commands(pdf_page)):
+        name = NameObject(used.decode())
+        markers[name] = resources["/XObject"].raw_get(name)
+    own_resources = DictionaryObject({**resources, NameObject("/XObject"): markers})
+    pdf_page[NameObject("/Resources")] = own_resources
 
 
-def _writer(title: str) -> PdfWriter:
+def _new_document(title: str) -> PdfWriter:
     writer = PdfWriter()
     writer.pdf_header = "%PDF-1.4"
     # Undated, so that equal results are equal files.
@@ -87,50 +120,44 @@ def _writer(title: str) -> PdfWriter:
     return writer
 
 
-def _content(writer: PdfWriter) -> bytes:
+def _to_bytes(writer: PdfWriter) -> bytes:
     file = io.BytesIO()
     writer.write(file)
     return file.getvalue()
 
 
-def _caption_figure(text: str) -> Figure:
-    figure = Figure(figsize=(WIDTH, _CAPTION_HEIGHT), frameon=False)
-    unbroken = text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-    figure.text(0.03, 0.95, textwrap.fill(unbroken, _CAPTION_CHARACTERS), va="top", linespacing=1.4)
-    return figure
-
-
-def _one_above_the_other(figure: PageObject, its_caption: PageObject) -> ContentStream:
-    """The two share their fonts, so their drawing commands can simply be joined."""
-    upper, lower = _commands(figure), _commands(its_caption)
-    return _stream(b"q\n%b\nQ 1 0 0 1 0 %d cm\n%b" % (upper, -72 * _CAPTION_HEIGHT, lower))
-
-
-def _bind(
-    results: Results,
-    letter: str,
-    pages: list[Page],
-    figures: list[PageObject],
-    captions: list[PageObject],
-) -> PdfWriter:
-    """Each figure's own page grows to A4 and takes its caption, so nothing is drawn twice."""
-    writer, settings, sections = _writer(f"Appendix {letter}"), results.settings, {}
-    for number, (page, figure, its_caption) in enumerate(
-        zip(pages, figures, captions, strict=True)
-    ):
-        sheet = writer.add_page(figure)
-        left, top = (72 * WIDTH - _PAGE_WIDTH) / 2, float(sheet.mediabox.top) + _MARGIN
-        bottom = min(top - _PAGE_HEIGHT, -50 * _CAPTION_HEIGHT)
-        sheet.mediabox = RectangleObject((left, bottom, left + _PAGE_WIDTH, top))
-        sheet.replace_contents(_one_above_the_other(figure, its_caption))
-        sheet.compress_content_streams()
-
+def _build_appendix(results: Results, letter: str, drawn_pages: list[_DrawnPage]) -> PdfWriter:
+    """Return a document of the captioned figures, with bookmarks that are grouped in sections."""
+    writer = _new_document(f"Appendix {letter}")
+    sections = {}
+    for number, drawn in enumerate(drawn_pages):
+        _add_captioned_page(writer, drawn)
+        page = drawn.page
         section = (page.target, page.measure, page.study_estimator, page.columns)
         if section not in sections:
-            heading = results.subject(page.target, page.measure)
-            heading += f": {page.study_estimator}, {phrase(page.columns[0], *page.columns[1])}"
+            subject = results.subject(page.target, page.measure)
+            columns = phrase(page.columns.dimension, *page.columns.values)
+            heading = f"{subject}: {page.study_estimator}, {columns}"
             sections[section] = writer.add_outline_item(title=heading, page_number=number)
-        title = f"{page.number}: {conditions(page, settings)}"
+        title = f"{page.number}: {conditions(page, results.settings)}"
         writer.add_outline_item(title=title, page_number=number, parent=sections[section])
     writer.page_mode = "/UseOutlines"
     return writer
+
+
+def _add_captioned_page(writer: PdfWriter, drawn: _DrawnPage) -> None:
+    """Add the figure's own page, enlarged to A4 to take its caption, so nothing is drawn twice."""
+    pdf_page = writer.add_page(drawn.figure)
+    left = (_POINTS_PER_INCH * FIGURE_WIDTH - _A4_WIDTH) / 2
+    top = float(pdf_page.mediabox.top) + _TOP_MARGIN
+    bottom = min(top - _A4_HEIGHT, -50 * _CAPTION_HEIGHT)
+    pdf_page.mediabox = RectangleObject((left, bottom, left + _A4_WIDTH, top))
+
+    # The two share their fonts, so their commands can simply be joined. `cm` moves the origin.
+    commands = b"q\n%b\nQ 1 0 0 1 0 %d cm\n%b" % (
+        _drawing_commands(drawn.figure),
+        -_POINTS_PER_INCH * _CAPTION_HEIGHT,
+        _drawing_commands(drawn.caption),
+    )
+    pdf_page.replace_contents(_content_stream(commands))
+    pdf_page.compress_content_streams()

@@ -1,268 +1,349 @@
-"""Draws one figure of panels.
+"""This module draws a figure of panels, as the appendices have them.
 
-Matplotlib's cost is by the artist. So axes are reused, what they have in common on every page is
-drawn only once, and each method is one line that runs through all the panels.
+Matplotlib's cost grows with the number of artists. So axes are reused, what they have in common on
+every page is drawn only once, and each method is one line that runs through all the panels.
 """
 
 import contextlib
 import math
 import textwrap
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .dimensions import label, meaning, phrases
-from .layout import Axis, Page
-from .results import ABSENT, Results, taken
-from .style import line_options
-from .topics import measure_title, reference
-from .wording import conditions, failure_note, has_band
+from .captions import conditions, failure_note
+from .dimensions import dimension_title, label, phrases
+from .layout import Page
+from .panel import MOST_TICKS, Panel, is_to_scale, x_positions
+from .results import ABSENT, Results, take_configurations
+from .style import FIGURE_WIDTH, line_options
+from .topics import has_error_band, measure_title, reference_value
 
-WIDTH = 7.0  # inches, two columns of a journal
-_LEFT, _RIGHT, _GAP, _LINE = 0.72, 0.15, 0.16, 0.16
-_TITLE_CHARACTERS, _LEGEND_CHARACTERS = 105, 112
-_NOTE_CHARACTERS, _NOTE_LINES = 125, 2
+# These lengths are in inches.
+_LEFT_MARGIN = 0.72
+_RIGHT_MARGIN = 0.15
+_PANEL_GAP = 0.16
+_LINE_HEIGHT = 0.16
+_NOTE_LINE_HEIGHT = 0.13
 
+# So many characters fit across a figure.
+TITLE_CHARACTERS = 105
+NOTE_CHARACTERS = 125
+_LEGEND_CHARACTERS = 112
+_TICK_CHARACTERS = 100
 
-def frame_of(page: Page) -> tuple[Any, ...]:
-    """Pages with equal frames can share a Sheet."""
-    return page.target, page.measure, page.x, len(page.rows.values), len(page.columns.values)
-
-
-def _legend_columns(methods: list[str]) -> int:
-    fit_in_a_row = _LEGEND_CHARACTERS // (max(map(len, methods), default=0) + 9)
-    return max(1, min(len(methods), fit_in_a_row))
+_NOTE_LINES = 2
 
 
 def add_legend(
-    figure: Figure, methods: list[str], options: list[dict[str, Any]], **place: Any
+    figure: Figure, methods: list[str], styles: list[dict[str, Any]], **placement: Any
 ) -> None:
-    spacing: Any = {"handlelength": 3.2, "columnspacing": 1.2, "handletextpad": 0.5}
-    handles = [Line2D([], [], **each) for each in options]
-    figure.legend(handles, methods, ncols=_legend_columns(methods), **spacing, **place)
+    """Add a legend of the methods, in as many columns as fit. `styles` are `line_options`."""
+    figure.legend(
+        [Line2D([], [], **style) for style in styles],
+        methods,
+        ncols=_legend_columns(methods),
+        handlelength=3.2,
+        columnspacing=1.2,
+        handletextpad=0.5,
+        **placement,
+    )
 
 
-class Sheet:
-    """The axes, lines and legend of a page, to be filled with the numbers of any like it."""
+def _legend_columns(methods: list[str]) -> int:
+    entry_characters = max(map(len, methods), default=0) + 9  # the name, its line and the gaps
+    return max(1, min(len(methods), _LEGEND_CHARACTERS // entry_characters))
+
+
+def template_key(page: Page) -> tuple[Any, ...]:
+    """Return a key that is equal for pages that can share a FigureTemplate."""
+    return page.target, page.measure, page.x, len(page.rows.values), len(page.columns.values)
+
+
+@dataclass(frozen=True)
+class _Heights:
+    """These heights, in inches, divide a figure from top to bottom."""
+
+    total: float
+    above_legend: float
+    above_panels: float
+    panel: float
+    below_panels: float
+    note: float
+
+
+class FigureTemplate:
+    """A template has the axes, lines and legend of a page, and can be filled for any like it."""
 
     def __init__(self, results: Results, page: Page) -> None:
-        self.results = results
-        topic, estimators = (page.target, page.measure), results.settings.study_estimators
-        series = [results.series(estimator, *topic) for estimator in estimators]
-        self.methods = list(dict.fromkeys(method for each in series for method in each.methods))
-        self._note_lines = _NOTE_LINES * any(each.failures.any() for each in series)
-        self.most_failures = dict.fromkeys(self.methods, 0)  # at a point of the page last filled
-        self._x = _positions(page.x)
-        self._reference = reference(page.measure, results.settings.level)
-        self._has_band = has_band(page.measure)
-        self._options = [line_options(results.looks[method]) for method in self.methods]
-        self._build(page)
+        self._results = results
+        all_series = [
+            results.series(estimator, page.target, page.measure)
+            for estimator in results.settings.study_estimators
+        ]
+        self.methods = list(dict.fromkeys(name for series in all_series for name in series.methods))
+        # The most failures of each method at any point of the page that was filled last.
+        self.most_failures = dict.fromkeys(self.methods, 0)
+        self._x = x_positions(page.x)
+        self._reference = reference_value(page.measure, results.settings.level)
+        self._has_band = has_error_band(page.measure)
+        self._styles = [line_options(results.looks[method]) for method in self.methods]
 
-    def _build(self, page: Page) -> None:
-        rows, columns = len(page.rows.values), len(page.columns.values)
+        has_failures = any(series.failures.any() for series in all_series)
+        heights = self._plan_heights(page, has_failures)
+        self.figure = Figure(figsize=(FIGURE_WIDTH, heights.total), frameon=False)
+        self._add_panels(page, heights)
+        self._add_lines()
+        self._add_texts(page, heights)
+        anchor = (0.5, 1 - heights.above_legend / heights.total)
+        add_legend(
+            self.figure, self.methods, self._styles, loc="upper center", bbox_to_anchor=anchor
+        )
+
+    def _plan_heights(self, page: Page, has_failures: bool) -> _Heights:
         legend_rows = math.ceil(len(self.methods) / _legend_columns(self.methods))
-        legend_top = 0.3 + _LINE * len(self._subtitle(page))
-        top = legend_top + (_LINE + 0.02) * legend_rows + 0.38
-        tick_labels = [label(value) for value in page.x.values]
-        is_crowded = (max(map(len, tick_labels)) + 2) * min(len(tick_labels), 10) * columns > 100
-        is_slanted = is_crowded and not _is_to_scale(page.x)
-        note = 0.13 * self._note_lines
-        bottom = 0.52 + note + is_slanted * 0.05 * max(map(len, tick_labels))
-        panel_height = 1.55 if rows > 2 else 2.1 if columns > 1 or rows > 1 else 3.2
-        height = top + bottom + rows * panel_height + (rows - 1) * 2 * _GAP
+        above_legend = 0.3 + _LINE_HEIGHT * len(self._subtitle_lines(page))
+        above_panels = above_legend + (_LINE_HEIGHT + 0.02) * legend_rows + 0.38
 
-        self.figure = figure = Figure(figsize=(WIDTH, height), frameon=False)
-        panel_width = (WIDTH - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
-        self._axes = figure.subplots(
+        note = _NOTE_LINE_HEIGHT * _NOTE_LINES if has_failures else 0.0
+        below_panels = 0.52 + note
+        if _needs_slanted_labels(page):
+            below_panels += 0.05 * _longest_tick_label(page)
+
+        rows, columns = len(page.rows.values), len(page.columns.values)
+        if rows > 2:
+            panel = 1.55
+        elif rows > 1 or columns > 1:
+            panel = 2.1
+        else:
+            panel = 3.2
+        total = above_panels + below_panels + rows * panel + (rows - 1) * 2 * _PANEL_GAP
+        return _Heights(total, above_legend, above_panels, panel, below_panels, note)
+
+    def _add_panels(self, page: Page, heights: _Heights) -> None:
+        rows, columns = len(page.rows.values), len(page.columns.values)
+        gaps = (columns - 1) * _PANEL_GAP
+        panel_width = (FIGURE_WIDTH - _LEFT_MARGIN - _RIGHT_MARGIN - gaps) / columns
+        self._axes = self.figure.subplots(
             rows,
             columns,
             squeeze=False,
             gridspec_kw={
-                "left": _LEFT / WIDTH,
-                "right": 1 - _RIGHT / WIDTH,
-                "top": 1 - top / height,
-                "bottom": bottom / height,
-                "wspace": _GAP / panel_width,
-                "hspace": 2 * _GAP / panel_height,
+                "left": _LEFT_MARGIN / FIGURE_WIDTH,
+                "right": 1 - _RIGHT_MARGIN / FIGURE_WIDTH,
+                "top": 1 - heights.above_panels / heights.total,
+                "bottom": heights.below_panels / heights.total,
+                "wspace": _PANEL_GAP / panel_width,
+                "hspace": 2 * _PANEL_GAP / heights.panel,
             },
         )
-        # Half a step leaves room for the labels of categories.
-        pad = 0.04 * np.ptp(self._x) if _is_to_scale(page.x) else 0.5
+        slant_labels = _needs_slanted_labels(page)
         self._panels = {
-            place: _Panel(axes, self._x, pad, self._reference)
-            for place, axes in np.ndenumerate(self._axes)
+            cell: Panel(axes, page.x, self._reference, slant_labels)
+            for cell, axes in np.ndenumerate(self._axes)
         }
-        for axes in self._axes.flat:
-            _set_x_ticks(axes, page.x, self._x, is_slanted)
-            axes.label_outer()
-        self.traces = [Line2D([], [], transform=figure.transFigure, **x) for x in self._options]
-        bar: Any = {"transform": figure.transFigure, "linewidth": 0.5}
-        self._bars = [
-            Line2D([], [], color=x["color"], **bar) for x in self._options if not self._has_band
-        ]
-        for trace in (*self.traces, *self._bars):
-            figure.add_artist(trace)
-        self._note = figure.text(0.02, note / height, "", va="top", size=7, color="#A8420C")
 
-        title = self.results.subject(page.target, page.measure)
-        centre = (WIDTH + _LEFT - _RIGHT) / 2 / WIDTH
+    def _add_lines(self) -> None:
+        """Add an empty line for each method, and another for its error bars if there is no band."""
+        transform = self.figure.transFigure
+        self.lines = [Line2D([], [], transform=transform, **style) for style in self._styles]
+        self._error_bars: list[Line2D] = []
+        if not self._has_band:
+            self._error_bars = [
+                Line2D([], [], color=style["color"], transform=transform, linewidth=0.5)
+                for style in self._styles
+            ]
+        for line in (*self.lines, *self._error_bars):
+            self.figure.add_artist(line)
+
+    def _add_texts(self, page: Page, heights: _Heights) -> None:
+        figure, height = self.figure, heights.total
+        self._note = figure.text(0.02, heights.note / height, "", va="top", size=7, color="#A8420C")
+
+        title = self._results.subject(page.target, page.measure)
         figure.text(0.5, 1 - 0.1 / height, title, ha="center", va="top", size=10)
-        self._conditions = figure.text(0.5, 1 - 0.3 / height, "", ha="center", va="top")
-        figure.text(
-            centre, (0.08 + note) / height, meaning(page.x.dimension), ha="center", va="bottom"
-        )
-        middle = (height - top + bottom) / 2 / height
-        y_title = measure_title(page.measure, self.results.settings.baseline)
-        figure.text(0.08 / WIDTH, middle, y_title, va="center", rotation=90)
-        anchor = (0.5, 1 - legend_top / height)
-        add_legend(figure, self.methods, self._options, loc="upper center", bbox_to_anchor=anchor)
+        self._subtitle = figure.text(0.5, 1 - 0.3 / height, "", ha="center", va="top")
 
-    def _subtitle(self, page: Page) -> list[str]:
-        return textwrap.wrap(conditions(page, self.results.settings), _TITLE_CHARACTERS)
+        x_title = dimension_title(page.x.dimension)
+        centre = (FIGURE_WIDTH + _LEFT_MARGIN - _RIGHT_MARGIN) / 2 / FIGURE_WIDTH
+        figure.text(centre, (0.08 + heights.note) / height, x_title, ha="center", va="bottom")
+
+        y_title = measure_title(page.measure, self._results.settings.baseline)
+        middle = (height - heights.above_panels + heights.below_panels) / 2 / height
+        figure.text(0.08 / FIGURE_WIDTH, middle, y_title, va="center", rotation=90)
+
+    def _subtitle_lines(self, page: Page) -> list[str]:
+        return textwrap.wrap(conditions(page, self._results.settings), TITLE_CHARACTERS)
 
     def fill(self, page: Page) -> Figure:
-        wanted = dict([page.rows, page.columns, page.x]) | {d: (v,) for d, v in page.fixed.items()}
-        places = self.results.places(wanted).reshape(*self._axes.shape, len(self._x))
-        is_there = places != ABSENT
-        value, mcse = self._numbers(page, places)
-        errors = 1.96 * np.where(np.isfinite(mcse), mcse, 0)
-        margin = errors.max(axis=0, initial=0) * self._has_band
-        ends = np.stack([value - errors, value + errors] if self._bars else [value], axis=-1)
+        """Show this page's numbers in place of the last one's, and return the figure."""
+        indices = self._results.configuration_indices(page.axes)
+        indices = indices.reshape(*self._axes.shape, len(self._x))
+        was_run = indices != ABSENT
+        value, error, self.most_failures = self._look_up(page, indices)
 
-        self._conditions.set_text("\n".join(self._subtitle(page)))
-        note = failure_note(self.most_failures, self.results.campaign)
-        self._note.set_text(textwrap.fill(note, _NOTE_CHARACTERS, max_lines=_NOTE_LINES))
-        for (row, column), panel in self._panels.items():
-            place = ((page.rows, row), (page.columns, column))
-            title = phrases({a.dimension: a.values[i] for a, i in place if len(a.values) > 1})
-            limits = _limits(ends[:, row], self._reference, margin[row], page.measure)
-            is_run = is_there[row, column]
-            if not np.isfinite(value[:, row, column]).any():
-                title += f" ({'no value' if is_run.any() else 'not run'})"
-            panel.fill(title.strip(), limits)
-            panel.shade(self._x[is_run], margin[row, column, is_run])
-        self._trace(value, ends, is_there)
+        self._subtitle.set_text("\n".join(self._subtitle_lines(page)))
+        note = failure_note(self.most_failures, self._results.settings.replications)
+        self._note.set_text(textwrap.fill(note, NOTE_CHARACTERS, max_lines=_NOTE_LINES))
+        # The panels come first, because their limits decide where the lines' points lie.
+        self._fill_panels(page, value, error, was_run)
+        self._fill_lines(value, was_run)
+        self._fill_error_bars(value, error)
         return self.figure
 
-    def _numbers(self, page: Page, places: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Values and errors, by method, row, column and point."""
-        series = self.results.series(page.study_estimator, page.target, page.measure)
-        value, mcse = np.full((2, len(self.methods), *places.shape), np.nan)
-        rows = [self.methods.index(method) for method in series.methods]
-        value[rows], mcse[rows] = taken(series.value, places), taken(series.mcse, places)
-        most = taken(series.failures, places, 0).max(axis=(1, 2, 3))
-        self.most_failures = dict(zip(series.methods, most, strict=True))
-        if page.measure == "coverage":
-            level, replications = self.results.settings.level, self.results.settings.replications
-            mcse[:] = math.sqrt(level * (1 - level) / replications)
-        return value, mcse
+    def _look_up(
+        self, page: Page, indices: NDArray[Any]
+    ) -> tuple[NDArray[Any], NDArray[Any], dict[str, int]]:
+        """Return the values, their 95% margins of error, and each method's most failures.
 
-    def _trace(self, value: NDArray[Any], ends: NDArray[Any], is_there: NDArray[Any]) -> None:
-        # A lone point has no line to follow, so the methods stand side by side.
-        shifts = np.linspace(-0.35, 0.35, len(self.methods)) * (
-            len(self._x) == 1 < len(self.methods)
-        )
-        step = len(self._x) // 10 if len(self._x) > 21 else 1
-        is_marked = np.concatenate(
-            [np.arange(is_there[at].sum() + 1) % step == 0 for at in self._panels]
-        )
-        for method, (trace, x) in enumerate(
-            zip(self.traces, self._x + shifts[:, None], strict=True)
-        ):
-            lines, bars = [], []
-            for at, panel in self._panels.items():
-                lines.append(panel.locate(x[is_there[at]], value[method][at][is_there[at]]))
-                if self._bars:
-                    spans = np.c_[ends[method][at], np.full(len(x), np.nan)]
-                    bars.append(panel.locate(x.repeat(3), spans.ravel()))
-            trace.set_data(*np.concatenate(lines).T)
-            trace.set_markevery(is_marked.tolist() if step > 1 else None)
-            if bars:
-                self._bars[method].set_data(*np.concatenate(bars).T)
+        The two arrays are indexed by method, row, column and point.
+        """
+        settings = self._results.settings
+        series = self._results.series(page.study_estimator, page.target, page.measure)
+        value = np.full((len(self.methods), *indices.shape), np.nan)
+        mcse = np.full_like(value, np.nan)
+        present = [self.methods.index(method) for method in series.methods]
+        value[present] = take_configurations(series.value, indices)
+        mcse[present] = take_configurations(series.mcse, indices)
+        if page.measure == "coverage":
+            # The band is that of an exact interval, whatever the methods' own coverage is.
+            mcse[:] = math.sqrt(settings.level * (1 - settings.level) / settings.replications)
+        error = 1.96 * np.where(np.isfinite(mcse), mcse, 0)
+        failures = take_configurations(series.failures, indices, fill=0).max(axis=(1, 2, 3))
+        return value, error, dict(zip(series.methods, failures, strict=True))
+
+    def _fill_panels(
+        self, page: Page, value: NDArray[Any], error: NDArray[Any], was_run: NDArray[Any]
+    ) -> None:
+        if self._has_band:
+            band = error.max(axis=0, initial=0)
+            extremes = value
+        else:
+            band = np.zeros(was_run.shape)
+            extremes = np.concatenate([value - error, value + error])
+        for (row, column), panel in self._panels.items():
+            points = was_run[row, column]
+            title = _panel_title(page, row, column)
+            if not points.any():
+                title += " (not run)"
+            elif not np.isfinite(value[:, row, column]).any():
+                title += " (no value)"
+            panel.set_title(title.strip())
+            # A row of panels shares its limits.
+            limits = _y_limits(extremes[:, row], self._reference, band[row].max(), page.measure)
+            panel.set_y_limits(limits)
+            panel.set_band(self._x[points], band[row, column, points])
+
+    def _x_of_method(self, method: int) -> NDArray[Any]:
+        """Return a method's x coordinates. With no line to follow, methods stand side by side."""
+        if len(self._x) == 1 and len(self.methods) > 1:
+            return self._x + np.linspace(-0.35, 0.35, len(self.methods))[method]
+        return self._x
+
+    def _fill_lines(self, value: NDArray[Any], was_run: NDArray[Any]) -> None:
+        marked_points = self._marked_points(was_run)
+        for method, line in enumerate(self.lines):
+            x = self._x_of_method(method)
+            pieces = []
+            for cell, panel in self._panels.items():
+                points = was_run[cell]
+                pieces.append(panel.to_figure_coordinates(x[points], value[method][cell][points]))
+            line.set_data(*np.concatenate(pieces).T)
+            line.set_markevery(marked_points)
+
+    def _marked_points(self, was_run: NDArray[Any]) -> list[bool] | None:
+        """Return which points of a line get a marker, or None if there is room for all."""
+        if len(self._x) <= 21:
+            return None
+        step = len(self._x) // 10
+        marked = []
+        for cell in self._panels:
+            point_count = was_run[cell].sum() + 1  # with the NaN that ends the panel's piece
+            marked += [point % step == 0 for point in range(point_count)]
+        return marked
+
+    def _fill_error_bars(self, value: NDArray[Any], error: NDArray[Any]) -> None:
+        for method, bars in enumerate(self._error_bars):
+            x = self._x_of_method(method)
+            low, high = value[method] - error[method], value[method] + error[method]
+            pieces = []
+            for cell, panel in self._panels.items():
+                # A bar is three points: its two ends, and a NaN that parts it from the next.
+                y = np.column_stack([low[cell], high[cell], np.full(len(x), np.nan)])
+                pieces.append(panel.to_figure_coordinates(x.repeat(3), y.ravel()))
+            bars.set_data(*np.concatenate(pieces).T)
+
+    def data_layer(self) -> contextlib.AbstractContextManager[Figure]:
+        """Show for a while only what `fill` changes."""
+        changing = self._changing_artists()
+        return self._hiding([artist for artist in self._all_artists() if artist not in changing])
+
+    def shared_layer(self) -> contextlib.AbstractContextManager[Figure]:
+        """Show for a while only what is the same on every page."""
+        return self._hiding(self._changing_artists())
+
+    def _changing_artists(self) -> list[Artist]:
+        artists: list[Artist] = [self._subtitle, self._note, *self.lines, *self._error_bars]
+        for panel in self._panels.values():
+            artists += panel.changing_artists
+        return artists
+
+    def _all_artists(self) -> list[Artist]:
+        artists = [*self.figure.texts, *self.figure.legends, *self.lines, *self._error_bars]
+        for axes in self._axes.flat:
+            artists += axes.get_children()
+        return artists
 
     @contextlib.contextmanager
-    def only(self, *, what_changes: bool) -> Iterator[Figure]:
-        """One of two layers: what `fill` changes, or all the rest."""
-        changing = {self._conditions, self._note, *self.traces, *self._bars}
-        changing.update(artist for panel in self._panels.values() for artist in panel.changing)
-        artists = [*self.figure.texts, *self.figure.legends, *self.traces, *self._bars]
-        artists += [artist for axes in self._axes.flat for artist in axes.get_children()]
-        hidden = [x for x in artists if x.get_visible() and (x in changing) != what_changes]
-        for artist in hidden:
+    def _hiding(self, artists: list[Artist]) -> Iterator[Figure]:
+        visible = [artist for artist in artists if artist.get_visible()]
+        for artist in visible:
             artist.set_visible(False)
         yield self.figure
-        for artist in hidden:
+        for artist in visible:
             artist.set_visible(True)
 
 
-class _Panel:
-    def __init__(self, axes: Any, x: NDArray[Any], pad: float, reference: float | None) -> None:
-        self._axes, self._reference, self._pad = axes, reference or 0.0, pad
-        (self._band,) = axes.fill([0], [0], color="0.88", linewidth=0)
-        line = axes.axhline(
-            self._reference, color="0.45", linewidth=0.6, visible=reference is not None
-        )
-        axes.patch.set_visible(False)
-        axes.set_xlim(x[0] - pad, x[-1] + pad)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        # Fixed places spare matplotlib from measuring every tick label to find them.
-        self._title = axes.set_title("", y=1.0, pad=4)
-        axes.xaxis.set_label_coords(0, 0)
-        axes.yaxis.set_label_coords(0, 0)
-        self.changing = (self._band, line, self._title, axes.yaxis)
-        self._characters = int(15 * WIDTH * axes.get_position().width)
-
-    def locate(self, x: NDArray[Any], y: NDArray[Any]) -> NDArray[Any]:
-        """Those points on the figure, and then a gap."""
-        box, (left, right), (low, high) = (
-            self._axes.get_position(),
-            self._axes.get_xlim(),
-            self._axes.get_ylim(),
-        )
-        across, up = (x - left) / (right - left), (y - low) / (high - low)
-        return np.r_[np.c_[box.x0 + box.width * across, box.y0 + box.height * up], [[np.nan] * 2]]
-
-    def fill(self, title: str, limits: tuple[float, float]) -> None:
-        self._title.set_text(title if len(title) <= self._characters else title.replace(", ", "\n"))
-        self._title.set_size(8 if len(title) <= self._characters else 6.5)
-        self._axes.set_ylim(limits)
-
-    def shade(self, x: NDArray[Any], margin: NDArray[Any]) -> None:
-        if len(x) == 1:
-            x, margin = x + np.array([-self._pad, self._pad]), margin.repeat(2)
-        outline = np.c_[np.r_[x, x[::-1]], self._reference + np.r_[margin, -margin[::-1]]]
-        self._band.set_xy(outline if len(x) else [[0, 0]])
+def _longest_tick_label(page: Page) -> int:
+    return max(len(label(value)) for value in page.x.values)
 
 
-def _is_to_scale(x: Axis) -> bool:
-    return x.dimension in ("tau2", "lrr") and len(x.values) > 1
+def _needs_slanted_labels(page: Page) -> bool:
+    """Return whether the labels of the x axis would run into each other if they were level."""
+    if is_to_scale(page.x):
+        return False
+    labels_across = min(len(page.x.values), MOST_TICKS) * len(page.columns.values)
+    return (_longest_tick_label(page) + 2) * labels_across > _TICK_CHARACTERS
 
 
-def _positions(x: Axis) -> NDArray[np.float64]:
-    return np.array(x.values if _is_to_scale(x) else range(len(x.values)), dtype=float)
+def _panel_title(page: Page, row: int, column: int) -> str:
+    """Name the values that tell this panel from the page's others."""
+    values = {}
+    for axis, index in ((page.rows, row), (page.columns, column)):
+        if len(axis.values) > 1:
+            values[axis.dimension] = axis.values[index]
+    return phrases(values)
 
 
-def _set_x_ticks(axes: Any, x: Axis, positions: NDArray[Any], is_slanted: bool) -> None:
-    if _is_to_scale(x):
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        return
-    step = math.ceil(len(positions) / 10)
-    slant = {"rotation": 45, "ha": "right"} if is_slanted else {}
-    axes.set_xticks(positions[::step], [label(value) for value in x.values[::step]], **slant)
-
-
-def _limits(
-    values: NDArray[Any], reference: float | None, margin: NDArray[Any], measure: str
+def _y_limits(
+    values: NDArray[Any], reference: float | None, band: float, measure: str
 ) -> tuple[float, float]:
-    """A row of panels shares them. They take in every point, the reference and its band."""
-    band = [] if reference is None else [reference - margin.max(), reference + margin.max()]
-    if not len(shown := np.r_[values[np.isfinite(values)], band]):
+    """Return limits that take in all the values, the reference line and its band."""
+    shown = values[np.isfinite(values)]
+    if reference is not None:
+        shown = np.append(shown, [reference - band, reference + band])
+    if len(shown) == 0:
         return 0.0, 1.0
-    low, high = shown.min(), min(shown.max(), 1.0) if measure == "coverage" else shown.max()
-    pad = 0.06 * (high - low) or 0.05
-    return low - pad, high + pad
+    low, high = shown.min(), shown.max()
+    if measure == "coverage":
+        high = min(high, 1.0)
+    padding = 0.06 * (high - low)
+    if padding == 0:
+        padding = 0.05
+    return low - padding, high + padding

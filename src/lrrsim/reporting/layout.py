@@ -1,8 +1,11 @@
-"""Which figures a grid gets, and what each shows. Quick to import: the Snakefile needs it."""
+"""These functions plan which figures a campaign gets, and what each of them shows.
 
-from collections.abc import Iterator
+The Snakefile needs this module, so it must be quick to import.
+"""
+
+import math
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 from statistics import mean
 from typing import Any, NamedTuple
 
@@ -12,26 +15,50 @@ from ..simulation.design import digest
 from .dimensions import PAPER_GRID, free_axes, label, scenario_dimensions, size_dimension, varying
 from .topics import PAPERS_TOPICS, Topic, topics
 
+Axes = dict[str, tuple[Any, ...]]
+
 OVERVIEWS_FOLDER = "figures/overviews"  # nested-loop and zip plots
-MOST_ROWS, MOST_COLUMNS = 4, 3
-_LARGE_STUDY = 100  # from here on, a size belongs to sets C and D
-_SETS = {"A": ("tau2", False), "B": ("lrr", False), "C": ("tau2", True), "D": ("lrr", True)}
-_OTHERS = "E"  # the set of further targets and measures
+MOST_ROWS = 4
+MOST_COLUMNS = 3
+_LARGE_STUDY = 100  # from here on, a size belongs to appendices C and D
 _LONGEST_NAME = 200  # bytes; file systems stop at 255
-_MEASURES = ("bias", "coverage")
-# The paper has variants 1 to 4: for few studies, then for many.
-_VARIANTS = {"usual": (1, 3), "corrected": (2, 4), "lajeunesse": (5, 6)}
-_VARIANTS |= {"typical_cv": (7, 8), "all_cases": (9, 10), "missing_cases": (11, 12)}
+
+
+class _PaperAppendix(NamedTuple):
+    letter: str
+    target: str
+    has_large_studies: bool
+
+
+_PAPER_APPENDICES = (
+    _PaperAppendix("A", "tau2", has_large_studies=False),
+    _PaperAppendix("B", "lrr", has_large_studies=False),
+    _PaperAppendix("C", "tau2", has_large_studies=True),
+    _PaperAppendix("D", "lrr", has_large_studies=True),
+)
+_EXTRA_APPENDIX = "E"  # for further targets and measures
+_PAPER_MEASURES = ("bias", "coverage")
+# The first part of a figure's number: with few studies, and with many. The paper has 1 to 4.
+_SECTION_NUMBERS = {
+    "usual": (1, 3),
+    "corrected": (2, 4),
+    "lajeunesse": (5, 6),
+    "typical_cv": (7, 8),
+    "all_cases": (9, 10),
+    "missing_cases": (11, 12),
+}
 
 
 class Axis(NamedTuple):
+    """An axis holds the values of one dimension that a figure shows."""
+
     dimension: str
     values: tuple[Any, ...]
 
 
 @dataclass(frozen=True)
 class Page:
-    """One figure: a trace a method along `x`, in panels by `rows` and `columns`."""
+    """A page is one figure: a line for each method along `x`, in panels by `rows` and `columns`."""
 
     name: str
     number: str
@@ -41,113 +68,186 @@ class Page:
     x: Axis
     rows: Axis
     columns: Axis
-    fixed: dict[str, Any]  # every other dimension
+    fixed: dict[str, Any]  # the value of every other dimension
+
+    @property
+    def axes(self) -> Axes:
+        """Return the values shown of each dimension: rows, columns, x, and then the fixed ones."""
+        drawn = {axis.dimension: axis.values for axis in (self.rows, self.columns, self.x)}
+        return drawn | {dimension: (value,) for dimension, value in self.fixed.items()}
 
 
-def arrange_dimensions(grid: AnyGrid) -> tuple[str, str, str]:
-    """For x, rows and columns: τ², n and K where they vary, and otherwise what does."""
-    first = ["tau2", size_dimension(grid), "k", "lrr"]
-    preferred = list(dict.fromkeys([*first, *reversed(scenario_dimensions(grid))]))
-    moving = [d for d in varying(grid) if d not in grid.leaders]
-    x = next((d for d in preferred if d in moving), "tau2")
-    others = [d for d in preferred if d not in (x, "tau2")] + ["tau2"] * (x != "tau2")
-    rows, columns, *_ = sorted(others, key=lambda d: (d not in moving, d in grid.leaders))
+class Arrangement(NamedTuple):
+    """An arrangement names the dimensions along a figure's x axis, its rows and its columns."""
+
+    x: str
+    rows: str
+    columns: str
+
+
+def arrange_dimensions(grid: AnyGrid) -> Arrangement:
+    """Choose τ², n and K for x, rows and columns where they vary, and otherwise what does."""
+    main = ["tau2", size_dimension(grid), "k", "lrr"]
+    preferred = list(dict.fromkeys([*main, *reversed(scenario_dimensions(grid))]))
+    independent = [name for name in varying(grid) if name not in grid.leaders]
+    x = next((name for name in preferred if name in independent), "tau2")
+
+    candidates = [name for name in preferred if name not in (x, "tau2")]
+    if x != "tau2":
+        candidates.append("tau2")
+    # Those that vary on their own come first, and those that follow another come last.
+    candidates.sort(key=lambda name: (name not in independent, name in grid.leaders))
+    first, second = candidates[:2]
+    if second in independent:
+        return Arrangement(x, rows=first, columns=second)
     # One dimension of panels reads best across the page.
-    return (x, rows, columns) if columns in moving else (x, columns, rows)
+    return Arrangement(x, rows=second, columns=first)
 
 
-def is_the_papers(campaign: Campaign) -> bool:
+def is_paper_campaign(campaign: Campaign) -> bool:
+    """Return whether the campaign has the paper's grid, and no code or measures of the user's."""
     settings = campaign.settings
-    is_plain = not (campaign.functions or settings.measures or settings.uses_estimates)
-    return is_plain and settings.grid == PAPER_GRID
+    if campaign.functions or settings.measures or settings.uses_estimates:
+        return False
+    return settings.grid == PAPER_GRID
 
 
 def plan_figures(campaign: Campaign) -> dict[str, list[Page]]:
-    """The pages of each appendix that has any."""
-    sets, grid, drawn = {}, campaign.settings.grid, topics(campaign)
-    for letter, (target, is_large) in _SETS.items():
-        its_topics = [Topic(target, x) for x in _MEASURES if (target, x) in drawn]
-        axes = free_axes(grid) | ({"n": _sizes(grid, is_large)} if is_built_in(grid) else {})
-        if all(axes.values()) and (is_built_in(grid) or not is_large):
-            sets[letter] = list(_pages(campaign, its_topics, axes))
-    sets[_OTHERS] = list(_pages(campaign, [x for x in drawn if x not in PAPERS_TOPICS], grid.axes))
-    return {letter: _numbered(letter, pages, grid) for letter, pages in sets.items() if pages}
-
-
-def _numbered(letter: str, pages: list[Page], grid: AnyGrid) -> list[Page]:
-    if grid == PAPER_GRID and letter != _OTHERS:
-        return sorted((_as_in_paper(letter, page) for page in pages), key=lambda page: page.name)
-    return [replace(page, number=f"{letter}{i}") for i, page in enumerate(pages, start=1)]
-
-
-def _pages(
-    campaign: Campaign, drawn: list[Topic], axes: dict[str, tuple[Any, ...]]
-) -> Iterator[Page]:
+    """Return the pages of each appendix that has any, by the appendix's letter."""
     grid = campaign.settings.grid
-    x, rows, columns = arrange_dimensions(grid)
-    axes, in_names = grid.axes | axes, varying(grid)
-    others = [dimension for dimension in free_axes(grid) if dimension not in (x, rows, columns)]
-    frames = [
-        (row_axis, column_axis, values)
-        for column_axis in split_axis(columns, axes[columns], MOST_COLUMNS)
-        for row_axis in split_axis(rows, axes[rows], MOST_ROWS)
-        for values in combinations(grid, others, axes | dict([row_axis, column_axis]))
-    ]
-    for estimator, (target, measure), (row_axis, column_axis, values) in product(
-        campaign.settings.study_estimators, drawn, frames
-    ):
-        shown = [*(Axis(d, (value,)) for d, value in values.items()), row_axis, column_axis]
-        parts = [_file_part(axis) for axis in shown if axis.dimension in in_names]
-        name = "_".join([target, measure, estimator, *parts]).replace(" ", "-")
-        if len(name.encode()) > _LONGEST_NAME:
-            name = f"{name[:50]}_{digest(name)}"
-        yield Page(
-            name, "", target, measure, estimator, Axis(x, axes[x]), row_axis, column_axis, values
-        )
+    drawn = topics(campaign)
+    appendices = {
+        appendix.letter: _paper_appendix_pages(campaign, appendix, drawn)
+        for appendix in _PAPER_APPENDICES
+    }
+    further_topics = [topic for topic in drawn if topic not in PAPERS_TOPICS]
+    appendices[_EXTRA_APPENDIX] = _pages(campaign, further_topics, grid.axes)
+    return {
+        letter: _number_pages(letter, pages, grid) for letter, pages in appendices.items() if pages
+    }
 
 
-def combinations(
-    grid: AnyGrid, names: list[str], within: dict[str, tuple[Any, ...]]
-) -> list[dict[str, Any]]:
-    """Of those dimensions' values, among the configurations that lie `within` those axes."""
-    axes, found = grid.axes, set[tuple[Any, ...]]()
-    for member in grid.members:
-        kept = {name: [x for x in axis if x in within[name]] for name, axis in member.axes.items()}
-        if all(kept.values()):
-            found.update(product(*([axes[name].index(x) for x in kept[name]] for name in names)))
-    return [
-        {name: axes[name][i] for name, i in zip(names, each, strict=True)} for each in sorted(found)
-    ]
+def _paper_appendix_pages(
+    campaign: Campaign, appendix: _PaperAppendix, drawn: list[Topic]
+) -> list[Page]:
+    grid = campaign.settings.grid
+    axes = grid.axes
+    if is_built_in(grid):
+        sizes = _study_sizes(grid, appendix.has_large_studies)
+        if not sizes:
+            return []
+        axes = axes | {"n": sizes}
+    elif appendix.has_large_studies:
+        return []  # a generator's grid is not split by size
+    wanted = [Topic(appendix.target, measure) for measure in _PAPER_MEASURES]
+    return _pages(campaign, [topic for topic in wanted if topic in drawn], axes)
 
 
-def _sizes(grid: AnyGrid, is_large: bool) -> tuple[tuple[int, ...], ...]:
-    """The small or the large ones. Sizes that fit into one figure stay with the smallest."""
+def _study_sizes(grid: AnyGrid, large: bool) -> tuple[tuple[int, ...], ...]:
+    """Return the large sizes or the small. Sizes that fit in one figure stay with the smallest."""
 
-    def belongs(n: tuple[int, ...]) -> bool:
-        return is_large == (mean(n) >= _LARGE_STUDY)
+    def belongs(pattern: tuple[int, ...]) -> bool:
+        is_large = mean(pattern) >= _LARGE_STUDY
+        return is_large == large
 
     sizes = grid.axes["n"]
-    if arrange_dimensions(grid)[0] == "n" or len(sizes) <= MOST_ROWS or "n" in grid.leaders:
+    if arrange_dimensions(grid).x == "n" or len(sizes) <= MOST_ROWS or "n" in grid.leaders:
         return sizes if belongs(sizes[0]) else ()
     return tuple(filter(belongs, sizes))
 
 
+def _pages(campaign: Campaign, drawn: list[Topic], axes: Axes) -> list[Page]:
+    """Return pages, not yet numbered, that show these topics at all the values in `axes`."""
+    grid = campaign.settings.grid
+    x_dimension = arrange_dimensions(grid).x
+    x = Axis(x_dimension, axes[x_dimension])
+    slices = _slice_grid(grid, axes)
+    named_dimensions = varying(grid)
+    pages = []
+    for estimator, topic in product(campaign.settings.study_estimators, drawn):
+        for rows, columns, fixed in slices:
+            shown = [Axis(dimension, (value,)) for dimension, value in fixed.items()]
+            shown += [rows, columns]
+            named = [axis for axis in shown if axis.dimension in named_dimensions]
+            page = Page(
+                name=_file_name(topic, estimator, named),
+                number="",
+                target=topic.target,
+                measure=topic.measure,
+                study_estimator=estimator,
+                x=x,
+                rows=rows,
+                columns=columns,
+                fixed=fixed,
+            )
+            pages.append(page)
+    return pages
+
+
+def _slice_grid(grid: AnyGrid, axes: Axes) -> list[tuple[Axis, Axis, dict[str, Any]]]:
+    """Cut `axes` into parts that fit on a page, and return their rows, columns and fixed values."""
+    arrangement = arrange_dimensions(grid)
+    others = [dimension for dimension in free_axes(grid) if dimension not in arrangement]
+    slices = []
+    for columns in split_axis(arrangement.columns, axes[arrangement.columns], MOST_COLUMNS):
+        for rows in split_axis(arrangement.rows, axes[arrangement.rows], MOST_ROWS):
+            within = axes | {rows.dimension: rows.values, columns.dimension: columns.values}
+            for fixed in value_combinations(grid, others, within):
+                slices.append((rows, columns, fixed))
+    return slices
+
+
+def value_combinations(grid: AnyGrid, dimensions: list[str], within: Axes) -> list[dict[str, Any]]:
+    """Return the combinations of these dimensions' values among the configurations `within`."""
+    axes = grid.axes
+    # Values are collected by their index on the axis, so that they sort in the grid's order.
+    found: set[tuple[int, ...]] = set()
+    for member in grid.members:
+        indices = {}
+        for name, values in member.axes.items():
+            indices[name] = [axes[name].index(value) for value in values if value in within[name]]
+        if all(indices.values()):
+            found.update(product(*(indices[name] for name in dimensions)))
+    return [
+        {name: axes[name][index] for name, index in zip(dimensions, combination, strict=True)}
+        for combination in sorted(found)
+    ]
+
+
 def split_axis(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]:
-    """As few groups as will do, of sizes as equal as can be."""
-    groups = -(-len(values) // most)
-    edges = [-(-len(values) * group // groups) for group in range(groups + 1)]
-    return [Axis(dimension, values[edges[i] : edges[i + 1]]) for i in range(groups)]
+    """Split values into the fewest groups of up to `most`, with sizes as equal as they can be."""
+    group_count = math.ceil(len(values) / most)
+    edges = [math.ceil(len(values) * group / group_count) for group in range(group_count + 1)]
+    return [Axis(dimension, values[start:stop]) for start, stop in pairwise(edges)]
 
 
-def _file_part(axis: Axis) -> str:
-    ends = dict.fromkeys(map(label, (axis.values[0], axis.values[-1])))
-    return (
-        f"{axis.dimension}={'..'.join(ends)}".replace("/…", "").replace("/", "+").replace(" ", "-")
-    )
+def _file_name(topic: Topic, study_estimator: str, axes: list[Axis]) -> str:
+    """Return a name without a suffix, such as "lrr_bias_usual_lrr=0_n=4..40"."""
+    parts = [topic.target, topic.measure, study_estimator, *map(_file_name_part, axes)]
+    name = "_".join(parts).replace(" ", "-")
+    if len(name.encode()) > _LONGEST_NAME:
+        return f"{name[:50]}_{digest(name)}"
+    return name
 
 
-def _as_in_paper(letter: str, page: Page) -> Page:
-    variant = _VARIANTS[page.study_estimator][page.columns.values[0] != PAPER_GRID.k[0]]
-    measure, lrr = _MEASURES.index(page.measure) + 1, PAPER_GRID.lrr.index(page.fixed["lrr"]) + 1
-    number = f"{letter}{variant}.{measure}.{lrr}"
+def _file_name_part(axis: Axis) -> str:
+    first, last = label(axis.values[0]), label(axis.values[-1])
+    span = first if first == last else f"{first}..{last}"
+    return f"{axis.dimension}={span}".replace("/…", "").replace("/", "+")
+
+
+def _number_pages(letter: str, pages: list[Page], grid: AnyGrid) -> list[Page]:
+    """Give the pages the paper's numbers if the grid is the paper's, and otherwise count them."""
+    if grid == PAPER_GRID and letter != _EXTRA_APPENDIX:
+        numbered = [_number_as_in_paper(letter, page) for page in pages]
+        return sorted(numbered, key=lambda page: page.name)
+    return [replace(page, number=f"{letter}{i}") for i, page in enumerate(pages, start=1)]
+
+
+def _number_as_in_paper(letter: str, page: Page) -> Page:
+    with_few_studies, with_many_studies = _SECTION_NUMBERS[page.study_estimator]
+    section = with_few_studies if page.columns.values[0] == PAPER_GRID.k[0] else with_many_studies
+    measure = _PAPER_MEASURES.index(page.measure) + 1
+    lrr = PAPER_GRID.lrr.index(page.fixed["lrr"]) + 1
+    number = f"{letter}{section}.{measure}.{lrr}"
     return replace(page, name=number, number=number)

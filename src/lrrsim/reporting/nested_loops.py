@@ -1,83 +1,91 @@
-"""A nested-loop plot (Rücker and Schwarzer 2014): every configuration along one axis."""
+"""A nested-loop plot (Rücker and Schwarzer 2014) shows every configuration along one axis."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..methods.catalogue import CAMPAIGNS_ESTIMATORS
-from .dimensions import label, nesting, symbol
-from .figure import WIDTH, add_legend
-from .results import Results
-from .style import line_options
-from .topics import Topic, measure_title, reference
-from .wording import failure_note
+from .captions import failure_note
+from .dimensions import label, loop_order, symbol
+from .figure import NOTE_CHARACTERS, add_legend
+from .layout import Axis
+from .results import Results, Series
+from .style import FIGURE_WIDTH, line_options
+from .topics import Topic, measure_title, reference_value
 
-_MOST_MARKED, _MOST_LABELS = 60, 8
-_STAIR = 0.36  # inches
-
-
-def places_on_axes(results: Results) -> NDArray[np.int64]:
-    """A row a configuration, and a column a dimension."""
-    axes = {
-        name: {x: i for i, x in enumerate(axis)}
-        for name, axis in results.settings.grid.axes.items()
-    }
-    return np.array([[axes[name][each[name]] for name in axes] for each in results.values])
+_MOST_MARKERS = 60  # on a line; with more configurations it has none
+_MOST_LABELS = 8
+_PLOT_HEIGHT = 3.0  # inches
+_STAIRS_HEIGHT = 0.36  # for each dimension
 
 
-def draw_loop(results: Results, study_estimator: str, topic: Topic) -> Figure:
-    campaign, axes = results.campaign, results.settings.grid.axes
-    series, loops = results.series(study_estimator, *topic), nesting(results.settings.grid)
-    places = places_on_axes(results)[:, [list(axes).index(name) for name in loops]]
-    order = np.lexsort(places.T[::-1]) if loops else np.arange(1)
-    heights = 3.0, _STAIR * len(loops) + 0.01
-    figure = Figure(figsize=(WIDTH, sum(heights) + 1.2), layout="constrained")
+def draw_nested_loop_plot(results: Results, study_estimator: str, topic: Topic) -> Figure:
+    """Draw each method's values, above stairs that show each dimension's value at that point."""
+    settings = results.settings
+    loops = [Axis(name, settings.grid.axes[name]) for name in loop_order(settings.grid)]
+    dimensions = list(settings.grid.axes)
+    value_indices = results.value_indices()[:, [dimensions.index(loop.dimension) for loop in loops]]
+    # `lexsort` sorts by its last key first. Where nothing varies, there is one configuration.
+    order = np.lexsort(value_indices.T[::-1]) if loops else np.arange(1)
+    edges = np.arange(len(order) + 1) - 0.5
+
+    heights = (_PLOT_HEIGHT, _STAIRS_HEIGHT * len(loops) + 0.01)
+    figure = Figure(figsize=(FIGURE_WIDTH, sum(heights) + 1.2), layout="constrained")
     plot, stairs = figure.subplots(2, sharex=True, height_ratios=heights)
-    edges, options = (
-        np.arange(len(order) + 1) - 0.5,
-        [line_options(results.looks[x]) for x in series.methods],
-    )
-    for values, look in zip(series.value[:, order], options, strict=True):
-        plot.plot(
-            edges,
-            [*values, values[-1]],
-            drawstyle="steps-post",
-            **look | {"marker": "", "linewidth": 0.7},
-        )
-        if len(order) <= _MOST_MARKED:
-            plot.plot(values, **look | {"linestyle": "none"})
-    if (line := reference(topic.measure, results.settings.level)) is not None:
-        plot.axhline(line, color="0.45", linewidth=0.6, zorder=1)
-    plot.set(
-        xticks=[],
-        xlim=edges[[0, -1]],
-        ylabel=measure_title(topic.measure, results.settings.baseline),
-    )
 
-    for depth, (name, steps) in enumerate(zip(loops, places[order].T, strict=True)):
-        stairs.stairs(
-            0.4 * steps / steps.max() - depth, edges, baseline=None, color="0.45", linewidth=0.6
-        )
-        labels = list(map(label, axes[name]))
-        shown = f"{labels[0]} … {labels[-1]}" if len(labels) > _MOST_LABELS else ", ".join(labels)
-        stairs.text(
-            edges[0], 0.48 - depth, textwrap.shorten(f"{symbol(name)}: {shown}", 110), size=7
-        )
-    stairs.set_ylim(0.9 - max(1, len(loops)), 0.9)
-    stairs.set_axis_off()
+    series = results.series(study_estimator, topic.target, topic.measure)
+    styles = [line_options(results.looks[method]) for method in series.methods]
+    for values, style in zip(series.value[:, order], styles, strict=True):
+        _draw_method(plot, edges, values, style)
+    reference = reference_value(topic.measure, settings.level)
+    if reference is not None:
+        plot.axhline(reference, color="0.45", linewidth=0.6, zorder=1)
+    y_title = measure_title(topic.measure, settings.baseline)
+    plot.set(xticks=[], xlim=(edges[0], edges[-1]), ylabel=y_title)
+    _draw_stairs(stairs, edges, loops, value_indices[order])
 
-    figure.suptitle(f"{results.subject(*topic)}\n{CAMPAIGNS_ESTIMATORS[study_estimator]}", size=9)
-    most = dict(zip(series.methods, series.failures.max(axis=1), strict=True))
-    largest = np.nan_to_num(series.mcse, posinf=0).max(initial=0)
-    note = f"Monte Carlo standard errors are at most {largest:.2g}. {failure_note(most, campaign)}"
+    subject = results.subject(topic.target, topic.measure)
+    figure.suptitle(f"{subject}\n{CAMPAIGNS_ESTIMATORS[study_estimator]}", size=9)
+    note = textwrap.fill(_note(series, settings.replications), NOTE_CHARACTERS)
     add_legend(
-        figure,
-        series.methods,
-        options,
-        loc="outside lower center",
-        title=textwrap.fill(note, 125),
-        title_fontsize=7,
+        figure, series.methods, styles, loc="outside lower center", title=note, title_fontsize=7
     )
     return figure
+
+
+def _draw_method(
+    axes: Any, edges: NDArray[Any], values: NDArray[Any], style: dict[str, Any]
+) -> None:
+    """Draw a step for each configuration, with a marker in its middle if there is room."""
+    step_style = style | {"marker": "", "linewidth": 0.7}
+    axes.plot(edges, [*values, values[-1]], drawstyle="steps-post", **step_style)
+    if len(values) <= _MOST_MARKERS:
+        marker_style = style | {"linestyle": "none"}
+        axes.plot(values, **marker_style)
+
+
+def _draw_stairs(
+    axes: Any, edges: NDArray[Any], loops: list[Axis], value_indices: NDArray[Any]
+) -> None:
+    """Draw a labelled flight of stairs for each loop, with the outermost at the top."""
+    for depth, loop in enumerate(loops):
+        steps = value_indices[:, depth]
+        heights = 0.4 * steps / steps.max() - depth
+        axes.stairs(heights, edges, baseline=None, color="0.45", linewidth=0.6)
+        labels = [label(value) for value in loop.values]
+        listed = f"{labels[0]} … {labels[-1]}" if len(labels) > _MOST_LABELS else ", ".join(labels)
+        text = textwrap.shorten(f"{symbol(loop.dimension)}: {listed}", 110)
+        axes.text(edges[0], 0.48 - depth, text, size=7)
+    axes.set_ylim(0.9 - max(1, len(loops)), 0.9)
+    axes.set_axis_off()
+
+
+def _note(series: Series, replications: int) -> str:
+    """State the largest Monte Carlo error, and how often methods failed."""
+    largest_mcse = np.nan_to_num(series.mcse, posinf=0).max(initial=0)
+    most_failures = dict(zip(series.methods, series.failures.max(axis=1), strict=True))
+    failures = failure_note(most_failures, replications)
+    return f"Monte Carlo standard errors are at most {largest_mcse:.2g}. {failures}"

@@ -1,16 +1,17 @@
-"""report.html, one file that needs no network; claims.csv; and the report's plots as files."""
+"""This module writes report.html, which needs no network, claims.csv, and the overview plots."""
 
 import base64
 import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from importlib import resources
-from itertools import groupby, product
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
 from ..campaign.notes import timeout_note
@@ -21,13 +22,13 @@ from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, FAMILIES, method_name
 from ..text import counted, duration, percent
 from . import overview, zip_plots
 from .claims import check_claims
-from .claims.judging import NOT_COVERED, RULE, VERDICTS
-from .dimensions import label, meaning, phrases, size_dimension, symbol, varying
-from .layout import OVERVIEWS_FOLDER, is_the_papers
-from .nested_loops import draw_loop
+from .claims.judging import NOT_COVERED, RULE, VERDICTS, Finding
+from .dimensions import describe_configuration, dimension_title, label, size_dimension, symbol
+from .layout import OVERVIEWS_FOLDER, is_paper_campaign
+from .nested_loops import draw_nested_loop_plot
 from .page_data import has_all_measures, packed_data
 from .results import Results
-from .saving import rendered
+from .saving import render
 from .study import describe_study
 from .topics import topics
 
@@ -35,30 +36,95 @@ _SCRIPTS = ("data.js", "plots.js", "overview.js", "explorer.js")
 _MOST_CONFIGURATIONS_LISTED = 15
 
 
+class _Image(NamedTuple):
+    """An image is embedded in the page as a PNG in Base64."""
+
+    title: str
+    base64: str
+
+
 def report_files(
     results: Results, provenance: Mapping[str, Any]
 ) -> Iterator[tuple[str, str | bytes]]:
-    """Each file's name within the results folder, and its content."""
-    findings, settings = check_claims(results), results.settings
+    """Yield each file's name within the results folder, and its content."""
+    findings = check_claims(results)
     yield "claims.csv", pd.DataFrame(findings).to_csv(index=False)
-    zips = []
-    if not is_the_papers(results.campaign):
-        findings *= any(finding.verdict != NOT_COVERED for finding in findings)
-        for estimator, topic in product(settings.study_estimators, topics(results.campaign)):
-            (file,) = rendered(functools.partial(draw_loop, results, estimator, topic), "pdf")
-            yield _overview_name("nested_loop", *topic, estimator), file
-        for plot in zip_plots.zips(results):
-            file, image = rendered(
-                functools.partial(zip_plots.draw_zip, plot, results), "pdf", "png"
-            )
-            zips.append((zip_plots.describe(plot, results), base64.b64encode(image).decode()))
-            yield _overview_name("zip", plot.target, plot.study_estimator, plot.place + 1), file
+    zip_images = []
+    if not is_paper_campaign(results.campaign):
+        if all(finding.verdict == NOT_COVERED for finding in findings):
+            findings = []  # the page then has no section about the paper
+        yield from _nested_loop_files(results)
+        for plot in zip_plots.load_zip_plots(results):
+            draw = functools.partial(zip_plots.draw_zip_plot, plot, results)
+            pdf, png = render(draw, "pdf", "png")
+            title = zip_plots.zip_plot_title(plot, results)
+            zip_images.append(_Image(title, base64.b64encode(png).decode()))
+            number = plot.configuration_index + 1
+            yield _overview_file_name("zip", plot.target, plot.study_estimator, number), pdf
+    yield "report.html", _render_page(results, provenance, findings, zip_images)
 
-    page = resources.files(__package__) / "page"
+
+def _nested_loop_files(results: Results) -> Iterator[tuple[str, bytes]]:
+    for estimator, topic in product(results.settings.study_estimators, topics(results.campaign)):
+        (pdf,) = render(functools.partial(draw_nested_loop_plot, results, estimator, topic), "pdf")
+        yield _overview_file_name("nested_loop", topic.target, topic.measure, estimator), pdf
+
+
+def _overview_file_name(*parts: object) -> str:
+    return f"{OVERVIEWS_FOLDER}/{'_'.join(map(str, parts))}.pdf".replace(" ", "-")
+
+
+def _render_page(
+    results: Results,
+    provenance: Mapping[str, Any],
+    findings: list[Finding],
+    zip_images: list[_Image],
+) -> str:
+    """Return the HTML of the report, with its data, scripts and style sheet inside it."""
+    campaign, settings = results.campaign, results.settings
+    verdict_counts = Counter(finding.verdict for finding in findings)
+    messages = provenance.get("messages", ())
+    return _load_template().render(
+        campaign=campaign,
+        settings=settings,
+        families=[FAMILIES[name] for name in settings.families],
+        map_rows=size_dimension(settings.grid),
+        messages=[
+            message | {"command": replay_command(campaign, message["values"], message["replicate"])}
+            for message in messages
+        ],
+        estimator_names=CAMPAIGNS_ESTIMATORS,
+        study=describe_study(campaign),
+        has_maps=bool(overview.rated_topics(results)),
+        zip_images=zip_images,
+        most_zip_configurations=zip_plots.MOST_CONFIGURATIONS,
+        overviews_folder=OVERVIEWS_FOLDER,
+        timeouts=timeout_note(messages),
+        criteria=overview,
+        findings=findings,
+        verdicts={verdict: verdict_counts[verdict] for verdict in VERDICTS},
+        rule=RULE,
+        failures=_failure_table(results),
+        left_out=_rows_left_out(results),
+        provenance=provenance,
+        versions=software_versions(),
+        has_all_measures=has_all_measures(results),
+        data=packed_data(results),
+        style=_read_page_file("report.css"),
+        plotly=get_plotlyjs(),
+        script="\n".join(map(_read_page_file, _SCRIPTS)),
+    )
+
+
+def _read_page_file(name: str) -> str:
+    return (resources.files(__package__) / "page" / name).read_text("utf-8")
+
+
+def _load_template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "label": label,
-        "meaning": meaning,
+        "dimension_title": dimension_title,
         "symbol": symbol,
         "counted": counted,
         "duration": duration,
@@ -66,65 +132,35 @@ def report_files(
         "method_name": method_name,
         "figure_ranges": figure_ranges,
     }
-    verdicts = Counter(finding.verdict for finding in findings)
-    html = environment.from_string((page / "report.html").read_text("utf-8")).render(
-        campaign=results.campaign,
-        settings=settings,
-        families=[FAMILIES[name] for name in settings.families],
-        map_rows=size_dimension(settings.grid),
-        messages=[
-            each | {"command": replay_command(results.campaign, each["values"], each["replicate"])}
-            for each in provenance.get("messages", ())
-        ],
-        estimator_names=CAMPAIGNS_ESTIMATORS,
-        study=describe_study(results.campaign),
-        has_maps=bool(overview.rated_topics(results)),
-        zips=zips,
-        most_zips=zip_plots.MOST_CONFIGURATIONS,
-        overviews=OVERVIEWS_FOLDER,
-        timeouts=timeout_note(provenance.get("messages", ())),
-        criteria=overview,
-        findings=findings,
-        verdicts={verdict: verdicts[verdict] for verdict in VERDICTS},
-        rule=RULE,
-        failures=_failures(results),
-        losses=_losses(results),
-        provenance=provenance,
-        versions=software_versions(),
-        has_all_measures=has_all_measures(results),
-        data=packed_data(results),
-        style=(page / "report.css").read_text("utf-8"),
-        plotly=get_plotlyjs(),
-        script="\n".join((page / name).read_text("utf-8") for name in _SCRIPTS),
-    )
-    yield "report.html", html
-
-
-def _overview_name(*parts: object) -> str:
-    return f"{OVERVIEWS_FOLDER}/{'_'.join(map(str, parts))}.pdf".replace(" ", "-")
+    return environment.from_string(_read_page_file("report.html"))
 
 
 def figure_ranges(figures: str) -> str:
-    """Shortens "A1.1.1 A1.1.2 A1.1.3" to "A1.1.1–3"."""
-    ranges = []
-    for stem, group in groupby(figures.split(), key=lambda name: name.rstrip("0123456789")):
-        numbers = enumerate(int(name.removeprefix(stem)) for name in group)
-        for _, run in groupby(numbers, key=lambda pair: pair[1] - pair[0]):
-            first, *rest = (number for _, number in run)
-            ranges.append(f"{stem}{first}–{rest[-1]}" if rest else f"{stem}{first}")
-    return ", ".join(ranges)
+    """Shorten "A1.1.1 A1.1.2 A1.1.3" to "A1.1.1–3"."""
+    runs: list[tuple[str, list[int]]] = []  # a stem, such as "A1.1.", and consecutive numbers
+    next_in_run = None
+    for figure in figures.split():
+        stem = figure.rstrip("0123456789")
+        number = int(figure.removeprefix(stem))
+        if (stem, number) != next_in_run:
+            numbers: list[int] = []
+            runs.append((stem, numbers))
+        numbers.append(number)
+        next_in_run = (stem, number + 1)
+    return ", ".join(
+        f"{stem}{numbers[0]}–{numbers[-1]}" if len(numbers) > 1 else f"{stem}{numbers[0]}"
+        for stem, numbers in runs
+    )
 
 
-def _failures(results: Results) -> list[dict[str, Any]]:
-    """The methods that ever gave no value."""
-    failures = results.columns["failures"]
-    table = results.block.assign(
+def _failure_table(results: Results) -> list[dict[str, Any]]:
+    """List the methods that ever gave no value. Those that failed equally often share a row."""
+    failures = results.arrays["failures"]
+    table = results.labels.assign(
         failures=failures.sum(axis=1), worst=failures.max(axis=1) / results.settings.replications
     )
-    table = table[
-        table["measure"].isin([x.measure for x in topics(results.campaign)])
-        & (table["failures"] > 0)
-    ]
+    drawn_measures = [topic.measure for topic in topics(results.campaign)]
+    table = table[table["measure"].isin(drawn_measures) & (table["failures"] > 0)]
     groups = table.groupby(["study_estimator", "failures", "worst"], sort=False)
     return [
         {
@@ -137,36 +173,40 @@ def _failures(results: Results) -> list[dict[str, Any]]:
     ]
 
 
-def _losses(results: Results) -> dict[str, Any]:
-    """The rows that were left out, in all and where their share is largest."""
+def _rows_left_out(results: Results) -> dict[str, Any]:
+    """Return how many rows of data were left out: in all, and where their share is largest."""
     settings, grid = results.settings, results.settings.grid
-    regular = results.block[results.block["measure"].isin(ALWAYS_MEASURED)]
-    by_estimator = [
-        regular.index[regular["study_estimator"] == x] for x in settings.study_estimators
-    ]
-    left_out = np.array(
-        [results.columns["studies_left_out"][x].max(axis=0, initial=0) for x in by_estimator]
-    )
-    # For want of rows, every method fails.
-    failed = np.array(
-        [
-            results.columns["failures"][x].min(axis=0, initial=settings.replications)
-            for x in by_estimator
-        ]
-    )
-    share = left_out / [settings.replications * each.rows for each in grid.configurations()]
+    left_out, failed = _count_left_out(results)
+    rows_drawn = [settings.replications * each.rows for each in grid.configurations()]
+    share = left_out / rows_drawn
+    largest_share_first = np.argsort(-share, axis=None, kind="stable")
     worst = []
-    for place in np.argsort(-share, axis=None, kind="stable")[:_MOST_CONFIGURATIONS_LISTED]:
-        row, column = divmod(int(place), grid.size)
-        if left_out[row, column]:
-            configuration = grid.configuration(column)
+    for flat_index in largest_share_first[:_MOST_CONFIGURATIONS_LISTED]:
+        estimator, configuration = divmod(int(flat_index), grid.size)
+        if left_out[estimator, configuration]:
             worst.append(
                 {
-                    "where": phrases({d: configuration.values[d] for d in varying(grid)}),
-                    "study_estimator": settings.study_estimators[row],
-                    "each": left_out[row, column] / settings.replications,
-                    "failed": int(failed[row, column]),
+                    "where": describe_configuration(grid, results.configurations[configuration]),
+                    "study_estimator": settings.study_estimators[estimator],
+                    "per_replicate": left_out[estimator, configuration] / settings.replications,
+                    "failed": int(failed[estimator, configuration]),
                 }
             )
     totals = dict(zip(settings.study_estimators, left_out.sum(axis=1).tolist(), strict=True))
     return {"totals": totals, "worst": worst}
+
+
+def _count_left_out(results: Results) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Count the rows left out, and the replicates that failed for want of rows.
+
+    Both arrays are indexed by study estimator and configuration.
+    """
+    settings = results.settings
+    labels = results.labels[results.labels["measure"].isin(ALWAYS_MEASURED)]
+    left_out, failed = [], []
+    for estimator in settings.study_estimators:
+        series = labels.index[labels["study_estimator"] == estimator]
+        left_out.append(results.arrays["studies_left_out"][series].max(axis=0, initial=0))
+        # For want of rows, every method fails.
+        failed.append(results.arrays["failures"][series].min(axis=0, initial=settings.replications))
+    return np.array(left_out), np.array(failed)

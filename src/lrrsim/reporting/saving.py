@@ -1,9 +1,10 @@
-"""Saves a single figure in the format that its file name asks for."""
+"""These functions draw a single figure in the project's style, and save it."""
 
+import contextlib
 import io
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import matplotlib
@@ -17,27 +18,40 @@ _FORMATS = (".pdf", ".png", ".svg")
 
 
 def check_figure_name(path: Path) -> None:
+    """Check that the file's name asks for a format that can be written."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"--plot: the name {path} should end in {', '.join(_FORMATS)}.")
 
 
-def rendered(draw: Callable[[], Figure], *formats: str) -> list[bytes]:
-    """Undated, so that equal results are equal files."""
-    files = [io.BytesIO() for _ in formats]
+@contextlib.contextmanager
+def figure_style() -> Iterator[None]:
+    """Use the project's Matplotlib settings for a while, in place of the user's."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(FIGURE_DEFAULTS)
+        yield
+
+
+def render(draw: Callable[[], Figure], *formats: str) -> list[bytes]:
+    """Draw a figure, and return the content of its file in each of the formats."""
+    contents = []
+    with figure_style():
         figure = draw()
-        for file, kind in zip(files, formats, strict=True):
-            undated = {"CreationDate": None} if kind == "pdf" else None
-            figure.savefig(file, format=kind, dpi=150, metadata=undated)
-    return [file.getvalue() for file in files]
+        for file_format in formats:
+            # Undated, so that equal results are equal files.
+            metadata = {"CreationDate": None} if file_format == "pdf" else None
+            file = io.BytesIO()
+            figure.savefig(file, format=file_format, dpi=150, metadata=metadata)
+            contents.append(file.getvalue())
+    return contents
 
 
 def save_figure(draw: Callable[[], Figure], path: Path) -> None:
+    """Draw a figure, and save it in the format that the file's name asks for."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        (content,) = rendered(draw, path.suffix[1:].lower())
-    if path.suffix != ".svg" and any("missing from font" in str(each.message) for each in caught):
+        (content,) = render(draw, path.suffix.removeprefix(".").lower())
+    lacks_letters = any("missing from font" in str(warning.message) for warning in caught)
+    if lacks_letters and path.suffix != ".svg":
         print("The plot's font lacks some letters of the labels; .svg keeps them.", file=sys.stderr)
     write_atomically(path, content)

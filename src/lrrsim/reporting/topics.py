@@ -1,4 +1,7 @@
-"""Which measures of which targets are drawn, and how each is named. Quick to import."""
+"""These functions choose which measures of which targets are drawn, and name them.
+
+The Snakefile needs this module, so it must be quick to import.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +11,8 @@ from ..campaign.settings.record import Campaign
 from ..text import percent
 from .dimensions import symbol
 
-FAILURES, DIFFERENCE = "failures", " difference"  # the second follows a measure's name
+FAILURES = "failures"
+DIFFERENCE_SUFFIX = " difference"  # after a measure's name, for its difference from the baseline
 _TITLES = {
     "bias": "Bias",
     "mse": "Mean squared error",
@@ -20,59 +24,92 @@ _TITLES = {
     "mean": "Mean",
     FAILURES: "Share of failures",
 }
-_OF_INTERVALS = ("coverage", "width")
+_MEASURES_WITH_DIFFERENCES = (*ALWAYS_MEASURED, "rejection")
 
 
 class Topic(NamedTuple):
+    """A topic is what one plot shows: a measure of a target."""
+
     target: str
     measure: str
 
 
-PAPERS_TOPICS = tuple(Topic(x, y) for x in ("lrr", "tau2") for y in ("coverage", "bias"))
+PAPERS_TOPICS = (
+    Topic("lrr", "coverage"),
+    Topic("lrr", "bias"),
+    Topic("tau2", "coverage"),
+    Topic("tau2", "bias"),
+)
 
 
 def topics(campaign: Campaign) -> list[Topic]:
-    """Each target's main measures, those that the settings ask for, and their differences."""
-    labels, found = measured(campaign), list[Topic]()
-    for target in dict.fromkeys(["lrr", "tau2", *(label[0] for label in labels)]):
-        present = {name for its_target, _, name in labels if its_target == target}
-        main: list[str] = [x for x in ("coverage", "bias", "mean") if x in present]
-        names = [
-            x for x in dict.fromkeys([*(main or ["width"]), *campaign.measures]) if x in present
-        ]
-        givers = {x: {label[1] for label in labels if label[::2] == (target, x)} for x in names}
-        paired = [x for x in names if givers[x] > {campaign.settings.baseline}]
-        names += [x + DIFFERENCE for x in paired if x in (*ALWAYS_MEASURED, "rejection")]
-        names += [FAILURES] * (FAILURES in campaign.measures and bool(present))
-        found += [Topic(target, name) for name in names]
-    return found
+    """Return the topics that are drawn, beginning with those of λ and τ²."""
+    methods: dict[str, dict[str, set[str]]] = {"lrr": {}, "tau2": {}}
+    for target, method, measure in measured(campaign):
+        methods.setdefault(target, {}).setdefault(measure, set()).add(method)
+    return [
+        Topic(target, measure)
+        for target, methods_by_measure in methods.items()
+        for measure in _measures_to_draw(campaign, methods_by_measure)
+    ]
+
+
+def _measures_to_draw(campaign: Campaign, methods_by_measure: dict[str, set[str]]) -> list[str]:
+    """Return a target's main measures, those that the settings ask for, and their differences."""
+    if not methods_by_measure:
+        return []
+    main: list[str] = [name for name in ("coverage", "bias", "mean") if name in methods_by_measure]
+    if not main:
+        main = ["width"]
+    wanted = dict.fromkeys([*main, *campaign.measures])
+    measures = [name for name in wanted if name in methods_by_measure]
+
+    differences = []
+    for name in measures:
+        methods = methods_by_measure[name]
+        can_compare = campaign.settings.baseline in methods and len(methods) > 1
+        if can_compare and name in _MEASURES_WITH_DIFFERENCES:
+            differences.append(name + DIFFERENCE_SUFFIX)
+    measures += differences
+    if FAILURES in campaign.measures:
+        measures.append(FAILURES)
+    return measures
 
 
 def measure_title(measure: str, baseline: str | None = None) -> str:
+    """Return a measure's name for an axis or a menu, such as "Mean squared error"."""
     from ..simulation.measures import MEASURES  # needs NumPy
 
-    if measure.endswith(DIFFERENCE):
-        return f"{measure_title(measure.removesuffix(DIFFERENCE))}, less that of {baseline}"
-    return MEASURES[measure].title if measure in MEASURES else _TITLES.get(measure, measure)
+    if measure.endswith(DIFFERENCE_SUFFIX):
+        return f"{measure_title(measure.removesuffix(DIFFERENCE_SUFFIX))}, less that of {baseline}"
+    if measure in MEASURES:
+        return MEASURES[measure].title
+    return _TITLES.get(measure, measure)
 
 
 def subject(target: str, measure: str, level: float, baseline: str | None = None) -> str:
-    """Such as "Coverage of 95% intervals for λ"."""
-    if measure.endswith(DIFFERENCE):
-        return (
-            f"{subject(target, measure.removesuffix(DIFFERENCE), level)}, less that of {baseline}"
-        )
-    what = "of estimators of" if measure in ("bias", "mse", "mean") else "for"
-    if measure in _OF_INTERVALS:
-        what = f"of {percent(level)} intervals for"
-    return f"{measure_title(measure)} {what} {symbol(target)}"
+    """Return a title such as "Coverage of 95% intervals for λ"."""
+    if measure.endswith(DIFFERENCE_SUFFIX):
+        plain_subject = subject(target, measure.removesuffix(DIFFERENCE_SUFFIX), level)
+        return f"{plain_subject}, less that of {baseline}"
+    if measure in ("coverage", "width"):
+        link = f"of {percent(level)} intervals for"
+    elif measure in ("bias", "mse", "mean"):
+        link = "of estimators of"
+    else:
+        link = "for"
+    return f"{measure_title(measure)} {link} {symbol(target)}"
 
 
-def reference(measure: str, level: float) -> float | None:
-    """The value of a method that does what it promises."""
-    if measure.endswith(DIFFERENCE) or measure in ("bias", "median_bias"):
+def reference_value(measure: str, level: float) -> float | None:
+    """Return the measure's value for a method that does what it promises, if there is one."""
+    if measure.endswith(DIFFERENCE_SUFFIX) or measure in ("bias", "median_bias"):
         return 0.0
     tail = (1 - level) / 2
-    return {"coverage": level, "rejection": 2 * tail, "miss_below": tail, "miss_above": tail}.get(
-        measure
-    )
+    nominal = {"coverage": level, "rejection": 2 * tail, "miss_below": tail, "miss_above": tail}
+    return nominal.get(measure)
+
+
+def has_error_band(measure: str) -> bool:
+    """Return whether Monte Carlo error is drawn as one band, and not as a bar on each point."""
+    return measure in ("coverage", "bias", "median_bias")

@@ -1,4 +1,4 @@
-"""Zip plots (Morris, White and Crowther 2019): each interval, ranked by how nearly it misses."""
+"""A zip plot (Morris, White and Crowther 2019) ranks intervals by how nearly they miss."""
 
 import math
 import textwrap
@@ -17,98 +17,127 @@ from ..simulation.design import AnyConfiguration
 from ..simulation.estimates import Estimates
 from ..simulation.measures import Fits, by_method
 from ..text import percent
-from .dimensions import phrases, symbol, varying
-from .figure import WIDTH
+from .dimensions import describe_configuration, symbol
+from .figure import TITLE_CHARACTERS
 from .results import Results
+from .style import FIGURE_WIDTH
 
 MOST_CONFIGURATIONS = 6
-_MOST_CHUNKS, _MOST_INTERVALS, _MOST_COLUMNS = 100, 500, 4
-_COVERS, _MISSES = "#8DBBD9", "#A8420C"
+_MOST_CHUNKS = 100
+_MOST_INTERVALS = 500
+_MOST_COLUMNS = 4
+_COVERING_COLOUR = "#8DBBD9"
+_MISSING_COLOUR = "#A8420C"
 
 
-class Zip(NamedTuple):
+class ZipPlot(NamedTuple):
+    """A zip plot shows each method's intervals for one target in one configuration."""
+
     study_estimator: str
     target: str
-    place: int  # of its configuration
-    by_method: dict[str, Fits]
+    configuration_index: int
+    fits_by_method: dict[str, Fits]
 
 
-def kept_families(campaign: Campaign) -> list[str]:
-    is_any = campaign.settings.uses_estimates
+def families_with_estimates(campaign: Campaign) -> list[str]:
+    """Return the families of methods for which the store has each replicate's estimates."""
+    if campaign.settings.uses_estimates:
+        return list(campaign.families)
     return [
-        x
-        for x in campaign.families
-        if is_any or (x in campaign.functions and campaign.can_be_cut(x))
+        family
+        for family in campaign.families
+        if family in campaign.functions and campaign.can_be_cut(family)
     ]
 
 
-def zips(results: Results) -> Iterator[Zip]:
-    """Of a few configurations, spread evenly from the lowest coverage to the highest."""
+def load_zip_plots(results: Results) -> Iterator[ZipPlot]:
+    """Yield the intervals of a few configurations, for each study estimator and target."""
     campaign = results.campaign
-    if not kept_families(campaign):
+    if not families_with_estimates(campaign):
         return
-    stock, topics = Stock(campaign), results.block.query("measure == 'coverage'")
-    for estimator, target in topics[["study_estimator", "target"]].drop_duplicates().to_numpy():
-        series = results.series(estimator, target, "coverage")
-        is_kept = [
-            campaign.settings.uses_estimates or x not in campaign.settings.built_in_methods
-            for x in series.methods
-        ]
-        ranked = (
-            np.nan_to_num(series.value[is_kept], nan=2)
-            .min(axis=0, initial=2)
-            .argsort(kind="stable")
-        )
-        steps = np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_CONFIGURATIONS))
-        for place in sorted(ranked[steps.round().astype(int)].tolist()) if any(is_kept) else ():
-            configuration = campaign.settings.grid.configuration(place)
-            found = _intervals(campaign, stock, configuration, estimator, target)
-            yield from [Zip(estimator, target, place, found)] * bool(found)
+    stock = Stock(campaign)
+    coverage_labels = results.labels.query("measure == 'coverage'")
+    pairs = coverage_labels[["study_estimator", "target"]].drop_duplicates()
+    for estimator, target in pairs.to_numpy():
+        for index in _choose_configurations(results, estimator, target):
+            configuration = campaign.settings.grid.configuration(index)
+            fits_by_method = _read_intervals(campaign, stock, configuration, estimator, target)
+            if fits_by_method:
+                yield ZipPlot(estimator, target, index, fits_by_method)
 
 
-def _intervals(
+def _choose_configurations(results: Results, study_estimator: str, target: str) -> list[int]:
+    """Return a few configurations' indices, spread evenly from lowest coverage to highest."""
+    settings = results.settings
+    series = results.series(study_estimator, target, "coverage")
+    has_estimates = [
+        settings.uses_estimates or method not in settings.built_in_methods
+        for method in series.methods
+    ]
+    if not any(has_estimates):
+        return []
+    # No coverage is as high as 2, so configurations without any come last.
+    lowest_coverage = np.nan_to_num(series.value[has_estimates], nan=2).min(axis=0)
+    ranked = lowest_coverage.argsort(kind="stable")
+    ranks = np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_CONFIGURATIONS))
+    return sorted(ranked[ranks.round().astype(int)].tolist())
+
+
+def _read_intervals(
     campaign: Campaign, stock: Stock, configuration: AnyConfiguration, estimator: str, target: str
 ) -> dict[str, Fits]:
-    covers, found = stock.covers(configuration.identity), {}
-    for family in kept_families(campaign):
+    """Return the stored fits of each method that has an interval for the target."""
+    covers = stock.covers(configuration.identity)
+    fits_by_method = {}
+    for family in families_with_estimates(campaign):
         # An earlier release stored only sums.
         if family in campaign.functions and not all(
-            x.piece.key.by_replicate for x in covers[family, estimator]
+            cover.piece.key.by_replicate for cover in covers[family, estimator]
         ):
             continue
         chunks = estimates_by_chunk(campaign, configuration, covers, family, estimator)
         estimates = Estimates.side_by_side(list(islice(chunks, _MOST_CHUNKS)))
-        for (its_target, method), fits in by_method(estimates, configuration.values).items():
-            if its_target == target and fits.keys() >= {"lower", "truth"}:
-                found[method] = fits
-    return found
+        for (fitted_target, method), fits in by_method(estimates, configuration.values).items():
+            if fitted_target == target and "lower" in fits and "truth" in fits:
+                fits_by_method[method] = fits
+    return fits_by_method
 
 
-def describe(plot: Zip, results: Results) -> str:
-    values = results.values[plot.place]
-    where = phrases({name: values[name] for name in varying(results.settings.grid)})
-    what = f"{percent(results.settings.level)} intervals for {symbol(plot.target)}"
-    return "; ".join(filter(None, [what, where, CAMPAIGNS_ESTIMATORS[plot.study_estimator]]))
-
-
-def draw_zip(plot: Zip, results: Results) -> Figure:
-    rows = math.ceil(len(plot.by_method) / _MOST_COLUMNS)
-    columns = math.ceil(len(plot.by_method) / rows)
-    figure = Figure(figsize=(WIDTH, 0.9 + 2.1 * rows), layout="constrained")
-    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    reach = [
-        _draw_panel(axes, *each) for axes, each in zip(panels, plot.by_method.items(), strict=False)
+def zip_plot_title(plot: ZipPlot, results: Results) -> str:
+    settings = results.settings
+    parts = [
+        f"{percent(settings.level)} intervals for {symbol(plot.target)}",
+        describe_configuration(settings.grid, results.configurations[plot.configuration_index]),
+        CAMPAIGNS_ESTIMATORS[plot.study_estimator],
     ]
-    for axes in panels[: len(reach)]:
-        axes.axhline(
-            100 * results.settings.level, color="black", linewidth=0.6, linestyle=(0, (4, 2))
-        )
+    return "; ".join(part for part in parts if part)
+
+
+def draw_zip_plot(plot: ZipPlot, results: Results) -> Figure:
+    """Draw a panel for each method, all on the same scale."""
+    method_count = len(plot.fits_by_method)
+    rows = math.ceil(method_count / _MOST_COLUMNS)
+    columns = math.ceil(method_count / rows)
+    figure = Figure(figsize=(FIGURE_WIDTH, 0.9 + 2.1 * rows), layout="constrained")
+    all_axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    panels, spare_axes = all_axes[:method_count], all_axes[method_count:]
+
+    extents = []
+    for axes, (method, fits) in zip(panels, plot.fits_by_method.items(), strict=True):
+        extents.append(_draw_intervals(axes, method, fits))
+    nominal_centile = 100 * results.settings.level
+    for axes in panels:
+        axes.axhline(nominal_centile, color="black", linewidth=0.6, linestyle=(0, (4, 2)))
         axes.axvline(0, color="black", linewidth=0.6)
         axes.tick_params(labelbottom=True)
-    for axes in panels[len(reach) :]:
+    for axes in spare_axes:
         axes.remove()
-    panels[0].set(ylim=(0, 100), xlim=np.array([-1.1, 1.1]) * (max(reach) or 1))
-    figure.suptitle(textwrap.fill(describe(plot, results), 105), size=9)
+    extent = max(extents)
+    if extent == 0:
+        extent = 1
+    panels[0].set(ylim=(0, 100), xlim=(-1.1 * extent, 1.1 * extent))
+
+    figure.suptitle(textwrap.fill(zip_plot_title(plot, results), TITLE_CHARACTERS), size=9)
     figure.supylabel("Centile of the distance from the truth", size=8)
     figure.supxlabel(
         f"Interval less the true {symbol(plot.target)}. Dark ones miss it; the dashed line is the "
@@ -118,21 +147,29 @@ def draw_zip(plot: Zip, results: Results) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Any, method: str, fits: Fits) -> float:
-    """Return how far nearly all of its intervals reach."""
+def _draw_intervals(axes: Any, method: str, fits: Fits) -> float:
+    """Draw one method's panel, and return how far from the truth nearly all its intervals reach."""
     bounds = np.array([fits["lower"], fits["upper"]]) - fits["truth"]
-    total, (lower, upper) = bounds.shape[1], bounds[:, np.isfinite(bounds).all(axis=0)]
+    total = bounds.shape[1]
+    lower, upper = bounds[:, np.isfinite(bounds).all(axis=0)]
+    failures = total - len(lower)
     misses = (lower > 0) | (upper < 0)
-    failed = f"\nfailed in {total - len(lower):,} of {total:,}" * (len(lower) < total)
-    axes.set_title(f"{method}: {f'{1 - misses.mean():.1%}' if len(lower) else 'none'}{failed}")
-    if not len(lower):
+
+    coverage = f"{1 - misses.mean():.1%}" if failures < total else "none"
+    title = f"{method}: {coverage}"
+    if failures:
+        title += f"\nfailed in {failures:,} of {total:,}"
+    axes.set_title(title)
+    if failures == total:
         return 0.0
+
     with np.errstate(all="ignore"):
-        order = np.lexsort([np.abs(lower + upper) / (upper - lower), misses])
+        distance = np.abs(lower + upper) / (upper - lower)  # of the centre, in half-widths
+    order = np.lexsort([distance, misses])
     count = min(len(order), _MOST_INTERVALS)
     centiles = (np.arange(count) + 0.5) / count
     shown = order[(centiles * len(order)).astype(int)]
-    colours = np.where(misses[shown], _MISSES, _COVERS)
+    colours = np.where(misses[shown], _MISSING_COLOUR, _COVERING_COLOUR)
     axes.hlines(
         100 * centiles, lower[shown], upper[shown], colors=colours, linewidth=min(2, 120 / count)
     )

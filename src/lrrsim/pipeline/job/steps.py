@@ -93,10 +93,10 @@ def draw_figures(run: Run, letter: str) -> None:
 
 def write_report(run: Run) -> None:
     from ...reporting.report import report_files
-    from ...reporting.zip_plots import kept_families
+    from ...reporting.zip_plots import families_with_estimates
     from .summing import await_other_nodes
 
-    if kept_families(run.campaign):
+    if families_with_estimates(run.campaign):
         await_other_nodes(run)
     outputs, results = Outputs(run.campaign), _results(run)
     provenance = json.loads((outputs.folder / PROVENANCE_FILE).read_bytes())

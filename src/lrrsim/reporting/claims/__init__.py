@@ -1,4 +1,4 @@
-"""The paper's checkable statements, each as a check computed from a summary."""
+"""This package checks the paper's statements against a summary."""
 
 from ..results import Results
 from . import about_lrr, about_tau2
@@ -8,4 +8,5 @@ CLAIMS = (*about_tau2.CLAIMS, *about_lrr.CLAIMS)
 
 
 def check_claims(results: Results) -> list[Finding]:
+    """Return a finding for each of the paper's claims."""
     return [judge(claim, results) for claim in CLAIMS]

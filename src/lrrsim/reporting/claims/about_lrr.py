@@ -1,4 +1,7 @@
-"""What the paper says of estimating λ. Unless stated, with the usual study estimator."""
+"""These are the paper's claims about estimating λ.
+
+Unless a claim names another, it is about the usual study estimator. `e` is an Evidence.
+"""
 
 import numpy as np
 
@@ -11,18 +14,23 @@ from .vocabulary import FEW_STUDIES, LARGE_N, MANY_STUDIES, NOMINAL, POSITIVE_TA
 ESTIMATORS = PAPER.names("lrr")
 _WEIGHTED = [name for name in ESTIMATORS if name != "SSW"]  # by inverse variance
 _WEIGHTED_INTERVALS = [name for name in PAPER.names("lrr_interval") if name != "SSW_MP"]
-_FROM_10, _FROM_20, _FROM_40 = ((*SMALL_N[start:], *LARGE_N) for start in (1, 2, 3))
-_FROM_HALF = (0.5, 1, 2)
+_N_FROM_10 = (10, 20, 40, *LARGE_N)
+_N_FROM_20 = (20, 40, *LARGE_N)
+_N_FROM_40 = (40, *LARGE_N)
+_LRR_FROM_HALF = (0.5, 1, 2)
+_TAU2_UP_TO_HALF = (0.1, 0.2, 0.3, 0.4, 0.5)
+_TAU2_OVER_HALF = (0.6, 0.7, 0.8, 0.9, 1)
 
 
 def _ssw_relative_bias(evidence: Evidence, n: int) -> Estimate:
+    """Return the size of SSW's bias as a share of λ, for λ = 1 and λ = 2."""
     bias = abs(evidence.bias("lrr", ["SSW"], n=n, lrr=(1, 2), k=FEW_STUDIES)).mean("tau2", "k")
     lrr = np.array([1, 2]).reshape(bias.value.shape)
     return Estimate(bias.value / lrr, bias.mcse / lrr)
 
 
 def _ssw_advantage(evidence: Evidence, **where: object) -> Estimate:
-    """How much smaller SSW's bias is than that of each inverse-variance estimator."""
+    """Return how much smaller SSW's bias is than that of each inverse-variance estimator."""
     weighted = abs(evidence.bias("lrr", _WEIGHTED, **where))
     return weighted - abs(evidence.bias("lrr", ["SSW"], **where))
 
@@ -62,14 +70,14 @@ CLAIMS = (
         "lrr-ssw-better-small-tau2",
         "At λ = 0 and n = 40, SSW is less biased than they are for τ² from 0.1 to 0.5.",
         "Size of their bias less that of SSW's, averaged over those τ²",
-        lambda e: _ssw_advantage(e, lrr=0, n=40, tau2=POSITIVE_TAU2[:5]).mean("tau2"),
+        lambda e: _ssw_advantage(e, lrr=0, n=40, tau2=_TAU2_UP_TO_HALF).mean("tau2"),
         low=0,
     ),
     Claim(
         "lrr-ssw-worse-large-tau2",
         "For τ² from 0.6 to 1, it is more biased than they are.",
         "Size of their bias less that of SSW's, averaged over those τ²",
-        lambda e: _ssw_advantage(e, lrr=0, n=40, tau2=POSITIVE_TAU2[5:]).mean("tau2"),
+        lambda e: _ssw_advantage(e, lrr=0, n=40, tau2=_TAU2_OVER_HALF).mean("tau2"),
         high=0,
     ),
     Claim(
@@ -77,7 +85,7 @@ CLAIMS = (
         "A positive λ raises the bias of all five at τ² = 0.",
         "Bias at λ > 0 less that at λ = 0, at τ² = 0 and n ≤ 40",
         lambda e: (
-            e.bias("lrr", ESTIMATORS, lrr=(0.2, *_FROM_HALF), tau2=0, n=SMALL_N)
+            e.bias("lrr", ESTIMATORS, lrr=(0.2, *_LRR_FROM_HALF), tau2=0, n=SMALL_N)
             - e.bias("lrr", ESTIMATORS, lrr=0, tau2=0, n=SMALL_N)
         ),
         low=0,
@@ -86,7 +94,7 @@ CLAIMS = (
         "lrr-ssw-least-bias",
         "From λ = 0.5 on, SSW is usually less biased than the inverse-variance estimators.",
         "Size of their bias less that of SSW's, at n ≤ 40",
-        lambda e: _ssw_advantage(e, lrr=_FROM_HALF, n=SMALL_N),
+        lambda e: _ssw_advantage(e, lrr=_LRR_FROM_HALF, n=SMALL_N),
         low=0,
         hedged=True,
     ),
@@ -120,7 +128,7 @@ CLAIMS = (
         "Its distance from the level, less that of the closest other interval",
         lambda e: (
             abs(e.coverage("lrr", ["SSW_MP"]) - NOMINAL)
-            - abs(e.coverage("lrr", _WEIGHTED_INTERVALS) - NOMINAL).least("method")
+            - abs(e.coverage("lrr", _WEIGHTED_INTERVALS) - NOMINAL).min("method")
         ),
         high=words.NEGLIGIBLE,
     ),
@@ -128,14 +136,16 @@ CLAIMS = (
         "lrr-ssw-satisfactory",
         "Its coverage is satisfactory with up to 30 studies of 20 or more subjects.",
         "Its coverage at K ≤ 30 and n ≥ 20",
-        lambda e: e.coverage("lrr", ["SSW_MP"], k=FEW_STUDIES, n=_FROM_20),
+        lambda e: e.coverage("lrr", ["SSW_MP"], k=FEW_STUDIES, n=_N_FROM_20),
         low=words.LOW_COVERAGE,
     ),
     Claim(
         "lrr-ssw-overcoverage",
         "It covers more than 97% only where τ² is 0 or 0.1.",
         "Its coverage at τ² ≥ 0.2 and n ≥ 20",
-        lambda e: e.coverage("lrr", ["SSW_MP"], tau2=POSITIVE_TAU2[1:], n=_FROM_20),
+        lambda e: e.coverage(
+            "lrr", ["SSW_MP"], tau2=(0.2, 0.3, 0.4, 0.5, *_TAU2_OVER_HALF), n=_N_FROM_20
+        ),
         high=words.HIGH_COVERAGE,
     ),
     Claim(
@@ -143,7 +153,7 @@ CLAIMS = (
         "With over 50 small studies, λ = 0 and a large τ², it covers less than 93%.",
         "Its coverage at K ≥ 100, n ≤ 10 and τ² ≥ 0.6",
         lambda e: e.coverage(
-            "lrr", ["SSW_MP"], lrr=0, k=(100, 125), n=(4, 10), tau2=POSITIVE_TAU2[5:]
+            "lrr", ["SSW_MP"], lrr=0, k=(100, 125), n=(4, 10), tau2=_TAU2_OVER_HALF
         ),
         high=words.LOW_COVERAGE,
     ),
@@ -155,7 +165,7 @@ CLAIMS = (
             "lrr",
             ["SSW_MP"],
             estimator="corrected",
-            lrr=_FROM_HALF,
+            lrr=_LRR_FROM_HALF,
             n=4,
             k=MANY_STUDIES,
             tau2=(0, 0.1, 0.2),
@@ -173,7 +183,7 @@ CLAIMS = (
         "advice-interval",
         "SSW with the corrected estimator gives a reasonable interval for λ from n = 10 on.",
         "Its coverage at n ≥ 10",
-        lambda e: e.coverage("lrr", ["SSW_MP"], estimator="corrected", n=_FROM_10),
+        lambda e: e.coverage("lrr", ["SSW_MP"], estimator="corrected", n=_N_FROM_10),
         low=words.LOW_COVERAGE,
     ),
     Claim(
@@ -187,7 +197,7 @@ CLAIMS = (
         "advice-estimate",
         "It gives a reasonable estimate of λ from n = 40 on.",
         "Size of its bias at n ≥ 40",
-        lambda e: abs(e.bias("lrr", ["SSW"], estimator="corrected", n=_FROM_40)),
+        lambda e: abs(e.bias("lrr", ["SSW"], estimator="corrected", n=_N_FROM_40)),
         high=words.SMALL_LRR_BIAS,
     ),
 )

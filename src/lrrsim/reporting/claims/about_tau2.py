@@ -1,20 +1,25 @@
-"""What the paper says of estimating τ². Unless stated, with the usual study estimator."""
+"""These are the paper's claims about estimating τ².
+
+Unless a claim names another, it is about the usual study estimator. `e` is an Evidence.
+"""
 
 from ...methods.catalogue import PAPER
 from . import vocabulary as words
 from .judging import Claim
 from .vocabulary import FEW_STUDIES, LARGE_N, MANY_STUDIES, NOMINAL, POSITIVE_TAU2, SMALL_N
 
-ESTIMATORS, INTERVALS = PAPER.names("tau2"), PAPER.names("tau2_interval")
-_UP_TO_1 = (0, 0.2, 0.5, 1)
-_UNDER_40, _FROM_40 = (4, 10, 20), (40, *LARGE_N)
+ESTIMATORS = PAPER.names("tau2")
+INTERVALS = PAPER.names("tau2_interval")
+_LRR_UP_TO_1 = (0, 0.2, 0.5, 1)
+_N_UNDER_40 = (4, 10, 20)
+_N_FROM_40 = (40, *LARGE_N)
 
 CLAIMS = (
     Claim(
         "tau2-bias-tiny-studies",
         "In very small studies, all four estimators overestimate τ² substantially.",
         "Bias at n = 4 and λ ≤ 1",
-        lambda e: e.bias("tau2", ESTIMATORS, n=4, lrr=_UP_TO_1),
+        lambda e: e.bias("tau2", ESTIMATORS, n=4, lrr=_LRR_UP_TO_1),
         low=words.SUBSTANTIAL_TAU2_BIAS,
     ),
     Claim(
@@ -35,7 +40,7 @@ CLAIMS = (
         "tau2-bias-slope-persists",
         "The bias keeps growing with τ² for every λ up to 1.",
         "Slope at n = 4 and λ = 0.2, 0.5, 1",
-        lambda e: e.bias("tau2", ESTIMATORS, n=4, lrr=_UP_TO_1[1:]).slope(),
+        lambda e: e.bias("tau2", ESTIMATORS, n=4, lrr=(0.2, 0.5, 1)).slope(),
         low=words.SUBSTANTIAL_TAU2_BIAS,
     ),
     Claim(
@@ -66,7 +71,7 @@ CLAIMS = (
         "tau2-mp-reml-small-bias",
         "From n = 40 on, MP and REML have reasonably small bias.",
         "Size of their bias at n ≥ 40",
-        lambda e: abs(e.bias("tau2", ["MP", "REML"], n=_FROM_40)),
+        lambda e: abs(e.bias("tau2", ["MP", "REML"], n=_N_FROM_40)),
         high=words.SUBSTANTIAL_TAU2_BIAS,
     ),
     Claim(
@@ -110,7 +115,7 @@ CLAIMS = (
         "tau2-coverage-small-studies",
         "With five studies of under 40 subjects, all four intervals for τ² cover too rarely.",
         "Coverage at K = 5 and n < 40",
-        lambda e: e.coverage("tau2", INTERVALS, k=5, n=_UNDER_40),
+        lambda e: e.coverage("tau2", INTERVALS, k=5, n=_N_UNDER_40),
         high=NOMINAL,
     ),
     Claim(
@@ -118,8 +123,8 @@ CLAIMS = (
         "More such studies make the coverage substantially worse.",
         "Coverage at K = 5 less that at K = 30, at n < 40",
         lambda e: (
-            e.coverage("tau2", INTERVALS, k=5, n=_UNDER_40)
-            - e.coverage("tau2", INTERVALS, k=30, n=_UNDER_40)
+            e.coverage("tau2", INTERVALS, k=5, n=_N_UNDER_40)
+            - e.coverage("tau2", INTERVALS, k=30, n=_N_UNDER_40)
         ),
         low=words.COVERAGE_STEP,
     ),
@@ -128,8 +133,8 @@ CLAIMS = (
         "There, a larger λ has little effect on the coverage.",
         "Size of the change in coverage from λ = 0 to λ = 2, at n < 40 and K ≤ 30",
         lambda e: abs(
-            e.coverage("tau2", INTERVALS, lrr=2, k=FEW_STUDIES, n=_UNDER_40)
-            - e.coverage("tau2", INTERVALS, lrr=0, k=FEW_STUDIES, n=_UNDER_40)
+            e.coverage("tau2", INTERVALS, lrr=2, k=FEW_STUDIES, n=_N_UNDER_40)
+            - e.coverage("tau2", INTERVALS, lrr=0, k=FEW_STUDIES, n=_N_UNDER_40)
         ),
         high=words.COVERAGE_STEP,
     ),
@@ -137,14 +142,14 @@ CLAIMS = (
         "tau2-coverage-zero",
         "With many studies of 4 subjects and τ² = 0, the coverage falls as far as 0.",
         "Lowest coverage among K ≥ 50, by interval, at λ = 0",
-        lambda e: e.coverage("tau2", INTERVALS, lrr=0, tau2=0, n=4, k=MANY_STUDIES).least("k"),
+        lambda e: e.coverage("tau2", INTERVALS, lrr=0, tau2=0, n=4, k=MANY_STUDIES).min("k"),
         high=words.NEGLIGIBLE,
     ),
     Claim(
         "tau2-bj-j-few-studies",
         "With 5 or 10 studies of 40 or more, BJ and J generally reach the level, or a bit more.",
         "Their coverage at K ≤ 10 and n ≥ 40, where 0.945 rounds to the level",
-        lambda e: e.coverage("tau2", ["BJ", "J"], k=(5, 10), n=_FROM_40),
+        lambda e: e.coverage("tau2", ["BJ", "J"], k=(5, 10), n=_N_FROM_40),
         low=0.945,
         high=words.HIGH_COVERAGE,
         hedged=True,
@@ -153,7 +158,7 @@ CLAIMS = (
         "tau2-bj-low",
         "From 30 studies on, BJ's coverage is often low.",
         "Its coverage at K ≥ 30 and n ≥ 40",
-        lambda e: e.coverage("tau2", ["BJ"], k=(30, *MANY_STUDIES), n=_FROM_40),
+        lambda e: e.coverage("tau2", ["BJ"], k=(30, *MANY_STUDIES), n=_N_FROM_40),
         high=words.LOW_COVERAGE,
         hedged=True,
     ),
@@ -186,7 +191,7 @@ CLAIMS = (
         "tau2-unreliable-under-100",
         "No method estimates τ² reliably from studies of under 100 subjects.",
         "Lowest coverage across λ, τ² and K, by interval and by n ≤ 40",
-        lambda e: e.coverage("tau2", INTERVALS, n=SMALL_N).least("lrr", "tau2", "k"),
+        lambda e: e.coverage("tau2", INTERVALS, n=SMALL_N).min("lrr", "tau2", "k"),
         high=words.LOW_COVERAGE,
     ),
 )

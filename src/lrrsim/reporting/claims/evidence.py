@@ -1,8 +1,8 @@
-"""Simulated values with their Monte Carlo errors, and the arithmetic that claims do on them."""
+"""These classes fetch simulated values for a claim, and carry their errors through its sums."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from ...campaign.settings.grid import Grid
 from ...campaign.settings.keys import Settings
 from ..dimensions import PAPER_GRID, phrase
+from ..layout import Axes, Page
 from ..results import ABSENT, Results
 
 PAPER_LEVEL = Settings().level
-_AXES = ("method", "lrr", "tau2", "k", "n")
+_PAPER_DIMENSIONS = ("lrr", "tau2", "k", "n")
+_AXES = ("method", *_PAPER_DIMENSIONS)
 
 
 class NotCoveredError(Exception):
@@ -22,10 +24,10 @@ class NotCoveredError(Exception):
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays over method, λ, τ², K and n. An axis that is summed over keeps a length of 1.
+    """An estimate holds values and their Monte Carlo errors, by method, λ, τ², K and n.
 
-    Errors combine as if independent. Methods share their draws, so for a difference between two
-    of them that overstates the error.
+    An axis that is summed over keeps a length of 1. Errors combine as if independent. Methods share
+    their draws, so for a difference between two of them that overstates the error.
     """
 
     value: NDArray[np.float64]
@@ -39,50 +41,74 @@ class Estimate:
     def __abs__(self) -> "Estimate":
         return Estimate(np.abs(self.value), self.mcse)
 
-    def combined(self, axis: str, weights: NDArray[Any]) -> "Estimate":
-        place = _AXES.index(axis)
-        shaped = weights.reshape([-1 if i == place else 1 for i in range(len(_AXES))])
-        variance = ((shaped * self.mcse) ** 2).sum(place, keepdims=True)
-        return Estimate((shaped * self.value).sum(place, keepdims=True), np.sqrt(variance))
+    def weighted_sum(self, axis: str, weights: NDArray[Any]) -> "Estimate":
+        axis_number = _AXES.index(axis)
+        shape = [1] * len(_AXES)
+        shape[axis_number] = len(weights)
+        weights = weights.reshape(shape)
+        value = (weights * self.value).sum(axis_number, keepdims=True)
+        variance = ((weights * self.mcse) ** 2).sum(axis_number, keepdims=True)
+        return Estimate(value, np.sqrt(variance))
 
     def mean(self, *axes: str) -> "Estimate":
         result = self
         for axis in axes:
             length = result.value.shape[_AXES.index(axis)]
-            result = result.combined(axis, np.full(length, 1 / length))
+            result = result.weighted_sum(axis, np.full(length, 1 / length))
         return result
 
-    def least(self, *axes: str) -> "Estimate":
+    def min(self, *axes: str) -> "Estimate":
+        """Return the lowest value along these axes, with that value's own error."""
         value, mcse = self.value, self.mcse
-        for place in map(_AXES.index, axes):
-            at = value.argmin(place, keepdims=True)
-            value, mcse = np.take_along_axis(value, at, place), np.take_along_axis(mcse, at, place)
+        for axis_number in map(_AXES.index, axes):
+            lowest = value.argmin(axis_number, keepdims=True)
+            value = np.take_along_axis(value, lowest, axis_number)
+            mcse = np.take_along_axis(mcse, lowest, axis_number)
         return Estimate(value, mcse)
 
     def intercept(self, tau2: Sequence[float] = PAPER_GRID.tau2) -> "Estimate":
-        """Of the least-squares line in τ²."""
-        return self.combined("tau2", np.linalg.pinv(np.vander(tau2, 2))[1])
+        """Return the intercept of the least-squares line in τ²."""
+        _, intercept_weights = np.linalg.pinv(np.vander(tau2, 2))
+        return self.weighted_sum("tau2", intercept_weights)
 
     def slope(self, tau2: Sequence[float] = PAPER_GRID.tau2) -> "Estimate":
-        return self.combined("tau2", np.linalg.pinv(np.vander(tau2, 2))[0])
+        """Return the slope of the least-squares line in τ²."""
+        slope_weights, _ = np.linalg.pinv(np.vander(tau2, 2))
+        return self.weighted_sum("tau2", slope_weights)
+
+
+class _Query(NamedTuple):
+    """A query records which part of the results a claim has asked for."""
+
+    target: str
+    measure: str
+    study_estimator: str
+    axes: Axes
+
+    def is_shown_on(self, page: Page) -> bool:
+        """Return whether the page shows any of the values that were asked for."""
+        asked = (self.target, self.measure, self.study_estimator)
+        if asked != (page.target, page.measure, page.study_estimator):
+            return False
+        return all(set(values) & set(self.axes[name]) for name, values in page.axes.items())
 
 
 @dataclass
 class Evidence:
-    """Gives a claim the part of the results that matches the paper's design, and notes which."""
+    """This gives a claim the results that match the paper's design, and records which it used."""
 
     results: Results
-    queries: list[tuple[str, str, str, dict[str, tuple[Any, ...]]]] = field(default_factory=list)
+    _queries: list[_Query] = field(default_factory=list)
 
     def bias(self, target: str, methods: Sequence[str], **where: Any) -> Estimate:
-        return self._get(target, "bias", methods, **where)
+        return self._look_up(target, "bias", methods, **where)
 
     def coverage(self, target: str, methods: Sequence[str], **where: Any) -> Estimate:
         if self.results.settings.level != PAPER_LEVEL:
             raise NotCoveredError(f"It needs the level {PAPER_LEVEL}.")
-        return self._get(target, "coverage", methods, **where)
+        return self._look_up(target, "coverage", methods, **where)
 
-    def _get(
+    def _look_up(
         self,
         target: str,
         measure: str,
@@ -90,36 +116,37 @@ class Evidence:
         estimator: str = "usual",
         **where: Any,
     ) -> Estimate:
-        """A dimension that `where` does not narrow takes all the paper's values."""
+        """Return a measure at all the paper's values of each dimension that `where` omits."""
         settings = self.results.settings
         if settings.generator or not set(methods) <= set(settings.built_in_methods):
             raise NotCoveredError("It needs the paper's design and methods.")
         if estimator not in settings.study_estimators:
             raise NotCoveredError(f"It needs the {estimator} study estimator.")
-        wanted = Grid(**where).axes
-        for dimension in (*(x for x in wanted if x not in _AXES), *_AXES[1:]):
-            if lacking := [v for v in wanted[dimension] if v not in settings.grid.axes[dimension]]:
-                raise NotCoveredError(f"The grid lacks {phrase(dimension, *lacking)}.")
+        axes = Grid(**where).axes
+        indices = self._configuration_indices(axes)
 
-        if ((places := self.results.places(wanted)) == ABSENT).any():
-            raise NotCoveredError("The grids lack some of its configurations.")
-
-        self.queries.append((target, measure, estimator, wanted))
+        self._queries.append(_Query(target, measure, estimator, axes))
         series = self.results.series(estimator, target, measure)
         rows = [series.methods.index(method) for method in methods]
-        places = places.reshape(places.shape[: len(_AXES) - 1])
-        return Estimate(series.value[rows][:, places], series.mcse[rows][:, places])
+        return Estimate(series.value[rows][:, indices], series.mcse[rows][:, indices])
+
+    def _configuration_indices(self, axes: Axes) -> NDArray[np.int64]:
+        """Return the configurations' indices by λ, τ², K and n, or say what the grid lacks."""
+        grid = self.results.settings.grid
+        held_fixed = [name for name in axes if name not in _PAPER_DIMENSIONS]
+        for dimension in (*held_fixed, *_PAPER_DIMENSIONS):
+            lacking = [value for value in axes[dimension] if value not in grid.axes[dimension]]
+            if lacking:
+                raise NotCoveredError(f"The grid lacks {phrase(dimension, *lacking)}.")
+        indices = self.results.configuration_indices(axes)
+        if (indices == ABSENT).any():
+            raise NotCoveredError("The grids lack some of its configurations.")
+        return indices.reshape([len(axes[name]) for name in _PAPER_DIMENSIONS])
 
     def figures(self) -> list[str]:
-        """The names of this campaign's figures that show what was asked for."""
-        names = []
-        for page in self.results.pages:
-            shown = dict([page.x, page.rows, page.columns])
-            shown |= {dimension: (value,) for dimension, value in page.fixed.items()}
-            if any(
-                tuple(topic) == (page.target, page.measure, page.study_estimator)
-                and all(set(shown[dimension]) & set(wanted[dimension]) for dimension in shown)
-                for *topic, wanted in self.queries
-            ):
-                names.append(page.number)
-        return names
+        """Return the numbers of this campaign's figures that show what was asked for."""
+        return [
+            page.number
+            for page in self.results.pages
+            if any(query.is_shown_on(page) for query in self._queries)
+        ]

@@ -1,4 +1,4 @@
-"""Turns a claim and a summary into a verdict, by one rule for all claims."""
+"""This module turns a claim and a summary into a verdict, by one rule for all claims."""
 
 import math
 from collections.abc import Callable
@@ -9,12 +9,11 @@ import numpy as np
 from ..results import Results
 from .evidence import Estimate, Evidence, NotCoveredError
 
-REPRODUCED, PARTLY, NOT_REPRODUCED, NOT_COVERED = VERDICTS = (
-    "reproduced",
-    "partly",
-    "not reproduced",
-    "not covered",
-)
+REPRODUCED = "reproduced"
+PARTLY = "partly"
+NOT_REPRODUCED = "not reproduced"
+NOT_COVERED = "not covered"
+VERDICTS = (REPRODUCED, PARTLY, NOT_REPRODUCED, NOT_COVERED)
 RULE = (
     "A claim is a range in which some values, its cases, should lie. A case agrees or disagrees "
     "when it is more than two Monte Carlo standard errors inside or outside that range, and is "
@@ -23,20 +22,26 @@ RULE = (
     "says “usually”, “generally” or “often”), partly if half do, and otherwise not reproduced."
 )
 _DECISIVE_ERRORS = 2
-_MOST, _MOST_IF_HEDGED, _HALF = 0.9, 0.75, 0.5
+# So many of the decided cases must agree.
+_SHARE_TO_REPRODUCE = 0.9
+_SHARE_TO_REPRODUCE_IF_HEDGED = 0.75
+_SHARE_FOR_PARTLY = 0.5
 
 
 class Claim(NamedTuple):
+    """A claim holds if the values that `cases` computes lie between `low` and `high`."""
+
     name: str
     says: str  # the paper's statement, in our words
     criterion: str  # what `cases` computes; the range is added to it
     cases: Callable[[Evidence], Estimate]
     low: float = -math.inf
     high: float = math.inf
-    hedged: bool = False
+    hedged: bool = False  # the paper says "usually", "generally" or "often"
 
     @property
     def full_criterion(self) -> str:
+        """Return the criterion with its range."""
         if self.low == -math.inf:
             return f"{self.criterion}: at most {self.high:g}."
         if self.high == math.inf:
@@ -45,7 +50,7 @@ class Claim(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A row of claims.csv. `value` and `mcse` are those of the median case."""
+    """A finding is a row of claims.csv. `value` and `mcse` are those of the median case."""
 
     claim: str
     paper_says: str
@@ -60,25 +65,46 @@ class Finding(NamedTuple):
 
 
 def judge(claim: Claim, results: Results) -> Finding:
-    evidence, head = Evidence(results), (claim.name, claim.says, claim.full_criterion)
+    """Check a claim against the results, as RULE describes."""
+    evidence = Evidence(results)
     try:
         cases = claim.cases(evidence)
-    except NotCoveredError as lack:
-        return Finding(*head, NOT_COVERED, str(lack))
+    except NotCoveredError as error:
+        return Finding(claim.name, claim.says, claim.full_criterion, NOT_COVERED, str(error))
 
-    value, mcse = (a.ravel() for a in np.broadcast_arrays(cases.value, cases.mcse))
-    depth = np.minimum(value - claim.low, claim.high - value)
+    value, mcse = (array.ravel() for array in np.broadcast_arrays(cases.value, cases.mcse))
+    distance_inside = np.minimum(value - claim.low, claim.high - value)
     # A share of exactly 0 or 1 has an estimated error of 0, yet is only known to about 1/R.
     noise = _DECISIVE_ERRORS * np.maximum(mcse, 1.5 / results.settings.replications)
-    agree, disagree = int((depth > noise).sum()), int((depth < -noise).sum())
+    agree = int((distance_inside > noise).sum())
+    disagree = int((distance_inside < -noise).sum())
     undecided = len(value) - agree - disagree
+
     reason = f"Cases: {agree:,} agree, {disagree:,} disagree, {undecided:,} undecided."
     if undecided > len(value) / 2:
-        verdict, reason = NOT_COVERED, f"{reason} It needs more replications."
-    elif (share := agree / (agree + disagree)) >= (_MOST_IF_HEDGED if claim.hedged else _MOST):
-        verdict = REPRODUCED
+        verdict = NOT_COVERED
+        reason += " It needs more replications."
     else:
-        verdict = PARTLY if share >= _HALF else NOT_REPRODUCED
+        verdict = _verdict(agree / (agree + disagree), claim.hedged)
     median = np.argsort(value, kind="stable")[len(value) // 2]
-    numbers = float(value[median]), float(mcse[median]), float(value.min()), float(value.max())
-    return Finding(*head, verdict, reason, *numbers, " ".join(evidence.figures()))
+    return Finding(
+        claim=claim.name,
+        paper_says=claim.says,
+        criterion=claim.full_criterion,
+        verdict=verdict,
+        reason=reason,
+        value=float(value[median]),
+        mcse=float(mcse[median]),
+        lowest=float(value.min()),
+        highest=float(value.max()),
+        figures=" ".join(evidence.figures()),
+    )
+
+
+def _verdict(share_agreeing: float, is_hedged: bool) -> str:
+    needed = _SHARE_TO_REPRODUCE_IF_HEDGED if is_hedged else _SHARE_TO_REPRODUCE
+    if share_agreeing >= needed:
+        return REPRODUCED
+    if share_agreeing >= _SHARE_FOR_PARTLY:
+        return PARTLY
+    return NOT_REPRODUCED

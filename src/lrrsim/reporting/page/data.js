@@ -1,39 +1,54 @@
-// Unpacks the summary, and makes elements. Text only ever enters the page as text nodes.
+// This script unpacks the summary, and makes elements. Text only ever enters the page as text nodes.
 
 async function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
 }
 
+async function unpackArray(text) {
+  const response = await unpack(text);
+  return new Float32Array(await response.arrayBuffer());
+}
+
 const packed = JSON.parse(document.getElementById("packed-data").textContent);
 const about = await (await unpack(packed.about)).json();
-const [places, values, errors, failures] = await Promise.all(
-  ["places", "values", "errors", "failures"].map(async (name) => new Float32Array(await (await unpack(packed[name])).arrayBuffer())),
+const [valueIndices, values, errors, failures] = await Promise.all(
+  [packed.places, packed.values, packed.errors, packed.failures].map(unpackArray),
 );
 
 const dimensions = {};
 about.dimensions.forEach((dimension, column) => {
   dimensions[dimension.name] = Object.assign(dimension, { size: dimension.labels.length, column });
 });
-const configurations = [...Array(places.length / about.dimensions.length).keys()];
-const placeOf = (configuration, dimension) => places[configuration * about.dimensions.length + dimension.column];
+// A configuration is known by its index.
+const configurations = [...Array(valueIndices.length / about.dimensions.length).keys()];
 
+// Return where a configuration lies on a dimension's axis.
+function valueIndex(configuration, dimension) {
+  return valueIndices[configuration * about.dimensions.length + dimension.column];
+}
+
+// Return each method's numbers for one measure, as arrays by configuration.
 function seriesFor(estimator, target, measure) {
-  return about.series.flatMap((series, row) => {
-    const wanted = series.study_estimator === estimator && series.target === target && series.measure === measure;
-    const part = (array) => array.subarray(row * configurations.length, (row + 1) * configurations.length);
-    return wanted ? [{ method: series.method, values: part(values), errors: part(errors), failures: part(failures) }] : [];
+  const found = [];
+  about.series.forEach((series, row) => {
+    if (series.study_estimator === estimator && series.target === target && series.measure === measure) {
+      const rowOf = (array) => array.subarray(row * configurations.length, (row + 1) * configurations.length);
+      found.push({ method: series.method, values: rowOf(values), errors: rowOf(errors), failures: rowOf(failures) });
+    }
   });
+  return found;
 }
 
-function failureText(count) {
-  return `failed in ${count.toLocaleString("en")} of ${about.replications.toLocaleString("en")}`;
+function outOfReplications(count) {
+  return `${count.toLocaleString("en")} of ${about.replications.toLocaleString("en")}`;
 }
 
-// Stands beside a method's name wherever it has failed.
+// Return the note that stands beside a method's name if it has ever failed.
 function failureTag(counts) {
   const most = counts.reduce((a, b) => Math.max(a, b), 0);
-  return most ? element("span", { className: "failed" }, ` (${failureText(most).replace(" in ", " in up to ")})`) : "";
+  if (!most) return "";
+  return element("span", { className: "failed" }, ` (failed in up to ${outOfReplications(most)})`);
 }
 
 function element(tag, properties, ...children) {
@@ -42,8 +57,8 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-// `choices` are [value, text] pairs. The current value stays if it is still on offer.
-function offer(select, choices) {
+// Fill a menu from [value, text] pairs. The current value stays selected if it is among them.
+function setOptions(select, choices) {
   const before = select.value;
   select.replaceChildren(...choices.map(([value, text]) => element("option", { value }, text)));
   if (choices.some(([value]) => String(value) === before)) select.value = before;
@@ -51,7 +66,7 @@ function offer(select, choices) {
 
 function addSelect(container, id, title, choices) {
   const select = element("select", { id });
-  offer(select, choices);
+  setOptions(select, choices);
   container.append(element("label", {}, title, select));
   return select;
 }
@@ -59,7 +74,7 @@ function addSelect(container, id, title, choices) {
 // The page opens with the estimator that is advised, as far as the campaign has it.
 function addEstimatorSelect(container, id) {
   const select = addSelect(container, id, "Study estimator", about.studyEstimators.map((name) => [name, name]));
-  const has = (name) => about.studyEstimators.includes(name);
-  select.value = ["typical_cv", ...about.studyEstimators.filter((name) => name !== "usual"), "usual"].find(has);
+  const bestFirst = ["typical_cv", ...about.studyEstimators.filter((name) => name !== "usual"), "usual"];
+  select.value = bestFirst.find((name) => about.studyEstimators.includes(name));
   return select;
 }

@@ -1,4 +1,4 @@
-// The headlines and the maps of where each method is safe.
+// This script shows the headlines, and the maps of where each method is safe.
 
 const RATINGS = ["safe", "misses, within Monte Carlo error", "unsafe", "fails too often"];
 
@@ -17,8 +17,13 @@ function mapTable([method, worst, mcse, ratings, failed], measure) {
       const rating = ratings[row][column];
       if (rating < 0) return element("td", { title: "not run" });
       const count = failed[row][column];
-      const title = `${RATINGS[rating]}: ${value} ± ${mcse[row][column]}${count ? `; ${failureText(count)}` : ""}`;
-      return element("td", { className: `rating-${rating}`, title }, cellText(value, measure) + (count ? "†" : ""));
+      let title = `${RATINGS[rating]}: ${value} ± ${mcse[row][column]}`;
+      let text = cellText(value, measure);
+      if (count) {
+        title += `; failed in ${outOfReplications(count)}`;
+        text += "†";
+      }
+      return element("td", { className: `rating-${rating}`, title }, text);
     });
     return element("tr", {}, element("th", { scope: "row" }, n), ...cells);
   });
@@ -30,11 +35,12 @@ function mapTable([method, worst, mcse, ratings, failed], measure) {
 function showOverview() {
   const controls = document.getElementById("answer-controls");
   const estimator = addEstimatorSelect(controls, "answer-estimator");
-  const designs = about.scenarios.map((text, place) => [place, text]);
-  const scenario = designs.length > 1 ? addSelect(controls, "answer-design", "Design", designs) : { value: 0 };
+  const designs = about.scenarios.map((text, index) => [index, text]);
+  const design = designs.length > 1 ? addSelect(controls, "answer-design", "Design", designs) : null;
 
   controls.onchange = () => {
-    const topics = about.topics.map((topic, i) => ({ ...topic, ...about.maps[estimator.value][i][scenario.value] }));
+    const scenario = design ? design.value : 0;
+    const topics = about.topics.map((topic, i) => ({ ...topic, ...about.maps[estimator.value][i][scenario] }));
     document.getElementById("headlines").replaceChildren(
       ...topics.flatMap(({ title, headline }) => [element("dt", {}, title), element("dd", {}, headline)]),
     );

@@ -1,22 +1,24 @@
-// What the plotly plots share, and the nested-loop plots.
+// This script has what all Plotly plots share, and draws the nested-loop plots.
 
 const PLOT_CONFIG = { responsive: true, displayModeBar: false };
 const PLOT_FONT = { family: "system-ui, sans-serif", size: 12, color: "#1b1f24" };
 
-function lineOf(method, width) {
+function lineStyle(method, width) {
   const { colour, dashes } = about.methods[method];
-  return { color: colour, width, dash: dashes.map((length) => `${1.5 * length}px`).join(",") || "solid" };
+  const dash = dashes.length ? dashes.map((length) => `${1.5 * length}px`).join(",") : "solid";
+  return { color: colour, width, dash };
 }
 
+// Return a small picture of a method's line, for a legend.
 function swatch(method, withMarker) {
   const { colour, dashes, glyph } = about.methods[method];
   const make = (tag, attributes) => {
     const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-    for (const pair of Object.entries(attributes)) made.setAttribute(...pair);
+    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
     return made;
   };
   const svg = make("svg", { width: 40, height: 16, "aria-hidden": true });
-  const dashArray = dashes.map((length) => 1.5 * length).join(" ") || "none";
+  const dashArray = dashes.length ? dashes.map((length) => 1.5 * length).join(" ") : "none";
   svg.append(make("path", { d: "M0 8H40", stroke: colour, "stroke-width": 2, "stroke-dasharray": dashArray }));
   if (withMarker) svg.appendChild(make("text", { x: 20, y: 13, fill: colour, "text-anchor": "middle" })).append(glyph);
   return svg;
@@ -28,23 +30,33 @@ function referenceLines(measure) {
   return y === null ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line }];
 }
 
-// One method's points at those configurations, with what a reader sees on pointing at one.
+// Return one method's points at the `shown` configurations, with the text that appears on hovering.
 function pointsOf({ method, values, errors, failures }, shown, describe) {
+  const hoverText = (index) => {
+    if (!failures[index]) return describe(index);
+    return `${describe(index)}<br>failed in ${outOfReplications(failures[index])}`;
+  };
   return {
     name: method,
     y: shown.map((index) => values[index]),
     customdata: shown.map((index) => errors[index]),
-    text: shown.map((index) => describe(index) + (failures[index] ? `<br>${failureText(failures[index])}` : "")),
+    text: shown.map(hoverText),
     hovertemplate: "%{y:.4~g} ± %{customdata:.2~g}<br>%{text}<extra>%{fullData.name}</extra>",
   };
 }
 
-// The varying dimensions, outermost first, and the configurations in that order.
+// Return the varying dimensions, outermost first, and the configurations in that order.
 function nestedOrder() {
   const loops = about.nesting.map((name) => dimensions[name]);
-  const compare = (a, b) => loops.reduce((found, loop) => found || placeOf(a, loop) - placeOf(b, loop), 0);
+  const compare = (a, b) => {
+    for (const loop of loops) {
+      const difference = valueIndex(a, loop) - valueIndex(b, loop);
+      if (difference !== 0) return difference;
+    }
+    return 0;
+  };
   const order = [...configurations].sort(compare);
-  const texts = configurations.map((index) => loops.map((loop) => loop.phrases[placeOf(index, loop)]).join(", "));
+  const texts = configurations.map((index) => loops.map((loop) => loop.phrases[valueIndex(index, loop)]).join(", "));
   return { loops, order, texts };
 }
 
@@ -52,13 +64,13 @@ function drawLoop(plot, measure, series, { loops, order, texts }) {
   const traces = series.map((each) => ({
     ...pointsOf(each, order, (index) => texts[index]),
     mode: order.length > 60 ? "lines" : "lines+markers",
-    line: { ...lineOf(each.method, 1), shape: "hvh" },
+    line: { ...lineStyle(each.method, 1), shape: "hvh" },
     marker: { symbol: about.methods[each.method].symbol },
   }));
   const stairs = loops.map((loop, i) => ({
     mode: "lines",
     yaxis: "y2",
-    y: order.map((index) => -i + (0.45 * placeOf(index, loop)) / (loop.size - 1)),
+    y: order.map((index) => -i + (0.45 * valueIndex(index, loop)) / (loop.size - 1)),
     line: { color: "#888", width: 1, shape: "hvh" },
     hoverinfo: "skip",
   }));
@@ -85,7 +97,8 @@ function showLoops() {
   const estimator = addEstimatorSelect(document.getElementById("loop-controls"), "loop-estimator");
   const order = nestedOrder();
   const redraws = about.drawn.map(({ target, measure, title }) => {
-    const [legend, plot] = ["legend", "loop"].map((className) => element("div", { className }));
+    const legend = element("div", { className: "legend" });
+    const plot = element("div", { className: "loop" });
     document.getElementById("loop-plots").append(element("h3", {}, title), legend, plot);
     return () => {
       const series = seriesFor(estimator.value, target, measure);

@@ -1,0 +1,87 @@
+"""These functions write the subtitles, notes and captions of figures."""
+
+from ..campaign.settings.keys import Settings
+from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, method_key
+from .dimensions import phrase, phrases, symbol, without_paper_defaults
+from .layout import Page
+from .results import Results
+from .topics import has_error_band, reference_value
+
+
+def conditions(page: Page, settings: Settings) -> str:
+    """Describe what is the same in all of a figure's panels."""
+    constant = dict(page.fixed)
+    for axis in (page.rows, page.columns):
+        if len(axis.values) == 1:
+            constant[axis.dimension] = axis.values[0]
+    parts = [phrases(without_paper_defaults(settings.grid, constant))]
+    for follower, leader in settings.grid.leaders.items():
+        parts.append(f"{symbol(follower)} varies with {symbol(leader)}")
+    parts.append(CAMPAIGNS_ESTIMATORS[page.study_estimator])
+    return "; ".join(part for part in parts if part)
+
+
+def failure_note(most_failures: dict[str, int], replications: int) -> str:
+    """Say how often each method failed, the worst first. Return "" if none did."""
+    failing = [method for method, count in most_failures.items() if count]
+    if not failing:
+        return ""
+    methods_by_share: dict[str, list[str]] = {}
+    for method in sorted(failing, key=lambda method: -most_failures[method]):
+        share = _format_share(most_failures[method], replications)
+        methods_by_share.setdefault(share, []).append(method)
+    parts = [f"{', '.join(methods)} up to {share}" for share, methods in methods_by_share.items()]
+    return f"Failed replicates, which are left out: {'; '.join(parts)}."
+
+
+def _format_share(failures: float, replications: int) -> str:
+    """Return a percentage that is never rounded to 0% or 100%."""
+    percent = 100 * failures / replications
+    if percent < 99.5:
+        return f"{percent:.2g}%"
+    return "100%" if percent == 100 else "over 99%"
+
+
+def caption(page: Page, results: Results, most_failures: dict[str, int]) -> str:
+    """Return a figure's caption. `most_failures` has an entry for each method in the figure."""
+    settings = results.settings
+    methods = list(most_failures)
+    sentences = [
+        f"Figure {page.number}. {results.subject(page.target, page.measure)}, against "
+        f"{symbol(page.x.dimension)} ({conditions(page, settings)})."
+    ]
+    for name, axis in (("Rows", page.rows), ("Columns", page.columns)):
+        if len(axis.values) > 1:
+            sentences.append(f"{name}: {phrase(axis.dimension, *axis.values)}.")
+    sentences.append(_describe_replications(settings.replications, most_failures))
+    sentences.append(_describe_marks(page.measure, settings.level))
+    sentences.append(method_key(methods, results.method_title))
+    if page.target == "lrr" and "DL" in methods and "paper" in settings.methods:
+        sentences.append("DL, REML, MP and J pool with inverse-variance weights.")
+    return " ".join(sentences)
+
+
+def _describe_replications(replications: int, most_failures: dict[str, int]) -> str:
+    start = f"Each point rests on {replications:,} replications"
+    if not any(most_failures.values()):
+        return f"{start}."
+    worst = max(most_failures, key=lambda method: most_failures[method])
+    return f"{start}, less those that failed: up to {most_failures[worst]:,}, for {worst}."
+
+
+def _describe_marks(measure: str, level: float) -> str:
+    """Explain a figure's reference line, and its band or bars."""
+    if measure == "coverage":
+        return (
+            "The grey line marks the nominal level, and the band holds 95% of the results of an "
+            "exact interval."
+        )
+    if has_error_band(measure):
+        return (
+            "The grey line marks zero, and the band is ±1.96 of the methods' largest Monte Carlo "
+            "standard error."
+        )
+    bars = "Bars are ±1.96 Monte Carlo standard errors"
+    if reference_value(measure, level) in (None, 0):
+        return f"{bars}."
+    return f"{bars}, and the grey line marks the nominal rate."
