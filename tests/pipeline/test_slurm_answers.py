@@ -1,32 +1,29 @@
-"""SLURM's answers that a test cluster cannot be made to give."""
+"""These tests fake the answers of SLURM that a test cluster cannot be made to give."""
 
 import os
-from types import SimpleNamespace
 
 import pytest
 
 from lrrsim.pipeline.slurm import polling, queue
 from lrrsim.pipeline.slurm.allocation import tasks_in_allocation
-from lrrsim.pipeline.slurm.desk import Desk
-from lrrsim.pipeline.slurm.vocabulary import advice_on, kind_of
+from lrrsim.pipeline.slurm.state import PollRecord, Request, SubmissionState
+from lrrsim.pipeline.slurm.vocabulary import advice_on, error_kind
 
 POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 
 
 @pytest.mark.parametrize(
-    ("reason", "passes"),
+    ("reason", "kind"),
     [
-        ("QOSMaxSubmitJobPerUserLimit", True),
-        ("AssocGrpSubmitJobsLimit", True),
-        ("", True),
-        ("QOSMaxWallDurationPerJobLimit", False),
-        ("AssocMaxCpuPerJobLimit", False),
+        ("QOSMaxSubmitJobPerUserLimit", "submit_limit"),
+        ("AssocGrpSubmitJobsLimit", "submit_limit"),
+        ("", "submit_limit"),
+        ("QOSMaxWallDurationPerJobLimit", "refused"),
+        ("AssocMaxCpuPerJobLimit", "refused"),
     ],
 )
-def test_a_submit_limit_is_told_from_a_job_that_is_too_large(reason, passes):
-    assert (
-        kind_of("error", f"sbatch: error: {reason}\nsbatch: error: {POLICY}") == "full"
-    ) == passes
+def test_a_submit_limit_is_told_from_a_job_that_is_too_large(reason, kind):
+    assert error_kind(f"sbatch: error: {reason}\nsbatch: error: {POLICY}") == kind
 
 
 @pytest.mark.parametrize(
@@ -39,18 +36,21 @@ def test_a_submit_limit_is_told_from_a_job_that_is_too_large(reason, passes):
 )
 def test_the_size_of_an_allocation(variables, tasks):
     variables = {"JOB_ID": "1", "JOB_NUM_NODES": "3"} | variables
-    assert tasks_in_allocation({f"SLURM_{name}": x for name, x in variables.items()}) == tasks
+    environment = {f"SLURM_{name}": value for name, value in variables.items()}
+    assert tasks_in_allocation(environment) == tasks
 
 
 @pytest.fixture
-def desk(tmp_path):
-    for name in ("jobs", "ended"):
-        (tmp_path / name).mkdir()
-    return Desk(tmp_path, tmp_path, os.getpid())
+def state(tmp_path):
+    state = SubmissionState(tmp_path, tmp_path, os.getpid())
+    state.create_folders()
+    return state
 
 
 @pytest.fixture
-def answer(tmp_path, monkeypatch):
+def fake_commands(tmp_path, monkeypatch):
+    """Return a function that writes shell scripts to stand in for SLURM's commands."""
+
     def write(**scripts):
         for name, script in scripts.items():
             (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
@@ -60,15 +60,15 @@ def answer(tmp_path, monkeypatch):
     return write
 
 
-def test_jobs_on_another_cluster_and_forgotten_ones_are_accounted_for(desk, answer):
-    answer(
+def test_jobs_on_another_cluster_and_forgotten_ones_are_accounted_for(state, fake_commands):
+    fake_commands(
         squeue='case "$*" in *clusters=far*) printf "CLUSTER: far\\n1|RUNNING|||\\n";; esac',
         scontrol="echo 'Invalid job id specified' >&2; exit 1",
         sacct='case "$*" in *jobs=2*) echo "CANCELLED by 0";; esac',
     )
     for job in ("1;far", "2", "3"):
-        desk.keep(job, {})
-    states = polling.states(desk, at_once=True)
+        state.save_request(job, Request([]))
+    states = polling.poll_jobs(state, at_once=True)
     assert states == {"1": "RUNNING", "2": "CANCELLED", "3": "UNKNOWN"}
 
 
@@ -82,32 +82,48 @@ def test_jobs_on_another_cluster_and_forgotten_ones_are_accounted_for(desk, answ
     ],
 )
 def test_what_an_error_means(text, kind, advice):
-    assert kind_of("error", text) == kind
+    assert error_kind(text) == kind
     assert advice_on(text).startswith(f"Set {advice}") == bool(advice)
 
 
-def test_a_job_that_runs_on_a_sibling_has_not_failed_and_a_stray_twin_is_cancelled(desk, answer):
-    answer(
+def test_a_job_that_runs_on_a_sibling_has_not_failed_and_a_duplicate_is_cancelled(
+    state, fake_commands
+):
+    fake_commands(
         squeue="printf '1|REVOKED||c|n\\n2|RUNNING||c|n\\n3|RUNNING||other|n\\n'",
-        scancel=f'echo "$@" >> {desk.folder}/cancelled',
+        scancel=f'echo "$@" >> {state.folder}/cancelled',
     )
-    desk.keep("1", {"arguments": ["--job-name", "n", "--comment", "c"]})
-    desk.unsure.touch()
-    assert [polling.states(desk, at_once=True) for _ in range(2)] == [{"1": "RUNNING"}] * 2
-    assert (desk.folder / "cancelled").read_text() == "2\n"
+    state.save_request("1", Request(["--job-name", "n", "--comment", "c"]))
+    state.uncertain_marker.touch()
+    for _ in range(2):  # a duplicate is cancelled when it is seen for the second time
+        assert polling.poll_jobs(state, at_once=True) == {"1": "RUNNING"}
+    assert (state.folder / "cancelled").read_text() == "2\n"
 
 
-def test_a_long_job_costs_the_controller_ever_fewer_questions(desk, answer, monkeypatch):
-    now = [0.0]
-    clock = SimpleNamespace(
-        time=lambda: now[0], monotonic=lambda: now[0], sleep=lambda x: now.append(now.pop() + x)
-    )
+class FakeClock:
+    """This stands in for the module `time`. It moves only when someone sleeps."""
+
+    def __init__(self):
+        self.now = 0.0
+
+    def time(self):
+        return self.now
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+
+def test_a_long_job_costs_the_controller_ever_fewer_questions(state, fake_commands, monkeypatch):
+    clock = FakeClock()
     monkeypatch.setattr(polling, "time", clock)
-    answer(squeue=f"echo >> {desk.folder}/calls; echo '1|RUNNING|||'")
-    desk.keep("1", {})
-    desk.remember({"asked": 0})
-    while now[0] < 1000:
-        assert polling.states(desk) == {"1": "RUNNING"}
-    (desk.ended / "1").touch()
-    assert polling.states(desk) == {"1": "COMPLETED"}
-    assert len((desk.folder / "calls").read_text()) == 13  # after 10, 30, 60 … 910 s
+    fake_commands(squeue=f"echo >> {state.folder}/calls; echo '1|RUNNING|||'")
+    state.save_request("1", Request([]))
+    state.save_poll_record(PollRecord(asked=0))
+    while clock.now < 1000:
+        assert polling.poll_jobs(state) == {"1": "RUNNING"}
+    (state.succeeded_folder / "1").touch()
+    assert polling.poll_jobs(state) == {"1": "COMPLETED"}
+    assert len((state.folder / "calls").read_text()) == 13  # after 10, 30, 60 … 910 s

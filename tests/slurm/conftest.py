@@ -1,4 +1,4 @@
-"""Real SLURM daemons on loopback, started once for each pytest process and stopped after it."""
+"""These fixtures start real SLURM daemons on loopback for each pytest process, and stop them."""
 
 import contextlib
 import os
@@ -35,6 +35,7 @@ class Cluster:
         del self.environment["PWD"]
 
     def up(self):
+        """Start whichever daemons are not running, on ports that are this pytest worker's own."""
         worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
         size = {"NODES": "6", "CPUS": "4", "PORT": str(16817 + 20 * worker)}
         subprocess.run(
@@ -44,16 +45,16 @@ class Cluster:
         )
 
     def ask(self, *command):
+        """Run one of SLURM's commands on this cluster, and return its output."""
         return subprocess.check_output(command, env=self.environment, text=True).strip()
 
     def jobs_of(self, project, with_trials=False):
-        """Each job that the project submitted, as the controller knows it, but for trials."""
-        lines = self.ask("scontrol", "--all", "--oneliner", "show", "job").splitlines()
-        jobs = [
-            dict(word.split("=", 1) for word in line.split() if "=" in word)
-            for line in lines
-            if f"WorkDir={project.folder} " in line and (with_trials or "_trial " not in line)
-        ]
+        """Return scontrol's fields for each of the project's jobs, by default without trials."""
+        jobs = []
+        for line in self.ask("scontrol", "--all", "--oneliner", "show", "job").splitlines():
+            is_trial = "_trial " in line
+            if f"WorkDir={project.folder} " in line and (with_trials or not is_trial):
+                jobs.append(dict(word.split("=", 1) for word in line.split() if "=" in word))
         return sorted(jobs, key=lambda job: int(job["JobId"]))
 
 
@@ -71,6 +72,7 @@ def cluster():
 def project(tmp_path, cluster):
     with contextlib.closing(Project(tmp_path, cluster.environment, FLAGS)) as made:
         yield made
-    if left := cluster.ask("squeue", "-h", "-o", "%i").split():
-        cluster.ask("scancel", *left)
+    leftover_jobs = cluster.ask("squeue", "-h", "-o", "%i").split()
+    if leftover_jobs:
+        cluster.ask("scancel", *leftover_jobs)
         wait_for(lambda: not cluster.ask("squeue", "-h"))

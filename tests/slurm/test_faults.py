@@ -1,4 +1,4 @@
-"""Jobs, nodes and snakemake itself die. Each test holds two ranks with a chunk stored each."""
+"""In these tests jobs, nodes and snakemake die, while two ranks wait with a chunk stored each."""
 
 import contextlib
 import os
@@ -14,6 +14,10 @@ from support.projects import GATED, is_gone, wait_for
 @pytest.fixture(autouse=True)
 def _gated(project):
     project.configure(**GATED, grid=SMALL_GRID | {"tau2": 0.5}, replications=4000, ranks=2)
+
+
+def memory_per_cpu(job):
+    return int(job["MinMemoryCPU"].rstrip("MG"))
 
 
 def kill_rank(cluster, job, ranks):
@@ -33,7 +37,7 @@ def run_out_of_time(cluster, job, ranks):
 
 
 def kill_node(cluster, job, ranks):
-    """Its daemon, and everything that the job runs there."""
+    """Kill the daemon of the job's first node, and everything that the job runs there."""
     node = cluster.ask("squeue", "-h", "-j", job, "-o", "%B")
     os.kill(int((cluster.folder / "run" / f"{node}.pid").read_text()), signal.SIGKILL)
     victims = []
@@ -59,7 +63,8 @@ def kill_node(cluster, job, ranks):
 )
 def test_the_job_is_retried_with_more_time_and_memory(project, cluster, fault, states):
     process = project.start_held(2)
-    chunks, (job,) = project.chunks(), set(project.waiting().values())
+    chunks = project.chunks()
+    (job,) = set(project.waiting().values())
     (asked,) = cluster.jobs_of(project)
     try:
         fault(cluster, job, list(project.waiting()))
@@ -69,7 +74,7 @@ def test_the_job_is_retried_with_more_time_and_memory(project, cluster, fault, s
     first, retry, _ = cluster.jobs_of(project)
     assert first["JobState"] in states
     assert (asked["TimeLimit"], retry["TimeLimit"]) == ("00:06:00", "00:12:00")
-    assert int(retry["MinMemoryCPU"][:-1]) > int(asked["MinMemoryCPU"][:-1])
+    assert memory_per_cpu(retry) > memory_per_cpu(asked)
     assert len(chunks) == 4
     project.assert_as_one_clean_run(keeping=chunks)
     status = project.lrrsim("status")
@@ -80,14 +85,12 @@ def test_the_job_is_retried_with_more_time_and_memory(project, cluster, fault, s
 
 def test_a_job_that_stored_work_before_its_time_limit_goes_on_with_no_retry(project, cluster):
     process = project.start_held(2, "--retries", "0")
-    chunks, (job,) = project.chunks(), set(project.waiting().values())
+    chunks = project.chunks()
+    (job,) = set(project.waiting().values())
     run_out_of_time(cluster, job, None)
     assert "reached its time limit, and goes on" in project.finish(process)
-    assert [x["JobState"] for x in cluster.jobs_of(project)] == [
-        "TIMEOUT",
-        "COMPLETED",
-        "COMPLETED",
-    ]
+    states = [each["JobState"] for each in cluster.jobs_of(project)]
+    assert states == ["TIMEOUT", "COMPLETED", "COMPLETED"]
     project.assert_as_one_clean_run(keeping=chunks)
 
 

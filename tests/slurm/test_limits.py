@@ -1,4 +1,4 @@
-"""Sites with limits of time and size, and jobs that stay pending."""
+"""These tests cover sites with limits of time and size, and jobs that stay pending."""
 
 import contextlib
 import os
@@ -11,21 +11,24 @@ ONE_CONFIGURATION = SMALL_GRID | {"tau2": 0.5}
 SHORT = ("--default-resources", "slurm_partition=short")
 
 
-def requests(cluster, project):
+def times_and_tasks(cluster, project):
+    """Return the time limit and the number of tasks that each job asked for, trials included."""
     jobs = cluster.jobs_of(project, with_trials=True)
-    return [(job["TimeLimit"], int(job["NumTasks"]), job["MinMemoryCPU"]) for job in jobs]
+    return [(job["TimeLimit"], int(job["NumTasks"])) for job in jobs]
 
 
 def test_a_partition_of_four_minutes_and_one_node_needs_no_setting(project, cluster):
     project.configure(grid=ONE_CONFIGURATION, replications=10_000)
     assert "The site allows a job 4 min" in project.run("summary", *SHORT, "--retries", "0")
-    assert [x[:2] for x in requests(cluster, project)] == [("00:04:00", n) for n in (2, 4, 1)]
-    assert requests(cluster, project)[-1][2] == "1000M"
+    assert times_and_tasks(cluster, project) == [("00:04:00", n) for n in (2, 4, 1)]
+    assert cluster.jobs_of(project, with_trials=True)[-1]["MinMemoryCPU"] == "1000M"
     project.assert_as_one_clean_run()
 
 
 @contextlib.contextmanager
 def limited(cluster, entity, name, **limits):
+    """Set limits on a QOS or a user for a while. A limit of -1 is no limit."""
+
     def modify(*values):
         cluster.ask("sacctmgr", "-i", "modify", entity, name, "set", *values)
 
@@ -33,7 +36,7 @@ def limited(cluster, entity, name, **limits):
     try:
         yield
     finally:
-        modify(*(f"{key}={'cpu=' * ('TRES' in key)}-1" for key in limits))
+        modify(*(f"{key}=cpu=-1" if "TRES" in key else f"{key}=-1" for key in limits))
 
 
 def test_the_limits_of_a_qos_and_an_account_are_kept_and_what_they_rule_out_is_said(
@@ -47,7 +50,7 @@ def test_the_limits_of_a_qos_and_an_account_are_kept_and_what_they_rule_out_is_s
         output = project.run("summary", "--retries", "0")
     assert "ranks = 8 cannot be met: the site's limits allow a job 3" in output
     assert "minutes_per_job = 30 cannot be met" in output
-    assert [x[:2] for x in requests(cluster, project)] == [("00:03:00", n) for n in (2, 3, 1)]
+    assert times_and_tasks(cluster, project) == [("00:03:00", n) for n in (2, 3, 1)]
 
 
 def test_a_job_that_could_never_start_stops_the_run_with_the_fix(project, cluster):

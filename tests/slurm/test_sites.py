@@ -1,4 +1,4 @@
-"""Sites that preempt, ration, hide things, or have another MPI."""
+"""These tests cover sites that preempt, ration, hide things, or have another MPI."""
 
 import glob
 import os
@@ -13,8 +13,8 @@ ONE_CONFIGURATION = SMALL_GRID | {"tau2": 0.5}
 NO_RETRY = ("--retries", "0")
 
 
-def stand_in(project, command, script):
-    """Goes before the real command, which the script may call as $real."""
+def replace_command(project, command, script):
+    """Put a script on the PATH before the real command, which it may call as $real."""
     folder, path = project.folder / "site", project.environment["PATH"]
     folder.mkdir(exist_ok=True)
     (folder / command).write_text(f"#!/bin/sh\nreal={shutil.which(command, path=path)}\n{script}\n")
@@ -36,11 +36,10 @@ def test_a_preempted_job_runs_again_once_and_uses_no_retry(project, cluster):
 
 def test_a_submit_limit_and_a_busy_controller_are_waited_out(project, cluster):
     busy = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
-    stand_in(
-        project,
-        "sbatch",
-        f'echo >> calls; [ $(wc -l < calls) -gt 2 ] && exec $real "$@"; echo "{busy}" >&2; exit 1',
+    fail_twice = (
+        f'echo >> calls; [ $(wc -l < calls) -gt 2 ] && exec $real "$@"; echo "{busy}" >&2; exit 1'
     )
+    replace_command(project, "sbatch", fail_twice)
     project.configure(grid=SMALL_GRID | {"k": [3, 4]}, ranks=1)
     cluster.ask("sacctmgr", "-i", "modify", "user", "root", "set", "MaxSubmitJobs=2")
     try:
@@ -56,7 +55,7 @@ def test_a_submit_limit_and_a_busy_controller_are_waited_out(project, cluster):
 def test_an_sbatch_that_timed_out_but_got_through_is_not_sent_again(project, cluster):
     late = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
     script = f'[ -e once ] && exec $real "$@"; touch once; $real "$@" >/dev/null; echo "{late}" >&2'
-    stand_in(project, "sbatch", f"{script}; exit 1")
+    replace_command(project, "sbatch", f"{script}; exit 1")
     project.configure(grid=ONE_CONFIGURATION, ranks=1)
     project.run("summary", *NO_RETRY)
     assert [job["JobState"] for job in cluster.jobs_of(project)] == ["COMPLETED"] * 2
@@ -77,7 +76,8 @@ def test_an_sbatch_that_timed_out_but_got_through_is_not_sent_again(project, clu
 def test_a_wrong_setting_costs_one_small_job_at_most(
     project, cluster, flags, library, trials, advice
 ):
-    project.environment |= {"MPI4PY_LIBMPI": library} if library else {}
+    if library:
+        project.environment |= {"MPI4PY_LIBMPI": library}
     output = project.run("summary", *flags, succeeds=False)
     assert advice in " ".join(output.splitlines()[-8:])
     assert "Traceback" not in output
@@ -98,9 +98,9 @@ def test_a_site_with_its_files_elsewhere_no_accounting_hidden_jobs_and_no_homes(
     path = project.environment["PATH"].removeprefix(f"{cluster.folder}/bin:")
     project.environment |= {"PATH": path, "SQUEUE_PARTITION": "main", "SQUEUE_ACCOUNT": "nobody"}
     for command in ("sacct", "sacctmgr", "sshare"):
-        stand_in(project, command, "echo 'Slurm accounting storage is disabled' >&2; exit 1")
-    stand_in(project, "sbatch", 'unset XDG_CACHE_HOME; HOME=/proc/absent exec $real "$@"')
-    stand_in(project, "squeue", '$real "$@" | grep -v COMPLETED; true')  # as after MinJobAge
+        replace_command(project, command, "echo 'Slurm accounting storage is disabled' >&2; exit 1")
+    replace_command(project, "sbatch", 'unset XDG_CACHE_HOME; HOME=/proc/absent exec $real "$@"')
+    replace_command(project, "squeue", '$real "$@" | grep -v COMPLETED; true')  # as after MinJobAge
     project.configure(grid=ONE_CONFIGURATION, results="results")
     site = ["--default-resources", "slurm_account=root", "slurm_partition=hidden"]
     project.run("summary", *NO_RETRY, "--directory", "away", *site)

@@ -1,4 +1,4 @@
-"""`snakemake --profile slurm`, when the cluster behaves."""
+"""These tests run `snakemake --profile slurm` when the cluster behaves."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from support.projects import MODULES, OWN_RULE, assert_is_the_built_in_dl, with_
 ONE_CONFIGURATION = SMALL_GRID | {"tau2": 0.5}
 
 
-def test_the_literal_command_in_a_checkout_with_ten_ranks_a_configuration(project, cluster):
+def test_the_literal_command_in_a_checkout_with_ten_ranks_per_configuration(project, cluster):
     shutil.copy(ROOT / "Snakefile", project.folder)
     shutil.copytree(ROOT / "workflow", project.folder / "workflow")
     assert (ROOT / "slurm").resolve() == ROOT / "profiles" / "slurm"
@@ -28,7 +28,7 @@ def test_the_literal_command_in_a_checkout_with_ten_ranks_a_configuration(projec
     assert "Nothing to be done" in project.run(flags=["--profile", "slurm"])
 
 
-def test_the_papers_dry_run_has_a_job_a_configuration(project, cluster):
+def test_the_papers_dry_run_has_one_job_per_configuration(project, cluster):
     shutil.copy(ROOT / "config" / "config.yaml", project.folder / "config")
     assert "44 core-hours, around 0.1" in project.run("-n")
     assert project.planned_jobs()["simulate_with_mpi"] == 2640 + 1  # and the trial
@@ -50,7 +50,7 @@ def test_a_campaign_of_one_chunk_in_an_awkward_folder(project, cluster):
     project.assert_as_one_clean_run()
 
 
-def test_a_generators_campaign_has_the_local_bits(project):
+def test_a_generators_campaign_gives_the_same_results_as_a_local_run(project):
     project.configure(**GENERATED, configurations_per_job=2, ranks=3)
     project.run("summary")
     project.assert_as_one_clean_run()
@@ -66,6 +66,7 @@ def test_from_laptop_to_cluster_with_packing_and_the_sites_settings(project, clu
     project.run("summary", flags=["--cores", "1"])
     chunks = project.chunks()
     profile = project.folder / "profiles" / "slurm" / "config.yaml"
+    # Uncomment the profile's example settings.
     text = re.sub(r"^# ( |default-res|set-res)", r"\1", profile.read_text(), flags=re.MULTILINE)
     profile.write_text(text.replace("my-account", "root").replace("my-partition", "main"))
     project.configure(grid=SMALL_GRID | {"k": [3, 5, 8]}, configurations_per_job=2, ranks=3)

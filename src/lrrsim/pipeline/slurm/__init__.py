@@ -1,1 +1,1 @@
-"""All that knows SLURM."""
+"""This package holds all the code that knows about SLURM."""

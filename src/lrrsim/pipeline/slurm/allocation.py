@@ -1,11 +1,11 @@
-"""What a process knows of the SLURM job that it runs in."""
+"""These functions read what the environment says about the SLURM job that a process runs in."""
 
 import os
 import re
 from collections.abc import Mapping
 
 # Snakemake drops these within a job. srun needs the first, and a site's mpiexec the rest.
-KEPT_VARIABLES = (
+SAVED_VARIABLES = (
     "CONF",
     "NODELIST",
     "JOB_NODELIST",
@@ -13,21 +13,24 @@ KEPT_VARIABLES = (
     "JOB_CPUS_PER_NODE",
     "NNODES",
 )
-KEPT_AS = "LRRSIM_SLURM_"
+SAVED_PREFIX = "LRRSIM_SLURM_"  # a job's script saves SLURM_CONF as LRRSIM_SLURM_CONF, and so on
 
 
 def restore_job_environment() -> None:
-    for name in KEPT_VARIABLES:
-        if value := os.environ.get(KEPT_AS + name):
+    """Put back the SLURM variables that Snakemake dropped, from the copies that the job saved."""
+    for name in SAVED_VARIABLES:
+        value = os.environ.get(SAVED_PREFIX + name)
+        if value:
             os.environ.setdefault(f"SLURM_{name}", value)
 
 
 def tasks_in_allocation(environment: Mapping[str, str]) -> int:
-    """How many ranks it has room for, if it spans several nodes; otherwise 0."""
+    """Return how many ranks the allocation has room for if it spans several nodes, or else 0."""
     if "SLURM_JOB_ID" not in environment or int(environment.get("SLURM_JOB_NUM_NODES", 1)) < 2:
         return 0
-    if tasks := environment.get("SLURM_NTASKS"):
-        return int(tasks)
+    if environment.get("SLURM_NTASKS"):
+        return int(environment["SLURM_NTASKS"])
+    # "18(x2),4" stands for two nodes with 18 CPUs each, and one with 4.
     groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", environment.get("SLURM_JOB_CPUS_PER_NODE", ""))
-    cpus = sum(int(each) * int(nodes or 1) for each, nodes in groups)
+    cpus = sum(int(cpus_per_node) * int(nodes or 1) for cpus_per_node, nodes in groups)
     return cpus // int(environment.get("SLURM_CPUS_PER_TASK", 1))

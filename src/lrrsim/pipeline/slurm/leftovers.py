@@ -1,4 +1,4 @@
-"""Cancels the SLURM jobs that a snakemake left behind in a results folder."""
+"""These functions cancel the SLURM jobs that a snakemake left behind in a results folder."""
 
 import contextlib
 import hashlib
@@ -6,43 +6,51 @@ import time
 from pathlib import Path
 
 from ...errors import InputError
-from .queue import Queued, SlurmError, ask, on_cluster, queued_jobs
-from .vocabulary import kind_of
+from .queue import QueuedJob, SlurmError, cluster_options, queued_jobs, run_command
+from .vocabulary import error_kind
 
-_PATIENCE_SECONDS = 120
-_TRIES = 4
+_LONGEST_WAIT_SECONDS = 120
+_ATTEMPTS = 4
 
 
 def job_name_prefix(folder: Path) -> str:
-    """Marks this folder's jobs; a copy of the folder has another."""
+    """Return the prefix that marks this folder's jobs. A copy of the folder gets another."""
     return "lrrsim-" + hashlib.sha256(bytes(folder.resolve())).hexdigest()[:10]
 
 
 def cancel_leftover_jobs(folder: Path, *, and_wait: bool = True) -> int:
-    """Return how many there were, by default once none of them can write any more."""
-    jobs = _jobs(folder)
+    """Cancel the folder's jobs, and return their number, by default once none can write more."""
+    jobs = _jobs_of_folder(folder)
     for cluster in {job.cluster for job in jobs}:
+        ids = [job.id for job in jobs if job.cluster == cluster]
         with contextlib.suppress(SlurmError):  # some have ended by now
-            ask("scancel", *on_cluster(cluster), *(j.id for j in jobs if j.cluster == cluster))
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while jobs and and_wait and _jobs(folder) and time.monotonic() < deadline:
-        time.sleep(0.5)
+            run_command("scancel", *cluster_options(cluster), *ids)
+    if jobs and and_wait:
+        deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+        while _jobs_of_folder(folder) and time.monotonic() < deadline:
+            time.sleep(0.5)
     return len(jobs)
 
 
-def _jobs(folder: Path) -> list[Queued]:
-    for attempt in range(1, _TRIES + 1):
+def _jobs_of_folder(folder: Path) -> list[QueuedJob]:
+    jobs = _local_jobs()
+    with contextlib.suppress(SlurmError):  # asking other clusters takes an accounting database
+        local = {(job.id, job.name) for job in jobs}
+        jobs += [job for job in queued_jobs(["all"]) if (job.id, job.name) not in local]
+    return [job for job in jobs if job.name.startswith(job_name_prefix(folder))]
+
+
+def _local_jobs() -> list[QueuedJob]:
+    """List the user's jobs on this cluster, with a few more attempts if the controller is busy."""
+    attempt = 1
+    while True:
         try:
-            jobs = queued_jobs()
-            break
+            return queued_jobs()
         except SlurmError as error:
-            if attempt == _TRIES or kind_of("error", str(error)) != "busy":
+            if attempt == _ATTEMPTS or error_kind(str(error)) != "busy":
                 raise InputError(
                     f"SLURM does not answer here ({error}). Run this on the cluster's login node, "
                     "or use `snakemake --cores N` without the profile."
                 ) from None
-            time.sleep(2 * attempt)
-    with contextlib.suppress(SlurmError):  # asking other clusters takes an accounting database
-        here = {(job.id, job.name) for job in jobs}
-        jobs += [job for job in queued_jobs(["all"]) if (job.id, job.name) not in here]
-    return [job for job in jobs if job.name.startswith(job_name_prefix(folder))]
+        time.sleep(2 * attempt)
+        attempt += 1

@@ -1,24 +1,28 @@
-"""Reads the limits of a partition, an account and a QOS, as far as SLURM shows them."""
+"""This module reads the limits of a partition, an account and a QOS, where SLURM shows them."""
 
-import contextlib
 import functools
 import getpass
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from ...campaign.planning.limits import Limits
-from .queue import SlurmError, ask, fields_in, on_cluster
+from .queue import SlurmError, cluster_options, parse_fields, run_command
 
-_OF_A_JOB = ("MaxTRES", "GrpTRES", "MaxTRESPU", "MaxTRESPA")  # no one job can exceed a total
-_OF_AN_ACCOUNT = ("MaxWall", "MaxTRESMins", "MaxTRESPerNode", *_OF_A_JOB[:2])
+# These are columns of sacctmgr. TRES are "trackable resources", such as "cpu=8,mem=16G".
+_ASSOCIATION_LIMITS = ("MaxWall", "MaxTRESMins", "MaxTRESPerNode", "MaxTRES", "GrpTRES")
+_QOS_LIMITS = (*_ASSOCIATION_LIMITS, "MaxTRESPU", "MaxTRESPA")
+# All but the first are totals of a group, a user or an account, which no one job can exceed.
+_JOB_SIZE_LIMITS = ("MaxTRES", "GrpTRES", "MaxTRESPU", "MaxTRESPA")
+
+_MEGABYTES_PER_UNIT = {"": 1, "M": 1, "G": 1024, "T": 1024**2, "P": 1024**3}
 _LEAST_REAL_MEMORY = 100  # megabytes; a site that does not count memory leaves it at 1
 
 
 class Placement(NamedTuple):
-    """Where a rule's jobs go. What is empty is SLURM's default."""
+    """A placement says where a rule's jobs go. An empty field stands for SLURM's default."""
 
     partition: str = ""
     account: str = ""
@@ -27,130 +31,190 @@ class Placement(NamedTuple):
 
     @classmethod
     def of(cls, resources: Mapping[str, str]) -> "Placement":
-        """From Snakemake's resources, and the variables that sbatch reads."""
-
-        def chosen(option: str, letter: str, *names: str) -> str:
-            extra = re.search(
-                rf"(?:--{option}[= ]|(?<![\w-])-{letter} ?)([^\s'\"]+)",
-                resources.get("slurm_extra", ""),
-            )
-            given = (*map(resources.get, names), os.environ.get(f"SBATCH_{option.upper()}"))
-            return extra[1] if extra else next(filter(None, given), "")
-
+        """Read a placement from Snakemake's resources, and the variables that sbatch reads."""
+        cluster_resources = ["cluster", "clusters", "slurm_cluster"]
         return cls(
-            chosen("partition", "p", "slurm_partition"),
-            chosen("account", "A", "slurm_account"),
-            chosen("qos", "q", "qos"),
-            chosen("clusters", "M", "cluster", "clusters", "slurm_cluster"),
+            partition=_sbatch_option(resources, "partition", "p", ["slurm_partition"]),
+            account=_sbatch_option(resources, "account", "A", ["slurm_account"]),
+            qos=_sbatch_option(resources, "qos", "q", ["qos"]),
+            cluster=_sbatch_option(resources, "clusters", "M", cluster_resources),
         )
+
+
+def _sbatch_option(
+    resources: Mapping[str, str], option: str, letter: str, resource_names: list[str]
+) -> str:
+    """Return an option's value from `slurm_extra`, or else a resource, or else the environment."""
+    pattern = rf"(?:--{option}[= ]|(?<![\w-])-{letter} ?)([^\s'\"]+)"
+    in_extra = re.search(pattern, resources.get("slurm_extra", ""))
+    if in_extra:
+        return in_extra.group(1)
+    for name in resource_names:
+        if resources.get(name):
+            return resources[name]
+    return os.environ.get(f"SBATCH_{option.upper()}", "")
 
 
 @functools.cache
 def limits_of(placement: Placement) -> Limits:
-    """The tightest of all that might apply. A refusal or a pending job tells of any other."""
-    found = Limits()
-    with contextlib.suppress(SlurmError):
-        listing = ask(
-            "scontrol", *on_cluster(placement.cluster), "--all", "--oneliner", "show", "partition"
-        )
-        for partition in map(fields_in, listing.splitlines()):
-            is_named = partition.get("PartitionName") in placement.partition.split(",")
-            if is_named or (not placement.partition and partition.get("Default") == "YES"):
-                found = Limits._make(map(_tighter, found, _of_partition(partition, placement)))
-    return found
+    """Return the tightest of the limits that might apply.
+
+    Any that SLURM does not show will come to light as a refusal or a pending job.
+    """
+    limits = Limits()
+    for partition in _partitions(placement):
+        limits = Limits._make(map(_tighter, limits, _partition_limits(partition, placement)))
+    return limits
 
 
-def _tighter(one: object, other: object) -> object:
-    if isinstance(one, tuple) and isinstance(other, tuple):
-        return min(one, other, key=lambda nodes: sum(cores for cores, _ in nodes))
-    return min(one, other)  # type: ignore[call-overload]
-
-
-def _of_partition(partition: dict[str, str], placement: Placement) -> Limits:
-    records = list(_accounting(partition, placement))
-
-    def least(resource: str, *columns: str) -> float:
-        found = (
-            fields_in(each.get(name, "").replace(",", " ")) for each in records for name in columns
-        )
-        return min((_number(each.get(resource)) for each in found), default=math.inf)
-
-    cores = min(_number(partition.get("MaxCPUsPerNode")), least("cpu", "MaxTRESPerNode"))
-    memory = min(_number(partition.get("MaxMemPerNode")), least("mem", "MaxTRESPerNode"))
-    nodes = sorted(
-        ((min(x, cores), min(y, memory)) for x, y in _nodes(partition, placement)), reverse=True
-    )
-    most_nodes = min(_number(partition.get("MaxNodes")), least("node", *_OF_A_JOB), len(nodes))
-    return Limits(
-        minutes=min(map(_minutes, [partition.get("MaxTime"), *(x["MaxWall"] for x in records)])),
-        cores=least("cpu", *_OF_A_JOB),
-        core_minutes=least("cpu", "MaxTRESMins"),
-        megabytes=least("mem", *_OF_A_JOB),
-        megabytes_a_core=_number(partition.get("MaxMemPerCPU")),
-        nodes=tuple(nodes[: int(most_nodes)]) or Limits().nodes,
-    )
-
-
-def _nodes(partition: dict[str, str], placement: Placement) -> Iterator[tuple[float, float]]:
-    query = [
-        "--noheader",
-        "--Node",
-        f"--partition={partition['PartitionName']}",
-        "--format=%c %m",
-    ]
-    with contextlib.suppress(SlurmError):
-        for cores, memory in re.findall(
-            r"^(\d+) (\d+)", ask("sinfo", *query, *on_cluster(placement.cluster)), re.MULTILINE
-        ):
-            yield int(cores), int(memory) if int(memory) >= _LEAST_REAL_MEMORY else math.inf
-
-
-def _accounting(partition: dict[str, str], placement: Placement) -> Iterator[dict[str, str]]:
-    """The user's association, and each QOS that applies."""
-    user, names = getpass.getuser(), {placement.qos, partition.get("QoS")}
-    accounts = [
-        placement.account or x["DefaultAccount"] for x in _listed("user", [user], "DefaultAccount")
-    ]
-    where = [f"user={user}", *[f"cluster={placement.cluster}"] * bool(placement.cluster)]
-    for each in _listed(
-        "assoc", where, "Account", "Partition", "DefaultQOS", "QOS", *_OF_AN_ACCOUNT
-    ):
-        if each["Account"] in accounts and each["Partition"] in ("", partition["PartitionName"]):
-            names.add(
-                placement.qos
-                or each["DefaultQOS"]
-                or ("normal" if "," in each["QOS"] else each["QOS"])
-            )
-            yield each
-    yield from (
-        x for x in _listed("qos", [], "Name", *_OF_AN_ACCOUNT, *_OF_A_JOB[2:]) if x["Name"] in names
-    )
-
-
-def _listed(entity: str, where: list[str], *columns: str) -> list[dict[str, str]]:
+def _partitions(placement: Placement) -> list[dict[str, str]]:
+    """Return scontrol's fields for each partition that the jobs may go to."""
+    options = [*cluster_options(placement.cluster), "--all", "--oneliner"]
     try:
-        text = ask(
-            "sacctmgr",
-            "--noheader",
-            "--parsable2",
-            "show",
-            entity,
-            *where,
-            f"format={','.join(columns)}",
-        )
+        listing = run_command("scontrol", *options, "show", "partition")
+    except SlurmError:
+        return []
+    partitions = []
+    for fields in map(parse_fields, listing.splitlines()):
+        is_named = fields.get("PartitionName") in placement.partition.split(",")
+        if is_named or (not placement.partition and fields.get("Default") == "YES"):
+            partitions.append(fields)
+    return partitions
+
+
+def _tighter(one: Any, other: Any) -> Any:
+    """Return the lower of two values of a limit. Of two tuples of nodes, it has fewer cores."""
+    if isinstance(one, tuple):
+        return min(one, other, key=lambda nodes: sum(cores for cores, _ in nodes))
+    return min(one, other)
+
+
+def _partition_limits(partition: dict[str, str], placement: Placement) -> Limits:
+    """Return the limits of one partition, and of the account and QOS that apply in it."""
+    records = _accounting_records(partition, placement)
+    time_limits = [partition.get("MaxTime"), *(record["MaxWall"] for record in records)]
+    return Limits(
+        minutes=min(map(_parse_minutes, time_limits)),
+        cores=_lowest_limit(records, "cpu", *_JOB_SIZE_LIMITS),
+        core_minutes=_lowest_limit(records, "cpu", "MaxTRESMins"),
+        megabytes=_lowest_limit(records, "mem", *_JOB_SIZE_LIMITS),
+        megabytes_a_core=_parse_limit(partition.get("MaxMemPerCPU")),
+        nodes=_usable_nodes(partition, placement, records),
+    )
+
+
+def _lowest_limit(records: list[dict[str, str]], resource: str, *columns: str) -> float:
+    """Return the lowest limit on a resource, such as "cpu", in these columns of the records."""
+    lowest = math.inf
+    for record in records:
+        for column in columns:
+            limits = parse_fields(record.get(column, "").replace(",", " "))
+            lowest = min(lowest, _parse_limit(limits.get(resource)))
+    return lowest
+
+
+def _usable_nodes(
+    partition: dict[str, str], placement: Placement, records: list[dict[str, str]]
+) -> tuple[tuple[float, float], ...]:
+    """Return the cores and megabytes that a job may use on each of the best nodes it may span."""
+    most_cores = min(
+        _parse_limit(partition.get("MaxCPUsPerNode")),
+        _lowest_limit(records, "cpu", "MaxTRESPerNode"),
+    )
+    most_memory = min(
+        _parse_limit(partition.get("MaxMemPerNode")),
+        _lowest_limit(records, "mem", "MaxTRESPerNode"),
+    )
+    nodes = [
+        (min(cores, most_cores), min(memory, most_memory))
+        for cores, memory in _node_sizes(partition, placement)
+    ]
+    nodes.sort(reverse=True)
+    most_nodes = min(
+        _parse_limit(partition.get("MaxNodes")),
+        _lowest_limit(records, "node", *_JOB_SIZE_LIMITS),
+        len(nodes),
+    )
+    usable = tuple(nodes[: int(most_nodes)])
+    return usable if usable else Limits().nodes
+
+
+def _node_sizes(partition: dict[str, str], placement: Placement) -> list[tuple[float, float]]:
+    """Return the cores and megabytes of each node in the partition."""
+    query = ["--noheader", "--Node", f"--partition={partition['PartitionName']}", "--format=%c %m"]
+    try:
+        listing = run_command("sinfo", *query, *cluster_options(placement.cluster))
+    except SlurmError:
+        return []
+    sizes: list[tuple[float, float]] = []
+    for cores, memory in re.findall(r"^(\d+) (\d+)", listing, re.MULTILINE):
+        megabytes = int(memory) if int(memory) >= _LEAST_REAL_MEMORY else math.inf
+        sizes.append((int(cores), megabytes))
+    return sizes
+
+
+def _accounting_records(partition: dict[str, str], placement: Placement) -> list[dict[str, str]]:
+    """Return sacctmgr's records of the user's associations, and of each QOS that applies."""
+    associations = _associations(partition["PartitionName"], placement)
+    qos_names = {placement.qos, partition.get("QoS")}
+    if not placement.qos:
+        qos_names.update(map(_default_qos, associations))
+    all_qos = _query_accounting("qos", [], ["Name", *_QOS_LIMITS])
+    return associations + [qos for qos in all_qos if qos["Name"] in qos_names]
+
+
+def _associations(partition_name: str, placement: Placement) -> list[dict[str, str]]:
+    """Return the records that tie the user to the jobs' account in this partition."""
+    user = getpass.getuser()
+    user_records = _query_accounting("user", [user], ["DefaultAccount"])
+    accounts = [placement.account or record["DefaultAccount"] for record in user_records]
+    conditions = [f"user={user}"]
+    if placement.cluster:
+        conditions.append(f"cluster={placement.cluster}")
+    columns = ["Account", "Partition", "DefaultQOS", "QOS", *_ASSOCIATION_LIMITS]
+    return [
+        record
+        for record in _query_accounting("assoc", conditions, columns)
+        if record["Account"] in accounts and record["Partition"] in ("", partition_name)
+    ]
+
+
+def _default_qos(association: dict[str, str]) -> str:
+    """Return the QOS of a job that asks for none."""
+    if association["DefaultQOS"]:
+        return association["DefaultQOS"]
+    has_several = "," in association["QOS"]
+    return "normal" if has_several else association["QOS"]
+
+
+def _query_accounting(
+    entity: str, conditions: list[str], columns: list[str]
+) -> list[dict[str, str]]:
+    """Return the records that `sacctmgr show` lists."""
+    query = ["show", entity, *conditions, f"format={','.join(columns)}"]
+    try:
+        listing = run_command("sacctmgr", "--noheader", "--parsable2", *query)
     except SlurmError:  # the site has no accounting, or hides it
         return []
-    rows = (line.split("|") for line in text.splitlines())
+    rows = [line.split("|") for line in listing.splitlines()]
     return [dict(zip(columns, row, strict=True)) for row in rows if len(row) == len(columns)]
 
 
-def _number(text: str | None) -> float:
-    """Memory is in megabytes, unless it has a unit. 0 stands for no limit."""
-    found = re.fullmatch(r"([\d.]+)([MGTP]?)", text or "")
-    return (float(found[1]) * 1024 ** "MGTP".index(found[2] or "M") if found else 0) or math.inf
+def _parse_limit(text: str | None) -> float:
+    """Parse a count, or an amount of memory as megabytes. 0 and any word stand for no limit."""
+    match = re.fullmatch(r"([\d.]+)([MGTP]?)", text or "")
+    if not match:
+        return math.inf
+    number, unit = match.groups()
+    limit = float(number) * _MEGABYTES_PER_UNIT[unit]
+    return limit if limit > 0 else math.inf
 
 
-def _minutes(text: str | None) -> float:
-    found = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):\d+", text or "")
-    days, hours, minutes = (int(each or 0) for each in found.groups()) if found else (0, 0, 0)
-    return 60 * (24 * days + hours) + minutes or math.inf
+def _parse_minutes(text: str | None) -> float:
+    """Parse a time such as "2-12:00:00" as whole minutes. 0 and any word stand for no limit."""
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):\d+", text or "")
+    if not match:
+        return math.inf
+    days, hours, minutes = map(int, match.groups(default="0"))
+    limit = 60 * (24 * days + hours) + minutes
+    return limit if limit > 0 else math.inf

@@ -1,4 +1,4 @@
-"""Asks SLURM about the user's jobs, wherever they are, without ever waiting for good."""
+"""These functions run SLURM's commands with a time limit, and list the user's jobs."""
 
 import os
 import shutil
@@ -6,15 +6,19 @@ import subprocess
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-SITE_PATH = "LRRSIM_SITE_PATH"  # the PATH without our wrappers
-_SECONDS_FOR_AN_ANSWER = 45
+SITE_PATH = "LRRSIM_SITE_PATH"  # the variable that holds the PATH without our wrappers
+_TIMEOUT_SECONDS = 45
+# A user's defaults, such as SQUEUE_PARTITION, would hide jobs or change the format.
+_IGNORED_VARIABLES = ("SQUEUE_", "SACCT_", "SCANCEL_", "SINFO_", "SLURM_TIME_FORMAT")
 
 
 class SlurmError(Exception):
     """A command failed, is absent or did not answer."""
 
 
-class Queued(NamedTuple):
+class QueuedJob(NamedTuple):
+    """This is a job as squeue lists it."""
+
     id: str
     state: str
     reason: str
@@ -23,61 +27,84 @@ class Queued(NamedTuple):
     cluster: str
 
     @property
-    def address(self) -> str:
-        """As sbatch names it."""
+    def full_id(self) -> str:
+        """Return the job's id as sbatch prints it, which names any cluster but the local one."""
         return f"{self.id};{self.cluster}" if self.cluster else self.id
 
 
-def site_command(name: str) -> str:
-    if found := shutil.which(name, path=os.environ.get(SITE_PATH)):
-        return found
-    raise SlurmError(f"there is no command {name}")
+def job_number(full_id: str) -> str:
+    """Return "12" for "12;far" or "12"."""
+    number, _, _ = full_id.partition(";")
+    return number
 
 
-def ask(name: str, *arguments: str) -> str:
-    # A user's defaults, such as SQUEUE_PARTITION, would hide jobs or change the format.
-    defaults = ("SQUEUE_", "SACCT_", "SCANCEL_", "SINFO_", "SLURM_TIME_FORMAT")
-    environment = {key: value for key, value in os.environ.items() if not key.startswith(defaults)}
+def job_cluster(full_id: str) -> str:
+    """Return "far" for "12;far", and an empty string for "12"."""
+    _, _, cluster = full_id.partition(";")
+    return cluster
+
+
+def find_command(name: str) -> str:
+    """Return the path of the site's own command, and not that of our wrapper."""
+    path = shutil.which(name, path=os.environ.get(SITE_PATH))
+    if not path:
+        raise SlurmError(f"there is no command {name}")
+    return path
+
+
+def run_command(name: str, *arguments: str) -> str:
+    """Run one of the site's commands and return its output, or raise SlurmError."""
+    environment = {
+        key: value for key, value in os.environ.items() if not key.startswith(_IGNORED_VARIABLES)
+    }
     try:
-        done = subprocess.run(
-            [site_command(name), *arguments],
+        result = subprocess.run(
+            [find_command(name), *arguments],
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             errors="replace",
-            timeout=_SECONDS_FOR_AN_ANSWER,
+            timeout=_TIMEOUT_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise SlurmError(str(error)) from None
-    if done.returncode:
-        raise SlurmError(" ".join(done.stderr.split()))
-    return done.stdout
+    if result.returncode != 0:
+        raise SlurmError(" ".join(result.stderr.split()))
+    return result.stdout
 
 
-def fields_in(line: str) -> dict[str, str]:
-    """Of scontrol's Name=value."""
-    return {name: value for name, _, value in (word.partition("=") for word in line.split()[::-1])}
+def parse_fields(line: str) -> dict[str, str]:
+    """Parse words of the form Name=value, as scontrol prints them. A name's first value counts."""
+    fields: dict[str, str] = {}
+    for word in line.split():
+        name, _, value = word.partition("=")
+        fields.setdefault(name, value)
+    return fields
 
 
-def on_cluster(cluster: str) -> list[str]:
-    return [f"--clusters={cluster}"] * bool(cluster)
+def cluster_options(cluster: str) -> list[str]:
+    """Return the options that direct a command to a cluster. The local one has an empty name."""
+    return [f"--clusters={cluster}"] if cluster else []
 
 
-def queued_jobs(clusters: Iterable[str] = ("",), options: Sequence[str] = ()) -> list[Queued]:
-    """In hidden partitions too. The empty name is the local cluster's."""
+def queued_jobs(clusters: Iterable[str] = ("",), options: Sequence[str] = ()) -> list[QueuedJob]:
+    """List the user's jobs on these clusters, in hidden partitions too."""
+    query = ["--all", "--noheader", f"--user={os.getuid()}", "--format=%i|%T|%r|%k|%j", *options]
     jobs = []
     for cluster in clusters:
-        query = [
-            "--all",
-            "--noheader",
-            f"--user={os.getuid()}",
-            "--format=%i|%T|%r|%k|%j",
-            *options,
-        ]
-        for line in ask("squeue", *query, *(on_cluster(cluster) or ["--federation"])).splitlines():
-            if line.startswith("CLUSTER: "):
-                cluster = line.split()[1]
-            elif len(fields := line.strip().split("|", 4)) == 5:
-                jobs.append(Queued._make([*fields, cluster]))
+        scope = cluster_options(cluster) if cluster else ["--federation"]
+        jobs += _parse_queue(run_command("squeue", *query, *scope), cluster)
+    return jobs
+
+
+def _parse_queue(output: str, cluster: str) -> list[QueuedJob]:
+    """Parse squeue's output. Its jobs are on `cluster`, until a heading names another."""
+    jobs = []
+    for line in output.splitlines():
+        if line.startswith("CLUSTER: "):
+            cluster = line.split()[1]
+        elif line.count("|") >= 4:
+            number, state, reason, comment, name = line.strip().split("|", 4)
+            jobs.append(QueuedJob(number, state, reason, comment, name, cluster))
     return jobs

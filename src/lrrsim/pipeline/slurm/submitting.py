@@ -1,4 +1,7 @@
-"""The run's `sbatch`. It waits where the site only says "not now", and keeps what it submitted."""
+"""This module is the run's `sbatch`.
+
+It waits where the site refuses a job only for now, and it keeps a record of what it submitted.
+"""
 
 import re
 import shlex
@@ -7,108 +10,149 @@ import time
 from collections.abc import Iterable, Sequence
 
 from ..signals import CANNOT_GO_ON, stop_submitting
-from .allocation import KEPT_AS, KEPT_VARIABLES
-from .desk import Desk
-from .queue import Queued, SlurmError, queued_jobs, site_command
-from .vocabulary import kind_of, meaning_of
+from .allocation import SAVED_PREFIX, SAVED_VARIABLES
+from .queue import QueuedJob, SlurmError, find_command, queued_jobs
+from .state import Request, SubmissionState
+from .vocabulary import error_kind, meaning_of_error
 
-_LONGEST_PAUSE = 60
-_PATIENCE = {"busy": 3600, "full": 120}  # seconds; the second counts while the queue is empty
+SbatchResult = subprocess.CompletedProcess[str]
 
+_LONGEST_PAUSE = 60  # seconds
+# For how many seconds each kind of refusal is retried. A submit limit's count only while the user
+# has no job in the queue.
+_RETRY_SECONDS = {"busy": 3600, "submit_limit": 120}
+
+_SAVE_VARIABLES = "".join(
+    f'export {SAVED_PREFIX}{name}="$SLURM_{name}"; ' for name in SAVED_VARIABLES
+)
 # A node may have no home, or none that can be written, where Snakemake would keep its cache.
-_PREAMBLE = (
-    "".join(f'export {KEPT_AS}{name}="$SLURM_{name}"; ' for name in KEPT_VARIABLES)
-    + 'c="${XDG_CACHE_HOME:-$HOME/.cache}/snakemake"; { mkdir -p "$c" && touch "$c"; } 2>/dev/null '
-    + '|| export XDG_CACHE_HOME="$PWD/.snakemake/cache" MPLCONFIGDIR="$PWD/.snakemake/cache"; '
+_CHOOSE_CACHE = (
+    'c="${XDG_CACHE_HOME:-$HOME/.cache}/snakemake"; { mkdir -p "$c" && touch "$c"; } 2>/dev/null '
+    '|| export XDG_CACHE_HOME="$PWD/.snakemake/cache" MPLCONFIGDIR="$PWD/.snakemake/cache"; '
 )
 
 
-def submit_once(
-    desk: Desk, arguments: Sequence[str], script: str | None
-) -> subprocess.CompletedProcess[str]:
-    command = [site_command("sbatch"), *arguments]
-    done = subprocess.run(command, input=script or "", capture_output=True, text=True)
-    if done.returncode and kind_of("error", done.stderr) == "busy":
-        desk.unsure.touch()
-    return done
+def submit(state: SubmissionState, arguments: Sequence[str], script: str | None) -> SbatchResult:
+    """Submit a job, retrying while SLURM is busy or full. Return what Snakemake should see."""
+    request = _prepare_request(state, arguments, script)
+    pause = 1.0
+    refused_since = time.monotonic()
+    was_busy = False
+    while True:
+        reason_to_stop = state.reason_to_stop()
+        if reason_to_stop:
+            return _failure(reason_to_stop)
+
+        result = _outcome_of_last_attempt(state, request) if was_busy else None
+        if result is None:
+            result = submit_once(state, request)
+        if result.returncode == 0:
+            job = parse_job_id(result.stdout)
+            if job:
+                state.save_request(job, request)
+            return result
+
+        refusal = meaning_of_error(result.stderr)
+        if refusal is None or refusal.kind not in _RETRY_SECONDS:
+            return result
+        state.add_note(refusal.message)
+        was_busy = refusal.kind == "busy"
+        if refusal.kind == "submit_limit" and _has_jobs_that_will_end():
+            refused_since = time.monotonic()
+        retry_seconds = _RETRY_SECONDS[refusal.kind]
+        if time.monotonic() - refused_since > retry_seconds:
+            message = f"SLURM has refused for {retry_seconds} s on end: {result.stderr}"
+            stop_submitting(state.run_folder, CANNOT_GO_ON + message)
+        _sleep_unless_stopped(state, pause)
+        pause = min(1.3 * pause, _LONGEST_PAUSE)
 
 
-def job_of(sbatch_output: str) -> str:
-    """Sites may add lines of their own."""
-    found = re.search(r"^\d+(;\S+)?$", sbatch_output, re.MULTILINE) or re.search(
-        r"\d+", sbatch_output
-    )
-    return found[0] if found else ""
+def submit_once(state: SubmissionState, request: Request) -> SbatchResult:
+    """Run the site's sbatch, and record if it leaves open whether the job was accepted."""
+    command = [find_command("sbatch"), *request.arguments]
+    result = subprocess.run(command, input=request.script or "", capture_output=True, text=True)
+    if result.returncode != 0 and error_kind(result.stderr) == "busy":
+        state.uncertain_marker.touch()
+    return result
 
 
-def twins_of(desk: Desk, arguments: Sequence[str], queue: Iterable[Queued]) -> list[Queued]:
-    """Jobs of the same request that sbatch never told us of."""
-    request = _option("--job-name", arguments), _option("--comment", arguments)
-    twins = [job for job in queue if (job.name, job.comment) == request]
-    known = {*desk.submissions(), *desk.recall().get("successors", {}).values()} if twins else set()
-    return [job for job in twins if job.address not in known]
+def parse_job_id(sbatch_output: str) -> str:
+    """Return the id that sbatch printed, or "" if there is none. Sites may add their own lines."""
+    match = re.search(r"^\d+(;\S+)?$", sbatch_output, re.MULTILINE)
+    if not match:
+        match = re.search(r"\d+", sbatch_output)
+    return match.group() if match else ""
 
 
-def _option(name: str, arguments: Sequence[str]) -> str:
+def find_duplicates(
+    state: SubmissionState, request: Request, queue: Iterable[QueuedJob]
+) -> list[QueuedJob]:
+    """Return the jobs that match the request, but whose ids sbatch never gave us."""
+    name = _option_value("--job-name", request.arguments)
+    comment = _option_value("--comment", request.arguments)
+    matching = [job for job in queue if job.name == name and job.comment == comment]
+    if not matching:
+        return []
+    known = {*state.submitted_jobs(), *state.load_poll_record().successors.values()}
+    return [job for job in matching if job.full_id not in known]
+
+
+def _option_value(name: str, arguments: Sequence[str]) -> str:
     return arguments[arguments.index(name) + 1] if name in arguments else ""
 
 
-def submit(desk: Desk, arguments: Sequence[str], script: str | None) -> tuple[int, str, str]:
-    """The exit code, output and error for Snakemake."""
-    arguments = [
-        f"--wrap={_framed(desk, x[7:])}" if x.startswith("--wrap=") else x for x in arguments
-    ]
+def _prepare_request(
+    state: SubmissionState, arguments: Sequence[str], script: str | None
+) -> Request:
+    """Add our lines to the job's command, which Snakemake gives by --wrap or as a script."""
+    new_arguments = []
+    for argument in arguments:
+        if argument.startswith("--wrap="):
+            new_arguments.append("--wrap=" + _wrap_command(state, argument.removeprefix("--wrap=")))
+        else:
+            new_arguments.append(argument)
     if script:
-        first_line, _, command = script.partition("\n")
-        script = f"{first_line}\n{_framed(desk, command)}"
-    pause, hopeful, kind = 1.0, time.monotonic(), ""
-    while not (reason := desk.reason_to_stop()):
-        done = _accepted_after_all(desk, arguments) if kind == "busy" else None
-        if not (done := done or submit_once(desk, arguments, script)).returncode:
-            if job := job_of(done.stdout):
-                desk.keep(job, {"arguments": arguments, "script": script})
-            return 0, done.stdout, done.stderr
-        if (
-            not (meaning := meaning_of("error", done.stderr))
-            or (kind := meaning.kind) not in _PATIENCE
-        ):
-            return done.returncode, done.stdout, done.stderr
-        desk.note(meaning.words)
-        if kind == "full" and _has_jobs_that_will_end():
-            hopeful = time.monotonic()
-        if time.monotonic() - hopeful > _PATIENCE[kind]:
-            refusal = f"SLURM has refused for {_PATIENCE[kind]} s on end: {done.stderr}"
-            stop_submitting(desk.run_folder, CANNOT_GO_ON + refusal)
-        until, pause = time.monotonic() + pause, min(1.3 * pause, _LONGEST_PAUSE)
-        while time.monotonic() < until and not desk.reason_to_stop():
-            time.sleep(0.2)
-    return 1, "", reason
+        shebang, _, command = script.partition("\n")
+        script = f"{shebang}\n{_wrap_command(state, command)}"
+    return Request(new_arguments, script)
 
 
-def _framed(desk: Desk, command: str) -> str:
-    signal = f'touch {shlex.quote(str(desk.ended))}/"$SLURM_JOB_ID" 2>/dev/null'
-    return f"{_PREAMBLE}\n(\n{command}\n) || exit\n{signal}\nexit 0\n"
+def _wrap_command(state: SubmissionState, command: str) -> str:
+    """Return shell code that sets up the job, runs the command, and reports if it succeeded."""
+    report = f'touch {shlex.quote(str(state.succeeded_folder))}/"$SLURM_JOB_ID" 2>/dev/null'
+    return f"{_SAVE_VARIABLES}{_CHOOSE_CACHE}\n(\n{command}\n) || exit\n{report}\nexit 0\n"
 
 
-def _accepted_after_all(
-    desk: Desk, arguments: Sequence[str]
-) -> subprocess.CompletedProcess[str] | None:
-    """An sbatch that timed out may have got through. Nothing is sent again until that is known."""
+def _outcome_of_last_attempt(state: SubmissionState, request: Request) -> SbatchResult | None:
+    """Find out whether an sbatch that timed out got through, so that no job is sent twice.
+
+    Return a success if it did, a failure if SLURM is still too busy to say, and otherwise None.
+    """
     try:
-        queue = queued_jobs([_option("--clusters", arguments)], ["--states=all"])
+        queue = queued_jobs([_option_value("--clusters", request.arguments)], ["--states=all"])
     except SlurmError as error:
-        is_busy = kind_of("error", str(error)) == "busy"
-        return subprocess.CompletedProcess([], 1, "", str(error)) if is_busy else None
-    twins = [
-        x
-        for x in twins_of(desk, arguments, queue)
-        if x.state in ("PENDING", "RUNNING", "COMPLETED")
-    ]
-    return subprocess.CompletedProcess([], 0, f"{twins[0].address}\n", "") if twins else None
+        if error_kind(str(error)) == "busy":
+            return _failure(str(error))
+        return None
+    for job in find_duplicates(state, request, queue):
+        if job.state in ("PENDING", "RUNNING", "COMPLETED"):
+            return SbatchResult(args=[], returncode=0, stdout=f"{job.full_id}\n", stderr="")
+    return None
+
+
+def _failure(message: str) -> SbatchResult:
+    return SbatchResult(args=[], returncode=1, stdout="", stderr=message)
 
 
 def _has_jobs_that_will_end() -> bool:
+    """Return whether waiting may make room under a submit limit. Assume so if SLURM cannot say."""
     try:
         return bool(queued_jobs())
     except SlurmError:
         return True
+
+
+def _sleep_unless_stopped(state: SubmissionState, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and not state.reason_to_stop():
+        time.sleep(0.2)

@@ -1,4 +1,4 @@
-"""Puts wrappers of SLURM's commands first on the PATH while a run lasts.
+"""This module puts wrappers of SLURM's commands first on the PATH while a run lasts.
 
 Snakemake's executor talks to SLURM through those commands alone. Wrapping them mends what it gets
 wrong at real sites, with any profile, and without touching the executor.
@@ -15,15 +15,16 @@ from typing import Any
 
 from ...errors import InputError
 from ..signals import stop_submitting
-from .desk import Desk
 from .leftovers import cancel_leftover_jobs
 from .queue import SITE_PATH
+from .state import RUN_ENDED, SubmissionState
 
-_MENDED = ("sbatch", "squeue", "sacct", "scontrol", "sacctmgr", "sshare")
+_INTERCEPTED = ("sbatch", "squeue", "sacct", "scontrol", "sacctmgr", "sshare")  # by __main__.py
 _PASSED_ON = ("srun", "scancel", "sinfo")  # with the SLURM_CONF that Snakemake drops
 
 
 def refuse_arrays(executor_settings: Any) -> None:
+    """Check that the user has not asked the executor for job arrays."""
     if getattr(executor_settings, "array_jobs", None):
         raise InputError(
             "--slurm-array-jobs would run the first job in every task of the array. Leave it out; "
@@ -35,25 +36,31 @@ def refuse_arrays(executor_settings: Any) -> None:
 def wrapped_commands(
     scratch: Path, run_folder: Path, results: Path, say: Callable[[str], None]
 ) -> Iterator[None]:
+    """Wrap SLURM's commands for a while, and cancel any jobs that are left at the end.
+
+    The wrappers and their state go in `scratch`, and `say` shows their notes to the user.
+    """
     if SITE_PATH in os.environ:  # another campaign of this workflow has wrapped them
         yield
         return
-    path, folder = os.environ.get("PATH", os.defpath), scratch / "bin"
-    desk = Desk(scratch, run_folder.absolute(), os.getpid())
-    (scratch / "jobs").mkdir()
-    desk.ended.mkdir()
-    _write_wrappers(folder, path, [desk.folder, desk.run_folder, desk.snakemake_pid])
+    site_path = os.environ.get("PATH", os.defpath)
+    state = SubmissionState(scratch, run_folder.absolute(), os.getpid())
+    state.create_folders()
+    folder = scratch / "bin"
+    _write_wrappers(folder, site_path, state)
+    # An entry of the PATH cannot hold its separator, which a relative path may avoid.
     entry = os.path.relpath(folder) if os.pathsep in str(folder) else folder
-    os.environ.update({"PATH": f"{entry}{os.pathsep}{path}", SITE_PATH: path})
+    os.environ["PATH"] = f"{entry}{os.pathsep}{site_path}"
+    os.environ[SITE_PATH] = site_path
     try:
-        with _showing_notes(scratch / "notes", say):
+        with _showing_notes(state.notes_file, say):
             yield
-        if desk.unsure.exists():
+        if state.uncertain_marker.exists():
             with contextlib.suppress(InputError):
                 cancel_leftover_jobs(results, and_wait=False)
     except BaseException:
         # Snakemake misses jobs that were on their way in, and those that replaced preempted ones.
-        stop_submitting(run_folder, "The run has ended.")
+        stop_submitting(run_folder, RUN_ENDED)
         with contextlib.suppress(InputError):
             cancel_leftover_jobs(results, and_wait=False)
         raise
@@ -61,28 +68,34 @@ def wrapped_commands(
         os.environ["PATH"] = os.environ.pop(SITE_PATH)
 
 
-def _write_wrappers(folder: Path, path: str, desk: list[object]) -> None:
+def _write_wrappers(folder: Path, site_path: str, state: SubmissionState) -> None:
+    """Write a shell script for each of SLURM's commands into a new folder."""
+    header = "#!/bin/sh\n"
     configuration = os.environ.get("SLURM_CONF")
-    start = "#!/bin/sh\n"
     if configuration:
-        start += f"export SLURM_CONF={shlex.quote(configuration)}\n"
-    ours = shlex.join([sys.executable, "-P", "-m", __package__, *map(str, desk)])
-    scripts = {name: f'exec {ours} {name} "$@"' for name in _MENDED}
-    scripts |= {
-        name: f'exec "$(PATH={shlex.quote(path)} command -v {name})" "$@"' for name in _PASSED_ON
-    }
+        header += f"export SLURM_CONF={shlex.quote(configuration)}\n"
+    state_arguments = [str(state.folder), str(state.run_folder), str(state.snakemake_pid)]
+    our_program = shlex.join([sys.executable, "-P", "-m", __package__, *state_arguments])
+
+    commands = {name: f'exec {our_program} {name} "$@"' for name in _INTERCEPTED}
+    for name in _PASSED_ON:
+        commands[name] = f'exec "$(PATH={shlex.quote(site_path)} command -v {name})" "$@"'
     folder.mkdir()
-    for name, script in scripts.items():
-        (folder / name).write_text(f"{start}{script}\n")
+    for name, command in commands.items():
+        (folder / name).write_text(f"{header}{command}\n")
         (folder / name).chmod(0o755)
 
 
 @contextlib.contextmanager
 def _showing_notes(file: Path, say: Callable[[str], None]) -> Iterator[None]:
-    """Snakemake swallows what the commands print, so a wait would otherwise be silent."""
-    has_ended, shown = threading.Event(), set()
+    """Show each new line of the file once, from a thread.
 
-    def show() -> None:
+    Snakemake swallows what the commands print, so a wait would otherwise be silent.
+    """
+    has_ended = threading.Event()
+
+    def show_notes() -> None:
+        shown = set()
         with file.open() as notes:
             while not has_ended.wait(0.5):
                 for note in notes.read().splitlines():
@@ -91,7 +104,7 @@ def _showing_notes(file: Path, say: Callable[[str], None]) -> Iterator[None]:
                         say(note)
 
     file.touch()
-    watcher = threading.Thread(target=show, daemon=True)
+    watcher = threading.Thread(target=show_notes, daemon=True)
     watcher.start()
     try:
         yield
