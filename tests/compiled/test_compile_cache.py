@@ -1,4 +1,4 @@
-"""The compile cache, with real processes that start together."""
+"""These tests try the compile cache with real processes that start together."""
 
 import os
 import subprocess
@@ -14,7 +14,8 @@ print("effect", study_effects(arms, "usual")[0][0, 0])
 """
 
 
-def start_together(cache, cpus):
+def count_compilations(cache, cpus):
+    """Start a process for each CPU name (None for this CPU), and return how many compiled."""
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1"}
     environment.pop("NUMBA_CPU_NAME", None)
     processes = [
@@ -32,18 +33,19 @@ def start_together(cache, cpus):
 
 
 def test_each_kind_of_cpu_compiles_once_and_a_damaged_cache_heals(tmp_path):
-    assert start_together(tmp_path, [None, "generic"] * 3) == 2
+    assert count_compilations(tmp_path, [None, "generic"] * 3) == 2
     assert len(list((tmp_path / "lrrsim").iterdir())) == 2
-    assert start_together(tmp_path, [None, "generic"]) == 0
+    assert count_compilations(tmp_path, [None, "generic"]) == 0
     for pattern in ("*.nbc", "*.nbi"):
         for file in tmp_path.rglob(pattern):
             file.write_bytes(file.read_bytes()[:40])
-        assert start_together(tmp_path, [None]) == 1
-    assert start_together(tmp_path, [None]) == 0
+        assert count_compilations(tmp_path, [None]) == 1
+    assert count_compilations(tmp_path, [None]) == 0
 
 
 def test_someone_at_a_terminal_is_told_why_the_first_use_is_slow(tmp_path):
-    environment, (screen, terminal) = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, os.openpty()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    screen, terminal = os.openpty()
     for _ in range(2):
         command = [sys.executable, "-c", PROGRAM]
         subprocess.run(command, env=environment, stderr=terminal, check=True)

@@ -1,4 +1,4 @@
-"""Our own logarithm, exponential and normal deviates, against the C library's."""
+"""These tests compare our own logarithms and exponentials with NumPy's."""
 
 import numba
 import numpy as np
@@ -9,6 +9,7 @@ from lrrsim.compiled.vectors import load, store
 
 
 def on_vectors(formula):
+    """Return a function that applies a formula for vectors of 8 numbers to a whole array."""
     formula = numba.njit(formula)
 
     @numba.njit
@@ -21,7 +22,8 @@ def on_vectors(formula):
     return apply
 
 
-WIDE, NEAR_ZERO = np.geomspace(1e-10, 1e10, 8000), np.geomspace(1e-12, 0.49, 8000)
+WIDE = np.geomspace(1e-10, 1e10, 8000)
+NEAR_ZERO = np.geomspace(1e-12, 0.49, 8000)
 
 
 @pytest.mark.parametrize(

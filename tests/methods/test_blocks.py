@@ -10,10 +10,12 @@ from lrrsim.methods.multilevel import fit_multilevel
 REPLICATES = 203  # the last block is not full
 
 
-def unlike_tables(rows):
-    """Their scales, gaps, studies and numbers of peaks differ, so their loops end apart."""
-    rng, shape = np.random.default_rng(rows), (REPLICATES, rows)
-    spread, gaps = rng.uniform(0, 5, (REPLICATES, 1)), rng.choice([0, 0.3, 0.9], (REPLICATES, 1))
+def dissimilar_tables(rows):
+    """Return tables that differ in scale, gaps, studies and peaks, so that loops end apart."""
+    rng = np.random.default_rng(rows)
+    shape = (REPLICATES, rows)
+    spread = rng.uniform(0, 5, (REPLICATES, 1))
+    gaps = rng.choice([0, 0.3, 0.9], (REPLICATES, 1))
     v = np.where(rng.random(shape) < gaps, np.nan, np.exp(spread * rng.normal(size=shape)))
     y = rng.standard_t(2, shape) * np.sqrt(v + rng.choice([0, 0.3, 30], (REPLICATES, 1)))
     starts_study = rng.random(shape) < rng.choice([0.2, 0.6, 1], (REPLICATES, 1))
@@ -32,8 +34,10 @@ def multilevel(y, v, sizes, study):
 @pytest.mark.parametrize("rows", [2, 5, 9, 40])
 @pytest.mark.parametrize("methods", [paper, multilevel])
 def test_a_replicate_has_the_same_bits_in_a_block_and_alone(methods, rows):
-    tables = unlike_tables(rows)
+    tables = dissimilar_tables(rows)
     together = methods(*tables)
-    alone = np.hstack([methods(*(each[[i]] for each in tables)) for i in range(REPLICATES)])
-    np.testing.assert_array_equal(together, alone)
+    alone = []
+    for replicate in range(REPLICATES):
+        alone.append(methods(*(array[[replicate]] for array in tables)))
+    np.testing.assert_array_equal(together, np.hstack(alone))
     assert 0.2 < np.isfinite(together).mean() < 1
