@@ -1,4 +1,4 @@
-"""The field's names for its columns are recognised, and doubtful ones never guessed."""
+"""The usual names for columns are recognised, and ambiguous ones are never guessed."""
 
 import re
 import shlex
@@ -7,15 +7,16 @@ import openpyxl
 import pytest
 
 from lrrsim.errors import InputError
-from lrrsim.tables.reading.checking import check_rows
+from lrrsim.tables.reading.rows import check_rows
 from lrrsim.tables.reading.table import read_table
-from support.tables import findings_of
+from support.tables import analyze_text
 
 ROWS = " / 12,2,4,10,3,5 / 15,3,6,11,2,7"
 
 
 def summaries(folder, header, extra="", **options):
-    findings = findings_of(folder, header + ROWS.replace(" / ", f" / {extra}"), **options)
+    """Return the six numbers read from the first of `ROWS`, with `extra` cells before them."""
+    findings = analyze_text(folder, header + ROWS.replace(" / ", f" / {extra}"), **options)
     return findings.recommended.rows.summaries[:, 0].round(3).tolist()
 
 
@@ -41,7 +42,7 @@ def summaries(folder, header, extra="", **options):
         "Treatment,,,Control,,\nMean,SD,n,Mean,SD,n",
     ],
 )
-def test_the_fields_habits(tmp_path, header):
+def test_common_ways_to_name_the_columns_are_recognised(tmp_path, header):
     assert summaries(tmp_path, header) == [12, 2, 4, 10, 3, 5]
 
 
@@ -56,7 +57,7 @@ def test_doses_and_temperatures_are_not_taken_for_means(tmp_path):
 
 def test_a_column_that_calls_the_sds_standard_errors_is_pointed_out(tmp_path):
     text = "kind,m1i,sd1i,n1i,m2i,sd2i,n2i" + ROWS.replace(" / ", " / SE,")
-    assert "'kind' (se) seems to say" in findings_of(tmp_path, text).cautions[0].text
+    assert "'kind' (se) seems to say" in analyze_text(tmp_path, text).cautions[0].text
 
 
 def test_merged_cells_hold_for_all_their_rows_in_the_header_too(tmp_path):
@@ -98,7 +99,7 @@ def test_the_response_is_told_from_covariates_and_sizes_from_nitrogen(tmp_path):
         "mass_treatment,error_exp_SD,size_n_trt,mass_control,error_control_SD,size_n_ctrl",
     ],
 )
-def test_a_doubt_gets_a_line_that_is_ready_to_paste(tmp_path, header):
+def test_ambiguous_names_get_an_option_that_is_ready_to_paste(tmp_path, header):
     with pytest.raises(InputError, match="Add the line that is right") as refusal:
         summaries(tmp_path, header)
     _, columns = shlex.split(re.search("--columns .*", str(refusal.value))[0])
@@ -115,6 +116,6 @@ def test_a_doubt_gets_a_line_that_is_ready_to_paste(tmp_path, header):
         ("a,b,c,d,e,f", "The columns with numbers are: #1 'a', #2 'b'"),
     ],
 )
-def test_what_is_lacking_is_named(tmp_path, header, message):
+def test_the_error_names_the_columns_that_are_lacking(tmp_path, header, message):
     with pytest.raises(InputError, match=message):
         summaries(tmp_path, header)

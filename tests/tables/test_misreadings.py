@@ -1,4 +1,8 @@
-"""Each made-up table is clean.csv, misleading in one way. Its answer is 0.224 [0.128, 0.321]."""
+"""A table that is easy to misread gets an error or a caution, and an option that mends it.
+
+Each made-up table is clean.csv, changed to mislead in one way. Read correctly, they all give
+0.224 [0.128, 0.321].
+"""
 
 import io
 import json
@@ -15,18 +19,18 @@ import pytest
 import lrrsim
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
+from lrrsim.tables.analysing.designs import calibration_designs
 from lrrsim.tables.analysing.findings import analyze_table
-from lrrsim.tables.analysing.lookalikes import lookalikes
 from lrrsim.tables.reading.table import from_frame, read_table
 from lrrsim.tables.showing.export import as_csv
 from lrrsim.tables.showing.forest import forest_plot
 from lrrsim.tables.showing.printing import describe_analysis
 from support import DATA
-from support.tables import PAPERS, command, findings_of
+from support.tables import CLUSTERED_EXAMPLE, analyze_text, run_lrrsim
 
 FOLDER = DATA / "misleading_tables"
 ANSWER = pytest.approx([0.224, 0.128, 0.321], abs=6e-4)
-METAFORS = {
+METAFOR_NAMES = {
     "mean_t": "m1i",
     "sd_t": "sd1i",
     "n_t": "n1i",
@@ -36,26 +40,34 @@ METAFORS = {
 }
 
 
-def frame(name):
+def load(name):
+    """Return one of the made-up tables, with every cell as text."""
     return pd.read_csv(FOLDER / f"{name}.csv", dtype=str, keep_default_na=False)
 
 
 def recoded(name, column, new_name, values=None):
-    return frame(name).replace({column: values or {}}).rename(columns={column: new_name})
+    """Return a made-up table with one column renamed, and any of its values replaced."""
+    return load(name).replace({column: values or {}}).rename(columns={column: new_name})
 
 
 def clean(**more):
-    return frame("clean").rename(columns={new: old for old, new in METAFORS.items()}).assign(**more)
+    """Return the table that does not mislead, with more columns."""
+    return (
+        load("clean")
+        .rename(columns={new: old for old, new in METAFOR_NAMES.items()})
+        .assign(**more)
+    )
 
 
 def answer(findings):
+    """Return the recommended estimate and its bounds."""
     return [findings.recommended.lrr, *findings.recommended.interval]
 
 
-def what_is_said(tmp_path, table):
-    """The refusal, or the cautions that stand directly under the headline."""
+def error_or_cautions(tmp_path, table):
+    """Return the error message, or else the cautions under the recommended result."""
     try:
-        text = describe_analysis(findings_of(tmp_path, table.to_csv(index=False)))
+        text = describe_analysis(analyze_text(tmp_path, table.to_csv(index=False)))
     except InputError as error:
         return str(error)
     return text.split("\n\n")[0].partition("Caution: ")[2]
@@ -64,23 +76,23 @@ def what_is_said(tmp_path, table):
 @pytest.mark.parametrize(
     ("table", "column"),
     [
-        (frame("nearly_empty"), "yield_t"),
-        (frame("nearly_empty").rename(columns={"yield_t": "a", "yield_c": "b"}), "mean_t"),
-        (frame("doses"), "rep_t"),
+        (load("nearly_empty"), "yield_t"),
+        (load("nearly_empty").rename(columns={"yield_t": "a", "yield_c": "b"}), "mean_t"),
+        (load("doses"), "rep_t"),
         (recoded("doses", "rep_t", "replicates").drop(columns="rep_c"), "replicates"),
-        (frame("doses").rename(columns={"rep_t": "plots", "rep_c": "blocks"}), "n_t"),
+        (load("doses").rename(columns={"rep_t": "plots", "rep_c": "blocks"}), "n_t"),
         (recoded("doses", "rep_t", "No. of plots").drop(columns="rep_c"), "No. of plots"),
         (clean(n_t=[5, 10, 15] * 8, n_c=[2, 4] * 12, reps=8), "reps"),
         (clean(n_t=[112, 168, 224] * 8, n_c=[28, 56] * 12), "n_t"),
         (clean(**{"n_t.1": 8, "n_c.1": 8}), "n_t.1"),
         (clean(**{"mean_c...9": 8}), "mean_c...9"),
-        (frame("direction"), "direction"),
+        (load("direction"), "direction"),
         (recoded("direction", "direction", "x7"), "x7"),
         (recoded("direction", "direction", "x7", {"1": "increase", "-1": "decrease"}), "x7"),
         (recoded("direction", "direction", "note", {"1": "", "-1": "Reversed"}), "note"),
         (recoded("direction", "direction", "Higher is better", {"1": "Y", "-1": "N"}), "=N"),
         (recoded("direction", "direction", "flip", {"1": "0", "-1": "1"}), "flip=1"),
-        (frame("spread_by_row"), "error_type"),
+        (load("spread_by_row"), "error_type"),
         (recoded("spread_by_row", "error_type", "kind", {"SD": "s.d.", "SE": "S.E.M."}), "kind"),
         (recoded("spread_by_row", "error_type", "VarType", {"SD": "1", "SE": "2"}), "VarType"),
         (recoded("spread_by_row", "error_type", "code", {"SD": "1", "SE": "2"}), "code"),
@@ -89,27 +101,29 @@ def what_is_said(tmp_path, table):
         (clean(notes="SD, not SEM").rename(columns=lambda x: x.replace("sd_", "se_")), "not SEs"),
         (clean(notes=["Fig. 2: standard errors instead of s.d.", ""] * 12), "notes"),
         (clean(notes=["from text", "Medians rather than means"] * 12), "medians, not means"),
-        (frame("sd_below_se"), "se_t"),
-        (frame("medians"), "statistic"),
+        (load("sd_below_se"), "se_t"),
+        (load("medians"), "statistic"),
         (recoded("medians", "statistic", "is_median", {"mean": "0", "median": "1"}), "is_median"),
         (recoded("medians", "statistic", "data", {"mean": "M", "median": "Mdn"}), "data"),
         (recoded("medians", "statistic", "MeanOrMedian", {"mean": "1", "median": "2"}), "MeanOr"),
-        (frame("no_label"), "study"),
-        (frame("no_label").replace("NA", "Unknown"), "study"),
-        (frame("no_label").replace("NA", ""), "study"),
+        (load("no_label"), "study"),
+        (load("no_label").replace("NA", "Unknown"), "study"),
+        (load("no_label").replace("NA", ""), "study"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_it_is_refused_or_cautioned_with_its_column_named(tmp_path, table, column):
-    assert column in what_is_said(tmp_path, table)
+def test_a_misleading_table_gets_an_error_or_caution_that_names_the_column(tmp_path, table, column):
+    assert column in error_or_cautions(tmp_path, table)
 
 
 @pytest.mark.parametrize(
     "name", ["nearly_empty", "doses", "direction", "spread_by_row", "sd_below_se"]
 )
 def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
-    option = re.search(r"--(flip|columns)\s+\S+", what_is_said(tmp_path, frame(name)))[0]
-    found = json.loads(command("analyze", FOLDER / f"{name}.csv", "--json", *shlex.split(option)))
+    option = re.search(r"--(flip|columns)\s+\S+", error_or_cautions(tmp_path, load(name)))[0]
+    found = json.loads(
+        run_lrrsim("analyze", FOLDER / f"{name}.csv", "--json", *shlex.split(option))
+    )
     assert [found["recommended"]["lrr"], *found["recommended"]["lrr_interval"]] == ANSWER
     assert not any("--" in warning for warning in found["warnings"])
 
@@ -139,23 +153,26 @@ def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
     ],
 )
 def test_a_clean_table_gets_no_alarm(tmp_path, more):
-    findings = findings_of(tmp_path, clean(**more).to_csv(index=False))
+    findings = analyze_text(tmp_path, clean(**more).to_csv(index=False))
     assert (findings.cautions, findings.notes_on_the_table, answer(findings)) == ([], [], ANSWER)
 
 
 def with_direction(name, keep, reverse):
-    """Several spellings of either take turns."""
-    table, spellings = (
-        frame("direction"),
-        {"1": cycle(keep.split("|")), "-1": cycle(reverse.split("|"))},
-    )
+    """Return the table of directions with that column renamed, and its 1 and -1 respelled.
+
+    Several spellings, separated by "|", take turns.
+    """
+    table = load("direction")
+    spellings = {"1": cycle(keep.split("|")), "-1": cycle(reverse.split("|"))}
     return table.assign(**{name: [next(spellings[x]) for x in table.pop("direction")]})
 
 
 def answers_on_offer(tmp_path, table):
-    lines = re.findall(r"--(?:flip|columns) .*", what_is_said(tmp_path, table))
-    table.to_csv(path := tmp_path / "offered.csv", index=False)
-    found = [json.loads(command("analyze", path, "--json", *shlex.split(x))) for x in lines]
+    """Run the command with each option that it suggests, and return each estimate and bounds."""
+    lines = re.findall(r"--(?:flip|columns) .*", error_or_cautions(tmp_path, table))
+    path = tmp_path / "offered.csv"
+    table.to_csv(path, index=False)
+    found = [json.loads(run_lrrsim("analyze", path, "--json", *shlex.split(x))) for x in lines]
     assert not any("--" in warning for each in found for warning in each["warnings"])
     return [[x["recommended"]["lrr"], *x["recommended"]["lrr_interval"]] for x in found]
 
@@ -192,12 +209,12 @@ def test_where_either_value_could_be_meant_both_are_offered(tmp_path, name, keep
 @pytest.mark.parametrize("other", ["Y", "unclear"])
 def test_a_flip_that_misses_some_rows_says_so(tmp_path, other):
     table = with_direction("reverse", "no", f"yes|{other}").to_csv(index=False)
-    findings = findings_of(tmp_path, table, flip=["reverse=yes"])
+    findings = analyze_text(tmp_path, table, flip=["reverse=yes"])
     assert findings.cautions[0].text.endswith(f"--flip reverse={other}")
 
 
 def test_of_two_pairs_of_sizes_both_are_offered_whole(tmp_path):
-    table = frame("doses").rename(columns={"rep_t": "reps_t", "rep_c": "reps_c"})
+    table = load("doses").rename(columns={"rep_t": "reps_t", "rep_c": "reps_c"})
     first, second = answers_on_offer(tmp_path, table)
     assert first == ANSWER
     assert second != ANSWER
@@ -205,10 +222,10 @@ def test_of_two_pairs_of_sizes_both_are_offered_whole(tmp_path):
 
 def test_each_arm_may_have_its_own_kind_of_spread(tmp_path):
     table = recoded("spread_by_row", "error_type", "type_t").assign(type_c="SD", sd_c=clean().sd_c)
-    findings = findings_of(tmp_path, table.to_csv(index=False), columns="spread=type_t")
+    findings = analyze_text(tmp_path, table.to_csv(index=False), columns="spread=type_t")
     assert (findings.cautions, answer(findings)) == ([], ANSWER)
     unclear = table.rename(columns={"type_c": "kind"}).to_csv(index=False)
-    findings = findings_of(tmp_path, unclear, columns="spread=type_t")
+    findings = analyze_text(tmp_path, unclear, columns="spread=type_t")
     assert "'kind' gives another kind of spread" in findings.cautions[0].text
 
 
@@ -217,26 +234,27 @@ def test_flip_and_spread_from_python_and_in_calibrate(tmp_path):
         ("direction", {"flip": "direction=-1"}),
         ("spread_by_row", {"spread": "error_type"}),
     ):
-        table = pd.read_csv(FOLDER / f"{name}.csv").rename(columns=METAFORS)
+        table = pd.read_csv(FOLDER / f"{name}.csv").rename(columns=METAFOR_NAMES)
         with pytest.warns(UserWarning, match=r"flip=\['direction=-1'\]|spread='error_type'"):
             lrrsim.analyze(table)
         assert answer(lrrsim.analyze(table, **option)._findings) == ANSWER
     few = ["--replications", "2000", "--plot", tmp_path / "plot.pdf", "--csv", tmp_path / "x.csv"]
-    command("calibrate", FOLDER / "direction.csv", "--flip", "direction=-1", *few)
+    run_lrrsim("calibrate", FOLDER / "direction.csv", "--flip", "direction=-1", *few)
     rows = pd.read_csv(tmp_path / "x.csv").query("target == 'lrr' and method == 'MLMA'")
     assert rows["lrr"].round(3).unique().tolist() == [0.224]
     assert rows.query("measure == 'bias'")["value"].abs().max() < 0.01
 
 
 def test_reversed_rows_are_simulated_with_the_control_that_they_share(tmp_path):
-    table = frame("direction").assign(study=[f"S{row // 3}" for row in range(24)])
+    table = load("direction").assign(study=[f"S{row // 3}" for row in range(24)])
     table.loc[:2, ["mean_c", "sd_c", "n_c"]] = ["10", "2", "8"]
     table.loc[:2, ["direction", "n_t"]] = [["-1", "5"], ["1", "6"], ["-1", "7"]]
     table.loc[2, "sd_t"] = ""
-    table.to_csv(path := tmp_path / "shared.csv", index=False)
+    path = tmp_path / "shared.csv"
+    table.to_csv(path, index=False)
     findings = analyze_table(read_table(path, flip=["direction=-1"]), "corrected", 0.95)
     real = findings.recommended.rows.arms
-    for design in lookalikes(findings).values():
+    for design in calibration_designs(findings).values():
         drawn = draw(replace(design, lrr=0.3), seed=1, first=0, count=4000)
         assert (drawn.m1i[:, 0] == drawn.m2i[:, 1]).all()
         assert (drawn.m1i[:, 2] == drawn.m2i[:, 1]).all()
@@ -248,47 +266,47 @@ def test_reversed_rows_are_simulated_with_the_control_that_they_share(tmp_path):
 
 
 def test_a_kind_of_spread_that_is_not_understood_is_refused_by_row(tmp_path):
-    table = frame("spread_by_row")
+    table = load("spread_by_row")
     table.loc[[0, 3], "error_type"] = ["95% CI", ""]
-    findings = findings_of(tmp_path, table.to_csv(index=False), columns="spread=error_type")
-    assert [x.place for x in findings.left_out_of(findings.recommended.rows)] == [2, 5]
+    findings = analyze_text(tmp_path, table.to_csv(index=False), columns="spread=error_type")
+    assert [x.row_id for x in findings.left_out_of(findings.recommended.rows)] == [2, 5]
     assert "neither SD nor SE in 2 rows (lines 2, 5)" in findings.cautions[0].text
 
 
-@pytest.mark.parametrize("twin", ["N.1", "N.2", "N...7"])
-def test_twin_headers_are_two_arms(tmp_path, twin):
+@pytest.mark.parametrize("duplicate", ["N.1", "N.2", "N...7"])
+def test_a_name_and_its_numbered_duplicate_are_the_two_arms(tmp_path, duplicate):
     rows = "12,2,10,10,2,30 / 15,2,10,11,2,30"
-    findings = findings_of(tmp_path, f"mean_t,sd_t,N,mean_c,sd_c,{twin} / {rows}")
+    findings = analyze_text(tmp_path, f"mean_t,sd_t,N,mean_c,sd_c,{duplicate} / {rows}")
     assert findings.recommended.rows.summaries[[2, 5], 0].tolist() == [10, 30]
     with pytest.raises(InputError, match="n1i"):
-        findings_of(tmp_path, f"N,{twin},mean_t,sd_t,mean_c,sd_c / {rows}")
+        analyze_text(tmp_path, f"N,{duplicate},mean_t,sd_t,mean_c,sd_c / {rows}")
 
 
 @pytest.mark.parametrize("name", ["median", "med", "P50", "lwr", "IQR", "mean_lower", "upper CL"])
 def test_only_what_could_be_a_mean_is_offered_as_one(tmp_path, name):
     with pytest.raises(InputError, match="Cannot tell which columns hold m1i"):
-        findings_of(tmp_path, f"{name}_treatment,n_t,{name}_control,n_c / 12,9,10,9 / 15,9,11,9")
+        analyze_text(tmp_path, f"{name}_treatment,n_t,{name}_control,n_c / 12,9,10,9 / 15,9,11,9")
 
 
 @pytest.mark.parametrize("name", ["ID", "unique_article_identifier"])
-def test_more_names_for_the_study(tmp_path, name):
+def test_an_identifier_can_be_the_study_column(tmp_path, name):
     assert (
-        answer(findings_of(tmp_path, recoded("clean", "study", name).to_csv(index=False))) == ANSWER
+        answer(analyze_text(tmp_path, recoded("clean", "study", name).to_csv(index=False)))
+        == ANSWER
     )
 
 
-def test_the_first_screen_is_the_answer(tmp_path):
+def test_the_first_screen_has_the_result_the_columns_and_the_notes(tmp_path):
     table = clean(design=["paired", "independent"] * 12, sex=[*"ffmm"] * 6)
     table.loc[5, "mean_t"] = ""
-    findings = findings_of(tmp_path, table.to_csv(index=False))
-    text, screen = (
-        describe_analysis(findings),
-        ["Recommended", "m1i=mean_t", "line 7", "arms as independent"],
-    )
-    assert [" ".join(text.splitlines()[:24]).count(each) for each in screen] == [1] * 4
+    findings = analyze_text(tmp_path, table.to_csv(index=False))
+    text = describe_analysis(findings)
+    first_screen = " ".join(text.splitlines()[:24])
+    for expected in ("Recommended", "m1i=mean_t", "line 7", "arms as independent"):
+        assert first_screen.count(expected) == 1
     assert "HKSJ" not in text
     assert "HKSJ" in describe_analysis(findings, in_full=True)
-    groups = findings_of(tmp_path, table.to_csv(index=False), by="sex + design").groups
+    groups = analyze_text(tmp_path, table.to_csv(index=False), by="sex + design").groups
     assert [each.name for each in groups] == [
         "f paired",
         "f independent",
@@ -327,13 +345,16 @@ def test_a_studys_bar_is_its_sampling_error_and_its_square_its_weight():
 
 def test_the_csv_has_the_tables_own_columns_as_text_and_the_headlines_weights(tmp_path):
     table = clean(code="007", note="=1+1", lat="-3.50")
-    findings = findings_of(tmp_path, table.to_csv(index=False))
+    findings = analyze_text(tmp_path, table.to_csv(index=False))
     rows = pd.read_csv(io.BytesIO(as_csv(findings)), dtype=str).query("kind == 'effect'")
     assert rows[["code", "table_note", "lat"]].drop_duplicates().values.tolist() == [
         ["007", "'=1+1", "-3.50"]
     ]
     assert rows["table_study"].tolist() == table["study"].tolist()
-    for each in (findings, analyze_table(read_table(PAPERS, cluster="none"), "lajeunesse", 0.95)):
+    for each in (
+        findings,
+        analyze_table(read_table(CLUSTERED_EXAMPLE, cluster="none"), "lajeunesse", 0.95),
+    ):
         rows = pd.read_csv(io.BytesIO(as_csv(each))).query("kind == 'effect'")
         assert np.dot(rows["estimate"], rows["headline_weight"]) == pytest.approx(
             each.recommended.lrr

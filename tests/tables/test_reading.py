@@ -24,6 +24,8 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 @pytest.fixture
 def read(tmp_path):
+    """Return a function that saves text, bytes or a workbook, and says what was read from it."""
+
     def read(content, **options):
         path = tmp_path / "table"
         if isinstance(content, openpyxl.Workbook):
@@ -40,10 +42,12 @@ def read(tmp_path):
 
 
 def numbers(studies):
+    """Return the means, SDs and sizes of each row that was used."""
     return studies.rows.summaries.T.tolist()
 
 
 def each_line(text, change):
+    """Return the text with `change` applied to each line."""
     return "".join(change(line) + "\n" for line in text.splitlines())
 
 
@@ -102,9 +106,9 @@ def test_every_unusable_row_is_reported_with_its_line_and_reason(read):
     }
     studies = read(GERMAN + "\n".join(bad))
     assert numbers(studies) == NUMBERS
-    assert [line for line, _, _ in studies.excluded] == [5, *range(7, 18)]
-    for (_, _, reason), expected in zip(studies.excluded, bad.values(), strict=True):
-        assert expected in reason
+    assert [row.row_id for row in studies.excluded] == [5, *range(7, 18)]
+    for row, expected in zip(studies.excluded, bad.values(), strict=True):
+        assert expected in row.reason
 
 
 def test_standard_errors_and_one_size_for_both_arms(read):
@@ -200,8 +204,10 @@ def test_workbooks_with_sheets_formulas_and_dates(read, tmp_path):
         read(workbook)
     with pytest.raises(InputError, match="The sheets are 'Sheet', 'Data'"):
         read(workbook, sheet="3")
-    (line, _, formula), (_, _, date) = read(workbook, sheet="data").excluded
-    assert (line, "formula with no saved value" in formula, "is a date" in date) == (6, True, True)
+    formula, date = read(workbook, sheet="data").excluded
+    assert formula.row_id == 6
+    assert "formula with no saved value" in formula.reason
+    assert "is a date" in date.reason
 
     with (
         zipfile.ZipFile(tmp_path / "table") as old,

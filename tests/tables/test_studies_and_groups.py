@@ -1,4 +1,4 @@
-"""Which rows belong together: the study column, --where and --by."""
+"""The study column, --where and --by put the right rows together."""
 
 import json
 from xml.etree import ElementTree
@@ -10,14 +10,15 @@ import lrrsim
 from lrrsim.errors import InputError
 from lrrsim.tables.showing.export import as_dict
 from lrrsim.tables.showing.printing import describe_analysis
-from support.tables import PAPERS, H, command, findings_of, table
+from support.tables import CLUSTERED_EXAMPLE, METAFOR_HEADER, analyze_text, run_lrrsim, small_table
 
 NUMBERS = ["15,2,50,10,2,50", "17,2,50,11,2,50", "8,2,50,12,2,50", "9,2,50,13,2,50"]
 
 
 def with_labels(header, *labels):
+    """Return a table of `NUMBERS`, with more columns before them."""
     rows = (f"{label},{numbers}" for label, numbers in zip(labels, NUMBERS, strict=True))
-    return " / ".join([f"{header},{H}", *rows])
+    return " / ".join([f"{header},{METAFOR_HEADER}", *rows])
 
 
 HABITATS = with_labels("habitat,dose", "wet,1", "Wet ,2.0", "dry,1", "dry,2")
@@ -49,22 +50,22 @@ HABITATS = with_labels("habitat,dose", "wet,1", "Wet ,2.0", "dry,1", "dry,2")
     ],
 )
 def test_the_study_column_is_found_by_its_name(tmp_path, text, column, studies):
-    findings = findings_of(tmp_path, text)
-    assert findings.table.clusters.column == column
+    findings = analyze_text(tmp_path, text)
+    assert findings.table.clusters.column_name == column
     assert findings.recommended.rows.study.tolist() == studies
 
 
-def test_it_says_what_it_took_what_else_it_could_and_what_it_filled_in(tmp_path):
+def test_the_output_names_the_study_column_its_alternatives_and_the_filled_blanks(tmp_path):
     text = with_labels("study,author,year", "1,Li,2001", ",Li,2001", "2,Li,2001", "3,Wu,2002")
-    output = " ".join(describe_analysis(findings_of(tmp_path, text)).split())
+    output = " ".join(describe_analysis(analyze_text(tmp_path, text)).split())
     assert "From 4 rows in 3 studies" in output
     assert "column is 'study'; with --cluster it could also be author+year (2 labels)" in output
     assert "blank 'study' went to the study above, as if its cells were merged: line 3." in output
-    assert findings_of(tmp_path, text, cluster="Author + year").recommended.rows.studies == 2
+    assert analyze_text(tmp_path, text, cluster="Author + year").recommended.rows.study_count == 2
 
 
 def test_a_frames_studies_may_be_numbers_with_gaps():
-    frame = table(study=[7, None, 8], site=["a", "b", "b"])
+    frame = small_table(study=[7, None, 8], site=["a", "b", "b"])
     counts = [
         lrrsim.analyze(frame, cluster=cluster).to_dict()["recommended"]["studies"]
         for cluster in ("auto", None, "site")
@@ -73,17 +74,19 @@ def test_a_frames_studies_may_be_numbers_with_gaps():
 
 
 def test_each_group_gets_the_result_that_where_gives_it(tmp_path):
-    groups = as_dict(findings_of(tmp_path, HABITATS, by="habitat"))["groups"]
+    groups = as_dict(analyze_text(tmp_path, HABITATS, by="habitat"))["groups"]
     estimates = {group["group"]: group["recommended"]["lrr"] for group in groups}
     assert estimates == pytest.approx({"wet": 0.42, "dry": -0.39}, abs=0.005)
-    for group in lrrsim.analyze(pd.read_csv(PAPERS), by="method").to_dict()["groups"]:
-        alone = findings_of(tmp_path, PAPERS.read_text(), where=[f"method={group['group']}"])
+    for group in lrrsim.analyze(pd.read_csv(CLUSTERED_EXAMPLE), by="method").to_dict()["groups"]:
+        alone = analyze_text(
+            tmp_path, CLUSTERED_EXAMPLE.read_text(), where=[f"method={group['group']}"]
+        )
         assert group["recommended"] == as_dict(alone)["recommended"]
 
 
 def test_where_needs_every_column_and_any_of_a_columns_values(tmp_path):
     def lines(*where):
-        return findings_of(tmp_path, HABITATS, where=where).table.places
+        return analyze_text(tmp_path, HABITATS, where=where).table.row_ids
 
     assert lines("Habitat = WET") == [2, 3]
     assert lines("habitat=wet", "habitat=dry", "dose=2") == [3, 5]
@@ -101,14 +104,16 @@ def test_where_needs_every_column_and_any_of_a_columns_values(tmp_path):
 )
 def test_bad_options_get_a_message(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
-        findings_of(tmp_path, HABITATS, **options)
+        analyze_text(tmp_path, HABITATS, **options)
 
 
 def test_groups_reach_the_json_the_csv_and_the_plot_as_text(tmp_path):
     text = with_labels("kind,study", "=$a$,@1", "=$a$,@2", "=$a$,@2", "lone,@3")
     (tmp_path / "in.csv").write_text(text.replace(" / ", "\n"))
     outputs = ["--csv", tmp_path / "out.csv", "--plot", tmp_path / "out.svg", "--json"]
-    groups = json.loads(command("analyze", tmp_path / "in.csv", "--by", "kind", *outputs))["groups"]
+    groups = json.loads(run_lrrsim("analyze", tmp_path / "in.csv", "--by", "kind", *outputs))[
+        "groups"
+    ]
     assert [(each["group"], bool(each["recommended"])) for each in groups] == [
         ("=$a$", True),
         ("lone", False),

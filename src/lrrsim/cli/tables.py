@@ -1,4 +1,8 @@
-"""The subcommands about a user's own table: analyze and calibrate."""
+"""These are the subcommands for a user's own table: `analyze` and `calibrate`.
+
+They import what they need when they run, so that the other subcommands start quickly. Their
+docstrings are their help texts.
+"""
 
 import json
 import sys
@@ -90,9 +94,16 @@ def analyze(
     _check_outputs(file, csv, plot)
     if by and len(by) > 1:
         raise InputError("--by comes once. For two columns, write --by a+b.")
-    form = {"columns": columns, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     table = read_table(
-        file, **form, cluster=cluster, where=where or (), flip=flip or (), by=by[0] if by else None
+        file,
+        columns=columns,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        cluster=cluster,
+        where=where or (),
+        flip=flip or (),
+        by=by[0] if by else None,
     )
     findings = analyze_table(table, study_estimator, level)
     if csv:
@@ -102,12 +113,12 @@ def analyze(
         from ..tables.showing.forest import forest_plot
         from ..tables.showing.orchard import orchard_plot
 
-        save_figure(lambda: (orchard_plot if by else forest_plot)(findings), plot)
-    print(
-        json.dumps(as_dict(findings), indent=2)
-        if as_json
-        else describe_analysis(findings, in_full=in_full)
-    )
+        draw = orchard_plot if by else forest_plot
+        save_figure(lambda: draw(findings), plot)
+    if as_json:
+        print(json.dumps(as_dict(findings), indent=2))
+    else:
+        print(describe_analysis(findings, in_full=in_full))
 
 
 def calibrate(
@@ -142,30 +153,39 @@ def calibrate(
 
     plot = plot or Path(f"{file.stem}_calibration.pdf")
     _check_outputs(file, csv, plot)
-    form = {"columns": columns, "sheet": sheet, "encoding": encoding, "decimal": decimal}
-    table = read_table(file, **form, cluster=cluster, where=where or (), flip=flip or (), by=None)
+    table = read_table(
+        file,
+        columns=columns,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        cluster=cluster,
+        where=where or (),
+        flip=flip or (),
+    )
     findings = analyze_table(table, study_estimator, level)
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task("Simulating", total=1)
-        rows = calibration.calibrate(
+        summary = calibration.calibrate(
             findings,
             replications=replications,
             seed=seed,
             on_progress=lambda share: progress.advance(task, share),
         )
-    save_figure(lambda: calibration_report.calibration_plot(rows, findings), plot)
+    save_figure(lambda: calibration_report.calibration_plot(summary, findings), plot)
     print(f"The plot is in {plot}.\n", file=sys.stderr)
     if csv:
-        write_atomically(csv, rows.to_csv(index=False))
+        write_atomically(csv, summary.to_csv(index=False))
     if as_json:
-        print(json.dumps(calibration_report.as_dict(rows, findings), indent=2))
+        print(json.dumps(calibration_report.as_dict(summary, findings), indent=2))
     else:
-        print(calibration_report.describe_calibration(rows, findings))
+        print(calibration_report.describe_calibration(summary, findings))
 
 
 def _check_outputs(file: Path, csv: Path | None, plot: Path | None) -> None:
-    for output in filter(None, (csv, plot)):
-        if output.exists() and file.exists() and output.samefile(file):
+    """Refuse, before any work, an output that is the table itself or a plot of unknown format."""
+    for output in (csv, plot):
+        if output and output.exists() and file.exists() and output.samefile(file):
             raise InputError(f"Writing {output} would replace the table. Choose another name.")
     if plot:
         from ..reporting.saving import check_figure_name

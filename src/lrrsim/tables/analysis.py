@@ -1,4 +1,4 @@
-"""`lrrsim.analyze`, which goes through all three rooms."""
+"""This module has `lrrsim.analyze`, which meta-analyses a DataFrame, and the type of its result."""
 
 import warnings
 from collections.abc import Sequence
@@ -15,13 +15,33 @@ if TYPE_CHECKING:
 
 
 class Analysis:
-    """The results for one table. Print it, or take its numbers from `to_dict`."""
+    """The results of a meta-analysis of one table, as `lrrsim.analyze` returns them.
+
+    Print it for the report that ``lrrsim analyze`` prints, and call `to_dict` for the numbers.
+    It is not meant to be constructed directly.
+
+    Attributes
+    ----------
+    to_dict : method
+        Returns every result in a dict, whose keys are listed under Returns in `analyze`. There are
+        no other public attributes.
+
+    See Also
+    --------
+    analyze : Meta-analyse a table of log response ratios.
+    """
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain lists, dicts and numbers, as from `lrrsim analyze --json`."""
+        """Return the results as plain dicts, lists and numbers, as ``lrrsim analyze --json`` does.
+
+        Returns
+        -------
+        dict
+            A new dict, with the keys that are listed under Returns in `analyze`.
+        """
         return as_dict(self._findings)
 
     def __repr__(self) -> str:
@@ -38,53 +58,167 @@ def analyze(
     flip: str | Sequence[str] | None = None,
     spread: str | None = None,
 ) -> Analysis:
-    """Meta-analyse log response ratios: the recommended result, and the paper's 20 methods.
+    """Meta-analyse a table of log response ratios.
 
-    With several rows a study, the recommended result is a three-level model with a cluster-robust
-    interval. With independent rows it is the advice of Bakbergenuly et al. (2019): bias-corrected
-    effects, weighted by size.
+    This gives one recommended result, with any cautions about it, and also the results of the 20
+    methods that Bakbergenuly et al. [1]_ compared.
 
     Parameters
     ----------
-    table
-        A row a comparison, with metafor's columns ``m1i, sd1i, n1i, m2i, sd2i, n2i``. Arm 1 is the
-        treatment, and SDs may be missing. Rows that are left out raise a warning.
-    study_estimator
-        For the 20 methods. ``"usual"`` is log(m1/m2) with variance c1 + c2, where c = sd² / (n m²).
-        ``"lajeunesse"`` adds (c1 - c2)/2 to the effect and (c1² + c2²)/2 to the variance.
-        ``"corrected"`` is that with the paper's minus in the variance.
-    level
-        Of the intervals.
-    cluster
-        The column that names each row's study. ``"auto"`` looks for it by its name, and ``None``
-        takes the rows as independent.
-    by
-        A column of categories, each of which gets a result of its own, or two as ``"a+b"``.
-    flip
-        Such as ``"direction=-1"``, or a list of those: the rows whose effects count the other way.
-    spread
-        A column that says SD or SE for each row's spreads. One called ``spread`` needs no naming.
+    table : pandas.DataFrame
+        One row for each comparison, with metafor's column names: ``m1i``, ``sd1i`` and ``n1i`` for
+        the mean, SD and size of the treatment, and ``m2i``, ``sd2i`` and ``n2i`` for the control.
+        Standard errors, as ``se1i`` and ``se2i``, may replace the SDs. Some or all SDs may be
+        missing. A row is usable if both means are positive, both sizes are at least 2, and no SD
+        is negative.
+    study_estimator : str, default "lajeunesse"
+        How the 20 methods get each row's effect and variance. With ``c = sd**2 / (n * m**2)`` for
+        each arm, the choices are:
+
+        - ``"usual"``: ``log(m1 / m2)``, with the variance ``c1 + c2``.
+        - ``"lajeunesse"``: adds ``(c1 - c2) / 2`` to that effect, and ``(c1**2 + c2**2) / 2`` to
+          that variance.
+        - ``"corrected"``: the same, but adds ``(c1**2 - c2**2) / 2`` to the variance, as in [1]_.
+          This choice also applies to a recommended ``SSW_MP``.
+        - ``"typical_cv"``, ``"all_cases"`` or ``"missing_cases"``: these use a CV that is pooled
+          over the studies, and so can keep the rows that lack an SD.
+    level : float, default 0.95
+        The confidence level of the intervals, above 0 and at most 0.99999.
+    cluster : str or None, default "auto"
+        The column that names each row's study, or two columns as ``"author+year"``. ``"auto"``
+        looks for it by its name, and ``None`` takes the rows as independent.
+    by : str, optional
+        A column of categories, or two as ``"a+b"``. Each category gets a result of its own.
+    flip : str or list of str, optional
+        The rows whose effects count the other way, as a condition such as ``"direction=-1"``. With
+        a list, a row is reversed if it meets any of the conditions.
+    spread : str, optional
+        A column that says, for each row, whether its two spreads are SDs or standard errors. A
+        column that is called ``spread`` is used without being named.
+
+    Returns
+    -------
+    Analysis
+        Printing it gives a report. Its method ``to_dict()`` returns a dict with the keys below. An
+        interval is a list ``[lower, upper]``, and a number that cannot be computed is None. Each
+        list of dicts is a table that ``pandas.DataFrame`` accepts.
+
+        recommended : dict
+            The result to report. ``lrr``, ``ratio`` and ``percent_change`` are the estimate on
+            three scales, and ``lrr_interval``, ``ratio_interval`` and ``percent_change_interval``
+            are their intervals. ``method`` and ``study_estimator`` say how it was fitted, and
+            ``rows`` and ``studies`` count what it used.
+        warnings : list of str
+            The cautions, which could change the conclusion, and then the lesser notes.
+        groups : list of dict
+            One for each category of `by`, with the columns ``group`` (its name), ``recommended``
+            (as above, or None with fewer than two usable rows) and ``warnings``.
+        multilevel : dict or None
+            None unless a multilevel method was fitted. ``fits`` has a three-level fit for each
+            study estimator that suits the table. Each has ``rows``, ``studies``, ``lrr``,
+            ``tau2_between`` and ``tau2_within``. The ``"usual"`` one, which is metafor's default,
+            also has ``lrr_interval``. The others have ``df``, the estimate ``SSW``, and the
+            intervals ``MLMA``, ``MLMA_CR2`` and ``SSW_CR2``. Beside ``fits`` are ``i2`` (I², as a
+            proportion), ``prediction_interval``, and ``leave_one_out``, which has the ``study``
+            that moves the estimate most, and the ``lrr`` and ``lrr_interval`` without it. Any of
+            those three may be None.
+        lrr, lrr_interval : dict
+            The 20 methods' estimates and intervals for the overall log response ratio, by method.
+        tau2, tau2_interval : dict
+            Their estimates and intervals for the variance between rows, by method.
+        k : int
+            The number of rows that the 20 methods used. They take those rows as independent.
+        yi, vi : list of float
+            The effect and the variance of each of those rows.
+        used : list of dict
+            Those rows, with the columns ``row`` (from the index of `table`) and ``label``. Only a
+            file has labels, so here that is empty.
+        excluded : list of dict
+            The other rows, with the columns ``row``, ``label`` and ``reason``. The recommended
+            result may still use one that only lacks an SD.
+        cluster : str or None
+            The column that was taken to name the studies.
+        columns : dict
+            The name of the column that was used for each of ``m1i``, ``sd1i`` and so on.
+        level : float
+            As given.
+        study_estimator : str
+            As given.
+        source : str
+            The file that was read, so here it is empty.
 
     Raises
     ------
     ValueError
-        If a column is missing, an option is wrong, or fewer than two rows are usable.
+        If `table` is not a DataFrame, lacks or repeats a column, or has fewer than two usable rows
+        or over 100,000 rows, or if another argument is not valid. The message says what to change.
+
+    Warns
+    -----
+    UserWarning
+        If the recommended result leaves rows out, or if the table may have been misread, as when
+        a column seems to say that some rows count the other way.
+
+    See Also
+    --------
+    simulate : Measure the bias and coverage of these methods by simulation.
+
+    Notes
+    -----
+    Where some study has several rows, the recommended result is a three-level model with a
+    cluster-robust interval (``MLMA_CR2``). With independent rows it is the advice of [1]_:
+    bias-corrected effects, weighted by size (``SSW_MP``). If an arm has no SD in any row, it is
+    plain log ratios, weighted by size, with a cluster-robust interval (``SSW_CR2``).
+    docs/tables.md has the whole rule.
+
+    References
+    ----------
+    .. [1] Bakbergenuly, I., Hoaglin, D. C. and Kulinskaya, E. (2019). Simulation study of
+       estimating between-study variance and overall effect in meta-analyses of log-response-ratio
+       for lognormal data. arXiv.
 
     Examples
     --------
+    Four independent comparisons suggest that the treatment raises the response by a quarter:
+
     >>> import pandas as pd
+    >>> import lrrsim
     >>> table = pd.DataFrame(
-    ...     {"m1i": [12, 18], "sd1i": [2, 3], "n1i": 10, "m2i": 10, "sd2i": 2, "n2i": 10}
+    ...     {
+    ...         "m1i": [12.0, 18.0, 9.5, 14.0],
+    ...         "sd1i": [2.0, 3.0, 1.5, 2.5],
+    ...         "n1i": [10, 12, 8, 10],
+    ...         "m2i": [10.0, 13.0, 8.5, 11.0],
+    ...         "sd2i": [2.0, 2.5, 1.5, 2.0],
+    ...         "n2i": [10, 12, 8, 10],
+    ...     }
     ... )
-    >>> round(analyze(table, study_estimator="usual").to_dict()["lrr"]["SSW"], 4)
-    0.3851
+    >>> results = lrrsim.analyze(table).to_dict()
+    >>> recommended = results["recommended"]
+    >>> recommended["method"], round(recommended["percent_change"], 1)
+    ('SSW_MP', 25.3)
+    >>> [round(bound, 1) for bound in recommended["percent_change_interval"]]
+    [8.2, 45.1]
+
+    Each of the 20 methods is there by name:
+
+    >>> round(results["lrr"]["REML"], 3)
+    0.22
+
+    A column that names the studies is found by itself. If some rows share a study, the
+    recommended result allows for that:
+
+    >>> clustered = table.assign(study=["Li 2001", "Li 2001", "Wu 2005", "Kim 2010"])
+    >>> recommended = lrrsim.analyze(clustered).to_dict()["recommended"]
+    >>> recommended["method"], recommended["rows"], recommended["studies"]
+    ('MLMA_CR2', 4, 3)
     """
     findings = analyze_table(from_frame(table, cluster, by, flip, spread), study_estimator, level)
-    for doubt in findings.table.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    for caution in findings.table.cautions:
+        warnings.warn(caution, stacklevel=2)
     if left_out := findings.left_out_of(findings.recommended.rows):
         warnings.warn(
-            f"{counted(len(left_out), 'row')} left out, such as row {left_out[0].place}: "
+            f"{counted(len(left_out), 'row')} left out, such as row {left_out[0].row_id}: "
             f"{left_out[0].reason}. The result lists them all.",
             stacklevel=2,
         )

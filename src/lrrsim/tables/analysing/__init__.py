@@ -1,1 +1,1 @@
-"""From usable rows to results, and what to beware of in them."""
+"""These modules fit the methods to a table's usable rows, and find what to warn about."""

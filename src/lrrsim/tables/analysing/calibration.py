@@ -1,4 +1,4 @@
-"""Simulates tables like a user's own, to see which methods hold there."""
+"""This module simulates tables like a user's own, to see which methods hold there."""
 
 import functools
 import operator
@@ -17,18 +17,23 @@ from ...simulation.design import Design
 from ...simulation.estimates import Estimates
 from ...simulation.populations import Sampled
 from ...simulation.tallies import Tally
+from .designs import calibration_designs
 from .findings import Findings
-from .lookalikes import lookalikes
 
 USUAL_FIT = "rma.mv"
 
 
 def _usual_fit(batch: Batch) -> Estimates:
-    """The three-level model with a z interval."""
+    """Fit the three-level model with a z interval, as metafor's rma.mv does by default."""
     pooled = fit_multilevel(batch.y, batch.v, batch.arms).by_model
     margin = normal(batch.level) * pooled.model_se
-    given = {"estimate": pooled.lrr, "lower": pooled.lrr - margin, "upper": pooled.lrr + margin}
-    return Estimates.of({("lrr", USUAL_FIT, quantity): x for quantity, x in given.items()})
+    return Estimates.of(
+        {
+            ("lrr", USUAL_FIT, "estimate"): pooled.lrr,
+            ("lrr", USUAL_FIT, "lower"): pooled.lrr - margin,
+            ("lrr", USUAL_FIT, "upper"): pooled.lrr + margin,
+        }
+    )
 
 
 def calibrate(
@@ -38,34 +43,50 @@ def calibrate(
     seed: int,
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> pd.DataFrame:
-    """Rows like those of a campaign's summary. `on_progress` hears of each share that is done."""
+    """Simulate each scenario, and return rows like those of a campaign's summary.
+
+    After each chunk, `on_progress` is called with that chunk's share of all the work.
+    """
     if not 2 <= replications <= MOST_REPLICATIONS:
         raise InputError(f"--replications is from 2 to {MOST_REPLICATIONS:,}, not {replications}.")
-    designs = lookalikes(findings)
+    designs = calibration_designs(findings)
     wanted: dict[Fitter, list[str]] = {papers_methods: [findings.study_estimator]}
     if findings.recommended.multilevel:
         wanted = {multilevel_methods: ["typical_cv"], _usual_fit: ["usual"], **wanted}
 
-    def chunks(design: Design) -> Iterator[Mapping[Fitter, Mapping[str, Tally]]]:
+    def simulate_chunks(design: Design) -> Iterator[Mapping[Fitter, Mapping[str, Tally]]]:
         for first in range(0, replications, CHUNK_SIZE):
             replicates = range(first, min(first + CHUNK_SIZE, replications))
             yield simulate(Sampled(design), replicates, wanted, seed=seed, level=findings.level)
             on_progress(len(replicates) / replications / len(designs))
 
-    blocks = []
+    summaries = []
     for scenario, design in designs.items():
-        tallies = list(chunks(design))
+        chunks = list(simulate_chunks(design))
         for fitter, (estimator,) in wanted.items():
-            total = functools.reduce(operator.add, (each[fitter][estimator] for each in tallies))
-            targets, methods, measures = zip(*total.labels, strict=True)
-            truth = {"lrr": design.lrr, "tau2": design.tau2, "scenario": scenario}
-            labels = {"study_estimator": estimator, "target": targets, "method": methods}
+            total = functools.reduce(operator.add, (chunk[fitter][estimator] for chunk in chunks))
             if total.sums.any():  # with one complete row, only the recommended method can be fitted
-                count, value, mcse = total.means().T
-                numbers = {"value": value, "mcse": mcse, "replications": total.replications}
-                numbers |= {
-                    "failures": total.replications - count.astype(int),
-                    "studies_left_out": total.studies_left_out,
-                }
-                blocks.append(pd.DataFrame(truth | labels | {"measure": measures} | numbers))
-    return pd.concat(blocks, ignore_index=True)
+                summaries.append(_summarize(total, design, scenario, estimator))
+    return pd.concat(summaries, ignore_index=True)
+
+
+def _summarize(total: Tally, design: Design, scenario: str, study_estimator: str) -> pd.DataFrame:
+    """Return a row for each measure of each method in the tally."""
+    targets, methods, measures = zip(*total.labels, strict=True)
+    count, value, mcse = total.means().T
+    return pd.DataFrame(
+        {
+            "lrr": design.lrr,
+            "tau2": design.tau2,
+            "scenario": scenario,
+            "study_estimator": study_estimator,
+            "target": targets,
+            "method": methods,
+            "measure": measures,
+            "value": value,
+            "mcse": mcse,
+            "replications": total.replications,
+            "failures": total.replications - count.astype(int),
+            "studies_left_out": total.studies_left_out,
+        }
+    )

@@ -1,4 +1,4 @@
-"""Everything that an analysis finds in a table."""
+"""This module analyses a table that has been read, and collects everything that it finds."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,166 +10,211 @@ import numpy as np
 from ...errors import InputError
 from ...methods.catalogue import HIGHEST_LEVEL, STUDY_ESTIMATORS
 from ...text import counted, listed
-from ..reading.checking import Checked, Rows, check_rows
+from ..parsing.cells import MAX_LISTED_ROWS
+from ..reading.rows import CheckedRows, Rows, check_rows
 from ..reading.table import Table
-from .cautions import MOST_LISTED, Caution, cautions, noise_in_means
-from .context import Context, context_of
+from .cautions import Caution, find_cautions, has_mean_near_zero
+from .diagnostics import Diagnostics, diagnose
 from .paper_methods import PaperFits, fit_paper_methods
-from .pooling import Pooled, pool_levels, recommend
+from .pooling import PooledResult, pool_multilevel, recommend
 
-MISREAD = "perhaps misread"
-_MOST_ROWS_IN_AN_ERROR = 10
-# The study sizes below which the paper found its methods to fall short.
-_FOR_TAU2, _FOR_LRR_INTERVAL, _FOR_LRR_ESTIMATE = 100, 10, 40
+MISREAD_TAG = "perhaps misread"
+_MAX_ROWS_IN_AN_ERROR = 10
+# With fewer subjects in a study than these, the paper found its methods to fall short.
+_MIN_SIZE_FOR_TAU2 = 100
+_MIN_SIZE_FOR_LRR_ESTIMATE = 40
+_MIN_SIZE_FOR_LRR_INTERVAL = 10
 
 
 class Exclusion(NamedTuple):
-    place: Any
+    """This is a row that a result leaves out."""
+
+    row_id: Any  # its line number, or its label in a DataFrame's index
     label: str
     reason: str
 
 
 class Group(NamedTuple):
+    """This is one of the groups of --by, with its own recommended result."""
+
     name: str
     usable: Rows
-    result: Pooled | None  # which takes two usable rows
+    result: PooledResult | None  # None with fewer than two usable rows
     cautions: list[Caution]
+
+    @property
+    def study_count(self) -> int:
+        """Count the studies in the result, even if it takes the rows of one as independent."""
+        assert self.result is not None
+        return min(self.result.rows.study_count, self.usable.study_count)
 
 
 @dataclass(frozen=True)
 class Findings:
+    """These are all the results and warnings for one table."""
+
     level: float
-    study_estimator: str
-    checked: Checked
-    recommended: Pooled
+    study_estimator: str  # of the paper's 20 methods
+    checked: CheckedRows
+    recommended: PooledResult
     cautions: list[Caution]
-    with_missing_sds: Pooled | None  # if the recommended result leaves such rows out
-    context: Context | None
+    with_missing_sds: PooledResult | None  # only if the recommended result leaves such rows out
+    diagnostics: Diagnostics | None  # only if the recommended result is multilevel
     paper: PaperFits
     groups: list[Group]
 
     @property
     def table(self) -> Table:
+        """Return the table that was analysed."""
         return self.recommended.rows.table
 
     @property
     def warnings(self) -> list[str]:
-        return [*(caution.text for caution in self.cautions), *self.notes]
+        """Return the texts of the cautions, and then the notes."""
+        return [caution.text for caution in self.cautions] + self.notes
 
     @property
     def notes(self) -> list[str]:
-        """The warnings that are no cautions."""
-        return [*self.notes_on_the_table, *_limits_of_the_paper(self)]
+        """Return the lesser warnings, about the table and about the paper's methods."""
+        return [*self.notes_on_the_table, *_notes_on_the_papers_methods(self)]
 
     @property
     def notes_on_the_table(self) -> list[str]:
-        return [*self.table.notes, *_unreadable_sds(self)]
+        """Return the notes on how the table was read."""
+        return [*self.table.notes, *_notes_on_unreadable_sds(self)]
 
     @property
     def has_independent_rows(self) -> bool:
-        """As the paper's 20 methods assume."""
-        return not 1 < self.paper.rows.studies < len(self.paper.rows)
+        """Check whether the rows can be taken as independent, as the paper's 20 methods assume."""
+        rows = self.paper.rows
+        return rows.study_count == 1 or not rows.has_repeated_studies
 
     def left_out_of(self, rows: Rows) -> list[Exclusion]:
-        table, otherwise = self.table, "its {} variance is not between 1e-60 and 1e60"
-        return [
-            Exclusion(
-                table.places[row],
-                table.labels[row],
-                self.checked.reasons.get(row) or otherwise.format(self.study_estimator),
-            )
-            for row in np.setdiff1d(np.arange(len(table.places)), rows.index).tolist()
-        ]
+        """Return the rows of the table that are not among `rows`, each with the reason."""
+        table = self.table
+        default_reason = f"its {self.study_estimator} variance is not between 1e-60 and 1e60"
+        exclusions = []
+        for row in np.setdiff1d(np.arange(len(table.row_ids)), rows.index).tolist():
+            reason = self.checked.reasons.get(row, default_reason)
+            exclusions.append(Exclusion(table.row_ids[row], table.labels[row], reason))
+        return exclusions
 
 
 def analyze_table(table: Table, study_estimator: str, level: float) -> Findings:
-    if study_estimator not in list(STUDY_ESTIMATORS):
+    """Return the findings for a table, or raise an error if it has fewer than two usable rows."""
+    _check_options(study_estimator, level)
+    level = float(level)
+    checked = check_rows(table)
+    usable = checked.usable
+    if len(usable) < 2:
+        raise _too_few_rows_error(checked)
+
+    result = recommend(usable, study_estimator, level)
+    cautions = [Caution(MISREAD_TAG, text) for text in table.cautions]
+    cautions += find_cautions(result, usable, np.full(len(table.row_ids), True), level)
+    diagnostics = None
+    with_missing_sds = None
+    if result.multilevel:
+        diagnostics = diagnose(result, level)
+    elif not usable.has_sds.all():
+        with_missing_sds = pool_multilevel(usable, "typical_cv", "MLMA_CR2", level)
+    return Findings(
+        level=level,
+        study_estimator=study_estimator,
+        checked=checked,
+        recommended=result,
+        cautions=cautions,
+        with_missing_sds=with_missing_sds,
+        diagnostics=diagnostics,
+        paper=fit_paper_methods(usable, study_estimator, level),
+        groups=list(_analyze_groups(usable, study_estimator, level)),
+    )
+
+
+def _check_options(study_estimator: str, level: float) -> None:
+    if study_estimator not in list(STUDY_ESTIMATORS):  # a list, since it may be unhashable
         choices = ", ".join(STUDY_ESTIMATORS)
         raise InputError(f"The study estimator is one of {choices}, not {study_estimator!r}.")
     if not (isinstance(level, Real) and 0 < float(level) <= HIGHEST_LEVEL):
         raise InputError(
             f"The level is a proportion such as 0.95, up to {HIGHEST_LEVEL}, not {level!r}."
         )
-    checked, level = check_rows(table), float(level)
-    usable = checked.usable
-    if len(usable) < 2:
-        raise _too_few_rows(checked)
-    result = recommend(usable, study_estimator, level)
-    leaves_some_out = not result.multilevel and not usable.has_sds.all()
-    return Findings(
-        level,
-        study_estimator,
-        checked,
-        result,
-        [
-            *(Caution(MISREAD, text) for text in table.doubts),
-            *cautions(result, usable, np.full(len(table.places), True), level),
-        ],
-        pool_levels(usable, "typical_cv", "MLMA_CR2", level) if leaves_some_out else None,
-        context_of(result, level) if result.multilevel else None,
-        fit_paper_methods(usable, study_estimator, level),
-        list(_groups(usable, study_estimator, level)),
-    )
 
 
-def _groups(usable: Rows, study_estimator: str, level: float) -> Iterator[Group]:
-    names = np.array(usable.table.groups, dtype=object)
+def _analyze_groups(usable: Rows, study_estimator: str, level: float) -> Iterator[Group]:
+    """Yield each group with its result, in the order of their first rows."""
+    group_of_row = np.array(usable.table.groups, dtype=object)
     for name in dict.fromkeys(usable.table.groups):
-        rows = usable.subset((members := names == name)[usable.index])
+        is_member = group_of_row == name
+        rows = usable.subset(is_member[usable.index])
         if len(rows) < 2:
-            yield Group(name, rows, None, [])
+            yield Group(name, rows, result=None, cautions=[])
         else:
             result = recommend(rows, study_estimator, level)
-            yield Group(name, rows, result, cautions(result, rows, members, level))
+            yield Group(name, rows, result, find_cautions(result, rows, is_member, level))
 
 
-def _too_few_rows(checked: Checked) -> InputError:
-    table, used = checked.usable.table, checked.usable.index
+def _too_few_rows_error(checked: CheckedRows) -> InputError:
+    """Return an error that says why each of the first few unusable rows is so."""
+    usable = checked.usable
+    table = usable.table
     lines = [
-        f"  {table.place_word} {table.places[row]}: {reason}"
+        f"  {table.row_noun} {table.row_ids[row]}: {reason}"
         for row, reason in sorted(checked.reasons.items())
-        if row not in used
+        if row not in usable.index
     ]
-    if len(lines) > _MOST_ROWS_IN_AN_ERROR:
-        lines[_MOST_ROWS_IN_AN_ERROR:] = [f"  and {len(lines) - _MOST_ROWS_IN_AN_ERROR:,} more"]
-    problem = f"A meta-analysis needs two usable rows, and this table has {len(used)}."
-    return InputError("\n".join([problem, *lines, *table.doubts]))
+    if len(lines) > _MAX_ROWS_IN_AN_ERROR:
+        more = len(lines) - _MAX_ROWS_IN_AN_ERROR
+        lines = [*lines[:_MAX_ROWS_IN_AN_ERROR], f"  and {more:,} more"]
+    problem = f"A meta-analysis needs two usable rows, and this table has {len(usable)}."
+    return InputError("\n".join([problem, *lines, *table.cautions]))
 
 
-def _unreadable_sds(findings: Findings) -> Iterator[str]:
-    """A row that is left out gives its reason. One that is used would keep quiet."""
-    table, reasons = findings.table, findings.checked.reasons
-    rows = (findings.with_missing_sds or findings.recommended).rows.index.tolist()
-    if odd := [row for row in rows if row in findings.checked.unreadable_sds]:
-        places = listed(table.place_word, [table.places[row] for row in odd], MOST_LISTED)
+def _notes_on_unreadable_sds(findings: Findings) -> Iterator[str]:
+    """Mention the rows that are used although an SD cannot be read, since nothing else would."""
+    table = findings.table
+    result = findings.with_missing_sds or findings.recommended
+    rows = [row for row in result.rows.index.tolist() if row in findings.checked.unreadable_sds]
+    if rows:
+        where = listed(table.row_noun, [table.row_ids[row] for row in rows], MAX_LISTED_ROWS)
         yield (
-            f"An SD that cannot be read counts as missing in {counted(len(odd), 'row')} "
-            f"({places}). In the first, {reasons[odd[0]]}."
+            f"An SD that cannot be read counts as missing in {counted(len(rows), 'row')} "
+            f"({where}). In the first, {findings.checked.reasons[rows[0]]}."
         )
 
 
-def _limits_of_the_paper(findings: Findings) -> Iterator[str]:
+def _notes_on_the_papers_methods(findings: Findings) -> Iterator[str]:
+    """Say where the table is beyond what the paper's methods are known to handle."""
     rows = findings.paper.rows
     if len(rows) < 2:
         return
-    sizes = rows.summaries[2] + rows.summaries[5]
-
-    def under(limit: int) -> str:
-        return f"Rows with fewer than {limit} subjects: {np.sum(sizes < limit):,} of {len(rows):,}."
-
-    if (noise_in_means(rows) > 1).any() and findings.study_estimator in ("corrected", "lajeunesse"):
+    if has_mean_near_zero(rows).any() and findings.study_estimator in ("corrected", "lajeunesse"):
         yield (
             "The 20 methods do not cap the bias correction, which explodes where a mean is "
             "smaller than its standard error. That can ruin their SSW, and their τ²."
         )
-    if np.median(sizes) < _FOR_TAU2:
-        yield f"{under(_FOR_TAU2)} At that size, the paper found the 20 methods' τ² to be biased."
+
+    sizes = rows.sizes.sum(axis=0)
+    median_size = np.median(sizes)
+
+    def small_rows(limit: int) -> str:
+        return f"Rows with fewer than {limit} subjects: {np.sum(sizes < limit):,} of {len(rows):,}."
+
+    if median_size < _MIN_SIZE_FOR_TAU2:
+        yield (
+            f"{small_rows(_MIN_SIZE_FOR_TAU2)} At that size, the paper found the 20 methods' τ² "
+            "to be biased."
+        )
     if findings.recommended.multilevel:
         return
-    if np.median(sizes) < _FOR_LRR_INTERVAL:
+    if median_size < _MIN_SIZE_FOR_LRR_INTERVAL:
         yield (
-            f"{under(_FOR_LRR_INTERVAL)} SSW's interval was still the paper's best there, but too "
-            "narrow with many such studies. `lrrsim calibrate` checks it for this table."
+            f"{small_rows(_MIN_SIZE_FOR_LRR_INTERVAL)} SSW's interval was still the paper's best "
+            "there, but too narrow with many such studies. `lrrsim calibrate` checks it for this "
+            "table."
         )
-    elif np.median(sizes) < _FOR_LRR_ESTIMATE:
-        yield f"{under(_FOR_LRR_ESTIMATE)} There, even the recommended estimate keeps some bias."
+    elif median_size < _MIN_SIZE_FOR_LRR_ESTIMATE:
+        yield (
+            f"{small_rows(_MIN_SIZE_FOR_LRR_ESTIMATE)} There, even the recommended estimate keeps "
+            "some bias."
+        )

@@ -1,4 +1,4 @@
-"""The paper's 20 methods on one table, whose rows they take as independent."""
+"""This module fits the paper's 20 methods to one table, whose rows they take as independent."""
 
 from dataclasses import dataclass
 
@@ -9,43 +9,52 @@ from ...methods.bounds import tau2_bounds
 from ...methods.catalogue import PAPER, PAPERS_ESTIMATORS
 from ...methods.effects import study_effects
 from ...methods.fitting import fit
-from ..reading.checking import Rows
-from .pooling import advised_estimator, usable_by
+from ..reading.rows import Rows
+from .pooling import Interval, bias_corrected_estimator, rows_usable_by
 
 
 @dataclass(frozen=True)
 class PaperFits:
-    """With fewer than two rows, `estimates` and `intervals` hold NaN."""
+    """These are the results of the 20 methods. With fewer than two rows, they are all NaN."""
 
     rows: Rows
-    y: Floats
-    v: Floats
-    estimates: dict[str, dict[str, float]]  # by target and method
-    intervals: dict[str, dict[str, tuple[float, float]]]
+    y: Floats  # each row's effect
+    v: Floats  # and its variance
+    estimates: dict[str, dict[str, float]]  # by target ("tau2" or "lrr"), and then by method
+    intervals: dict[str, dict[str, Interval]]  # likewise
 
 
 def fit_paper_methods(usable: Rows, study_estimator: str, level: float) -> PaperFits:
-    """On the rows that the study estimator can use: for the paper's three, the complete ones."""
-    is_papers = study_estimator in PAPERS_ESTIMATORS
-    also = [advised_estimator(study_estimator)] * is_papers
-    rows = usable_by(usable, study_estimator, *also)
-    if not len(rows):
-        y = v = np.empty(0)
-    else:
-        y, v = map(rows.in_table_order, study_effects(rows.arms, study_estimator))
-    if len(rows) < 2:
-        targets = ("tau2", "lrr")
-        estimates = {t: dict.fromkeys(PAPER.names(t), np.nan) for t in targets}
-        bounds = {t: dict.fromkeys(PAPER.names(f"{t}_interval"), (np.nan, np.nan)) for t in targets}
-        return PaperFits(rows, y, v, estimates, bounds)
+    """Fit the rows that the study estimator can use. The paper's three need complete rows."""
+    estimators = [study_estimator]
+    if study_estimator in PAPERS_ESTIMATORS:
+        estimators.append(bias_corrected_estimator(study_estimator))
+    rows = rows_usable_by(usable, *estimators)
+    if len(rows) == 0:
+        return _without_results(rows, np.empty(0), np.empty(0))
+    y, v = map(rows.in_table_order, study_effects(rows.arms, study_estimator))
+    if len(rows) == 1:
+        return _without_results(rows, y, v)
 
-    fits = fit(y[None], v[None], rows.in_table_order(rows.arms.effective_sizes), level)
-    lower, upper = (bound[:, 0].tolist() for bound in fits.lrr_bounds())
-    lrr_bounds = dict(zip(PAPER.names("lrr_interval"), zip(lower, upper, strict=True), strict=True))
-    estimates = {
-        target: dict(zip(PAPER.names(target), getattr(fits, target)[:, 0].tolist(), strict=True))
-        for target in ("tau2", "lrr")
+    fits = fit(y[None], v[None], rows.effective_sizes, level)
+    estimates = {"tau2": _by_method("tau2", fits.tau2), "lrr": _by_method("lrr", fits.lrr)}
+    lower, upper = (_by_method("lrr_interval", bounds) for bounds in fits.lrr_bounds())
+    intervals = {
+        "tau2": tau2_bounds(y, v, fits, level),
+        "lrr": {method: (lower[method], upper[method]) for method in lower},
     }
-    return PaperFits(
-        rows, y, v, estimates, {"tau2": tau2_bounds(y, v, fits, level), "lrr": lrr_bounds}
-    )
+    return PaperFits(rows, y, v, estimates, intervals)
+
+
+def _by_method(target: str, values: Floats) -> dict[str, float]:
+    """Name the values of a single table, in an array that has a row for each method."""
+    return dict(zip(PAPER.names(target), values[:, 0].tolist(), strict=True))
+
+
+def _without_results(rows: Rows, y: Floats, v: Floats) -> PaperFits:
+    estimates = {}
+    intervals = {}
+    for target in ("tau2", "lrr"):
+        estimates[target] = dict.fromkeys(PAPER.names(target), np.nan)
+        intervals[target] = dict.fromkeys(PAPER.names(f"{target}_interval"), (np.nan, np.nan))
+    return PaperFits(rows, y, v, estimates, intervals)

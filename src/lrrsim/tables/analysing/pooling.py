@@ -1,4 +1,4 @@
-"""One overall result from some rows, and which one to recommend."""
+"""This module pools rows into one overall result, and chooses which result to recommend."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,136 +8,191 @@ import numpy as np
 
 from ...methods.arms import Arms, Floats
 from ...methods.effects import study_effects
-from ...methods.fitting import Lrr, LrrInterval, fit
+from ...methods.fitting import Fits, Lrr, LrrInterval, fit
 from ...methods.multilevel import MultilevelFits, fit_multilevel
 from ...methods.quantiles import normal
-from ..reading.checking import Rows
+from ..reading.rows import Rows
 
 Interval = tuple[float, float]
 
 
 class StudyMeans(NamedTuple):
-    """As a result sees them."""
+    """These are the studies' mean effects and weights, as a pooled result has them."""
 
     mean: Floats
-    parts: Floats  # of each row in its study's mean
-    share: Floats  # of the weight
+    share: Floats  # each study's share of the total weight
+    share_within_study: Floats  # each row's share of its study's weight
 
 
 @dataclass(frozen=True)
-class Pooled:
-    """`y` and `v` are in the order of the table's rows."""
+class PooledResult:
+    """This is one method's estimate of the overall log response ratio, with its interval."""
 
     method: str
     study_estimator: str
     rows: Rows
-    y: Floats
-    v: Floats
+    y: Floats  # each row's effect, in the table's order
+    v: Floats  # and its variance
     lrr: float
     interval: Interval
-    multilevel: MultilevelFits | None = None
+    multilevel: MultilevelFits | None = None  # None if the method takes the rows as independent
 
     @property
     def df(self) -> float:
+        """Return the interval's degrees of freedom."""
         if self.multilevel is None:
             return len(self.rows) - 1
         return float(self.multilevel.behind(self.method).robust_df[0])
 
     @property
     def variances(self) -> tuple[float, float]:
-        """Between and within studies."""
+        """Return the variances between and within studies, of a multilevel result."""
         assert self.multilevel is not None
         return float(self.multilevel.between[0]), float(self.multilevel.within[0])
 
-    def by_method(self, method: str, level: float) -> "Pooled":
-        """Another of the multilevel methods, from the same fit."""
+    @property
+    def upper_margin(self) -> float:
+        """Return the distance from the estimate to the interval's upper bound."""
+        _, upper = self.interval
+        return upper - self.lrr
+
+    def with_method(self, method: str, level: float) -> "PooledResult":
+        """Return the result of another multilevel method, from the same fit."""
         assert self.multilevel is not None
-        lrr = self.multilevel.behind(method).lrr[0]
-        lower, upper = (float(bound[0]) for bound in self.multilevel.intervals(level)[method])
-        return replace(self, method=method, lrr=float(lrr), interval=(lower, upper))
+        lrr, interval = _multilevel_estimate(self.multilevel, method, level)
+        return replace(self, method=method, lrr=lrr, interval=interval)
 
     @cached_property
     def study_means(self) -> StudyMeans:
-        study, is_by_size = self.rows.study, self.method.startswith("SSW")
-        between, within = (0.0, 0.0) if is_by_size else self.variances
-        sizes = self.rows.in_table_order(self.rows.arms.effective_sizes)
-        weights = sizes if is_by_size else 1 / (self.v + within)
-        sums = np.bincount(study, weights)
-        means, shares = np.bincount(study, weights * self.y) / sums, 1 / (1 / sums + between)
-        return StudyMeans(means, weights / sums[study], shares / shares.sum())
+        """Return the mean and weight that this result gives to each study."""
+        if self.method.startswith("SSW"):
+            between = 0.0
+            row_weights = self.rows.effective_sizes
+        else:
+            between, within = self.variances
+            row_weights = 1 / (self.v + within)
+        study = self.rows.study
+        weight_sums = np.bincount(study, row_weights)
+        study_weights = 1 / (1 / weight_sums + between)
+        return StudyMeans(
+            mean=np.bincount(study, row_weights * self.y) / weight_sums,
+            share=study_weights / study_weights.sum(),
+            share_within_study=row_weights / weight_sums[study],
+        )
 
     @property
     def row_shares(self) -> Floats:
-        """Of the weight. With these, the rows' effects average to the estimate."""
-        return self.study_means.share[self.rows.study] * self.study_means.parts
+        """Return each row's share of the weight. With these, `y` averages to the estimate."""
+        return self.study_means.share[self.rows.study] * self.study_means.share_within_study
 
 
-def effects_for_levels(arms: Arms, study_estimator: str, method: str) -> tuple[Floats, Floats]:
-    """For SSW_CR2 as a headline, these are the plain log ratios, with variances that go unused."""
-    if (method, study_estimator) == ("SSW_CR2", "usual"):
+def recommend(rows: Rows, study_estimator: str, level: float) -> PooledResult:
+    """Return the recommended result for two or more usable rows. docs/tables.md has the rule."""
+    is_clustered = rows.study_count >= 2 and rows.has_repeated_studies
+    if not is_clustered:
+        estimator = bias_corrected_estimator(study_estimator)
+        complete = rows_usable_by(rows, "usual", estimator)
+        if len(complete) >= 2:
+            return _pool_as_independent(complete, estimator, level)
+        rows = replace(rows, study=np.arange(len(rows)))  # they may all be of one study
+    result = pool_multilevel(rows, "typical_cv", "MLMA_CR2", level)
+    if result is None:  # an arm has no SD in any row
+        result = pool_multilevel(rows, "usual", "SSW_CR2", level)
+    assert result is not None
+    return result
+
+
+def bias_corrected_estimator(study_estimator: str) -> str:
+    """Return the estimator for the paper's advice, which needs a corrected effect in any case."""
+    return "corrected" if study_estimator == "corrected" else "lajeunesse"
+
+
+def rows_usable_by(rows: Rows, *study_estimators: str) -> Rows:
+    """Return the rows for which every one of those estimators gives a variance."""
+    if len(rows) == 0:
+        return rows
+    is_usable = np.full(len(rows), True)
+    for estimator in study_estimators:
+        _, v = study_effects(rows.arms, estimator)
+        is_usable &= ~np.isnan(rows.in_table_order(v))
+    return rows.subset(is_usable)
+
+
+def _pool_as_independent(rows: Rows, study_estimator: str, level: float) -> PooledResult:
+    """Follow the paper's advice, with each CV capped so that no mean near zero can explode."""
+    y, v = study_effects(rows.arms.with_capped_cvs(), study_estimator)
+    fits = fit(y, v, rows.arms.effective_sizes, level)
+    return PooledResult(
+        "SSW_MP",
+        study_estimator,
+        rows,
+        rows.in_table_order(y),
+        rows.in_table_order(v),
+        lrr=float(Lrr(*fits.lrr[:, 0]).SSW),
+        interval=_lrr_interval(fits, "SSW_MP"),
+    )
+
+
+def _lrr_interval(fits: Fits, method: str) -> Interval:
+    """Return one of the paper's intervals for λ, from the fits of a single table."""
+    lower, upper = fits.lrr_bounds()
+    index = LrrInterval._fields.index(method)
+    return float(lower[index, 0]), float(upper[index, 0])
+
+
+def pool_multilevel(
+    rows: Rows, study_estimator: str, method: str, level: float
+) -> PooledResult | None:
+    """Return a multilevel method's result, if it can use all the rows and they have two studies."""
+    if rows.study_count < 2:
+        return None
+    y, v = multilevel_effects(rows.arms, study_estimator, method)
+    if np.isnan(v).any():
+        return None
+    fits = fit_multilevel(y, v, rows.arms)
+    if _ignores_sds(study_estimator, method):
+        v = np.full_like(v, np.nan)
+    lrr, interval = _multilevel_estimate(fits, method, level)
+    y = rows.in_table_order(y)
+    v = rows.in_table_order(v)
+    return PooledResult(method, study_estimator, rows, y, v, lrr, interval, fits)
+
+
+def multilevel_effects(arms: Arms, study_estimator: str, method: str) -> tuple[Floats, Floats]:
+    """Return the effects and variances to which a multilevel method is fitted."""
+    if _ignores_sds(study_estimator, method):
+        # Made-up SDs keep every row in the fit. The variances that they give go unused.
         arms = arms._replace(sd1i=arms.m1i, sd2i=arms.m2i)
     return study_effects(arms, study_estimator)
 
 
-def pool_levels(rows: Rows, study_estimator: str, method: str, level: float) -> Pooled | None:
-    """One of the multilevel methods, if it can use all the rows and they have two studies."""
-    if rows.studies < 2:
-        return None
-    y, v = effects_for_levels(rows.arms, study_estimator, method)
-    if np.isnan(v).any():
-        return None
-    fits = fit_multilevel(y, v, rows.arms)
-    if (method, study_estimator) == ("SSW_CR2", "usual"):
-        v = v * np.nan
-    y, v = rows.in_table_order(y), rows.in_table_order(v)
-    return Pooled("", study_estimator, rows, y, v, 0, (0, 0), fits).by_method(method, level)
+def _ignores_sds(study_estimator: str, method: str) -> bool:
+    """Check for plain log ratios weighted by size, which is the result for a table without SDs."""
+    return study_estimator == "usual" and method == "SSW_CR2"
 
 
-def pool_as_independent(rows: Rows, study_estimator: str, level: float) -> Pooled:
-    """The paper's advice, with each CV capped so that no mean near zero can explode."""
-    y, v = study_effects(rows.arms.with_capped_cvs(), study_estimator)
-    fits = fit(y, v, rows.arms.effective_sizes, level)
-    lower, upper = (float(LrrInterval(*bound[:, 0]).SSW_MP) for bound in fits.lrr_bounds())
-    y, v, lrr = rows.in_table_order(y), rows.in_table_order(v), float(Lrr(*fits.lrr[:, 0]).SSW)
-    return Pooled("SSW_MP", study_estimator, rows, y, v, lrr, (lower, upper))
+def _multilevel_estimate(fits: MultilevelFits, method: str, level: float) -> tuple[float, Interval]:
+    """Return a method's estimate and interval, from the fits of a single table."""
+    lower, upper = fits.intervals(level)[method]
+    return float(fits.behind(method).lrr[0]), (float(lower[0]), float(upper[0]))
 
 
-def usual_fit(result: Pooled, level: float) -> Pooled | None:
-    """The defaults of metafor's rma or rma.mv: plain log ratios, REML and a z interval."""
-    if len(rows := usable_by(result.rows, "usual")) < 2:
+def usual_fit(result: PooledResult, level: float) -> PooledResult | None:
+    """Refit a result's complete rows as metafor's rma or rma.mv does by default.
+
+    That is with plain log ratios, REML and a z interval. Return None if too few rows are complete.
+    """
+    rows = rows_usable_by(result.rows, "usual")
+    if len(rows) < 2:
         return None
     if result.multilevel is None:
         y, v = study_effects(rows.arms, "usual")
-        fits = fit(y, v, rows.arms.effective_sizes, level)
-        lower, upper = (float(LrrInterval(*bound[:, 0]).REML) for bound in fits.lrr_bounds())
-        y, v = rows.in_table_order(y), rows.in_table_order(v)
-        return Pooled("REML", "usual", rows, y, v, (lower + upper) / 2, (lower, upper))
-    pooled = pool_levels(rows, "usual", "MLMA", level)
+        lower, upper = _lrr_interval(fit(y, v, rows.arms.effective_sizes, level), "REML")
+        y = rows.in_table_order(y)
+        v = rows.in_table_order(v)
+        return PooledResult("REML", "usual", rows, y, v, (lower + upper) / 2, (lower, upper))
+    pooled = pool_multilevel(rows, "usual", "MLMA", level)
     if pooled is None or pooled.multilevel is None:
         return None
     margin = normal(level) * float(pooled.multilevel.by_model.model_se[0])
     return replace(pooled, interval=(pooled.lrr - margin, pooled.lrr + margin))
-
-
-def advised_estimator(study_estimator: str) -> str:
-    """The paper's advice needs a corrected effect, whatever the other methods are asked to use."""
-    return "corrected" if study_estimator == "corrected" else "lajeunesse"
-
-
-def usable_by(rows: Rows, *study_estimators: str) -> Rows:
-    variances = (study_effects(rows.arms, each)[1] for each in study_estimators if len(rows))
-    are_usable = [~np.isnan(rows.in_table_order(v)) for v in variances]
-    return rows.subset(np.all(are_usable, axis=0)) if are_usable else rows
-
-
-def recommend(rows: Rows, study_estimator: str, level: float) -> Pooled:
-    """For two or more usable rows. docs/tables.md has the rule as a table."""
-    if not 2 <= rows.studies < len(rows):
-        complete = usable_by(rows, "usual", advised := advised_estimator(study_estimator))
-        if len(complete) >= 2:
-            return pool_as_independent(complete, advised, level)
-        rows = replace(rows, study=np.arange(len(rows)))  # they may all be of one study
-    result = pool_levels(rows, "typical_cv", "MLMA_CR2", level)
-    result = result or pool_levels(rows, "usual", "SSW_CR2", level)
-    assert result is not None
-    return result

@@ -1,1 +1,1 @@
-"""From a file or a DataFrame to the usable rows of a table."""
+"""These modules read a file or a DataFrame into a `Table`, and find its usable `Rows`."""

@@ -1,69 +1,71 @@
-"""From a file, or a DataFrame, to the numbers and labels of its rows."""
+"""This module reads a file, or a DataFrame, into the numbers and labels of its rows."""
 
 import functools
-import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ...errors import InputError
-from ...methods.arms import SUMMARIES
 from ...text import counted, listed
-from .cells import (
-    MOST_BYTES,
-    MOST_ROWS,
-    Cells,
+from ..checks import find_problems
+from ..checks.parsed_table import ParsedTable, Problem
+from ..parsing.cells import (
+    MAX_BYTES,
+    MAX_LISTED_ROWS,
+    MAX_ROWS,
+    FileContents,
     Row,
     Sheet,
+    cell_text,
     is_blank,
-    one_line,
-    too_many_rows,
+    is_text,
+    too_many_rows_error,
 )
-from .clusters import Clusters, find_clusters
-from .columns import find_columns, named_spread, parse_choices
-from .doubts import doubts_about
-from .doubts.reading import Doubt, Reading
-from .header_rows import header_place, is_text, names_at
-from .numbers import Column, read_columns
-from .selecting import groups_by, rows_to_flip, rows_where
-from .spreads import as_sds, kind_columns
-from .text_files import read_text
+from ..parsing.clusters import Clusters, find_clusters
+from ..parsing.columns import find_columns, parse_choices
+from ..parsing.header_rows import completed_header_names, find_header_row, header_names
+from ..parsing.headings import NUMBER_ROLES
+from ..parsing.numbers import NumberColumn, parse_number_columns
+from ..parsing.selection import assign_groups, rows_to_flip, select_rows
+from ..parsing.spreads import (
+    KindColumn,
+    convert_spreads_to_sds,
+    find_spread_column,
+    kind_columns_by_arm,
+)
+from ..parsing.text_files import read_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+# The first bytes of those kinds of file.
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 @dataclass
 class Table:
-    """Every row that was asked for, usable or not."""
+    """This holds every row that was selected, whether it is usable or not."""
 
-    place_word: str  # "line" in a file, "row" in a DataFrame
-    places: list[Any]
+    row_noun: str  # what messages call a row: "line" in a file, and "row" in a DataFrame
+    row_ids: list[Any]  # each row's line number, or its label in the DataFrame's index
     labels: list[str]
-    names: dict[str, str]  # of the columns, by role
-    columns: dict[str, Column]
+    column_names: dict[str, str]  # by role
+    numbers: dict[str, NumberColumn]  # by role
     clusters: Clusters
-    own_columns: Callable[[], list[tuple[str, list[str]]]]  # all that it came with, as text
-    is_flipped: list[bool] = field(default_factory=list)
-    flip: Sequence[str] = ()
-    doubts: list[str] = field(default_factory=list)  # about how it was read
-    by: str | None = None
-    groups: list[str] = field(default_factory=list)
-    source: str = ""
-    selection: str = ""
+    original_columns: Callable[[], list[tuple[str, list[str]]]]  # each one's name and texts
+    is_flipped: list[bool]
+    flip: Sequence[str]  # the conditions, as the user gave them
+    by: str | None = None  # the name of the column of groups
+    groups: list[str] = field(default_factory=list)  # each row's, if there is such a column
+    source: str = ""  # the file, and how it was read
+    selection: str = ""  # what --where kept
+    cautions: list[str] = field(default_factory=list)  # signs that it was misread
     notes: list[str] = field(default_factory=list)
-    broken_rows: dict[int, str] = field(default_factory=dict)
-
-
-class _Wishes(NamedTuple):
-    settled: Collection[str]  # the roles that the user named
-    by: str | None
-    flip: Sequence[str]
-    decimal: str | None = None
-    trusts_points: bool = True
+    malformed_rows: dict[int, str] = field(default_factory=dict)  # with what is wrong with each
 
 
 def read_table(
@@ -78,42 +80,97 @@ def read_table(
     flip: Sequence[str] = (),
     by: str | None = None,
 ) -> Table:
+    """Read a CSV, TSV or xlsx file. The keywords are the options of `lrrsim analyze`."""
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is . or , and not {decimal!r}.")
-    choices, cells = parse_choices(columns), _read_cells(path, sheet, encoding)
+    choices = parse_choices(columns)
+    contents = _read_file(path, sheet, encoding)
     try:
-        if not cells.rows:
+        if not contents.rows:
             raise InputError(f"{path} is empty.")
-        start = header_place(cells.rows, choices)
-        if len(rows := cells.rows[start + 1 :]) > MOST_ROWS:
-            raise too_many_rows()
-        names, fuller_names = names_at(cells.rows, start)
-        whole = Sheet.from_rows(names, rows)
-        cells.hints += cells.notes * (not "".join(names).isascii())
-        try:
-            places = find_columns(whole, choices)
-        except InputError:
-            whole.header = fuller_names
-            places = find_columns(whole, choices)
+        rows, whole_sheet, role_columns = _locate_table(contents, choices)
     except InputError as error:
-        raise InputError("\n".join([str(error), *cells.hints])) from None
+        raise InputError("\n".join([str(error), *contents.hints])) from None
 
-    clusters = find_clusters(whole, cluster, [places["label"]] if "label" in choices else [])
-    if "label" not in places and 0 not in places.values() and any(map(is_text, whole.cells(0))):
-        places["label"] = 0
-    kept = rows_where(whole, where)
-    # A semicolon suggests a decimal comma, so there even 1.234 needs other evidence.
-    wishes = _Wishes(choices, by, flip, decimal, trusts_points=cells.separator != ";")
-    table = _tabulate(whole, places, kept, clusters, wishes)
-    table.source = f"{path} ({cells.description})"
-    table.notes += cells.notes
+    chosen_label = role_columns["label"] if "label" in choices else None
+    clusters = find_clusters(whole_sheet, cluster, chosen_label)
+    first_column_is_free = "label" not in role_columns and 0 not in role_columns.values()
+    if first_column_is_free and any(map(is_text, whole_sheet.cells(0))):
+        role_columns["label"] = 0
+    kept = select_rows(whole_sheet, where)
+    table = _build_table(
+        whole_sheet,
+        role_columns,
+        kept,
+        clusters,
+        chosen_roles=choices,
+        by=by,
+        flip=flip,
+        decimal_mark=decimal,
+        # A semicolon suggests a decimal comma, so there even 1.234 needs other evidence.
+        points_by_default=contents.separator != ";",
+    )
+
+    table.source = f"{path} ({contents.description})"
+    table.notes += contents.notes
     if where:
         table.selection = f"{len(kept):,} of {len(rows):,} rows, where {', '.join(where)}"
-    if cells.separator:
-        table.broken_rows |= _overlong_rows([rows[row] for row in kept], len(whole.header))
-    if places["n1i"] == places["n2i"]:
-        table.notes.append(f"{table.names['n1i']!r} is taken as the size of each arm, not of both.")
+    if contents.separator:
+        kept_rows = [rows[row] for row in kept]
+        table.malformed_rows |= _overlong_rows(kept_rows, len(whole_sheet.header))
+    if role_columns["n1i"] == role_columns["n2i"]:
+        size = table.column_names["n1i"]
+        table.notes.append(f"{size!r} is taken as the size of each arm, not of both.")
     return table
+
+
+def _read_file(path: Path, sheet: str | None, encoding: str | None) -> FileContents:
+    """Return the rows of a workbook or a text file, which are told apart by their content."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is over 100 MB, which is the limit. Remove unused columns.")
+    if content.startswith(_OLD_EXCEL_SIGNATURE):
+        raise InputError(f"{path} is an old or locked Excel file. Save it as plain xlsx, or CSV.")
+    if content.startswith(_ZIP_SIGNATURE):
+        from ..parsing.workbooks import read_workbook  # slow to import
+
+        return read_workbook(content, sheet)
+    if sheet:
+        raise InputError(f"{path} is a text file and has no sheets. Leave out --sheet.")
+    return read_text(content, encoding)
+
+
+def _locate_table(
+    contents: FileContents, choices: Mapping[str, str]
+) -> tuple[list[Row], Sheet, dict[str, int]]:
+    """Return the rows under the header, the same as a sheet, and the column of each role."""
+    header_row = find_header_row(contents.rows, choices)
+    rows = contents.rows[header_row + 1 :]
+    if len(rows) > MAX_ROWS:
+        raise too_many_rows_error()
+    sheet = Sheet.from_rows(header_names(contents.rows, header_row), rows)
+    if not "".join(sheet.header).isascii():
+        contents.hints += contents.notes  # a wrongly guessed encoding may have garbled the names
+    try:
+        columns = find_columns(sheet, choices)
+    except InputError:
+        sheet.header = completed_header_names(contents.rows, header_row)
+        columns = find_columns(sheet, choices)
+    return rows, sheet, columns
+
+
+def _overlong_rows(rows: Sequence[Row], width: int) -> dict[int, str]:
+    """Return a reason for each row with more cells than the header, as it has probably shifted."""
+    advice = "put a cell that holds the separator in quotes, and give every column a name"
+    return {
+        index: f"it has {len(row.cells)} cells and the header {width}; {advice}"
+        for index, row in enumerate(rows)
+        if not all(map(is_blank, row.cells[width:]))
+    }
 
 
 def from_frame(
@@ -123,43 +180,48 @@ def from_frame(
     flip: Any = None,
     spread: str | None = None,
 ) -> Table:
+    """Read a DataFrame with metafor's column names. The options are those of `lrrsim.analyze`."""
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"The table should be a pandas DataFrame, not {type(frame).__name__}.")
-    if len(frame) > MOST_ROWS:
-        raise too_many_rows()
+    if len(frame) > MAX_ROWS:
+        raise too_many_rows_error()
     for option, value in (("cluster", cluster), ("by", by), ("spread", spread)):
         if not isinstance(value, str | None):
             raise InputError(f"{option} should be a column's name or None, not {value!r:.40}.")
-    places = [each if isinstance(each, int) else one_line(each) for each in frame.index.tolist()]
 
+    sheet = _sheet_of_frame(frame)
+    columns = _find_metafor_columns(list(frame.columns))
+    spread_column = sheet.require_column(spread, "spread") if spread else find_spread_column(sheet)
+    if spread_column is not None:
+        columns["spread"] = spread_column
+    conditions = _flip_conditions(flip)
+    clusters = find_clusters(sheet, cluster)
+    return _build_table(
+        sheet, columns, range(len(frame)), clusters, chosen_roles=columns, by=by, flip=conditions
+    )
+
+
+def _sheet_of_frame(frame: "pd.DataFrame") -> Sheet:
     @functools.cache
-    def cells(place: int) -> list[Any]:
-        column = frame.iloc[:, place]
-        return column.astype(object).where(column.notna(), None).tolist()
+    def cells(column: int) -> list[Any]:
+        series = frame.iloc[:, column]
+        return series.astype(object).where(series.notna(), None).tolist()
 
-    whole = Sheet([one_line(name) for name in frame.columns], "row", places, cells)
-    roles = _roles_in_frame(list(frame.columns))
-    roles |= {"spread": whole.place_of(spread, "spread")} if spread else named_spread(whole)
-    wishes = _Wishes(roles, by, _as_conditions(flip))
-    return _tabulate(whole, roles, range(len(frame)), find_clusters(whole, cluster), wishes)
+    header = [cell_text(name) for name in frame.columns]
+    row_ids = [each if isinstance(each, int) else cell_text(each) for each in frame.index.tolist()]
+    return Sheet(header, "row", row_ids, cells)
 
 
-def _as_conditions(flip: Any) -> list[str]:
-    if isinstance(flip, Mapping):
-        flip = [f"{name}={value}" for name, value in flip.items()]
-    conditions = flip if isinstance(flip, list | tuple) else [flip] * (flip is not None)
-    if not all(isinstance(each, str) for each in conditions):
-        raise InputError(f'flip should be "NAME=VALUE", or a list of those, not {flip!r:.40}.')
-    return list(conditions)
-
-
-def _roles_in_frame(names: list[Any]) -> dict[str, int]:
-    roles = list(SUMMARIES)
-    if not {"sd1i", "sd2i"} & {*names}:
-        roles = [role.replace("sd", "se") for role in roles]
-        roles = [role for role in roles if role[0] != "s" or {"se1i", "se2i"} & {*names}]
+def _find_metafor_columns(names: list[Any]) -> dict[str, int]:
+    """Return the column of each role, among names that have to be exactly metafor's."""
+    if "sd1i" in names or "sd2i" in names:
+        roles = ["m1i", "sd1i", "n1i", "m2i", "sd2i", "n2i"]
+    elif "se1i" in names or "se2i" in names:
+        roles = ["m1i", "se1i", "n1i", "m2i", "se2i", "n2i"]
+    else:
+        roles = ["m1i", "n1i", "m2i", "n2i"]
     if wrong := [role for role in roles if names.count(role) != 1]:
         raise InputError(
             f"The table needs one each of the columns {', '.join(roles)}, and lacks or "
@@ -168,90 +230,109 @@ def _roles_in_frame(names: list[Any]) -> dict[str, int]:
     return {role: names.index(role) for role in roles}
 
 
-def _tabulate(
+def _flip_conditions(flip: Any) -> list[str]:
+    """Return the `flip` argument of `lrrsim.analyze` as a list of NAME=VALUE."""
+    if flip is None:
+        return []
+    if isinstance(flip, Mapping):
+        return [f"{name}={value}" for name, value in flip.items()]
+    conditions = list(flip) if isinstance(flip, list | tuple) else [flip]
+    if not all(isinstance(condition, str) for condition in conditions):
+        raise InputError(f'flip should be "NAME=VALUE", or a list of those, not {flip!r:.40}.')
+    return conditions
+
+
+def _build_table(
     sheet: Sheet,
-    places: Mapping[str, int],
+    columns: Mapping[str, int],
     kept: Sequence[int],
     clusters: Clusters,
-    wishes: _Wishes,
+    *,
+    chosen_roles: Collection[str],
+    by: str | None,
+    flip: Sequence[str],
+    decimal_mark: str | None = None,
+    points_by_default: bool = True,
 ) -> Table:
-    def of_kept(values: Sequence[Any]) -> list[Any]:
-        return [values[row] for row in kept]
+    """Return the table of the kept rows, after checking it for signs of a misreading.
 
-    def own_columns() -> list[tuple[str, list[str]]]:
-        return [(name, of_kept(sheet.texts(place))) for place, name in enumerate(sheet.header)]
+    `columns` has the column of each role, and `chosen_roles` the roles that the user named.
+    """
 
-    names = {role: sheet.header[place] or f"#{place + 1}" for role, place in places.items()}
-    cells = {
-        role: sheet.cells(at) for role, at in places.items() if role not in ("label", "spread")
-    }
-    where = [f"{sheet.place_word} {place}" for place in sheet.places]
-    columns = read_columns(
-        cells, names, where, kept, wishes.decimal, points_by_default=wishes.trusts_points
+    def kept_texts(column: int) -> list[str]:
+        texts = sheet.texts(column)
+        return [texts[row] for row in kept]
+
+    names = {role: sheet.display_name(column) for role, column in columns.items()}
+    numbers = parse_number_columns(
+        {role: sheet.cells(column) for role, column in columns.items() if role in NUMBER_ROLES},
+        names,
+        [f"{sheet.row_noun} {row_id}" for row_id in sheet.row_ids],
+        kept,
+        decimal_mark,
+        points_by_default=points_by_default,
     )
-    labels = of_kept(sheet.texts(places["label"])) if "label" in places else [""] * len(kept)
-    clusters.labels = of_kept(clusters.labels)
+    clusters.labels = [clusters.labels[row] for row in kept]
+    flips = rows_to_flip(sheet, flip, kept)
+    is_flipped = np.full(len(kept), False)
+    for by_one_column in flips.values():
+        is_flipped |= by_one_column
+
     table = Table(
-        sheet.place_word, of_kept(sheet.places), labels, names, columns, clusters, own_columns
+        row_noun=sheet.row_noun,
+        row_ids=[sheet.row_ids[row] for row in kept],
+        labels=kept_texts(columns["label"]) if "label" in columns else [""] * len(kept),
+        column_names=names,
+        numbers=numbers,
+        clusters=clusters,
+        original_columns=lambda: [(sheet.header[x], kept_texts(x)) for x in sheet.columns],
+        is_flipped=is_flipped.tolist(),
+        flip=flip,
+        notes=list(clusters.notes),
     )
-    table.notes += clusters.notes
-    flips = rows_to_flip(sheet, wishes.flip, kept)
-    table.flip = wishes.flip
-    table.is_flipped = [any(each[row] for each in flips.values()) for row in range(len(kept))]
-    doubts = doubts_about(Reading(sheet, kept, places, columns, wishes.settled, clusters, flips))
-    if "spread" in places:
-        by_arm = kind_columns(sheet, places["spread"])
-        kinds = [(sheet.header[at] or f"#{at + 1}", of_kept(sheet.texts(at))) for at in by_arm]
-        doubts += _convert_spreads(table, kinds)
-    for weight, text in doubts:
-        if weight == "refusal":
-            raise InputError(text)
-        (table.doubts if weight == "caution" else table.notes).append(text)
-    if wishes.by:
-        table.by, table.groups = groups_by(sheet, wishes.by, kept)
+    parsed = ParsedTable(sheet, kept, columns, numbers, chosen_roles, clusters, flips)
+    problems = find_problems(parsed)
+    if "spread" in columns:
+        kinds_by_arm = [
+            KindColumn(sheet.display_name(column), kept_texts(column))
+            for column in kind_columns_by_arm(sheet, columns["spread"])
+        ]
+        problems += _convert_spreads(table, kinds_by_arm)
+    _record_problems(table, problems)
+    if by:
+        table.by, table.groups = assign_groups(sheet, by, kept)
     return table
 
 
-def _convert_spreads(table: Table, kinds: list[tuple[str, list[str]]]) -> Iterator[Doubt]:
-    table.names = {re.sub(r"^se(?=\d)", "sd", role): name for role, name in table.names.items()}
-    table.broken_rows = as_sds(table.columns, kinds)
-    names = list(dict.fromkeys(repr(name) for name, _ in kinds))
-    if len(names) > 1:
-        yield Doubt(
-            "note", f"{' and '.join(names)} each give the kind of spread for their own arm."
-        )
-    if places := [table.places[row] for row in sorted(table.broken_rows)]:
-        yield Doubt(
-            "caution",
-            f"{' or '.join(names)} says neither SD nor SE in {counted(len(places), 'row')} "
-            f"({listed(table.place_word, places, 6)}), which are left out.",
-        )
-
-
-def _read_cells(path: Path, sheet: str | None, encoding: str | None) -> Cells:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path} is over 100 MB, which is the limit. Remove unused columns.")
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(f"{path} is an old or locked Excel file. Save it as plain xlsx, or CSV.")
-    if content.startswith(b"PK\x03\x04"):
-        from .workbooks import read_workbook  # slow to import
-
-        return read_workbook(content, sheet)
-    if sheet:
-        raise InputError(f"{path} is a text file and has no sheets. Leave out --sheet.")
-    return read_text(content, encoding)
-
-
-def _overlong_rows(rows: Sequence[Row], width: int) -> dict[int, str]:
-    """A row with more cells than the header has probably slipped sideways."""
-    advice = "put a cell that holds the separator in quotes, and give every column a name"
-    return {
-        place: f"it has {len(row.cells)} cells and the header {width}; {advice}"
-        for place, row in enumerate(rows)
-        if not all(map(is_blank, row.cells[width:]))
+def _convert_spreads(table: Table, kinds_by_arm: list[KindColumn]) -> list[Problem]:
+    """Turn the table's spreads into SDs, and return what the user should be told of that."""
+    table.malformed_rows = convert_spreads_to_sds(table.numbers, kinds_by_arm)
+    new_roles = {"se1i": "sd1i", "se2i": "sd2i"}
+    table.column_names = {
+        new_roles.get(role, role): name for role, name in table.column_names.items()
     }
+
+    problems = []
+    names = list(dict.fromkeys(repr(column.name) for column in kinds_by_arm))
+    if len(names) > 1:
+        text = f"{' and '.join(names)} each give the kind of spread for their own arm."
+        problems.append(Problem("note", text))
+    if table.malformed_rows:
+        row_ids = [table.row_ids[row] for row in sorted(table.malformed_rows)]
+        text = (
+            f"{' or '.join(names)} says neither SD nor SE in {counted(len(row_ids), 'row')} "
+            f"({listed(table.row_noun, row_ids, MAX_LISTED_ROWS)}), which are left out."
+        )
+        problems.append(Problem("caution", text))
+    return problems
+
+
+def _record_problems(table: Table, problems: Iterable[Problem]) -> None:
+    """Add the cautions and notes to the table, and raise the first error."""
+    for problem in problems:
+        if problem.severity == "error":
+            raise InputError(problem.text)
+        if problem.severity == "caution":
+            table.cautions.append(problem.text)
+        else:
+            table.notes.append(problem.text)

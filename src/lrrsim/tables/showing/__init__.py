@@ -1,1 +1,1 @@
-"""Results as text, files and plots."""
+"""These modules present the results as text, JSON, CSV and plots."""

@@ -1,5 +1,9 @@
-"""A calibration as text and as a plot."""
+"""This module presents a calibration as JSON, as text and as a plot.
 
+Throughout, `summary` is the DataFrame that `calibrate` returns.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
@@ -13,92 +17,112 @@ from ...reporting.topics import PAPERS_TOPICS, measure_title, subject
 from ..analysing.calibration import USUAL_FIT
 from ..analysing.findings import Findings
 from . import export
-from .calibration_verdict import by_method, conclusions, rate_intervals
-from .layout import aligned, paragraph
-from .printing import as_caution, describe_input
+from .calibration_verdict import conclusions, rate_intervals, rows_by_method
+from .formatting import format_caution, format_table, paragraph
+from .printing import describe_input
+
+_ANALYSIS_KEYS = ("k", "level", "study_estimator", "warnings", "source", "columns", "excluded")
 
 
-def _scenario_titles(rows: pd.DataFrame) -> list[tuple[str, str]]:
-    pairs = rows[["tau2", "scenario"]].drop_duplicates().itertuples(index=False)
-    return [(f"τ² = {tau2:.3g}", scenario) for tau2, scenario in pairs]
-
-
-def as_dict(rows: pd.DataFrame, findings: Findings) -> dict[str, Any]:
-    kept = ("k", "level", "study_estimator", "warnings", "source", "columns", "excluded")
+def as_dict(summary: pd.DataFrame, findings: Findings) -> dict[str, Any]:
+    """Return what `lrrsim calibrate --json` prints."""
     analysis = export.as_dict(findings)
-    return {key: analysis[key] for key in kept} | {
-        "intervals": rate_intervals(rows, findings.level),
-        "conclusions": list(conclusions(rows, findings)),
-        "measures": rows.astype(object).where(rows.notna(), None).to_dict("records"),
+    return {key: analysis[key] for key in _ANALYSIS_KEYS} | {
+        "intervals": rate_intervals(summary, findings.level),
+        "conclusions": list(conclusions(summary, findings)),
+        "measures": summary.astype(object).where(summary.notna(), None).to_dict("records"),
     }
 
 
-def describe_calibration(rows: pd.DataFrame, findings: Findings) -> str:
-    level, (verdict, *others) = findings.level, map(paragraph, conclusions(rows, findings))
-    blocks = ["\n".join([verdict, *map(as_caution, findings.table.doubts)]), *others]
+def describe_calibration(summary: pd.DataFrame, findings: Findings) -> str:
+    """Return what `lrrsim calibrate` prints: the conclusions, the input, and then the numbers."""
+    verdict, *other_conclusions = map(paragraph, conclusions(summary, findings))
+    blocks = ["\n".join([verdict, *map(format_caution, findings.table.cautions)])]
+    blocks += other_conclusions
     blocks += describe_input(findings, findings.notes)
+
+    tau2_titles, scenarios = zip(*_scenario_titles(summary), strict=True)
     for target, measure in PAPERS_TOPICS:
-        table = [["", *line] for line in zip(*_scenario_titles(rows), strict=True)]
-        for method, cells in by_method(rows, target, measure):
-            pairs = zip(cells["value"], cells["mcse"], strict=True)
-            table.append([method, *(_with_error(*pair, measure) for pair in pairs)])
-        if len(table) > 2:
-            blocks.append(
-                f"{subject(target, measure, level)} (± Monte Carlo error)\n{aligned(table)}"
-            )
+        methods = rows_by_method(summary, target, measure)
+        if not methods:
+            continue
+        table = [["", *tau2_titles], ["", *scenarios]]
+        for method, rows in methods.items():
+            pairs = zip(rows["value"], rows["mcse"], strict=True)
+            table.append([method, *(_with_error(value, mcse, measure) for value, mcse in pairs)])
+        title = subject(target, measure, findings.level)
+        blocks.append(f"{title} (± Monte Carlo error)\n{format_table(table)}")
     return "\n\n".join(blocks)
 
 
+def _scenario_titles(summary: pd.DataFrame) -> list[tuple[str, str]]:
+    """Return the two lines of each scenario's title: its τ² and its name."""
+    pairs = summary[["tau2", "scenario"]].drop_duplicates().itertuples(index=False)
+    return [(f"τ² = {tau2:.3g}", scenario) for tau2, scenario in pairs]
+
+
 def _with_error(value: float, mcse: float, measure: str) -> str:
+    """Format a value with its Monte Carlo error: in per cent, or to two digits of that error."""
     if measure == "coverage":
         return f"{100 * value:.1f}% ± {100 * mcse:.1f}"
-    digits = int(np.clip(1 - np.floor(np.log10(mcse)), 0, 12)) if mcse > 0 else 4
-    return f"{value:+.{digits}f} ± {mcse:.{digits}f}"
+    decimals = int(np.clip(1 - np.floor(np.log10(mcse)), 0, 12)) if mcse > 0 else 4
+    return f"{value:+.{decimals}f} ± {mcse:.{decimals}f}"
 
 
-def calibration_plot(rows: pd.DataFrame, findings: Findings) -> Figure:
-    level, titles = findings.level, _scenario_titles(rows)
+def calibration_plot(summary: pd.DataFrame, findings: Findings) -> Figure:
+    """Return a plot of each method's bias and coverage, for τ² and for λ, in each scenario."""
     figure = Figure(figsize=(7.5, 7), layout="constrained")
     for axes, (target, measure) in zip(figure.subplots(2, 2).flat, PAPERS_TOPICS, strict=True):
-        if not (methods := by_method(rows, target, measure)):
-            axes.set_axis_off()
-            continue
-        for shift, (method, cells) in zip(
-            np.linspace(-0.3, 0.3, len(methods)), methods, strict=True
-        ):
-            options = line_options(looks([USUAL_FIT])[method]) | {
-                "linestyle": "none",
-                "markersize": 4.5,
-            }
-            places = np.arange(len(titles)) + shift
-            axes.errorbar(places, cells["value"], 1.96 * cells["mcse"], label=method, **options)
-        axes.axhline(level if measure == "coverage" else 0, color="0.45", linewidth=0.6)
-        if measure == "coverage":
-            axes.axhspan(lowest_safe_coverage(level), level, color="0.92", linewidth=0, zorder=0)
-        axes.set_xticks(range(len(titles)), map("\n".join, titles))
-        axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=measure_title(measure))
-        axes.set_title(
-            subject(target, measure, level),
-            pad=8 + 12 * max(2, -(-len(methods) // 4)),
-            weight="bold",
-        )
-        axes.legend(
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=5 if len(methods) == 5 else 4,
-            fontsize=7,
-            columnspacing=0.6,
-            handletextpad=0.1,
-            borderaxespad=0,
-        )
-    used, estimator = findings.recommended.rows, findings.study_estimator
-    about = f"{len(findings.paper.rows):,} independent studies, with {STUDY_ESTIMATORS[estimator]}"
-    if findings.recommended.multilevel:
-        about = f"{len(used):,} rows in {used.studies:,} studies. "
-        about += f"MLMA and CR2 methods use typical_cv, and the paper's {estimator}"
+        _draw_panel(axes, summary, target, measure, findings.level)
     figure.suptitle(
-        f"Tables like this one: {about}\nBars: ±1.96 Monte Carlo standard errors. "
+        f"Tables like this one: {_describe_simulated_tables(findings)}\n"
+        "Bars: ±1.96 Monte Carlo standard errors. "
         "Grey band: below the level, but counted as holding it",
         size=9,
     )
     return figure
+
+
+def _draw_panel(axes: Any, summary: pd.DataFrame, target: str, measure: str, level: float) -> None:
+    """Draw one measure, with the methods side by side within each scenario."""
+    methods = rows_by_method(summary, target, measure)
+    if not methods:
+        axes.set_axis_off()
+        return
+    titles = _scenario_titles(summary)
+    shifts = np.linspace(-0.3, 0.3, len(methods))
+    for shift, (method, rows) in zip(shifts, methods.items(), strict=True):
+        style = line_options(looks([USUAL_FIT])[method]) | {"linestyle": "none", "markersize": 4.5}
+        x = np.arange(len(titles)) + shift
+        axes.errorbar(x, rows["value"], 1.96 * rows["mcse"], label=method, **style)
+    if measure == "coverage":
+        axes.axhline(level, color="0.45", linewidth=0.6)
+        axes.axhspan(lowest_safe_coverage(level), level, color="0.92", linewidth=0, zorder=0)
+    else:
+        axes.axhline(0, color="0.45", linewidth=0.6)
+    axes.set_xticks(range(len(titles)), ["\n".join(lines) for lines in titles])
+    axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=measure_title(measure))
+
+    # The legend stands between the title and the panel.
+    legend_lines = max(2, math.ceil(len(methods) / 4))
+    axes.set_title(subject(target, measure, level), pad=8 + 12 * legend_lines, weight="bold")
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=5 if len(methods) == 5 else 4,
+        fontsize=7,
+        columnspacing=0.6,
+        handletextpad=0.1,
+        borderaxespad=0,
+    )
+
+
+def _describe_simulated_tables(findings: Findings) -> str:
+    estimator = findings.study_estimator
+    if findings.recommended.multilevel:
+        rows = findings.recommended.rows
+        return (
+            f"{len(rows):,} rows in {rows.study_count:,} studies. "
+            f"MLMA and CR2 methods use typical_cv, and the paper's {estimator}"
+        )
+    return f"{len(findings.paper.rows):,} independent studies, with {STUDY_ESTIMATORS[estimator]}"

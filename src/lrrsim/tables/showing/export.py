@@ -1,4 +1,4 @@
-"""An analysis as plain values for JSON, and as rows for a CSV file."""
+"""This module turns an analysis into plain values for JSON, and into rows for a CSV file."""
 
 import csv
 import io
@@ -6,29 +6,42 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from ...methods.catalogue import PAPER
 from ...methods.quantiles import normal
-from ..analysing.context import Context
+from ..analysing.diagnostics import Diagnostics
 from ..analysing.findings import Findings, Group
-from ..analysing.pooling import Pooled
-from ..reading.numbers import readings
+from ..analysing.pooling import PooledResult
+from ..parsing.numbers import looks_numeric
 from ..reading.table import Table
-from .scales import SCALES, on_scale
+from .formatting import SCALES, on_scale
 
-_COLUMNS = ["kind", "method", "label", "line", "estimate", "variance", "lower", "upper", "note"]
-_COLUMNS += ["study", "weight", "group", "headline_weight"]
+_CSV_COLUMNS = (
+    "kind",
+    "method",
+    "label",
+    "line",
+    "estimate",
+    "variance",
+    "lower",
+    "upper",
+    "note",
+    "study",
+    "weight",
+    "group",
+    "headline_weight",
+)
+_CsvRow = dict[str, Any]  # by the name of the column; any that it lacks stays blank
 
 
 def as_dict(findings: Findings) -> dict[str, Any]:
-    table, paper = findings.table, findings.paper
-    word = table.place_word
+    """Return the findings as plain lists, dicts and numbers. `lrrsim.analyze` lists the keys."""
+    table = findings.table
+    paper = findings.paper
     results = {
         "k": len(paper.rows),
         "level": findings.level,
         "study_estimator": findings.study_estimator,
-        "recommended": _result(findings.recommended),
+        "recommended": _result_as_dict(findings.recommended),
         "tau2": paper.estimates["tau2"],
         "tau2_interval": paper.intervals["tau2"],
         "lrr": paper.estimates["lrr"],
@@ -37,149 +50,232 @@ def as_dict(findings: Findings) -> dict[str, Any]:
         "vi": paper.v.tolist(),
         "warnings": findings.warnings,
         "source": table.source,
-        "columns": table.names,
-        "used": [{word: table.places[i], "label": table.labels[i]} for i in paper.rows.index],
-        "excluded": [
-            {word: place, "label": label, "reason": reason}
-            for place, label, reason in findings.left_out_of(paper.rows)
+        "columns": table.column_names,
+        "used": [
+            {table.row_noun: table.row_ids[row], "label": table.labels[row]}
+            for row in paper.rows.index
         ],
-        "cluster": table.clusters.column,
-        "multilevel": _multilevel(findings),
-        "groups": [_group(group) for group in findings.groups],
+        "excluded": [
+            {table.row_noun: row.row_id, "label": row.label, "reason": row.reason}
+            for row in findings.left_out_of(paper.rows)
+        ],
+        "cluster": table.clusters.column_name,
+        "multilevel": _multilevel_as_dict(findings),
+        "groups": [_group_as_dict(group) for group in findings.groups],
     }
-    return dict(_plain(results))
+    return _to_json_types(results)
 
 
-def _plain(value: Any) -> Any:
-    """As JSON would give it back."""
+def _to_json_types(value: Any) -> Any:
+    """Return a copy with lists in place of tuples, and None in place of NaN."""
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _to_json_types(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return None if isinstance(value, float) and math.isnan(value) else value
+        return [_to_json_types(each) for each in value]
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return value
 
 
-def _result(result: Pooled) -> dict[str, Any]:
+def _result_as_dict(result: PooledResult) -> dict[str, Any]:
     values: dict[str, Any] = {"study_estimator": result.study_estimator}
     for scale in SCALES:
         values[scale] = on_scale(scale, result.lrr)
         values[f"{scale}_interval"] = [on_scale(scale, bound) for bound in result.interval]
-    rows = result.rows
-    return values | {"method": result.method, "rows": len(rows), "studies": rows.studies}
+    values["method"] = result.method
+    values["rows"] = len(result.rows)
+    values["studies"] = result.rows.study_count
+    return values
 
 
-def _group(group: Group) -> dict[str, Any]:
+def _group_as_dict(group: Group) -> dict[str, Any]:
     return {
         "group": group.name,
-        "recommended": _result(group.result) if group.result else None,
+        "recommended": _result_as_dict(group.result) if group.result else None,
         "warnings": [caution.text for caution in group.cautions],
     }
 
 
-def _multilevel(findings: Findings) -> dict[str, Any] | None:
-    beneath, context = findings.with_missing_sds, findings.context
-    context = Context({"typical_cv": beneath}, None, None) if beneath else context
-    if context is None:
+def _multilevel_as_dict(findings: Findings) -> dict[str, Any] | None:
+    """Return the three-level fits and their diagnostics, or None if there is no such fit."""
+    if findings.with_missing_sds:
+        diagnostics = Diagnostics(fits={"typical_cv": findings.with_missing_sds})
+    elif findings.diagnostics:
+        diagnostics = findings.diagnostics
+    else:
         return None
-    spread, influence = context.heterogeneity, context.influence
-    return {
-        "fits": {name: _fit(pooled, findings.level) for name, pooled in context.fits.items()},
-        "i2": spread and spread.i2,
-        "prediction_interval": spread and spread.prediction_interval,
-        "leave_one_out": influence
-        and dict(zip(("study", "lrr", "lrr_interval"), influence, strict=True)),
+
+    values: dict[str, Any] = {
+        "fits": {name: _fit_as_dict(fit, findings.level) for name, fit in diagnostics.fits.items()},
+        "i2": None,
+        "prediction_interval": None,
+        "leave_one_out": None,
     }
+    if heterogeneity := diagnostics.heterogeneity:
+        values["i2"] = heterogeneity.i2
+        values["prediction_interval"] = heterogeneity.prediction_interval
+    if without := diagnostics.leave_one_out:
+        values["leave_one_out"] = {
+            "study": without.study,
+            "lrr": without.lrr,
+            "lrr_interval": without.interval,
+        }
+    return values
 
 
-def _fit(pooled: Pooled, level: float) -> dict[str, Any]:
-    between, within = pooled.variances
-    values = {"rows": len(pooled.rows), "studies": pooled.rows.studies, "lrr": pooled.lrr}
-    values |= {"tau2_between": between, "tau2_within": within}
-    if pooled.study_estimator == "usual":
-        return values | {"lrr_interval": pooled.interval}
-    by = {method: pooled.by_method(method, level) for method in ("MLMA", "MLMA_CR2", "SSW_CR2")}
-    intervals = {method: each.interval for method, each in by.items()}
-    return {**values, "df": pooled.df, "SSW": by["SSW_CR2"].lrr, **intervals}
+def _fit_as_dict(fit: PooledResult, level: float) -> dict[str, Any]:
+    """Return a three-level fit, with the usual fit's z interval or else those of our methods."""
+    between, within = fit.variances
+    values: dict[str, Any] = {
+        "rows": len(fit.rows),
+        "studies": fit.rows.study_count,
+        "lrr": fit.lrr,
+        "tau2_between": between,
+        "tau2_within": within,
+    }
+    if fit.study_estimator == "usual":
+        values["lrr_interval"] = fit.interval
+    else:
+        values["df"] = fit.df
+        values["SSW"] = fit.with_method("SSW_CR2", level).lrr
+        for method in ("MLMA", "MLMA_CR2", "SSW_CR2"):
+            values[method] = fit.with_method(method, level).interval
+    return values
 
 
 def as_csv(findings: Findings) -> bytes:
-    """With a byte-order mark for Excel, and an apostrophe before text that it would calculate."""
+    """Return the file of --csv, with a byte-order mark so that Excel reads it as UTF-8.
 
-    def as_text(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.startswith(tuple("=+-@")) and not readings(cell)
-        return f"'{cell}" if is_formula and cell not in ("+", "-") else cell
-
-    text, own = io.StringIO(), _own_columns(findings.table)
+    A row that is about a line of the table also has that line's original cells.
+    """
+    original_columns = _original_columns(findings.table)
+    row_of_line = {line: row for row, line in enumerate(findings.table.row_ids)}
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(as_text, [*_COLUMNS, *own]))
-    row_at = {place: row for row, place in enumerate(findings.table.places)}
-    for row in (*_result_rows(findings), *_table_rows(findings)):
-        theirs = [texts[row_at[row["line"]]] if "line" in row else None for texts in own.values()]
-        writer.writerow(map(as_text, [*(_plain(row.get(name)) for name in _COLUMNS), *theirs]))
+    writer.writerow(map(_escape_formula, [*_CSV_COLUMNS, *original_columns]))
+    for csv_row in _csv_rows(findings):
+        cells = [_to_json_types(csv_row.get(name)) for name in _CSV_COLUMNS]
+        if "line" in csv_row:
+            row = row_of_line[csv_row["line"]]
+            cells += [texts[row] for texts in original_columns.values()]
+        else:
+            cells += [None] * len(original_columns)
+        writer.writerow(map(_escape_formula, cells))
     return text.getvalue().encode("utf-8-sig")
 
 
-def _own_columns(table: Table) -> dict[str, list[str]]:
-    """A name that is taken gets `table_` before it."""
-    found: dict[str, list[str]] = {}
-    for place, (name, texts) in enumerate(table.own_columns(), start=1):
-        if name or any(texts):
-            name = name or f"column_{place}"
-            while name in _COLUMNS or name in found:
-                name = f"table_{name}"
-            found[name] = texts
-    return found
+def _escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would calculate."""
+    if not isinstance(cell, str) or not cell.startswith(("=", "+", "-", "@")):
+        return cell
+    if cell in ("+", "-") or looks_numeric(cell):
+        return cell
+    return f"'{cell}"
 
 
-def _row(
-    kind: str, estimate: Any = None, bounds: Any = (None, None), **more: Any
-) -> dict[str, Any]:
-    return {"kind": kind, "estimate": estimate, "lower": bounds[0], "upper": bounds[1]} | more
+def _original_columns(table: Table) -> dict[str, list[str]]:
+    """Return the table's own columns by name. A name that is taken gets `table_` before it."""
+    columns: dict[str, list[str]] = {}
+    for number, (name, texts) in enumerate(table.original_columns(), start=1):
+        if not name and not any(texts):
+            continue
+        name = name or f"column_{number}"
+        while name in _CSV_COLUMNS or name in columns:
+            name = f"table_{name}"
+        columns[name] = texts
+    return columns
 
 
-def _result_rows(findings: Findings) -> Iterator[dict[str, Any]]:
-    def on_every_scale(kind: str, result: Pooled, **more: Any) -> Iterator[dict[str, Any]]:
-        values, about = _result(result), {"method": result.method, "note": result.study_estimator}
-        for scale in SCALES:
-            yield _row(
-                f"{kind}_{scale}", values[scale], values[f"{scale}_interval"], **about, **more
-            )
-
-    yield from on_every_scale("recommended", findings.recommended)
+def _csv_rows(findings: Findings) -> Iterator[_CsvRow]:
+    """Yield the results, then the effects, the rows that were left out, and the warnings."""
+    yield from _rows_for_result("recommended", findings.recommended)
     for group in findings.groups:
         if group.result:
-            yield from on_every_scale("group", group.result, group=group.name)
-    for target in ("lrr", "tau2"):
-        estimates, intervals = findings.paper.estimates[target], findings.paper.intervals[target]
-        for method in estimates | intervals:
-            estimate, bounds = estimates.get(PAPER.centre(method)), intervals.get(method)
-            about = {"method": method, "note": findings.study_estimator}
-            yield _row(target, estimate, bounds or (None, None), **about)
-
-
-def _table_rows(findings: Findings) -> Iterator[dict[str, Any]]:
-    table, paper, best = findings.table, findings.paper, findings.recommended
-
-    def about(row: int) -> dict[str, Any]:
-        group = table.groups[row] if table.groups else None
-        return {"label": table.labels[row], "line": table.places[row], "group": group}
-
-    z = normal(findings.level)
-    for row, y, v in zip(paper.rows.index, paper.y.tolist(), paper.v.tolist(), strict=True):
-        bounds = y - z * math.sqrt(v), y + z * math.sqrt(v)
-        yield _row("study", y, bounds, variance=v, **about(row))
-    rows, sizes = best.rows, best.rows.in_table_order(best.rows.arms.effective_sizes)
-    numbers = np.c_[best.y, best.v, sizes, best.row_shares].tolist()
-    for row, study, (y, v, size, share) in zip(rows.index, rows.study, numbers, strict=True):
-        name = (
-            rows.study_names[study] if table.clusters.labels[row] else f"line {table.places[row]}"
-        )
-        more = {"variance": v, "weight": size, "study": name, "note": best.study_estimator}
-        yield _row("effect", y, **more, headline_weight=share, **about(row))
-    for place, label, reason in findings.left_out_of(paper.rows):
-        yield _row("excluded", label=label, line=place, note=reason)
+            yield from _rows_for_result("group", group.result, group.name)
+    yield from _rows_for_paper_methods(findings)
+    yield from _rows_for_paper_effects(findings)
+    yield from _rows_for_recommended_effects(findings.recommended)
+    for row in findings.left_out_of(findings.paper.rows):
+        yield {"kind": "excluded", "label": row.label, "line": row.row_id, "note": row.reason}
     for warning in findings.warnings:
-        yield _row("warning", note=warning)
+        yield {"kind": "warning", "note": warning}
     for group in findings.groups:
         for caution in group.cautions:
-            yield _row("warning", note=caution.text, group=group.name)
+            yield {"kind": "warning", "note": caution.text, "group": group.name}
+
+
+def _rows_for_result(
+    kind: str, result: PooledResult, group: str | None = None
+) -> Iterator[_CsvRow]:
+    """Yield a row for the result on each scale."""
+    lower, upper = result.interval
+    for scale in SCALES:
+        yield {
+            "kind": f"{kind}_{scale}",
+            "method": result.method,
+            "estimate": on_scale(scale, result.lrr),
+            "lower": on_scale(scale, lower),
+            "upper": on_scale(scale, upper),
+            "note": result.study_estimator,
+            "group": group,
+        }
+
+
+def _rows_for_paper_methods(findings: Findings) -> Iterator[_CsvRow]:
+    for target in ("lrr", "tau2"):
+        estimates = findings.paper.estimates[target]
+        intervals = findings.paper.intervals[target]
+        for method in estimates | intervals:
+            lower, upper = intervals.get(method, (None, None))
+            yield {
+                "kind": target,
+                "method": method,
+                "estimate": estimates.get(PAPER.centre(method)),
+                "lower": lower,
+                "upper": upper,
+                "note": findings.study_estimator,
+            }
+
+
+def _rows_for_paper_effects(findings: Findings) -> Iterator[_CsvRow]:
+    """Yield the effects to which the paper's 20 methods were fitted, as rows of kind "study"."""
+    paper = findings.paper
+    z = normal(findings.level)
+    for row, y, v in zip(paper.rows.index, paper.y.tolist(), paper.v.tolist(), strict=True):
+        margin = z * math.sqrt(v)
+        yield {
+            "kind": "study",
+            "estimate": y,
+            "variance": v,
+            "lower": y - margin,
+            "upper": y + margin,
+            **_identify_row(findings.table, row),
+        }
+
+
+def _rows_for_recommended_effects(result: PooledResult) -> Iterator[_CsvRow]:
+    """Yield the effects and weights of the recommended result, as rows of kind "effect"."""
+    rows = result.rows
+    table = rows.table
+    sizes = rows.effective_sizes
+    shares = result.row_shares
+    for position, row in enumerate(rows.index):
+        if table.clusters.labels[row]:
+            study = rows.study_names[rows.study[position]]
+        else:
+            study = f"line {table.row_ids[row]}"
+        yield {
+            "kind": "effect",
+            "estimate": float(result.y[position]),
+            "variance": float(result.v[position]),
+            "note": result.study_estimator,
+            "study": study,
+            "weight": float(sizes[position]),
+            "headline_weight": float(shares[position]),
+            **_identify_row(table, row),
+        }
+
+
+def _identify_row(table: Table, row: int) -> _CsvRow:
+    group = table.groups[row] if table.groups else None
+    return {"label": table.labels[row], "line": table.row_ids[row], "group": group}

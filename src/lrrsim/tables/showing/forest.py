@@ -1,4 +1,7 @@
-"""The forest plot of an analysis: a line for each study, and the overall results beneath."""
+"""This module draws the forest plot: a line for each study, and the overall results beneath.
+
+An array of *intervals* here has a row for each line, with its estimate, lower and upper bound.
+"""
 
 import math
 from typing import Any
@@ -6,121 +9,205 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...methods.arms import Floats
+from ...methods.arms import Floats, Integers
 from ...methods.catalogue import PAPER
 from ...methods.quantiles import normal
 from ...text import percent
 from ..analysing.findings import Findings
-from ..analysing.pooling import Pooled
-from .axes import BLUE, add_percent_axis, label_rows, limits, mark_overflow, name_effects
-from .layout import shortened
+from ..analysing.pooling import PooledResult
+from .axes import (
+    MAX_VECTOR_POINTS,
+    add_percent_axis,
+    effect_limits,
+    label_effect_axis,
+    label_rows,
+    mark_overflow,
+)
+from .formatting import shorten
 
-_MOST_LABELLED = 150  # beyond that, studies are sorted by effect and drawn without labels
-_ROW = 0.15  # inches
-_LARGEST_SQUARE, _WEIGHTS_WIDTH = 45, 34  # in points, the first squared
+_MAX_LABELLED_STUDIES = 150  # beyond that, they are sorted by effect and drawn without labels
+_LINE_HEIGHT = 0.15  # inches
+_UNLABELLED_HEIGHT = 6  # inches, for all the studies
+_LARGEST_SQUARE = 45  # square points
+_LARGEST_UNLABELLED_SQUARE = 3
+_DIAMOND = 12
+_WEIGHT_COLUMN_WIDTH = 34  # points
 
 
 def forest_plot(findings: Findings) -> Figure:
-    best, overall = findings.recommended, _overall_results(findings)
-    rows, (means, _, shares) = best.rows, best.study_means
-    margins = normal(findings.level) * sampling_errors(best)
-    studies, pooled = np.c_[means, means - margins, means + margins], np.array([*overall.values()])
-    has_repeats, is_labelled = rows.studies < len(rows), rows.studies <= _MOST_LABELLED
+    """Return the forest plot of the recommended result."""
+    result = findings.recommended
+    rows = result.rows
+    means = result.study_means.mean
+    margins = normal(findings.level) * _sampling_errors(result)
+    study_intervals = np.column_stack([means, means - margins, means + margins])
+    overall = _overall_results(findings)
+    overall_intervals = np.array(list(overall.values()))
+    decimals = _count_decimals(study_intervals, result)
 
-    heights = [_ROW * (rows.studies + 1) if is_labelled else 6, _ROW * 1.2 * (len(pooled) + 1)]
-    figure = Figure(figsize=(7.5, sum(heights) + 1.7), layout="constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=heights)
-    bottom.set_xlim(limits(np.r_[studies.ravel(), pooled.ravel()], best.lrr))
+    is_labelled = rows.study_count <= _MAX_LABELLED_STUDIES
+    top_height = _LINE_HEIGHT * (rows.study_count + 1) if is_labelled else _UNLABELLED_HEIGHT
+    bottom_height = _LINE_HEIGHT * 1.2 * (len(overall) + 1)
+    figure = Figure(figsize=(7.5, top_height + bottom_height + 1.7), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[top_height, bottom_height])
+    values = np.concatenate([study_intervals.ravel(), overall_intervals.ravel()])
+    bottom.set_xlim(effect_limits(values, always_shown=result.lrr))
 
-    order = np.arange(rows.studies) if is_labelled else np.argsort(means)
-    labels = [shortened(name) for name in rows.study_names] if is_labelled else []
-    if has_repeats:
-        style = {"color": "#56B4E9", "markersize": 2.5 if is_labelled else 1, "markeredgewidth": 0}
-        top.plot(best.y, np.argsort(order)[rows.study], "o", rasterized=len(rows) > 5000, **style)
-        mark_overflow(top, np.argsort(order)[rows.study], best.y, best.y)
-        labels = [f"{x} ({n})" for x, n in zip(labels, np.bincount(rows.study), strict=False)]
-    decimals = _decimals(studies, pooled)
-    _draw(top, studies[order], labels, decimals, shares[order])
-    top.set_ylabel("" if is_labelled else f"{rows.studies:,} studies, by effect")
-    top.axvline(best.lrr, color=BLUE, linewidth=0.7, linestyle="--")
+    if is_labelled:
+        _draw_labelled_studies(top, result, study_intervals, decimals)
+    else:
+        _draw_unlabelled_studies(top, result, study_intervals)
+    top.axvline(result.lrr, color="#0072B2", linewidth=0.7, linestyle="--")
     add_percent_axis(top)
 
-    _draw(bottom, pooled, list(overall), decimals)
+    _draw_intervals(bottom, overall_intervals, marker="D", areas=_DIAMOND)
+    _label_intervals(bottom, overall_intervals, list(overall), decimals)
     bottom.get_yticklabels()[0].set_fontweight("bold")
     bottom.axhspan(-0.5, 0.5, color="#d9ecf7", linewidth=0, zorder=0)
-    name_effects(bottom, findings.recommended.rows.is_flipped)
-    figure.suptitle(
-        f"Estimates and {percent(findings.level)} intervals. Recommended (dashed): {best.method}"
-        + "\nA bar shows a study's sampling error, and a square's area its weight"
-        + "\nDots are its rows, counted in brackets" * has_repeats,
-        size=9,
+    label_effect_axis(bottom, rows.is_flipped)
+
+    title = (
+        f"Estimates and {percent(findings.level)} intervals. Recommended (dashed): {result.method}"
+        "\nA bar shows a study's sampling error, and a square's area its weight"
     )
+    if rows.has_repeated_studies:
+        title += "\nDots are its rows, counted in brackets"
+    figure.suptitle(title, size=9)
     return figure
 
 
-def sampling_errors(result: Pooled) -> Floats:
-    """Of each study's mean: from its own SDs, or else the typical study's. NaN without any."""
-    m1, sd1, n1, m2, sd2, n2 = result.rows.summaries
-    with np.errstate(over="ignore"):
-        own = (sd1 / m1) ** 2 / n1 + (sd2 / m2) ** 2 / n2
-    variances = np.where(np.isnan(own) | (result.multilevel is None), result.v, own)
-    return np.sqrt(np.bincount(result.rows.study, result.study_means.parts**2 * variances))
+def _sampling_errors(result: PooledResult) -> Floats:
+    """Return the standard error of each study's mean.
 
-
-def _decimals(studies: Floats, pooled: Floats) -> int:
-    """The same for all: three, or more if the intervals are narrow."""
-    widths = np.r_[studies[:, 2] - studies[:, 1], pooled[:1, 2] - pooled[:1, 1]]
-    return int(np.clip(1 - np.floor(np.log10(np.nanmedian(widths) or 1)), 3, 8))
+    It comes from the study's own SDs, or else from the typical study's. Without any, it is NaN.
+    """
+    variances = result.v
+    if result.multilevel:  # its variances come from the typical study's CV
+        m1, sd1, n1, m2, sd2, n2 = result.rows.summaries
+        with np.errstate(over="ignore"):
+            own = (sd1 / m1) ** 2 / n1 + (sd2 / m2) ** 2 / n2
+        variances = np.where(np.isnan(own), result.v, own)
+    shares = result.study_means.share_within_study
+    return np.sqrt(np.bincount(result.rows.study, shares**2 * variances))
 
 
 def _overall_results(findings: Findings) -> dict[str, tuple[float, ...]]:
-    best, context, paper = findings.recommended, findings.context, findings.paper
-    results: dict[str, tuple[float, ...]] = {"Recommended": (best.lrr, *best.interval)}
-    if beneath := findings.with_missing_sds:
-        results["With rows that lack SDs"] = beneath.lrr, *beneath.interval
-    if context is None:
+    """Return the estimate and bounds of each line of the lower panel, by its label."""
+    recommended = findings.recommended
+    results: dict[str, tuple[float, ...]] = {
+        "Recommended": (recommended.lrr, *recommended.interval)
+    }
+    if second := findings.with_missing_sds:
+        results["With rows that lack SDs"] = (second.lrr, *second.interval)
+    if findings.diagnostics is None:
+        paper = findings.paper
         for method, bounds in paper.intervals["lrr"].items():
-            results[method] = paper.estimates["lrr"][PAPER.centre(method)], *bounds
+            results[method] = (paper.estimates["lrr"][PAPER.centre(method)], *bounds)
         return results
-    if context.heterogeneity:
-        results["Prediction interval"] = best.lrr, *context.heterogeneity.prediction_interval
-    if usual := context.fits.get("usual"):
-        results["The usual rma.mv"] = usual.lrr, *usual.interval
+    if heterogeneity := findings.diagnostics.heterogeneity:
+        results["Prediction interval"] = (recommended.lrr, *heterogeneity.prediction_interval)
+    if usual := findings.diagnostics.fits.get("usual"):
+        results["The usual rma.mv"] = (usual.lrr, *usual.interval)
     return results
 
 
-def _draw(
-    axes: Any, values: Floats, labels: list[str], decimals: int, shares: Floats | None = None
+def _count_decimals(study_intervals: Floats, result: PooledResult) -> int:
+    """Return the number of decimals for the whole plot: three, or more for narrow intervals."""
+    _, lower, upper = study_intervals.T
+    overall_lower, overall_upper = result.interval
+    typical_width = np.nanmedian(np.append(upper - lower, overall_upper - overall_lower))
+    if typical_width == 0:
+        return 3
+    return int(np.clip(1 - np.floor(np.log10(typical_width)), 3, 8))
+
+
+def _draw_labelled_studies(
+    axes: Any, result: PooledResult, intervals: Floats, decimals: int
 ) -> None:
-    """`values` has an estimate and its bounds in each row. Studies have `shares` of the weight."""
-    places, is_dense, (estimate, lower, upper) = np.arange(len(values)), not labels, values.T
-    line = {"color": "0.7", "linewidth": 0.3} if is_dense else {"color": "0.2", "linewidth": 0.7}
-    axes.hlines(places, lower, upper, **line)
-    areas = 12 if shares is None else (3 if is_dense else _LARGEST_SQUARE) * shares / shares.max()
-    axes.scatter(
-        estimate,
-        places,
-        areas,
-        "black",
-        marker="D" if shares is None else "s",
-        linewidths=0,
-        zorder=3,
+    """Draw the studies in the table's order, each with its name, weight and numbers."""
+    rows = result.rows
+    shares = result.study_means.share
+    labels = [shorten(name) for name in rows.study_names]
+    if rows.has_repeated_studies:
+        _draw_row_effects(axes, result, heights=rows.study, marker_size=2.5)
+        counts = np.bincount(rows.study)
+        labels = [f"{label} ({count})" for label, count in zip(labels, counts, strict=True)]
+    _draw_intervals(axes, intervals, marker="s", areas=_LARGEST_SQUARE * shares / shares.max())
+    _label_intervals(axes, intervals, labels, decimals)
+    _write_weights(axes, shares)
+
+
+def _draw_unlabelled_studies(axes: Any, result: PooledResult, intervals: Floats) -> None:
+    """Draw many studies close together, sorted by their effect."""
+    rows = result.rows
+    order = np.argsort(result.study_means.mean)
+    if rows.has_repeated_studies:
+        height_of_study = np.argsort(order)
+        _draw_row_effects(axes, result, heights=height_of_study[rows.study], marker_size=1)
+    shares = result.study_means.share[order]
+    areas = _LARGEST_UNLABELLED_SQUARE * shares / shares.max()
+    _draw_intervals(axes, intervals[order], marker="s", areas=areas, is_dense=True)
+    label_rows(axes, left=[], right=[])
+    axes.set_ylabel(f"{rows.study_count:,} studies, by effect")
+
+
+def _draw_row_effects(
+    axes: Any, result: PooledResult, heights: Integers, marker_size: float
+) -> None:
+    """Draw a dot for each row, on the line of its study."""
+    axes.plot(
+        result.y,
+        heights,
+        "o",
+        color="#56B4E9",
+        markersize=marker_size,
+        markeredgewidth=0,
+        rasterized=len(result.rows) > MAX_VECTOR_POINTS,
     )
-    axes.set_ylim(len(values) * (1 + 0.01 * is_dense), -1 - 0.01 * len(values) * is_dense)
-    mark_overflow(axes, places, np.fmin(lower, estimate), np.fmax(upper, estimate))
-    beside = [
-        f"{centre:.{decimals}f}"
-        + f" [{low:.{decimals}f}, {high:.{decimals}f}]" * (not math.isnan(low))
-        for centre, low, high in values[: len(labels)].tolist()
-    ]
-    label_rows(axes, labels, beside, indent=_WEIGHTS_WIDTH * bool(labels))
-    if shares is not None and labels:
-        for place, text in enumerate(["Weight", *(f"{x:.1%}" for x in shares)], start=-1):
-            at = {
-                "xycoords": axes.get_yaxis_transform(),
-                "textcoords": "offset points",
-                "annotation_clip": False,
-            }
-            axes.annotate(
-                text, (1.02, place), (_WEIGHTS_WIDTH - 10, 0), size=7, ha="right", va="center", **at
-            )
+    mark_overflow(axes, heights, result.y, result.y)
+
+
+def _draw_intervals(
+    axes: Any, intervals: Floats, *, marker: str, areas: Floats | float, is_dense: bool = False
+) -> None:
+    """Draw a bar for each interval, from the top down, with a marker at its estimate."""
+    count = len(intervals)
+    heights = np.arange(count)
+    estimate, lower, upper = intervals.T
+    if is_dense:
+        axes.hlines(heights, lower, upper, color="0.7", linewidth=0.3)
+        limits = (count * 1.01, -1 - 0.01 * count)
+    else:
+        axes.hlines(heights, lower, upper, color="0.2", linewidth=0.7)
+        limits = (count, -1)
+    axes.scatter(estimate, heights, areas, "black", marker=marker, linewidths=0, zorder=3)
+    axes.set_ylim(limits)
+    mark_overflow(axes, heights, np.fmin(lower, estimate), np.fmax(upper, estimate))
+
+
+def _label_intervals(axes: Any, intervals: Floats, labels: list[str], decimals: int) -> None:
+    """Write each line's label on the left, and its estimate and any bounds on the right."""
+    numbers = []
+    for estimate, lower, upper in intervals.tolist():
+        text = f"{estimate:.{decimals}f}"
+        if not math.isnan(lower):
+            text += f" [{lower:.{decimals}f}, {upper:.{decimals}f}]"
+        numbers.append(text)
+    label_rows(axes, labels, numbers, indent=_WEIGHT_COLUMN_WIDTH)
+
+
+def _write_weights(axes: Any, shares: Floats) -> None:
+    """Write a column with each study's share of the weight, between the plot and the numbers."""
+    texts = ["Weight", *(f"{share:.1%}" for share in shares)]
+    for height, text in enumerate(texts, start=-1):
+        axes.annotate(
+            text,
+            xy=(1.02, height),
+            xycoords=axes.get_yaxis_transform(),
+            xytext=(_WEIGHT_COLUMN_WIDTH - 10, 0),
+            textcoords="offset points",
+            annotation_clip=False,
+            size=7,
+            ha="right",
+            va="center",
+        )

@@ -1,6 +1,5 @@
-"""Each group's rows and result, in the manner of the orchard plot of Nakagawa et al. (2021)."""
+"""This module draws each group's rows and result, as an orchard plot (Nakagawa et al. 2021)."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,80 +7,114 @@ from matplotlib.figure import Figure
 
 from ...methods.arms import Floats
 from ...text import counted, percent
-from ..analysing.context import prediction_interval
+from ..analysing.diagnostics import prediction_interval
 from ..analysing.findings import Findings, Group
-from .axes import add_percent_axis, label_rows, limits, mark_overflow, name_effects
-from .layout import shortened
-from .scales import change
+from ..analysing.pooling import Interval, PooledResult
+from .axes import (
+    MAX_VECTOR_POINTS,
+    add_percent_axis,
+    effect_limits,
+    label_effect_axis,
+    label_rows,
+    mark_overflow,
+)
+from .formatting import format_change, shorten
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
-_GOLDEN = 0.6180339887  # its multiples scatter evenly, and the same in every run
+_GREY = "0.55"
+_GOLDEN_RATIO = 0.6180339887  # its multiples scatter evenly, and the same in every run
 
 
 def orchard_plot(findings: Findings) -> Figure:
-    best = findings.recommended
-    together = Group("All together", best.rows, best, findings.cautions)
+    """Return a plot with a line for each group of --by, and a last one for all together."""
+    overall = findings.recommended
+    together = Group("All together", overall.rows, overall, findings.cautions)
     groups = [*findings.groups, together]
-    row_height = 0.62 if len(groups) <= 15 else 0.36
-    figure = Figure(figsize=(7.5, row_height * len(groups) + 1.7), layout="constrained")
+    line_height = 0.62 if len(groups) <= 15 else 0.36
+    figure = Figure(figsize=(7.5, line_height * len(groups) + 1.7), layout="constrained")
     axes = figure.subplots()
     results = [group.result for group in groups if group.result]
-    values = np.concatenate([np.r_[result.y, result.interval] for result in results])
-    axes.set_xlim(limits(values, [result.lrr for result in results]))
+    values = np.concatenate([np.append(result.y, result.interval) for result in results])
+    axes.set_xlim(effect_limits(values, always_shown=[result.lrr for result in results]))
     axes.set_ylim(len(groups) - 0.4, -0.6)
 
-    typical_size = float(np.median(best.rows.arms.effective_sizes))
-    for place, (group, colour) in enumerate(zip(groups, cycle(_COLOURS), strict=False)):
-        _draw(axes, place, group, "0.55" if group is together else colour, typical_size, findings)
-    label_rows(axes, [shortened(group.name) for group in groups], list(map(_beside, groups)))
+    typical_size = float(np.median(overall.rows.effective_sizes))
+    for height, group in enumerate(groups):
+        if group.result:
+            colour = _GREY if group is together else _COLOURS[height % len(_COLOURS)]
+            _draw_rows(axes, height, group.result, colour, typical_size)
+            _draw_result(axes, height, group.result, findings.level)
+    names = [shorten(group.name) for group in groups]
+    label_rows(axes, names, [_summarize(group) for group in groups])
     axes.get_yticklabels()[-1].set_fontweight("bold")
-    name_effects(axes, best.rows.is_flipped)
+    label_effect_axis(axes, overall.rows.is_flipped)
     add_percent_axis(axes)
-    has_cautions = any(group.cautions for group in groups)
-    figure.suptitle(
-        f"By {shortened(findings.table.by or '')}. Thick lines are {percent(findings.level)} "
+
+    title = (
+        f"By {shorten(findings.table.by or '')}. Thick lines are {percent(findings.level)} "
         "intervals, and thin ones prediction intervals\nCircles are rows, larger with more subjects"
-        + ". * has a caution in the text"
-        * has_cautions,
-        size=9,
     )
+    if any(group.cautions for group in groups):
+        title += ". * has a caution in the text"
+    figure.suptitle(title, size=9)
     return figure
 
 
-def _beside(group: Group) -> str:
-    if (result := group.result) is None:
+def _summarize(group: Group) -> str:
+    """Return the text beside a group: its result and size, with a star if it has a caution."""
+    result = group.result
+    if result is None:
         return f"{counted(len(group.usable), 'usable row')}: too few"
-    studies = counted(min(result.rows.studies, group.usable.studies), "study", "studies")
-    return (
-        f"{change(result.lrr)} [{', '.join(map(change, result.interval))}]\n"
-        f"{counted(len(result.rows), 'row')}, {studies}{' *' * bool(group.cautions)}"
+    lower, upper = map(format_change, result.interval)
+    text = (
+        f"{format_change(result.lrr)} [{lower}, {upper}]\n"
+        f"{counted(len(result.rows), 'row')}, {counted(group.study_count, 'study', 'studies')}"
     )
+    if group.cautions:
+        text += " *"
+    return text
 
 
-def _draw(
-    axes: Any, place: int, group: Group, colour: str, typical_size: float, findings: Findings
+def _draw_rows(
+    axes: Any, height: int, result: PooledResult, colour: str, typical_size: float
 ) -> None:
-    if (result := group.result) is None:
-        return
-    sizes = result.rows.in_table_order(result.rows.arms.effective_sizes)
+    """Draw a circle for each row, larger with more subjects."""
+    sizes = result.rows.effective_sizes
     areas = np.clip(16 * np.sqrt(sizes / typical_size), 3, 120)
-    heights = place + 0.36 * _swarm(result.y, np.ptp(axes.get_xlim()))
-    style = {"color": colour, "alpha": 0.35, "linewidth": 0, "rasterized": len(sizes) > 5000}
-    axes.scatter(result.y, heights, areas, **style)
+    heights = height + 0.36 * _jitter(result.y, axis_width=np.ptp(axes.get_xlim()))
+    axes.scatter(
+        result.y,
+        heights,
+        areas,
+        color=colour,
+        alpha=0.35,
+        linewidth=0,
+        rasterized=len(sizes) > MAX_VECTOR_POINTS,
+    )
     mark_overflow(axes, heights, result.y, result.y)
 
-    lines = {2.6: result.interval, 0.7: prediction_interval(result, findings.level)}
-    for width, bounds in lines.items():
-        if bounds:
-            axes.hlines(place, *bounds, color="black", linewidth=width)
-            mark_overflow(axes, [place], *np.array(bounds)[:, None])
-    axes.plot(result.lrr, place, "o", color="black", markerfacecolor="white", markersize=5)
+
+def _jitter(values: Floats, axis_width: float) -> Floats:
+    """Return a vertical offset within ±1 for each value, larger where the values are crowded."""
+    order = np.argsort(values)
+    ascending = values[order]
+    window = axis_width / 40
+    first_neighbour = np.searchsorted(ascending, values - window)
+    neighbour_count = np.searchsorted(ascending, values + window) - first_neighbour
+    ranks = np.argsort(order)
+    offsets = (ranks * _GOLDEN_RATIO) % 1 * 2 - 1
+    return np.asarray(offsets * np.sqrt(neighbour_count / max(neighbour_count.max(), 8)))
 
 
-def _swarm(values: Floats, span: float) -> Floats:
-    """Offsets within ±1, wide where the values crowd."""
-    order, window = np.argsort(values), span / 40
-    ranked = values[order]
-    crowd = np.searchsorted(ranked, values + window) - np.searchsorted(ranked, values - window)
-    scatter = (np.argsort(order) * _GOLDEN) % 1 * 2 - 1
-    return np.asarray(scatter * np.sqrt(crowd / max(crowd.max(), 8)))
+def _draw_result(axes: Any, height: int, result: PooledResult, level: float) -> None:
+    """Draw the estimate, with a thick line for its interval and a thin one for prediction."""
+    _draw_interval(axes, height, result.interval, line_width=2.6)
+    if prediction := prediction_interval(result, level):
+        _draw_interval(axes, height, prediction, line_width=0.7)
+    axes.plot(result.lrr, height, "o", color="black", markerfacecolor="white", markersize=5)
+
+
+def _draw_interval(axes: Any, height: int, interval: Interval, line_width: float) -> None:
+    lower, upper = interval
+    axes.hlines(height, lower, upper, color="black", linewidth=line_width)
+    mark_overflow(axes, [height], np.array([lower]), np.array([upper]))

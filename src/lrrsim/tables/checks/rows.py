@@ -1,0 +1,150 @@
+"""These checks look for rows that have medians, a warning remark, no study or paired arms."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..parsing import vocabulary
+from ..parsing.cells import Mask
+from ..parsing.headings import split_words
+from .parsed_table import YES, ParsedTable, Problem
+from .spread_kinds import spreads_were_converted
+
+_MEDIAN = vocabulary.pattern("medians.median_cells")
+_MEAN = vocabulary.pattern("medians.mean_cells")
+_MEDIAN_HEADING_WORDS = vocabulary.word_set("medians.heading_words").union(
+    vocabulary.word_set("spreads.headings.kind_words")
+)
+_CONTRAST = rf"\b{vocabulary.pattern('remarks.contrast')}\b"
+_CONVERSION = vocabulary.pattern("remarks.conversion")
+_PAIRED = vocabulary.pattern("paired.cells")
+_PAIRED_HEADINGS = vocabulary.word_set("paired.yes_or_no_headings")
+_CORRELATION_HEADINGS = vocabulary.word_set("paired.correlation_headings")
+_TIME = rf"\b{vocabulary.pattern('paired.times')}\b"
+
+
+def check_for_medians(table: ParsedTable) -> Iterator[Problem]:
+    """Report a column that marks some rows as having medians in place of means."""
+    for column, values in table.categories.items():
+        words = set(table.heading_words(column))
+        says_median = table.rows_matching(column, _MEDIAN)
+        if says_median.any():
+            rows = says_median
+            says_nothing_else = (rows == (values != "")).all()
+            if not (says_nothing_else or table.rows_matching(column, _MEAN).any()):
+                continue  # such as "median nerve" among other traits
+            which = table.describe_rows(rows)
+        elif "median" not in words or not words <= _MEDIAN_HEADING_WORDS:
+            continue
+        elif "mean" in words:  # the codes of "mean or median" could be either way round
+            if len(table.category_counts(column)) < 2:
+                continue
+            rows = values != ""
+            which = "some rows"
+        else:
+            rows = table.rows_matching(column, YES)
+            which = table.describe_rows(rows)
+
+        if rows.any() and not _medians_were_converted(table, rows):
+            how = "" if table.sheet.is_frame else " with --where"
+            yield Problem(
+                "caution",
+                f"{table.describe_columns(column)} says that {which} have medians, which were "
+                f"read as means. Convert them, or keep only the others{how}.",
+            )
+
+
+def _medians_were_converted(table: ParsedTable, rows: Mask) -> bool:
+    """Check whether most of those rows also have a median that differs from their mean."""
+    means = table.numbers["m1i"].values[rows]
+    for column in table.unused_columns:
+        if "median" in table.heading_text(column) and table.headings[column].arm == "1":
+            medians = table.numbers_in(column)[rows]
+            if np.mean((medians > 0) & (medians != means)) > 0.5:
+                return True
+    return False
+
+
+class _Mistake(NamedTuple):
+    """This is something that a remark can say is wrong with a row's numbers."""
+
+    description: str
+    pattern: str  # of the remark
+    was_corrected: Callable[[ParsedTable, Mask], bool]
+
+
+_MEDIANS_AS_MEANS = _Mistake(
+    "medians, not means", rf"\bmedians? .*{_CONTRAST} (a )?means?\b", _medians_were_converted
+)
+_MISTAKE_IF_READ_AS = {
+    "sd": _Mistake(
+        "SEs, not SDs", rf"\bsem?s? .*{_CONTRAST} (an? )?sds?\b", spreads_were_converted
+    ),
+    "se": _Mistake(
+        "SDs, not SEs", rf"\bsds? .*{_CONTRAST} (an? )?sem?s?\b", spreads_were_converted
+    ),
+}
+
+
+def check_remarks(table: ParsedTable) -> Iterator[Problem]:
+    """Report remarks such as "SE reported, not SD"."""
+    mistakes = [_MEDIANS_AS_MEANS]
+    if table.spread_kind:
+        mistakes.append(_MISTAKE_IF_READ_AS[table.spread_kind])
+    for column in table.unused_columns:
+        if table.sheet.has_numbers(column):
+            continue
+        texts = table.texts(column)
+        remarks = {text for text in set(texts) if re.search(_CONTRAST, text.lower())}
+        for mistake in mistakes:
+            telling = {remark for remark in remarks if _tells_of(mistake, remark)}
+            if not telling:
+                continue
+            rows = table.has_means & [text in telling for text in texts]
+            if rows.any() and not mistake.was_corrected(table, rows):
+                yield Problem(
+                    "caution",
+                    f"{table.describe_columns(column)} says that there are {mistake.description}, "
+                    f"in {table.describe_rows(rows)}. They were read as they stand, so convert "
+                    "them if that has not been done.",
+                )
+
+
+def _tells_of(mistake: _Mistake, remark: str) -> bool:
+    """Check whether a remark tells of the mistake. Most that name both tell of a conversion."""
+    words = " ".join(split_words(remark))
+    return bool(re.search(mistake.pattern, words)) and not re.search(_CONVERSION, words)
+
+
+def check_for_rows_without_a_study(table: ParsedTable) -> Iterator[Problem]:
+    """Report rows for which the study column names no study."""
+    rows = table.has_means & (np.array(table.clusters.labels) == "")
+    if table.clusters.column_name and rows.any():
+        yield Problem(
+            "caution",
+            f"{table.clusters.column_name!r} names no study in {table.describe_rows(rows)}, so "
+            "each counts as a study of its own. If some belong together, give them a label.",
+        )
+
+
+def check_for_paired_arms(table: ParsedTable) -> Iterator[Problem]:
+    """Report any sign that some arms are paired, since the methods take them as independent."""
+    evidence = [column for column in table.categories if table.rows_matching(column, _PAIRED).any()]
+    for column in table.categories:
+        is_yes_or_no = table.heading_text(column) in _PAIRED_HEADINGS
+        if is_yes_or_no and table.rows_matching(column, YES).any():
+            evidence.append(column)
+    for column in table.unused_columns:
+        if table.heading_text(column) in _CORRELATION_HEADINGS:
+            evidence.append(column)
+    means = [table.columns["m1i"], table.columns["m2i"]]
+    if all(re.search(_TIME, table.heading_text(column)) for column in means):
+        evidence += means
+    if evidence:
+        yield Problem(
+            "note",
+            f"By {table.describe_columns(*evidence[:2])}, some arms are paired. We treat the arms "
+            "as independent, which overstates a row's variance if they are positively correlated.",
+        )

@@ -1,0 +1,158 @@
+"""These checks look for a column that says that some rows have SDs, and others standard errors."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..parsing import vocabulary
+from ..parsing.cells import Mask
+from ..parsing.numbers import possible_values
+from ..parsing.spreads import kind_columns_by_arm, kind_of_spread
+from .parsed_table import NO, ParsedTable, Problem
+
+_SPREAD_WORDS = vocabulary.word_set("spreads.headings.spread_words")
+_ALLOWED_WORDS = (
+    _SPREAD_WORDS
+    | vocabulary.word_set("spreads.headings.kind_words")
+    | vocabulary.word_set("spreads.headings.other_words")
+)
+_JOINED_NAMES = vocabulary.word_set("spreads.headings.joined")
+_FOREIGN_ERROR = rf"\b{vocabulary.pattern('spreads.headings.error_in_other_languages')}\b"
+_MAX_CODES = 4
+_MAX_CODE_LENGTH = 12
+_MIN_ROWS_TO_COMPARE = 6
+
+
+def check_for_conflicting_kinds(table: ParsedTable) -> Iterator[Problem]:
+    """Report a second column of kinds that disagrees with the one that was used."""
+    if "spread" not in table.columns:
+        return
+    for_treatment, for_control = kind_columns_by_arm(table.sheet, table.columns["spread"])
+    used_kinds = np.array([kind_of_spread(text) for text in table.texts(for_treatment)])
+    for column, values in table.categories.items():
+        if column in (for_treatment, for_control):
+            continue
+        kinds = _kind_by_row(table, column)
+        names_only_kinds = (kinds[values != ""] != "").all()
+        differs = np.isin(kinds, ["sd", "se"]) & (kinds != used_kinds)
+        if names_only_kinds and differs.any():
+            yield Problem(
+                "caution",
+                f"{table.describe_columns(column)} gives another kind of spread than "
+                f"{table.describe_columns(for_treatment)} in {table.describe_rows(differs)}. "
+                "If each is for one arm, put the arms in their names.",
+            )
+
+
+def check_for_mixed_kinds(table: ParsedTable) -> Iterator[Problem]:
+    """Report an unused column that gives each row's kind of spread, in words or in codes."""
+    read_as = table.spread_kind
+    if read_as is None or "spread" in table.chosen_roles:
+        return
+    has_spreads = table.has_values(*table.spread_roles)
+    for column in table.categories:
+        option = table.columns_option({"spread": column})
+        kinds = _kind_by_row(table, column)
+        suspects = has_spreads & (kinds != "") & (kinds != read_as)
+        if suspects.any() and _names_kinds_in_words(table, column):
+            advice = f"Unless they have been converted, add {option}"
+        else:
+            suspects = _rows_marked_by_codes(table, column, has_spreads)
+            advice = f"If so, write SD or SE in each row, and add {option}"
+        if suspects.any() and not spreads_were_converted(table, suspects):
+            yield Problem(
+                "caution",
+                f"{table.describe_categories(column)} seems to say what kind of spread each row "
+                f"has, yet all of {table.describe_roles(*table.spread_roles)} were read as "
+                f"{read_as.upper()}s. {advice}",
+            )
+
+
+def spreads_were_converted(table: ParsedTable, rows: Mask) -> bool:
+    """Check whether most of those rows also have a different spread, as it was reported."""
+    used = table.numbers[table.spread_roles[0]].values[rows]
+    has_another = np.full(len(used), False)
+    for column in table.unused_columns:
+        heading = table.headings[column]
+        may_be_codes = not heading.arm and column in table.categories
+        if heading.quantity in ("sd", "se", "spread") and not may_be_codes:
+            reported = table.numbers_in(column)[rows]
+            has_another |= (reported > 0) & (reported != used)
+    return bool(np.mean(has_another) > 0.5)
+
+
+def _kind_by_row(table: ParsedTable, column: int) -> NDArray[np.str_]:
+    """Return the kind of spread that each cell of a column of categories names, or else ""."""
+    kind_of = {value: kind_of_spread(value) for value in table.category_counts(column)}
+    kinds = [kind_of.get(value, "") for value in table.categories[column].tolist()]
+    return np.array(kinds, dtype=str)
+
+
+def _names_kinds_in_words(table: ParsedTable, column: int) -> bool:
+    """Check whether a column is about spreads, and most of its cells name a kind of one."""
+    counts = table.category_counts(column)
+    kind_names = [value for value in counts if kind_of_spread(value)]
+    # Among designs, CI is control-impact. So it counts only under a heading about spreads.
+    if kind_names == ["ci"] and _SPREAD_WORDS.isdisjoint(table.heading_words(column)):
+        return False
+    return 2 * sum(counts[value] for value in kind_names) > counts.total()
+
+
+def _rows_marked_by_codes(table: ParsedTable, column: int, has_spreads: Mask) -> Mask:
+    """Return the rows that a column of short codes may mark as having another kind of spread."""
+    values = table.categories[column]
+    has_code = has_spreads & (values != "")
+    codes = np.unique(values[has_code]).tolist()
+    no_rows = np.full(len(values), False)
+    if not 2 <= len(codes) <= _MAX_CODES or max(map(len, codes)) > _MAX_CODE_LENGTH:
+        return no_rows
+    if table.headings[column].arm:
+        return no_rows
+
+    words = table.heading_words(column)
+    is_about_kinds = _heading_names_a_kind(words) or _abbreviates_foreign_kinds(words, codes)
+    if is_about_kinds and not any(map(_is_fraction, codes)):
+        return has_code
+    for code in codes:
+        if _vary_like_standard_errors(table, values == code, has_spreads):
+            return np.asarray(values == code)
+    return no_rows
+
+
+def _heading_names_a_kind(words: list[str]) -> bool:
+    """Check whether a heading says no more than, for example, "error type"."""
+    if _SPREAD_WORDS.intersection(words) and _ALLOWED_WORDS.issuperset(words):
+        return True
+    return "".join(words) in _JOINED_NAMES
+
+
+def _abbreviates_foreign_kinds(words: list[str], codes: list[str]) -> bool:
+    """Check for two-letter codes under a word for error, such as DE and EE under "tipo error"."""
+    if not re.search(_FOREIGN_ERROR, " ".join(words)):
+        return False
+    return all(len(code.replace(".", "")) == 2 and not re.fullmatch(NO, code) for code in codes)
+
+
+def _is_fraction(text: str) -> bool:
+    return any(value % 1 != 0 for value in possible_values(text).values())
+
+
+def _vary_like_standard_errors(table: ParsedTable, suspects: Mask, has_spreads: Mask) -> bool:
+    """Check whether only the suspects' CVs fall with the root of the size, as those of SEs do."""
+    role = table.spread_roles[0]
+    arm = "1" if role.endswith("1i") else "2"
+    spread = table.numbers[role].values
+    mean = table.numbers[f"m{arm}i"].values
+    size = table.numbers[f"n{arm}i"].values
+    rows = has_spreads & (spread > 0) & (mean > 0) & (size > 1)
+    if min((rows & suspects).sum(), (rows & ~suspects).sum()) < _MIN_ROWS_TO_COMPARE:
+        return False
+
+    log_cvs = np.log(spread[rows] / mean[rows])
+    suspects = suspects[rows]
+    group_means = np.where(suspects, log_cvs[suspects].mean(), log_cvs[~suspects].mean())
+    converted = np.where(suspects, log_cvs + np.log(size[rows]) / 2, log_cvs)
+    # Converting them has to explain much more than a mere difference between the groups would.
+    return bool(converted.var() < min(0.7 * (log_cvs - group_means).var(), 0.3 * log_cvs.var()))
