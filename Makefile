@@ -6,10 +6,11 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c envs/requirements.txt
 # Where SLURM's clients are installed but not configured, they would search DNS for a controller.
 LOCALLY := SLURM_CONF=/dev/null
+WITHOUT_CLUSTERS := --ignore tests/slurm --ignore tests/site --ignore tests/install
 # Containers often set this, and every one of many short processes would then compile our source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run paper test lint test-slurm test-site test-install bench
+.PHONY: run paper test test-quick lint test-slurm test-site test-install bench
 
 # The paper's grid at 1,000 replications, with all figures and the report.
 run: .venv/has-core
@@ -21,7 +22,11 @@ paper: .venv/has-core
 
 # The tests of the pipeline often wait, so three workers keep two cores busy.
 test: lint
-	$(BIN)/pytest -rs -n 3 --dist worksteal --ignore tests/slurm --ignore tests/site --ignore tests/install
+	$(BIN)/pytest -rs -n 3 --dist worksteal $(WITHOUT_CLUSTERS)
+
+# The tests that start no Snakemake, the digests of the results' bits included.
+test-quick: .venv/has-test
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not snakemake" $(WITHOUT_CLUSTERS)
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

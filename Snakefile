@@ -1,6 +1,6 @@
 # A simulation campaign: settings → plan → chunks → summary → figures and report.
 
-from lrrsim.pipeline.driver.entry import open_schedule, settings_files
+from lrrsim.pipeline.driver.entry import open_run, settings_files
 from lrrsim.pipeline.outputs import Outputs
 
 for settings_file in settings_files(workflow.basedir):
@@ -8,8 +8,8 @@ for settings_file in settings_files(workflow.basedir):
     configfile: settings_file
 
 
-SCHEDULE = open_schedule(workflow, config)  # the jobs that the store still needs
-CAMPAIGN = SCHEDULE.campaign
+RUN = open_run(workflow, config)  # its plan has the jobs that the store still needs
+CAMPAIGN = RUN.campaign
 OUTPUTS = Outputs(CAMPAIGN)
 
 

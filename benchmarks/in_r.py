@@ -9,17 +9,16 @@ from pathlib import Path
 import numpy as np
 
 import lrrsim
-from lrrsim.campaign.opening import tried
+from lrrsim.campaign.definition import CampaignSpec
+from lrrsim.campaign.opening import open_in_memory
 from lrrsim.campaign.planning.tasks import Task
 from lrrsim.campaign.running.replay import as_table
 from lrrsim.campaign.running.simulator import Simulator
 from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.settings.record import Campaign
-from lrrsim.campaign.store.segments import Segment
-from lrrsim.campaign.store.writing import Writer
+from lrrsim.campaign.store.segments import BufferedWriter, Segment
 from lrrsim.methods.effects import study_effects
 from lrrsim.methods.multilevel import fit_multilevel
-from lrrsim.simulation.chunk import batches
+from lrrsim.simulation.chunk import draw_batches
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.populations import Sampled
 from lrrsim.simulation.sampler import draw
@@ -43,7 +42,9 @@ class PlainLoop:
     """An R process that times a loop over some tables whenever it is asked."""
 
     def __init__(self, folder, function, its_design, estimator, count):
-        drawn = next(batches(Sampled(its_design), range(count), [estimator], seed=1, level=0.95))
+        drawn = next(
+            draw_batches(Sampled(its_design), range(count), [estimator], seed=1, level=0.95)
+        )
         for i in range(count):
             table = as_table([drawn.only(i, i + 1)], with_effects=True)
             table.rename(columns=lambda x: x.removesuffix(f"_{estimator}")).to_csv(
@@ -83,13 +84,16 @@ def method_in_r(folder, count):
     (folder / "dl.R").write_text(METHOD)
     grid = {"lrr": 0.5, "tau2": 0.2, "k": 30, "n": 20, "within_share": 0.5}
     values = {"results": str(folder), "grid": grid, "extra_methods": f"{folder}/dl.R:dl"}
-    campaign = tried(Campaign.from_settings(check_settings(values)))
-    simulator, task = Simulator(campaign), Task(0, 0, count, {campaign.families[1]: ("usual",)})
+    campaign = open_in_memory(CampaignSpec.from_settings(check_settings(values)))
+    simulator, task = (
+        Simulator(campaign),
+        Task(0, 0, count, {campaign.extra_methods[0].fingerprint: ("usual",)}),
+    )
 
     def seconds():
         """As a rank works: drawing, fitting and storing."""
         started = time.perf_counter()
-        with Writer(Segment(folder / "stored", campaign.series)) as writer:
+        with BufferedWriter(Segment(folder / "stored", campaign.series)) as writer:
             for blocks in simulator.blocks(task):
                 writer.add(blocks)
         return (time.perf_counter() - started) / count

@@ -12,11 +12,11 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from lrrsim.campaign.planning.jobs import Site, plan_jobs
-from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.definition import CampaignSpec, software_versions
+from lrrsim.campaign.opening import open_campaign
+from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
 from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.settings.record import Campaign, software_versions
-from lrrsim.pipeline.saved_plan import Run
+from lrrsim.pipeline.run_plan import RunPlan
 from lrrsim.pipeline.scaffold import create_working_folder
 
 BIN = Path(sys.executable).parent
@@ -84,9 +84,10 @@ def one_worker(settings, **environment):
     """A single job that does the whole of a campaign's simulation, without Snakemake."""
     with tempfile.TemporaryDirectory() as folder:
         values = settings | {"results": folder, "configurations_per_job": 10**5}
-        campaign = Campaign.from_settings(check_settings(values))
-        plan = Run(campaign, "bench", Site("local"))
-        plan.save(plan_jobs(survey(campaign).remainders, campaign, plan.site))
+        campaign, progress = open_campaign(CampaignSpec.from_settings(check_settings(values)))
+        site = Site(SiteKind.LOCAL)
+        plan = RunPlan(campaign, "bench", site, jobs=plan_jobs(progress.remaining, campaign, site))
+        plan.save()
         step = ["lrrsim.pipeline.job.steps", "simulate", "", plan.folder, "0001"]
         return run(sys.executable, "-m", *step, **environment)
 

@@ -6,12 +6,11 @@ import time
 import numpy as np
 import pandas as pd
 
+from lrrsim.campaign.blocks import BlockKey, Cost, EstimatesBlock
+from lrrsim.campaign.definition import CampaignSpec
 from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.settings.record import Campaign
-from lrrsim.campaign.store.blocks import Block, Cost, Key
-from lrrsim.campaign.store.segments import Segment
-from lrrsim.campaign.store.writing import Leases
-from lrrsim.simulation.estimates import LEFT_OUT, ROWS
+from lrrsim.campaign.store.segments import Leases, Segment
+from lrrsim.simulation import LEFT_OUT, ROW_COUNT, Label
 
 from .measuring import print_table, snakemake, working_folder
 
@@ -63,15 +62,19 @@ def summary_of_kept(fits, **more):
     with working_folder(**values) as folder:
         (folder / "f.R").write_text("f <- function(studies) list(lrr = 0, lrr_interval = 0:1)")
         settings = check_settings(values | {"results": str(folder / "results")})
-        campaign, rng = Campaign.from_settings(settings, folder), np.random.default_rng(1)
-        labels = (ROWS, LEFT_OUT, *(("lrr", "f", x) for x in ("estimate", "lower", "upper")))
+        campaign, rng = CampaignSpec.from_settings(settings, folder), np.random.default_rng(1)
+        labels = (
+            ROW_COUNT,
+            LEFT_OUT,
+            *(Label("lrr", "f", x) for x in ("estimate", "lower", "upper")),
+        )
         paths = Leases(campaign.store.segments_folder, "noise").take(10)
         for each in settings.grid.configurations():
-            key = Key(each.identity, campaign.families[0], "usual", 0, "{}", by_replicate=True)
+            key = BlockKey(each.identity, campaign.family_keys[0], "usual", 0, "{}")
             for first in range(0, settings.replications, 250):
                 numbers = [5, 0, 0, -2, 2] + rng.normal(size=(250, 1)) * [0, 0, 1, 1, 1]
                 about = json.dumps(each.values), "noise", Cost(0.25)
-                block = Block(key, first, labels, numbers[:, :, None], *about)
+                block = EstimatesBlock(key, first, labels, numbers[:, :, None], *about)
                 Segment(rng.choice(paths), campaign.series).append([block])
         used = snakemake(folder, "summary", "--cores", "1")
         assert set(pd.read_csv(folder / "results/summary.csv")["replications"]) == {fits // 10}

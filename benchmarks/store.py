@@ -4,11 +4,10 @@ import json
 
 import numpy as np
 
+from lrrsim.campaign.blocks import BlockKey, Cost, SumsBlock
+from lrrsim.campaign.definition import BUILT_IN_KEYS, CampaignSpec
 from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.settings.record import BUILT_IN, Campaign
-from lrrsim.campaign.store.blocks import LEFT_OUT, Block, Cost, Key
-from lrrsim.campaign.store.segments import Segment
-from lrrsim.campaign.store.writing import Leases
+from lrrsim.campaign.store.segments import Leases, Segment
 from lrrsim.simulation.built_in import papers_methods
 from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.populations import Sampled
@@ -32,7 +31,7 @@ def fill_with_noise(campaign):
     design = Sampled(settings.grid.configuration(0).design())
     tallies = simulate(design, range(1000), {papers_methods: ["usual"]}, seed=1, level=0.95)
     tally = tallies[papers_methods]["usual"]
-    labels, typical = (*tally.labels, LEFT_OUT), np.vstack([tally.sums, [1000, 0, 0]])
+    labels, (typical,) = SumsBlock.content_of(tally)
     is_whole = typical % 1 == 0
     paths = Leases(campaign.store.segments_folder, "noise").take(10)
     blocks = []
@@ -41,9 +40,11 @@ def fill_with_noise(campaign):
             sums = typical * rng.uniform(0.9, 1, (settings.chunks, len(labels), 3))
             sums = np.where(is_whole, sums.round(), sums)
             sums[:, :, 0] = 1000
-            key = Key(configuration.identity, BUILT_IN, estimator, 1000)
+            key = BlockKey(configuration.identity, BUILT_IN_KEYS["paper"], estimator, 1000)
             blocks.append(
-                Block(key, 0, labels, sums, json.dumps(configuration.values), "noise", Cost(1.0))
+                SumsBlock(
+                    key, 0, labels, sums, json.dumps(configuration.values), "noise", Cost(1.0)
+                )
             )
         if len(blocks) * settings.chunks >= 400 or place == settings.grid.size:
             Segment(rng.choice(paths), campaign.series).append(blocks)
@@ -53,7 +54,9 @@ def fill_with_noise(campaign):
 def large_store(values):
     with working_folder(**values) as folder:
         results = folder / "results"
-        fill_with_noise(Campaign.from_settings(check_settings(values | {"results": str(results)})))
+        fill_with_noise(
+            CampaignSpec.from_settings(check_settings(values | {"results": str(results)}))
+        )
         usages = [run(BIN / "lrrsim", "status", cwd=folder)]
         usages.append(snakemake(folder, "summary", "--cores", "1"))
         usages.append(run(BIN / "lrrsim", "status", cwd=folder))
@@ -66,5 +69,12 @@ def large_store(values):
 
 
 def main():
-    header = ["store", "`status`, unfolded", "fold and summary", "`status`", "dry run", "summary"]
+    header = [
+        "store",
+        "`status`, segments",
+        "compaction and summary",
+        "`status`",
+        "dry run",
+        "summary",
+    ]
     print_table(["", *header], ([name, *large_store(values)] for name, values in LARGE.items()))

@@ -8,6 +8,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "project" in item.fixturenames:
+            item.add_marker(pytest.mark.snakemake)
+
+
 @pytest.fixture
 def project(tmp_path):
     from support.projects import LOCAL, QUICK_EXIT, Project  # only now, to rewrite its asserts
@@ -18,6 +24,6 @@ def project(tmp_path):
 
 @pytest.fixture(scope="session", autouse=True)
 def trials_kept_out_of_the_checkout(tmp_path_factory):
-    from lrrsim.campaign import opening
+    from lrrsim.campaign import trials
 
-    opening._KEPT_TRIALS = tmp_path_factory.mktemp("trials")
+    trials._CACHE_FOLDER = tmp_path_factory.mktemp("trials")

@@ -1,7 +1,6 @@
 """The project's own files stay in step with each other."""
 
 import ast
-import doctest
 import graphlib
 import re
 import tomllib
@@ -12,8 +11,6 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import lrrsim
-from lrrsim.campaign import in_process
-from lrrsim.tables import analysis
 from support import ROOT
 from support.r import needs_r
 
@@ -64,30 +61,45 @@ def test_imports_point_one_way(layer):
     assert bool(imported) == (layer != "compiled")
 
 
-def test_no_modules_import_each_other_in_a_circle():
-    """Within functions too."""
+def imports_by_module():
+    """Return the modules of ours that each of them imports, within functions too."""
     source = ROOT / "src"
-    paths = {".".join(x.relative_to(source).with_suffix("").parts): x for x in source.rglob("*.py")}
+    paths = {path.relative_to(source).with_suffix("").parts: path for path in source.rglob("*.py")}
     graph = {}
     for module, path in paths.items():
         graph[module] = set()
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level:
-                base = ".".join([*module.split(".")[: -node.level], *filter(None, [node.module])])
-                for name in node.names:
-                    found = (f"{base}.{name.name}", base, f"{base}.__init__")
-                    graph[module].add(
-                        next(
-                            x for x in (found[0], f"{found[0]}.__init__", *found[1:]) if x in paths
-                        )
-                    )
-    del graph["lrrsim.__init__"]  # it has the version, and names the public functions for mypy
+                base = module[: -node.level] + tuple(node.module.split(".") if node.module else ())
+                for alias in node.names:
+                    named = (*base, alias.name)
+                    candidates = named, (*named, "__init__"), base, (*base, "__init__")
+                    graph[module].add(next(each for each in candidates if each in paths))
+    # It has the version, and names the public functions for mypy.
+    graph["lrrsim", "__init__"].clear()
+    return graph
+
+
+def test_no_modules_or_folders_import_each_other_in_a_circle():
+    """Within each folder, its modules and its subfolders, each taken whole, must have an order."""
+    graph = imports_by_module()
     assert sum(map(len, graph.values())) > 500
-    graphlib.TopologicalSorter(graph).prepare()
+    siblings = graphlib.TopologicalSorter()
+    for module, imported in graph.items():
+        for other in imported:
+            depth = 1
+            while module[:depth] == other[:depth]:
+                depth += 1
+            siblings.add(".".join(module[:depth]), ".".join(other[:depth]))
+    siblings.prepare()
 
 
-def test_the_docstrings_example_holds():
-    assert [doctest.testmod(module) for module in (analysis, in_process)] == [(0, 3), (0, 7)]
+def test_the_store_knows_no_campaign():
+    imported = set()
+    for module, others in imports_by_module().items():
+        if module[:3] == ("lrrsim", "campaign", "store"):
+            imported |= {other[2] for other in others if other[1] == "campaign"}
+    assert imported == {"store", "blocks", "legacy"}
 
 
 def test_links_in_the_docs_lead_somewhere():

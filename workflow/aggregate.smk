@@ -1,6 +1,6 @@
 rule aggregate_chunks:
     input:
-        OUTPUTS.simulated if SCHEDULE.is_unfinished else ancient(OUTPUTS.simulated),
+        OUTPUTS.simulated if RUN.is_unfinished else ancient(OUTPUTS.simulated),
     output:
         [directory(path) for path in OUTPUTS.estimates],
         OUTPUTS.summary,
@@ -14,6 +14,6 @@ rule aggregate_chunks:
         run=folder_of_run,
         settings=CAMPAIGN.fingerprint,
     message:
-        "Fold the store, and add its chunks up into the summary"
+        "Compact the store, and add its chunks up into the summary"
     shell:
         "{params.step:q} aggregate {log:q} {params.run:q} >> {log:q} 2>&1"

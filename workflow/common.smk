@@ -1,61 +1,62 @@
-# What a job is, and what it asks for. Each retry asks for more, up to the site's limits.
+# These functions tell the rules what each job is, and what it asks for. Each retry asks for more,
+# up to the site's limits.
 
 from lrrsim.campaign.planning import cost
 from lrrsim.campaign.planning.limits import Limits
 from lrrsim.pipeline.driver.entry import STEP
-from lrrsim.pipeline.saved_plan import TRIAL
-from lrrsim.pipeline.driver.rule_inputs import describe, marker
+from lrrsim.pipeline.driver.plan_notes import describe_job
+from lrrsim.pipeline.run_plan import TRIAL_JOB_NAME, marker
 
 
 def folder_of_run(wildcards, output):
-    """With `output`, Snakemake takes it for derived, so a new run does not count as a change."""
-    return str(SCHEDULE.folder)
+    """Return the run's folder. A parameter that takes `output` never counts as having changed."""
+    return str(RUN.folder)
 
 
 def job_markers(wildcards):
-    return SCHEDULE.markers()
+    return RUN.plan().job_markers()
 
 
 def trial_marker(wildcards):
-    return [] if wildcards.job == TRIAL else SCHEDULE.trial_marker()
+    return [] if wildcards.job == TRIAL_JOB_NAME else RUN.plan().trial_markers
 
 
 def job_description(wildcards):
-    return describe(CAMPAIGN, SCHEDULE.job(wildcards.job))
+    return describe_job(CAMPAIGN, RUN.plan().job(wildcards.job))
 
 
 def job_ranks(wildcards):
-    return SCHEDULE.job(wildcards.job).ranks
+    return RUN.plan().job(wildcards.job).ranks
 
 
 def job_threads(wildcards):
-    """Locally a job's ranks take cores; on a cluster they are tasks of one core each."""
-    return 1 if SCHEDULE.site.submits else job_ranks(wildcards)
+    """Return a core for each local rank. On a cluster, ranks are tasks of one core each."""
+    return 1 if RUN.plan().site.submits else job_ranks(wildcards)
 
 
 def minutes(seconds, ranks, attempt, rulename):
-    limits = SCHEDULE.limits.get(rulename, Limits())
+    limits = RUN.plan().limits_by_rule.get(rulename, Limits())
     return int(limits.minutes_for(cost.minutes_to_request(seconds, attempt), ranks))
 
 
 def megabytes(usual, ranks, attempt, rulename):
-    limits = SCHEDULE.limits.get(rulename, Limits())
+    limits = RUN.plan().limits_by_rule.get(rulename, Limits())
     return limits.megabytes_for(cost.megabytes_to_request(usual, attempt), ranks)
 
 
 def job_minutes(wildcards, attempt, rulename):
-    job = SCHEDULE.job(wildcards.job)
+    job = RUN.plan().job(wildcards.job)
     return minutes(job.seconds_a_rank, job.ranks, attempt, rulename)
 
 
 def rank_megabytes(wildcards, attempt, rulename):
-    job = SCHEDULE.job(wildcards.job)
+    job = RUN.plan().job(wildcards.job)
     usual = cost.worker_megabytes(job.most_rows, CAMPAIGN.trials.values())
     return megabytes(usual, job.ranks, attempt, rulename)
 
 
 def summary_minutes(wildcards, attempt, rulename):
-    return minutes(SCHEDULE.summary_seconds, 1, attempt, rulename)
+    return minutes(RUN.plan().summary_seconds, 1, attempt, rulename)
 
 
 def summary_megabytes(wildcards, attempt, rulename):

@@ -7,7 +7,7 @@ rule simulate:
     input:
         trial_marker,
     output:
-        touch(marker(SCHEDULE.folder, "{job}", with_mpi=False)),
+        touch(marker(RUN.folder, "{job}", with_mpi=False)),
     log:
         OUTPUTS.log("simulate_{job}"),
     threads: job_threads
@@ -29,7 +29,7 @@ rule simulate_with_mpi:
     input:
         trial_marker,
     output:
-        touch(marker(SCHEDULE.folder, "{job}", with_mpi=True)),
+        touch(marker(RUN.folder, "{job}", with_mpi=True)),
     log:
         OUTPUTS.log("simulate_{job}"),
     threads: job_threads
@@ -50,7 +50,7 @@ rule simulate_with_mpi:
 
 
 # A finished store needs no such rule, and with one its empty list of jobs would count as a change.
-if SCHEDULE.is_unfinished:
+if RUN.is_unfinished:
 
     rule await_jobs:
         input:

@@ -1,7 +1,7 @@
-"""Simulation studies, and analyses, of meta-analysis of the log response ratio.
+"""lrrsim runs simulation studies, and analyses, of meta-analysis of the log response ratio.
 
-`analyze`, `simulate`, `estimates` and `per_replicate` are the whole public Python interface.
-The subpackages may change in any release.
+The names in `__all__` are the whole public Python interface. The subpackages may change in any
+release.
 """
 
 import importlib
@@ -9,24 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .campaign.in_process import estimates, simulate
-    from .tables.analysis import analyze
-    from .user_code.studies import per_replicate
+    from .tables.analysis import Analysis, analyze
+    from .user_code.inputs import Replicates, per_replicate
 
 __version__ = "0.3.0"
-__all__ = ["analyze", "estimates", "per_replicate", "simulate"]
-_HOMES = {
+__all__ = ["Analysis", "Replicates", "analyze", "estimates", "per_replicate", "simulate"]
+_MODULES = {
+    "Analysis": ".tables.analysis",
+    "Replicates": ".user_code.inputs",
     "analyze": ".tables.analysis",
     "estimates": ".campaign.in_process",
-    "per_replicate": ".user_code.studies",
+    "per_replicate": ".user_code.inputs",
     "simulate": ".campaign.in_process",
 }
 
 
 def __getattr__(name: str) -> Any:
-    # Importing pandas and numba here would slow every job's start, and every dry run.
-    if module := _HOMES.get(name):
-        return getattr(importlib.import_module(module, __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    # Importing pandas and numba with the package would slow every job's start, and every dry run.
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_MODULES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -1,30 +1,41 @@
-"""Small pieces of wording that several commands share."""
+"""These small pieces of wording are shared by several commands."""
 
 import sys
 from collections.abc import Sequence
 
 
 def is_watched() -> bool:
-    """Whether a person sees standard error as it is written."""
+    """Return whether a person sees standard error as it is written."""
     return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    """Return a number with its noun, such as "1 job" or "1,200 jobs"."""
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number:,} {plural or noun + 's'}"
 
 
 def listed(noun: str, items: Sequence[object], most: int | None = None) -> str:
-    """Such as "lines 3, 8, …"."""
-    shown = items[:most]
-    more = ", …" * (len(shown) < len(items))
-    return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(str, shown))}{more}"
+    """Return a noun and the first `most` items, such as "lines 3, 8, …"."""
+    shown = [str(item) for item in items[:most]]
+    if len(items) > 1:
+        noun += "s"
+    text = f"{noun} {', '.join(shown)}"
+    return f"{text}, …" if len(shown) < len(items) else text
 
 
 def percent(level: float) -> str:
+    """Return a proportion as a percentage without needless digits, such as "95%"."""
     return f"{100 * level:.6g}%"
 
 
 def duration(seconds: float) -> str:
+    """Return a time in the unit that suits it, such as "12 s" or "3.5 h"."""
+    if seconds < 1 and seconds != 0:
+        return f"{seconds:.1g} s"
     if seconds < 100:
-        return f"{seconds:.0f} s" if seconds >= 1 or seconds == 0 else f"{seconds:.1g} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+        return f"{seconds:.0f} s"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:,.1f} h"

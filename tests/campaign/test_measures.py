@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.planning.survey import survey
-from lrrsim.simulation.measures import MEASURES, mean_of
+from lrrsim.campaign.planning.progress import read_progress
+from lrrsim.simulation.measures import FURTHER_MEASURES, mean_of
 from support.campaigns import SMALL_GRID, opened, summarise
 from support.r import needs_r, numbers_from_r
 
@@ -69,7 +69,7 @@ def obvious_scores(rows):
 
 
 def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
-    measures = [*MEASURES, worst]
+    measures = [*FURTHER_MEASURES, worst]
     summary = lrrsim.simulate(**OWN, measures=measures, baseline="fit.z")
     table = lrrsim.estimates(**OWN).set_index("replicate")
     assert len(table) == 2 * 400 * 5
@@ -101,20 +101,22 @@ def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
         assert (row.difference, row.difference_mcse) == pytest.approx(expected, nan_ok=True)
 
 
-@pytest.mark.parametrize("name", [*MEASURES, "difference"])
+@pytest.mark.parametrize("name", [*FURTHER_MEASURES, "difference"])
 def test_a_monte_carlo_error_is_the_spread_over_many_seeds(name):
     found = []
     for rng in map(np.random.default_rng, range(600)):
         fits = {"estimate": rng.normal(size=1000), "se": rng.gamma(3, size=1000), "truth": 0.2}
         fits["p"] = rng.uniform(size=1000) ** 2
         paired = mean_of(fits["estimate"] - fits["se"])
-        found.append(MEASURES[name].compute(fits, 0.95) if name in MEASURES else paired)
+        found.append(
+            FURTHER_MEASURES[name].compute(fits, 0.95) if name in FURTHER_MEASURES else paired
+        )
     _, values, errors = np.transpose(found)
     assert errors.mean() == pytest.approx(values.std(), rel=0.1)
 
 
 def test_a_p_value_at_the_limit_is_no_rejection():
-    assert MEASURES["rejection"].compute({"p": np.array([0.05, 0.049])}, 0.95).value == 0.5
+    assert FURTHER_MEASURES["rejection"].compute({"p": np.array([0.05, 0.049])}, 0.95).value == 0.5
 
 
 def test_the_built_in_methods_estimates_add_up_to_their_sums_which_keep_their_bits():
@@ -157,7 +159,7 @@ def test_a_measure_in_r_is_the_same_as_in_python_and_repeats_no_fit(tmp_path):
     values["extra_methods"] = lrrsim.per_replicate(lambda s: {"lrr": s.yi[0], "tau2": 1})
     summarise(tmp_path, **values)
     values |= {"measures": [f"{tmp_path}/m.R:in_r", worst], "baseline": "QP"}
-    assert survey(opened(tmp_path, **values)).chunks_left == 0
+    assert read_progress(opened(tmp_path, **values)).chunks_left == 0
     rows = summarise(tmp_path, **values).query("measure in ['in_r', 'worst']")
     assert (len(rows), rows["value"].nunique(), rows["mcse"].nunique()) == (2, 1, 1)
 

@@ -1,39 +1,38 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lrrsim.campaign.blocks import BlockKey, EstimatesBlock, IndexEntry
+from lrrsim.campaign.definition import Campaign
 from lrrsim.campaign.planning import cost
-from lrrsim.campaign.planning.jobs import Site, plan_jobs
+from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
 from lrrsim.campaign.planning.limits import Limits
-from lrrsim.campaign.planning.survey import Remainder, survey
-from lrrsim.campaign.planning.tasks import Task, lacking, portions
+from lrrsim.campaign.planning.progress import RemainingWork, read_progress
+from lrrsim.campaign.planning.tasks import Task, portions, remaining_tasks
 from lrrsim.campaign.settings.keys import Settings
-from lrrsim.campaign.settings.record import Campaign
-from lrrsim.campaign.store.blocks import Key
-from lrrsim.campaign.store.pieces import Piece
-from lrrsim.campaign.store.stock import covers
-from lrrsim.user_code.references import UserFunction
-from lrrsim.user_code.trying.findings import Trial
+from lrrsim.campaign.validity import usable_for
+from lrrsim.user_code.references import Role, UserFunction
+from lrrsim.user_code.trial_record import Trial
 from support.campaigns import campaign_in
 
 
-def paper_jobs(folder, on_cluster, **values):
+def paper_jobs(folder, kind, **values):
     campaign = campaign_in(folder, **{"grid": {}, "replications": 10_000} | values)
-    remainders = survey(campaign).remainders
-    return plan_jobs(remainders, campaign, Site("slurm" if on_cluster else "local", 2))
+    remaining = read_progress(campaign).remaining
+    return plan_jobs(remaining, campaign, Site(kind, cores=2))
 
 
 def test_on_a_cluster_the_default_mirrors_the_paper(tmp_path):
-    jobs = paper_jobs(tmp_path, True)
+    jobs = paper_jobs(tmp_path, SiteKind.SLURM)
     assert len(jobs) == 2640
     assert {(len(job.configurations), job.ranks, job.chunks) for job in jobs} == {(1, 10, 10)}
-    assert {job.ranks for job in paper_jobs(tmp_path, True, replications=2500)} == {3}
-    assert {job.ranks for job in paper_jobs(tmp_path, True, replications=10**9)} == {10}
+    assert {job.ranks for job in paper_jobs(tmp_path, SiteKind.SLURM, replications=2500)} == {3}
+    assert {job.ranks for job in paper_jobs(tmp_path, SiteKind.SLURM, replications=10**9)} == {10}
 
 
 def test_packed_jobs_cost_the_same(tmp_path):
     local, packed = (
-        paper_jobs(tmp_path, False),
-        paper_jobs(tmp_path, True, configurations_per_job=60),
+        paper_jobs(tmp_path, SiteKind.LOCAL),
+        paper_jobs(tmp_path, SiteKind.SLURM, configurations_per_job=60),
     )
     assert ({job.ranks for job in local}, len(local) % 2, len(packed)) == ({1}, 0, 44)
     for jobs in (local, packed):
@@ -42,40 +41,41 @@ def test_packed_jobs_cost_the_same(tmp_path):
 
 def test_a_long_configuration_is_split_and_minutes_per_job_sets_the_length(tmp_path):
     huge = {"replications": 10**9, "grid": {"lrr": 0, "tau2": 0, "k": 125, "n": 1000}}
-    jobs = paper_jobs(tmp_path, True, **huge)
+    jobs = paper_jobs(tmp_path, SiteKind.SLURM, **huge)
     assert len(jobs) > 1
     assert all(1800 < job.seconds_a_rank <= 3601 for job in jobs)
     for values in (huge, {"replications": 10**6}):
-        jobs = paper_jobs(tmp_path, True, **values, minutes_per_job=2)
+        jobs = paper_jobs(tmp_path, SiteKind.SLURM, **values, minutes_per_job=2)
         assert all(90 < job.seconds_a_rank < 150 for job in jobs)
-    assert len(paper_jobs(tmp_path, False, **huge | {"replications": 10**5})) == 2
+    assert len(paper_jobs(tmp_path, SiteKind.LOCAL, **huge | {"replications": 10**5})) == 2
 
 
 def slow_jobs(site, **values):
-    """3 s a fit, on 12 configurations of 1,000 replications with two study estimators."""
+    """Plan fits of 3 s, on 12 configurations of 1,000 replications with two study estimators."""
     grid = {"lrr": [0, 1], "tau2": [0, 0.5], "k": [5, 10, 30], "n": 10}
     settings = Settings(grid=grid, replications=1000, **values)
     trials = {"slow": Trial(seconds=[(5, 3.0)], one_at_a_time=True)}
-    campaign = Campaign(
-        settings, (UserFunction("slow.R", "slow", "slow"),), trials=trials, outdated=()
-    )
-    return plan_jobs(survey(campaign).remainders, campaign, site)
+    method = UserFunction(Role.METHOD, "slow.R", "slow", "slow")
+    campaign = Campaign(settings, extra_methods=(method,), trials=trials, outdated=())
+    return plan_jobs(read_progress(campaign).remaining, campaign, site)
 
 
 def test_slow_fits_fill_whatever_the_site_and_the_settings_allow(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    jobs = slow_jobs(Site("slurm", places=256))
+    jobs = slow_jobs(Site(SiteKind.SLURM, jobs_at_once=256))
     assert 2400 <= sum(job.ranks for job in jobs) <= 2560
     assert max(job.seconds_a_rank for job in jobs) < 40
     assert all(
         480 < x.seconds_a_rank < 630
-        for x in slow_jobs(Site("slurm", places=256), minutes_per_job=10)
+        for x in slow_jobs(Site(SiteKind.SLURM, jobs_at_once=256), minutes_per_job=10)
     )
-    assert [(job.ranks, job.uses_mpi) for job in slow_jobs(Site("allocation", 2560))] == [
+    assert [(job.ranks, job.uses_mpi) for job in slow_jobs(Site(SiteKind.ALLOCATION, 2560))] == [
         (2560, True)
     ]
-    assert {(job.ranks, job.uses_mpi) for job in slow_jobs(Site("local", 4))} == {(4, False)}
-    limited = slow_jobs(Site("slurm", places=2, limits=Limits(minutes=4, nodes=((6, 99_000),))))
+    assert {(job.ranks, job.uses_mpi) for job in slow_jobs(Site(SiteKind.LOCAL, 4))} == {(4, False)}
+    limited = slow_jobs(
+        Site(SiteKind.SLURM, jobs_at_once=2, limits=Limits(minutes=4, nodes=((6, 99_000),)))
+    )
     assert {job.ranks for job in limited} == {6}
     assert max(job.seconds_a_rank for job in limited) < 120
 
@@ -93,17 +93,21 @@ def replicates_in(tasks):
     ),
     st.just("auto") | st.integers(1, 70),
     st.just("auto") | st.floats(0.1, 100),
-    st.builds(Site, cores=st.integers(1, 64), places=st.integers(1, 300), limits=st.just(Limits())),
+    st.builds(
+        Site, cores=st.integers(1, 64), jobs_at_once=st.integers(1, 300), limits=st.just(Limits())
+    ),
 )
 def test_every_replicate_is_in_exactly_one_portion_of_one_job(costs, per_job, minutes, site):
-    remainders = [
-        Remainder([Task(place, 50, 50 + count, {}, grain, seconds)], 5)
+    remaining = [
+        RemainingWork([Task(place, 50, 50 + count, {}, grain, seconds)], 5)
         for place, (seconds, count, grain) in enumerate(costs)
     ]
-    campaign = Campaign(Settings(configurations_per_job=per_job, minutes_per_job=minutes))
-    jobs = plan_jobs(remainders, campaign, site)
+    campaign = Campaign(
+        Settings(configurations_per_job=per_job, minutes_per_job=minutes), trials={}, outdated=()
+    )
+    jobs = plan_jobs(remaining, campaign, site)
     dealt = [portion for job in jobs for portion in portions(job.tasks, job.ranks)]
-    assert replicates_in(dealt) == replicates_in(x for each in remainders for x in each.tasks)
+    assert replicates_in(dealt) == replicates_in(x for each in remaining for x in each.tasks)
     assert not any(portion.start % portion.grain for portion in dealt)
     assert all(per_job == "auto" or len(job.configurations) <= per_job for job in jobs)
 
@@ -113,11 +117,17 @@ def test_every_replicate_is_in_exactly_one_portion_of_one_job(costs, per_job, mi
         st.tuples(st.sampled_from(["usual", "corrected"]), st.integers(0, 40), st.integers(1, 9))
     )
 )
-def test_a_task_lacks_just_what_no_piece_has(stored):
-    campaign = Campaign(Settings(replications=35), (UserFunction("f.R", "f", "f"),))
-    pieces = [Piece(Key("", "f", e, 0, "", True), at, at + n, 0, None, None) for e, at, n in stored]
+def test_the_remaining_tasks_have_just_the_replicates_that_no_block_has(stored):
+    method = UserFunction(Role.METHOD, "f.R", "f", "f")
+    campaign = Campaign(Settings(replications=35), extra_methods=(method,), trials={}, outdated=())
+    entries = [
+        IndexEntry(
+            EstimatesBlock, BlockKey("", "f", estimator, 0), first, first + count, *[None] * 4
+        )
+        for estimator, first, count in stored
+    ]
     task = Task(0, 3, 35, {"f": ("usual", "corrected")})
-    left = lacking(task, covers(pieces, campaign, ()), campaign)
+    left = remaining_tasks(task, usable_for(campaign, entries), campaign)
     found = [(i, e) for x in left for i in range(x.start, x.stop) for e in x.wanted["f"]]
     has = {(i, e) for e, at, n in stored for i in range(at, at + n)}
     assert found == [(i, e) for i in range(3, 35) for e in task.wanted["f"] if (i, e) not in has]

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.settings.picking import pick_configuration
-from lrrsim.campaign.store.folding import fold
+from lrrsim.campaign.settings.replay_options import pick_configuration
+from lrrsim.campaign.store.compaction import compact
 from lrrsim.errors import InputError
 from support.campaigns import SMALL_GRID, campaign_in, compute, replayed
 from support.r import needs_r, numbers_from_r
@@ -20,7 +20,7 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
     grid = {"lrr": 0.5, "tau2": 0.1, "k": 4, "n": [[4, 10]], "distribution": distribution}
     campaign = campaign_in(tmp_path, grid=grid, replications=1300, study_estimators="corrected")
     compute(campaign)
-    fold(campaign.store)
+    compact(campaign.store)
     stored = pd.read_parquet(campaign.store.folder).query("chunk == 1 and target != ''")
 
     scores = defaultdict(list)

@@ -69,6 +69,6 @@ def test_spellings_of_the_same_settings_are_the_same_campaign():
     assert one.model_dump_json() == other.model_dump_json()
 
 
-def test_a_configuration_is_found_by_its_place():
+def test_a_configuration_is_found_by_its_index():
     grid = check_settings({"grid": {"tau2": [0, 1], "control_mean": [1, 2]}}).grid
     assert [grid.configuration(place) for place in range(grid.size)] == list(grid.configurations())

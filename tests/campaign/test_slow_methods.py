@@ -13,13 +13,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lrrsim
-from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.planning.progress import read_progress
 from lrrsim.campaign.planning.tasks import count_fits
 from lrrsim.campaign.running.worker import work
 from lrrsim.campaign.running.world import World
-from lrrsim.campaign.store.folding import fold
+from lrrsim.campaign.store.compaction import compact
 from lrrsim.campaign.summary.aggregation import Aggregation
-from lrrsim.errors import HopelessError, InputError
+from lrrsim.errors import FatalError, InputError
 from support.campaigns import SMALL_GRID, compute, opened, store_files, summarise
 from support.projects import wait_for
 from support.r import needs_r
@@ -34,6 +34,7 @@ def first_effects(count):
 
 
 def slow(folder, body, **more):
+    """Write a method that runs `body` on each replicate, and return settings that name it."""
     (folder / "f.py").write_text(f"{HEAD}    {body}\n    return {{'lrr': y}}\n")
     return ONE | {"extra_methods": f"{folder}/f.py:f"} | more
 
@@ -52,11 +53,11 @@ def singly(studies):
 
 @settings(max_examples=6)
 @given(st.lists(st.integers(1, 1099), max_size=6), st.randoms())
-def test_any_cuts_in_any_order_give_the_bits_of_the_compiled_path(tmp_path_factory, cuts, random):
+def test_any_cuts_in_any_order_give_the_bits_of_fitting_all_at_once(tmp_path_factory, cuts, random):
     campaign = opened(
         tmp_path_factory.mktemp("cut"), **ONE, replications=1100, extra_methods=singly
     )
-    (task,), edges = survey(campaign).tasks, sorted({0, *cuts, 1100})
+    (task,), edges = read_progress(campaign).tasks, sorted({0, *cuts, 1100})
     # They overlap, as the work of a retried job may.
     tasks = [task.only(range(max(0, a - 3), b)) for a, b in pairwise(edges)]
     for job, each in enumerate(random.sample(tasks, len(tasks))):
@@ -64,22 +65,18 @@ def test_any_cuts_in_any_order_give_the_bits_of_the_compiled_path(tmp_path_facto
     expected = lrrsim.simulate(**ONE, replications=1100, extra_methods=at_once).drop(
         columns="method"
     )
-    for step in (lambda: None, lambda: fold(campaign.store)):
-        step()
-        assert (
-            (aggregation := Aggregation(campaign))
-            .summary()
-            .frame()
-            .drop(columns="method")
-            .equals(expected)
-        )
+    for is_compacted in (False, True):
+        if is_compacted:
+            compact(campaign.store)
+        aggregation = Aggregation(campaign)
+        assert aggregation.summary().frame().drop(columns="method").equals(expected)
         assert [x["times"] for x in aggregation.commonest_messages()] == [expected["failures"][0]]
 
 
 def test_more_replications_repeat_no_fit_and_add_no_files(tmp_path):
     for replications in (30, 70, 200):
         campaign = opened(tmp_path, **ONE, replications=replications, extra_methods=singly)
-        assert count_fits(survey(campaign).tasks, campaign) in (30, 40, 130)
+        assert count_fits(read_progress(campaign).tasks, campaign) in (30, 40, 130)
         summarise(tmp_path, **ONE, replications=replications, extra_methods=singly)
     assert len(store_files(tmp_path)) <= 13
 
@@ -103,7 +100,8 @@ def test_a_replicate_that_crashes_costs_only_itself(tmp_path, file, code):
     (tmp_path / file).write_text(code)
     campaign = opened(tmp_path, **ONE, replications=60, extra_methods=f"{tmp_path / file}:f")
     compute(campaign)
-    y, summary = first_effects(60), (aggregation := Aggregation(campaign)).summary().frame()
+    y, aggregation = first_effects(60), Aggregation(campaign)
+    summary = aggregation.summary().frame()
     (message,) = aggregation.commonest_messages()
     assert 0 < (y > 1.7).sum() == message["times"] == summary["failures"][0]
     assert (message["replicate"], message["text"][:16]) == (
@@ -129,16 +127,16 @@ def test_a_crash_that_does_not_recur_is_no_failure(tmp_path):
         ("os.kill(os.getpid(), signal.SIGTERM)", InputError),
         ("raise MemoryError", InputError),
         ("raise OSError(28, 'No space left on device')", InputError),
-        ("os.abort()", HopelessError),
+        ("os.abort()", FatalError),
     ],
 )
-def test_a_fault_of_the_machine_is_never_stored_as_the_methods(tmp_path, fault, error):
+def test_a_fault_of_the_machine_is_never_stored_as_a_failed_fit(tmp_path, fault, error):
     body = f"if os.path.exists('{tmp_path}/ill'): {fault}"
     campaign = opened(tmp_path, **slow(tmp_path, body, replications=20))
     (tmp_path / "ill").touch()
     with pytest.raises(error):
         compute(campaign)
-    assert count_fits(survey(campaign).tasks, campaign) == 20
+    assert count_fits(read_progress(campaign).tasks, campaign) == 20
 
 
 def test_a_fit_that_outlasts_its_limit_is_tried_again_under_a_higher_one(project):
@@ -160,10 +158,9 @@ def test_a_fit_that_outlasts_its_limit_is_tried_again_under_a_higher_one(project
 
 
 def test_a_kill_loses_only_the_fits_in_hand_and_status_counts_fits(project):
-    body = (
-        "open('fitted', 'a').write('x'); time.sleep(0.05 + 300 * (os.path.getsize('fitted') > 40 "
-        "and os.path.exists('hold')))"
-    )
+    body = """open('fitted', 'a').write('x')
+    is_held = os.path.getsize('fitted') > 40 and os.path.exists('hold')
+    time.sleep(300 if is_held else 0.05)"""
     project.configure(**slow(project.folder, body, replications=100))
     project.run("-n")
     (project.folder / "fitted").unlink()
@@ -192,5 +189,5 @@ def test_a_slow_generator_in_r_draws_only_the_replicates_that_a_rank_takes(tmp_p
     }
     campaign = opened(tmp_path, **values, extra_methods=singly)
     (tmp_path / "drawn").unlink()
-    work(campaign, [survey(campaign).tasks[0].only(range(500, 507))], World(), "few")
+    work(campaign, [read_progress(campaign).tasks[0].only(range(500, 507))], World(), "few")
     assert len((tmp_path / "drawn").read_text()) == 7

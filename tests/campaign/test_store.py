@@ -1,5 +1,6 @@
 """What is reused, what is recomputed, and what is kept apart."""
 
+import itertools
 import json
 import shutil
 from dataclasses import replace
@@ -8,18 +9,17 @@ import pandas as pd
 import psutil
 import pytest
 
-from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.definition import Campaign
+from lrrsim.campaign.planning.progress import read_progress
 from lrrsim.campaign.planning.tasks import Task, count_chunks
 from lrrsim.campaign.running.worker import work
 from lrrsim.campaign.running.world import World
-from lrrsim.campaign.settings.record import Campaign
-from lrrsim.campaign.store import folding
-from lrrsim.campaign.store.folding import fold
-from lrrsim.campaign.store.holdings import state_of
+from lrrsim.campaign.store import compaction
+from lrrsim.campaign.store.compaction import compact
+from lrrsim.campaign.store.index import FileState
 from lrrsim.campaign.store.parts import PartWriter
-from lrrsim.campaign.store.pieces import DamageError
 from lrrsim.campaign.summary.aggregation import Aggregation
-from lrrsim.errors import InputError
+from lrrsim.errors import DamageError, InputError
 from support import DATA
 from support.campaigns import (
     SMALL_GRID,
@@ -31,6 +31,21 @@ from support.campaigns import (
     summarise,
     summary_of,
 )
+
+
+class KilledError(Exception):
+    pass
+
+
+def killed_on_call(number):
+    """Return a callback that raises KilledError when it is called for that time."""
+    calls = itertools.count(1)
+
+    def callback():
+        if next(calls) == number:
+            raise KilledError
+
+    return callback
 
 
 @pytest.mark.parametrize(
@@ -53,7 +68,7 @@ from support.campaigns import (
 def test_changed_settings_do_only_the_new_work_and_equal_a_clean_run(tmp_path, change, new_chunks):
     first = summarise(tmp_path / "used")
     before, changed = stored_chunks(tmp_path / "used"), campaign_in(tmp_path / "used", **change)
-    assert survey(changed).chunks_left == new_chunks == compute(changed)
+    assert read_progress(changed).chunks_left == new_chunks == compute(changed)
     assert Aggregation(changed).summary().frame().equals(summarise(tmp_path / "clean", **change))
     assert set(before) <= set(stored_chunks(tmp_path / "used"))
     assert Aggregation(campaign_in(tmp_path / "used")).summary().frame().equals(first)
@@ -65,7 +80,7 @@ def test_another_study_estimator_is_computed_alone(tmp_path):
     assert len(set(stored_chunks(tmp_path))) == len(stored_chunks(tmp_path)) == 8
 
 
-def test_a_part_that_two_writers_stored_counts_once(tmp_path):
+def test_a_block_that_two_writers_stored_counts_once(tmp_path):
     expected = summarise(tmp_path / "one")
     summarise(tmp_path / "other", study_estimators="usual")
     shutil.copytree(tmp_path / "other", tmp_path / "one", dirs_exist_ok=True)
@@ -87,7 +102,7 @@ def test_any_flipped_byte_of_a_segment_is_noticed_and_costs_one_record(tmp_path)
     (path,) = campaign.store.segments()
     for place in range(0, path.stat().st_size, 97):
         flip_byte(path, place)
-        found = survey(campaign, thorough=True)
+        found = read_progress(campaign, verify=True)
         assert 0 < found.chunks_left < 4
         assert found.damaged == [path]
         flip_byte(path, place)
@@ -98,18 +113,18 @@ def test_a_segment_cut_short_by_a_kill_keeps_its_whole_records_and_is_no_damage(
     compute(campaign)
     (path,) = campaign.store.segments()
     path.write_bytes(path.read_bytes()[:-10])
-    found = survey(campaign)
+    found = read_progress(campaign)
     assert (found.damaged, 0 < found.chunks_left < 4) == ([], True)
 
 
 def test_any_flipped_byte_of_a_part_is_noticed_and_costs_only_what_it_hit(tmp_path, monkeypatch):
-    monkeypatch.setattr(folding, "_CHUNKS_IN_A_ROW_GROUP", 1)
+    monkeypatch.setattr(compaction, "_CHUNKS_IN_A_ROW_GROUP", 1)
     values = {"replications": 18_000, "study_estimators": "usual"}
     expected, campaign = summarise(tmp_path, **values), campaign_in(tmp_path, **values)
     path, losses = campaign.store.parts()[0], set()
     for place in range(0, path.stat().st_size, 61):
         flip_byte(path, place)
-        found = survey(campaign)
+        found = read_progress(campaign)
         assert found.damaged == [path]
         losses.add(found.chunks_left)
         flip_byte(path, place)
@@ -117,7 +132,7 @@ def test_any_flipped_byte_of_a_part_is_noticed_and_costs_only_what_it_hit(tmp_pa
 
     flip_byte(path, path.stat().st_size // 3)
     assert summarise(tmp_path, **values).equals(expected)
-    assert (survey(campaign).damaged, path.exists()) == ([], False)
+    assert (read_progress(campaign).damaged, path.exists()) == ([], False)
 
 
 def test_rot_that_leaves_no_trace_is_found_when_the_numbers_are_read(tmp_path):
@@ -125,7 +140,9 @@ def test_rot_that_leaves_no_trace_is_found_when_the_numbers_are_read(tmp_path):
     campaign = campaign_in(tmp_path)
     path = campaign.store.parts()[0]
     flip_byte(path, 1500)
-    campaign.store.note_verified({part.name: state_of(part) for part in campaign.store.parts()})
+    campaign.store.save_verified_parts(
+        {part.name: FileState.of(part) for part in campaign.store.parts()}
+    )
     with pytest.raises(DamageError):
         Aggregation(campaign).summary()
 
@@ -135,7 +152,7 @@ def test_the_files_of_another_series_are_not_believed(tmp_path):
     compute(campaign_in(tmp_path, replications=3000))
     other = campaign_in(tmp_path, seed=2)
     campaign_in(tmp_path).store.folder.rename(other.store.folder)
-    assert survey(other).chunks_left == 4
+    assert read_progress(other).chunks_left == 4
 
 
 def test_files_grow_with_the_writers_at_work_and_a_retry_skips_what_its_job_stored(tmp_path):
@@ -145,18 +162,15 @@ def test_files_grow_with_the_writers_at_work_and_a_retry_skips_what_its_job_stor
         work(campaign, [Task(0, 1000 * chunk, 1000 * (chunk + 1), wanted)], World(), f"job{chunk}")
     assert len(store_files(tmp_path)) == 2
 
-    def fail_after_seven(counter=iter(range(99))):  # noqa: B008
-        assert next(counter) < 6
-
-    with pytest.raises(AssertionError):
-        work(campaign, [Task(1, 0, 30_000, wanted)], World(), "retried", fail_after_seven)
+    with pytest.raises(KilledError):
+        work(campaign, [Task(1, 0, 30_000, wanted)], World(), "retried", killed_on_call(7))
     assert count_chunks(work(campaign, [Task(1, 0, 30_000, wanted)], World(), "retried")) == 23
-    assert survey(campaign).chunks_left == 0
+    assert read_progress(campaign).chunks_left == 0
 
 
 @pytest.mark.parametrize("full_bytes", [10**8, 1])
 def test_top_ups_keep_the_files_few_and_pandas_opens_them(tmp_path, monkeypatch, full_bytes):
-    monkeypatch.setattr(folding, "_FULL_BYTES", full_bytes)
+    monkeypatch.setattr(compaction, "_FULL_BYTES", full_bytes)
     for replications in (7000, 7500, 20_000):
         summary = summarise(tmp_path, replications=replications)
     assert full_bytes == 1 or len(store_files(tmp_path)) <= 13
@@ -168,14 +182,15 @@ def test_top_ups_keep_the_files_few_and_pandas_opens_them(tmp_path, monkeypatch,
     assert (totals["sum"] / 20_000).tolist() == pytest.approx(summary["value"].tolist())
 
 
-def test_a_survey_reads_the_indexes_and_not_the_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr(folding, "_FEWEST_PARTS", 1)
+def test_finding_the_progress_reads_the_indexes_and_not_the_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(compaction, "_FEWEST_PARTS", 1)
     campaign = campaign_in(tmp_path, replications=600_000, grid=SMALL_GRID | {"k": 2, "tau2": 0})
     compute(campaign)
-    for step in (lambda: None, lambda: fold(campaign.store)):
-        step()
+    for is_compacted in (False, True):
+        if is_compacted:
+            compact(campaign.store)
         before = psutil.Process().io_counters().read_chars
-        assert survey(campaign).chunks_left == 0
+        assert read_progress(campaign).chunks_left == 0
         read = psutil.Process().io_counters().read_chars - before
         assert read < sum(path.stat().st_size for path in store_files(tmp_path)) / 4
 
@@ -223,16 +238,16 @@ def test_a_migration_that_is_killed_at_any_step_loses_nothing_and_resumes(tmp_pa
         assert Aggregation(campaign).summary().frame()[expected.columns].equals(expected)
 
     for steps in range(1, 10, 2):
-        with pytest.raises(ZeroDivisionError):
-            fold(campaign.store, lambda left=iter(range(steps - 1, -1, -1)): 1 / next(left))  # noqa: B008
+        with pytest.raises(KilledError):
+            compact(campaign.store, killed_on_call(steps))
         assert_whole()
     with monkeypatch.context() as patch:
         patch.setattr(PartWriter, "_reads_back", lambda self: False)
         with pytest.raises(InputError, match="does not read back"):
-            fold(campaign.store)
+            compact(campaign.store)
     assert all(path.exists() for path in old_files)
 
-    fold(campaign.store)
+    compact(campaign.store)
     assert_whole()
     assert not (tmp_path / "store" / "v1").exists()
     assert len(stored_chunks(tmp_path)) == len(chunks)
@@ -241,7 +256,7 @@ def test_a_migration_that_is_killed_at_any_step_loses_nothing_and_resumes(tmp_pa
 def test_a_damaged_file_of_format_1_is_noticed(tmp_path):
     shutil.copytree(DATA / "campaign_format_1", tmp_path, dirs_exist_ok=True)
     flip_byte(path := store_files(tmp_path)[1], 700)
-    found = survey(Campaign.saved_in(tmp_path), thorough=True)
+    found = read_progress(Campaign.saved_in(tmp_path), verify=True)
     assert (found.damaged, found.chunks_left) == ([path], 1)
 
 

@@ -10,16 +10,16 @@ import shutil
 import pytest
 
 import lrrsim
-from lrrsim.campaign.settings.record import Campaign
-from lrrsim.campaign.store import folding
-from lrrsim.campaign.store.holdings import Holdings
+from lrrsim.campaign.definition import Campaign
+from lrrsim.campaign.store import compaction
+from lrrsim.campaign.store.index import StoreIndex
 from lrrsim.errors import InputError
 from support import DATA
 from support.campaigns import SMALL_GRID, compute, opened, stored_chunks
 
 
 class Faulty:
-    """Passes everything on to a file, after asking whether to fail."""
+    """This passes every call on to a file, after `perhaps_fail` has had its chance to raise."""
 
     def __init__(self, file, perhaps_fail):
         self._file, self._perhaps_fail = file, perhaps_fail
@@ -38,7 +38,7 @@ class Faulty:
 
 @contextlib.contextmanager
 def failing_once(turn, folder):
-    """Yields a list that is not empty if so many calls were made."""
+    """Make that call to the file system fail. Give a list that has the error once it is raised."""
     calls, raised, real_open = itertools.count(), [], io.open
 
     def perhaps_fail():
@@ -73,7 +73,7 @@ def first(studies):
 def with_parts_and_segments(folder):
     values = {"grid": SMALL_GRID | {"tau2": 0}, "study_estimators": "usual", "extra_methods": first}
     compute(campaign := opened(folder, **values, replications=5))
-    folding.fold(campaign.store)
+    compaction.compact(campaign.store)
     compute(campaign := opened(folder, **values, replications=9))
     return campaign
 
@@ -86,18 +86,18 @@ def of_format_1(folder):
 
 
 @pytest.mark.parametrize("make", [with_parts_and_segments, of_format_1])
-def test_a_fold_survives_an_error_at_every_call(tmp_path, monkeypatch, make):
-    monkeypatch.setattr(folding, "_FEWEST_PARTS", 1)
+def test_compaction_survives_an_error_at_every_call(tmp_path, monkeypatch, make):
+    monkeypatch.setattr(compaction, "_FEWEST_PARTS", 1)
     store, kept = make(folder := tmp_path / "results").store, tmp_path / "kept"
     shutil.copytree(folder, kept)
     expected = set(stored_chunks(folder))
     for turn in itertools.count():
         with failing_once(turn, folder / "store") as raised, contextlib.suppress(InputError):
-            folding.fold(store)
+            compaction.compact(store)
         assert set(stored_chunks(folder)) == expected, turn
-        folding.fold(store)
+        compaction.compact(store)
         assert set(stored_chunks(folder)) == expected, turn
-        assert Holdings(store, thorough=True).is_folded
+        assert StoreIndex(store, verify=True).is_compacted
         assert not store.damaged_folder.exists(), turn
         if not raised:
             break

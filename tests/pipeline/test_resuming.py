@@ -32,7 +32,7 @@ def press_ctrl_c(process, ranks):
 @pytest.mark.parametrize(
     ("ranks", "interrupt"), [(2, kill_rank), (1, kill_job), (1, press_ctrl_c), (2, press_ctrl_c)]
 )
-def test_after_an_interruption(project, ranks, interrupt):
+def test_the_same_command_finishes_a_run_that_was_interrupted(project, ranks, interrupt):
     project.configure(**IN_ONE_JOB, ranks=ranks)
     process = project.start_held(ranks)
     chunks = project.chunks()
@@ -48,7 +48,7 @@ def test_after_an_interruption(project, ranks, interrupt):
     project.assert_as_one_clean_run(keeping=chunks)
 
 
-def test_a_generators_campaign_on_two_ranks_and_after_a_kill(project):
+def test_a_generators_campaign_on_two_ranks_resumes_after_a_kill(project):
     project.configure(**GENERATED | GATED | {"study_estimators": "typical_cv"}, ranks=2)
     process = project.start_held(2)
     kill_job(process, [])
@@ -57,7 +57,7 @@ def test_a_generators_campaign_on_two_ranks_and_after_a_kill(project):
     project.assert_as_one_clean_run(redone=10)  # the gate sees a chunk in several parts
 
 
-def test_after_snakemake_is_killed_and_its_job_lives_on(project):
+def test_a_job_that_outlives_its_snakemake_gives_way_to_the_next_run(project):
     project.configure(**IN_ONE_JOB, replications=3000)
     process = project.start_held(1)
     process.kill()
@@ -74,7 +74,7 @@ def test_after_snakemake_is_killed_and_its_job_lives_on(project):
     assert "Nothing to be done" in project.run("summary")
 
 
-def test_after_snakemake_is_killed_while_it_draws(project):
+def test_the_figures_are_finished_after_a_kill_while_they_are_drawn(project):
     process = project.start("figures")
     wait_for(lambda: any(project.results.glob("figures/*.pdf")))
     os.killpg(process.pid, signal.SIGKILL)
@@ -129,7 +129,9 @@ def test_truncated_corrupt_and_deleted_chunks_are_reported_and_recomputed(projec
         ),
     ],
 )
-def test_after_a_job_fails(project, fault, ranks, message):
+def test_a_failed_job_is_explained_and_the_same_command_finishes_the_run(
+    project, fault, ranks, message
+):
     project.configure(**IN_ONE_JOB, ranks=ranks)
     (project.folder / fault).touch()
     output = project.run("summary", succeeds=False)

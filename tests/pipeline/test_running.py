@@ -9,17 +9,15 @@ import pandas as pd
 import pytest
 import yaml
 
-from lrrsim.campaign.planning.jobs import Site
-from lrrsim.campaign.settings.record import Campaign
-from lrrsim.campaign.settings.values import listed
+from lrrsim.campaign.definition import Campaign
+from lrrsim.campaign.planning.jobs import Site, SiteKind
+from lrrsim.campaign.settings.values import as_list
 from lrrsim.pipeline.job import steps
 from lrrsim.pipeline.outputs import Outputs
-from lrrsim.pipeline.saved_plan import Run
+from lrrsim.pipeline.run_plan import RunPlan
 from support import DATA, ROOT
 from support.campaigns import SMALL_GRID
 from support.r import needs_r
-
-FEWER = ("control_variance", "shared_control")
 
 
 def test_the_papers_dry_run_shows_the_plan_and_writes_nothing(project):
@@ -70,6 +68,7 @@ def test_a_whole_campaign_from_a_windows_file_into_an_awkward_folder(project):
         (["--config", "extra_methods=absent.py:f"], "extra_methods: cannot read absent.py"),
         (["--config", "extra_methods=broken.py:f"], "broken.py, line 2: ZeroDivisionError"),
         (["--config", "results=broken.py/below"], "results: cannot write in broken.py/below"),
+        (["--config", "results=broken.py"], "results: broken.py is a file"),
     ],
 )
 def test_bad_settings_stop_the_run_before_any_job(project, arguments, message):
@@ -136,6 +135,19 @@ def test_a_copied_results_folder_is_finished_and_can_be_topped_up(project):
     project.assert_as_one_clean_run(keeping=chunks)
 
 
+def smaller_grid(grid, methods):
+    """Return an example's grid with only one value of the keys that make it large."""
+    smaller = grid | {"lrr": 0.5, "k": 5}
+    parameters = grid.get("parameters", {})
+    if "lost" in parameters:
+        last_values = {key: as_list(values)[-1] for key, values in parameters.items()}
+        smaller["parameters"] = last_values | {"lost": [0.05, 0.55]}
+    if "multilevel" in methods:
+        for key in grid.keys() & {"control_variance", "shared_control"}:
+            smaller[key] = as_list(grid[key])[-1]
+    return smaller
+
+
 @pytest.mark.parametrize(
     "example",
     [
@@ -146,46 +158,27 @@ def test_a_copied_results_folder_is_finished_and_can_be_topped_up(project):
 )
 def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch):
     values = yaml.safe_load((ROOT / "config" / example).read_text())
-    values["grid"] = values["grid"][-1] if isinstance(values["grid"], list) else values["grid"]
-    values["grid"] = {
-        key: listed(x) if key != "parameters" else {k: listed(v) for k, v in x.items()}
-        for key, x in values["grid"].items()
-    }
-    smaller = {key: axis[-1:] for key, axis in values["grid"].get("parameters", {}).items()}
-    smaller = {"parameters": smaller | {"lost": [0.05, 0.55]}} if "lost" in smaller else {}
-    if "multilevel" in values.get("methods", ()):
-        smaller |= {key: axis[-1:] for key, axis in values["grid"].items() if key in FEWER}
-    changes = {
-        "replications": 20,
-        "study_estimators": values.get(
-            "study_estimators", ["given" if "generator" in values else "usual"]
-        )[-1],
-    }
-    changes["grid"] = values["grid"] | {"lrr": 0.5, "k": 5} | smaller
+    grid = as_list(values["grid"])[-1]
+    changes = {"replications": 20, "grid": smaller_grid(grid, values.get("methods", ()))}
+    default_estimator = "given" if "generator" in values else "usual"
+    changes["study_estimators"] = values.get("study_estimators", [default_estimator])[-1]
     (project.folder / "small.yaml").write_text(yaml.safe_dump(changes))
     project.run("summary", "--configfile", f"config/{example}", "small.yaml")
+
     summary = pd.read_csv(project.folder / values["results"] / "summary.csv")
-    for key in values["grid"].keys() - {
-        "n",
-        "effects_per_study",
-        "lrr",
-        "k",
-        "parameters",
-        *smaller,
-    }:
-        assert set(summary[key]) == set(values["grid"][key])
-    assert {entry.split(":")[1] for entry in values.get("extra_methods", [])} <= set(
-        summary["method"].str.partition(".")[0]
-    )
+    for key in grid.keys() - {"n", "effects_per_study", "parameters"}:
+        assert set(summary[key]) == set(as_list(changes["grid"][key]))
+    functions = {entry.split(":")[1] for entry in values.get("extra_methods", [])}
+    assert functions <= set(summary["method"].str.partition(".")[0])
 
     # In this process, which spares each step its imports.
     monkeypatch.chdir(project.folder)
     campaign = Campaign.saved_in(Path(values["results"]))
-    outputs, run = Outputs(campaign), Run(campaign, "test", Site("local"))
-    run.save([])
+    outputs, plan = Outputs(campaign), RunPlan(campaign, "test", Site(SiteKind.LOCAL))
+    plan.save()
     for letter in outputs.figure_sets:
-        steps.draw_figures(run, letter)
-    steps.write_report(run)
+        steps.draw_figures(plan, letter)
+    steps.write_report(plan)
     assert all(path.exists() for path in [*outputs.figures, *outputs.report])
 
 

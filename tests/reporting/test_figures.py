@@ -10,8 +10,8 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from pypdf import PdfReader
 
+from lrrsim.campaign.definition import Campaign
 from lrrsim.campaign.settings.keys import Settings, check_settings
-from lrrsim.campaign.settings.record import Campaign
 from lrrsim.methods.catalogue import PAPER
 from lrrsim.reporting.appendix import draw_set
 from lrrsim.reporting.figure import FigureTemplate
@@ -35,7 +35,7 @@ def pages_of(campaign):
 
 
 def test_the_papers_figures_have_its_numbers():
-    pages = {page.name: page for page in pages_of(Campaign(Settings()))}
+    pages = {page.name: page for page in pages_of(Campaign(Settings(), trials={}, outdated=()))}
     assert list(pages) == [
         f"{letter}{section}.{measure}.{lrr}"
         for letter, section, measure, lrr in product("ABCD", "1234", "12", "12345")
@@ -52,7 +52,7 @@ def test_the_papers_figures_have_its_numbers():
 @pytest.mark.parametrize("grid", [{}, *ODD_GRIDS])
 def test_every_configuration_is_drawn_once_for_each_topic(grid):
     settings, drawn = check_settings({"grid": grid}), Counter()
-    pages = pages_of(Campaign(settings))
+    pages = pages_of(Campaign(settings, trials={}, outdated=()))
     for page in pages:
         drawn.update(product(*(page.axes[dimension] for dimension in settings.grid.axes)))
     assert len(drawn) == settings.grid.size

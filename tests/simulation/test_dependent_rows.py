@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.planning.progress import read_progress
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import draw
 from support import oracle
@@ -60,7 +60,7 @@ def test_the_summary_agrees_with_a_plain_simulation(shared_control):
 
 def test_a_family_is_added_alone_and_sees_the_same_draws(tmp_path):
     paper = summarise(tmp_path)
-    assert survey(campaign_in(tmp_path, methods=["paper", "multilevel"])).families_left == {
+    assert read_progress(campaign_in(tmp_path, methods=["paper", "multilevel"])).families_left == {
         "multilevel"
     }
     both = summarise(tmp_path, methods=["paper", "multilevel"])

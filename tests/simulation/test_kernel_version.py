@@ -29,7 +29,8 @@ def digest():
             Sampled(configuration.design()), range(1000, 2000), wanted, seed=1, level=0.95
         )
         for tally in tallies[papers_methods].values():
-            total.update(repr((tally.labels, tally.sums.tolist(), tally.studies_left_out)).encode())
+            labels = tuple(map(tuple, tally.labels))
+            total.update(repr((labels, tally.sums.tolist(), tally.studies_left_out)).encode())
     return total.hexdigest()[:16]
 
 

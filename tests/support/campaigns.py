@@ -1,18 +1,18 @@
-"""Runs campaigns inside the test's own process."""
+"""These helpers run campaigns inside the test's own process."""
 
 from pathlib import Path
 
-from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.definition import CampaignSpec
+from lrrsim.campaign.opening import open_campaign, open_without_trials
+from lrrsim.campaign.planning.progress import read_progress
 from lrrsim.campaign.planning.tasks import count_chunks
 from lrrsim.campaign.running.replay import as_table, redraw
 from lrrsim.campaign.running.simulator import Simulator
 from lrrsim.campaign.running.worker import work
 from lrrsim.campaign.running.world import World
 from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.settings.record import Campaign
-from lrrsim.campaign.store.folding import fold
-from lrrsim.campaign.store.holdings import Holdings, Store
+from lrrsim.campaign.store.compaction import compact
+from lrrsim.campaign.store.index import Store, StoreIndex
 from lrrsim.campaign.summary.aggregation import Aggregation
 
 SMALL_GRID = {"lrr": [0.5], "tau2": [0, 0.5], "k": [5], "n": [10]}
@@ -30,13 +30,21 @@ GENERATED = {
 }
 
 
-def campaign_in(folder, **values):
+def spec_in(folder, **values):
+    """Return a small campaign in that folder, with whatever `values` change."""
     defaults = {"results": str(folder), "replications": 2000, "grid": SMALL_GRID}
-    return Campaign.from_settings(check_settings(defaults | values))
+    return CampaignSpec.from_settings(check_settings(defaults | values))
+
+
+def campaign_in(folder, **values):
+    """Open such a campaign without trying the user's code."""
+    return open_without_trials(spec_in(folder, **values))
 
 
 def opened(folder, **values):
-    return open_campaign(campaign_in(folder, **values))[0]
+    """Open such a campaign as a run would."""
+    campaign, _ = open_campaign(spec_in(folder, **values))
+    return campaign
 
 
 def replayed(campaign, configuration, replicate):
@@ -45,15 +53,15 @@ def replayed(campaign, configuration, replicate):
 
 
 def compute(campaign):
-    """Return how many chunks that took."""
+    """Do all the work that is left, and return how many chunks that took."""
     campaign, _ = open_campaign(campaign)
-    return count_chunks(work(campaign, survey(campaign, thorough=True).tasks, World(), "test"))
+    return count_chunks(work(campaign, read_progress(campaign, verify=True).tasks, World(), "test"))
 
 
 def summary_of(folder, **values):
     campaign = opened(folder, **values)
     compute(campaign)
-    fold(campaign.store)
+    compact(campaign.store)
     return Aggregation(campaign).summary()
 
 
@@ -62,12 +70,12 @@ def summarise(folder, **values):
 
 
 def stored_chunks(results):
-    """The series, key and number of every intact chunk, as often as it is stored."""
+    """Return every intact chunk or kept replicate, as often as it is stored."""
     return sorted(
-        (series, piece.key, chunk)
+        (series, entry.block_type.__name__, entry.key, position)
         for series in Store(results, "").all_series()
-        for piece in Holdings(Store(results, series), thorough=True).pieces()
-        for chunk in range(piece.first, piece.stop)
+        for entry in StoreIndex(Store(results, series), verify=True).entries()
+        for position in range(entry.first, entry.stop)
     )
 
 

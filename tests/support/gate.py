@@ -1,4 +1,4 @@
-"""An extra method with which tests stop a real job at a known point, or break it."""
+"""With this extra method, tests hold a real job after its first chunk, or break it there."""
 
 import os
 import resource
@@ -11,7 +11,9 @@ _chunks_seen = 0
 
 def gate(studies):
     global _chunks_seen
-    _chunks_seen += len(studies.yi) > 100  # the trial is smaller
+    is_a_chunk = len(studies.yi) > 100  # the trial's batches are smaller
+    if is_a_chunk:
+        _chunks_seen += 1
     if _chunks_seen > 1:  # its parent is the rank
         if (_FOLDER / "hold").exists():
             waiting = _FOLDER / f"waiting-{os.getppid()}-{os.environ.get('SLURM_JOB_ID', 0)}"
@@ -25,7 +27,7 @@ def gate(studies):
             time.sleep(120)  # or this rank might take the chunk on which the other is to fail
         if (_FOLDER / "fill-disk").exists():
             resource.prlimit(os.getppid(), resource.RLIMIT_FSIZE, (1000, 1000))
-    if len(studies.yi) > 100:
+    if is_a_chunk:
         with (_FOLDER / "computed").open("a") as log:
             print(studies.yi[0, 0], file=log)
     return {"lrr": studies.yi[:, 0]}

@@ -1,4 +1,4 @@
-"""A working folder in which tests run the real `snakemake` and `lrrsim`."""
+"""A `Project` is a working folder in which tests run the real `snakemake` and `lrrsim`."""
 
 import contextlib
 import os
@@ -147,7 +147,7 @@ class Project:
         return self.run("program.py", program="python")
 
     def planned_jobs(self, *arguments):
-        """The number of jobs of each rule in a dry run."""
+        """Return the number of jobs of each rule in a dry run."""
         output = self.run("-n", *arguments)
         return {rule: int(n) for rule, n in re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE)}
 
@@ -165,7 +165,7 @@ class Project:
         return process
 
     def waiting(self):
-        """The SLURM job of each waiting rank, by process id."""
+        """Return the SLURM job of each waiting rank, by process id."""
         names = (path.name.split("-") for path in self.folder.glob("waiting-*"))
         return {int(pid): job for _, pid, job in names}
 

@@ -6,9 +6,9 @@ import pytest
 
 from lrrsim.campaign.opening import open_campaign
 from lrrsim.campaign.planning import cost
-from lrrsim.campaign.planning.jobs import Site, plan_jobs
-from lrrsim.campaign.planning.survey import survey
-from support.campaigns import SMALL_GRID, campaign_in, compute
+from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
+from lrrsim.campaign.planning.progress import read_progress
+from support.campaigns import SMALL_GRID, campaign_in, compute, spec_in
 
 GRID = SMALL_GRID | {"k": [5, 10, 30, 50, 100], "tau2": 0}
 
@@ -34,22 +34,22 @@ def clock(monkeypatch):
 def test_a_slow_method_is_priced_by_a_short_trial_and_its_jobs_follow(tmp_path, clock):
     slow = clock.method(lambda k, count: 0.02 + 2e-5 * k**2)
     campaign, found = open_campaign(
-        campaign_in(tmp_path, grid=GRID, replications=500_000, extra_methods=slow)
+        spec_in(tmp_path, grid=GRID, replications=500_000, extra_methods=slow)
     )
     assert clock.now < 3
-    for left, k in zip(found.remainders, GRID["k"], strict=True):
+    for left, k in zip(found.remaining, GRID["k"], strict=True):
         assert left.seconds == pytest.approx(2 * 500_000 * (0.02 + 2e-5 * k**2), rel=0.5)
-    jobs = plan_jobs(found.remainders, campaign, Site("slurm"))
+    jobs = plan_jobs(found.remaining, campaign, Site(SiteKind.SLURM))
     assert len(jobs) > 10
     assert all(cost.minutes_to_request(job.seconds_a_rank, 1) > 100 for job in jobs)
 
 
 def test_stored_chunks_correct_the_trial(tmp_path, clock):
     values = {"grid": GRID, "extra_methods": clock.method(lambda k, n: 0.1 if n > 100 else 0.001)}
-    campaign, guessed = open_campaign(campaign_in(tmp_path, **values))
+    campaign, guessed = open_campaign(spec_in(tmp_path, **values))
     compute(campaign_in(tmp_path, **values, replications=1000))
     assert guessed.total_seconds == pytest.approx(20, rel=0.05)
-    assert survey(campaign).seconds_left == pytest.approx(1000, rel=0.05)
+    assert read_progress(campaign).seconds_left == pytest.approx(1000, rel=0.05)
 
 
 def test_a_hungry_method_gets_more_memory(tmp_path, clock):
@@ -58,5 +58,5 @@ def test_a_hungry_method_gets_more_memory(tmp_path, clock):
         "import numpy\n"
         "def f(s): return {'lrr': numpy.ones((len(s.yi), 10**6)).mean(axis=1)}  # 8 GB a chunk"
     )
-    campaign, _ = open_campaign(campaign_in(tmp_path, extra_methods=f"{tmp_path}/f.py:f"))
+    campaign, _ = open_campaign(spec_in(tmp_path, extra_methods=f"{tmp_path}/f.py:f"))
     assert 6000 < cost.worker_megabytes(5, campaign.trials.values()) < 16_000

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.planning.survey import survey
+from lrrsim.campaign.planning.progress import read_progress
 from lrrsim.errors import InputError
 from lrrsim.simulation.sampler import draw
 from support import ROOT, oracle
-from support.campaigns import SMALL_GRID, campaign_in, compute, stored_chunks, summarise
+from support.campaigns import SMALL_GRID, campaign_in, compute, spec_in, stored_chunks, summarise
 
 
 def method(folder, body, name="mine"):
@@ -20,7 +20,7 @@ def rows(summary, method, measure, target="lrr"):
     return summary[is_wanted].reset_index(drop=True)
 
 
-def test_it_sees_the_same_draws_without_the_studies_left_out(tmp_path):
+def test_a_method_sees_the_same_draws_without_the_studies_left_out(tmp_path):
     body = "return {'lrr': np.average(s.yi, axis=1, weights=s.n1i * s.n2i / (s.n1i + s.n2i))}"
     grid = SMALL_GRID | {"k": 3, "n": [[4, 9]], "distribution": "normal", "control_mean": 0.5}
     summary = summarise(tmp_path, grid=grid, extra_methods=method(tmp_path, body))
@@ -30,7 +30,7 @@ def test_it_sees_the_same_draws_without_the_studies_left_out(tmp_path):
     assert mine["failures"].min() > 0
 
 
-def test_adding_or_editing_one_computes_it_alone(tmp_path):
+def test_adding_or_editing_a_method_computes_it_alone(tmp_path):
     plain = summarise(tmp_path)
     vandal = method(tmp_path, "s.yi[:] = 0; s.m1i[:] = 1; return {'lrr': s.yi[:, 0]}", "vandal")
     entries = [vandal, method(tmp_path, "return {'lrr': s.yi[:, 0]}")]
@@ -38,7 +38,7 @@ def test_adding_or_editing_one_computes_it_alone(tmp_path):
     before = stored_chunks(tmp_path)
     method(tmp_path, "return {'lrr': s.yi[:, 0] + 1}")
     edited = campaign_in(tmp_path, extra_methods=entries)
-    assert survey(edited).families_left == {edited.extra_methods[1].fingerprint}
+    assert read_progress(edited).families_left == {edited.extra_methods[1].fingerprint}
     second = summarise(tmp_path, extra_methods=entries)
 
     assert len(set(stored_chunks(tmp_path)) - set(before)) == 4 * 2
@@ -77,7 +77,7 @@ def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
 )
 def test_the_trial_names_the_users_file_and_line(tmp_path, body, message):
     with pytest.raises(InputError, match=message):
-        open_campaign(campaign_in(tmp_path, extra_methods=method(tmp_path, body)))
+        open_campaign(spec_in(tmp_path, extra_methods=method(tmp_path, body)))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_the_trial_names_the_users_file_and_line(tmp_path, body, message):
 )
 def test_a_bad_entry_is_refused(tmp_path, entry, message):
     with pytest.raises(InputError, match=message):
-        open_campaign(campaign_in(tmp_path, extra_methods=entry))
+        open_campaign(spec_in(tmp_path, extra_methods=entry))
 
 
 def test_a_method_may_have_the_name_of_one_that_the_campaign_does_not_run(tmp_path):

@@ -44,7 +44,7 @@ def test_replayed_replicates_add_up_to_the_summary(tmp_path):
     assert len(set(map(len, tables))) > 3
 
 
-def test_editing_it_starts_new_results_and_keeps_the_old(tmp_path):
+def test_editing_the_generator_starts_new_results_and_keeps_the_old(tmp_path):
     file = tmp_path / "mine.py"
     values = GENERATED | {"generator": f"{file}:draw", "grid": ONE, "replications": 50}
     file.write_text(GENERATOR.read_text())

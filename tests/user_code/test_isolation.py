@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.running.by_hand import calls_by_hand
-from lrrsim.campaign.running.replay import as_table, redraw
+from lrrsim.campaign.running.replay import as_table, calls_by_hand, redraw
 from lrrsim.campaign.running.simulator import Simulator
 from support.campaigns import SMALL_GRID, opened, summarise
 from support.r import needs_r
@@ -33,7 +32,7 @@ def write_corpus(folder):
 
 
 def alone(entry):
-    """Each replicate in a plain process of its own, by the lines that `replay` prints."""
+    """Fit each replicate in a plain process of its own, by the lines that `replay` prints."""
     campaign, found = opened("results", **VALUES, extra_methods=entry), []
     with Simulator(campaign) as simulator:
         for replicate in range(1, 5):
@@ -53,7 +52,9 @@ def alone(entry):
     return found
 
 
-def test_alone_singly_and_all_together_through_the_pipeline(project, capsys, monkeypatch):
+def test_a_method_gives_the_same_by_hand_in_simulate_and_among_others_in_the_pipeline(
+    project, capsys, monkeypatch
+):
     write_corpus(project.folder)
     project.configure(**VALUES, extra_methods=ENTRIES, keep_estimates=True)
     project.environment["LC_ALL"] = "C"
@@ -65,7 +66,8 @@ def test_alone_singly_and_all_together_through_the_pipeline(project, capsys, mon
         singly = lrrsim.estimates(**VALUES, extra_methods=entry)["estimate"].tolist()
         assert singly == pytest.approx(expected, rel=1e-13, nan_ok=True), name
         assert np.array_equal(together.query("method == @name")["estimate"], singly, equal_nan=True)
-        failing |= {name} if np.isnan(expected).any() else set()
+        if np.isnan(expected).any():
+            failing.add(name)
     assert failing == {"strict", "meddling"}
     assert capsys.readouterr().err == ""
 

@@ -2,18 +2,19 @@
 
 import json
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import lrrsim
+from lrrsim.campaign import trials
+from lrrsim.campaign.legacy.format_2 import reason_to_doubt
 from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.running import trial
-from lrrsim.user_code.doubts import doubt_about
-from lrrsim.user_code.references import find_function
+from lrrsim.user_code.references import Role, find_function
 from support import DATA
-from support.campaigns import SMALL_GRID, campaign_in, opened, summarise
+from support.campaigns import SMALL_GRID, opened, spec_in, summarise
 from support.r import needs_r
 
 SMALL = {"grid": SMALL_GRID, "replications": 20, "methods": []}
@@ -54,7 +55,7 @@ def bootstrap(studies):
         (bootstrap, ""),
     ],
 )
-def test_it_warns_of_a_result_that_is_not_the_replicates_own(capsys, method, warning):
+def test_a_result_that_depends_on_more_than_its_replicate_gets_a_warning(capsys, method, warning):
     lrrsim.simulate(**SMALL, extra_methods=method)
     said = capsys.readouterr().err
     assert warning in said
@@ -95,14 +96,14 @@ def test_results_whose_names_change_are_refused():
 
 
 def test_a_trial_is_kept_until_the_code_or_the_settings_change(tmp_path, monkeypatch):
-    tried, try_function = [], trial.try_function
-    monkeypatch.setattr(trial, "try_function", lambda *x: tried.append(1) or try_function(*x))
+    run_trial = Mock(wraps=trials.run_trial)
+    monkeypatch.setattr(trials, "run_trial", run_trial)
     (tmp_path / "f.py").write_text("import g\ndef f(s): return {'lrr': s.yi[:, g.AT]}")
 
     def trials_after(helper, **changes):
         (tmp_path / "g.py").write_text(helper)
         opened(tmp_path, extra_methods=f"{tmp_path}/f.py:f", **changes)
-        return len(tried)
+        return run_trial.call_count
 
     assert [trials_after("AT = 0"), trials_after("AT = 0", replications=7, ranks=3)] == [1, 1]
     assert [trials_after("AT = 1"), trials_after("AT = 1", level=0.9)] == [2, 3]
@@ -137,7 +138,8 @@ def test_a_lack_of_memory_in_r_is_never_the_methods_failure(tmp_path, monkeypatc
 def test_which_results_of_format_2_are_doubted(tmp_path, name, code, reason):
     (tmp_path / "helper.py").touch()
     (tmp_path / name).write_text(code)
-    doubt = doubt_about(find_function(f"{tmp_path / name}:f", ""), [], ["lrr", "tau2", "k"])
+    method = find_function(f"{tmp_path / name}:f", Role.METHOD)
+    doubt = reason_to_doubt([method], neighbours=[], grid_keys=["lrr", "tau2", "k"], messages=[])
     assert reason in doubt
     assert bool(doubt) == bool(reason)
 
@@ -147,8 +149,8 @@ def test_of_format_2_only_the_method_that_a_fault_touched_is_computed_again(tmp_
     shutil.copytree(DATA / "methods_in_r_format_2", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     values = json.loads((tmp_path / "results" / "campaign.json").read_text())["settings"]
-    campaign, found = open_campaign(campaign_in("results", **values))
-    assert [campaign.functions[family].name for family in found.families_left] == ["trimmed"]
+    campaign, found = open_campaign(spec_in("results", **values))
+    assert [campaign.families[family].name for family in found.families_left] == ["trimmed"]
     stored = pd.read_parquet("results/summary.parquet")
     for summary in (summarise("results", **values), lrrsim.simulate(**values)):
         is_same = (summary["value"] == stored["value"]) & (summary["mcse"] == stored["mcse"])

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import lrrsim
-from lrrsim.campaign.running.by_hand import calls_by_hand
-from lrrsim.campaign.running.replay import as_table, redraw
+from lrrsim.campaign.running.replay import as_table, calls_by_hand, redraw
 from lrrsim.campaign.running.simulator import Simulator
 from lrrsim.campaign.summary.aggregation import Aggregation
 from support.campaigns import opened, summarise

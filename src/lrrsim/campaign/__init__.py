@@ -1,1 +1,4 @@
-"""A campaign, in the order of its data: settings, planning, running, store and summary."""
+"""This package runs a campaign: settings, planning, running, the store and the summary.
+
+Start at opening.py, which turns settings into the `Campaign` of definition.py.
+"""

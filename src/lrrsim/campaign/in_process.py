@@ -1,144 +1,284 @@
-"""`lrrsim.simulate` and `lrrsim.estimates`: a campaign in the calling process, with no store."""
+"""`lrrsim.simulate` and `lrrsim.estimates` run a campaign in the calling process, with no store."""
 
 import contextlib
 import sys
 import time
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal
 
 import pandas as pd
 
 from ..simulation.design import AnyConfiguration
 from ..text import duration, is_watched
+from .blocks import Block
+from .definition import Campaign, CampaignSpec
 from .notes import notes_on_the_code
-from .opening import tried
-from .planning.survey import everything
-from .planning.tasks import Task, count_fits
+from .opening import open_in_memory
+from .planning.tasks import Task, count_fits, template_tasks
 from .running.simulator import Simulator
 from .settings.keys import check_settings
-from .settings.record import Campaign
-from .store.blocks import Block, joined
-from .store.pieces import Piece
-from .store.stock import Covers, covers
 from .summary.aggregation import Aggregation
 from .summary.estimates_table import estimates_frame
-from .summary.reading import CoversOf
+from .summary.reading import Blocks, BlockSource
+
+Function = str | Callable[..., Any]  # "file.py:name", "file.R:name", "module:name", or itself
+GridValues = Mapping[str, Any]
+
+_BAR_WIDTH = 30
+_SECONDS_BETWEEN_UPDATES = 0.2
 
 
-def simulate(**settings: Any) -> pd.DataFrame:
+def simulate(
+    *,
+    grid: GridValues | Sequence[GridValues] | None = None,
+    replications: int = 10_000,
+    seed: int = 1,
+    level: float = 0.95,
+    methods: str | Sequence[str] = ("paper",),
+    study_estimators: str | Sequence[str] = ("usual", "corrected"),
+    generator: Function | None = None,
+    extra_methods: Function | Sequence[Function] = (),
+    seconds_per_fit: float | None = None,
+    measures: Function | Sequence[Function] = (),
+    baseline: str | None = None,
+    keep_estimates: bool = False,
+    title: str | None = None,
+    aims: str | None = None,
+    results: str = "results",
+    ranks: int | Literal["auto"] = "auto",
+    configurations_per_job: int | Literal["auto"] = "auto",
+    minutes_per_job: float | Literal["auto"] = "auto",
+    **unknown: object,
+) -> pd.DataFrame:
     """Run a small campaign here, and return the summary that the pipeline would store.
+
+    It has the same bits, and nothing is read from or written to a results folder. The parameters
+    are the settings of ``config/config.yaml``, so the defaults are the paper's whole campaign,
+    which takes minutes. A single value may stand for a list.
 
     Parameters
     ----------
-    **settings
-        The keys of ``config/config.yaml``, whose defaults are the paper's whole campaign. The
-        ``generator``, the ``extra_methods`` and the ``measures`` may also be plain functions.
-        Keys about jobs and folders have no effect.
+    grid : dict or list of dict, optional
+        The values to combine, by key: ``lrr``, ``tau2``, ``k``, ``n`` and the others in the
+        manual. A key that is left out has the paper's values. A generator's own keys go under
+        ``parameters``.
+    replications : int, default 10000
+        The number of simulated meta-analyses for each combination.
+    seed : int, default 1
+        The seed of all random numbers, those of your own functions included.
+    level : float, default 0.95
+        The confidence level of all intervals.
+    methods : list of str, default ["paper"]
+        The built-in methods: "paper", "multilevel", single ones such as "REML", or none.
+    study_estimators : list of str, default ["usual", "corrected"]
+        How each study's effect and variance are computed. Every method is fitted with each.
+    generator : callable or str, optional
+        Your own design, as a function or as "file.py:name", "file.R:name" or "module:name".
+    extra_methods : list of callable or str, optional
+        Your own methods, given in the same ways. See `Replicates` and `per_replicate`.
+    seconds_per_fit : float, optional
+        A longer fit of one replicate by a method of yours is stopped, and counts as a failure.
+    measures : list of callable or str, optional
+        Further measures: built-in ones such as "empirical_se" or "rejection", or your own.
+    baseline : str, optional
+        A method with which the others are compared, replicate by replicate.
+    keep_estimates, title, aims, results, ranks, configurations_per_job, minutes_per_job
+        These are checked but have no effect here, so that a settings file can be passed whole.
+    **unknown
+        Any other keyword is refused, with advice on what may have been meant.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each configuration, study estimator, target, method and measure. It has a column
+        for each key of the grid, and these:
+
+        ``study_estimator``, ``target``, ``method``, ``measure``
+            What the row is about, such as "usual", "lrr", "HKSJ" and "coverage".
+        ``value``, ``mcse``
+            The measure, and its Monte Carlo standard error.
+        ``replications``, ``failures``
+            How many replicates were run, and in how many the method gave no value.
+        ``studies_left_out``
+            How many rows the study estimator left out, in all those replicates together.
+        ``n_pattern``, ``effects_per_study_pattern``
+            In the built-in design, "equal" or the pattern of which that key's column is the mean.
+        ``difference``, ``difference_mcse``
+            With a `baseline`, the value less the baseline's, and its paired error.
 
     Raises
     ------
     ValueError
-        If a setting is wrong, or a function of yours fails.
+        If a setting is wrong, or a function of yours cannot be used.
+
+    See Also
+    --------
+    estimates : The results of each replicate.
 
     Examples
     --------
+    >>> import lrrsim
     >>> def first(studies):
     ...     return {"lrr": studies.yi[:, 0]}
     >>> grid = {"lrr": 0.5, "tau2": 0.1, "k": 10, "n": 40}
-    >>> summary = simulate(grid=grid, replications=500, extra_methods=[first])
+    >>> summary = lrrsim.simulate(grid=grid, replications=500, extra_methods=[first])
     >>> summary.query("method == 'first' and measure == 'bias'")["study_estimator"].tolist()
     ['usual', 'corrected']
     """
-    campaign = _opened(settings | {"keep_estimates": False})
-    with _on_demand(campaign, everything(campaign)) as covers_of:
-        aggregation = Aggregation(campaign, covers_of)
+    campaign = _open(locals() | {"keep_estimates": False})
+    with _computed_on_demand(campaign, template_tasks(campaign)) as source:
+        aggregation = Aggregation(campaign, source)
         summary = aggregation.summary().frame()
     for message in aggregation.commonest_messages():
         print("{method}: {times:,} × {kind}: {text}".format(**message), file=sys.stderr)
     return summary
 
 
-def estimates(**settings: Any) -> pd.DataFrame:
-    """Run a small campaign here, and return a row for each replicate, method and target.
+def estimates(
+    *,
+    grid: GridValues | Sequence[GridValues] | None = None,
+    replications: int = 10_000,
+    seed: int = 1,
+    level: float = 0.95,
+    methods: str | Sequence[str] = ("paper",),
+    study_estimators: str | Sequence[str] = ("usual", "corrected"),
+    generator: Function | None = None,
+    extra_methods: Function | Sequence[Function] = (),
+    seconds_per_fit: float | None = None,
+    measures: Function | Sequence[Function] = (),
+    baseline: str | None = None,
+    keep_estimates: bool = False,
+    title: str | None = None,
+    aims: str | None = None,
+    results: str = "results",
+    ranks: int | Literal["auto"] = "auto",
+    configurations_per_job: int | Literal["auto"] = "auto",
+    minutes_per_job: float | Literal["auto"] = "auto",
+    **unknown: object,
+) -> pd.DataFrame:
+    """Run a small campaign here, and return the results of each replicate.
 
-    It takes the settings of `simulate`, and returns the table that ``keep_estimates`` writes.
+    This is the table that the pipeline writes with ``keep_estimates``. It is held in memory, so
+    give a small grid: the defaults would make hundreds of millions of rows.
+
+    Parameters
+    ----------
+    grid, replications, seed, level, methods, study_estimators, generator, extra_methods
+        These decide what is drawn and fitted, as for `simulate`.
+    seconds_per_fit : float, optional
+        A longer fit of one replicate by a method of yours is stopped, and gives missing values.
+    measures, baseline, keep_estimates, title, aims
+        These are checked but have no effect here, so that a settings file can be passed whole.
+    results, ranks, configurations_per_job, minutes_per_job
+        Nor have these, which are about folders and jobs.
+    **unknown
+        Any other keyword is refused, with advice on what may have been meant.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each configuration, study estimator, replicate, method and target. What a method
+        does not give, or failed to give, is missing. The configuration's columns are those of
+        `simulate`, and these follow:
+
+        ``replicate``
+            Its number, from 1, as for ``lrrsim replay``.
+        ``study_estimator``, ``method``, ``target``
+            What the row is about, such as "usual", "HKSJ" and "lrr".
+        ``truth``
+            The target's true value.
+        ``estimate``, ``se``
+            The estimate, and its standard error.
+        ``lower``, ``upper``, ``covered``
+            The interval, and whether it holds the truth.
+        ``p``
+            The p-value.
+
+    Raises
+    ------
+    ValueError
+        If a setting is wrong, or a function of yours cannot be used.
+
+    See Also
+    --------
+    simulate : The measures over all replicates.
 
     Examples
     --------
+    >>> import lrrsim
     >>> grid = {"lrr": 0.5, "tau2": 0.1, "k": 10, "n": 40}
-    >>> table = estimates(grid=grid, replications=100, methods="HKSJ", study_estimators="usual")
+    >>> table = lrrsim.estimates(grid=grid, replications=100, methods="HKSJ")
     >>> table.loc[:1, ["replicate", "method", "target", "truth"]].values.tolist()
     [[1, 'HKSJ', 'lrr', 0.5], [2, 'HKSJ', 'lrr', 0.5]]
     """
-    campaign = _opened(settings | {"keep_estimates": True})
-    tasks = [
-        task._replace(wanted=wanted)
-        for task in everything(campaign)
-        if (wanted := {k: x for k, x in task.wanted.items() if campaign.needs_estimates(k)})
-    ]
-    with _on_demand(campaign, tasks) as covers_of:
-        return estimates_frame(campaign, covers_of)
+    campaign = _open(locals() | {"keep_estimates": True})
+    # The table fits the other families itself, as it does beside a store that has only their sums.
+    tasks = template_tasks(campaign, only_with_user_code=True)
+    with _computed_on_demand(campaign, tasks) as source:
+        return estimates_frame(campaign, source)
 
 
-def _opened(settings: dict[str, Any]) -> Campaign:
-    campaign = tried(Campaign.from_settings(check_settings(settings)))
+def _open(arguments: dict[str, Any]) -> Campaign:
+    """Return the campaign for the arguments of a public function, and print the notes on it."""
+    unknown = arguments.pop("unknown")
+    campaign = open_in_memory(CampaignSpec.from_settings(check_settings(arguments | unknown)))
     for note in notes_on_the_code(campaign):
         print(note, file=sys.stderr)
     return campaign
 
 
 @contextlib.contextmanager
-def _on_demand(campaign: Campaign, tasks: list[Task]) -> Iterator[CoversOf]:
-    def covers_of(place: int, _: AnyConfiguration) -> Covers:
-        blocks: list[Block] = []
-        for task in tasks:
-            for more in simulator.blocks(task._replace(configuration=place)):
-                blocks += more
-                progress.advance(sum(x.replicates for x in more if x.key.family in counted))
-        whole = joined(sorted(blocks, key=lambda block: (block.key, block.first)))
-        return covers(
-            (Piece(x.key, x.first, x.stop, x.cost, _Memory(), x) for x in whole), campaign, ()
-        )
+def _computed_on_demand(campaign: Campaign, template: list[Task]) -> Iterator[BlockSource]:
+    """Give a source that runs those tasks for a configuration when it is asked for its blocks."""
+    with Simulator(campaign) as simulator, _ProgressBar(campaign, template) as progress:
 
-    # Slow fits, where there are any, are what one waits for.
-    slow = [each for each in tasks if count_fits([each], campaign)]
-    counted = {
-        family: len(names) for task in slow or tasks for family, names in task.wanted.items()
-    }
-    settings = campaign.settings
-    total = settings.grid.size * settings.replications * sum(counted.values())
-    with Simulator(campaign) as simulator, contextlib.closing(_Progress(total)) as progress:
-        yield covers_of
+        def compute(index: int, _: AnyConfiguration) -> Blocks:
+            by_key: dict[tuple[str, str], list[Block]] = defaultdict(list)
+            for task in template:
+                for blocks in simulator.blocks(task._replace(configuration=index)):
+                    progress.advance(blocks)
+                    for block in blocks:
+                        by_key[block.key.family, block.key.study_estimator].append(block)
+            return dict(by_key)
+
+        yield compute
 
 
-class _Memory:
-    """A source of pieces whose address is their block."""
+class _ProgressBar:
+    """This is one line that rewrites itself, which a notebook shows without any widget."""
 
-    path = Path()
-
-    def load(self, piece: Piece) -> Iterator[Block]:
-        yield piece.address
-
-
-class _Progress:
-    """One line that rewrites itself, which a notebook shows without any widget."""
-
-    def __init__(self, fits: int) -> None:
-        self._fits, self._done = fits, 0
-        self._started = self._due = time.monotonic()
+    def __init__(self, campaign: Campaign, template: list[Task]) -> None:
+        # Slow fits, where there are any, are what one waits for.
+        counted = [task for task in template if count_fits([task], campaign)] or template
+        self._families = {family for task in counted for family in task.wanted}
+        fits_a_replicate = sum(len(names) for task in counted for names in task.wanted.values())
+        settings = campaign.settings
+        self._total = settings.grid.size * settings.replications * fits_a_replicate
+        self._done = 0
+        self._started = self._next_update = time.monotonic()
         self._is_shown = is_watched()
 
-    def advance(self, fits: int) -> None:
-        self._done += fits
-        now, share = time.monotonic(), self._done / self._fits
-        if self._is_shown and fits and (now >= self._due or share == 1):
-            left = duration(round((now - self._started) * (1 - share) / share))
-            bar = f"[{'#' * int(30 * share):.<30}] {share:4.0%}"
-            line = f"{bar}, {self._done:,} of {self._fits:,} fits, {left} left"
-            print(f"\r{line:<86}", end="", file=sys.stderr, flush=True)
-            self._due = now + 0.2
+    def __enter__(self) -> "_ProgressBar":
+        return self
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._is_shown and self._done:
             print(file=sys.stderr)
+
+    def advance(self, blocks: list[Block]) -> None:
+        """Count the fits in blocks that were just computed."""
+        fits = sum(
+            block.count_replicates(block.key, len(block.numbers))
+            for block in blocks
+            if block.key.family in self._families
+        )
+        self._done += fits
+        now = time.monotonic()
+        if self._is_shown and fits and (now >= self._next_update or self._done == self._total):
+            share = self._done / self._total
+            bar = ("#" * int(_BAR_WIDTH * share)).ljust(_BAR_WIDTH, ".")
+            left = duration(round((now - self._started) * (1 - share) / share))
+            line = f"[{bar}] {share:4.0%}, {self._done:,} of {self._total:,} fits, {left} left"
+            print(f"\r{line:<86}", end="", file=sys.stderr, flush=True)
+            self._next_update = now + _SECONDS_BETWEEN_UPDATES

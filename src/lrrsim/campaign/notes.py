@@ -1,72 +1,88 @@
-"""What a user should know of their code, and of its settings."""
+"""These notes tell a user what they should know of their code, and of its settings."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..methods.catalogue import GIVEN, PAPERS_ESTIMATORS
-from ..user_code.trying.findings import GENERATOR, Trial
-from .settings.contents import generators_columns, lacking_arms, quantities
-from .settings.record import Campaign
+from .contents import missing_arms, quantities
+from .definition import Campaign
 
-_NEEDING_SIZES = ("SSW", "SSW_MP", "SSW_CR2")
+_METHODS_THAT_NEED_SIZES = ("SSW", "SSW_MP", "SSW_CR2")
 
 
 def notes_on_the_code(campaign: Campaign) -> Iterator[str]:
+    """Yield the trials' warnings, and then what may surprise the user about the results."""
     for trial in campaign.trials.values():
-        yield from (f"Warning: {warning}" for warning in trial.warnings)
-    yield from _about_the_data(campaign)
-    settings, given = campaign.settings, quantities(campaign)
-    estimated = {key: x for key, x in given.items() if x & {"estimate", "lower"}}
-    if lacking := list(dict.fromkeys(key[0] for key, x in estimated.items() if "truth" not in x)):
-        yield (
-            f"There is no truth for {', '.join(lacking)}, so `mean` stands in for bias and "
-            "coverage. "
-            f"To give one, name a parameter {lacking[0]}, or a generator's column "
-            f"true_{lacking[0]}."
-        )
-    untested = {key[0] for key, x in given.items() if "lower" in x and "p" not in x}
-    if "rejection" in settings.measures and (others := sorted(untested - {"lrr", "tau2"})):
-        yield (
-            f"For {', '.join(others)}, `rejection` counts the intervals that exclude 0. If no "
-            f"effect is another value, as for a ratio, return a p-value as {others[0]}_p."
-        )
-    for method in campaign.extra_methods if settings.seconds_per_fit else ():
-        if not campaign.can_be_cut(method.fingerprint):
-            yield (
-                f"seconds_per_fit cannot hold for {method.name}, which fits many replicates at "
-                "once. Mark it with @lrrsim.per_replicate."
-            )
+        for warning in trial.warnings:
+            yield f"Warning: {warning}"
+    yield from _notes_on_the_data(campaign)
+    yield from _notes_on_the_targets(campaign)
+    if campaign.settings.seconds_per_fit:
+        for family in campaign.families.values():
+            if family.function and not family.is_fitted_one_at_a_time:
+                yield (
+                    f"seconds_per_fit cannot hold for {family.name}, which fits many replicates at "
+                    "once. Mark it with @lrrsim.per_replicate."
+                )
 
 
-def _about_the_data(campaign: Campaign) -> Iterator[str]:
-    settings, columns = campaign.settings, generators_columns(campaign)
-    loses_sds = campaign.trials.get(GENERATOR, Trial()).loses_sds
-    loses_sds |= not campaign.generator and any(settings.grid.axes["missing_sd"])
+def _notes_on_the_data(campaign: Campaign) -> Iterator[str]:
+    settings, drawing = campaign.settings, campaign.trial_of(campaign.generator)
+    loses_sds = drawing.loses_sds if campaign.generator else any(settings.grid.axes["missing_sd"])
     dropping = [name for name in settings.study_estimators if name in PAPERS_ESTIMATORS]
     if loses_sds and dropping and campaign.extra_methods:
+        methods = ", ".join(method.name for method in campaign.extra_methods)
         yield (
-            f"With {' and '.join(dropping)}, rows with a missing SD are dropped before "
-            f"{', '.join(x.name for x in campaign.extra_methods)} can see them. The study "
-            "estimator missing_cases keeps them, with sd1i and sd2i missing."
+            f"With {' and '.join(dropping)}, rows with a missing SD are dropped before {methods} "
+            "can see them. The study estimator missing_cases keeps them, with sd1i and sd2i "
+            "missing."
         )
-    if "yi" in columns and GIVEN not in settings.study_estimators:
+    if "yi" in drawing.columns and GIVEN not in settings.study_estimators:
         yield (
             "The generator's yi is ignored: the effects are computed from its arms. To use its "
             f"yi and vi, add `{GIVEN}` to study_estimators."
         )
-    failing = [name for name in settings.built_in_methods if name in _NEEDING_SIZES]
-    if failing and {"n1i", "n2i"} & set(lacking_arms(campaign)):
+    failing = [name for name in settings.built_in_methods if name in _METHODS_THAT_NEED_SIZES]
+    if failing and {"n1i", "n2i"} & set(missing_arms(drawing.columns)):
         yield (
             f"The generator returns no sizes n1i and n2i, so {', '.join(failing)} will fail on "
             "every replicate. Return them, or name other `methods`."
         )
 
 
+def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
+    without_truth: list[str] = []
+    without_p_value = set()
+    for (target, _), given in quantities(campaign).items():
+        is_estimated = "estimate" in given or "lower" in given
+        if is_estimated and "truth" not in given and target not in without_truth:
+            without_truth.append(target)
+        if "lower" in given and "p" not in given and target not in ("lrr", "tau2"):
+            without_p_value.add(target)
+
+    if without_truth:
+        example = without_truth[0]
+        yield (
+            f"There is no truth for {', '.join(without_truth)}, so `mean` stands in for bias and "
+            f"coverage. To give one, name a parameter {example}, or a generator's column "
+            f"true_{example}."
+        )
+    if without_p_value and "rejection" in campaign.settings.measures:
+        targets = sorted(without_p_value)
+        yield (
+            f"For {', '.join(targets)}, `rejection` counts the intervals that exclude 0. If no "
+            f"effect is another value, as for a ratio, return a p-value as {targets[0]}_p."
+        )
+
+
 def timeout_note(messages: Iterable[Mapping[str, Any]]) -> str:
-    """Empty if no fit timed out."""
-    counts = [f"{x['times']:,} of {x['method']}" for x in messages if x["kind"] == "timeout"]
+    """Return a warning about the timeouts among the provenance's messages, or "" if none."""
+    timeouts = [message for message in messages if message["kind"] == "timeout"]
+    if not timeouts:
+        return ""
+    counts = ", ".join(f"{message['times']:,} of {message['method']}" for message in timeouts)
     return (
-        f"Some fits outlasted seconds_per_fit, and count as failures: {', '.join(counts)}. Which "
+        f"Some fits outlasted seconds_per_fit, and count as failures: {counts}. Which "
         "ones do depends on the machine, so another run could give other numbers. With a higher "
         "limit, they are tried again."
-    ) * bool(counts)
+    )

@@ -1,4 +1,4 @@
-"""The `lrrsim` command. Each subcommand imports what it needs, so that the others start quickly."""
+"""This is the `lrrsim` command. Each subcommand imports what it needs, so all start quickly."""
 
 import gc
 import sys
@@ -32,6 +32,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command, and show an error that the user can mend without a traceback."""
     gc.set_threshold(50_000)  # importing and compiling make many objects and little garbage
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # for terminals without τ and λ

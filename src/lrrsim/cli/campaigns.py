@@ -1,4 +1,4 @@
-"""The subcommands about campaigns: init and status."""
+"""These are the subcommands `init` and `status`."""
 
 import contextlib
 import shlex
@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError
+from ..errors import DamageError, InputError
 
 if TYPE_CHECKING:
-    from ..campaign.settings.record import Campaign
+    from ..campaign.definition import Campaign, CampaignSpec
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
@@ -42,57 +42,68 @@ def status(
     ] = None,
 ) -> None:
     """Show what is done, what is left, and which jobs failed."""
-    from ..pipeline.command.status import status_lines
+    from ..pipeline.status import status_lines
 
     campaign = find_campaign(results, configfile)
     print("\n".join(status_lines(campaign)))
     if summary:
-        from ..campaign.store.pieces import DamageError
-        from ..campaign.summary.aggregation import Aggregation
-        from ..pipeline.outputs import Outputs
+        _write_summary_so_far(campaign, summary)
 
-        if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
-            raise InputError(f"{summary} is kept for the finished campaign. Choose another name.")
-        try:
-            rows = Aggregation(campaign).summary().write(summary)
-        except DamageError as damage:
-            raise InputError(f"{damage.path} went missing or bad. Try again.") from None
-        print(f"Wrote {rows:,} rows to {summary}, each with its own number of replications.")
+
+def _write_summary_so_far(campaign: "Campaign", summary: Path) -> None:
+    from ..campaign.summary.aggregation import Aggregation
+    from ..pipeline.outputs import Outputs
+
+    if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
+        raise InputError(f"{summary} is kept for the finished campaign. Choose another name.")
+    try:
+        rows = Aggregation(campaign).summary().write(summary)
+    except DamageError as damage:
+        raise InputError(f"{damage.path} went missing or bad. Try again.") from None
+    print(f"Wrote {rows:,} rows to {summary}, each with its own number of replications.")
 
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
-    """The one of `configfile`; else the one that last ran in the folder; else the default one."""
+    """Return the campaign of `configfile`, or else the last that ran, or else the default one."""
+    from ..campaign.definition import RECORD_FILE, Campaign, CampaignSpec
     from ..campaign.settings.keys import check_settings
-    from ..campaign.settings.record import RECORD_FILE, Campaign
 
     if results and not configfile:
-        if saved := Campaign.saved_in(results):
+        saved = Campaign.saved_in(results)
+        if saved:
             return saved
         raise InputError(f"No campaign has run in {results}. Check --results.")
     values = _read_config(_DEFAULT_CONFIG) if _DEFAULT_CONFIG.exists() else {}
     if configfile:
-        changes = _read_config(configfile) | ({"results": str(results)} if results else {})
+        changes = _read_config(configfile)
+        if results:
+            changes["results"] = str(results)
+        # Snakemake, too, merges the keys of two grids.
         if isinstance(values.get("grid"), dict) and isinstance(changes.get("grid"), dict):
             changes["grid"] = values["grid"] | changes["grid"]
-        return _as_a_run_would(Campaign.from_settings(check_settings(values | changes)))
+        return _open(CampaignSpec.from_settings(check_settings(values | changes)))
     settings = check_settings(values)
-    if saved := Campaign.saved_in(settings.folder):
+    saved = Campaign.saved_in(settings.folder)
+    if saved:
         return saved
     if not values:
         raise InputError("There is no campaign here. Go to its folder, or add --results.")
-    if others := sorted(str(path.parent) for path in Path().glob(f"*/{RECORD_FILE}")):
+    others = sorted(str(path.parent) for path in Path().glob(f"*/{RECORD_FILE}"))
+    if others:
         note = f"Nothing has run in {settings.folder}. For another campaign, add --results with"
         print(note, " or ".join(map(shlex.quote, others)), file=sys.stderr)
-    return _as_a_run_would(Campaign.from_settings(settings))
+    return _open(CampaignSpec.from_settings(settings))
 
 
-def _as_a_run_would(campaign: "Campaign") -> "Campaign":
-    """If its code cannot be tried, a run will say why."""
-    from ..campaign.opening import open_campaign
+def _open(spec: "CampaignSpec") -> "Campaign":
+    """Open a campaign as a run would. If its code cannot be tried, the run will say why."""
+    from ..campaign.opening import open_campaign, open_without_trials
 
-    with contextlib.suppress(InputError):
-        return open_campaign(campaign)[0] if campaign.functions else campaign
-    return campaign
+    if spec.functions:
+        with contextlib.suppress(InputError):
+            campaign, _ = open_campaign(spec)
+            return campaign
+    return open_without_trials(spec)
 
 
 def _read_config(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Every built-in method, declared once. Arrays, tables, figures and reports all follow from this.
+"""Every built-in method is declared here, once. Arrays, tables, figures and reports follow this.
 
 Colours are from Okabe and Ito's and Paul Tol's palettes for the colour-blind. Methods that can
 share a panel also differ in dashes and marker, so that they stay apart in grey.
@@ -28,6 +28,8 @@ PAPERS_ESTIMATORS = tuple(STUDY_ESTIMATORS)[:3]  # they leave out a row that lac
 
 
 class Look(NamedTuple):
+    """A look says how a method is drawn in figures."""
+
     colour: str
     dashes: tuple[float, ...]  # in line widths
     glyph: str
@@ -35,6 +37,8 @@ class Look(NamedTuple):
 
 @dataclass(frozen=True)
 class Method:
+    """A built-in method has a short name, a full title, and the outputs that it gives."""
+
     name: str
     title: str
     targets: tuple[str, ...]  # of tau2, tau2_interval, lrr and lrr_interval
@@ -42,32 +46,33 @@ class Method:
     centred_on: str = ""  # the estimate of λ behind an interval that has none of its own
 
 
-class Family:
-    """Methods that are fitted, and stored, together. Their order is that of the summary."""
+class MethodSet:
+    """A set holds the built-in methods that one kernel fits, in the order of the summary."""
 
     def __init__(self, *methods: Method) -> None:
         self.methods = {method.name: method for method in methods}
-        self._names = {
-            target: tuple(each.name for each in methods if target in each.targets)
-            for method in methods
-            for target in method.targets
-        }
+        self._names: dict[str, tuple[str, ...]] = {}
+        for method in methods:
+            for target in method.targets:
+                self._names[target] = (*self.names(target), method.name)
 
     def names(self, target: str) -> tuple[str, ...]:
+        """Return the names of the methods that give that target."""
         return self._names.get(target, ())
 
     def record(self, target: str) -> Any:
-        """A named tuple with a field for each method, so that no kernel depends on their order."""
+        """Return a named tuple type with a field a method, so that no kernel relies on order."""
         return namedtuple(target, self.names(target))
 
     def centre(self, interval: str) -> str:
+        """Return the method whose estimate lies at the centre of that method's interval."""
         return self.methods[interval].centred_on or interval
 
 
 _POOLING = ("tau2", "lrr", "lrr_interval")
 _TAU2_INTERVAL, _LRR_INTERVAL = ("tau2_interval",), ("lrr_interval",)
 
-PAPER = Family(
+PAPER = MethodSet(
     Method("DL", "DerSimonian–Laird", _POOLING, Look("#D55E00", (5, 2), "□")),
     Method("REML", "restricted maximum likelihood", _POOLING, Look("#0072B2", (1, 1.5), "△")),
     Method("MP", "Mandel–Paule", _POOLING, Look("#009E73", (5, 1.5, 1, 1.5), "▽")),
@@ -99,7 +104,7 @@ PAPER = Family(
     ),
 )
 
-MULTILEVEL = Family(
+MULTILEVEL = MethodSet(
     Method("MLMA", "three-level REML", _POOLING, Look("#332288", (3, 1), "▲")),
     Method(
         "MLMA_CR2",
@@ -117,13 +122,15 @@ MULTILEVEL = Family(
     ),
 )
 
-FAMILIES = {"paper": PAPER, "multilevel": MULTILEVEL}
-METHODS = {name: each for family in FAMILIES.values() for name, each in family.methods.items()}
+METHOD_SETS = {"paper": PAPER, "multilevel": MULTILEVEL}
+METHODS = PAPER.methods | MULTILEVEL.methods
 
 
 def method_name(method: str) -> str:
+    """Return a method's name spelled out."""
     return METHODS[method].title if method in METHODS else "an extra method"
 
 
 def method_key(methods: Iterable[str], title: Callable[[str], str] = method_name) -> str:
+    """Return a sentence that spells out each method's short name, for under a table or figure."""
     return "; ".join(f"{method}, {title(method)}" for method in methods) + "."

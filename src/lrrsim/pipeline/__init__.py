@@ -1,4 +1,5 @@
-"""A campaign under Snakemake, by where the code runs: `driver`, `job`, `command` and `slurm`.
+"""This package runs a campaign under Snakemake.
 
-The modules beside those are the files in the results folder through which they talk.
+`driver` runs within Snakemake's own process, `job` within a job, and `slurm` is all that knows
+SLURM. The modules beside those own the files in the results folder through which they talk.
 """

@@ -1,4 +1,4 @@
-"""Failed jobs, grouped by their cause, for the end of a run and for `lrrsim status`.
+"""This module records failed jobs, and groups them by cause for a run's end and `lrrsim status`.
 
 Only Snakemake hears of every kind: a job that was killed or never started cannot report itself.
 """
@@ -13,97 +13,139 @@ from typing import Any, NamedTuple
 
 from ..files import cannot_write, make_folder
 from ..text import counted
-from .attempts import first_name, latest_attempt
-from .saved_plan import LOGS_FOLDER, RUNS_FOLDER
-from .signals import CANNOT_GO_ON, STOP_FILE
+from .logs import LOGS_FOLDER, first_name, latest_attempt
+from .run_plan import RUNS_FOLDER
+from .signals import StopReason, read_stop
 from .slurm.vocabulary import MORE_MEMORY, advice_on
 
-STOPPED = "stopped the job. "  # a rank says this before its reason
-HEADER = "SLURM job "  # a log starts with this, where it applies
+# Jobs write these into their logs, and the cause of a failure is found by them.
+LOG_HEADER = "SLURM job "
+STOPPED = "stopped the job. "  # before the reason
+INTERRUPTED = "Interrupted."
+
 FAILURES_FILE = "failures.jsonl"  # among the logs
-_MOST_CAUSES, _LONGEST_CAUSE, _PROBE_BYTES = 3, 600, 100_000
+_MOST_CAUSES = 3
+_LONGEST_CAUSE = 600
+_PROBE_BYTES = 100_000
+_OUT_OF_MEMORY = re.compile(r".*(exceeded memory limit|oom[-_]kill).*", re.IGNORECASE)
+_START_OF_BOILERPLATE = re.compile(r"For further error|Detailed failure|Failed nodes|sbatch call:")
 
 
 class Failure(NamedTuple):
+    """A failure is one attempt at a job that did not succeed."""
+
     rule: str
     reason: str  # as the executor gave it
     logs: list[str]
     last_output: str  # within the results folder; it exists if a retry succeeded
 
     def cause(self, results: Path) -> str:
-        """The job's own last words, or else the executor's."""
-        texts = []
-        for log in self.logs:
-            with contextlib.suppress(OSError):
-                own = results / LOGS_FOLDER / Path(log).name
-                texts.append((own if own.exists() else Path(log)).read_text(errors="replace"))
-        by_log = [
-            [x for x in text.strip().splitlines() if not x.startswith(HEADER)] for text in texts
-        ]
-        lines = next(filter(None, by_log), [])
-        if over := re.search(
-            r".*(exceeded memory limit|oom[-_]kill).*", "\n".join(texts), re.IGNORECASE
-        ):
-            return f"{self.reason} {over[0]}. {MORE_MEMORY}"
-        said = [line for line in lines if STOPPED in line and "Traceback" not in line]
-        if said and not said[0].endswith("Interrupted."):
-            return said[0]
-        if (advice := advice_on(self.reason)) or not lines:
+        """Return the best explanation: the job's own if it gave one, and else the executor's."""
+        texts = self._read_logs(results)
+        out_of_memory = _OUT_OF_MEMORY.search("\n".join(texts))
+        if out_of_memory:
+            return f"{self.reason} {out_of_memory[0]}. {MORE_MEMORY}"
+
+        lines = _lines_of_the_first_log_with_any(texts)
+        own_reasons = [line for line in lines if STOPPED in line and "Traceback" not in line]
+        if own_reasons and not own_reasons[0].endswith(INTERRUPTED):
+            return own_reasons[0]
+        advice = advice_on(self.reason)
+        if advice or not lines:
             return f"{self.reason or 'It left no message.'} {advice}".strip()
         errors = [line for line in lines if re.match(r"\w*(Error|Exception)\b", line)]
         return f"{self.reason} {(errors or lines)[-1]}".strip()
 
+    def _read_logs(self, results: Path) -> list[str]:
+        texts = []
+        for log in map(Path, self.logs):
+            with contextlib.suppress(OSError):
+                here = results / LOGS_FOLDER / log.name  # the folder may since have been moved
+                texts.append((here if here.exists() else log).read_text(errors="replace"))
+        return texts
+
+
+def _lines_of_the_first_log_with_any(texts: list[str]) -> list[str]:
+    for text in texts:
+        lines = [line for line in text.strip().splitlines() if not line.startswith(LOG_HEADER)]
+        if lines:
+            return lines
+    return []
+
 
 def record_failure(run_folder: Path, details: Mapping[str, Any]) -> None:
-    """`details` are those of Snakemake's job_error event. Users' own rules are left to it."""
-    reason = re.split(
-        r"For further error|Detailed failure|Failed nodes|sbatch call:",
-        details.get("rule_msg") or "",
-    )
+    """Add the details of Snakemake's job_error event to the failures, if the job is one of ours."""
+    message = " ".join((details.get("rule_msg") or "").split())
+    results = run_folder.parents[1]
+    # The output of a user's own rule is not within the results folder, which raises ValueError.
     with contextlib.suppress(OSError, ValueError, IndexError):
+        if _was_refused_after_a_stop(run_folder, message):
+            return
         output = re.sub(r" \([a-z ,]+\)$", "", details["output"][-1])  # such as " (touch)"
-        within = Path(output).relative_to(run_folder.parents[1])
-        logs = [str(latest_attempt(Path(log)) or log) for log in details["log"] if log]
-        failure = Failure(details["rule_name"], " ".join(reason[0].split()), logs, str(within))
-        with (make_folder(run_folder.parents[1] / LOGS_FOLDER) / FAILURES_FILE).open("a") as file:
+        failure = Failure(
+            rule=details["rule_name"],
+            reason=_START_OF_BOILERPLATE.split(message)[0].strip(),
+            logs=[str(latest_attempt(Path(log)) or log) for log in details["log"] if log],
+            last_output=str(Path(output).relative_to(results)),
+        )
+        with (make_folder(results / LOGS_FOLDER) / FAILURES_FILE).open("a") as file:
             print(json.dumps(failure), file=file)
 
 
+def _was_refused_after_a_stop(run_folder: Path, message: str) -> bool:
+    """Return whether a job failed only because the run had stopped, for a reason shown anyway."""
+    stop = read_stop(run_folder)
+    if stop is None or stop.reason != StopReason.CANNOT_GO_ON:
+        return False
+    return " ".join(stop.message.split()) in message
+
+
 def failure_lines(results: Path) -> Iterator[str]:
-    """Of the latest run: the jobs that failed, and the attempts that were made good."""
-    failures: list[Failure] = []
+    """Describe the latest run's failures: those that a retry made good, and those that stand."""
+    run_folders = list((results / RUNS_FOLDER).glob("*"))  # a run that succeeds removes its own
+    retried = []
+    standing = {}
+    for failure in _read_failures(results):
+        if not run_folders or (results / failure.last_output).exists():
+            retried.append(failure)
+        else:
+            standing[failure.last_output] = failure  # only a job's last attempt counts
+    yield from _lines_by_cause("Retried", retried, results)
+    yield from _lines_by_cause("Failed", standing.values(), results)
+    for stop in map(read_stop, run_folders):
+        if stop and stop.reason == StopReason.CANNOT_GO_ON:
+            yield f"Stopped    {stop.explanation}"
+
+
+def _read_failures(results: Path) -> list[Failure]:
+    failures = []
     with contextlib.suppress(OSError):
         for line in (results / LOGS_FOLDER / FAILURES_FILE).read_text().splitlines():
             with contextlib.suppress(ValueError):  # a line that is still being written
                 failures.append(Failure(*json.loads(line)))
-    # A retry that was refused has nothing of its own to say.
-    failures = [each for each in failures if CANNOT_GO_ON not in each.reason]
-    stops = [x.read_text() for x in (results / RUNS_FOLDER).glob(f"*/{STOP_FILE}")]
-    has_succeeded = not any((results / RUNS_FOLDER).glob("*"))
-    retried = [each for each in failures if has_succeeded or (results / each.last_output).exists()]
-    latest = {each.last_output: each for each in failures if each not in retried}
-    yield from _by_cause("Retried", retried, results)
-    yield from _by_cause("Failed", latest.values(), results)
-    yield from (
-        f"Stopped    {x.removeprefix(CANNOT_GO_ON)}" for x in stops if x.startswith(CANNOT_GO_ON)
-    )
+    return failures
 
 
-def _by_cause(heading: str, failures: Iterable[Failure], results: Path) -> Iterator[str]:
-    by_cause: dict[str, list[tuple[Failure, str]]] = {}
+def _lines_by_cause(heading: str, failures: Iterable[Failure], results: Path) -> Iterator[str]:
+    """Describe one failure for each of the commonest causes, and count the rest."""
+    by_cause: dict[str, list[Failure]] = {}
     for failure in failures:
-        cause = failure.cause(results)
-        by_cause.setdefault(re.sub(r"\w*\d\w*", "", cause), []).append((failure, cause))
+        without_numbers = re.sub(r"\w*\d\w*", "", failure.cause(results))
+        by_cause.setdefault(without_numbers, []).append(failure)
     groups = sorted(by_cause.values(), key=len, reverse=True)
-    for (failure, cause), *alike in groups[:_MOST_CAUSES]:
-        others = f" and {counted(len(alike), 'more job')} like it" * bool(alike)
-        yield f"{heading:<11}{failure.rule}{others}. {textwrap.shorten(cause, _LONGEST_CAUSE)}"
-        yield from (f"           log: {first_name(Path(log))}" for log in failure.logs)
-    if rest := sum(map(len, groups[_MOST_CAUSES:])):
+    for first, *alike in groups[:_MOST_CAUSES]:
+        others = f" and {counted(len(alike), 'more job')} like it" if alike else ""
+        cause = textwrap.shorten(first.cause(results), _LONGEST_CAUSE)
+        yield f"{heading:<11}{first.rule}{others}. {cause}"
+        for log in first.logs:
+            yield f"           log: {first_name(Path(log))}"
+    rest = sum(len(group) for group in groups[_MOST_CAUSES:])
+    if rest:
         yield f"{heading:<11}{counted(rest, 'more job')}, otherwise: see {results / LOGS_FOLDER}"
 
 
 def explain_failures(results: Path, run_folder: Path) -> Iterator[str]:
+    """Describe the failures of a run that has just ended, and say so if the disk is full."""
     yield from failure_lines(results)
     probe = run_folder / "probe"  # on a full disk, a job cannot even write its log
     try:

@@ -1,4 +1,4 @@
-"""The files that a campaign makes from its store."""
+"""`Outputs` names the files that a campaign makes from its store."""
 
 import contextlib
 import shutil
@@ -6,47 +6,53 @@ import zlib
 from functools import cached_property
 from pathlib import Path
 
-from ..campaign.settings.record import RECORD_FILE, Campaign
+from ..campaign.definition import RECORD_FILE, Campaign
 from ..files import make_folder
 from ..reporting.layout import OVERVIEWS_FOLDER, Page, is_paper_campaign, plan_figures
-from .saved_plan import LOGS_FOLDER
+from .logs import LOGS_FOLDER
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
 ESTIMATES_FOLDER = "estimates"
 
 
 class Outputs:
-    """Each step's outputs end in a stamp named for the campaign's fingerprint.
+    """These are the files of each step. They end in a stamp named for the campaign's fingerprint.
 
     Snakemake thus redoes a step when the settings change, without trusting modification times or
     its own metadata, neither of which survives a copy.
     """
 
     def __init__(self, campaign: Campaign) -> None:
-        self.campaign, self.folder = campaign, campaign.folder
+        self.campaign = campaign
+        self.folder = campaign.folder
         self._stamps = self.folder / ".made"
         self.simulated = self._stamps / "simulated"  # the store has every chunk
 
     @cached_property
     def figure_sets(self) -> dict[str, list[Page]]:
+        """Return the figures of each appendix, by its letter."""
         return plan_figures(self.campaign)
 
     def stamp(self, step: str) -> Path:
+        """Return the file that a step writes last."""
         return self._stamps / f"{step}-{self.campaign.fingerprint}"
 
     def log(self, name: str) -> Path:
+        """Return the path of a job's log."""
         return self.folder / LOGS_FOLDER / f"{name}.log"
 
     @property
     def summary(self) -> list[Path]:
+        """Return the files of the summary's step."""
         return [*self._files(SUMMARY_FILE, "summary.csv", PROVENANCE_FILE), self.stamp("summary")]
 
     @property
     def estimates(self) -> list[Path]:
-        return self._files(ESTIMATES_FOLDER) * self.campaign.settings.keep_estimates
+        """Return the folder of the table of estimates, if that is kept."""
+        return self._files(ESTIMATES_FOLDER) if self.campaign.settings.keep_estimates else []
 
     def checksum_of_summary(self) -> str:
-        """Its stamp holds this."""
+        """Return the checksum of the summary as this node sees it. Its stamp holds the true one."""
         crc = 0
         with contextlib.suppress(OSError), (self.folder / SUMMARY_FILE).open("rb") as file:
             while content := file.read(1 << 22):
@@ -54,30 +60,38 @@ class Outputs:
         return f"{crc:08x}"
 
     def figure_set(self, letter: str) -> list[Path]:
+        """Return an appendix and its figures."""
         figures = (f"figures/{page.name}.pdf" for page in self.figure_sets[letter])
         return self._files(f"appendix_{letter}.pdf", *figures)
 
     @property
     def figures(self) -> list[Path]:
-        sets = ([*self.figure_set(x), self.stamp(f"figures_{x}")] for x in self.figure_sets)
-        return [path for paths in sets for path in paths]
+        """Return the files of all the steps that draw figures."""
+        paths = []
+        for letter in self.figure_sets:
+            paths += [*self.figure_set(letter), self.stamp(f"figures_{letter}")]
+        return paths
 
     @property
     def report_files(self) -> list[Path]:
+        """Return the report and the table of claims."""
         return self._files("report.html", "claims.csv")
 
     @property
     def overviews(self) -> list[Path]:
-        return self._files(OVERVIEWS_FOLDER) * (not is_paper_campaign(self.campaign))
+        """Return the folder of overviews, which the paper's own campaign does not have."""
+        return [] if is_paper_campaign(self.campaign) else self._files(OVERVIEWS_FOLDER)
 
     @property
     def report(self) -> list[Path]:
+        """Return the files of the report's step."""
         return [*self.report_files, *self.overviews, self.stamp("report")]
 
     def _files(self, *names: str) -> list[Path]:
         return [self.folder / name for name in names]
 
     def drop_other_stamps(self) -> None:
+        """Remove the stamps of other settings, so that going back to those makes outputs anew."""
         for stamp in self._stamps.glob("*-*"):
             if not stamp.name.endswith(self.campaign.fingerprint):
                 stamp.unlink()

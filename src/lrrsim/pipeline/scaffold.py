@@ -1,4 +1,4 @@
-"""What `lrrsim init` puts into a working folder."""
+"""This module writes what `lrrsim init` puts into a working folder."""
 
 from itertools import chain
 from pathlib import Path
@@ -27,6 +27,7 @@ rule campaign:
 
 
 def _workflow_root() -> Path:
+    """Return the folder with the Snakefile: the clone's, or the copy within an installed wheel."""
     package = Path(__file__).parents[1]
     checkout = package.parents[1]
     is_checkout = package.parent.name == "src" and (checkout / "Snakefile").exists()
@@ -34,7 +35,7 @@ def _workflow_root() -> Path:
 
 
 def packaged_snakefile() -> str:
-    """Users' Snakefiles import this, so it keeps its name and place."""
+    """Return the path of our Snakefile. Users' Snakefiles import this, so it must stay here."""
     return str(_workflow_root() / "Snakefile")
 
 

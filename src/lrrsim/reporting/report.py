@@ -14,11 +14,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
+from ..campaign.definition import software_versions
 from ..campaign.notes import timeout_note
-from ..campaign.settings.keys import ALWAYS_MEASURED
-from ..campaign.settings.picking import replay_command
-from ..campaign.settings.record import software_versions
-from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, FAMILIES, method_name
+from ..campaign.settings.replay_options import replay_command
+from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, METHOD_SETS, method_name
+from ..simulation.measures import ALWAYS_MEASURED
 from ..text import counted, duration, percent
 from . import overview, zip_plots
 from .claims import check_claims
@@ -87,10 +87,10 @@ def _render_page(
     return _load_template().render(
         campaign=campaign,
         settings=settings,
-        families=[FAMILIES[name] for name in settings.families],
+        families=[METHOD_SETS[name] for name in settings.method_sets],
         map_rows=size_dimension(settings.grid),
         messages=[
-            message | {"command": replay_command(campaign, message["values"], message["replicate"])}
+            message | {"command": replay_command(settings, message["values"], message["replicate"])}
             for message in messages
         ],
         estimator_names=CAMPAIGNS_ESTIMATORS,

@@ -15,11 +15,12 @@ import pandas as pd
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ..campaign.settings.record import Campaign
+from ..campaign.definition import Campaign
 from ..methods.catalogue import Look, method_name
+from ..simulation.measures import FAILURES
 from .layout import Page, plan_figures
 from .style import looks
-from .topics import DIFFERENCE_SUFFIX, FAILURES, subject
+from .topics import DIFFERENCE_SUFFIX, subject
 
 _LABEL_COLUMNS = ["study_estimator", "target", "measure", "method"]
 _NUMBER_COLUMNS = ["value", "mcse", "failures", "studies_left_out"]

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ..campaign.settings.contents import quantities, truth_of
-from ..campaign.settings.record import Campaign
-from ..simulation.measures import MEASURES
+from ..campaign.contents import quantities, source_of_truth
+from ..campaign.definition import Campaign
+from ..simulation import Label
+from ..simulation.measures import FURTHER_MEASURES
 from .dimensions import symbol
 
 _QUANTITY_NAMES = {
@@ -21,15 +22,15 @@ def describe_study(campaign: Campaign) -> dict[str, Any]:
     return {
         "is_own": bool(campaign.functions),
         "title": _title(campaign),
-        "targets": {target: truth_of(target, campaign) for target, _ in given},
+        "targets": {target: source_of_truth(target, campaign) for target, _ in given},
         "estimated": {target for (target, _), names in given.items() if "estimate" in names},
         "outputs": {
-            method.name: _describe_outputs(campaign, method.fingerprint)
+            method.name: _describe_outputs(campaign.trial_of(method).labels)
             for method in campaign.extra_methods
         },
         "measures": {
             name: measure
-            for name, measure in MEASURES.items()
+            for name, measure in FURTHER_MEASURES.items()
             if name in campaign.settings.measures
         },
     }
@@ -41,16 +42,14 @@ def _title(campaign: Campaign) -> str:
         return campaign.settings.title
     if not campaign.functions:
         return ""
-    functions = campaign.extra_methods or campaign.functions.values()
+    functions = campaign.extra_methods or campaign.functions
     return f"A simulation study with {', '.join(function.name for function in functions)}"
 
 
-def _describe_outputs(campaign: Campaign, family: str) -> list[str]:
-    """Return a sentence for each method of a family, as in "fit.z gives λ (estimate, interval)"."""
-    if family not in campaign.trials:
-        return []
+def _describe_outputs(labels: list[Label]) -> list[str]:
+    """Return a sentence for each variant, as in "fit.z gives λ (estimate, interval)"."""
     outputs: dict[str, dict[str, list[str]]] = {}
-    for target, method, quantity in campaign.trials[family].labels:
+    for target, method, quantity in labels:
         if quantity in _QUANTITY_NAMES:
             by_target = outputs.setdefault(method, {})
             by_target.setdefault(target, []).append(_QUANTITY_NAMES[quantity])

@@ -5,26 +5,13 @@ The Snakefile needs this module, so it must be quick to import.
 
 from typing import NamedTuple
 
-from ..campaign.settings.contents import measured
-from ..campaign.settings.keys import ALWAYS_MEASURED
-from ..campaign.settings.record import Campaign
+from ..campaign.contents import expected_rows
+from ..campaign.definition import Campaign
+from ..simulation.measures import FAILURES, MEASURES, Measure
 from ..text import percent
 from .dimensions import symbol
 
-FAILURES = "failures"
 DIFFERENCE_SUFFIX = " difference"  # after a measure's name, for its difference from the baseline
-_TITLES = {
-    "bias": "Bias",
-    "mse": "Mean squared error",
-    "coverage": "Coverage",
-    "miss_below": "Share of intervals below the truth",
-    "miss_above": "Share of intervals above the truth",
-    "width": "Width",
-    "empty": "Share of empty intervals",
-    "mean": "Mean",
-    FAILURES: "Share of failures",
-}
-_MEASURES_WITH_DIFFERENCES = (*ALWAYS_MEASURED, "rejection")
 
 
 class Topic(NamedTuple):
@@ -45,7 +32,7 @@ PAPERS_TOPICS = (
 def topics(campaign: Campaign) -> list[Topic]:
     """Return the topics that are drawn, beginning with those of λ and τ²."""
     methods: dict[str, dict[str, set[str]]] = {"lrr": {}, "tau2": {}}
-    for target, method, measure in measured(campaign):
+    for target, method, measure in expected_rows(campaign):
         methods.setdefault(target, {}).setdefault(measure, set()).add(method)
     return [
         Topic(target, measure)
@@ -68,7 +55,7 @@ def _measures_to_draw(campaign: Campaign, methods_by_measure: dict[str, set[str]
     for name in measures:
         methods = methods_by_measure[name]
         can_compare = campaign.settings.baseline in methods and len(methods) > 1
-        if can_compare and name in _MEASURES_WITH_DIFFERENCES:
+        if can_compare and name in MEASURES and MEASURES[name].has_differences:
             differences.append(name + DIFFERENCE_SUFFIX)
     measures += differences
     if FAILURES in campaign.measures:
@@ -76,15 +63,16 @@ def _measures_to_draw(campaign: Campaign, methods_by_measure: dict[str, set[str]
     return measures
 
 
+def _look_up(name: str) -> Measure:
+    """Return a measure's row in the table. One of the user's own has just its name."""
+    return MEASURES.get(name) or Measure(title=name, needs=[])
+
+
 def measure_title(measure: str, baseline: str | None = None) -> str:
     """Return a measure's name for an axis or a menu, such as "Mean squared error"."""
-    from ..simulation.measures import MEASURES  # needs NumPy
-
     if measure.endswith(DIFFERENCE_SUFFIX):
         return f"{measure_title(measure.removesuffix(DIFFERENCE_SUFFIX))}, less that of {baseline}"
-    if measure in MEASURES:
-        return MEASURES[measure].title
-    return _TITLES.get(measure, measure)
+    return _look_up(measure).title
 
 
 def subject(target: str, measure: str, level: float, baseline: str | None = None) -> str:
@@ -92,24 +80,23 @@ def subject(target: str, measure: str, level: float, baseline: str | None = None
     if measure.endswith(DIFFERENCE_SUFFIX):
         plain_subject = subject(target, measure.removesuffix(DIFFERENCE_SUFFIX), level)
         return f"{plain_subject}, less that of {baseline}"
-    if measure in ("coverage", "width"):
-        link = f"of {percent(level)} intervals for"
-    elif measure in ("bias", "mse", "mean"):
-        link = "of estimators of"
-    else:
-        link = "for"
-    return f"{measure_title(measure)} {link} {symbol(target)}"
+    links = {
+        "intervals": f"of {percent(level)} intervals for",
+        "estimators": "of estimators of",
+        None: "for",
+    }
+    row = _look_up(measure)
+    return f"{row.title} {links[row.subject]} {symbol(target)}"
 
 
 def reference_value(measure: str, level: float) -> float | None:
     """Return the measure's value for a method that does what it promises, if there is one."""
-    if measure.endswith(DIFFERENCE_SUFFIX) or measure in ("bias", "median_bias"):
+    if measure.endswith(DIFFERENCE_SUFFIX):
         return 0.0
-    tail = (1 - level) / 2
-    nominal = {"coverage": level, "rejection": 2 * tail, "miss_below": tail, "miss_above": tail}
-    return nominal.get(measure)
+    ideal = _look_up(measure).ideal
+    return ideal(level) if ideal else None
 
 
 def has_error_band(measure: str) -> bool:
     """Return whether Monte Carlo error is drawn as one band, and not as a bar on each point."""
-    return measure in ("coverage", "bias", "median_bias")
+    return _look_up(measure).has_error_band

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..campaign.settings.record import Campaign
-from ..campaign.store.stock import Stock
-from ..campaign.summary.reading import estimates_by_chunk
+from ..campaign.definition import Campaign, Family
+from ..campaign.store.index import StoreIndex
+from ..campaign.summary.reading import estimates_by_chunk, stored_blocks
 from ..methods.catalogue import CAMPAIGNS_ESTIMATORS
 from ..simulation.design import AnyConfiguration
-from ..simulation.estimates import Estimates
-from ..simulation.measures import Fits, by_method
+from ..simulation.estimates import Estimates, Fits
 from ..text import percent
 from .dimensions import describe_configuration, symbol
 from .figure import TITLE_CHARACTERS
@@ -39,15 +38,11 @@ class ZipPlot(NamedTuple):
     fits_by_method: dict[str, Fits]
 
 
-def families_with_estimates(campaign: Campaign) -> list[str]:
-    """Return the families of methods for which the store has each replicate's estimates."""
+def families_with_estimates(campaign: Campaign) -> list[Family]:
+    """Return the families of methods for which each replicate's estimates are at hand."""
     if campaign.settings.uses_estimates:
-        return list(campaign.families)
-    return [
-        family
-        for family in campaign.families
-        if family in campaign.functions and campaign.can_be_cut(family)
-    ]
+        return list(campaign.families.values())
+    return [family for family in campaign.families.values() if family.is_fitted_one_at_a_time]
 
 
 def load_zip_plots(results: Results) -> Iterator[ZipPlot]:
@@ -55,13 +50,15 @@ def load_zip_plots(results: Results) -> Iterator[ZipPlot]:
     campaign = results.campaign
     if not families_with_estimates(campaign):
         return
-    stock = Stock(campaign)
+    store_index = StoreIndex(campaign.store)
     coverage_labels = results.labels.query("measure == 'coverage'")
     pairs = coverage_labels[["study_estimator", "target"]].drop_duplicates()
     for estimator, target in pairs.to_numpy():
         for index in _choose_configurations(results, estimator, target):
             configuration = campaign.settings.grid.configuration(index)
-            fits_by_method = _read_intervals(campaign, stock, configuration, estimator, target)
+            fits_by_method = _read_intervals(
+                campaign, store_index, configuration, estimator, target
+            )
             if fits_by_method:
                 yield ZipPlot(estimator, target, index, fits_by_method)
 
@@ -84,20 +81,22 @@ def _choose_configurations(results: Results, study_estimator: str, target: str) 
 
 
 def _read_intervals(
-    campaign: Campaign, stock: Stock, configuration: AnyConfiguration, estimator: str, target: str
+    campaign: Campaign,
+    index: StoreIndex,
+    configuration: AnyConfiguration,
+    estimator: str,
+    target: str,
 ) -> dict[str, Fits]:
     """Return the stored fits of each method that has an interval for the target."""
-    covers = stock.covers(configuration.identity)
+    blocks = stored_blocks(campaign, index, configuration)
     fits_by_method = {}
     for family in families_with_estimates(campaign):
         # An earlier release stored only sums.
-        if family in campaign.functions and not all(
-            cover.piece.key.by_replicate for cover in covers[family, estimator]
-        ):
+        if family.function and not blocks[family.key, estimator].are_all_estimates:
             continue
-        chunks = estimates_by_chunk(campaign, configuration, covers, family, estimator)
-        estimates = Estimates.side_by_side(list(islice(chunks, _MOST_CHUNKS)))
-        for (fitted_target, method), fits in by_method(estimates, configuration.values).items():
+        chunks = estimates_by_chunk(campaign, configuration, blocks, family, estimator)
+        estimates = Estimates.concatenate(list(islice(chunks, _MOST_CHUNKS)))
+        for (fitted_target, method), fits in estimates.by_method(configuration.values).items():
             if fitted_target == target and "lower" in fits and "truth" in fits:
                 fits_by_method[method] = fits
     return fits_by_method

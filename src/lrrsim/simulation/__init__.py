@@ -1,9 +1,27 @@
-"""Designs, random streams, the sampler and one chunk's tallies. No files, no MPI."""
+"""This package draws replicates, fits methods to them and scores the results. It uses no files."""
 
-# Part of every stored chunk's address. Raise it whenever a change alters any simulated number.
+from typing import NamedTuple
+
+# Stored results are filed under this. Raise it whenever a change alters any simulated number.
 KERNEL_VERSION = 1
 
-CHUNK_SIZE = 1000
+CHUNK_SIZE = 1000  # replicates
 
-# Of the table of estimates, after those that say whose they are.
-COLUMNS = ("truth", "estimate", "se", "lower", "upper", "covered", "p")
+# The table of estimates has these columns, after those that name the replicate and the method.
+ESTIMATE_COLUMNS = ("truth", "estimate", "se", "lower", "upper", "covered", "p")
+
+TRUTH_PREFIX = "true_"  # a generator's column with this prefix holds a target's true value
+
+
+class Label(NamedTuple):
+    """A label says what a row of numbers is about."""
+
+    target: str  # such as lrr or tau2
+    method: str  # empty for a fact about the replicate itself, such as its truth
+    # Among estimates, this is a quantity: estimate, se, lower, upper, p, verdict, centre or truth.
+    # In a tally or the summary, it is a measure.
+    name: str
+
+
+ROW_COUNT = Label("", "", "rows")
+LEFT_OUT = Label("", "", "studies_left_out")

@@ -1,4 +1,4 @@
-"""The estimates of each family of built-in methods."""
+"""These functions fit each set of built-in methods to a batch, and label the estimates."""
 
 import numpy as np
 
@@ -7,57 +7,64 @@ from ..methods.catalogue import PAPER
 from ..methods.fitting import fit
 from ..methods.multilevel import fit_multilevel
 from ..methods.quantiles import student
+from . import Label
 from .chunk import Batch
-from .estimates import Estimates, Label
+from .estimates import Estimates
 
-_PAPERS_LABELS = tuple(
-    (output.removesuffix("_interval"), name, quantity)
-    for output, quantity in [
-        ("tau2", "estimate"),
-        ("tau2_interval", "verdict"),
-        ("lrr", "estimate"),
-        ("lrr_interval", "lower"),
-        ("lrr_interval", "upper"),
-    ]
-    for name in PAPER.names(output)
+_PAPERS_LABELS = (
+    *(Label("tau2", method, "estimate") for method in PAPER.names("tau2")),
+    *(Label("tau2", method, "verdict") for method in PAPER.names("tau2_interval")),
+    *(Label("lrr", method, "estimate") for method in PAPER.names("lrr")),
+    *(Label("lrr", method, "lower") for method in PAPER.names("lrr_interval")),
+    *(Label("lrr", method, "upper") for method in PAPER.names("lrr_interval")),
 )
 
 
-def papers_methods(batch: Batch, *, in_detail: bool = False) -> Estimates:
-    """`in_detail` adds what no sum needs."""
+def papers_methods(batch: Batch, *, with_tests: bool = False) -> Estimates:
+    """Fit the paper's methods. `with_tests` adds each interval's centre, SE and p-value."""
     tau2 = batch.population.values["tau2"]
     fits = fit(batch.y, batch.v, batch.arms.effective_sizes, batch.level, tau2)
     values = np.concatenate([fits.tau2, fits.tau2_verdict, fits.lrr, *fits.lrr_bounds()])
     estimates = Estimates(_PAPERS_LABELS, values)
-    if not in_detail:
+    if not with_tests:
         return estimates
-    tests, studies = {}, np.maximum((~np.isnan(batch.v)).sum(axis=1), 2)
-    for name, half_width in zip(PAPER.names("lrr_interval"), fits.lrr_half_width, strict=True):
+
+    studies = np.maximum((~np.isnan(batch.v)).sum(axis=1), 2)
+    tests = {}
+    for method, half_width in zip(PAPER.names("lrr_interval"), fits.lrr_half_width, strict=True):
         # Those around another method's estimate are t intervals, and the rest normal ones.
-        df = np.full(len(batch), np.inf) if PAPER.centre(name) == name else studies - 1.0
-        centre = estimates.row(("lrr", PAPER.centre(name), "estimate"))
-        tests[name] = centre, half_width / student(batch.level, df), df
-    return estimates.and_also(_details(tests))
+        df = np.full(len(batch), np.inf) if PAPER.centre(method) == method else studies - 1.0
+        centre = estimates.row(Label("lrr", PAPER.centre(method), "estimate"))
+        tests[method] = centre, half_width / student(batch.level, df), df
+    return estimates.with_rows(_test_rows(tests))
 
 
-def multilevel_methods(batch: Batch, *, in_detail: bool = False) -> Estimates:
+def multilevel_methods(batch: Batch, *, with_tests: bool = False) -> Estimates:
+    """Fit the multilevel methods. `with_tests` adds each interval's centre, SE and p-value."""
     fits = fit_multilevel(batch.y, batch.v, batch.arms)
-    rows = {
-        (target, name, "estimate"): values
-        for target, by_name in fits.estimates().items()
-        for name, values in by_name.items()
-    }
-    for name, (lower, upper) in fits.intervals(batch.level).items():
-        rows |= {("lrr", name, "lower"): lower, ("lrr", name, "upper"): upper}
-    return Estimates.of(rows).and_also(_details(fits.tests())) if in_detail else Estimates.of(rows)
+    rows = {}
+    for target, by_method in fits.estimates().items():
+        for method, values in by_method.items():
+            rows[Label(target, method, "estimate")] = values
+    for method, (lower, upper) in fits.intervals(batch.level).items():
+        rows[Label("lrr", method, "lower")] = lower
+        rows[Label("lrr", method, "upper")] = upper
+    estimates = Estimates.from_rows(rows)
+    return estimates.with_rows(_test_rows(fits.tests())) if with_tests else estimates
 
 
-def _details(tests: dict[str, tuple[Floats, Floats, Floats]]) -> Estimates:
+# The keys are those of the catalogue's METHOD_SETS.
+FITTERS = {"paper": papers_methods, "multilevel": multilevel_methods}
+
+
+def _test_rows(tests: dict[str, tuple[Floats, Floats, Floats]]) -> Estimates:
+    """Return each method's centre, SE and p-value, given its centre, SE and degrees of freedom."""
     from scipy.special import stdtr  # slow to import
 
-    rows: dict[Label, Floats] = {}
-    for name, (centre, se, df) in tests.items():
+    rows = {}
+    for method, (centre, se, df) in tests.items():
+        rows[Label("lrr", method, "centre")] = centre
+        rows[Label("lrr", method, "se")] = se
         with np.errstate(all="ignore"):
-            p = 2 * stdtr(df, -np.abs(centre / se))
-        rows |= {("lrr", name, "centre"): centre, ("lrr", name, "se"): se, ("lrr", name, "p"): p}
-    return Estimates.of(rows)
+            rows[Label("lrr", method, "p")] = 2 * stdtr(df, -np.abs(centre / se))
+    return Estimates.from_rows(rows)

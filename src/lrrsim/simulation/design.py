@@ -1,4 +1,4 @@
-"""What is simulated: a point of the grid, and the rows that it stands for."""
+"""A configuration is one point of the grid, and a design spells it out row by row."""
 
 import hashlib
 import json
@@ -11,38 +11,43 @@ from typing import Any
 
 DISTRIBUTIONS = ("lognormal", "normal", "gamma")
 _MOST_ROWS_AT_ONCE = 2**20  # 8 MB an array
-_FIRST_FIELDS = 9  # of a Configuration: those that every identity has
+# The identity always has a configuration's first nine fields. Later ones count only when they are
+# set, so that adding a field does not change the random numbers of existing configurations.
+_ORIGINAL_FIELD_COUNT = 9
 
 
 def replicates_at_once(most_rows: int) -> int:
-    """A chunk is summed in batches of this size, so the stored bits depend on it."""
+    """Return the size of a batch. Chunks are summed by batch, so the stored bits depend on it."""
     return max(1, _MOST_ROWS_AT_ONCE // max(1, most_rows))
 
 
 def arm_sizes(n: int, control_share: float) -> tuple[int, int]:
-    """Treatment and control sizes. The control arm is n · share, with halves rounded up."""
+    """Return the treatment and control sizes. The latter is n · share, with halves rounded up."""
     control = int((n * Decimal(repr(control_share))).to_integral_value(ROUND_HALF_UP))
     return n - control, control
 
 
 def pattern_total(pattern: tuple[int, ...], k: int) -> int:
-    """The sum over k studies whose values repeat `pattern`."""
+    """Return the sum over k studies whose values repeat `pattern`."""
     repeats, rest = divmod(k, len(pattern))
     return repeats * sum(pattern) + sum(pattern[:rest])
 
 
 def total_subjects(sizes: tuple[int, ...], rows: tuple[int, ...], k: int) -> int:
-    both = islice(zip(cycle(sizes), cycle(rows)), min(k, math.lcm(len(sizes), len(rows))))
-    return pattern_total(tuple(size * count for size, count in both), k)
+    """Return the subjects in k studies whose sizes and numbers of rows repeat those patterns."""
+    period = min(k, math.lcm(len(sizes), len(rows)))
+    studies = islice(zip(cycle(sizes), cycle(rows)), period)
+    return pattern_total(tuple(size * row_count for size, row_count in studies), k)
 
 
 def digest(content: Any) -> str:
+    """Return a short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class Design:
-    """Everything that the sampler needs, row by row."""
+    """A design has everything that the sampler needs, with a tuple entry for each row."""
 
     identity: str
     lrr: float
@@ -67,7 +72,10 @@ class Design:
 
 @dataclass(frozen=True)
 class Configuration:
-    """One point of the grid. Patterns repeat to k studies, and have one entry if all are equal."""
+    """A configuration is one point of the built-in design's grid.
+
+    `n` and `effects_per_study` are patterns, which repeat until there are k studies.
+    """
 
     lrr: float
     tau2: float
@@ -85,44 +93,59 @@ class Configuration:
 
     @property
     def values(self) -> dict[str, Any]:
+        """Return the value of each key of the grid."""
         return {name: getattr(self, name) for name in _DEFAULTS}
 
     @cached_property
     def identity(self) -> str:
-        """It seeds the streams and names stored chunks, so later fields count only when set."""
-        values = (self.lrr, self.tau2, self.control_mean, self.control_variance)
-        reals = [float(x).hex() for x in (*values, self.treatment_variance, self.control_share)]
-        later = [(name, x) for name in LATER_KEYS if (x := getattr(self, name)) != _DEFAULTS[name]]
-        return digest([self.distribution, self.k, self.n, reals, *later])
+        """Return the hash that seeds the random streams and names the stored results."""
+        reals = (
+            self.lrr,
+            self.tau2,
+            self.control_mean,
+            self.control_variance,
+            self.treatment_variance,
+            self.control_share,
+        )
+        content: list[Any] = [self.distribution, self.k, self.n, [float(x).hex() for x in reals]]
+        for name in LATER_KEYS:
+            value = getattr(self, name)
+            if value != _DEFAULTS[name]:
+                content.append((name, value))
+        return digest(content)
 
     @property
     def rows(self) -> int:
-        """In one replicate."""
+        """Return the number of rows in one replicate."""
         return pattern_total(self.effects_per_study, self.k)
 
     @property
     def subjects(self) -> int:
-        """In one replicate, with a shared control counted in each of its rows."""
+        """Return the subjects in one replicate. A shared control counts in each of its rows."""
         return total_subjects(self.n, self.effects_per_study, self.k)
 
     def columns(self) -> dict[str, Any]:
-        """The values as the summary shows them: a pattern as its mean, and then in full."""
+        """Return the values as the summary shows them: a pattern as its mean, and in full."""
         columns: dict[str, Any] = {}
         for name, value in self.values.items():
             columns[name] = value
             if isinstance(value, tuple):
                 columns[name] = pattern_total(value, self.k) / self.k
-                columns[f"{name}_pattern"] = " ".join(map(str, value)) if value[1:] else "equal"
+                in_full = " ".join(map(str, value))
+                columns[f"{name}_pattern"] = in_full if len(value) > 1 else "equal"
         return columns
 
     def design(self) -> Design:
-        arms = cycle([arm_sizes(n, self.control_share) for n in self.n])
+        """Spell the configuration out row by row, for the sampler."""
+        sizes = cycle([arm_sizes(n, self.control_share) for n in self.n])
+        row_counts = cycle(self.effects_per_study)
         rows: list[tuple[int, int, int, int]] = []
-        for study, sizes, count in zip(
-            range(self.k), arms, cycle(self.effects_per_study), strict=False
-        ):
-            first = len(rows)
-            rows += [(*sizes, study, first + i * (not self.shared_control)) for i in range(count)]
+        for study in range(self.k):
+            treatment_size, control_size = next(sizes)
+            first_row = len(rows)
+            for row in range(first_row, first_row + next(row_counts)):
+                control_row = first_row if self.shared_control else row
+                rows.append((treatment_size, control_size, study, control_row))
         treatment_sizes, control_sizes, studies, control_rows = zip(*rows, strict=True)
         return Design(
             identity=self.identity,
@@ -143,25 +166,27 @@ class Configuration:
 
 
 _DEFAULTS = {field.name: field.default for field in fields(Configuration)}
-LATER_KEYS = tuple(_DEFAULTS)[_FIRST_FIELDS:]
+LATER_KEYS = tuple(_DEFAULTS)[_ORIGINAL_FIELD_COUNT:]
 
 
 @dataclass(frozen=True)
 class GeneratorConfiguration:
-    """One point of the grid of a user's generator."""
+    """This is one point of the grid of a user's generator. It acts like a `Configuration`."""
 
     values: dict[str, Any]  # lrr, tau2, k and its own parameters
 
     @cached_property
     def identity(self) -> str:
+        """Return the hash that seeds the random streams and names the stored results."""
         return digest(self.values)
 
     @property
     def rows(self) -> int:
-        """Only the generator knows; they will grow with its studies."""
+        """Return k as a guess at the rows in one replicate, which only the generator knows."""
         return int(self.values["k"])
 
     def columns(self) -> dict[str, Any]:
+        """Return the values as the summary shows them."""
         return self.values
 
 

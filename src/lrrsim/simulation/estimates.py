@@ -1,4 +1,4 @@
-"""What passes from methods to measures: numbers for each replicate, method and target."""
+"""Estimates are what methods pass to measures: numbers for each replicate, method and target."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -6,52 +6,75 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-# A target, a method, and what is given: estimate, se, lower, upper, p, verdict or centre. In a
-# tally, a measure. A truth that differs between replicates is (target, "", "truth").
-Label = tuple[str, str, str]
+from . import Label
 
-# Of the replicate itself, whatever the method.
-ROWS: Label = ("", "", "rows")
-LEFT_OUT: Label = ("", "", "studies_left_out")
+Floats = NDArray[np.float64]
+# One method's results for one target: for each quantity, a number a replicate.
+Fits = dict[str, Floats]
 
 
 class Estimates(NamedTuple):
+    """This is a matrix with a row for each label and a column for each replicate."""
+
     labels: tuple[Label, ...]
-    values: NDArray[np.float64]  # a row a label and a column a replicate; NaN is a failure
+    values: Floats  # NaN is a failure
 
     @classmethod
-    def of(cls, rows: Mapping[Label, NDArray[np.generic]]) -> Self:
-        return cls(tuple(rows), np.array([*rows.values()], dtype=float))
+    def from_rows(cls, rows: Mapping[Label, NDArray[np.generic]]) -> Self:
+        """Build the matrix from a row for each label."""
+        return cls(tuple(rows), np.array(list(rows.values()), dtype=float))
 
     @classmethod
-    def side_by_side(cls, parts: Sequence["Estimates"]) -> Self:
-        """The replicates of one part after another. What a part lacks counts as failed."""
-        if all(part.labels == parts[0].labels for part in parts):
-            return cls(parts[0].labels, np.concatenate([part.values for part in parts], axis=1))
-        labels = tuple(dict.fromkeys(label for part in parts for label in part.labels))
-        return cls.side_by_side([part.under(labels) for part in parts])
+    def concatenate(cls, parts: Sequence["Estimates"]) -> Self:
+        """Join the replicates of several parts. A label that a part lacks counts as failed."""
+        labels = parts[0].labels
+        if any(part.labels != labels for part in parts):
+            labels = tuple(dict.fromkeys(label for part in parts for label in part.labels))
+            parts = [part.reindex(labels) for part in parts]
+        return cls(labels, np.concatenate([part.values for part in parts], axis=1))
 
     @property
     def replicates(self) -> int:
+        """Return the number of replicates."""
         return int(self.values.shape[1])
 
-    def row(self, label: Label) -> NDArray[np.float64]:
+    def row(self, label: Label) -> Floats:
+        """Return the row with that label, or NaN for each replicate if there is none."""
         if label in self.labels:
             return self.values[self.labels.index(label)]
         return np.full(self.replicates, np.nan)
 
-    def truths(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """By target: the replicates' own, or else the grid's `values`."""
-        truths = {name: float(x) for name, x in values.items() if type(x) in (int, float)}
-        return truths | {x[0]: self.row(x) for x in self.labels if x[2] == "truth"}
-
-    def under(self, labels: tuple[Label, ...]) -> "Estimates":
+    def reindex(self, labels: tuple[Label, ...]) -> "Estimates":
+        """Return the rows with those labels, in that order."""
         values = np.array([self.row(label) for label in labels])
         return Estimates(labels, values.reshape(len(labels), self.replicates))
 
     def only(self, replicates: slice) -> "Estimates":
+        """Return the columns of those replicates."""
         return Estimates(self.labels, self.values[:, replicates])
 
-    def and_also(self, other: "Estimates") -> "Estimates":
-        """More about the same replicates."""
+    def with_rows(self, other: "Estimates") -> "Estimates":
+        """Return these rows followed by those of `other`, which is about the same replicates."""
         return Estimates(self.labels + other.labels, np.concatenate([self.values, other.values]))
+
+    def truths(self, grid_values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return each target's truth: a row if replicates have their own, else the grid's value."""
+        truths: dict[str, Any] = {
+            name: float(value) for name, value in grid_values.items() if type(value) in (int, float)
+        }
+        for label in self.labels:
+            if label.name == "truth":
+                truths[label.target] = self.row(label)
+        return truths
+
+    def by_method(self, grid_values: Mapping[str, Any]) -> dict[tuple[str, str], Fits]:
+        """Split the rows by target and method, and add the row `truth` where there is one."""
+        found: dict[tuple[str, str], Fits] = {}
+        for label, row in zip(self.labels, self.values, strict=True):
+            if label.method:
+                found.setdefault((label.target, label.method), {})[label.name] = row
+        truths = self.truths(grid_values)
+        for (target, _), fits in found.items():
+            if target in truths:
+                fits["truth"] = np.broadcast_to(truths[target], self.replicates)
+        return found

@@ -1,156 +1,218 @@
-"""The measures that need each replicate's estimates. A new one is one function here.
+"""This is the table of performance measures. The settings, summary and figures all follow it.
 
-Monte Carlo errors follow Morris, White and Crowther (2019), where they give one.
+To add a measure, write its function here and give it a row in `FURTHER_MEASURES`. Monte Carlo
+errors follow Morris, White and Crowther (2019), where they give one.
+
+A dry run reads the table and should start quickly, so NumPy is imported only where it is used.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from . import COLUMNS
-from .estimates import Estimates
-
-Floats = NDArray[np.float64]
-Fits = dict[str, Floats]  # one method's for one target: by quantity, a number for each replicate
+if TYPE_CHECKING:
+    from .estimates import Fits, Floats
 
 _MOST_SECTIONS = 30
 
 
 class Measured(NamedTuple):
-    replicates: int = 0  # that it rests on
+    """This is the value of a measure, with its Monte Carlo standard error."""
+
+    replicates: int = 0  # how many it rests on; the others count as failures
     value: float = math.nan
     mcse: float = math.nan
 
 
 class Measure(NamedTuple):
-    compute: Callable[[Fits, float], Measured]
+    """A measure says how well one method did for one target, over all the replicates."""
+
     title: str
-    needs: tuple[set[str], ...]  # the quantities of any one of these
+    needs: Sequence[set[str]]  # it applies if a method has all the quantities of any one set
+    ideal: Callable[[float], float] | None = None  # a perfect method's value, given the level
+    is_share: bool = False  # of the replicates, so that its error is binomial
+    only_without_truth: bool = False  # it stands in for other measures there
+    compute: Callable[[Fits, float], Measured] | None = None  # from the fits and the level
+    # The rest is for figures and the report.
+    definition: str = ""
+    subject: Literal["estimators", "intervals"] | None = None  # as in "Bias of estimators of λ"
+    has_error_band: bool = False  # so that one band shows its Monte Carlo error, and not bars
 
     @property
-    def definition(self) -> str:
-        return self.compute.__doc__ or ""
+    def has_differences(self) -> bool:
+        """Return whether it is the mean of a score, which can be paired with a baseline's."""
+        return self.compute is None or self.is_share
 
-    def applies_to(self, quantities: Any) -> bool:
-        return any(each <= set(quantities) for each in self.needs)
-
-
-MEASURES: dict[str, Measure] = {}
-
-
-def _measure(
-    title: str, *needs: set[str]
-) -> Callable[[Callable[[Fits, float], Measured]], Measure]:
-    return lambda compute: MEASURES.setdefault(compute.__name__, Measure(compute, title, needs))
+    def applies_to(self, quantities: Iterable[str]) -> bool:
+        """Return whether it can be computed from those quantities, such as estimate and truth."""
+        given = set(quantities)
+        if self.only_without_truth and "truth" in given:
+            return False
+        return any(needed <= given for needed in self.needs)
 
 
-@_measure("Empirical standard error", {"estimate"})
 def empirical_se(fits: Fits, level: float) -> Measured:
-    """The SD of the estimate less the truth."""
-    if (m := len(errors := _finite(fits["estimate"] - fits.get("truth", 0.0)))) < 2:
-        return Measured(m)
-    return Measured(m, sd := float(errors.std(ddof=1)), sd / math.sqrt(2 * (m - 1)))
+    """Return the standard deviation of the errors."""
+    errors = finite(fits["estimate"] - fits.get("truth", 0.0))
+    count = len(errors)
+    if count < 2:
+        return Measured(count)
+    sd = float(errors.std(ddof=1))
+    return Measured(count, sd, sd / math.sqrt(2 * (count - 1)))
 
 
-@_measure("Model standard error", {"se"})
 def model_se(fits: Fits, level: float) -> Measured:
-    """The root mean square of the standard errors that the method gave."""
-    m, variance, its_error = mean_of(fits["se"] ** 2)
-    return Measured(m, se := math.sqrt(variance), its_error / (2 * se) if se else its_error)
+    """Return the root mean square of the standard errors, with an error by the delta method."""
+    variance = mean_of(fits["se"] ** 2)
+    se = math.sqrt(variance.value)
+    mcse = variance.mcse / (2 * se) if se else variance.mcse
+    return Measured(variance.replicates, se, mcse)
 
 
-@_measure("Rejection rate", {"p"}, {"lower"})
 def rejection(fits: Fits, level: float) -> Measured:
-    """The share of p-values below 1 - level, or without them, of intervals that exclude 0."""
-    m, share, _ = mean_of(_rejects(fits, level))
-    return Measured(m, share, math.sqrt(share * (1 - share) / m) if m > 1 else math.nan)
+    """Return the share of replicates that reject a target of 0."""
+    count, share, _ = mean_of(rejections(fits, level))
+    mcse = math.sqrt(share * (1 - share) / count) if count > 1 else math.nan
+    return Measured(count, share, mcse)
 
 
-@_measure("Median bias", {"estimate", "truth"})
 def median_bias(fits: Fits, level: float) -> Measured:
-    """The median of the estimate less the truth."""
-    errors = _finite(fits["estimate"] - fits["truth"])
-    return by_sections(
-        len(errors), lambda parts: [np.median(errors[x.start : x.stop]) for x in parts]
-    )
+    """Return the median of the errors."""
+    import numpy as np
+
+    errors = finite(fits["estimate"] - fits["truth"])
+
+    def medians(sections: list[range]) -> list[Any]:
+        return [np.median(errors[section.start : section.stop]) for section in sections]
+
+    return with_error_by_sections(len(errors), medians)
 
 
-def mean_of(scores: Floats) -> Measured:
-    if (m := len(scores := _finite(scores))) < 2:
-        return Measured(m, *scores.tolist())
-    return Measured(m, float(scores.mean()), float(scores.std(ddof=1)) / math.sqrt(m))
+def _zero(level: float) -> float:
+    return 0.0
 
 
-def by_sections(m: int, compute: Callable[[list[range]], Any]) -> Measured:
-    """Any statistic of m replicates. Its error comes from its spread over sections of them."""
-    if not m:
-        return Measured()
-    count = min(math.isqrt(m), _MOST_SECTIONS)
-    edges = [m * section // count for section in range(count + 1)]
-    value, *others = compute([range(m), *(range(*ends) for ends in pairwise(edges))])
-    return Measured(m, float(value), mean_of(np.array(others, dtype=float)).mcse)
+def _one_tail(level: float) -> float:
+    return (1 - level) / 2
 
 
-def by_method(estimates: Estimates, grid: Mapping[str, Any]) -> dict[tuple[str, str], Fits]:
-    """By target and method. `grid` has the true values."""
-    found: dict[tuple[str, str], Fits] = {}
-    for (target, method, quantity), row in zip(*estimates, strict=True):
-        if method:
-            found.setdefault((target, method), {})[quantity] = row
-    truths = estimates.truths(grid)
-    for (target, _), fits in found.items():
-        if target in truths:
-            fits["truth"] = np.broadcast_to(truths[target], estimates.replicates)
-    return found
+_ERROR = [{"estimate", "truth"}]
+# A built-in interval for τ² gives only its verdict: on which side of the truth it lies.
+_COVERAGE = [{"lower", "truth"}, {"verdict"}]
+
+# Every campaign has these. Each is the mean of a score, so the store keeps just its sums. The
+# kernels in sums.py write them in this order, which is also that of the summary.
+SUMMED_MEASURES = {
+    "mean": Measure("Mean", [{"estimate"}], only_without_truth=True, subject="estimators"),
+    "bias": Measure("Bias", _ERROR, ideal=_zero, subject="estimators", has_error_band=True),
+    "mse": Measure("Mean squared error", _ERROR, subject="estimators"),
+    "coverage": Measure(
+        "Coverage",
+        _COVERAGE,
+        ideal=lambda level: level,
+        is_share=True,
+        subject="intervals",
+        has_error_band=True,
+    ),
+    "miss_below": Measure(
+        "Share of intervals below the truth", _COVERAGE, ideal=_one_tail, is_share=True
+    ),
+    "miss_above": Measure(
+        "Share of intervals above the truth", _COVERAGE, ideal=_one_tail, is_share=True
+    ),
+    "width": Measure("Width", [{"lower"}], subject="intervals"),
+    "empty": Measure("Share of empty intervals", [{"verdict"}], is_share=True),
+}
+
+# The setting `measures` asks for these. They need every replicate's estimates.
+FURTHER_MEASURES = {
+    "empirical_se": Measure(
+        "Empirical standard error",
+        needs=[{"estimate"}],
+        compute=empirical_se,
+        definition="The SD of the estimate less the truth.",
+    ),
+    "model_se": Measure(
+        "Model standard error",
+        needs=[{"se"}],
+        compute=model_se,
+        definition="The root mean square of the standard errors that the method gave.",
+    ),
+    "rejection": Measure(
+        "Rejection rate",
+        needs=[{"p"}, {"lower"}],
+        ideal=lambda level: 1 - level,
+        is_share=True,
+        compute=rejection,
+        definition=(
+            "The share of p-values below 1 - level, or without them, of intervals that exclude 0."
+        ),
+    ),
+    "median_bias": Measure(
+        "Median bias",
+        needs=_ERROR,
+        ideal=_zero,
+        compute=median_bias,
+        definition="The median of the estimate less the truth.",
+        has_error_band=True,
+    ),
+}
+
+# Failures are a column of the summary and have no rows, but they can be drawn like a measure.
+FAILURES = "failures"
+
+MEASURES = SUMMED_MEASURES | {FAILURES: Measure("Share of failures", [])} | FURTHER_MEASURES
+ALWAYS_MEASURED = (*SUMMED_MEASURES, FAILURES)
 
 
-def scores(fits: Fits, level: float) -> dict[str, Floats]:
-    """Each replicate's part in every measure that is a mean. NaN is a failure."""
-    found, truth = dict[str, Floats](), fits.get("truth")
-    if "estimate" in fits:
-        error = fits["estimate"] - fits.get("truth", 0.0)
-        found |= {"mean": error} if truth is None else {"bias": error, "mse": error * error}
-    if "lower" in fits:
-        found["width"] = fits["upper"] - fits["lower"]
-        if truth is not None:
-            found |= _misses(fits["upper"] < truth, fits["lower"] > truth, found["width"] + truth)
-    if "verdict" in fits:
-        from ..methods.verdicts import ABOVE, BELOW, EMPTY  # slow to import
+def finite(values: Floats) -> Floats:
+    """Return the values without the failures among them."""
+    import numpy as np
 
-        side = fits["verdict"]
-        below = (side == BELOW) | ((side == EMPTY) & (fits["truth"] > 0))
-        found |= _misses(below, side == ABOVE, side) | {"empty": _where_given(side == EMPTY, side)}
-    if rejection.applies_to(fits):
-        found["rejection"] = _rejects(fits, level)
-    return found
-
-
-def _misses(below: Any, above: Any, given: Floats) -> dict[str, Floats]:
-    events = {"coverage": ~(below | above), "miss_below": below, "miss_above": above}
-    return {name: _where_given(event, given) for name, event in events.items()}
-
-
-def _rejects(fits: Fits, level: float) -> Floats:
-    if "p" in fits:  # in floating point, 0.05 < 1 - 0.95
-        return _where_given(fits["p"] < round(1 - level, 14), fits["p"])
-    return _where_given((fits["lower"] > 0) | (fits["upper"] < 0), fits["upper"] - fits["lower"])
-
-
-def _where_given(event: Any, given: Floats) -> Floats:
-    return np.where(np.isfinite(given), event, np.nan)
-
-
-def _finite(values: Floats) -> Floats:
     return values[np.isfinite(values)]
 
 
-def as_columns(fits: Fits, level: float) -> dict[str, Floats]:
-    """Those of the table of estimates."""
-    lacking = np.full(len(next(iter(fits.values()))), np.nan)
-    known = {"estimate": fits.get("centre", lacking)} | fits
-    known["covered"] = scores(fits, level).get("coverage", lacking)
-    return {name: known.get(name, lacking) for name in COLUMNS}
+def mean_of(scores: Floats) -> Measured:
+    """Return the mean of the finite scores, with its standard error."""
+    scores = finite(scores)
+    count = len(scores)
+    if count == 0:
+        return Measured()
+    if count == 1:
+        return Measured(1, float(scores[0]))
+    return Measured(count, float(scores.mean()), float(scores.std(ddof=1)) / math.sqrt(count))
+
+
+def with_error_by_sections(count: int, compute: Callable[[list[range]], Any]) -> Measured:
+    """Return any statistic of `count` replicates, with an error from its spread over sections.
+
+    `compute` gets ranges of replicates, and returns the statistic of each.
+    """
+    import numpy as np
+
+    if count == 0:
+        return Measured()
+    section_count = min(math.isqrt(count), _MOST_SECTIONS)
+    edges = [count * section // section_count for section in range(section_count + 1)]
+    sections = [range(start, stop) for start, stop in pairwise(edges)]
+    value, *by_section = compute([range(count), *sections])
+    return Measured(count, float(value), mean_of(np.array(by_section, dtype=float)).mcse)
+
+
+def indicator(happened: Any, basis: Floats) -> Floats:
+    """Return 1 or 0 for whether an event happened, and NaN where its `basis` is a failure."""
+    import numpy as np
+
+    return np.where(np.isfinite(basis), happened, np.nan)
+
+
+def rejections(fits: Fits, level: float) -> Floats:
+    """Return whether each replicate rejects 0, by its p-value or else by its interval."""
+    if "p" in fits:
+        alpha = round(1 - level, 14)  # in floating point, 0.05 < 1 - 0.95
+        return indicator(fits["p"] < alpha, fits["p"])
+    excludes_zero = (fits["lower"] > 0) | (fits["upper"] < 0)
+    return indicator(excludes_zero, fits["upper"] - fits["lower"])

@@ -1,4 +1,4 @@
-"""What a user's method said, and on which replicates."""
+"""A message records what a user's method said, and on which replicates."""
 
 import re
 from collections.abc import Iterable
@@ -8,36 +8,42 @@ KINDS = ("error", "timeout", "warning")
 
 
 class Message(NamedTuple):
-    """An error, a timeout or a warning from a user's method."""
+    """A message is an error, a timeout or a warning, from one or more replicates of a chunk."""
 
     kind: str
     text: str
-    times: int  # the replicates that gave it
-    replicate: int  # the first of them, from 1
-    # Bit i stands for the i-th replicate after the first, so that a run can be cut anywhere.
-    pattern: int = 1
+    times: int  # how many replicates gave it
+    replicate: int  # the first of them, counting from 1
+    # Bit i is set if the i-th replicate after the first gave it, so that a run can be cut anywhere.
+    bitmask: int = 1
 
     @property
-    def gist(self) -> tuple[str, str]:
-        """The same for messages that differ only in their numbers."""
-        return self.kind, re.sub(r"-?[\d.]+(e[+-]?\d+)?", "", self.text)
+    def template(self) -> str:
+        """Return the text without its numbers, by which similar messages are counted together."""
+        return re.sub(r"-?[\d.]+(e[+-]?\d+)?", "", self.text)
 
     def within(self, replicates: range) -> "Message | None":
-        """As only those replicates, which count from 0, gave it."""
-        before = max(0, replicates.start + 1 - self.replicate)
-        kept = self.pattern & ((1 << max(0, replicates.stop + 1 - self.replicate)) - 1)
-        if not (kept := kept >> before):
+        """Return the message as only those replicates gave it, or None. They count from 0."""
+        first = self.replicate - 1
+        bits_before_start = max(0, replicates.start - first)
+        bits_before_stop = max(0, replicates.stop - first)
+        bits = (self.bitmask & ((1 << bits_before_stop) - 1)) >> bits_before_start
+        if not bits:
             return None
-        silent = (kept & -kept).bit_length() - 1
-        first = self.replicate + before + silent
-        return Message(self.kind, self.text, kept.bit_count(), first, kept >> silent)
+        trailing_zeros = (bits & -bits).bit_length() - 1
+        return self._replace(
+            times=bits.bit_count(),
+            replicate=self.replicate + bits_before_start + trailing_zeros,
+            bitmask=bits >> trailing_zeros,
+        )
 
 
-def gathered(messages: Iterable[Message]) -> list[Message]:
-    """Each gist once, in the words of its first replicate. All are of one chunk."""
-    by_gist: dict[tuple[str, str], Message] = {}
-    for message in sorted(messages, key=lambda each: each.replicate):
-        first = by_gist.get(gist := message.gist, message)
-        pattern = first.pattern | message.pattern << (message.replicate - first.replicate)
-        by_gist[gist] = first._replace(times=pattern.bit_count(), pattern=pattern)
-    return list(by_gist.values())
+def merge_similar(messages: Iterable[Message]) -> list[Message]:
+    """Merge those of a chunk's messages that differ only in numbers, keeping the first's words."""
+    merged: dict[tuple[str, str], Message] = {}
+    for message in sorted(messages, key=lambda message: message.replicate):
+        key = message.kind, message.template
+        first = merged.get(key, message)
+        bitmask = first.bitmask | (message.bitmask << (message.replicate - first.replicate))
+        merged[key] = first._replace(times=bitmask.bit_count(), bitmask=bitmask)
+    return list(merged.values())

@@ -1,6 +1,6 @@
-"""Performance measures as sums, which chunks add up without keeping any sample.
+"""A tally holds performance measures as sums, so that chunks add up without keeping any sample.
 
-Every measure is the mean of a score. A tally keeps that score's count, sum and sum of squares.
+Each of its measures is the mean of a score, of which it keeps the count, sum and sum of squares.
 """
 
 import functools
@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .estimates import Label
-
-_SHARES = frozenset({"coverage", "miss_below", "miss_above", "empty"})
+from . import Label
+from .measures import SUMMED_MEASURES
 
 
 @dataclass(frozen=True)
 class Tally:
-    """The sums of some methods, with one study estimator, over some replicates."""
+    """A tally has the sums of some methods, with one study estimator, over some replicates."""
 
     labels: tuple[Label, ...]
     sums: NDArray[np.float64]  # a row a label: count, sum and sum of squares of the finite scores
@@ -24,15 +23,18 @@ class Tally:
     studies_left_out: int
 
     def __add__(self, other: "Tally") -> "Tally":
-        counts = other.replications, other.studies_left_out
-        return self.with_chunks(other.labels, other.sums[None], *counts)
+        one_chunk = other.sums[np.newaxis]
+        return self.with_chunks(other.labels, one_chunk, other.replications, other.studies_left_out)
 
     def with_chunks(
         self, labels: tuple[Label, ...], sums: NDArray[np.float64], replications: int, left_out: int
     ) -> "Tally":
-        """Adds them one at a time, so the bits do not depend on how chunks were grouped."""
+        """Return this tally plus further chunks, whose `sums` have a matrix for each.
+
+        They are added one at a time, so the bits do not depend on how chunks were grouped.
+        """
         if labels == self.labels:
-            stack = np.concatenate([self.sums[None], sums])
+            stack = np.concatenate([self.sums[np.newaxis], sums])
         else:  # a user's method may return more for some replicates
             row_of = {label: row for row, label in enumerate(dict.fromkeys(self.labels + labels))}
             stack = np.zeros((1 + len(sums), len(row_of), 3))
@@ -45,17 +47,17 @@ class Tally:
         )
 
     def means(self) -> NDArray[np.float64]:
-        """A row a label: its count, value and standard error (Morris, White and Crowther 2019)."""
+        """Return a row for each label, with its count, mean and Monte Carlo standard error."""
         count, total, squares = self.sums.T
         with np.errstate(all="ignore"):
-            value = total / count
-            variance = np.maximum(squares - total * value, 0) / (
-                count - _are_not_shares(self.labels)
-            )
+            mean = total / count
+            variance = np.maximum(squares - total * mean, 0) / (count - _ddof(self.labels))
             mcse = np.where(count > 1, np.sqrt(variance / count), np.nan)
-        return np.column_stack([count, value, mcse])
+        return np.column_stack([count, mean, mcse])
 
 
 @functools.lru_cache(maxsize=64)
-def _are_not_shares(labels: tuple[Label, ...]) -> NDArray[np.bool_]:
-    return np.array([measure not in _SHARES for _, _, measure in labels], dtype=bool)
+def _ddof(labels: tuple[Label, ...]) -> NDArray[np.int64]:
+    """Return what each variance's divisor loses. A share's is binomial, as in Morris et al."""
+    lost = [0 if SUMMED_MEASURES[label.name].is_share else 1 for label in labels]
+    return np.array(lost, dtype=np.int64)

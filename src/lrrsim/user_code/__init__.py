@@ -1,4 +1,4 @@
-"""Users' methods and generators: what they receive and return, and below that, their languages.
+"""This package finds, tries and calls users' methods, generators and measures.
 
 This file imports nothing, because the process of a user's function starts from here.
 """

@@ -1,4 +1,4 @@
-"""A user's own measure: one number from the estimates of one method for one target."""
+"""A user's measure makes one number from the estimates of one method for one target."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -7,60 +7,98 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..simulation import COLUMNS
+from ..simulation import ESTIMATE_COLUMNS
 from ..simulation.design import AnyConfiguration
-from ..simulation.measures import Fits, Measured, as_columns, by_sections
-from .arguments import filled, method_arguments
+from ..simulation.estimates import Fits
+from ..simulation.measures import Measured, with_error_by_sections
+from ..simulation.scores import estimate_columns
+from .arguments import argument_values
+from .inputs import Integers
 from .languages.function import Function
-from .languages.process import EndedError
-from .returns import MisuseError
-from .studies import Integers
+from .languages.process import ProcessEndedError
+from .returns import UserCodeError
 
 
 class UserMeasure:
+    """This wraps a user's loaded measure, and gives its values a Monte Carlo error."""
+
     def __init__(self, function: Function, level: float) -> None:
-        self.function, self._level = function, level
-
-    def of(self, fits: Fits, configuration: AnyConfiguration, **whose: str) -> Measured:
-        """`whose` names the study estimator, the method and the target."""
-        function, values = self.function, configuration.values
-        labels = configuration.columns() | {"replicate": None} | whose
-
-        def measure(fits: Fits, places: Integers, sections: Sequence[range]) -> Sequence[float]:
-            columns: dict[str, Any] = {
-                k: x[places] for k, x in as_columns(fits, self._level).items()
-            }
-            if not np.isnan(columns["covered"]).any():
-                columns["covered"] = columns["covered"].astype(bool)
-            sources = method_arguments(function.signature.parameters, values, in_r=function.in_r)
-            table = labels | {"replicate": places + 1} | columns
-            return function.measure(table, sections, filled(sources, values, self._level))
-
-        try:
-            places = _successes(fits, lambda fits, at: measure(fits, at, [range(len(at))])[0])
-            return by_sections(len(places), lambda sections: measure(fits, places, sections))
-        except (MisuseError, EndedError) as error:
-            raise InputError(
-                f"{self}, given the estimates of {whose['target']} by {whose['method']}, "
-                f"{str(error).rstrip('.')}. It gets a table with the columns "
-                f"{', '.join([*labels, *COLUMNS])}, and may return NaN where it does not apply."
-            ) from None
+        self.function = function
+        self._level = level
 
     def __str__(self) -> str:
-        return f"The measure {self.function.name} ({self.function.signature.where})"
+        return f"The measure {self.function.name} ({self.function.signature.location})"
+
+    def compute(
+        self,
+        fits: Fits,
+        configuration: AnyConfiguration,
+        *,
+        study_estimator: str,
+        method: str,
+        target: str,
+    ) -> Measured:
+        """Return the measure over the replicates on which the method succeeded."""
+        # The replicates are filled in later; they stand here to fix the order of the columns.
+        labels = configuration.columns() | {"replicate": None}
+        labels |= {"study_estimator": study_estimator, "method": method, "target": target}
+
+        def call(fits: Fits, replicates: Integers, sections: Sequence[range]) -> Sequence[float]:
+            table = labels | self._columns(fits, replicates)
+            parameters = self.function.signature.parameters
+            arguments = argument_values(
+                parameters, configuration.values, self._level, is_r=self.function.is_r
+            )
+            return self.function.measure(table, sections, arguments)
+
+        def value_of(fits: Fits, replicates: Integers) -> float:
+            (value,) = call(fits, replicates, [range(len(replicates))])
+            return value
+
+        try:
+            kept = _successful_replicates(fits, value_of)
+            return with_error_by_sections(len(kept), lambda sections: call(fits, kept, sections))
+        except (UserCodeError, ProcessEndedError) as error:
+            raise InputError(
+                f"{self}, given the estimates of {target} by {method}, "
+                f"{str(error).rstrip('.')}. It gets a table with the columns "
+                f"{', '.join([*labels, *ESTIMATE_COLUMNS])}, and may return NaN where it does not "
+                "apply."
+            ) from None
+
+    def _columns(self, fits: Fits, replicates: Integers) -> dict[str, Any]:
+        """Return those replicates' columns of the table of estimates."""
+        columns: dict[str, Any] = {"replicate": replicates + 1}
+        for name, column in estimate_columns(fits, self._level).items():
+            columns[name] = column[replicates]
+        if not np.isnan(columns["covered"]).any():
+            columns["covered"] = columns["covered"].astype(bool)
+        return columns
 
 
-def _successes(fits: Fits, value_of: Callable[[Fits, Integers], float]) -> Integers:
-    """A replicate that lacks only its interval has failed just for a measure that needs that."""
-    given = {name: np.isfinite(row) for name, row in fits.items() if name != "truth"}
-    is_kept = np.any([*given.values()], axis=0)
-    patchy = {name: x for name, x in given.items() if x.any() and (x != is_kept).any()}
-    whole = np.flatnonzero(np.all([is_kept, *patchy.values()], axis=0))
-    value = value_of(fits, whole) if patchy and len(whole) else np.nan
-    for name, is_given in patchy.items():
-        with contextlib.suppress(MisuseError):
+def _successful_replicates(fits: Fits, value_of: Callable[[Fits, Integers], float]) -> Integers:
+    """Return the replicates that have every quantity that the measure uses.
+
+    A replicate that lacks only its interval has not failed for a measure of the estimate. Whether
+    the measure uses a quantity shows in whether its value changes without it.
+    """
+    is_given = {name: np.isfinite(row) for name, row in fits.items() if name != "truth"}
+    is_kept = np.any(list(is_given.values()), axis=0)
+    incomplete = {
+        name: mask for name, mask in is_given.items() if mask.any() and (mask != is_kept).any()
+    }
+    complete_replicates = np.flatnonzero(np.all([is_kept, *incomplete.values()], axis=0))
+    value = np.nan
+    if incomplete and len(complete_replicates):
+        value = value_of(fits, complete_replicates)
+
+    def is_unused(name: str) -> bool:
+        with contextlib.suppress(UserCodeError):
             without = fits | {name: np.full(len(is_kept), np.nan)}
-            if np.isfinite(value) and value_of(without, whole) == value:
-                continue
-        is_kept &= is_given
+            return bool(np.isfinite(value) and value_of(without, complete_replicates) == value)
+        return False
+
+    for name, mask in incomplete.items():
+        if not is_unused(name):
+            is_kept &= mask
     return np.flatnonzero(is_kept)

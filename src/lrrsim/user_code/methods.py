@@ -1,110 +1,138 @@
-"""A user's own method. A replicate that crashes it, or holds it up, costs only itself."""
+"""This module fits a user's method to a batch. A replicate that crashes it costs only itself."""
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import HopelessError, InputError
-from ..simulation.chunk import Batch
+from ..errors import FatalError, InputError
+from ..simulation import TRUTH_PREFIX, Label
+from ..simulation.chunk import Batch, Fitted
 from ..simulation.estimates import Estimates
-from ..simulation.messages import Message
-from .arguments import filled, method_arguments
-from .calls import Returned, as_groups, as_tables
+from ..simulation.messages import Message, merge_similar
+from ..simulation.streams import stream_key
+from .arguments import argument_values
+from .inputs import (
+    STUDY_COLUMNS,
+    Floats,
+    Integers,
+    Replicates,
+    ReplicateTables,
+    without_levels,
+)
 from .languages.function import Function, Values
-from .languages.process import EndedError, OverdueError
-from .returns import Fit, MisuseError
-from .studies import Tables
+from .languages.process import FitTimeout, ProcessEndedError
+from .returns import Fit, UserCodeError, drop_failed_variants, labels_of
 
 _SECONDS_TO_WARM_UP = 120.0  # a first fit also loads packages, perhaps from a busy file system
 _SECONDS_TO_WARM_UP_ON_TRIAL = 10.0
-
-
-class Fitted(NamedTuple):
-    """Consecutive replicates."""
-
-    batch: Batch
-    estimates: Estimates
-    messages: list[Message]
-
-    @property
-    def timed_out(self) -> bool:
-        return any(message.kind == "timeout" for message in self.messages)
+_LONGEST_MESSAGE = 300
+_INFINITE = "An infinite value counts as a failure. Give an open interval a large finite bound."
+_IMPOSSIBLE = {
+    "lower": "It returned a lower bound above the upper.",
+    "se": "It returned a negative standard error.",
+    "p": "It returned a p-value outside 0 to 1.",
+}
 
 
 class UserMethod:
-    """`control` gives a replicate that the method is known to fit, once a trial has found one."""
+    """This wraps a user's loaded method, and deals with its crashes and timeouts.
+
+    `draw_control` gives a replicate that the method fitted in its trial. After a crash or a
+    timeout, fitting that again shows whether the fault lay with the data or with the machine.
+    """
 
     def __init__(
         self,
         function: Function,
         seconds_per_fit: float | None = None,
-        control: Callable[[], Batch] | None = None,
+        draw_control: Callable[[], Batch] | None = None,
     ) -> None:
-        self.function, self._control = function, control
+        self.function = function
         self.one_at_a_time = function.signature.one_at_a_time
-        self._limit = seconds_per_fit or math.inf
-        self._is_warm = False
+        self._seconds_per_fit = seconds_per_fit or math.inf
+        self._draw_control = draw_control
+        self._is_warm = False  # whether its process has finished a fit, and so loaded its packages
 
-    def fits(self, batch: Batch) -> Iterator[Fitted]:
-        """Of the whole batch, in order, as they finish. A timed-out fit comes by itself."""
-        with self._named():
-            yield from self._each(batch) if self.one_at_a_time else [self._together(batch)]
+    def __str__(self) -> str:
+        return f"The extra method {self.function.name} ({self.function.signature.location})"
+
+    def fit(self, batch: Batch) -> Iterator[Fitted]:
+        """Yield the batch's results in order, as they finish. A timed-out fit comes by itself."""
+        with self._naming_the_method_in_errors():
+            if self.one_at_a_time:
+                yield from self._fit_one_at_a_time(batch)
+            else:
+                yield self._fit_all_at_once(batch)
 
     def arguments(self, batch: Batch) -> Values:
-        values, parameters = batch.population.values, self.function.signature.parameters
-        with self._named():
-            sources = method_arguments(parameters, values, in_r=self.function.in_r)
-        return filled(sources, values, batch.level)
+        """Return the arguments that the method gets after its data, by name."""
+        parameters = self.function.signature.parameters
+        with self._naming_the_method_in_errors():
+            return argument_values(
+                parameters, batch.population.values, batch.level, is_r=self.function.is_r
+            )
 
     def restart(self) -> None:
+        """End the method's process, so that the next fit starts a fresh one."""
         self.function.close()
         self._is_warm = False
 
-    def _together(self, batch: Batch) -> Fitted:
-        returned, arguments = Returned(self.function.name, batch), self.arguments(batch)
-        for places, studies in as_groups(batch):
-            outputs = self.function.fit_together(studies, arguments)
-            returned.add(places, tuple(outputs), np.concatenate([*outputs.values()]))
-        return Fitted(batch, *returned.checked())
+    def _fit_all_at_once(self, batch: Batch) -> Fitted:
+        collector = _Collector(self.function.name, batch)
+        arguments = self.arguments(batch)
+        for positions, studies in _groups_of_equal_length(batch):
+            arrays = self.function.fit_all_at_once(studies, arguments)
+            collector.add(positions, tuple(arrays), np.concatenate(list(arrays.values())))
+        return collector.finish()
 
-    def _each(self, batch: Batch) -> Iterator[Fitted]:
-        tables, start, done = as_tables(batch), 0, 0
-
-        def fitted(stop: int, places: list[int], fits: list[Fit]) -> Fitted:
-            returned = Returned(self.function.name, part := batch.only(start, stop))
-            returned.add_fits([place - start for place in places], fits)
-            return Fitted(part, *returned.checked())
-
-        for fits in self._surviving(tables, self.arguments(batch)):
-            places = (tables.replicates[done : done + len(fits)] - batch.first).tolist()
-            yield fitted(places[-1] + 1, places, fits)
-            start, done = places[-1] + 1, done + len(fits)
+    def _fit_one_at_a_time(self, batch: Batch) -> Iterator[Fitted]:
+        # Replicates with too few rows have no table. They stay NaN in the part that spans them.
+        tables = as_tables(batch)
+        positions = (tables.replicates - batch.first).tolist()
+        start = done = 0
+        for fits in self._fit_despite_crashes(tables, self.arguments(batch)):
+            fitted_positions = positions[done : done + len(fits)]
+            stop = fitted_positions[-1] + 1
+            collector = _Collector(self.function.name, batch.only(start, stop))
+            collector.add_fits([position - start for position in fitted_positions], fits)
+            yield collector.finish()
+            start = stop
+            done += len(fits)
         if start < len(batch):
-            yield fitted(len(batch), [], [])
+            yield _Collector(self.function.name, batch.only(start, len(batch))).finish()
 
-    def _surviving(self, tables: Tables, arguments: Values) -> Iterator[list[Fit]]:
-        done, last_crash = 0, -1
-        while done < len(tables.lengths):
-            rest, seconds = tables.only(done), self._limit
-            if math.isfinite(seconds) and not (self._is_warm or self._control):
-                rest, seconds = rest.only(0, 1), seconds + _SECONDS_TO_WARM_UP_ON_TRIAL
+    def _fit_despite_crashes(
+        self, tables: ReplicateTables, arguments: Values
+    ) -> Iterator[list[Fit]]:
+        """Yield a fit for each table. One that times out, or crashes twice, is a failure."""
+        done = 0
+        last_crash = None
+        while done < len(tables):
+            remaining, seconds = tables.only(done), self._seconds_per_fit
+            if math.isfinite(seconds) and not (self._is_warm or self._draw_control):
+                # In the trial there is no control to warm up with, so the first fit gets longer.
+                remaining, seconds = remaining.only(0, 1), seconds + _SECONDS_TO_WARM_UP_ON_TRIAL
             try:
-                for fits in self.function.fit_each(rest, arguments, seconds):
-                    self._is_warm, done = True, done + len(fits)
+                for fits in self.function.fit_each(remaining, arguments, seconds):
+                    self._is_warm = True
+                    done += len(fits)
                     yield fits
                 continue
-            except OverdueError:
-                was_fair, self._is_warm = self._is_warm or not self._control, False
-                self._fit_the_control()
-                if not was_fair:
-                    continue
-                failure = "timeout", f"It outlasted seconds_per_fit, {self._limit:g} s."
-            except EndedError as crash:
+            except FitTimeout:
+                may_have_been_loading = self._draw_control is not None and not self._is_warm
                 self._is_warm = False
-                if not crash.by_itself:
+                self._fit_the_control()
+                if may_have_been_loading:
+                    continue
+                failure = "timeout", f"It outlasted seconds_per_fit, {self._seconds_per_fit:g} s."
+            except ProcessEndedError as crash:
+                self._is_warm = False
+                if not crash.is_own_fault:
                     raise
                 if last_crash != done:
                     last_crash = done
@@ -115,33 +143,160 @@ class UserMethod:
             yield [Fit(messages=[failure])]
 
     def _fit_the_control(self) -> None:
-        """This shows that the machine is not at fault, and loads what a fit needs."""
-        if self._control is None:
+        """Show that the machine is not at fault, and load what a fit needs, or raise FatalError."""
+        if self._draw_control is None:
             return
-        batch, seconds = self._control(), self._limit + _SECONDS_TO_WARM_UP
+        batch = self._draw_control()
+        seconds = self._seconds_per_fit + _SECONDS_TO_WARM_UP
         try:
             list(self.function.fit_each(as_tables(batch), self.arguments(batch), seconds))
-        except (EndedError, OverdueError) as error:
-            if isinstance(error, EndedError) and not error.by_itself:
+        except (ProcessEndedError, FitTimeout) as error:
+            if isinstance(error, ProcessEndedError) and not error.is_own_fault:
                 raise
-            raise HopelessError(
+            raise FatalError(
                 f"{self} fails here even on a replicate that it fitted in its trial, so nothing "
                 f"is counted against it. Try it on this machine. {str(error) or 'It hangs.'}"
             ) from None
         self._is_warm = True
 
     @contextlib.contextmanager
-    def _named(self) -> Iterator[None]:
+    def _naming_the_method_in_errors(self) -> Iterator[None]:
         try:
             yield
-        except MisuseError as error:
-            has_a_place = str(error).startswith(
-                f"failed at {self.function.signature.where.rpartition(',')[0]},"
-            )
-            name = f"The extra method {self.function.name}" if has_a_place else self
-            raise InputError(f"{name} {error}") from error.__cause__
-        except EndedError as error:
+        except UserCodeError as error:
+            names_its_file = str(error).startswith(f"failed at {self.function.signature.file},")
+            subject = f"The extra method {self.function.name}" if names_its_file else str(self)
+            raise InputError(f"{subject} {error}") from error.__cause__
+        except ProcessEndedError as error:
             raise InputError(f"{self} could not go on: {error}") from None
 
-    def __str__(self) -> str:
-        return f"The extra method {self.function.name} ({self.function.signature.where})"
+
+def method_stream(batch: Batch) -> int:
+    """Return the number from which a method's own random numbers are seeded."""
+    estimator = zlib.crc32(batch.study_estimator.encode())
+    return stream_key(batch.seed, batch.population.identity) ^ estimator
+
+
+def as_tables(batch: Batch) -> ReplicateTables:
+    """Return a table for each replicate of the batch that has enough rows to be fitted."""
+    is_usable = _usable_rows(batch)
+    columns = _columns(batch, is_usable)
+    for name in batch.sample.absent:
+        del columns[name]
+    columns["study"] += 1
+    lengths = is_usable.sum(axis=1)
+    positions = np.flatnonzero(lengths)
+    replicates = batch.first + positions
+    return ReplicateTables(columns, lengths[positions], replicates, method_stream(batch))
+
+
+def _groups_of_equal_length(batch: Batch) -> Iterator[tuple[Integers, Replicates]]:
+    """Group the replicates by their number of usable rows, so that no effect in a group is NaN.
+
+    Each group comes with the positions of its replicates within the batch.
+    """
+    is_usable = _usable_rows(batch)
+    lengths = is_usable.sum(axis=1)
+    for length in np.unique(lengths[lengths > 0]):
+        is_member = lengths == length
+        positions = np.flatnonzero(is_member)
+        columns = _columns(batch, is_usable & is_member[:, np.newaxis])
+        arrays = {name: without_levels(each).reshape(-1, length) for name, each in columns.items()}
+        standard = {name: arrays.pop(name) for name in STUDY_COLUMNS}
+        studies = Replicates(
+            **standard,
+            level=batch.level,
+            study_estimator=batch.study_estimator,
+            _stream=method_stream(batch),
+            _first=batch.first + positions[0],
+            _further=arrays,
+        )
+        yield positions, studies
+
+
+def _usable_rows(batch: Batch) -> NDArray[np.bool_]:
+    """Return a mask of the rows that are not left out, in replicates that keep enough of them."""
+    is_kept = ~np.isnan(batch.v)
+    fewest = min(2, batch.population.values["k"])
+    return is_kept & (is_kept.sum(axis=1, keepdims=True) >= fewest)
+
+
+def _columns(batch: Batch, mask: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
+    """Return the rows in the mask as flat columns, one replicate after another."""
+    arrays = {"yi": batch.y, "vi": batch.v, "study": batch.arms.study} | batch.arms._asdict()
+    for name, column in batch.sample.columns.items():
+        arrays.setdefault(name, column)
+    return {name: np.broadcast_to(array, mask.shape)[mask] for name, array in arrays.items()}
+
+
+class _Collector:
+    """This collects what a method returns for the replicates of a batch, as estimates."""
+
+    def __init__(self, function_name: str, batch: Batch) -> None:
+        self._function_name = function_name
+        self._batch = batch
+        self._rows: dict[Label, Floats] = {}
+        self._messages: list[Message] = []
+
+    def add(self, positions: Any, outputs: tuple[str, ...], numbers: Any) -> None:
+        """Add the numbers of those outputs, which have a column for each position in the batch."""
+        for label, row in zip(labels_of(self._function_name, outputs), numbers, strict=True):
+            self._rows.setdefault(label, np.full(len(self._batch), np.nan))[positions] = row
+
+    def add_fits(self, positions: Sequence[int], fits: Sequence[Fit]) -> None:
+        """Add a fit for each of those positions in the batch."""
+        by_outputs: dict[tuple[str, ...], dict[int, Sequence[float]]] = {}
+        for position, returned in zip(positions, fits, strict=True):
+            fit = drop_failed_variants(returned)
+            by_outputs.setdefault(fit.outputs, {})[position] = fit.numbers
+            for kind, text in fit.messages:
+                self._add_message(kind, text, position)
+        for outputs, numbers in by_outputs.items():
+            self.add(list(numbers), outputs, np.array(list(numbers.values())).T)
+
+    def finish(self) -> Fitted:
+        """Return the estimates, with NaN for impossible values and with any truths by replicate."""
+        for label in self._rows:
+            self._discard_impossible_values(label)
+        for target in dict.fromkeys(label.target for label in self._rows):
+            has_own_truth = TRUTH_PREFIX + target in self._batch.sample.columns
+            if has_own_truth and target not in ("lrr", "tau2"):
+                self._rows[Label(target, "", "truth")] = self._truth_of(target)
+        values = np.array(list(self._rows.values())).reshape(len(self._rows), len(self._batch))
+        estimates = Estimates(tuple(self._rows), values)
+        return Fitted(self._batch, estimates, merge_similar(self._messages))
+
+    def _add_message(self, kind: str, text: str, position: int) -> None:
+        text = " ".join(text.split())[:_LONGEST_MESSAGE]
+        self._messages.append(Message(kind, text, 1, int(self._batch.first + position + 1)))
+
+    def _discard_impossible_values(self, label: Label) -> None:
+        """Make a failure of each value that is infinite or impossible. Bounds fail in pairs."""
+        row = upper = self._rows[label]
+        if label.name == "lower":
+            upper = self._rows[label._replace(name="upper")]
+            is_impossible = row > upper
+        elif label.name == "se":
+            is_impossible = row < 0
+        elif label.name == "p":
+            is_impossible = (row < 0) | (row > 1)
+        else:
+            is_impossible = np.zeros(len(row), dtype=bool)
+        for position in np.flatnonzero(is_impossible):
+            self._add_message("error", _IMPOSSIBLE[label.name], int(position))
+        for position in np.flatnonzero(np.isinf(row) | np.isinf(upper)):
+            self._add_message("warning", _INFINITE, int(position))
+        has_failed = is_impossible | ~np.isfinite(row) | ~np.isfinite(upper)
+        row[has_failed] = upper[has_failed] = np.nan
+
+    def _truth_of(self, target: str) -> Floats:
+        """Return each replicate's truth, from the generator's column for that target."""
+        sample, name = self._batch.sample, TRUTH_PREFIX + target
+        column = sample.columns[name]
+        is_padding = np.arange(column.shape[1]) >= sample.lengths[:, np.newaxis]
+        if column.dtype == object or not ((column == column[:, :1]) | is_padding).all():
+            raise UserCodeError(
+                f"has no truth for {target}: the generator's column {name} "
+                "should hold one number, the same in every row of a replicate."
+            )
+        return column[:, 0].astype(float)

@@ -1,4 +1,4 @@
-"""Finds and fingerprints the functions that the settings name, without running them."""
+"""This module finds and fingerprints the functions that the settings name, without running them."""
 
 import hashlib
 import importlib.util
@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -15,96 +16,127 @@ from ..errors import InputError
 _R_NAME = re.compile(r"[^\W\d_][\w.]*")
 
 
+class Role(StrEnum):
+    """A role is what a user's function is for. Its value is the setting that names the function."""
+
+    GENERATOR = "generator"
+    METHOD = "extra_methods"
+    MEASURE = "measures"
+
+
 @dataclass(frozen=True)
 class UserFunction:
-    """Results are stored under its fingerprint, a digest of its name and file."""
+    """This says where a user's function is, and what its code was when the campaign began."""
 
-    source: str
+    role: Role
+    source: str  # a file or a module; empty for a function object
     name: str
-    fingerprint: str
-    given: Callable[..., Any] | None = field(default=None, compare=False)  # in place of a source
+    fingerprint: str  # a digest of its name and its file, under which its results are stored
+    function_object: Callable[..., Any] | None = field(default=None, compare=False)
+
+    @property
+    def key(self) -> str:
+        """Return the name under which its trial is saved."""
+        return "generator" if self.role is Role.GENERATOR else self.fingerprint
+
+    @property
+    def is_r(self) -> bool:
+        """Return whether it is written in R."""
+        return _is_r_file(self.source)
 
     @property
     def record(self) -> dict[str, str]:
+        """Return what campaign.json says of it."""
         return {"source": self.source, "name": self.name, "fingerprint": self.fingerprint}
 
-    def read(self, setting: str) -> tuple[str, bytes]:
-        """Its file, and the code that was fingerprinted. `setting` is the key that named it."""
-        file, code = _read(self.source, setting)
-        if fingerprint(self.name, code) != self.fingerprint:
+    def read(self) -> tuple[str, bytes]:
+        """Return the path and content of its file, which must still be what was fingerprinted."""
+        file, code = _read_source(self.source, self.role)
+        if _fingerprint(self.name, code) != self.fingerprint:
             raise edited_during_the_run(file)
         return file, code
 
 
 def edited_during_the_run(file: str) -> InputError:
+    """Return the error for a file of the user's that changed while a campaign was using it."""
     return InputError(f"{file} was edited during the run. Run the same command again.")
 
 
-def find_function(entry: Any, setting: str, code_folder: Path = Path()) -> UserFunction:
-    """A file that is not in the working folder is looked for in `code_folder`."""
+def find_function(entry: Any, role: Role, code_folder: Path = Path()) -> UserFunction:
+    """Return the function that a setting gives, as a function object or as `source:name`.
+
+    A file that is not in the working folder is looked for in `code_folder`.
+    """
     if callable(entry):
         name = name_of(entry)
-        return UserFunction("", name, fingerprint(name, b""), entry)
+        return UserFunction(role, "", name, _fingerprint(name, b""), entry)
     source, _, name = entry.rpartition(":")
-    if not source or not (_R_NAME.fullmatch(name) if is_r(source) else name.isidentifier()):
+    is_a_name = _R_NAME.fullmatch(name) if _is_r_file(source) else name.isidentifier()
+    if not (source and is_a_name):
         raise InputError(
-            f"{setting}: write {entry!r} as file.py:function, file.R:function or module:function."
+            f"{role}: write {entry!r} as file.py:function, file.R:function or module:function."
         )
     if is_file(source) and not os.path.exists(source) and (code_folder / source).exists():
         source = str(code_folder / source)
-    return UserFunction(source, name, fingerprint(name, _read(source, setting)[1]))
+    _, code = _read_source(source, role)
+    return UserFunction(role, source, name, _fingerprint(name, code))
 
 
 def find_functions(
-    entries: Sequence[Any], setting: str, names_in_use: Iterable[str], code_folder: Path = Path()
+    entries: Sequence[Any], role: Role, names_in_use: Iterable[str], code_folder: Path = Path()
 ) -> tuple[UserFunction, ...]:
-    taken, functions = set(names_in_use), []
+    """Return the methods or measures that a setting lists, and refuse a name that is taken."""
+    taken = set(names_in_use)
+    functions = []
     for entry in dict.fromkeys(entries):
-        functions.append(found := find_function(entry, setting, code_folder))
-        if found.name in taken:
-            kind, which = setting.removeprefix("extra_")[:-1], found.source or "the function"
+        function = find_function(entry, role, code_folder)
+        if function.name in taken:
             raise InputError(
-                f"{setting}: another {kind} is called {found.name}. Rename it in {which}."
+                f"{role}: another {role.name.lower()} is called {function.name}. "
+                f"Rename it in {function.source or 'the function'}."
             )
-        taken.add(found.name)
+        taken.add(function.name)
+        functions.append(function)
     return tuple(functions)
 
 
 def name_of(function: Any) -> str:
-    named = getattr(function, "func", function)  # of a functools.partial
+    """Return the name of any callable, be it a lambda, a `functools.partial` or an object."""
+    named = getattr(function, "func", function)
     return str(getattr(named, "__name__", type(function).__name__)).strip("<>")
 
 
-def fingerprint(name: str, code: bytes) -> str:
-    return hashlib.sha256(name.encode() + b"\n" + code).hexdigest()[:12]
+def is_file(source: str) -> bool:
+    """Return whether a function's source names a file, and not a module."""
+    return source.endswith(".py") or _is_r_file(source)
 
 
-def is_r(source: str) -> bool:
+def _is_r_file(source: str) -> bool:
     return source.endswith((".R", ".r"))
 
 
-def is_file(source: str) -> bool:
-    return source.endswith(".py") or is_r(source)
+def _fingerprint(name: str, code: bytes) -> str:
+    return hashlib.sha256(name.encode() + b"\n" + code).hexdigest()[:12]
 
 
-def _read(source: str, setting: str) -> tuple[str, bytes]:
-    file = os.path.expanduser(source) if is_file(source) else _module_file(source, setting)
+def _read_source(source: str, role: Role) -> tuple[str, bytes]:
+    file = os.path.expanduser(source) if is_file(source) else _module_file(source, role)
     try:
         return file, Path(file).read_bytes()
     except OSError as error:
         raise InputError(
-            f"{setting}: cannot read {file}: {error.strerror}. "
+            f"{role}: cannot read {file}: {error.strerror}. "
             "A path counts from the folder in which snakemake runs."
         ) from None
 
 
-def _module_file(module: str, setting: str) -> str:
+def _module_file(module: str, role: Role) -> str:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
         spec = importlib.util.find_spec(module)
     except Exception as error:  # finding a.b runs a's own code
-        raise InputError(f"{setting}: cannot import {module}: {error}") from None
+        raise InputError(f"{role}: cannot import {module}: {error}") from None
     if spec is None or spec.origin is None:
-        raise InputError(f"{setting}: no module {module}. Install it, or name a .py file.")
+        raise InputError(f"{role}: no module {module}. Install it, or name a .py file.")
     return spec.origin

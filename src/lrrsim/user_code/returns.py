@@ -1,4 +1,7 @@
-"""What a user's function returns, checked and made plain enough to leave its process."""
+"""These functions check what a user's function returns, and reduce it to plain numbers and texts.
+
+An *output* is one name in what a method returns, such as `lrr` or `lrr_interval`.
+"""
 
 import functools
 import math
@@ -10,157 +13,193 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .factors import Factor
-from .studies import COLUMNS
+from ..simulation import Label
+from .inputs import STUDY_COLUMNS, Factor
 
-WITHIN = "$"  # between the name of one of several methods from a fit, and its output
-EXAMPLES = "lrr, lrr_se, lrr_interval, lrr_p or tau2"
+# A function may return several variants of a method. Their outputs are then named like z$lrr.
+_VARIANT_SEPARATOR = "$"
+_EXAMPLES = "lrr, lrr_se, lrr_interval, lrr_p or tau2"
 _NAME = re.compile(r"\w[\w .+-]{0,39}")  # it becomes part of file names, and a spreadsheet's cell
+# R's c() joins names in these ways, as when it flattens an interval or a named estimate.
 _JOINED_BY_C = r"(lrr|tau2)(_interval\d|(_interval|_se|_p)?\.(intrcpt|ci\..b|.|.*[(%].*))"
-_QUANTITIES = {"interval": ("lower", "upper"), "se": ("se",), "p": ("p",)}
+_QUANTITIES_BY_SUFFIX = {"interval": ("lower", "upper"), "se": ("se",), "p": ("p",)}
+_CLEARLY_AN_OUTPUT = r"lrr|tau2|.+(_interval|_se|_p|\$.*)"
 
 
-class MisuseError(Exception):
-    """It would happen on any replicate. The text goes on from the function's name."""
+class UserCodeError(Exception):
+    """A user's function has a fault that any replicate would show, so it is no failure of one fit.
+
+    The text continues a sentence that starts with the function's name.
+    """
 
 
 class Fit(NamedTuple):
-    """What a method made of one replicate."""
+    """A fit is what a method made of one replicate."""
 
     outputs: tuple[str, ...] = ()
     numbers: Sequence[float] = ()  # one for each output, or two for an interval
     messages: Sequence[tuple[str, str]] = ()  # each a kind and a text
 
 
-def is_interval(output: str) -> bool:
-    return output.endswith("_interval")
+def _size_of(output: str) -> int:
+    """Return how many numbers an output has: two for an interval, and otherwise one."""
+    return 2 if output.endswith("_interval") else 1
 
 
 @functools.lru_cache(maxsize=256)
-def labels_of(function: str, outputs: tuple[str, ...]) -> tuple[tuple[str, str, str], ...]:
-    """The target, method and quantity of each of their numbers."""
+def labels_of(function_name: str, outputs: tuple[str, ...]) -> tuple[Label, ...]:
+    """Return the target, method and quantity of each number of those outputs."""
     labels = []
     for output in outputs:
-        *variant, name = output.split(WITHIN)
+        *variants, name = output.split(_VARIANT_SEPARATOR)
         if re.fullmatch(_JOINED_BY_C, name):
-            raise MisuseError(f"returned an element named {name!r}. Return a list(), not a c().")
-        if variant[1:] or not all(map(_NAME.fullmatch, (*variant, name))):
-            raise MisuseError(
+            raise UserCodeError(f"returned an element named {name!r}. Return a list(), not a c().")
+        if len(variants) > 1 or not all(_NAME.fullmatch(part) for part in (*variants, name)):
+            raise UserCodeError(
                 f"returned an element named {output!r}. Use up to 40 letters, digits, spaces and "
-                f"_ . + -, such as {EXAMPLES}."
+                f"_ . + -, such as {_EXAMPLES}."
             )
+        method = ".".join([function_name, *variants])
         target, _, suffix = name.rpartition("_")
-        if not (target and suffix in _QUANTITIES):
-            target, suffix = name, ""
-        method = ".".join([function, *variant])
-        labels += [(target, method, each) for each in _QUANTITIES.get(suffix, ("estimate",))]
+        if target and suffix in _QUANTITIES_BY_SUFFIX:
+            labels += [Label(target, method, each) for each in _QUANTITIES_BY_SUFFIX[suffix]]
+        else:
+            labels.append(Label(name, method, "estimate"))
     return tuple(labels)
 
 
-def without_blanks(fit: Fit) -> Fit:
-    """One of several methods may fail as a bare NA, as from tryCatch. That names no target."""
+def drop_failed_variants(fit: Fit) -> Fit:
+    """Drop each variant that failed as a bare NA, as from tryCatch. It would pass for a target."""
     if not any(map(math.isnan, fit.numbers)):
         return fit
     numbers = iter(fit.numbers)
-    values = {x: [*islice(numbers, 1 + is_interval(x))] for x in fit.outputs}
-    bare = [x for x in values if not re.fullmatch(r"lrr|tau2|.+(_interval|_se|_p|\$.*)", x)]
-    blank = [x for x in bare if math.isnan(values[x][0])]
-    kept = tuple(x for x in values if x not in blank)
-    if not blank or (kept and not any(WITHIN in x for x in kept)):
+    values = {output: list(islice(numbers, _size_of(output))) for output in fit.outputs}
+    failed = [
+        output
+        for output in values
+        if math.isnan(values[output][0]) and not re.fullmatch(_CLEARLY_AN_OUTPUT, output)
+    ]
+    kept = tuple(output for output in values if output not in failed)
+    has_variants = any(_VARIANT_SEPARATOR in output for output in kept)
+    if not failed or (kept and not has_variants):
         return fit
-    said = ("warning" if kept else "error", f"It returned no number for {', '.join(blank)}.")
-    return Fit(kept, [number for x in kept for number in values[x]], fit.messages or [said])
+    message = ("warning" if kept else "error", f"It returned no number for {', '.join(failed)}.")
+    kept_numbers = [number for output in kept for number in values[output]]
+    return Fit(kept, kept_numbers, fit.messages or [message])
 
 
-def fit_of_one(returned: Any) -> Fit:
+def as_fit(returned: Any) -> Fit:
+    """Check what a Python method returned for one replicate."""
     if returned is None or (isinstance(returned, float) and np.isnan(returned)):
         return Fit(messages=[("error", "It returned None or NaN.")])
-    outputs, numbers = _outputs(returned), list[float]()
+    outputs = _flattened(returned)
+    numbers: list[float] = []
     for output, value in outputs.items():
-        size = 1 + is_interval(output)
+        size = _size_of(output)
         advice = "Make it two numbers: (lower, upper)." if size == 2 else "Make it one number."
-        array = _reals(output, np.nan if value is None else value, advice).ravel()
-        if array.size != size and not np.isnan(array).all():
-            raise MisuseError(f"returned {output} as {array.size} numbers. {advice}")
-        numbers += array.tolist() if array.size == size else [np.nan] * size
-    empty = ", ".join(output for output, value in outputs.items() if value is None)
-    return Fit(tuple(outputs), numbers, [("error", f"It returned None for {empty}.")] * bool(empty))
+        array = _as_floats(output, np.nan if value is None else value, advice).ravel()
+        if array.size == size:
+            numbers += array.tolist()
+        elif np.isnan(array).all():
+            numbers += [np.nan] * size
+        else:
+            raise UserCodeError(f"returned {output} as {array.size} numbers. {advice}")
+    empty = [output for output, value in outputs.items() if value is None]
+    messages = [("error", f"It returned None for {', '.join(empty)}.")] if empty else []
+    return Fit(tuple(outputs), numbers, messages)
 
 
-def fits_of_many(returned: Any, replicates: int) -> dict[str, NDArray[np.float64]]:
-    """Each output has a column a replicate, and one row, or two for an interval."""
+def as_arrays(returned: Any, replicates: int) -> dict[str, NDArray[np.float64]]:
+    """Check what a Python method returned for many replicates at once.
+
+    Each output's array then has a column for each replicate, and one row, or two for an interval.
+    """
     arrays = {}
-    for output, values in _outputs(returned).items():
-        shape = (2, replicates) if is_interval(output) else (replicates,)
-        wanted = "a pair (lower, upper) of arrays" if is_interval(output) else "an array"
-        advice = f"Return {wanted} with one number for each replicate: shape {shape}."
-        advice += " To fit one replicate at a time, decorate it with @lrrsim.per_replicate."
-        if (array := _reals(output, values, advice)).shape != shape:
-            raise MisuseError(f"returned {output} of shape {array.shape}. {advice}")
+    for output, values in _flattened(returned).items():
+        shape: tuple[int, ...]
+        if _size_of(output) == 2:
+            shape, wanted = (2, replicates), "a pair (lower, upper) of arrays"
+        else:
+            shape, wanted = (replicates,), "an array"
+        advice = (
+            f"Return {wanted} with one number for each replicate: shape {shape}. "
+            "To fit one replicate at a time, decorate it with @lrrsim.per_replicate."
+        )
+        array = _as_floats(output, values, advice)
+        if array.shape != shape:
+            raise UserCodeError(f"returned {output} of shape {array.shape}. {advice}")
         arrays[output] = array.reshape(-1, replicates)
     return arrays
 
 
-def one_number(returned: Any) -> float:
-    """A measure's."""
+def as_number(returned: Any) -> float:
+    """Check what a Python measure returned."""
     if returned is None or repr(returned) == "<NA>":
         return np.nan
-    if (array := _reals("a value", returned, "Return one number.")).size != 1:
-        raise MisuseError(f"returned {array.size} numbers. Return one.")
+    array = _as_floats("a value", returned, "Return one number.")
+    if array.size != 1:
+        raise UserCodeError(f"returned {array.size} numbers. Return one.")
     return float(array.item())
 
 
-def _outputs(returned: Any) -> dict[str, Any]:
+def _flattened(returned: Any) -> dict[str, Any]:
+    """Return a method's values by output, with those of nested variants named like z$lrr."""
     if type(returned).__name__ == "Series" and returned.index.inferred_type == "string":
         returned = returned.to_dict()
     if not (isinstance(returned, Mapping) and returned):
-        raise MisuseError(
-            f"returned {type(returned).__name__}. Return a dict with keys such as {EXAMPLES}."
+        raise UserCodeError(
+            f"returned {type(returned).__name__}. Return a dict with keys such as {_EXAMPLES}."
         )
     outputs: dict[str, Any] = {}
     for name, value in returned.items():
         if isinstance(value, Mapping):
-            outputs |= {f"{name}{WITHIN}{inner}": each for inner, each in value.items()}
+            for inner_name, inner_value in value.items():
+                outputs[f"{name}{_VARIANT_SEPARATOR}{inner_name}"] = inner_value
         else:
             outputs[str(name)] = value
     return outputs
 
 
-def _reals(output: str, values: Any, advice: str) -> NDArray[np.float64]:
+def _as_floats(output: str, values: Any, advice: str) -> NDArray[np.float64]:
     if isinstance(values, float):  # masked arrays are slow
         return np.array(values)
     try:
         return np.ma.filled(np.ma.asarray(values).astype(float, casting="same_kind"), np.nan)
     except (TypeError, ValueError):
-        raise MisuseError(f"returned {output} that is no array of reals. {advice}") from None
+        raise UserCodeError(f"returned {output} that is no array of reals. {advice}") from None
 
 
-def plain_table(table: Any) -> dict[str, NDArray[Any]]:
-    """A generator's columns."""
+def as_columns(table: Any) -> dict[str, NDArray[Any]]:
+    """Turn what a Python generator returned into arrays by name."""
     if not hasattr(table, "keys"):
-        raise MisuseError(
+        raise UserCodeError(
             f"returned {type(table).__name__}. Return a DataFrame or a dict of arrays."
         )
     columns = {}
     for name in table.keys():  # noqa: SIM118
         try:
-            is_further = name not in ("replicate", *COLUMNS)
-            is_a_factor = is_further and str(getattr(table[name], "dtype", "")) == "category"
-            columns[str(name)] = (_with_levels if is_a_factor else _plain)(table[name])
+            is_categorical = str(getattr(table[name], "dtype", "")) == "category"
+            if is_categorical and name not in ("replicate", *STUDY_COLUMNS):
+                columns[str(name)] = _factor_cells(table[name])
+            else:
+                columns[str(name)] = _plain_array(table[name])
         except ValueError:  # ragged, and so no column
             columns[str(name)] = np.empty((0, 0))
     return columns
 
 
-def _with_levels(column: Any) -> NDArray[Any]:
+def _factor_cells(column: Any) -> NDArray[Any]:
     categorical = getattr(column, "cat", column)
-    levels = tuple(_plain(categorical.categories).tolist())
+    levels = tuple(_plain_array(categorical.categories).tolist())
     return Factor(levels, bool(categorical.ordered)).cells()[np.asarray(categorical.codes)]
 
 
-def _plain(values: Any) -> NDArray[Any]:
-    """Without objects of the user's own classes."""
-    if (column := np.asarray(values)).dtype != object:
+def _plain_array(values: Any) -> NDArray[Any]:
+    """Return an array without objects of the user's own classes, which only their process knows."""
+    column = np.asarray(values)
+    if column.dtype != object:
         return column
-    cells = [x if x is None or isinstance(x, int | float) else str(x) for x in column.flat]
+    cells = [
+        cell if cell is None or isinstance(cell, int | float) else str(cell) for cell in column.flat
+    ]
     return np.array(cells, dtype=object).reshape(column.shape)

@@ -1,1 +1,1 @@
-"""What is left to do, what it costs, and how it is cut into jobs."""
+"""This package works out what is left to do, what that costs, and how to cut it into jobs."""

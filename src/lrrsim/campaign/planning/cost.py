@@ -1,4 +1,4 @@
-"""How long work takes on one core, and what to ask a cluster for.
+"""These functions estimate how long work takes on one core, and what to ask a cluster for.
 
 Built-in code is priced for the benchmark machine. Users' code is timed.
 """
@@ -8,27 +8,31 @@ from collections.abc import Iterable
 
 from ...simulation import CHUNK_SIZE
 from ...simulation.design import AnyConfiguration, Configuration
-from ...user_code.references import is_r
-from ...user_code.trying.findings import GENERATOR, Trial
-from ..settings.contents import quantities
-from ..settings.record import STORED_AS, Campaign
+from ...user_code.references import UserFunction
+from ...user_code.trial_record import Trial
+from ..contents import quantities
+from ..definition import Campaign, Family
 from .tasks import Task
-from .timing import Rates
+from .timing import Timings
 
-_NANOSECONDS_A_SUBJECT = {"lognormal": 0.7, "normal": 0.0, "gamma": 9.0}
-_NANOSECONDS_A_STUDY = {"lognormal": 20.0, "normal": 25.0, "gamma": 10.0}
-# For a fit, and for each of its rows.
-_NANOSECONDS_TO_FIT = {STORED_AS["paper"]: (1000.0, 22.0), STORED_AS["multilevel"]: (4000.0, 120.0)}
-_SECONDS_A_TALLY = 0.0003  # a chunk's, for one family and study estimator
-_SECONDS_TO_FOLD_A_TALLY, _SECONDS_TO_FOLD_AN_OLD_ONE = 0.0001, 0.005
+_NANOSECONDS_TO_DRAW_A_SUBJECT = {"lognormal": 0.7, "normal": 0.0, "gamma": 9.0}
+_NANOSECONDS_TO_DRAW_A_ROW = {"lognormal": 20.0, "normal": 25.0, "gamma": 10.0}
+_NANOSECONDS_TO_START_A_FIT = {"paper": 1000.0, "multilevel": 4000.0}
+_NANOSECONDS_TO_FIT_A_ROW = {"paper": 22.0, "multilevel": 120.0}
+_SECONDS_TO_TALLY = 0.0003  # a chunk, for one family and study estimator
+_SECONDS_TO_COMPACT_A_TALLY = 0.0001
+_SECONDS_TO_CONVERT_A_FORMAT_1_TALLY = 0.005
+_SECONDS_TO_COMPACT_A_FIT = 3e-6
 _SECONDS_TO_SUM_UP = 0.0005  # a configuration, for one family and study estimator
-_SECONDS_TO_FOLD_A_FIT, _SECONDS_AN_ESTIMATE, _SECONDS_A_MEASURE = 3e-6, 2e-6, 0.02
+_SECONDS_TO_READ_AN_ESTIMATE = 2e-6
+_SECONDS_OF_A_USERS_MEASURE = 0.02
 SECONDS_TO_START_A_JOB = 6.0  # on a cluster
 SECONDS_A_FIGURE = 0.5
 
-# A generator in Python draws a whole chunk, so a rank takes enough of it to be worth that.
-_FITS_FOR_EACH_DRAW = 4  # by their time
-_GRAINS = [size for size in range(1, CHUNK_SIZE) if CHUNK_SIZE % size == 0]
+# A generator in Python draws a whole chunk at a time. A rank should then take enough of the chunk
+# for its fits to last this many times as long as the draw.
+_FIT_TIME_OVER_DRAW_TIME = 4
+_GRAINS = [size for size in range(1, CHUNK_SIZE + 1) if CHUNK_SIZE % size == 0]
 
 _SLOWEST_NODE = 5  # times the benchmark machine
 _START_UP_MINUTES = 5  # enough for a first compilation on a busy file system
@@ -36,72 +40,107 @@ _LONGEST_MINUTES = 24 * 60
 
 
 def priced(
-    tasks: Iterable[Task], configuration: AnyConfiguration, campaign: Campaign, rates: Rates
+    tasks: Iterable[Task], configuration: AnyConfiguration, campaign: Campaign, timings: Timings
 ) -> list[Task]:
-    """With their CPU time and grain. Code that is not yet timed counts as one of our fits."""
-    rows = configuration.rows
+    """Return one configuration's tasks with their CPU time and their final grain.
 
-    def fit(family: str) -> float:
-        each, each_row = _NANOSECONDS_TO_FIT.get(family, _NANOSECONDS_TO_FIT[STORED_AS["paper"]])
-        measured = family not in _NANOSECONDS_TO_FIT and rates.of(family, configuration)
-        return measured or 1e-9 * (each + rows * each_row)
-
-    if isinstance(configuration, Configuration):
-        draw = 1e-9 * configuration.subjects * _NANOSECONDS_A_SUBJECT[configuration.distribution]
-        draw += 1e-9 * rows * _NANOSECONDS_A_STUDY[configuration.distribution]
-    else:
-        draw = fit(GENERATOR)
-    draws_chunks = campaign.generator and not is_r(campaign.generator.source)
-    found: dict[tuple[int, int, int], Task] = {}
+    Tasks that then have the same replicates and grain are merged, since one draw serves both.
+    """
+    draw = _seconds_to_draw(configuration, campaign, timings)
+    merged: dict[tuple[int, int, int], Task] = {}
     for task in tasks:
-        fits = sum(fit(family) * len(estimators) for family, estimators in task.wanted.items())
-        if draws_chunks and task.grain < CHUNK_SIZE:
-            worthwhile = _FITS_FOR_EACH_DRAW * CHUNK_SIZE * draw / fits
-            task = task._replace(grain=next((x for x in _GRAINS if x >= worthwhile), CHUNK_SIZE))
-        replicates, place = task.stop - task.start, (task.start, task.stop, task.grain)
-        tallies = -(-replicates // CHUNK_SIZE) * sum(map(len, task.wanted.values()))
-        other = found.get(place) or task._replace(seconds=replicates * draw)  # one draw serves both
-        seconds = other.seconds + replicates * fits + tallies * _SECONDS_A_TALLY
-        found[place] = task._replace(wanted=other.wanted | task.wanted, seconds=seconds)
-    return list(found.values())
-
-
-def summary_seconds(campaign: Campaign, old_chunks: int) -> float:
-    """To fold the store and add it up."""
-    settings = campaign.settings
-    totals = settings.grid.size * len(campaign.families) * len(settings.study_estimators)
-    seconds = totals * (_SECONDS_TO_SUM_UP + settings.chunks * _SECONDS_TO_FOLD_A_TALLY)
-    kept = sum(map(campaign.can_be_cut, campaign.families)) / len(campaign.families)
-    seconds += totals * settings.replications * kept * _SECONDS_TO_FOLD_A_FIT
-    if settings.uses_estimates:
-        each = len(quantities(campaign)) * settings.grid.size * len(settings.study_estimators)
-        seconds += each * (
-            settings.replications * _SECONDS_AN_ESTIMATE
-            + len(campaign.own_measures) * _SECONDS_A_MEASURE
+        fits = sum(
+            _seconds_to_fit(campaign.families[key], configuration, timings) * len(estimators)
+            for key, estimators in task.wanted.items()
         )
-    return seconds + old_chunks * _SECONDS_TO_FOLD_AN_OLD_ONE
+        grain = task.grain
+        if campaign.draws_whole_chunks and grain < CHUNK_SIZE:
+            worthwhile = min(_FIT_TIME_OVER_DRAW_TIME * CHUNK_SIZE * draw / fits, CHUNK_SIZE)
+            grain = next(size for size in _GRAINS if size >= worthwhile)
+
+        replicates = task.stop - task.start
+        tallies = math.ceil(replicates / CHUNK_SIZE) * sum(map(len, task.wanted.values()))
+        twin = merged.get((task.start, task.stop, grain))
+        seconds = twin.seconds if twin else replicates * draw
+        seconds = seconds + replicates * fits + tallies * _SECONDS_TO_TALLY
+        wanted = twin.wanted | task.wanted if twin else task.wanted
+        merged[task.start, task.stop, grain] = Task(
+            task.configuration, task.start, task.stop, wanted, grain, seconds
+        )
+    return list(merged.values())
 
 
-def minutes_to_request(seconds_a_core: float, attempt: int) -> int:
-    """Doubles with each attempt."""
-    minutes = _START_UP_MINUTES + math.ceil(_SLOWEST_NODE * seconds_a_core / 60)
-    return min(_LONGEST_MINUTES, minutes << (attempt - 1))
+def _seconds_to_draw(
+    configuration: AnyConfiguration, campaign: Campaign, timings: Timings
+) -> float:
+    if isinstance(configuration, Configuration):
+        distribution = configuration.distribution
+        subjects = 1e-9 * configuration.subjects * _NANOSECONDS_TO_DRAW_A_SUBJECT[distribution]
+        return subjects + 1e-9 * configuration.rows * _NANOSECONDS_TO_DRAW_A_ROW[distribution]
+    assert campaign.generator
+    return _seconds_of_users_code(campaign.generator, configuration, timings)
+
+
+def _seconds_to_fit(family: Family, configuration: AnyConfiguration, timings: Timings) -> float:
+    if family.function:
+        return _seconds_of_users_code(family.function, configuration, timings)
+    assert family.method_set
+    return _seconds_of_a_built_in_fit(family.method_set, configuration.rows)
+
+
+def _seconds_of_users_code(
+    function: UserFunction, configuration: AnyConfiguration, timings: Timings
+) -> float:
+    """Return the time for one replicate. Code that was never timed counts as one of our fits."""
+    timed = timings.seconds(function, configuration)
+    return timed or _seconds_of_a_built_in_fit("paper", configuration.rows)
+
+
+def _seconds_of_a_built_in_fit(method_set: str, rows: int) -> float:
+    start, each_row = _NANOSECONDS_TO_START_A_FIT[method_set], _NANOSECONDS_TO_FIT_A_ROW[method_set]
+    return 1e-9 * (start + rows * each_row)
+
+
+def summary_seconds(campaign: Campaign, format_1_chunks: int) -> float:
+    """Return the time to compact the store and add it up."""
+    settings = campaign.settings
+    cells = settings.grid.size * len(settings.study_estimators)
+    seconds = format_1_chunks * _SECONDS_TO_CONVERT_A_FORMAT_1_TALLY
+    for family in campaign.families.values():
+        seconds += cells * (_SECONDS_TO_SUM_UP + settings.chunks * _SECONDS_TO_COMPACT_A_TALLY)
+        if family.can_be_cut:
+            seconds += cells * settings.replications * _SECONDS_TO_COMPACT_A_FIT
+    if settings.uses_estimates:
+        reading = settings.replications * _SECONDS_TO_READ_AN_ESTIMATE
+        measuring = len(campaign.own_measures) * _SECONDS_OF_A_USERS_MEASURE
+        seconds += cells * len(quantities(campaign)) * (reading + measuring)
+    return seconds
 
 
 def worker_megabytes(rows: int, trials: Iterable[Trial] = ()) -> int:
-    """Python with its libraries, a share of the job's Snakemake, and 16 arrays of a chunk."""
-    users_code = sum(trial.megabytes for trial in trials)  # each function has a process
+    """Return a rank's memory: Python, its share of the job's Snakemake, and 16 arrays of a chunk.
+
+    Each of the user's functions has a process of its own, which adds what its trial found.
+    """
+    users_code = sum(trial.megabytes for trial in trials)
     return 700 + math.ceil(16 * 8 * rows * CHUNK_SIZE / 1e6 + users_code)
 
 
 def summary_megabytes(campaign: Campaign) -> int:
-    """For the steps that hold the whole summary, or all estimates of one configuration."""
+    """Return the memory of a step that holds the summary, or one configuration's estimates."""
     settings, given = campaign.settings, quantities(campaign).values()
-    rows = 4 * len(given) * len(settings.study_estimators) * settings.grid.size
-    held = settings.compares_estimates * settings.replications * sum(map(len, given))
-    return 1500 + math.ceil((150 * rows + 24 * held) / 1e6) + 300 * len(campaign.own_measures)
+    summary_rows = 4 * len(given) * len(settings.study_estimators) * settings.grid.size
+    estimates = settings.replications * sum(map(len, given)) if settings.compares_estimates else 0
+    data = math.ceil((150 * summary_rows + 24 * estimates) / 1e6)
+    return 1500 + data + 300 * len(campaign.own_measures)
+
+
+def minutes_to_request(seconds_a_core: float, attempt: int) -> int:
+    """Return a time limit that allows for a slow node, and that doubles with each attempt."""
+    minutes = _START_UP_MINUTES + math.ceil(_SLOWEST_NODE * seconds_a_core / 60)
+    return min(_LONGEST_MINUTES, minutes * 2 ** (attempt - 1))
 
 
 def megabytes_to_request(megabytes: int, attempt: int) -> int:
-    """Grows by half with each attempt."""
+    """Return a memory limit that grows by half of the first with each attempt."""
     return megabytes * (attempt + 1) // 2

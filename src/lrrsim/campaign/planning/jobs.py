@@ -1,42 +1,54 @@
-"""Splits and packs the work that is left into jobs."""
+"""This module splits and packs the work that is left into jobs."""
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
 
 from ...simulation import CHUNK_SIZE
+from ..definition import Campaign
 from ..settings.keys import Settings
-from ..settings.record import Campaign
 from . import cost
 from .limits import Limits
-from .survey import Remainder
+from .progress import RemainingWork
 from .tasks import Task, count_chunks
 
 _MOST_AUTOMATIC_RANKS = 10
-# Of a job on a cluster, as it fills the places that `jobs` allows.
-_SHORTEST_SECONDS, _LONGEST_SECONDS = 10.0, 3600.0
+_SHORTEST_CLUSTER_SECONDS, _LONGEST_CLUSTER_SECONDS = 10.0, 3600.0
 # A local job should outlast its start-up of about a second many times, yet show progress.
 _SHORTEST_LOCAL_SECONDS, _USUAL_LOCAL_SECONDS = 1.0, 30.0
-_SHARED_LOCAL_SECONDS = 600.0  # of one that has every core, and so waits for its last fit
+_SECONDS_WITH_EVERY_CORE = 600.0  # such a job leaves cores idle while it waits for its last fit
 _SECONDS_WORTH_A_RANK = 2.0
-_PARTS_OF_A_JOB = 8  # small ones fill the jobs evenly
+_PIECES_IN_A_JOB = 8  # small pieces fill the jobs evenly
+
+
+class SiteKind(StrEnum):
+    """These are the kinds of place in which jobs run."""
+
+    LOCAL = "local"
+    ALLOCATION = "allocation"  # Snakemake itself runs within a SLURM job of several tasks
+    SLURM = "slurm"
+    OTHER_CLUSTER = "other cluster"
 
 
 class Site(NamedTuple):
-    """Where jobs run."""
+    """A site is where jobs run."""
 
-    kind: Literal["local", "slurm", "other cluster", "allocation"]
+    kind: SiteKind
     cores: int = 1  # this machine's, or the tasks of the allocation
-    places: int = 1  # for jobs at once, on a cluster
+    jobs_at_once: int = 1  # on a cluster
     limits: Limits = Limits()
 
     @property
     def submits(self) -> bool:
-        return self.kind in ("slurm", "other cluster")
+        """Return whether jobs are submitted to a cluster's queue."""
+        return self.kind in (SiteKind.SLURM, SiteKind.OTHER_CLUSTER)
 
 
 class Job(NamedTuple):
+    """A job is the tasks that Snakemake starts as one command, whose ranks share them out."""
+
     tasks: list[Task]
     ranks: int
     seconds: float  # of all its ranks together
@@ -45,126 +57,158 @@ class Job(NamedTuple):
 
     @property
     def chunks(self) -> int:
+        """Return how many chunks it has work in."""
         return count_chunks(self.tasks)
 
     @property
     def grains(self) -> int:
+        """Return into how many portions it could be cut at most."""
         return sum(len(task.grains) for task in self.tasks)
 
     @property
     def seconds_a_rank(self) -> float:
-        """Of the busiest, at worst."""
-        dearest = max((task.seconds_a_grain for task in self.tasks), default=self.seconds)
-        return dearest + (self.seconds - dearest) / self.ranks * (self.grains > self.ranks)
+        """Return how long its busiest rank works, at worst."""
+        slowest_grain = max((task.seconds_a_grain for task in self.tasks), default=self.seconds)
+        if self.grains <= self.ranks:
+            return slowest_grain
+        return slowest_grain + (self.seconds - slowest_grain) / self.ranks
 
     @property
     def configurations(self) -> list[int]:
+        """Return the indices of the configurations that it has work in."""
         return list(dict.fromkeys(task.configuration for task in self.tasks))
 
 
 def share_of_work(jobs: Sequence[Job]) -> float:
-    """In the core-time that a cluster allocates to them."""
-    held = sum(job.ranks * (cost.SECONDS_TO_START_A_JOB + job.seconds_a_rank) for job in jobs)
-    return sum(job.seconds for job in jobs) / held
+    """Return the share of the core-time allocated to those jobs that goes into their work."""
+    allocated = sum(job.ranks * (cost.SECONDS_TO_START_A_JOB + job.seconds_a_rank) for job in jobs)
+    return sum(job.seconds for job in jobs) / allocated
 
 
 def plan_jobs(
-    remainders: Sequence[Remainder],
+    remaining: Sequence[RemainingWork],
     campaign: Campaign,
     site: Site,
     settings: Settings | None = None,
 ) -> list[Job]:
-    """Jobs of about equal cost, the dearest first. `settings` stand in for the campaign's."""
+    """Return jobs of about equal cost, the longest first. `settings` replace the campaign's."""
     settings = settings or campaign.settings
-    if not remainders:
+    if not remaining:
         return []
-    # Fits differ in time, so on one machine they go to one job whose ranks share them out.
-    has_fits = any(task.grain < CHUNK_SIZE for each in remainders for task in each.tasks)
-    shares_cores = site.kind == "local" and settings.ranks == "auto" and has_fits
-    ranks = _automatic_ranks(site, shares_cores) if settings.ranks == "auto" else settings.ranks
-    most_rows = max(each.rows for each in remainders)
-    ranks = site.limits.ranks(ranks, cost.worker_megabytes(most_rows, campaign.trials.values()))
-    most = settings.configurations_per_job
-    if most == "auto" and site.submits and settings.minutes_per_job == "auto":
-        most = 1
-    length = ranks * min(
-        _length(remainders, settings, site, ranks), site.limits.seconds_of_work(ranks)
+    # Users' fits differ in time, so on one machine they go to one job whose ranks share them out.
+    has_slow_fits = any(task.grain < CHUNK_SIZE for work in remaining for task in work.tasks)
+    forks_ranks = site.kind == SiteKind.LOCAL and settings.ranks == "auto" and has_slow_fits
+    wanted_ranks = (
+        _automatic_ranks(site, forks_ranks) if settings.ranks == "auto" else settings.ranks
     )
-    largest = length / _PARTS_OF_A_JOB if most == "auto" else length
-    parts = [part for each in remainders for part in _split(each, largest)]
-    capacity = len(parts) if most == "auto" else most
-    total = sum(each.seconds for each in parts)
-    count = max(math.ceil(len(parts) / capacity), math.ceil(total / length - 1e-9))
+    most_rows = max(work.rows for work in remaining)
+    megabytes = cost.worker_megabytes(most_rows, campaign.trials.values())
+    ranks = site.limits.ranks(wanted_ranks, megabytes)
 
     jobs = []
-    for members in _pack(parts, min(count, len(parts)), capacity):
-        tasks = sorted((task for each in members for task in each.tasks), key=lambda t: t[:2])
-        seconds, rows = sum(each.seconds for each in members), max(each.rows for each in members)
-        job = Job(tasks, ranks, seconds, rows)
+    for pieces in _distribute(remaining, settings, site, ranks):
+        tasks = [task for piece in pieces for task in piece.tasks]
+        tasks.sort(key=lambda task: (task.configuration, task.start))
+        seconds = sum(piece.seconds for piece in pieces)
+        job = Job(tasks, ranks, seconds, most_rows=max(piece.rows for piece in pieces))
         if settings.ranks == "auto" and ranks > 1:
-            useful = max(
-                math.ceil(seconds / _SECONDS_WORTH_A_RANK), job.chunks * (not shares_cores)
-            )
-            job = job._replace(ranks=max(1, min(ranks, job.grains, useful)))
-        jobs.append(job._replace(uses_mpi=job.ranks > 1 and not shares_cores))
+            job = job._replace(ranks=_useful_ranks(job, forks_ranks))
+        jobs.append(job._replace(uses_mpi=job.ranks > 1 and not forks_ranks))
     return sorted(jobs, key=lambda job: -job.seconds)
 
 
-def _automatic_ranks(site: Site, shares_cores: bool) -> int:
-    """Only SLURM's executor is known to give a job the tasks that it asks for."""
-    if shares_cores or site.kind == "allocation":
+def _automatic_ranks(site: Site, forks_ranks: bool) -> int:
+    if forks_ranks or site.kind == SiteKind.ALLOCATION:
         return site.cores
-    return _MOST_AUTOMATIC_RANKS if site.kind == "slurm" else 1
+    # Only SLURM's executor is known to give a job the tasks that it asks for.
+    return _MOST_AUTOMATIC_RANKS if site.kind == SiteKind.SLURM else 1
 
 
-def _length(remainders: Sequence[Remainder], settings: Settings, site: Site, ranks: int) -> float:
-    """The seconds that each rank of a job should work."""
-    costs = [each.seconds / ranks for each in remainders]
+def _useful_ranks(job: Job, forks_ranks: bool) -> int:
+    """Return as many of the job's ranks as it has work for."""
+    useful = math.ceil(job.seconds / _SECONDS_WORTH_A_RANK)
+    if not forks_ranks:
+        useful = max(useful, job.chunks)  # a rank for each chunk, as in the paper
+    return max(1, min(job.ranks, job.grains, useful))
+
+
+def _distribute(
+    remaining: Sequence[RemainingWork], settings: Settings, site: Site, ranks: int
+) -> list[list[RemainingWork]]:
+    """Cut the work into pieces, and return the pieces of each job."""
+    most_configurations = settings.configurations_per_job
+    if most_configurations == "auto" and site.submits and settings.minutes_per_job == "auto":
+        most_configurations = 1
+    seconds_a_rank = _seconds_a_rank(remaining, settings, site, ranks)
+    job_seconds = ranks * min(seconds_a_rank, site.limits.seconds_of_work(ranks))
+
+    piece_seconds = job_seconds / _PIECES_IN_A_JOB if most_configurations == "auto" else job_seconds
+    pieces = [piece for work in remaining for piece in _split(work, piece_seconds)]
+    capacity = len(pieces) if most_configurations == "auto" else most_configurations
+    jobs_for_the_count = math.ceil(len(pieces) / capacity)
+    jobs_for_the_time = math.ceil(sum(piece.seconds for piece in pieces) / job_seconds - 1e-9)
+    return _pack(pieces, min(max(jobs_for_the_count, jobs_for_the_time), len(pieces)), capacity)
+
+
+def _seconds_a_rank(
+    remaining: Sequence[RemainingWork], settings: Settings, site: Site, ranks: int
+) -> float:
+    """Return how long each rank of a job should work."""
+    durations = [work.seconds / ranks for work in remaining]
+    total = sum(durations)
     if settings.minutes_per_job != "auto":
         return 60.0 * settings.minutes_per_job
     if site.submits:
-        return _length_that_fills(costs, site.places)
+        return _seconds_that_fill_the_queue(durations, site.jobs_at_once)
     if settings.configurations_per_job != "auto":
-        return _LONGEST_SECONDS
-    if site.kind == "allocation" and settings.ranks == "auto":
-        return sum(costs)
-    # Whole rounds of the jobs that fit side by side, so that no core idles at the end.
+        return _LONGEST_CLUSTER_SECONDS
+    if site.kind == SiteKind.ALLOCATION and settings.ranks == "auto":
+        return total
+    # Plan whole rounds of the jobs that fit side by side, so that no core idles at the end.
     side_by_side = max(1, site.cores // ranks)
-    usual = _SHARED_LOCAL_SECONDS if side_by_side == 1 < ranks else _USUAL_LOCAL_SECONDS
-    count = side_by_side * math.ceil(sum(costs) / side_by_side / usual)
-    return sum(costs) / min(count, math.ceil(sum(costs) / _SHORTEST_LOCAL_SECONDS))
+    has_every_core = side_by_side == 1 and ranks > 1
+    usual = _SECONDS_WITH_EVERY_CORE if has_every_core else _USUAL_LOCAL_SECONDS
+    job_count = side_by_side * math.ceil(total / side_by_side / usual)
+    return total / min(job_count, math.ceil(total / _SHORTEST_LOCAL_SECONDS))
 
 
-def _length_that_fills(costs: list[float], places: int) -> float:
-    """A little longer, if that spares a second round for a few jobs."""
-    even = min(max(sum(costs) / places, _SHORTEST_SECONDS), _LONGEST_SECONDS)
-    lengths = (even * (1 + step / 100) for step in range(50 * (len(costs) <= places)))
-    return next((x for x in lengths if sum(math.ceil(y / x) for y in costs) <= places), even)
+def _seconds_that_fill_the_queue(durations: list[float], jobs_at_once: int) -> float:
+    """Return the length of job that spreads configurations of those durations over the queue."""
+    even = sum(durations) / jobs_at_once
+    even = min(max(even, _SHORTEST_CLUSTER_SECONDS), _LONGEST_CLUSTER_SECONDS)
+    if len(durations) <= jobs_at_once:
+        # Jobs may be up to half as long again, if that spares a second round for a few of them.
+        for per_cent in range(50):
+            seconds = even * (1 + per_cent / 100)
+            if sum(math.ceil(duration / seconds) for duration in durations) <= jobs_at_once:
+                return seconds
+    return even
 
 
-def _split(remainder: Remainder, largest: float) -> Iterator[Remainder]:
-    """Into parts of equal cost, as far as the grains allow."""
-    if remainder.seconds <= largest:
-        yield remainder
-        return
-    grains = sum(len(task.grains) for task in remainder.tasks)
-    count = min(math.ceil(remainder.seconds / largest), grains)
-    pieces = [
-        Remainder([piece], remainder.rows)
-        for task in remainder.tasks
-        for piece in task.split(math.ceil(count * task.seconds / remainder.seconds))
+def _split(work: RemainingWork, most_seconds: float) -> list[RemainingWork]:
+    """Cut the work into pieces of equal cost within that limit, as far as its grains allow."""
+    if work.seconds <= most_seconds:
+        return [work]
+    grains = sum(len(task.grains) for task in work.tasks)
+    count = min(math.ceil(work.seconds / most_seconds), grains)
+    fragments = [
+        RemainingWork([fragment], work.rows)
+        for task in work.tasks
+        for fragment in task.split(math.ceil(count * task.seconds / work.seconds))
     ]
-    for members in _pack(pieces, min(count, len(pieces)), len(pieces)):
-        yield Remainder([task for each in members for task in each.tasks], remainder.rows)
+    return [
+        RemainingWork([task for fragment in group for task in fragment.tasks], work.rows)
+        for group in _pack(fragments, min(count, len(fragments)), len(fragments))
+    ]
 
 
-def _pack(remainders: Sequence[Remainder], count: int, capacity: int) -> list[list[Remainder]]:
-    """The dearest left goes to the cheapest job that has room."""
-    packs: list[list[Remainder]] = [[] for _ in range(count)]
-    with_room = [(0.0, place) for place in range(count)]
-    for remainder in sorted(remainders, key=lambda each: -each.seconds):
-        seconds, place = heapq.heappop(with_room)
-        packs[place].append(remainder)
-        if len(packs[place]) < capacity:
-            heapq.heappush(with_room, (seconds + remainder.seconds, place))
-    return packs
+def _pack(pieces: Sequence[RemainingWork], count: int, capacity: int) -> list[list[RemainingWork]]:
+    """Pack the pieces into `count` groups of up to `capacity`, longest first (LPT scheduling)."""
+    groups: list[list[RemainingWork]] = [[] for _ in range(count)]
+    groups_with_room = [(0.0, number) for number in range(count)]  # a heap, by their seconds
+    for piece in sorted(pieces, key=lambda piece: -piece.seconds):
+        seconds, number = heapq.heappop(groups_with_room)
+        groups[number].append(piece)
+        if len(groups[number]) < capacity:
+            heapq.heappush(groups_with_room, (seconds + piece.seconds, number))
+    return groups

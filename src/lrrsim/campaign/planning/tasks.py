@@ -1,110 +1,170 @@
-"""Work to do: replicates of a configuration, with the methods that they lack."""
+"""A task is work to do: replicates of one configuration, with the methods that they still lack."""
 
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from ...simulation import CHUNK_SIZE
 from ...text import counted
-from ..settings.record import Campaign
-from ..store.stock import Covers, gaps
+from ..definition import Campaign
+from ..validity import FamilyAndEstimator, UsableRanges, missing_from
 
-Wanted = dict[str, tuple[str, ...]]  # study estimators, by family
+Wanted = dict[str, tuple[str, ...]]  # study estimators, by the key of a family
 
-_LONGEST_PORTION = 1.0  # seconds
-_PORTIONS_IN_HAND = 4  # for each rank, so that the last ones are small
+_LONGEST_PORTION_SECONDS = 1.0
+_PORTIONS_LEFT_FOR_EACH_RANK = 4  # so that the last ones are small
 
 
 class Task(NamedTuple):
-    configuration: int  # its place in the grid
+    """A task asks for some families to be fitted to the replicates from `start` up to `stop`."""
+
+    configuration: int  # its index in the grid
     start: int
     stop: int
     wanted: Wanted
-    grain: int = CHUNK_SIZE  # it is cut only at multiples of this
-    seconds: float = 0.0
+    grain: int = CHUNK_SIZE  # it is cut only at multiples of so many replicates
+    seconds: float = 0.0  # of CPU, once it has been priced
+
+    @property
+    def replicates(self) -> range:
+        """Return the numbers of its replicates."""
+        return range(self.start, self.stop)
 
     @property
     def grains(self) -> range:
-        return range(self.start // self.grain, -(-self.stop // self.grain))
+        """Return the numbers of the grains that it touches."""
+        return range(self.start // self.grain, math.ceil(self.stop / self.grain))
 
     @property
     def seconds_a_grain(self) -> float:
+        """Return the time of the least work that can be cut off."""
         return self.seconds / len(self.grains)
 
     def only(self, grains: range) -> "Task":
+        """Return the part of the task within those grains."""
         start = max(self.start, grains.start * self.grain)
         stop = min(self.stop, grains.stop * self.grain)
         seconds = self.seconds * (stop - start) / (self.stop - self.start)
         return Task(self.configuration, start, stop, self.wanted, self.grain, seconds)
 
     def split(self, count: int) -> list["Task"]:
-        """Into so many of equal length, or as many as it has grains."""
+        """Cut it into `count` tasks of equal length, or into as many as it has grains."""
         grains = self.grains
         count = min(count, len(grains))
         edges = (len(grains) * part // count for part in range(count + 1))
         return [self.only(grains[start:stop]) for start, stop in pairwise(edges)]
 
-    def by_chunk(self) -> Iterator[range]:
-        for first in range(self.start - self.start % CHUNK_SIZE, self.stop, CHUNK_SIZE):
-            yield range(max(first, self.start), min(first + CHUNK_SIZE, self.stop))
+
+def split_by_chunk(replicates: range) -> Iterator[range]:
+    """Cut a range of replicates wherever a chunk ends."""
+    first_chunk_start = replicates.start - replicates.start % CHUNK_SIZE
+    for start in range(first_chunk_start, replicates.stop, CHUNK_SIZE):
+        yield range(max(start, replicates.start), min(start + CHUNK_SIZE, replicates.stop))
 
 
 def count_chunks(tasks: Iterable[Task]) -> int:
-    """That they have work in."""
-    count, last = 0, (-1, 0)
-    for place, start, stop in sorted(task[:3] for task in tasks):
-        first, end = start // CHUNK_SIZE, -(-stop // CHUNK_SIZE)
-        first = max(first, last[1]) if place == last[0] else first
-        count, last = count + max(0, end - first), (place, max(first, end))
+    """Count the distinct chunks that the tasks touch."""
+    count = 0
+    counted_up_to: dict[int, int] = defaultdict(int)  # by configuration
+    for task in sorted(tasks, key=lambda task: task.start):
+        first = max(task.start // CHUNK_SIZE, counted_up_to[task.configuration])
+        stop = math.ceil(task.stop / CHUNK_SIZE)
+        if first < stop:
+            count += stop - first
+            counted_up_to[task.configuration] = stop
     return count
 
 
-def count_fits(tasks: Sequence[Task], campaign: Campaign) -> int:
-    """Of users' methods that take one replicate at a time."""
-    families = [x.fingerprint for x in campaign.extra_methods if campaign.can_be_cut(x.fingerprint)]
-    return sum((x.stop - x.start) * len(x.wanted.get(name, ())) for name in families for x in tasks)
+def count_fits(tasks: Iterable[Task], campaign: Campaign) -> int:
+    """Count the tasks' fits of users' methods that take one replicate at a time."""
+    count = 0
+    for task in tasks:
+        for key, estimators in task.wanted.items():
+            if campaign.families[key].is_fitted_one_at_a_time:
+                count += len(task.replicates) * len(estimators)
+    return count
 
 
-def amount(campaign: Campaign, tasks: Sequence[Task]) -> str:
+def describe_amount(tasks: Sequence[Task], campaign: Campaign) -> str:
+    """Return the size of the tasks in words: their slow fits if any, or else their chunks."""
     fits = count_fits(tasks, campaign)
     return counted(fits, "fit") if fits else counted(count_chunks(tasks), "chunk")
 
 
-def lacking(task: Task, covers: Covers, campaign: Campaign) -> Iterator[Task]:
-    """What is left of `task`. What can be cut anywhere comes apart from what cannot."""
-    changes: dict[int, dict[int, list[tuple[str, str, int]]]] = {}  # by grain and replicate
+def template_tasks(campaign: Campaign, *, only_with_user_code: bool = False) -> list[Task]:
+    """Return the tasks of one configuration that has nothing stored. They are not yet priced."""
+    wanted = {
+        key: campaign.settings.study_estimators
+        for key, family in campaign.families.items()
+        if family.involves_user_code or not only_with_user_code
+    }
+    return remaining_tasks(Task(0, 0, campaign.settings.replications, wanted), {}, campaign)
+
+
+def remaining_tasks(task: Task, stored: UsableRanges, campaign: Campaign) -> list[Task]:
+    """Return the parts of a task that are not stored.
+
+    Families that can be cut at any replicate get other tasks than those that cannot.
+    """
+    missing_by_grain: dict[int, list[tuple[FamilyAndEstimator, range]]] = defaultdict(list)
     for family, estimators in task.wanted.items():
-        grain = 1 if campaign.can_be_cut(family) else CHUNK_SIZE
-        for name in estimators:
-            for gap in gaps(covers.get((family, name), ()), range(task.start, task.stop)):
-                start, stop = (
-                    gap.start - gap.start % grain,
-                    min(gap.stop + -gap.stop % grain, task.stop),
-                )
-                changes.setdefault(grain, {}).setdefault(start, []).append((family, name, 1))
-                changes[grain].setdefault(stop, []).append((family, name, -1))
-    for grain, by_replicate in sorted(changes.items(), reverse=True):
-        open_gaps: dict[tuple[str, str], int] = {}
-        for start, stop in pairwise(sorted(by_replicate)):
-            for family, name, change in by_replicate[start]:
-                open_gaps[family, name] = open_gaps.get((family, name), 0) + change
-            wanted = {
-                family: left
-                for family, names in task.wanted.items()
-                if (left := tuple(name for name in names if open_gaps.get((family, name))))
-            }
-            if wanted:
-                seconds = task.seconds * (stop - start) / (task.stop - task.start)
-                yield Task(task.configuration, start, stop, wanted, grain, seconds)
+        grain = 1 if campaign.families[family].can_be_cut else CHUNK_SIZE
+        for estimator in estimators:
+            for gap in missing_from(stored.get((family, estimator), ()), task.replicates):
+                start = gap.start // grain * grain
+                stop = min(math.ceil(gap.stop / grain) * grain, task.stop)
+                missing_by_grain[grain].append(((family, estimator), range(start, stop)))
+
+    tasks = []
+    for grain in sorted(missing_by_grain, reverse=True):
+        for replicates, missing in _stretches(missing_by_grain[grain]):
+            wanted = {}
+            for family, estimators in task.wanted.items():
+                left = tuple(name for name in estimators if (family, name) in missing)
+                if left:
+                    wanted[family] = left
+            seconds = task.seconds * len(replicates) / len(task.replicates)
+            start, stop = replicates.start, replicates.stop
+            tasks.append(Task(task.configuration, start, stop, wanted, grain, seconds))
+    return tasks
+
+
+def _stretches(
+    gaps: list[tuple[FamilyAndEstimator, range]],
+) -> Iterator[tuple[range, set[FamilyAndEstimator]]]:
+    """Cut overlapping gaps at each other's ends, and yield each stretch with all that it lacks."""
+    changes: dict[int, Counter[FamilyAndEstimator]] = defaultdict(Counter)
+    for key, gap in gaps:
+        changes[gap.start][key] += 1
+        changes[gap.stop][key] -= 1
+    open_gaps = Counter[FamilyAndEstimator]()
+    for start, stop in pairwise(sorted(changes)):
+        open_gaps.update(changes[start])
+        missing = {key for key, count in open_gaps.items() if count > 0}
+        if missing:
+            yield range(start, stop), missing
 
 
 def portions(tasks: Sequence[Task], ranks: int) -> Iterator[Task]:
-    """What ranks take one after another: the dearest grains first, and less towards the end."""
-    left = sum(task.seconds for task in tasks)
-    for task in sorted(tasks, key=lambda each: -each.seconds_a_grain) if ranks > 1 else tasks:
-        grains, each = task.grains, max(task.seconds_a_grain, 1e-9)
+    """Cut a job's tasks into the portions that its ranks take one after another.
+
+    Several ranks get the slowest grains first, and ever smaller portions, so that they finish
+    together (guided self-scheduling).
+    """
+    seconds_left = sum(task.seconds for task in tasks)
+    if ranks > 1:
+        tasks = sorted(tasks, key=lambda task: -task.seconds_a_grain)
+    for task in tasks:
+        grains = task.grains
+        seconds_a_grain = max(task.seconds_a_grain, 1e-9)
         while grains:
-            seconds = left / (_PORTIONS_IN_HAND * ranks) if ranks > 1 else _LONGEST_PORTION
-            count = max(1, int(min(seconds, _LONGEST_PORTION) / each))
-            yield (portion := task.only(grains[:count]))
-            grains, left = grains[count:], left - portion.seconds
+            seconds = _LONGEST_PORTION_SECONDS
+            if ranks > 1:
+                seconds = min(seconds, seconds_left / (_PORTIONS_LEFT_FOR_EACH_RANK * ranks))
+            count = max(1, int(seconds / seconds_a_grain))
+            portion = task.only(grains[:count])
+            yield portion
+            grains = grains[count:]
+            seconds_left -= portion.seconds

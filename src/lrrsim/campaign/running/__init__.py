@@ -1,1 +1,1 @@
-"""Doing the work: on trial, on the ranks of a job, or again for one replicate."""
+"""This package does the work: on the ranks of a job, or again for one replicate."""

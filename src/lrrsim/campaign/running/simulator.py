@@ -1,11 +1,8 @@
-"""Turns a task into the blocks that the store keeps."""
+"""`Simulator` turns a task into the blocks that the store keeps."""
 
 import functools
 import json
-import operator
-import time
 from collections.abc import Iterator
-from itertools import chain
 from typing import Self
 
 import numba
@@ -13,33 +10,44 @@ import numpy as np
 
 from ... import __version__
 from ...simulation import CHUNK_SIZE
-from ...simulation.built_in import multilevel_methods, papers_methods
-from ...simulation.chunk import Batch, batches
+from ...simulation.built_in import FITTERS
+from ...simulation.chunk import (
+    Batch,
+    ChunkTally,
+    KeptEstimates,
+    Request,
+    draw_batches,
+    fit_whole_batch,
+    simulate_chunk,
+)
 from ...simulation.design import AnyConfiguration, Configuration
-from ...simulation.messages import Message, gathered
+from ...simulation.messages import merge_similar
 from ...simulation.populations import Population, Sampled
-from ...simulation.tallies import Tally
+from ...user_code import languages
 from ...user_code.generators import GeneratedPopulation
 from ...user_code.languages.function import Function
-from ...user_code.languages.loading import load
-from ...user_code.methods import Fitted, UserMethod
-from ...user_code.trying.findings import GENERATOR, Control
-from ..planning.tasks import Task
-from ..settings.record import STORED_AS, Campaign
-from ..store.blocks import Block, Content, Cost, Key, sums_of
+from ...user_code.methods import UserMethod
+from ...user_code.references import UserFunction
+from ...user_code.trial_record import Control
+from ..blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
+from ..definition import Campaign, CampaignSpec, Family, Trials, trial_of
+from ..planning.tasks import Task, split_by_chunk
 
-_SOFTWARE = f"lrrsim {__version__}, numba {numba.__version__}, numpy {np.__version__}"
-BUILT_IN = {STORED_AS["paper"]: papers_methods, STORED_AS["multilevel"]: multilevel_methods}
+_OUR_SOFTWARE = [f"lrrsim {__version__}", f"numba {numba.__version__}", f"numpy {np.__version__}"]
 
 
-class Simulator:
-    """Loads each of the user's functions when it is first needed, and closes them at the end."""
+class Runner:
+    """A runner loads each of the user's functions when it is first needed, and draws replicates.
 
-    def __init__(self, campaign: Campaign) -> None:
-        self.campaign, self._settings = campaign, campaign.settings
-        self._functions: dict[str, Function] = {}
-        self._methods: dict[str, UserMethod] = {}
-        self._last: tuple[int, Population] | None = None
+    Use it in a `with` block, which closes the functions at the end.
+    """
+
+    def __init__(self, spec: CampaignSpec, trials: Trials) -> None:
+        self._spec = spec
+        self._settings = spec.settings
+        self._trials = trials
+        self._functions: dict[UserFunction, Function] = {}
+        self._methods: dict[UserFunction, UserMethod] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -48,128 +56,146 @@ class Simulator:
         for function in self._functions.values():
             function.close()
 
-    def function(self, name: str) -> Function:
-        if name not in self._functions:
-            setting = "generator" if name == GENERATOR else "extra_methods"
-            self._functions[name] = load(self.campaign.functions[name], setting)
-        return self._functions[name]
+    def load(self, reference: UserFunction) -> Function:
+        """Return a user's function, ready to call."""
+        if reference not in self._functions:
+            self._functions[reference] = languages.load(reference)
+        return self._functions[reference]
 
-    def method(self, family: str) -> UserMethod:
-        if family not in self._methods:
-            trial = self.campaign.trials.get(family)
-            control = trial and trial.control
-            known_good = functools.partial(self._control, control) if control else None
+    def method(self, reference: UserFunction) -> UserMethod:
+        """Return a user's method, ready to fit batches."""
+        if reference not in self._methods:
+            control = trial_of(reference, self._trials).control
+            draw_control = functools.partial(self._draw_control, control) if control else None
             limit = self._settings.seconds_per_fit
-            self._methods[family] = UserMethod(self.function(family), limit, known_good)
-        return self._methods[family]
+            self._methods[reference] = UserMethod(self.load(reference), limit, draw_control)
+        return self._methods[reference]
 
     def population(self, configuration: AnyConfiguration, replications: int = 0) -> Population:
-        """Of this campaign, or of one like it with so many `replications`."""
+        """Return a configuration's population, in this campaign or in one of `replications`."""
         if isinstance(configuration, Configuration):
             return Sampled(configuration.design(), configuration.values)
+        assert self._spec.generator
+        generator = self.load(self._spec.generator)
         replications = replications or self._settings.replications
-        return GeneratedPopulation(self.function(GENERATOR), configuration, replications)
+        return GeneratedPopulation(generator, configuration, replications)
 
     def batches(
         self, population: Population, replicates: range, *estimators: str
     ) -> Iterator[Batch]:
-        settings = self._settings
-        return batches(population, replicates, estimators, seed=settings.seed, level=settings.level)
+        """Draw replicates of one chunk, with the campaign's seed and level."""
+        seed, level = self._settings.seed, self._settings.level
+        return draw_batches(population, replicates, estimators, seed=seed, level=level)
 
-    def _control(self, control: Control) -> Batch:
-        population = self.population(
-            self._settings.grid.configuration(control.configuration), control.drawn
-        )
+    def _draw_control(self, control: Control) -> Batch:
+        configuration = self._settings.grid.configuration(control.configuration)
+        population = self.population(configuration, control.replications)
         replicates = range(control.replicate, control.replicate + 1)
         return next(self.batches(population, replicates, control.study_estimator))
 
+
+class Simulator(Runner):
+    """A simulator runs the tasks of a campaign."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        super().__init__(campaign, campaign.trials)
+        self.campaign = campaign
+        # The next task is often of the same configuration, and a generator keeps its last draw.
+        self._last_population: dict[int, Population] = {}
+
     def blocks(self, task: Task) -> Iterator[list[Block]]:
-        """Estimates as their fits finish, and a chunk's sums at its end."""
-        if not self._last or self._last[0] != task.configuration:  # a generator keeps its last draw
-            configuration = self._settings.grid.configuration(task.configuration)
-            self._last = task.configuration, self.population(configuration)
-        for family in task.wanted.keys() - BUILT_IN.keys():
-            self.method(family)  # before any clock runs
-        for replicates in task.by_chunk():
-            yield from self._within_a_chunk(self._last[1], replicates, task)
+        """Yield blocks of estimates as their fits finish, and each chunk's sums at its end."""
+        population = self._population_at(task.configuration)
+        families = self.campaign.families
+        # This loads the methods before any clock runs.
+        requests = {
+            key: self._request(families[key], estimators) for key, estimators in task.wanted.items()
+        }
+        sharing_the_draws = sum(len(estimators) for estimators in task.wanted.values())
+        seed, level = self._settings.seed, self._settings.level
 
-    def _within_a_chunk(
-        self, population: Population, replicates: range, task: Task
-    ) -> Iterator[list[Block]]:
-        chunk, sharing = replicates.start // CHUNK_SIZE, sum(map(len, task.wanted.values()))
-        size = min(CHUNK_SIZE, self._settings.replications - chunk * CHUNK_SIZE)
-        description, stopwatch, drawing = json.dumps(population.values), _Stopwatch(), 0.0
-        sums: dict[Key, list[tuple[Tally, list[Message], float]]] = {}
+        for replicates in split_by_chunk(task.replicates):
+            chunk = replicates.start // CHUNK_SIZE
+            sums: list[Block] = []
+            for result in simulate_chunk(population, replicates, requests, seed=seed, level=level):
+                fit, draw = result.fit_seconds, result.draw_seconds
+                cost = Cost(fit + draw / sharing_the_draws, fit, draw)
+                if isinstance(result, KeptEstimates):
+                    yield [self._estimates_block(result, population, chunk, cost)]
+                else:
+                    sums.append(self._sums_block(result, population, chunk, cost))
+            if sums:
+                yield sums
 
-        def block(key: Key, first: int, content: Content, said: list[Message], fit: float) -> Block:
-            software, edition = self._provenance(key.family)
-            draw = drawing * (len(content[1]) / len(replicates) if key.by_replicate else 1)
-            cost, key = Cost(fit + draw / sharing, fit, draw), key._replace(edition=edition)
-            return Block(key, first, *content, description, software, cost, said)
+    def _population_at(self, index: int) -> Population:
+        if index not in self._last_population:
+            configuration = self._settings.grid.configuration(index)
+            self._last_population = {index: self.population(configuration)}
+        return self._last_population[index]
 
-        for batch in self.batches(population, replicates, *chain(*task.wanted.values())):
-            drawing, estimator = drawing + stopwatch.lap(), batch.study_estimator
-            for family in (each for each in task.wanted if estimator in task.wanted[each]):
-                key = Key(population.identity, family, estimator, size)
-                for fitted in self._fits(family, batch):
-                    part, estimates, said = fitted
-                    if not self._keeps_estimates(family):
-                        sums.setdefault(key, []).append(
-                            (part.tally(estimates), said, stopwatch.lap())
-                        )
-                        continue
-                    labels, values = part.counts().and_also(estimates)
-                    content, its_key = (
-                        (labels, values.T[:, :, None]),
-                        self._of_estimates(key, fitted),
-                    )
-                    yield [block(its_key, part.first, content, said, stopwatch.lap())]
-        blocks = []
-        for key, parts in sums.items():
-            tallies, messages, seconds = zip(*parts, strict=True)
-            content = sums_of(functools.reduce(operator.add, tallies))
-            blocks.append(block(key, chunk, content, gathered(chain(*messages)), sum(seconds)))
-        yield from [blocks] * bool(blocks)
+    def _request(self, family: Family, estimators: tuple[str, ...]) -> Request:
+        if family.function:
+            return Request(self.method(family.function).fit, estimators, family.stores_estimates)
+        assert family.method_set
+        fitter = functools.partial(FITTERS[family.method_set], with_tests=family.stores_estimates)
+        return Request(fit_whole_batch(fitter), estimators, family.stores_estimates)
 
-    def _fits(self, family: str, batch: Batch) -> Iterator[Fitted]:
-        if family not in BUILT_IN:
-            return self.method(family).fits(batch)
-        estimates = BUILT_IN[family](batch, in_detail=self._keeps_estimates(family))
-        return iter([Fitted(batch, estimates, [])])
-
-    def _keeps_estimates(self, family: str) -> bool:
-        if self.campaign.can_be_cut(family) or self.campaign.needs_estimates(family):
-            return True
-        return family in self._methods and self._methods[family].one_at_a_time
-
-    def _of_estimates(self, key: Key, fitted: Fitted) -> Key:
-        """The size of the chunk matters only to Python code that takes all of it at once."""
-        method, generator = self._methods.get(key.family), self._functions.get(GENERATOR)
-        sees_the_chunk = (method and not method.one_at_a_time) or (generator and not generator.in_r)
-        outlasted = (self._settings.seconds_per_fit or 0.0) * fitted.timed_out
-        return key._replace(
-            size=key.size * bool(sees_the_chunk), by_replicate=True, outlasted=outlasted
+    def _sums_block(
+        self, result: ChunkTally, population: Population, chunk: int, cost: Cost
+    ) -> SumsBlock:
+        family = self.campaign.families[result.request]
+        labels, numbers = SumsBlock.content_of(result.tally)
+        return SumsBlock(
+            key=self._key(family, population, chunk, result.study_estimator),
+            first=chunk,
+            labels=labels,
+            numbers=numbers,
+            description=json.dumps(population.values),
+            software=self._software(family),
+            cost=cost,
+            messages=merge_similar(result.messages),
         )
 
-    def _behind(self, family: str) -> list[Function]:
-        return [self._functions[x] for x in (family, GENERATOR) if x in self._functions]
+    def _estimates_block(
+        self, result: KeptEstimates, population: Population, chunk: int, cost: Cost
+    ) -> EstimatesBlock:
+        family, fitted = self.campaign.families[result.request], result.fitted
+        key = self._key(family, population, chunk, fitted.batch.study_estimator)
+        if not family.estimates_depend_on_chunk_size:
+            key = key._replace(chunk_size=0)
+        if fitted.timed_out:
+            key = key._replace(timeout_seconds=self._settings.seconds_per_fit or 0.0)
+        estimates = fitted.batch.row_counts().with_rows(fitted.estimates)
+        labels, numbers = EstimatesBlock.content_of(estimates)
+        return EstimatesBlock(
+            key=key,
+            first=fitted.batch.first,
+            labels=labels,
+            numbers=numbers,
+            description=json.dumps(population.values),
+            software=self._software(family),
+            cost=cost,
+            messages=fitted.messages,
+        )
 
-    def _provenance(self, family: str) -> tuple[str, str]:
-        """The software and the edition of its results."""
-        if not (functions := self._behind(family)):
-            return _SOFTWARE, ""
-        packages = (x for each in functions if each.software for x in each.software.split(", "))
-        files = {path: digest for each in functions for path, digest in each.own_files().items()}
-        software = ", ".join(dict.fromkeys([*_SOFTWARE.split(", "), *packages]))
-        return software, json.dumps(files, sort_keys=True)
+    def _key(self, family: Family, population: Population, chunk: int, estimator: str) -> BlockKey:
+        chunk_size = min(CHUNK_SIZE, self._settings.replications - chunk * CHUNK_SIZE)
+        key = BlockKey(population.identity, family.key, estimator, chunk_size)
+        if not family.involves_user_code:
+            return key
+        digests: dict[str, str] = {}
+        for function in self._functions_behind(family):
+            digests |= function.dependency_digests()
+        return key._replace(dependency_digests=json.dumps(digests, sort_keys=True))
 
+    def _software(self, family: Family) -> str:
+        """Return the names and versions of all the software behind a family's results."""
+        packages = list(_OUR_SOFTWARE)
+        for function in self._functions_behind(family):
+            if function.software:
+                packages += function.software.split(", ")
+        return ", ".join(dict.fromkeys(packages))
 
-class _Stopwatch:
-    """By the clock, since CPU time would miss the processes of users' code."""
-
-    def __init__(self) -> None:
-        self._last = time.perf_counter()
-
-    def lap(self) -> float:
-        earlier, self._last = self._last, time.perf_counter()
-        return self._last - earlier
+    def _functions_behind(self, family: Family) -> list[Function]:
+        references = (family.function, self.campaign.generator)
+        return [self.load(reference) for reference in references if reference]

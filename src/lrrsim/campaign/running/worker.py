@@ -1,15 +1,16 @@
-"""One rank of a job: take portions of its work, and append the results to a segment."""
+"""A worker is one rank of a job. It takes portions of the work, and appends to its segment."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from ..planning.tasks import Task, lacking, portions
-from ..settings.record import Campaign
-from ..store.pieces import Piece, reading
-from ..store.segments import Segment
-from ..store.stock import covers
-from ..store.writing import Leases, Writer
+from ...files import explaining_read_errors
+from ..blocks import IndexEntry
+from ..definition import Campaign
+from ..planning.tasks import Task, portions, remaining_tasks
+from ..store.segments import BufferedWriter, Leases, Segment
+from ..validity import usable_for
 from .simulator import Simulator
 from .world import World
 
@@ -21,15 +22,22 @@ def work(
     job_name: str,
     after_each_result: Callable[[], None] = lambda: None,
 ) -> list[Task]:
-    """Return what this rank did. Attempts at one job have the same `job_name`."""
-    leases, done = Leases(campaign.store.segments_folder, job_name), []
+    """Do this rank's share of a job's tasks, and return the portions that it did.
+
+    All attempts at one job have the same `job_name`, so a retry skips what is stored.
+    """
+    leases = Leases(campaign.store.segments_folder, job_name)
+
+    def prepare() -> tuple[list[Task], list[Path]]:
+        left = _not_yet_stored(campaign, tasks, leases.segments_of_earlier_attempts())
+        return left, leases.take(world.size)
+
     # All ranks must count through the same list, which they would not if each looked for itself.
-    tasks, segments = world.start(
-        lambda: (_still_to_do(campaign, tasks, leases.held()), leases.take(world.size))
-    )
+    tasks_left, segments = world.start(prepare)
     segment = Segment(segments[world.rank], campaign.series)
-    with Simulator(campaign) as simulator, Writer(segment) as writer:
-        for portion in _taken(portions(tasks, world.size), world.tickets()):
+    done = []
+    with Simulator(campaign) as simulator, BufferedWriter(segment) as writer:
+        for portion in _with_numbers(portions(tasks_left, world.size), world.tickets()):
             for blocks in simulator.blocks(portion):
                 writer.add(blocks)
                 after_each_result()
@@ -40,27 +48,29 @@ def work(
     return done
 
 
-def _taken(offered: Iterator[Task], tickets: Iterator[int]) -> Iterator[Task]:
+def _with_numbers(all_portions: Iterator[Task], tickets: Iterator[int]) -> Iterator[Task]:
+    """Yield the portions whose numbers are on this rank's tickets, until there are no more."""
     passed = 0
     for ticket in tickets:
-        if (portion := next(islice(offered, ticket - passed, None), None)) is None:
+        portion = next(islice(all_portions, ticket - passed, None), None)
+        if portion is None:
             return
         yield portion
         passed = ticket + 1
 
 
-def _still_to_do(campaign: Campaign, tasks: Sequence[Task], segments: list[Path]) -> list[Task]:
-    stored: dict[str, list[Piece]] = {}
-    for path in filter(Path.exists, segments):
-        with reading(path):
-            for piece in Segment(path, campaign.series).pieces(thorough=True):
-                stored.setdefault(piece.key.configuration, []).append(piece)
-    if not stored:
+def _not_yet_stored(campaign: Campaign, tasks: Sequence[Task], segments: list[Path]) -> list[Task]:
+    """Return the tasks without what those segments already hold."""
+    entries: dict[str, list[IndexEntry]] = defaultdict(list)
+    for path in segments:
+        if path.exists():
+            with explaining_read_errors(path):
+                for entry in Segment(path, campaign.series).entries(verify=True):
+                    entries[entry.key.configuration].append(entry)
+    if not entries:
         return list(tasks)
-    grid, outdated = campaign.settings.grid, campaign.outdated or ()
-    return [
-        left
-        for task in tasks
-        for pieces in [stored.get(grid.configuration(task.configuration).identity, ())]
-        for left in lacking(task, covers(pieces, campaign, outdated), campaign)
-    ]
+    left = []
+    for task in tasks:
+        identity = campaign.settings.grid.configuration(task.configuration).identity
+        left += remaining_tasks(task, usable_for(campaign, entries[identity]), campaign)
+    return left

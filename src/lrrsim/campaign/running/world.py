@@ -1,6 +1,7 @@
-"""The ranks of one job: one alone, several on one machine, or any number through MPI.
+"""A world is the ranks of one job: one alone, several on one machine, or any number through MPI.
 
-Ranks take work as they come free, by drawing tickets. Each starts with the one of its own number.
+Ranks take work as they come free, by drawing tickets from a shared counter. A ticket is the number
+of a portion of the work. Each rank starts with the ticket of its own number.
 """
 
 import contextlib
@@ -18,25 +19,28 @@ from ...errors import InputError
 
 Value = TypeVar("Value")
 
-NO_LIBRARY = "More than one rank needs an MPI library"
-_NAP = 0.002  # seconds; MPI's own waits would spin
+_POLL_SECONDS = 0.002  # MPI's own waits would spin
+
+
+class NoMpiLibraryError(InputError):
+    """mpi4py finds no MPI library, so no launcher could help."""
 
 
 class World:
-    """Of one rank, which never loads an MPI library."""
+    """This is a world of one rank, which never loads an MPI library."""
 
     size, rank = 1, 0
 
     def start(self, compute: Callable[[], Value]) -> Value:
-        """What `compute` returns on rank 0, on every rank."""
+        """Call `compute` on rank 0 alone, and return its value on every rank."""
         return compute()
 
     def tickets(self) -> Iterator[int]:
-        """Rising numbers, none of which another rank gets."""
+        """Return this rank's tickets: rising numbers, none of which another rank gets."""
         return itertools.count()
 
     def wait_for_all(self) -> None:
-        """Once this rank wants no more tickets."""
+        """Wait until every rank has finished. Call it once this one wants no more tickets."""
 
     def abort(self) -> NoReturn:
         """End every rank at once. The others might otherwise wait for this one for ever."""
@@ -51,46 +55,54 @@ class World:
 
 
 class ForkedWorld(World):
+    """These ranks are processes on one machine, which rank 0 forks in `start`."""
+
     def __init__(self, ranks: int) -> None:
-        self.size, self._first, self._others = ranks, os.getpid(), list[int]()
-        self._next = multiprocessing.get_context("fork").Value("q", ranks)
+        self.size = ranks
+        self._pid_of_rank_0 = os.getpid()
+        self._children: list[int] = []
+        self._next_ticket = multiprocessing.get_context("fork").Value("q", ranks)
 
     def start(self, compute: Callable[[], Value]) -> Value:
         value = compute()
         for rank in range(1, self.size):
-            if not (process := os.fork()):
-                self.rank, self._others = rank, []
+            pid = os.fork()
+            if pid == 0:
+                self.rank, self._children = rank, []
                 break
-            self._others.append(process)
+            self._children.append(pid)
         return value
 
     def tickets(self) -> Iterator[int]:
         yield self.rank
-        while self.rank == 0 or os.getppid() == self._first:
-            with self._next.get_lock():
-                ticket, self._next.value = self._next.value, self._next.value + 1
+        while self.rank == 0 or os.getppid() == self._pid_of_rank_0:  # an orphan stops
+            with self._next_ticket.get_lock():
+                ticket = self._next_ticket.value
+                self._next_ticket.value += 1
             yield ticket
 
     def wait_for_all(self) -> None:
-        while self._others:
-            if code := os.waitstatus_to_exitcode(os.waitpid(self._others.pop(), 0)[1]):
+        while self._children:
+            _, status = os.waitpid(self._children.pop(), 0)
+            code = os.waitstatus_to_exitcode(status)
+            if code != 0:
                 raise InputError(f"Another rank ended with code {code}.")
 
     def _end_the_others(self) -> None:
-        if self.rank and os.getppid() == self._first:
-            os.kill(self._first, signal.SIGINT)  # it stores what it has, and ends the rest
-        for process in self._others:
-            os.kill(process, signal.SIGINT)
+        if self.rank != 0 and os.getppid() == self._pid_of_rank_0:
+            os.kill(self._pid_of_rank_0, signal.SIGINT)  # it stores what it has, and ends the rest
+        for pid in self._children:
+            os.kill(pid, signal.SIGINT)
 
 
 class MpiWorld(World):
-    """A thread of rank 0 hands out the tickets, so that no rank is lost to the work."""
+    """These ranks talk through MPI. A thread of rank 0 serves tickets, so that rank works too."""
 
     def __init__(self, ranks: int) -> None:
         self._communicator = _start_mpi()
         self.size, self.rank = ranks, self._communicator.rank
-        self._next = itertools.count(ranks)
-        self._desk = threading.Thread(target=self._hand_out, daemon=True)
+        self._next_ticket = itertools.count(ranks)
+        self._ticket_server = threading.Thread(target=self._serve_tickets, daemon=True)
         # A launcher that does not match the library starts lone ranks, and reports success.
         if self._communicator.size != ranks:
             raise InputError(
@@ -106,38 +118,39 @@ class MpiWorld(World):
         self._barrier()
         shared: Value = self._communicator.bcast(value)
         if self.rank == 0:
-            self._desk.start()
+            self._ticket_server.start()
         return shared
 
     def tickets(self) -> Iterator[int]:
         yield self.rank
-        while self.rank:
+        while self.rank != 0:
             self._communicator.send(self.rank, dest=0)
-            yield self._receive(_NAP / 4)
-        yield from self._next
+            yield self._receive(_POLL_SECONDS / 4)
+        yield from self._next_ticket
 
     def wait_for_all(self) -> None:
-        if self.rank:
+        if self.rank != 0:
             self._communicator.send(None, dest=0)
         else:
-            self._desk.join()
+            self._ticket_server.join()
         self._barrier()
 
-    def _hand_out(self) -> None:
-        for _ in range(1, self.size):  # each says when it has finished
-            while (rank := self._receive(_NAP)) is not None:
-                self._communicator.send(next(self._next), dest=rank)
+    def _serve_tickets(self) -> None:
+        """Answer each request for a ticket, until every other rank has sent None."""
+        for _ in range(1, self.size):
+            while (rank := self._receive(_POLL_SECONDS)) is not None:
+                self._communicator.send(next(self._next_ticket), dest=rank)
 
-    def _receive(self, nap: float) -> Any:
+    def _receive(self, poll_seconds: float) -> Any:
         # A first look may only fetch what has arrived.
         while not (self._communicator.iprobe() or self._communicator.iprobe()):
-            time.sleep(nap)
+            time.sleep(poll_seconds)
         return self._communicator.recv()
 
     def _barrier(self) -> None:
         barrier = self._communicator.Ibarrier()
         while not barrier.Test():
-            time.sleep(5 * _NAP)
+            time.sleep(5 * _POLL_SECONDS)
 
     def _end_the_others(self) -> None:
         time.sleep(0.2)  # lets the launcher pass on the message
@@ -148,8 +161,8 @@ def _start_mpi() -> Any:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"{NO_LIBRARY} ({str(error).splitlines()[0]}). Load the "
+        raise NoMpiLibraryError(
+            f"More than one rank needs an MPI library ({str(error).splitlines()[0]}). Load the "
             "site's MPI, or install lrrsim with its [mpich] extra, or set `ranks: 1`."
         ) from None
     return MPI.COMM_WORLD

@@ -1,1 +1,1 @@
-"""What a user asks for, and all else that decides the numbers."""
+"""This package defines and checks the settings that a user writes."""

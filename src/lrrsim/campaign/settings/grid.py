@@ -1,4 +1,4 @@
-"""The grid of a campaign: the built-in design's, or that of a user's generator."""
+"""A grid lists the values whose combinations are simulated, by us or by a user's generator."""
 
 import math
 import re
@@ -17,7 +17,7 @@ from ...simulation.design import (
     pattern_total,
     total_subjects,
 )
-from .values import Strict, axis, list_of, listed, number, real, whole
+from .values import Strict, as_list, axis, list_of, number, real, whole
 
 MOST_CONFIGURATIONS = 100_000
 MOST_ROWS = 10_000
@@ -33,23 +33,27 @@ _RESERVED = {
 
 
 def _shortest_pattern(sizes: tuple[int, ...]) -> tuple[int, ...]:
-    """[10, 10] is the same design as 10, and should find the same stored chunks."""
-    lengths = (n for n in range(1, len(sizes) + 1) if len(sizes) % n == 0)
-    return next(sizes[:n] for n in lengths if sizes[:n] * (len(sizes) // n) == sizes)
+    """Drop a pattern's repeats, since [10, 10] should find the same stored chunks as 10."""
+    for length in range(1, len(sizes)):
+        if sizes[:length] * (len(sizes) // length) == sizes:
+            return sizes[:length]
+    return sizes
 
 
-def _by_mean(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...], ...]:
+def _sorted_by_mean(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...], ...]:
     return tuple(sorted(set(patterns), key=lambda n: (sum(n) / len(n), len(n), n)))
 
 
 def parameter_value(value: Any) -> Any:
+    """Return a value of a generator's parameter as a truth value, a number or a word."""
     if isinstance(value, str) and value.lower() in ("true", "false"):
         return value.lower() == "true"
     return value if isinstance(value, bool) else number(value)
 
 
 def _parameter_values(name: str, given: Any) -> tuple[Any, ...]:
-    values = [parameter_value(value) for value in listed(given)]
+    """Check the values of one of a generator's parameters, and return them sorted."""
+    values = [parameter_value(value) for value in as_list(given)]
     kinds = {float if type(value) is int else type(value) for value in values}
     if len(kinds) != 1 or not kinds <= {bool, float, str}:
         raise ValueError(f"{name} should be a list of numbers, of words, or of true and false")
@@ -65,14 +69,15 @@ def _parameter_values(name: str, given: Any) -> tuple[Any, ...]:
 
 
 def _parameters(given: Any) -> dict[str, tuple[Any, ...]]:
-    if not isinstance(given or {}, Mapping):
+    given = given or {}
+    if not isinstance(given, Mapping):
         raise ValueError("should hold names, each with a list of values")
-    for name in given or {}:
+    for name in given:
         if not re.fullmatch(r"[A-Za-z][\w.]*", str(name), re.ASCII) or name in _RESERVED:
             raise ValueError(
                 f"cannot have one called {name!r}. Choose a plain name that is not in use"
             )
-    return {name: _parameter_values(name, given[name]) for name in sorted(given or {})}
+    return {name: _parameter_values(name, given[name]) for name in sorted(given)}
 
 
 def _none_without_a_generator(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -84,7 +89,7 @@ def _none_without_a_generator(parameters: dict[str, Any]) -> dict[str, Any]:
 _Lrrs: Any = axis(real(ge=-LARGEST_LRR, le=LARGEST_LRR))
 _Tau2s: Any = axis(real(ge=0, le=100))
 _StudyCounts: Any = axis(whole(ge=1, le=MOST_ROWS))
-_Patterns: Any = list_of(list_of(whole(ge=1), _shortest_pattern), _by_mean)
+_Patterns: Any = list_of(list_of(whole(ge=1), _shortest_pattern), _sorted_by_mean)
 _Distributions: Any = axis(Literal["lognormal", "normal", "gamma"])
 _Scales: Any = axis(real(ge=1e-12, le=1e12))
 _Shares: Any = axis(real(gt=0, lt=1))
@@ -103,7 +108,7 @@ def _check_size(size: int) -> None:
 
 
 class OneGrid(Strict):
-    """Every combination of its axes' values is simulated."""
+    """A grid has axes, and every combination of their values is a configuration."""
 
     lrr: _Lrrs = (0, 0.2, 0.5, 1, 2)
     tau2: _Tau2s = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
@@ -111,35 +116,42 @@ class OneGrid(Strict):
 
     @property
     def axes(self) -> dict[str, tuple[Any, ...]]:
+        """Return the values of each key, a generator's parameters included."""
         fields = dict(self)
         parameters = fields.pop("parameters")
         return {**fields, **parameters}
 
     @property
     def size(self) -> int:
+        """Return the number of configurations."""
         return math.prod(map(len, self.axes.values()))
 
     @property
     def members(self) -> "tuple[OneGrid, ...]":
+        """Return the plain grids of which this consists: just itself."""
         return (self,)
 
     @property
     def leaders(self) -> dict[str, str]:
+        """Return the keys whose value follows from another's. A plain grid has none."""
         return {}
 
     def at(self, values: dict[str, Any]) -> AnyConfiguration:
+        """Return the configuration with those values."""
         raise NotImplementedError
 
     def configurations(self) -> Iterator[AnyConfiguration]:
+        """Yield every configuration. The last key varies fastest."""
         axes = self.axes
-        return (self.at(dict(zip(axes, each, strict=True))) for each in product(*axes.values()))
+        for values in product(*axes.values()):
+            yield self.at(dict(zip(axes, values, strict=True)))
 
     def configuration(self, index: int) -> AnyConfiguration:
-        """The one at that place in `configurations`."""
+        """Return the configuration with that index among `configurations`."""
         values: dict[str, Any] = {}
         for name, its_values in reversed(self.axes.items()):
-            index, place = divmod(index, len(its_values))
-            values = {name: its_values[place], **values}
+            index, position = divmod(index, len(its_values))
+            values = {name: its_values[position], **values}
         return self.at(values)
 
     @model_validator(mode="after")
@@ -149,7 +161,7 @@ class OneGrid(Strict):
 
 
 class Grid(OneGrid):
-    """The built-in design's. Each axis is a field of Configuration."""
+    """This is the grid of the built-in design. Each axis is a field of `Configuration`."""
 
     n: _Patterns = (4, 10, 20, 40, 100, 250, 640, 1000)
     distribution: _Distributions = "lognormal"
@@ -169,7 +181,8 @@ class Grid(OneGrid):
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
         k = max(self.k)
-        if (rows := max(pattern_total(each, k) for each in self.effects_per_study)) > MOST_ROWS:
+        rows = max(pattern_total(pattern, k) for pattern in self.effects_per_study)
+        if rows > MOST_ROWS:
             raise ValueError(
                 f"k = {k:,} and effects_per_study give {rows:,} rows a replicate, and the limit is "
                 f"{MOST_ROWS:,}. Lower one of them"
@@ -180,16 +193,20 @@ class Grid(OneGrid):
                 f"k = {k:,} and n give {subjects:,} subjects a replicate, and the limit "
                 f"is {MOST_SUBJECTS:,}. Lower grid.k or grid.n"
             )
-        for n, share in product([min(map(min, self.n))], self.control_share):
-            if min(arms := arm_sizes(n, share)) < 2:
+        n = min(min(pattern) for pattern in self.n)
+        for share in self.control_share:
+            treatment, control = arm_sizes(n, share)
+            if min(treatment, control) < 2:
                 raise ValueError(
-                    f"n = {n} with control_share = {share} gives arms of {arms[0]} and {arms[1]}, "
-                    "and an arm needs 2 subjects. Raise grid.n, which counts both arms"
+                    f"n = {n} with control_share = {share} gives arms of {treatment} and "
+                    f"{control}, and an arm needs 2 subjects. Raise grid.n, which counts both arms"
                 )
         return self
 
 
 class GeneratorGrid(OneGrid):
+    """This is the grid of a user's generator: lrr, tau2, k and its own parameters."""
+
     parameters: _Parameters = {}  # noqa: RUF012
 
     def at(self, values: dict[str, Any]) -> GeneratorConfiguration:
@@ -198,7 +215,7 @@ class GeneratorGrid(OneGrid):
     @model_validator(mode="before")
     @classmethod
     def _without_the_built_in_keys(cls, values: Any) -> Any:
-        """They do not apply, and cannot be refused: config/config.yaml lies under every file."""
+        """Drop keys such as n. They cannot be refused, as config/config.yaml always adds them."""
         if not isinstance(values, Mapping):
             return values
         unused = Grid.model_fields.keys() - cls.model_fields.keys()
@@ -206,55 +223,62 @@ class GeneratorGrid(OneGrid):
 
 
 class Grids(RootModel[tuple[SerializeAsAny[OneGrid], ...]]):
-    """The configurations of several grids, in their order and each once."""
+    """This is a list of grids. It has their configurations in order, and each of them once."""
 
     @property
     def members(self) -> tuple[OneGrid, ...]:
+        """Return the plain grids of which this consists."""
         return self.root
 
     @cached_property
     def axes(self) -> dict[str, tuple[Any, ...]]:
-        """Every value that a key takes in any of them."""
-        found = {
-            name: {value for each in self.root for value in each.axes[name]}
-            for name in self.root[0].axes
-        }
-        return {
-            name: _by_mean(tuple(x)) if isinstance(min(x), tuple) else tuple(sorted(x))
-            for name, x in found.items()
-        }
+        """Return every value that each key takes in any of the grids."""
+        axes = {}
+        for name in self.root[0].axes:
+            values = tuple({value for grid in self.root for value in grid.axes[name]})
+            are_patterns = isinstance(values[0], tuple)
+            axes[name] = _sorted_by_mean(values) if are_patterns else tuple(sorted(values))
+        return axes
 
     @cached_property
     def leaders(self) -> dict[str, str]:
-        """For each key whose value follows from another's, that other."""
-        columns, found = dict(zip(self.axes, zip(*self._points, strict=True), strict=True)), {}
-        free = [name for name, axis in self.axes.items() if axis[1:]]
-        for name in free[::-1]:
-            for other in (each for each in free if each != name):
-                if len(set(zip(columns[other], columns[name], strict=True))) == len(
-                    self.axes[other]
-                ):
-                    found[name] = other
-                    free.remove(name)
+        """Return, for each key whose value follows from that of another key, that other key."""
+        columns = dict(zip(self.axes, zip(*self._points, strict=True), strict=True))
+
+        def follows(name: str, leader: str) -> bool:
+            pairs = set(zip(columns[leader], columns[name], strict=True))
+            return len(pairs) == len(self.axes[leader])
+
+        leaders = {}
+        independent = [name for name, values in self.axes.items() if len(values) > 1]
+        for name in independent[::-1]:
+            for other in independent:
+                if other != name and follows(name, other):
+                    leaders[name] = other
+                    independent.remove(name)
                     break
-        return found
+        return leaders
 
     @cached_property
     def _points(self) -> list[tuple[Any, ...]]:
-        return list(dict.fromkeys(x for each in self.root for x in product(*each.axes.values())))
+        points = (point for grid in self.root for point in product(*grid.axes.values()))
+        return list(dict.fromkeys(points))
 
     @property
     def size(self) -> int:
+        """Return the number of configurations."""
         return len(self._points)
 
     def configurations(self) -> Iterator[AnyConfiguration]:
+        """Return every configuration, grid after grid."""
         return map(self.configuration, range(self.size))
 
     def configuration(self, index: int) -> AnyConfiguration:
+        """Return the configuration with that index among `configurations`."""
         return self.root[0].at(dict(zip(self.axes, self._points[index], strict=True)))
 
     @model_validator(mode="after")
-    def _alike(self) -> Self:
+    def _have_the_same_keys(self) -> Self:
         _check_size(sum(each.size for each in self.root))
         for name in {name for each in self.root for name in each.axes}:
             if not all(name in each.axes for each in self.root):
@@ -270,4 +294,5 @@ AnyGrid = OneGrid | Grids
 
 
 def is_built_in(grid: AnyGrid) -> bool:
+    """Return whether a grid is of the built-in design, and not of a user's generator."""
     return isinstance(grid.members[0], Grid)

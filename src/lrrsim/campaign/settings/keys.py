@@ -1,4 +1,9 @@
-"""The one definition of a campaign's settings. The defaults are the paper's campaign."""
+"""`Settings` is the one definition of a campaign's settings. The defaults are the paper's.
+
+A new setting also needs a keyword in in_process.py, a line in config/config.yaml, and a row in
+docs/settings.md. Tests check all three. Unless it is in `WITHOUT_EFFECT_ON_RESULTS`, changing it
+makes the summary, figures and report again.
+"""
 
 import difflib
 import math
@@ -15,23 +20,14 @@ from pydantic import (
 )
 
 from ...errors import InputError
-from ...methods.catalogue import CAMPAIGNS_ESTIMATORS, FAMILIES, GIVEN, HIGHEST_LEVEL, METHODS
-from ...simulation import CHUNK_SIZE, COLUMNS
+from ...methods.catalogue import CAMPAIGNS_ESTIMATORS, GIVEN, HIGHEST_LEVEL, METHOD_SETS, METHODS
+from ...simulation import CHUNK_SIZE, ESTIMATE_COLUMNS
+from ...simulation.measures import ALWAYS_MEASURED, FURTHER_MEASURES, MEASURES
 from .grid import AnyGrid, GeneratorGrid, Grid, Grids
-from .values import Strict, listed, number, real, some_of, whole
+from .values import Strict, as_list, number, real, some_of, whole
 
 MOST_REPLICATIONS = 10**9
-ALWAYS_MEASURED = (
-    "bias",
-    "coverage",
-    "mean",
-    "mse",
-    "width",
-    "miss_below",
-    "miss_above",
-    "empty",
-    "failures",
-)
+WITHOUT_EFFECT_ON_RESULTS = {"results", "ranks", "configurations_per_job", "minutes_per_job"}
 
 
 def _auto_or_count(value: Any) -> Any:
@@ -69,30 +65,38 @@ def _function(value: Any) -> Any:
 
 
 def _grid(value: Any, info: ValidationInfo) -> AnyGrid:
-    kind = GeneratorGrid if info.data.get("generator", True) else Grid
-    given = value if isinstance(value, list | tuple) else [{} if value is None else value]
+    # A generator that is itself invalid is not in `info.data`, but was meant all the same.
+    has_generator = info.data.get("generator", True)
+    model = GeneratorGrid if has_generator else Grid
+    if value is None:
+        value = {}
+    given = value if isinstance(value, list | tuple) else [value]
     if not given:
         raise ValueError("needs at least one grid")
-    grids = tuple(map(kind.model_validate, given))
-    return Grids(grids) if grids[1:] else grids[0]
+    grids = tuple(map(model.model_validate, given))
+    return Grids(grids) if len(grids) > 1 else grids[0]
 
 
 def _methods(chosen: tuple[str, ...]) -> tuple[str, ...]:
-    """In the catalogue's order, with a family in place of all of its methods."""
+    """Put the methods into the catalogue's order, with a set's name in place of all its methods."""
     found: list[str] = []
-    for name, family in FAMILIES.items():
-        is_whole = name in chosen or family.methods.keys() <= set(chosen)
-        found += [name] if is_whole else [each for each in family.methods if each in chosen]
+    for name, method_set in METHOD_SETS.items():
+        if name in chosen or method_set.methods.keys() <= set(chosen):
+            found.append(name)
+        else:
+            found += [method for method in method_set.methods if method in chosen]
     return tuple(found)
 
 
-def _measure(value: Any) -> Any:
-    if callable(value) or ":" in str(value) or value in ALWAYS_MEASURED:
-        return _function(value)
-    from ...simulation.measures import MEASURES  # needs NumPy
+def _is_a_function(measure: Any) -> bool:
+    return callable(measure) or ":" in str(measure)
 
+
+def _measure(value: Any) -> Any:
+    if _is_a_function(value):
+        return _function(value)
     if str(value) not in MEASURES:
-        names = ", ".join([*MEASURES, "mse", "width", "failures"])
+        names = ", ".join([*FURTHER_MEASURES, "mse", "width", "failures"])
         raise ValueError(f"should be {names}, or file.py:function or file.R:function")
     return value
 
@@ -104,7 +108,7 @@ def _words(value: Any) -> Any:
 _Seed: Any = whole(ge=0, lt=2**63)
 _Replications: Any = whole(ge=1, le=MOST_REPLICATIONS)
 _Seconds: Any = real(gt=0)
-_BuiltIn: Any = Literal[(*FAMILIES, *METHODS)]
+_BuiltIn: Any = Literal[(*METHOD_SETS, *METHODS)]
 _Words = Annotated[str | None, BeforeValidator(_words)]
 _StudyEstimators: Any = some_of(*CAMPAIGNS_ESTIMATORS)
 _Function = Annotated[Any, AfterValidator(_function)]  # only `lrrsim.simulate` can give a callable
@@ -112,22 +116,22 @@ _AutoOrCount = Annotated[Literal["auto"] | int, BeforeValidator(_auto_or_count)]
 
 
 class Settings(Strict):
-    """docs/settings.md describes each key."""
+    """These are a campaign's checked settings. docs/settings.md describes each key."""
 
     results: Annotated[str, BeforeValidator(_folder)] = "results"
     seed: _Seed = 1
     replications: _Replications = 10_000
     level: Annotated[float, BeforeValidator(number), AfterValidator(_level)] = 0.95
-    methods: Annotated[tuple[_BuiltIn, ...], BeforeValidator(listed), AfterValidator(_methods)] = (
+    methods: Annotated[tuple[_BuiltIn, ...], BeforeValidator(as_list), AfterValidator(_methods)] = (
         "paper",
     )
     study_estimators: _StudyEstimators = ("usual", "corrected")
     generator: _Function | None = None
     grid: Annotated[SerializeAsAny[AnyGrid], BeforeValidator(_grid)] = None  # type: ignore[assignment]
-    extra_methods: Annotated[tuple[_Function, ...], BeforeValidator(listed)] = ()
+    extra_methods: Annotated[tuple[_Function, ...], BeforeValidator(as_list)] = ()
     seconds_per_fit: _Seconds | None = None
     measures: Annotated[
-        tuple[Annotated[Any, AfterValidator(_measure)], ...], BeforeValidator(listed)
+        tuple[Annotated[Any, AfterValidator(_measure)], ...], BeforeValidator(as_list)
     ] = ()
     baseline: _Words = None
     keep_estimates: bool = False
@@ -139,42 +143,51 @@ class Settings(Strict):
 
     @property
     def folder(self) -> Path:
+        """Return the results folder."""
         return Path(self.results).expanduser()
 
     @property
     def chunks(self) -> int:
-        """In one configuration."""
-        return -(-self.replications // CHUNK_SIZE)
+        """Return the number of chunks in one configuration."""
+        return math.ceil(self.replications / CHUNK_SIZE)
 
     @property
     def built_in_methods(self) -> list[str]:
-        return [
-            x
-            for name in self.methods
-            for x in (FAMILIES[name].methods if name in FAMILIES else [name])
-        ]
+        """Return the names of the chosen built-in methods, with each set spelled out."""
+        names: list[str] = []
+        for name in self.methods:
+            names += METHOD_SETS[name].methods if name in METHOD_SETS else [name]
+        return names
 
     @property
-    def families(self) -> list[str]:
-        """Those that any built-in method belongs to."""
-        return [
-            name
-            for name, each in FAMILIES.items()
-            if each.methods.keys() & set(self.built_in_methods)
-        ]
+    def method_sets(self) -> list[str]:
+        """Return the names of the sets to which the chosen built-in methods belong."""
+        chosen = set(self.built_in_methods)
+        return [name for name, each in METHOD_SETS.items() if each.methods.keys() & chosen]
+
+    @property
+    def built_in_measures(self) -> list[str]:
+        """Return the entries of `measures` that name one of ours."""
+        return [measure for measure in self.measures if not _is_a_function(measure)]
+
+    @property
+    def measure_functions(self) -> list[Any]:
+        """Return the entries of `measures` that are functions of the user's."""
+        return [measure for measure in self.measures if _is_a_function(measure)]
 
     @property
     def compares_estimates(self) -> bool:
-        """Whether the summary needs more than sums."""
-        return bool(self.baseline) or any(x not in ALWAYS_MEASURED for x in self.measures)
+        """Return whether the summary needs each replicate's estimates, and not only sums."""
+        return bool(self.baseline) or any(each not in ALWAYS_MEASURED for each in self.measures)
 
     @property
     def uses_estimates(self) -> bool:
+        """Return whether any output needs each replicate's estimates."""
         return self.keep_estimates or self.compares_estimates
 
 
 def check_settings(values: Mapping[str, Any]) -> Settings:
-    """Settings from a user's values, or an error that lists what is wrong with them."""
+    """Return the settings for a user's values, or raise InputError with all that is wrong."""
     try:
         settings = Settings.model_validate(values)
         problems = list(_conflicts(settings))
@@ -186,6 +199,7 @@ def check_settings(values: Mapping[str, Any]) -> Settings:
 
 
 def _conflicts(settings: Settings) -> Iterator[str]:
+    """Yield what is wrong with settings that are each valid alone."""
     axes = settings.grid.axes
     if not (settings.methods or settings.extra_methods):
         yield "methods: needs at least one value, unless there are extra_methods."
@@ -193,12 +207,14 @@ def _conflicts(settings: Settings) -> Iterator[str]:
         yield "grid.k: should be greater than or equal to 2, not 1, unless you set `methods: []`."
     if GIVEN in settings.study_estimators and not settings.generator:
         yield f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi."
-    columns = (*COLUMNS, "difference", "difference_mcse") * settings.uses_estimates
-    for name in (each for each in columns if each in axes):
-        yield f"grid.parameters: {name} is also a column of the results. Rename it."
+    if settings.uses_estimates:
+        for name in (*ESTIMATE_COLUMNS, "difference", "difference_mcse"):
+            if name in axes:
+                yield f"grid.parameters: {name} is also a column of the results. Rename it."
 
 
 def _explain(problem: Any) -> str:
+    """Put one of pydantic's errors into the user's terms."""
     path = [part for part in problem["loc"] if isinstance(part, str)]
     name = ".".join(path)
     if problem["type"] == "extra_forbidden":
@@ -211,10 +227,15 @@ def _explain(problem: Any) -> str:
 
 
 def _suggest_key(path: list[str]) -> str:
-    key, in_grid = {"lambda": "lrr"}.get(path[-1], path[-1].lower()), len(path) > 1
+    """Return advice for an unknown key, given as its path, such as ["grid", "lambda"]."""
+    key = "lrr" if path[-1] == "lambda" else path[-1].lower()
+    in_grid = len(path) > 1
     if not in_grid and key in Grid.model_fields:
         return f"It belongs under grid, as grid.{key}."
     known = list(Grid.model_fields if in_grid else Settings.model_fields)
     close = difflib.get_close_matches(key, known, n=1)
-    known += ["and a generator's own go under parameters"] * in_grid
-    return f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
+    if close:
+        return f"Did you mean {close[0]}?"
+    if in_grid:
+        known.append("and a generator's own go under parameters")
+    return f"The keys are {', '.join(known)}."

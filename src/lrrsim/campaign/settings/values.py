@@ -1,4 +1,4 @@
-"""The kinds of value that settings take, as leniently as they may be written."""
+"""These are the types of the settings' values. Each accepts the ways in which users write it."""
 
 from typing import Annotated, Any, Literal
 
@@ -6,11 +6,13 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 
 class Strict(BaseModel):
+    """A strict model refuses unknown keys, and cannot be changed once it is made."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
 
 
 def number(value: Any) -> Any:
-    """YAML reads 1e4 as text, and so does --config for anything nested."""
+    """Parse a number that came as text, as 1e4 does from YAML, and all that --config nests."""
     if isinstance(value, bool):
         raise ValueError("should be a number")
     if isinstance(value, str):
@@ -22,10 +24,13 @@ def number(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def listed(value: Any) -> Any:
-    """From Python, a range or an array will do."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return list(value) if isinstance(value, list | tuple | range) else [value] * (value is not None)
+def as_list(value: Any) -> Any:
+    """Return a list for a single value, None, a tuple, a range or an array."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return list(value)
+    return [] if value is None else [value]
 
 
 def _not_empty(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -35,25 +40,28 @@ def _not_empty(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def real(**limits: Any) -> Any:
+    """Return the type of a finite number within pydantic's limits, such as `ge=0`."""
     no_negative_zero = AfterValidator(lambda value: value + 0.0)
     field = Field(allow_inf_nan=False, **limits)
     return Annotated[float, field, BeforeValidator(number), no_negative_zero]
 
 
 def whole(**limits: Any) -> Any:
+    """Return the type of a whole number within pydantic's limits."""
     return Annotated[int, Field(**limits), BeforeValidator(number)]
 
 
 def list_of(item: Any, tidy: Any) -> Any:
-    checks = BeforeValidator(listed), AfterValidator(_not_empty), AfterValidator(tidy)
+    """Return the type of a list that is not empty, to which the function `tidy` is applied."""
+    checks = BeforeValidator(as_list), AfterValidator(_not_empty), AfterValidator(tidy)
     return Annotated[tuple[item, ...], *checks]
 
 
 def axis(item: Any) -> Any:
-    """Sorted and without repeats, so that the order of a list changes no output."""
+    """Return the type of a list that is sorted and made unique, so its order changes no output."""
     return list_of(item, lambda values: tuple(sorted(set(values))))
 
 
 def some_of(*names: str) -> Any:
-    """In the order given here."""
+    """Return the type of a choice of some of these names, which is put into their order."""
     return list_of(Literal[names], lambda chosen: tuple(name for name in names if name in chosen))

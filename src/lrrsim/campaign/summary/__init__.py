@@ -1,1 +1,1 @@
-"""From the store to the table of measures."""
+"""This package turns blocks of results into the summary and the table of estimates."""

@@ -1,114 +1,136 @@
-"""Adds a campaign's results up, always in the same order."""
+"""`Aggregation` adds a campaign's results up, always in the same order."""
 
 import contextlib
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ...simulation import CHUNK_SIZE
 from ...simulation.design import AnyConfiguration
-from ...simulation.messages import KINDS, gathered
+from ...simulation.messages import KINDS, merge_similar
 from ...simulation.tallies import Tally
-from ..settings.record import Campaign
-from ..store.blocks import Block, sums_of
-from ..store.stock import Cover, Stock
+from ..blocks import Block, SumsBlock
+from ..definition import Campaign
 from .measuring import Measurer
-from .reading import CoversOf, estimates_in, runs_of
+from .reading import BlockSource, estimates_in, from_the_store, group_by_chunk
 from .table import Rows, Summary
 
-_NO_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
+_EMPTY_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
 _MOST_MESSAGES = 5
 
 
 class Aggregation:
-    """Of the store, however much of it is there, unless `covers_of` has other results."""
+    """This makes the summary of whatever results there are, and notes where they came from.
 
-    def __init__(self, campaign: Campaign, covers_of: CoversOf | None = None) -> None:
-        self.campaign, self.covers_of = campaign, covers_of or _from_the_store(campaign)
-        self.cpu_seconds, self.software, self.editions = 0.0, set[str](), set[str]()
+    It reads the campaign's store, unless it is given another `source`.
+    """
+
+    def __init__(self, campaign: Campaign, source: BlockSource | None = None) -> None:
+        self.campaign = campaign
+        self.source = source or from_the_store(campaign)
+        # `summary` fills these in.
+        self.cpu_seconds = 0.0
+        self.software: set[str] = set()
+        self.dependency_digests: set[str] = set()
         self.replicates_lacking = 0  # counted once for each family and study estimator
-        self._messages: dict[tuple[str, str, str], dict[str, Any]] = {}
+        self._messages: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
 
-    def summary(self, with_new_sums: Callable[[Block], None] = lambda _: None) -> Summary:
-        """Raises DamageError if a file is not what its index says."""
+    def summary(self, on_new_sums: Callable[[SumsBlock], None] = lambda _: None) -> Summary:
+        """Return the summary, or raise DamageError if a file is not what its index says.
+
+        `on_new_sums` gets the sums of each chunk that is stored as estimates.
+        """
         campaign, settings = self.campaign, self.campaign.settings
         configurations = list(settings.grid.configurations())
         summary = Summary(campaign, configurations)
-        wanted = len(campaign.families) * len(settings.study_estimators) * settings.replications
+        expected = len(campaign.families) * len(settings.study_estimators) * settings.replications
+        # Parts are sorted by identity, so in this order each row group is read once.
+        indices = sorted(range(len(configurations)), key=lambda i: configurations[i].identity)
         with contextlib.closing(Measurer(campaign)) as measurer:
-            # In the order in which they are stored.
-            for place, each in sorted(enumerate(configurations), key=lambda x: x[1].identity):
-                covers = self.covers_of(place, each)
-                tallies = {
-                    x: self._total(each, covers[x], with_new_sums)
-                    for x in sorted(covers)
-                    if covers[x]
-                }
-                lacking = wanted - sum(tally.replications for tally in tallies.values())
+            for index in indices:
+                configuration = configurations[index]
+                blocks = self.source(index, configuration)
+                rows = {}
+                for key in sorted(blocks):
+                    rows[key] = Rows.of(self._add_up(blocks[key], configuration, on_new_sums))
+                lacking = expected - sum(each.replications for each in rows.values())
                 self.replicates_lacking += lacking
-                rows = {part: Rows.of(tally) for part, tally in tallies.items()}
                 if settings.compares_estimates and not lacking:
-                    rows = measurer.extend(rows, each, covers)
-                summary.add(place, rows)
+                    rows = measurer.extend(rows, configuration, blocks)
+                summary.add(index, rows)
         return summary
 
-    def _total(
+    def _add_up(
         self,
+        blocks: Iterable[Block],
         configuration: AnyConfiguration,
-        covers: Iterable[Cover],
-        with_new_sums: Callable[[Block], None],
+        on_new_sums: Callable[[SumsBlock], None],
     ) -> Tally:
-        total = _NO_TALLY
-        for run in runs_of(covers):
-            self._note(run)
-            if (block := run[0]).key.by_replicate:
-                with_new_sums(block := _as_sums(run, configuration))
-            replications, left_out, _ = block.numbers[:, -1].sum(axis=0)
-            sums = block.labels[:-1], block.numbers[:, :-1]
-            total = total.with_chunks(*sums, int(replications), int(left_out))
+        """Return the total of one family with one study estimator, chunk after chunk."""
+        total = _EMPTY_TALLY
+        for group in group_by_chunk(blocks):
+            self._note_provenance(group)
+            self._count_messages(group)
+            if isinstance(group[0], SumsBlock):
+                sums = group[0]
+            else:
+                sums = _sums_of_estimates(group, configuration)
+                on_new_sums(sums)
+            total = sums.added_to(total)
         return total
 
-    def _note(self, run: list[Block]) -> None:
-        self.cpu_seconds += sum(block.cost.share for block in run)
-        self.software.update(block.software for block in run)
-        self.editions.update(block.key.edition for block in run if block.key.edition)
-        key, said = run[0].key, [message for block in run for message in block.messages]
-        for message in gathered(said) if key.by_replicate else said:
-            first = {
-                "kind": message.kind,
-                "text": message.text,
-                "times": 0,
-                "replicate": message.replicate,
-            }
-            first |= {
-                "study_estimator": key.study_estimator,
-                "values": json.loads(run[0].description),
-            }
-            self._messages.setdefault((key.family, *message.gist), first)["times"] += message.times
+    def _note_provenance(self, group: list[Block]) -> None:
+        self.cpu_seconds += sum(block.cost.total for block in group)
+        for block in group:
+            self.software.add(block.software)
+            if block.key.dependency_digests:
+                self.dependency_digests.add(block.key.dependency_digests)
+
+    def _count_messages(self, group: list[Block]) -> None:
+        """Count similar messages together, and remember where each first occurred."""
+        first = group[0]
+        messages = [message for block in group for message in block.messages]
+        if not isinstance(first, SumsBlock):
+            messages = merge_similar(messages)
+        for message in messages:
+            by_template = self._messages.setdefault((first.key.family, message.kind), {})
+            if message.template not in by_template:
+                by_template[message.template] = {
+                    "kind": message.kind,
+                    "text": message.text,
+                    "times": 0,
+                    "replicate": message.replicate,
+                    "study_estimator": first.key.study_estimator,
+                    "values": json.loads(first.description),
+                }
+            by_template[message.template]["times"] += message.times
 
     def commonest_messages(self) -> list[dict[str, Any]]:
-        """Of each kind and extra method, with a place where each occurred."""
-        ranked = sorted(self._messages.items(), key=lambda item: -item[1]["times"])
+        """Return each extra method's commonest messages of each kind, with a place for each."""
         commonest = []
-        for method, kind in product(self.campaign.extra_methods, KINDS):
-            its_own = [message for key, message in ranked if key[:2] == (method.fingerprint, kind)]
-            commonest += [{"method": method.name, **each} for each in its_own[:_MOST_MESSAGES]]
+        for method in self.campaign.extra_methods:
+            for kind in KINDS:
+                messages = self._messages.get((method.fingerprint, kind), {}).values()
+                ranked = sorted(messages, key=lambda message: -message["times"])
+                commonest += [{"method": method.name, **each} for each in ranked[:_MOST_MESSAGES]]
         return commonest
 
 
-def _from_the_store(campaign: Campaign) -> CoversOf:
-    stock = Stock(campaign, thorough=True)
-    return lambda _, configuration: stock.covers(configuration.identity)
+def _sums_of_estimates(group: list[Block], configuration: AnyConfiguration) -> SumsBlock:
+    """Return the block of sums for the blocks of one chunk's estimates."""
+    from ...simulation.chunk import tally_of_estimates  # slow to import
 
-
-def _as_sums(run: list[Block], configuration: AnyConfiguration) -> Block:
-    from ...simulation.chunk import tally_of_kept  # slow to import
-
-    tally = tally_of_kept(estimates_in(run), configuration.values)
-    key = run[0].key._replace(size=tally.replications, by_replicate=False, outlasted=0.0)
-    (labels, numbers), chunk = sums_of(tally), run[0].first // CHUNK_SIZE
-    return replace(run[0], key=key, first=chunk, labels=labels, numbers=numbers, messages=())
+    first = group[0]
+    tally = tally_of_estimates(estimates_in(group), configuration.values)
+    labels, numbers = SumsBlock.content_of(tally)
+    return SumsBlock(
+        key=first.key._replace(chunk_size=tally.replications, timeout_seconds=0.0),
+        first=first.first_replicate // CHUNK_SIZE,
+        labels=labels,
+        numbers=numbers,
+        description=first.description,
+        software=first.software,
+        cost=first.cost,
+    )

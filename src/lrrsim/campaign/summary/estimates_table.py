@@ -1,8 +1,8 @@
-"""The table of estimates: a row for each replicate, method and target."""
+"""The table of estimates has a row for each replicate, method and target."""
 
 import shutil
 from collections.abc import Iterator
-from itertools import chain
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,32 +12,41 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...files import PARTIAL_SUFFIX, cannot_write, make_folder
-from ...simulation import CHUNK_SIZE, COLUMNS
+from ...simulation import CHUNK_SIZE, ESTIMATE_COLUMNS, Label
 from ...simulation.design import AnyConfiguration
-from ...simulation.estimates import Estimates
-from ...simulation.measures import as_columns, by_method
-from ..settings.contents import quantities
-from ..settings.record import Campaign
-from .reading import CoversOf, estimates_by_chunk
+from ...simulation.estimates import Estimates, Fits
+from ...simulation.scores import estimate_columns
+from ..contents import quantities
+from ..definition import Campaign
+from .reading import BlockSource, estimates_by_chunk
 
 _ROWS_IN_A_GROUP, _GROUPS_IN_A_FILE = 250_000, 40
+# These columns follow those of the configuration.
+_DTYPES = {
+    "replicate": "int64",
+    "study_estimator": "str",
+    "method": "str",
+    "target": "str",
+    **{name: "boolean" if name == "covered" else "float64" for name in ESTIMATE_COLUMNS},
+}
 
 
-def estimates_frame(campaign: Campaign, covers_of: CoversOf) -> pd.DataFrame:
-    return pa.concat_tables(_tables(campaign, covers_of)).to_pandas()
+def estimates_frame(campaign: Campaign, source: BlockSource) -> pd.DataFrame:
+    """Return the whole table in memory."""
+    return pa.concat_tables(_tables(campaign, source)).to_pandas()
 
 
-def write_estimates(campaign: Campaign, covers_of: CoversOf, folder: Path) -> None:
-    """The folder is whole or absent."""
+def write_estimates(campaign: Campaign, source: BlockSource, folder: Path) -> None:
+    """Write the table as a folder of Parquet files, which is either whole or absent."""
     partial = folder.with_name(f".{folder.name}{PARTIAL_SUFFIX}")
-    groups = _grouped(_tables(campaign, covers_of))
+    groups = _as_row_groups(_tables(campaign, source))
     try:
         shutil.rmtree(partial, ignore_errors=True)
-        for number, first in enumerate(groups, start=1):
+        for number, first_group in enumerate(groups, start=1):
             path = make_folder(partial) / f"part-{number:05d}.parquet"
-            with pq.ParquetWriter(path, first.schema, compression="zstd") as writer:
-                others = (x for _, x in zip(range(1, _GROUPS_IN_A_FILE), groups, strict=False))
-                for group in chain([first], others):
+            with pq.ParquetWriter(path, first_group.schema, compression="zstd") as writer:
+                writer.write_table(first_group)
+                for group in islice(groups, _GROUPS_IN_A_FILE - 1):
                     writer.write_table(group)
         shutil.rmtree(folder, ignore_errors=True)
         partial.rename(folder)
@@ -46,58 +55,76 @@ def write_estimates(campaign: Campaign, covers_of: CoversOf, folder: Path) -> No
         raise cannot_write(folder, error) from None
 
 
-def _grouped(tables: Iterator[Any]) -> Iterator[Any]:
+def _as_row_groups(tables: Iterator[Any]) -> Iterator[Any]:
     waiting, rows = [], 0
     for table in tables:
         waiting.append(table)
-        if (rows := rows + len(table)) >= _ROWS_IN_A_GROUP:
+        rows += len(table)
+        if rows >= _ROWS_IN_A_GROUP:
             yield pa.concat_tables(waiting)
             waiting, rows = [], 0
     if waiting:
         yield pa.concat_tables(waiting)
 
 
-def _tables(campaign: Campaign, covers_of: CoversOf) -> Iterator[Any]:
-    """A chunk at a time, by configuration, study estimator, replicate, method and target."""
-    settings, configurations = campaign.settings, list(campaign.settings.grid.configurations())
+def _tables(campaign: Campaign, source: BlockSource) -> Iterator[Any]:
+    """Yield a chunk at a time, by configuration, study estimator, replicate, method and target."""
+    settings = campaign.settings
+    configurations = list(settings.grid.configurations())
     values = pd.DataFrame([each.columns() for each in configurations])
+    values_table = pa.Table.from_pandas(values, preserve_index=False)
     # The schema's note for pandas makes `covered` a column of truth values, some of them missing.
-    kinds = {"replicate": "int64", "study_estimator": "str", "method": "str", "target": "str"}
-    kinds |= dict.fromkeys(COLUMNS, "float64") | {"covered": "boolean"}
-    empty = values[:0].assign(**{name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+    empty = values[:0].assign(**{name: pd.Series(dtype=dtype) for name, dtype in _DTYPES.items()})
     schema = pa.Schema.from_pandas(empty, preserve_index=False)
-    by_place, given = pa.Table.from_pandas(values, preserve_index=False), quantities(campaign)
-    for place, configuration in enumerate(configurations):
-        covers = covers_of(place, configuration)
+    expected = list(quantities(campaign))
+
+    for index, configuration in enumerate(configurations):
+        blocks = source(index, configuration)
         for estimator in settings.study_estimators:
-            sources = (
-                estimates_by_chunk(campaign, configuration, covers, x, estimator)
-                for x in campaign.families
-            )
-            for chunk, by_family in enumerate(zip(*sources, strict=True)):
-                own = _columns(by_family, list(given), configuration, settings.level)
-                own["replicate"] += chunk * CHUNK_SIZE
-                own["study_estimator"] = pa.repeat(estimator, rows := len(own["replicate"]))
-                columns = [*by_place.take(np.full(rows, place)).columns, *(own[x] for x in kinds)]
-                yield pa.table(columns, names=schema.names).cast(schema)
+            chunks_by_family = [
+                estimates_by_chunk(campaign, configuration, blocks, family, estimator)
+                for family in campaign.families.values()
+            ]
+            for chunk, by_family in enumerate(zip(*chunks_by_family, strict=True)):
+                by_method = _fits_by_method(by_family, expected, configuration)
+                columns = _columns(by_method, by_family[0].replicates, settings.level)
+                row_count = len(columns["replicate"])
+                columns["replicate"] += chunk * CHUNK_SIZE
+                columns["study_estimator"] = pa.repeat(estimator, row_count)
+                leading = values_table.take(np.full(row_count, index)).columns
+                trailing = [columns[name] for name in _DTYPES]
+                yield pa.table([*leading, *trailing], names=schema.names).cast(schema)
 
 
-def _columns(
+def _fits_by_method(
     by_family: tuple[Estimates, ...],
     expected: list[tuple[str, str]],
     configuration: AnyConfiguration,
-    level: float,
+) -> dict[tuple[str, str], Fits]:
+    """Return a chunk's fits by target and method: the expected ones first, even if all failed."""
+    found: dict[tuple[str, str], Fits] = {}
+    for estimates in by_family:
+        found |= estimates.by_method(configuration.values)
+    failures = np.full(by_family[0].replicates, np.nan)
+    for target, method in expected:
+        if (target, method) not in found:
+            failed = Estimates.from_rows({Label(target, method, "estimate"): failures})
+            found |= failed.by_method(configuration.values)
+    return {key: found[key] for key in dict.fromkeys([*expected, *found])}
+
+
+def _columns(
+    by_method: dict[tuple[str, str], Fits], replicates: int, level: float
 ) -> dict[str, Any]:
-    count = by_family[0].replicates
-    found = {k: x for each in by_family for k, x in by_method(each, configuration.values).items()}
-    for target, method in (each for each in expected if each not in found):  # it failed throughout
-        failed = Estimates.of({(target, method, "estimate"): np.full(count, np.nan)})
-        found |= by_method(failed, configuration.values)
-    names = list(dict.fromkeys([*expected, *found]))
-    rows = [as_columns(found[each], level) for each in names]
-    numbers = {name: np.column_stack([each[name] for each in rows]).ravel() for name in COLUMNS}
-    whose = np.tile(np.arange(len(names)), count)
-    targets, methods = (pa.array(each).take(whose) for each in zip(*names, strict=True))
-    replicate = np.repeat(np.arange(1, count + 1), len(names))
-    columns = {name: pa.array(each, from_pandas=True) for name, each in numbers.items()}
-    return {"replicate": replicate, "method": methods, "target": targets, **columns}
+    """Return a chunk's columns, with all the methods of one replicate after another."""
+    which_method = np.tile(np.arange(len(by_method)), replicates)
+    columns = {
+        "replicate": np.repeat(np.arange(1, replicates + 1), len(by_method)),
+        "target": pa.array([target for target, _ in by_method]).take(which_method),
+        "method": pa.array([method for _, method in by_method]).take(which_method),
+    }
+    each_methods = [estimate_columns(fits, level) for fits in by_method.values()]
+    for name in ESTIMATE_COLUMNS:
+        interleaved = np.column_stack([each[name] for each in each_methods]).ravel()
+        columns[name] = pa.array(interleaved, from_pandas=True)
+    return columns

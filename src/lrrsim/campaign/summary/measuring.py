@@ -1,68 +1,91 @@
-"""What sums cannot give: further measures, and differences from the baseline."""
+"""`Measurer` adds what sums cannot give: further measures, and differences from the baseline."""
 
 from collections.abc import Iterator
 
+from ...simulation import Label
 from ...simulation.design import AnyConfiguration
-from ...simulation.estimates import Estimates
-from ...simulation.measures import MEASURES, Fits, Measured, by_method, mean_of, scores
-from ...user_code.languages.loading import load
+from ...simulation.estimates import Estimates, Fits, Floats
+from ...simulation.measures import FURTHER_MEASURES, Measured, mean_of
+from ...simulation.scores import scores_of
+from ...user_code import languages
 from ...user_code.measures import UserMeasure
-from ..settings.record import Campaign
-from ..store.stock import Covers
-from .reading import estimates_by_chunk
-from .table import Part, Rows
+from ..definition import Campaign
+from ..validity import FamilyAndEstimator
+from .reading import Blocks, estimates_by_chunk
+from .table import Rows
+
+_FitsByMethod = dict[tuple[str, str], Fits]  # by target and method
 
 
 class Measurer:
+    """This computes measures from every replicate's estimates. It must be closed."""
+
     def __init__(self, campaign: Campaign) -> None:
-        self._campaign, self._level = campaign, campaign.settings.level
-        self._built_in = [x for x in MEASURES if x in campaign.settings.measures]
-        self._own = [UserMeasure(load(x, "measures"), self._level) for x in campaign.own_measures]
+        self._campaign = campaign
+        self._level = campaign.settings.level
+        self._ours = {
+            name: measure
+            for name, measure in FURTHER_MEASURES.items()
+            if name in campaign.settings.measures
+        }
+        self._users = [
+            UserMeasure(languages.load(function), self._level) for function in campaign.own_measures
+        ]
 
     def close(self) -> None:
-        for measure in self._own:
+        """End the processes of the user's measures."""
+        for measure in self._users:
             measure.function.close()
 
     def extend(
-        self, rows: dict[Part, Rows], configuration: AnyConfiguration, covers: Covers
-    ) -> dict[Part, Rows]:
-        campaign, extended = self._campaign, {}
+        self, rows: dict[FamilyAndEstimator, Rows], configuration: AnyConfiguration, blocks: Blocks
+    ) -> dict[FamilyAndEstimator, Rows]:
+        """Return a complete configuration's rows, with the further measures and differences."""
+        campaign = self._campaign
+        extended = {}
         for estimator in campaign.settings.study_estimators:
             by_family = {}
-            for family in campaign.families:
-                chunks = estimates_by_chunk(campaign, configuration, covers, family, estimator)
-                by_family[family] = by_method(
-                    Estimates.side_by_side([*chunks]), configuration.values
-                )
-            baseline = {
-                target: scores(fits, self._level)
-                for each in by_family.values()
-                for (target, method), fits in each.items()
-                if method == campaign.settings.baseline
-            }
-            for family, methods in by_family.items():
-                measured, differences = {}, {}
-                for (target, method), fits in methods.items():
-                    whose = {"study_estimator": estimator, "method": method, "target": target}
-                    for name, value in self._measures(fits, configuration, whose):
-                        measured[target, method, name] = value
-                    for name, its in (
-                        scores(fits, self._level).items() if target in baseline else ()
-                    ):
-                        if name in baseline[target]:
-                            differences[target, method, name] = mean_of(
-                                its - baseline[target][name]
-                            )
-                extended[family, estimator] = rows[family, estimator].and_also(
-                    measured, differences
-                )
+            for key, family in campaign.families.items():
+                chunks = estimates_by_chunk(campaign, configuration, blocks, family, estimator)
+                by_family[key] = Estimates.concatenate(list(chunks)).by_method(configuration.values)
+            baseline = self._scores_of_the_baseline(by_family)
+            for key, by_method in by_family.items():
+                measured = dict(self._measure(by_method, configuration, estimator))
+                differences = dict(self._differences(by_method, baseline))
+                extended[key, estimator] = rows[key, estimator].extended(measured, differences)
         return extended
 
-    def _measures(
-        self, fits: Fits, configuration: AnyConfiguration, whose: dict[str, str]
-    ) -> Iterator[tuple[str, Measured]]:
-        for name in self._built_in:
-            if MEASURES[name].applies_to(fits):
-                yield name, MEASURES[name].compute(fits, self._level)
-        for measure in self._own:
-            yield measure.function.name, measure.of(fits, configuration, **whose)
+    def _measure(
+        self, by_method: _FitsByMethod, configuration: AnyConfiguration, estimator: str
+    ) -> Iterator[tuple[Label, Measured]]:
+        for (target, method), fits in by_method.items():
+            for name, ours in self._ours.items():
+                if ours.compute and ours.applies_to(fits):
+                    yield Label(target, method, name), ours.compute(fits, self._level)
+            for users in self._users:
+                value = users.compute(
+                    fits, configuration, study_estimator=estimator, method=method, target=target
+                )
+                yield Label(target, method, users.function.name), value
+
+    def _scores_of_the_baseline(
+        self, by_family: dict[str, _FitsByMethod]
+    ) -> dict[str, dict[str, Floats]]:
+        """Return the baseline method's scores, by target and measure."""
+        return {
+            target: scores_of(fits, self._level)
+            for by_method in by_family.values()
+            for (target, method), fits in by_method.items()
+            if method == self._campaign.settings.baseline
+        }
+
+    def _differences(
+        self, by_method: _FitsByMethod, baseline: dict[str, dict[str, Floats]]
+    ) -> Iterator[tuple[Label, Measured]]:
+        """Yield the mean of each score less the baseline's, paired by replicate."""
+        for (target, method), fits in by_method.items():
+            if target not in baseline:
+                continue
+            for name, scores in scores_of(fits, self._level).items():
+                if name in baseline[target]:
+                    yield Label(target, method, name), mean_of(scores - baseline[target][name])

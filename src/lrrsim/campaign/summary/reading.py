@@ -1,60 +1,97 @@
-"""A configuration's results, chunk by chunk, however its work was cut."""
+"""These functions read a configuration's results chunk by chunk, however its work was cut."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
+from typing import cast
 
 from ...simulation import CHUNK_SIZE
 from ...simulation.design import AnyConfiguration
-from ...simulation.estimates import Estimates, Label
-from ..planning.tasks import Task
-from ..settings.record import Campaign
-from ..store.blocks import Block
-from ..store.pieces import blocks_of
-from ..store.stock import Cover, Covers
+from ...simulation.estimates import Estimates
+from ..blocks import Block, EstimatesBlock
+from ..definition import Campaign, Family
+from ..planning.tasks import split_by_chunk
+from ..store.index import StoreIndex
+from ..validity import FamilyAndEstimator, StoredRange, usable_for
 
-CoversOf = Callable[[int, AnyConfiguration], Covers]  # by its place in the grid, and itself
-
-
-def runs_of(covers: Iterable[Cover]) -> Iterator[list[Block]]:
-    """Each is one block of sums, or all the blocks of one chunk's estimates."""
-
-    def chunk_of(block: Block) -> int:
-        return block.first // CHUNK_SIZE if block.key.by_replicate else block.first
-
-    blocks = (block for cover in covers for block in blocks_of(cover.piece, cover.places))
-    return (list(run) for _, run in groupby(blocks, key=chunk_of))
+# These are one configuration's blocks, in the order of their replicates and without overlaps. They
+# can be iterated more than once.
+Blocks = Mapping[FamilyAndEstimator, Iterable[Block]]
+# This gives the blocks of a configuration, from its index in the grid and the configuration.
+BlockSource = Callable[[int, AnyConfiguration], Blocks]
 
 
-def estimates_in(run: list[Block]) -> Estimates:
-    return Estimates.side_by_side([block.estimates for block in run])
+class StoredBlocks:
+    """These blocks are loaded only while they are iterated, since they may not fit into memory."""
+
+    def __init__(self, ranges: list[StoredRange]) -> None:
+        self._ranges = ranges
+
+    def __iter__(self) -> Iterator[Block]:
+        for stored in self._ranges:
+            yield from stored.read()
+
+    @property
+    def are_all_estimates(self) -> bool:
+        """Return whether every replicate's estimates are stored, and not only sums."""
+        return all(stored.entry.block_type is EstimatesBlock for stored in self._ranges)
 
 
-def is_chosen(campaign: Campaign, family: str) -> Callable[[Label], bool]:
-    """A built-in family is computed whole, even if only some of its methods are wanted."""
-    chosen = {"", *campaign.settings.built_in_methods}
-    return lambda label: family in campaign.functions or label[1] in chosen
+def stored_blocks(
+    campaign: Campaign, index: StoreIndex, configuration: AnyConfiguration
+) -> dict[FamilyAndEstimator, StoredBlocks]:
+    """Return those blocks of a configuration in the store that count for the campaign."""
+    usable = usable_for(campaign, index.entries_of(configuration.identity))
+    return {key: StoredBlocks(ranges) for key, ranges in usable.items()}
+
+
+def from_the_store(campaign: Campaign) -> BlockSource:
+    """Verify the campaign's store, and return it as a source of blocks."""
+    index = StoreIndex(campaign.store, verify=True)
+    return lambda _, configuration: stored_blocks(campaign, index, configuration)
+
+
+def group_by_chunk(blocks: Iterable[Block]) -> Iterator[list[Block]]:
+    """Yield each block of sums by itself, and all the blocks of one chunk's estimates together."""
+    for _, group in groupby(blocks, key=lambda block: block.first_replicate // CHUNK_SIZE):
+        yield list(group)
+
+
+def estimates_in(group: list[Block]) -> Estimates:
+    """Return the estimates of a group that holds estimates."""
+    return EstimatesBlock.estimates_of(cast(list[EstimatesBlock], group))
 
 
 def estimates_by_chunk(
-    campaign: Campaign, configuration: AnyConfiguration, covers: Covers, family: str, estimator: str
+    campaign: Campaign,
+    configuration: AnyConfiguration,
+    blocks: Blocks,
+    family: Family,
+    estimator: str,
 ) -> Iterator[Estimates]:
-    """Of a configuration that is complete."""
+    """Yield the estimates of each chunk of a complete configuration, for the chosen methods.
+
+    Without users' code, estimates take microseconds to make again, so the store has only sums.
+    """
     chunks: Iterator[Estimates]
-    if campaign.needs_estimates(family) or family in campaign.functions:
-        chunks = map(estimates_in, runs_of(covers[family, estimator]))
+    if family.involves_user_code:
+        chunks = map(estimates_in, group_by_chunk(blocks[family.key, estimator]))
     else:
-        chunks = _made_again(campaign, configuration, family, estimator)
-    wanted = is_chosen(campaign, family)
-    return (each.under(tuple(filter(wanted, each.labels))) for each in chunks)
+        chunks = _fit_again(campaign, configuration, family, estimator)
+    for estimates in chunks:
+        yield estimates.reindex(tuple(label for label in estimates.labels if family.shows(label)))
 
 
-def _made_again(
-    campaign: Campaign, configuration: AnyConfiguration, family: str, estimator: str
+def _fit_again(
+    campaign: Campaign, configuration: AnyConfiguration, family: Family, estimator: str
 ) -> Iterator[Estimates]:
-    from ..running.simulator import BUILT_IN, Simulator  # slow to import
+    # These are slow to import.
+    from ...simulation.built_in import FITTERS
+    from ..running.simulator import Simulator
 
+    assert family.method_set
+    fit = FITTERS[family.method_set]
     simulator = Simulator(campaign)
     population = simulator.population(configuration)
-    for replicates in Task(0, 0, campaign.settings.replications, {}).by_chunk():
+    for replicates in split_by_chunk(range(campaign.settings.replications)):
         batches = simulator.batches(population, replicates, estimator)
-        yield Estimates.side_by_side([BUILT_IN[family](x, in_detail=True) for x in batches])
+        yield Estimates.concatenate([fit(batch, with_tests=True) for batch in batches])

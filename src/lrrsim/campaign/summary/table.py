@@ -1,4 +1,4 @@
-"""The summary: a row for each configuration, study estimator, target, method and measure."""
+"""The summary has a row for each configuration, study estimator, target, method and measure."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
@@ -12,169 +12,191 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from ...files import replacing
+from ...simulation import Label
 from ...simulation.design import LATER_KEYS, AnyConfiguration
-from ...simulation.estimates import Label
-from ...simulation.measures import Floats, Measured
+from ...simulation.estimates import Floats
+from ...simulation.measures import SUMMED_MEASURES, Measured
 from ...simulation.tallies import Tally
-from ..settings.contents import measured
-from ..settings.record import Campaign
-from .reading import is_chosen
+from ..contents import expected_rows_of
+from ..definition import Campaign, Family
+from ..validity import FamilyAndEstimator
 
-Part = tuple[str, str]  # a family and a study estimator
-
-_LABELS = ["study_estimator", "target", "method", "measure"]
-_FIRST_MEASURES = ("mean", "bias", "mse", "coverage", "miss_below", "miss_above", "width", "empty")
-_ROWS_AT_ONCE, _ROWS_IN_A_GROUP = 2**17, 2**20  # the second is Arrow's own for a whole table
+_LABEL_COLUMNS = ["study_estimator", "target", "method", "measure"]
+_NUMBERS = ("count", "value", "mcse", "difference", "difference_mcse", "replications", "left_out")
+_ROWS_AT_ONCE = 2**17
+_ROWS_IN_A_GROUP = 2**20  # as Arrow would write a whole table
 
 
 class Rows(NamedTuple):
-    """Of one configuration and part."""
+    """These are the summary's rows for one configuration, family and study estimator."""
 
     labels: tuple[Label, ...]
-    numbers: Floats  # a row a label: its replicates, value and mcse; then perhaps its difference's
+    numbers: Floats  # a row a label: the first three of _NUMBERS, or once extended, the first five
     replications: int
     studies_left_out: int
 
     @classmethod
     def of(cls, tally: Tally) -> Self:
+        """Return the rows of the measures that a tally has."""
         return cls(tally.labels, tally.means(), tally.replications, tally.studies_left_out)
 
-    def and_also(
-        self, more: Mapping[Label, Measured], differences: Mapping[Label, Measured]
+    def extended(
+        self, measured: Mapping[Label, Measured], differences: Mapping[Label, Measured]
     ) -> Self:
-        labels = (*self.labels, *more)
-        numbers = np.vstack([self.numbers, *more.values()])
-        beside = np.array([differences.get(x, Measured())[1:] for x in labels]).reshape(-1, 2)
-        return self._replace(labels=labels, numbers=np.hstack([numbers, beside]))
+        """Return them with further rows, and with each row's difference from the baseline."""
+        labels = (*self.labels, *measured)
+        numbers = np.vstack([self.numbers, *measured.values()])
+        beside = [differences.get(label, Measured()) for label in labels]
+        columns = np.array([(each.value, each.mcse) for each in beside]).reshape(-1, 2)
+        return self._replace(labels=labels, numbers=np.hstack([numbers, columns]))
 
 
 class Summary:
-    """Held as bare numbers, and laid out a slice at a time."""
+    """This holds the summary as bare numbers. It is laid out in slices, which bounds the memory."""
 
     def __init__(self, campaign: Campaign, configurations: Sequence[AnyConfiguration]) -> None:
-        self._campaign, self._configurations = campaign, configurations
-        self._rows: list[dict[Part, Rows]] = [{}] * len(configurations)
+        self._campaign = campaign
+        self._configurations = configurations
+        self._rows: list[dict[FamilyAndEstimator, Rows]] = [{} for _ in configurations]
         self._label_sets: dict[tuple[Label, ...], tuple[Label, ...]] = {}
 
-    def add(self, place: int, rows: dict[Part, Rows]) -> None:
-        shared = self._label_sets.setdefault
-        self._rows[place] = {
-            k: x._replace(labels=shared(x.labels, x.labels)) for k, x in rows.items()
-        }
+    def add(self, index: int, rows_by_key: dict[FamilyAndEstimator, Rows]) -> None:
+        """Add the rows of the configuration with that index."""
+        for key, rows in rows_by_key.items():
+            # Equal labels become one object, which saves memory and can be looked up by its id.
+            labels = self._label_sets.setdefault(rows.labels, rows.labels)
+            self._rows[index][key] = rows._replace(labels=labels)
 
     def frame(self) -> pd.DataFrame:
+        """Return the whole summary."""
         return pd.concat(self._slices(), ignore_index=True)
 
     def write(self, path: Path) -> int:
-        """As Parquet if the name ends so, else as CSV with every digit. Return how many rows."""
-        tables: Iterator[Any] = (
-            pa.Table.from_pandas(x, preserve_index=False) for x in self._slices()
-        )
-        first, count = next(tables).replace_schema_metadata(), 0
+        """Write it as Parquet if the name ends so, else as CSV. Return the number of rows."""
+        slices = (pa.Table.from_pandas(each, preserve_index=False) for each in self._slices())
+        first = next(slices).replace_schema_metadata()
+        tables: Iterator[Any] = chain([first], slices)
+        row_count = 0
         with replacing(path) as file:
             if path.suffix == ".parquet":
                 writer = pyarrow.parquet.ParquetWriter(file, first.schema)
-                tables = _regrouped(chain([first], tables))
+                tables = _as_row_groups(tables)
             else:
                 # No cell needs quotes: all names and words are plain.
                 file.write(f"{','.join(first.column_names)}\n".encode())
                 options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
                 writer = pyarrow.csv.CSVWriter(file, first.schema, write_options=options)
-                tables = chain([first], tables)
             with writer:
                 for table in tables:
                     writer.write_table(table)
-                    count += len(table)
-        return count
+                    row_count += len(table)
+        return row_count
 
-    def _labels_of(self, family: str) -> list[Label]:
-        """Where a user's method never gave a number, it still gets its rows."""
-        sets = {
-            id(x.labels): x.labels for by in self._rows for k, x in by.items() if k[0] == family
+    def _labels_of(self, family: Family) -> list[Label]:
+        """Return the labels of a family's rows in order. A method without any number gets some."""
+        label_sets = {
+            id(rows.labels): rows.labels
+            for rows_by_key in self._rows
+            for (key, _), rows in rows_by_key.items()
+            if key == family.key
         }
-        seen = dict.fromkeys(label for labels in sets.values() for label in labels)
-        labels = list(
-            filter(is_chosen(self._campaign, family), seen or measured(self._campaign, family))
+        seen = list(dict.fromkeys(label for labels in label_sets.values() for label in labels))
+        labels = [
+            label
+            for label in seen or expected_rows_of(family, self._campaign)
+            if family.shows(label)
+        ]
+        targets = list(dict.fromkeys(["tau2", "lrr", *(label.target for label in labels)]))
+        measures = [*SUMMED_MEASURES, *self._campaign.measures]
+        return sorted(
+            labels, key=lambda label: (targets.index(label.target), measures.index(label.name))
         )
-        targets = list(dict.fromkeys(["tau2", "lrr", *(label[0] for label in labels)]))
-        measures = [*_FIRST_MEASURES, *self._campaign.measures]
-        return sorted(labels, key=lambda x: (targets.index(x[0]), measures.index(x[2])))
 
     def _slices(self) -> Iterator[pd.DataFrame]:
-        campaign = self._campaign
-        by_family = {family: self._labels_of(family) for family in campaign.families}
-        parts = [
-            (x, estimator) for estimator in campaign.settings.study_estimators for x in by_family
-        ]
-        names = [(estimator, *label) for family, estimator in parts for label in by_family[family]]
-        starts = dict(
-            zip(parts, np.cumsum([0, *(len(by_family[x]) for x, _ in parts)]), strict=False)
-        )
-        labels = pd.DataFrame(names, columns=_LABELS, dtype="str")
+        """Yield the summary, a few configurations at a time."""
+        families = self._campaign.families
+        labels_by_family = {key: self._labels_of(family) for key, family in families.items()}
+        layout = _Layout(labels_by_family, self._campaign.settings.study_estimators)
+        labels = pd.DataFrame(layout.labels, columns=_LABEL_COLUMNS, dtype="str")
         values = pd.DataFrame([each.columns() for each in self._configurations])
-        orders: dict[tuple[str, int], Any] = {}
+        step = max(1, _ROWS_AT_ONCE // max(1, len(labels)))
+        for start in range(0, len(self._rows), step):
+            some = slice(start, start + step)
+            yield self._as_frame(values[some], labels, layout.arrange(self._rows[some]))
 
-        def order_of(family: str, rows: Rows) -> Any:
-            """Which of the family's labels it has, and where."""
-            if (key := (family, id(rows.labels))) not in orders:
-                pairs = [
-                    (i, rows.labels.index(x))
-                    for i, x in enumerate(by_family[family])
-                    if x in rows.labels
-                ]
-                orders[key] = np.array(pairs, dtype=int).reshape(-1, 2).T
-            return orders[key]
-
-        step = max(1, _ROWS_AT_ONCE // max(1, len(names)))
-        for first in range(0, len(self._rows), step):
-            some = self._rows[first : first + step]
-            numbers = np.full((len(some), len(names), 7), np.nan)
-            numbers[:, :, 0] = 0
-            for at, by_part in zip(numbers, some, strict=True):
-                for (family, estimator), rows in by_part.items():
-                    its = at[starts[family, estimator] :][: len(by_family[family])]
-                    ours, theirs = order_of(family, rows)
-                    its[ours, : rows.numbers.shape[1]] = rows.numbers[theirs]
-                    its[:, 5:] = rows.replications, rows.studies_left_out
-            yield self._laid_out(values[first : first + step], labels, numbers)
-
-    def _laid_out(
-        self, values: pd.DataFrame, labels: pd.DataFrame, numbers: Floats
+    def _as_frame(
+        self, values: pd.DataFrame, labels: pd.DataFrame, numbers: dict[str, Floats]
     ) -> pd.DataFrame:
+        """Join the configurations' values, the labels, and the numbers for each pair of those."""
         campaign = self._campaign
         is_own = labels["measure"].isin([each.name for each in campaign.own_measures]).to_numpy()
-        is_kept = ~np.isnan(numbers[:, :, 5]) & ~(is_own & np.isnan(numbers[:, :, 1]))
-        places, label_places = np.nonzero(is_kept)
-        count, value, mcse, difference, difference_mcse, replications, left_out = numbers[is_kept].T
-        counts = {
-            "replications": replications,
-            "failures": replications - count,
-            "studies_left_out": left_out,
-        }
-        measures = {"value": value, "mcse": mcse} | {
-            k: x.astype(np.int64) for k, x in counts.items()
+        is_stored = ~np.isnan(numbers["replications"])
+        does_not_apply = is_own & np.isnan(numbers["value"])
+        is_kept = is_stored & ~does_not_apply
+        value_rows, label_rows = np.nonzero(is_kept)
+        kept = {name: matrix[is_kept] for name, matrix in numbers.items()}
+        results = {
+            "value": kept["value"],
+            "mcse": kept["mcse"],
+            "replications": kept["replications"].astype(np.int64),
+            "failures": (kept["replications"] - kept["count"]).astype(np.int64),
+            "studies_left_out": kept["left_out"].astype(np.int64),
         }
         # What was added later goes last, so that no column of an earlier release has moved.
-        later = [
-            x
-            for x in values
-            if str(x).removesuffix("_pattern") in LATER_KEYS and not campaign.generator
-        ]
-        blocks = [
-            values.drop(columns=later).iloc[places],
-            labels.iloc[label_places],
-            pd.DataFrame(measures),
-            values[later].iloc[places],
+        later = []
+        if not campaign.generator:
+            later = [name for name in values if str(name).removesuffix("_pattern") in LATER_KEYS]
+        frames = [
+            values.drop(columns=later).iloc[value_rows],
+            labels.iloc[label_rows],
+            pd.DataFrame(results),
+            values[later].iloc[value_rows],
         ]
         if campaign.settings.baseline:
-            blocks.append(
-                pd.DataFrame({"difference": difference, "difference_mcse": difference_mcse})
-            )
-        return pd.concat([block.reset_index(drop=True) for block in blocks], axis=1)
+            differences = {name: kept[name] for name in ("difference", "difference_mcse")}
+            frames.append(pd.DataFrame(differences))
+        return pd.concat([frame.reset_index(drop=True) for frame in frames], axis=1)
 
 
-def _regrouped(tables: Iterable[Any]) -> Iterator[Any]:
-    """So that the file's bytes are those of one that is written at once."""
+class _Layout:
+    """This gives every configuration the same rows: by study estimator, family and label."""
+
+    def __init__(self, labels_by_family: dict[str, list[Label]], estimators: Iterable[str]) -> None:
+        self.labels: list[tuple[str, ...]] = []  # the values of _LABEL_COLUMNS
+        self._labels_by_family = labels_by_family
+        self._slices: dict[FamilyAndEstimator, slice] = {}
+        self._matches: dict[tuple[str, int], tuple[Any, Any]] = {}
+        for estimator in estimators:
+            for family, labels in labels_by_family.items():
+                start = len(self.labels)
+                self.labels += [(estimator, *label) for label in labels]
+                self._slices[family, estimator] = slice(start, len(self.labels))
+
+    def arrange(self, configurations: list[dict[FamilyAndEstimator, Rows]]) -> dict[str, Floats]:
+        """Return each of _NUMBERS as a matrix of configurations by rows. NaN is not stored."""
+        numbers = np.full((len(configurations), len(self.labels), len(_NUMBERS)), np.nan)
+        numbers[:, :, _NUMBERS.index("count")] = 0
+        for matrix, rows_by_key in zip(numbers, configurations, strict=True):
+            for (family, estimator), rows in rows_by_key.items():
+                section = matrix[self._slices[family, estimator]]
+                destination, origin = self._match(family, rows.labels)
+                section[destination, : rows.numbers.shape[1]] = rows.numbers[origin]
+                section[:, _NUMBERS.index("replications")] = rows.replications
+                section[:, _NUMBERS.index("left_out")] = rows.studies_left_out
+        return {name: numbers[:, :, column] for column, name in enumerate(_NUMBERS)}
+
+    def _match(self, family: str, labels: tuple[Label, ...]) -> tuple[Any, Any]:
+        """Return the positions of the labels in common: among the family's, and among `labels`."""
+        if (family, id(labels)) not in self._matches:
+            all_labels = self._labels_by_family[family]
+            destination = [row for row, label in enumerate(all_labels) if label in labels]
+            origin = [labels.index(all_labels[row]) for row in destination]
+            self._matches[family, id(labels)] = np.array(destination, int), np.array(origin, int)
+        return self._matches[family, id(labels)]
+
+
+def _as_row_groups(tables: Iterable[Any]) -> Iterator[Any]:
+    """Cut the tables anew, so that the file's bytes are those of one that is written at once."""
     waiting = None
     for table in tables:
         waiting = table if waiting is None else pa.concat_tables([waiting, table])

@@ -1,1 +1,1 @@
-"""Runs within Snakemake's own process, beside the rules."""
+"""This package runs within Snakemake's own process, beside the rules."""

@@ -1,42 +1,53 @@
-"""What the Snakefile calls first."""
+"""The Snakefile calls these functions first."""
 
-import itertools
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...campaign.planning.jobs import Site
+from ...campaign.definition import Campaign, CampaignSpec
 from ...campaign.settings.keys import check_settings
-from ...campaign.settings.record import Campaign
-from ..saved_plan import Run
+from ..run_plan import RunPlan
 from . import seam
-from .rule_inputs import NewSchedule, SavedSchedule, Schedule
-from .supervising import HANDOVER_SUFFIX, Supervisor, run_behind, without_traceback
+from .supervisor import HANDOVER_SUFFIX, Supervisor, run_folder_behind, without_traceback
 
 _SETTINGS_FILE = Path("config", "config.yaml")
-_campaigns_opened = itertools.count(1)
 
-# -P keeps files in the working folder from hiding modules.
+# Every rule runs this command. -P keeps files in the working folder from hiding modules.
 STEP = (sys.executable, "-P", "-m", "lrrsim.pipeline.job.steps")
 
 
+class Run(NamedTuple):
+    """This is what the rules know of a run."""
+
+    campaign: Campaign
+    folder: Path  # the run's own
+    is_unfinished: bool  # whether the store lacks chunks, or has some to compact
+    # The site is not known while the Snakefile is read, so call this only in a rule's functions.
+    plan: Callable[[], RunPlan]
+
+
 def settings_files(snakefile_folder: str) -> list[str]:
-    """The working folder's own, or else the one beside the Snakefile, or none."""
-    candidates = (_SETTINGS_FILE, snakefile_folder / _SETTINGS_FILE)
-    return [str(path) for path in candidates if path.exists()][:1]
+    """Return the working folder's settings file, or else the one beside the Snakefile, or none."""
+    for path in (_SETTINGS_FILE, snakefile_folder / _SETTINGS_FILE):
+        if path.exists():
+            return [str(path)]
+    return []
 
 
-def open_schedule(workflow: Any, config: Mapping[str, Any]) -> Schedule:
-    """Check the settings and survey the store. A job gets the schedule that its run saved."""
+def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
+    """Check the settings, try the user's code and read the store.
+
+    A job reads the Snakefile again, when the store has moved on. It gets its run's saved plan.
+    """
     with without_traceback():
         seam.check(workflow)
-        seam.outwait_stale_names()
+        seam.retry_touches_on_stale_nodes()
         if seam.is_within_a_job(workflow):
-            # With several campaigns as modules, the last to be opened hands its file over first.
-            files = [path for path in seam.config_files(workflow) if path.suffix == HANDOVER_SUFFIX]
-            return SavedSchedule(Run.load(run_behind(files[-next(_campaigns_opened)])))
-        campaign = Campaign.from_settings(check_settings(config), Path(workflow.basedir))
-        schedule = NewSchedule(campaign, Site("local", seam.cores(workflow)))
-    seam.around_execution(workflow, Supervisor(schedule).around)
-    return schedule
+            handover = seam.take_config_file(workflow, HANDOVER_SUFFIX)
+            plan = RunPlan.load(run_folder_behind(handover))
+            return Run(plan.campaign, plan.folder, is_unfinished=False, plan=lambda: plan)
+        spec = CampaignSpec.from_settings(check_settings(config), Path(workflow.basedir))
+        supervisor = Supervisor(spec, seam.cores(workflow))
+    seam.around_execution(workflow, supervisor.around)
+    return Run(supervisor.campaign, supervisor.folder, supervisor.is_unfinished, supervisor.plan)

@@ -1,37 +1,53 @@
-"""What a run says of its plan."""
+"""This module words what a run says of its plan and of each job."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
+from ...campaign.contents import quantities
+from ...campaign.definition import Campaign
 from ...campaign.notes import notes_on_the_code
 from ...campaign.planning import cost
 from ...campaign.planning.jobs import Job, plan_jobs, share_of_work
-from ...campaign.planning.survey import survey
-from ...campaign.planning.tasks import count_fits
-from ...campaign.settings.contents import quantities
+from ...campaign.planning.progress import Progress, read_progress
+from ...campaign.planning.tasks import count_fits, describe_amount
+from ...reporting.dimensions import phrases, varying
 from ...text import counted, duration
 from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE
-from .rule_inputs import NewSchedule
+from ..run_plan import RunPlan
 
 _MOST_FILES_NAMED = 5
 _BYTES_OF_AN_ESTIMATE = 8
+_ACCEPTABLE_SHARE_OF_WORK = 0.5
 _THRIFTY_SETTINGS: list[dict[str, Any]] = [
     {"minutes_per_job": 5},
     {"minutes_per_job": 5, "ranks": 1},
 ]
 
 
-def plan_notes(schedule: NewSchedule) -> Iterator[str]:
-    """What the user should know of the plan and of the store."""
-    campaign, found, jobs = schedule.campaign, schedule.survey, schedule.jobs
-    settings, fits = campaign.settings, count_fits(found.tasks, campaign)
+def describe_job(campaign: Campaign, job: Job) -> str:
+    """Return what follows "Simulate" in the message of a job."""
+    if not job.tasks:
+        return "nothing: try the cluster with one small job"
+    what = counted(len(job.configurations), "configuration")
+    if len(job.configurations) == 1:
+        grid = campaign.settings.grid
+        values = grid.configuration(job.configurations[0]).values
+        what = phrases({name: values[name] for name in varying(grid)}) or what
+    work = f"{describe_amount(job.tasks, campaign)} on {counted(job.ranks, 'rank')}"
+    return f"{what}: {work}, about {duration(job.seconds)} of CPU"
+
+
+def plan_notes(plan: RunPlan, progress: Progress) -> Iterator[str]:
+    """Yield what the user should know of the plan and of the store."""
+    campaign, settings, jobs = plan.campaign, plan.campaign.settings, plan.jobs
     yield (
         f"{counted(settings.grid.size, 'configuration')} of "
-        f"{counted(settings.replications, 'replication')}. To do: {found.chunks_left:,} of "
+        f"{counted(settings.replications, 'replication')}. To do: {progress.chunks_left:,} of "
         f"{counted(settings.grid.size * settings.chunks, 'chunk')} in "
-        f"{counted(len(jobs), 'job')}, about {duration(found.seconds_left)} of CPU."
+        f"{counted(len(jobs), 'job')}, about {duration(progress.seconds_left)} of CPU."
     )
+    fits = count_fits(progress.tasks, campaign)
     if fits:
         yield (
             f"That holds {counted(fits, 'fit')} of your methods. The longest job should take about "
@@ -39,135 +55,160 @@ def plan_notes(schedule: NewSchedule) -> Iterator[str]:
             f"{counted(max(job.ranks for job in jobs), 'rank')}."
         )
     if settings.keep_estimates:
-        yield _size_of_the_estimates(schedule)
+        yield _size_of_the_estimates(campaign)
     yield from notes_on_the_code(campaign)
     if jobs:
-        yield from _settings_not_met(schedule, jobs)
-        yield from _waste(schedule, jobs)
-    yield from _about_the_store(schedule)
+        yield from _ranks_not_met(plan)
+        yield from _time_not_met(plan)
+        yield from _memory_not_met(plan)
+        yield from _advice_on_packing(plan, progress)
+    yield from _work_that_is_repeated(campaign, progress)
+    yield from _losses_from_the_store(campaign, progress)
+    yield from _other_results_in_the_store(campaign, progress)
 
 
-def _size_of_the_estimates(schedule: NewSchedule) -> str:
-    settings, given = schedule.campaign.settings, quantities(schedule.campaign).values()
-    each = settings.grid.size * settings.replications * len(settings.study_estimators)
-    numbers = sum(
-        len(x - {"truth", "verdict", "estimate", "centre"}) + bool(x & {"estimate", "centre"})
-        for x in given
-    )
-    megabytes = math.ceil(each * (numbers * _BYTES_OF_AN_ESTIMATE + len(given)) / 1e6)
+def _size_of_the_estimates(campaign: Campaign) -> str:
+    settings = campaign.settings
+    by_method = quantities(campaign).values()
+    bytes_a_replicate = 0
+    for given in by_method:
+        # An interval's centre goes into the column of estimates. The rest compresses to a byte.
+        columns = {"estimate" if name == "centre" else name for name in given}
+        bytes_a_replicate += 1 + _BYTES_OF_AN_ESTIMATE * len(columns - {"truth", "verdict"})
+    replicates = settings.grid.size * settings.replications * len(settings.study_estimators)
+    megabytes = math.ceil(replicates * bytes_a_replicate / 1e6)
     size = f"{megabytes:,} MB" if megabytes < 10_000 else f"{megabytes / 1000:,.0f} GB"
-    folder = settings.folder / ESTIMATES_FOLDER
     return (
-        f"The table of estimates, {folder}, will have {counted(each * len(given), 'row')}, in "
-        f"about {size}."
+        f"The table of estimates, {settings.folder / ESTIMATES_FOLDER}, will have "
+        f"{counted(replicates * len(by_method), 'row')}, in about {size}."
     )
 
 
-def _settings_not_met(schedule: NewSchedule, jobs: list[Job]) -> Iterator[str]:
-    settings, limits = schedule.campaign.settings, schedule.site.limits
-    ranks, longest = max(job.ranks for job in jobs), max(job.seconds_a_rank for job in jobs)
-    grain = max(task.seconds_a_grain for job in jobs for task in job.tasks)
-    uncut = f"the smallest piece of work takes about {duration(grain)}"
-    if schedule.campaign.functions and any(
-        task.grain > 1 and task.seconds_a_grain == grain for job in jobs for task in job.tasks
-    ):
-        uncut += (
+def _slowest_grain_seconds(plan: RunPlan) -> float:
+    return max(task.seconds_a_grain for job in plan.jobs for task in job.tasks)
+
+
+def _why_work_cannot_be_cut(plan: RunPlan) -> str:
+    slowest = _slowest_grain_seconds(plan)
+    reason = f"the smallest piece of work takes about {duration(slowest)}"
+    tasks = (task for job in plan.jobs for task in job.tasks)
+    is_many_replicates = any(task.grain > 1 and task.seconds_a_grain == slowest for task in tasks)
+    if plan.campaign.functions and is_many_replicates:
+        reason += (
             ". It is many replicates, since Python code takes them at once. A method marked "
             "@lrrsim.per_replicate, and a generator in R, can be cut anywhere"
         )
+    return reason
+
+
+def _ranks_not_met(plan: RunPlan) -> Iterator[str]:
+    wanted = plan.campaign.settings.ranks
+    if wanted == "auto":
+        return
+    ranks = max(job.ranks for job in plan.jobs)
+    if ranks < wanted:
+        yield f"ranks = {wanted} cannot be met: the site's limits allow a job {ranks}."
+    elif max(job.grains for job in plan.jobs) < ranks:
+        yield f"ranks = {ranks} cannot be met, so some will idle: {_why_work_cannot_be_cut(plan)}."
+
+
+def _time_not_met(plan: RunPlan) -> Iterator[str]:
+    wanted, limits = plan.campaign.settings.minutes_per_job, plan.site.limits
+    ranks = max(job.ranks for job in plan.jobs)
     allowed = limits.minutes_for(math.inf, ranks)
-    if settings.ranks != "auto" and ranks < settings.ranks:
-        yield f"ranks = {settings.ranks} cannot be met: the site's limits allow a job {ranks}."
-    elif settings.ranks != "auto" and max(job.grains for job in jobs) < ranks:
-        yield f"ranks = {ranks} cannot be met, so some will idle: {uncut}."
-    if settings.minutes_per_job != "auto":
-        if 60 * settings.minutes_per_job > limits.seconds_of_work(ranks):
-            yield (
-                f"minutes_per_job = {settings.minutes_per_job:g} cannot be met with room to spare: "
-                f"the site allows {allowed:g} min, so jobs are shorter."
-            )
-        elif grain > 60 * settings.minutes_per_job:
-            yield f"minutes_per_job = {settings.minutes_per_job:g} cannot be met: {uncut}."
-    elif cost.minutes_to_request(longest, 1) > allowed:
-        yield f"The site allows a job {allowed:g} min, so the work is cut to fit."
-    if grain > 60 * allowed:
-        yield f"Jobs may not fit into the site's {allowed:g} min: {uncut}."
-    needed = cost.worker_megabytes(
-        max(job.most_rows for job in jobs), schedule.campaign.trials.values()
-    )
-    if (granted := limits.megabytes_for(needed, 1)) < needed:
+    slowest_grain = _slowest_grain_seconds(plan)
+    if wanted == "auto":
+        longest = max(job.seconds_a_rank for job in plan.jobs)
+        if cost.minutes_to_request(longest, attempt=1) > allowed:
+            yield f"The site allows a job {allowed:g} min, so the work is cut to fit."
+    elif 60 * wanted > limits.seconds_of_work(ranks):
+        yield (
+            f"minutes_per_job = {wanted:g} cannot be met with room to spare: "
+            f"the site allows {allowed:g} min, so jobs are shorter."
+        )
+    elif slowest_grain > 60 * wanted:
+        yield f"minutes_per_job = {wanted:g} cannot be met: {_why_work_cannot_be_cut(plan)}."
+    if slowest_grain > 60 * allowed:
+        yield f"Jobs may not fit into the site's {allowed:g} min: {_why_work_cannot_be_cut(plan)}."
+
+
+def _memory_not_met(plan: RunPlan) -> Iterator[str]:
+    most_rows = max(job.most_rows for job in plan.jobs)
+    needed = cost.worker_megabytes(most_rows, plan.campaign.trials.values())
+    granted = plan.site.limits.megabytes_for(needed, ranks=1)
+    if granted < needed:
         yield f"The site allows a rank {granted:,} MB, and one may need {needed:,}."
 
 
-def _waste(schedule: NewSchedule, jobs: list[Job]) -> Iterator[str]:
-    if not (schedule.site.submits and jobs[1:]) or (share := share_of_work(jobs)) >= 0.5:
+def _advice_on_packing(plan: RunPlan, progress: Progress) -> Iterator[str]:
+    """Suggest settings that would waste less, if a cluster would mostly be starting jobs."""
+    if not plan.site.submits or len(plan.jobs) < 2:
         return
-    campaign, found = schedule.campaign, schedule.survey
+    share = share_of_work(plan.jobs)
+    if share >= _ACCEPTABLE_SHARE_OF_WORK:
+        return
+    campaign = plan.campaign
     for changes in _THRIFTY_SETTINGS:
         if campaign.settings.configurations_per_job != "auto":
             changes = changes | {"configurations_per_job": "auto"}
         settings = campaign.settings.model_copy(update=changes)
-        packed = share_of_work(plan_jobs(found.remainders, campaign, schedule.site, settings))
-        if packed >= 0.5:
+        packed_share = share_of_work(plan_jobs(progress.remaining, campaign, plan.site, settings))
+        if packed_share >= _ACCEPTABLE_SHARE_OF_WORK:
             break
-    if packed > 1.25 * share:
-        overhead = cost.SECONDS_TO_START_A_JOB * sum(job.ranks for job in jobs)
+    if packed_share > 1.25 * share:
+        overhead = cost.SECONDS_TO_START_A_JOB * sum(job.ranks for job in plan.jobs)
+        options = " ".join(f"{key}={value}" for key, value in changes.items())
         yield (
             f"Starting those jobs takes about {overhead / 3600:,.2g} core-hours, around "
-            f"{found.seconds_left / 3600:,.2g} of work, so {100 * share:.2g}% of their time is "
-            "work. "
-            f"`--config {' '.join(f'{key}={x}' for key, x in changes.items())}` packs them, for "
-            f"{100 * packed:.2g}%."
+            f"{progress.seconds_left / 3600:,.2g} of work, so {100 * share:.2g}% of their time is "
+            f"work. `--config {options}` packs them, for {100 * packed_share:.2g}%."
         )
 
 
-def _about_the_store(schedule: NewSchedule) -> Iterator[str]:
-    campaign, found = schedule.campaign, schedule.survey
-    outdated = dict.fromkeys(
-        (x.family, x.reason) for x in found.outdated if x.family in found.families_left
-    )
-    for family, reason in outdated:
-        name = (
-            campaign.functions[family].name
-            if family in campaign.functions
-            else "the built-in methods"
-        )
-        yield f"Stored results of {name} are computed again: {reason}."
-    if campaign.settings.uses_estimates and (
-        families := found.with_sums_alone & found.families_left
-    ):
-        names = sorted(
-            {
-                campaign.functions[x].name if x in campaign.functions else "the built-in methods"
-                for x in families
-            }
-        )
-        yield (
-            f"Only sums are stored of {', '.join(names)}, so those fits are repeated for their "
-            "estimates."
-        )
-    for path in found.damaged[:_MOST_FILES_NAMED]:
+def _work_that_is_repeated(campaign: Campaign, progress: Progress) -> Iterator[str]:
+    families_left = progress.families_left
+    reasons = dict.fromkeys((each.family, each.reason) for each in campaign.outdated)
+    for key, reason in reasons:
+        if key in families_left:
+            yield f"Stored results of {campaign.families[key].name} are computed again: {reason}."
+    with_only_sums = progress.families_with_only_sums & families_left
+    if with_only_sums:
+        names = ", ".join(sorted({campaign.families[key].name for key in with_only_sums}))
+        yield f"Only sums are stored of {names}, so those fits are repeated for their estimates."
+
+
+def _losses_from_the_store(campaign: Campaign, progress: Progress) -> Iterator[str]:
+    for path in progress.damaged[:_MOST_FILES_NAMED]:
         yield f"Damaged file, whose lost chunks will be recomputed: {path}"
-    if len(found.damaged) > _MOST_FILES_NAMED:
-        yield f"… and {counted(len(found.damaged) - _MOST_FILES_NAMED, 'more damaged file')}."
-    if not (found.damaged or outdated) and (deleted := _deleted_chunks(schedule)):
+    unnamed = progress.damaged[_MOST_FILES_NAMED:]
+    if unnamed:
+        yield f"… and {counted(len(unnamed), 'more damaged file')}."
+    outdated_families = {each.family for each in campaign.outdated}
+    if progress.damaged or outdated_families & progress.families_left:
+        return  # that explains whatever is missing
+    deleted = _count_deleted_chunks(campaign, progress)
+    if deleted:
         yield f"Missing since the last summary, to be recomputed: {counted(deleted, 'chunk')}."
-    if found.old_chunks:
+
+
+def _count_deleted_chunks(campaign: Campaign, progress: Progress) -> int:
+    """Count the chunks that the previous campaign lacks, if its summary shows it once had all."""
+    previous = campaign.previous()
+    if not (previous and previous.series == campaign.series and progress.remaining):
+        return 0
+    if not (previous.folder / SUMMARY_FILE).exists():
+        return 0
+    if previous.fingerprint == campaign.fingerprint:
+        return progress.chunks_left
+    return read_progress(previous).chunks_left
+
+
+def _other_results_in_the_store(campaign: Campaign, progress: Progress) -> Iterator[str]:
+    if progress.format_1_chunks:
         yield "The store has files of format 1. They are used, and converted with the summary."
-    if others := campaign.store.other_series():
+    others = campaign.store.other_series()
+    if others:
         yield (
             f"This campaign is {campaign.series}. Results of another seed, level, kernel or "
             f"generator are kept apart, and not used: {', '.join(others)}."
         )
-
-
-def _deleted_chunks(schedule: NewSchedule) -> int:
-    """A summary shows that its campaign once had every chunk."""
-    campaign = schedule.campaign
-    previous = campaign.previous()
-    if not (previous and previous.series == campaign.series and schedule.survey.remainders):
-        return 0
-    if not (previous.folder / SUMMARY_FILE).exists():
-        return 0
-    is_same = previous.fingerprint == campaign.fingerprint
-    return (schedule.survey if is_same else survey(previous)).chunks_left

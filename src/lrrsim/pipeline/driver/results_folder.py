@@ -1,4 +1,4 @@
-"""How a run readies the results folder, and leaves it."""
+"""These functions prepare the results folder for a run, and tidy it afterwards."""
 
 import contextlib
 import json
@@ -6,82 +6,111 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...campaign.definition import RECORD_FILE, Campaign
 from ...campaign.notes import timeout_note
-from ...campaign.settings.record import RECORD_FILE
+from ...campaign.planning.jobs import SiteKind
+from ...campaign.planning.progress import Progress
 from ...files import make_folder, write_atomically
-from ..attempts import drop_second_names
 from ..failures import FAILURES_FILE
+from ..logs import LOGS_FOLDER, drop_second_names
 from ..outputs import PROVENANCE_FILE, Outputs
-from ..saved_plan import LOGS_FOLDER, RUNS_FOLDER
-from .rule_inputs import NewSchedule
+from ..run_plan import RUNS_FOLDER, RunPlan
 
 _MOST_LOGS_KEPT = 20
+_MAIN_OUTPUTS = ("report.html", "summary.csv", "estimates", "claims.csv", "figures")
 
 
-def ready_folder(schedule: NewSchedule) -> Iterator[str]:
-    """Needs the folder's lock. Yields what the user should know."""
-    campaign = schedule.campaign
-    folder, outputs = campaign.folder, Outputs(campaign)
-    was_cut_short = any((folder / RUNS_FOLDER).glob("*"))
-    empty(folder / RUNS_FOLDER)
-    for log in (folder / LOGS_FOLDER).glob("*.log") if schedule.jobs else ():
-        log.unlink(missing_ok=True)
-    if schedule.jobs or was_cut_short:
-        (folder / LOGS_FOLDER / FAILURES_FILE).unlink(missing_ok=True)
-    if schedule.is_unfinished:
+def prepare_folder(plan: RunPlan, progress: Progress, *, is_unfinished: bool) -> Iterator[str]:
+    """Clear away earlier runs and record the campaign, under the folder's lock. Yield any notes."""
+    campaign = plan.campaign
+    outputs = Outputs(campaign)
+    _clear_earlier_runs(plan)
+    if is_unfinished:
         outputs.simulated.unlink(missing_ok=True)
-    campaign.store.note_verified(schedule.survey.intact_parts)
+    campaign.store.save_verified_parts(progress.intact_parts)
 
     outputs.drop_other_stamps()
     previous = campaign.previous()
-    is_new = previous is not None and previous.fingerprint != campaign.fingerprint
-    if previous and is_new and (shelf := Outputs(previous).set_aside()):
-        yield f"The outputs of the earlier settings are now in {shelf}."
-    is_recorded = previous and previous.format_version == campaign.format_version
-    if (
-        not (previous and is_recorded)
-        or is_new
-        or schedule.is_unfinished
-        or previous.trials.keys() != campaign.trials.keys()
-    ):
-        write_atomically(folder / RECORD_FILE, json.dumps(campaign.record(), indent=2) + "\n")
-    if schedule.site.submits:
-        _make_the_jobs_folders(schedule)
+    if previous and previous.fingerprint != campaign.fingerprint:
+        shelf = Outputs(previous).set_aside()
+        if shelf:
+            yield f"The outputs of the earlier settings are now in {shelf}."
+    if is_unfinished or not _is_recorded_as(campaign, previous):
+        record = json.dumps(campaign.record(), indent=2) + "\n"
+        write_atomically(campaign.folder / RECORD_FILE, record)
+    if plan.site.submits:
+        _make_the_jobs_folders(plan)
 
 
-def _make_the_jobs_folders(schedule: NewSchedule) -> None:
-    """Snakemake fails where two nodes make one folder, and it removes those that are empty."""
-    outputs = Outputs(schedule.campaign)
-    markers = [*schedule.markers(), *schedule.trial_marker()]
-    for folder in {path.parent for path in (*markers, outputs.simulated, outputs.log(""))}:
+def _clear_earlier_runs(plan: RunPlan) -> None:
+    """Remove their folders, and their logs too unless this run has nothing to simulate."""
+    runs, logs = plan.campaign.folder / RUNS_FOLDER, plan.campaign.folder / LOGS_FOLDER
+    was_cut_short = any(runs.glob("*"))
+    empty(runs)
+    if plan.jobs:
+        for log in logs.glob("*.log"):
+            log.unlink(missing_ok=True)
+    if plan.jobs or was_cut_short:
+        (logs / FAILURES_FILE).unlink(missing_ok=True)
+
+
+def _is_recorded_as(campaign: Campaign, recorded: Campaign | None) -> bool:
+    """Return whether campaign.json already says all that matters of the campaign."""
+    return (
+        recorded is not None
+        and recorded.format_version == campaign.format_version
+        and recorded.fingerprint == campaign.fingerprint
+        and recorded.trials.keys() == campaign.trials.keys()
+    )
+
+
+def _make_the_jobs_folders(plan: RunPlan) -> None:
+    """Make them now, as Snakemake fails if two nodes make one at once. It removes empty ones."""
+    outputs = Outputs(plan.campaign)
+    files = [*plan.job_markers(), *plan.trial_markers, outputs.simulated, outputs.log("")]
+    for folder in {file.parent for file in files}:
         (make_folder(folder) / ".keep").touch()
     make_folder(outputs.folder / "figures")
 
 
 def empty(folder: Path) -> None:
-    """The folder itself stays, or another node might remember it in place of a new one."""
+    """Remove the folders within one. It stays itself, or another node might miss a new one."""
     for path in folder.glob("*"):
         shutil.rmtree(path, ignore_errors=True)
 
 
-def tidy_folder(schedule: NewSchedule) -> Iterator[str]:
-    """After a run that succeeded."""
-    folder = schedule.campaign.folder
+def tidy_folder(plan: RunPlan) -> Iterator[str]:
+    """Remove what a run that succeeded no longer needs, and yield its closing notes."""
+    folder = plan.campaign.folder
     empty(folder / RUNS_FOLDER)
-    for unused in (folder / "figures", *[folder / RUNS_FOLDER] * (schedule.site.kind == "local")):
-        with contextlib.suppress(OSError):
-            unused.rmdir()
+    _remove_if_empty(folder / "figures")
+    if plan.site.kind == SiteKind.LOCAL:
+        _remove_if_empty(folder / RUNS_FOLDER)
     drop_second_names(folder / LOGS_FOLDER)
-    logs = sorted(x for x in (folder / LOGS_FOLDER).glob("simulate_*.log") if not x.suffixes[1:])
+    _join_many_logs(folder / LOGS_FOLDER)
+
+    with contextlib.suppress(OSError, ValueError):
+        provenance = json.loads((folder / PROVENANCE_FILE).read_bytes())
+        note = timeout_note(provenance.get("messages", ()))
+        if note:
+            yield note
+    made = [name for name in _MAIN_OUTPUTS if (folder / name).exists()]
+    if (folder / "appendix_A.pdf").exists():
+        made.append("appendix_*.pdf")
+    if made:
+        yield f"The results are in {folder.absolute()}: {', '.join(made)}"
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _join_many_logs(folder: Path) -> None:
+    """Join the logs of the jobs that succeeded into one, if there are many."""
+    logs = sorted(log for log in folder.glob("simulate_*.log") if log.suffixes == [".log"])
     if len(logs) > _MOST_LOGS_KEPT:
         texts = (b"== %b\n%b" % (log.name.encode(), log.read_bytes()) for log in logs)
-        write_atomically(folder / LOGS_FOLDER / "simulate.log", b"".join(texts))
+        write_atomically(folder / "simulate.log", b"".join(texts))
         for log in logs:
             log.unlink()
-    with contextlib.suppress(OSError, ValueError):
-        messages = json.loads((folder / PROVENANCE_FILE).read_bytes()).get("messages", ())
-        yield from filter(None, [timeout_note(messages)])
-    names = ("report.html", "summary.csv", "estimates", "claims.csv", "figures", "appendix_A.pdf")
-    if made := [name for name in names if (folder / name).exists()]:
-        listing = ", ".join(made).replace("appendix_A", "appendix_*")
-        yield f"The results are in {folder.absolute()}: {listing}"

@@ -1,4 +1,4 @@
-"""All that relies on Snakemake's internals. `check` fails loudly if they have changed.
+"""This is all that relies on Snakemake's internals. `check` fails loudly if they have changed.
 
 Resuming with no flag needs Snakemake's own lock off, since it outlives a kill, and ours in its
 place for just as long as a real run lasts. Snakemake has no hook for that: `onstart` comes after
@@ -29,7 +29,7 @@ _SETTINGS = {
     "ExecutionSettings": {"lock", "use_threads"},
     "ResourceSettings": {"cores", "nodes"},
 }
-_PLACING = {
+_PLACEMENT_RESOURCES = {
     "slurm_partition",
     "slurm_account",
     "slurm_extra",
@@ -38,10 +38,11 @@ _PLACING = {
     "cluster",
     "clusters",
 }
-_MOST_PLACES = 10_000  # for `--jobs unlimited`
+_MOST_JOBS_AT_ONCE = 10_000  # for `--jobs unlimited`
 
 
 def check(workflow: Any) -> None:
+    """Raise InputError unless Snakemake has every internal that this module uses."""
     arguments = inspect.signature(type(workflow).execute).parameters
     lacking = {"executor_plugin", "executor_settings"} - set(arguments)
     for name, fields in _SETTINGS.items():
@@ -58,95 +59,108 @@ def check(workflow: Any) -> None:
         )
 
 
-def outwait_stale_names() -> None:
-    """Snakemake creates a job's log and marker if it does not see them. A node that remembers
-    their absence is then told that they exist, and must wait until it sees them.
+def retry_touches_on_stale_nodes() -> None:
+    """Make Snakemake try again if a file that it creates turns out to exist.
+
+    It creates a job's log and marker if it does not see them. A node whose cache remembers their
+    absence is then told that they exist, and must wait until it sees them.
     """
-    kind: Any = snakemake.io._IOFile
-    if not hasattr(touch_or_create := kind.touch_or_create, "__wrapped__"):
+    file_class: Any = snakemake.io._IOFile
+    touch_or_create = file_class.touch_or_create
+    if hasattr(touch_or_create, "__wrapped__"):  # another campaign of this workflow has done it
+        return
 
-        @functools.wraps(touch_or_create)
-        def patiently(file: Any) -> None:
-            deadline = time.monotonic() + SECONDS_OF_STALENESS
-            while time.monotonic() < deadline:
-                with contextlib.suppress(FileExistsError):
-                    return touch_or_create(file)
-                time.sleep(0.2)
-            return touch_or_create(file)
+    @functools.wraps(touch_or_create)
+    def with_retries(file: Any) -> None:
+        deadline = time.monotonic() + SECONDS_OF_STALENESS
+        while time.monotonic() < deadline:
+            with contextlib.suppress(FileExistsError):
+                return touch_or_create(file)
+            time.sleep(0.2)
+        return touch_or_create(file)
 
-        kind.touch_or_create = patiently
+    file_class.touch_or_create = with_retries
 
 
 def is_within_a_job(workflow: Any) -> bool:
+    """Return whether the Snakefile is being read again by a job, and not by the main process."""
     return not workflow.is_main_process
 
 
-def config_files(workflow: Any) -> list[Path]:
-    """Those given on the command line, or to a job."""
-    return list(workflow.config_settings.configfiles)
+def take_config_file(workflow: Any, suffix: str) -> Path:
+    """Return the file that `Execution.pass_to_jobs` passed for the campaign now being opened.
+
+    A workflow may have several campaigns, as modules. The last to be opened wraps `execute`
+    outermost, and so passes its file first. Each call therefore takes the last file that is left.
+    """
+    if not hasattr(workflow, "lrrsim_config_files"):
+        files = workflow.config_settings.configfiles
+        workflow.lrrsim_config_files = [path for path in files if path.suffix == suffix]
+    return workflow.lrrsim_config_files.pop()
 
 
 def cores(workflow: Any) -> int:
+    """Return the value of --cores."""
     return workflow.resource_settings.cores or 1
 
 
 class Execution:
-    """One call of Snakemake's `execute`, about to start."""
+    """An execution is one call of Snakemake's `execute` that is about to start."""
 
     def __init__(self, workflow: Any, plugin: Any, executor_settings: Any) -> None:
-        self._workflow, self.executor_settings = workflow, executor_settings
+        self._workflow = workflow
+        self.executor_settings = executor_settings
         common = plugin.common_settings
         self.is_real = not (common.dryrun_exec or common.touch_exec)
-        self.submits, self.is_slurm = bool(common.non_local_exec), plugin.name == "slurm"
+        self.submits = bool(common.non_local_exec)
+        self.is_slurm = plugin.name == "slurm"
         if not self.is_real:  # the executor is then hidden, but a remote one has left these traces
             has_nodes = workflow.resource_settings.nodes is not None
             self.submits = self.is_slurm = has_nodes and workflow.execution_settings.use_threads
 
     @property
-    def places(self) -> int:
-        """How many jobs may be on a cluster at once."""
-        return min(self._workflow.resource_settings.nodes or 1, _MOST_PLACES)
+    def jobs_at_once(self) -> int:
+        """Return how many jobs may be on a cluster at once."""
+        return min(self._workflow.resource_settings.nodes or 1, _MOST_JOBS_AT_ONCE)
 
     def resources_by_rule(self) -> dict[str, dict[str, str]]:
-        """Those that say where its jobs go, as far as they are the same for all of them."""
+        """Return the resources that say where each rule's jobs go, if all its jobs share them."""
         found: dict[str, dict[str, str]] = {}
         for rule in self._workflow.rules:
             found[rule.name] = {}
-            for name in _PLACING & set(rule.resources):
-                with contextlib.suppress(Exception):
-                    about = {
-                        "input": [],
-                        "attempt": 1,
-                        "threads": 1,
-                        "rulename": rule.name,
-                        "async_run": None,
-                    }
-                    found[rule.name][name] = str(
-                        rule.resources[name].evaluate({}, **about).value or ""
+            for name in _PLACEMENT_RESOURCES & set(rule.resources):
+                with contextlib.suppress(Exception):  # as when it needs a job's wildcards
+                    resource = rule.resources[name].evaluate(
+                        {}, input=[], attempt=1, threads=1, rulename=rule.name, async_run=None
                     )
-            if qos := getattr(self.executor_settings, "qos", None):
+                    found[rule.name][name] = str(resource.value or "")
+            qos = getattr(self.executor_settings, "qos", None)
+            if qos:
                 found[rule.name]["qos"] = qos
         return found
 
     def resume_without_flags(self) -> None:
-        """As --nolock --rerun-incomplete."""
+        """Act as if --nolock and --rerun-incomplete had been given."""
         self._workflow.execution_settings.lock = False
         self._workflow.dag_settings.force_incomplete = True
 
     @property
     def config_overrides(self) -> Mapping[str, Any]:
+        """Return the values of --config and --configfile."""
         return self._workflow.config_settings.overwrite_config
 
     def pass_to_jobs(self, config_file: Path) -> None:
-        """In place of the values of --config, which would go through a shell unquoted."""
+        """Give jobs this file in place of --config, which would go through a shell unquoted."""
         settings = self._workflow.config_settings
         others = [path for path in settings.configfiles if path.suffix == config_file.suffix]
-        settings.config_args, settings.configfiles = [], [*others, config_file]
+        settings.config_args = []
+        settings.configfiles = [*others, config_file]
 
 
 def around_execution(
     workflow: Any, context: Callable[[Execution], AbstractContextManager[None]]
 ) -> None:
+    """Make Snakemake execute the workflow within that context manager."""
     execute = workflow.execute
 
     def execute_within_context(**arguments: Any) -> Any:

@@ -1,1 +1,1 @@
-"""Runs within a job, on whichever node it lands."""
+"""This package runs within a job, on whichever node that lands."""

@@ -1,4 +1,4 @@
-"""Starts a job's MPI ranks, and finds a launcher that makes them one world."""
+"""This module starts a job's MPI ranks, and finds a launcher that makes them one world."""
 
 import os
 import re
@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ...campaign.running.world import NO_LIBRARY
+from ...campaign.running.world import NoMpiLibraryError
 from ...errors import InputError
 from ...files import write_atomically
-from ..saved_plan import Run
+from ..run_plan import RunPlan
 from ..slurm.allocation import restore_job_environment
 
 AUTOMATIC = "auto"
@@ -27,27 +27,27 @@ _PROBE = (
 _WHERE = "the resource `mpi` of simulate_with_mpi, in profiles/slurm/config.yaml"
 
 
-def launch(run: Run, launcher: str, ranks: int, command: Sequence[str]) -> NoReturn:
+def launch(plan: RunPlan, launcher: str, ranks: int, command: Sequence[str]) -> NoReturn:
+    """Replace this process by the launcher, which starts the command on every rank."""
     restore_job_environment()
     if launcher == AUTOMATIC:
-        found = run.folder / _FOUND_FILE
+        found = plan.folder / _FOUND_FILE
         launcher = found.read_text() if found.exists() else next(_mpiexecs(), "mpiexec")
     os.execvp("sh", _shell_command(launcher, ranks, command))
 
 
-def try_launchers(run: Run, launcher: str) -> None:
-    """Note one that works for the other jobs. The user's own is never silently replaced."""
+def try_launchers(plan: RunPlan, launcher: str) -> None:
+    """Save a launcher that works, for the other jobs. The user's own is never silently replaced."""
     restore_job_environment()
     problems = {}
     for candidate in _candidates(launcher):
-        if problem := _problem_with(candidate):
+        problem = _problem_with(candidate)
+        if problem:
             print(f"{candidate}: {problem}", flush=True)
             problems[candidate] = problem
-            if NO_LIBRARY in problem:
-                raise InputError(problem)
         elif launcher in (AUTOMATIC, candidate):
             print(f"{candidate} starts a world of 2 ranks.")
-            write_atomically(run.folder / _FOUND_FILE, candidate)
+            write_atomically(plan.folder / _FOUND_FILE, candidate)
             return
         else:
             raise InputError(
@@ -61,12 +61,13 @@ def try_launchers(run: Run, launcher: str) -> None:
 
 
 def _shell_command(launcher: str, ranks: int, command: Sequence[str]) -> list[str]:
-    """The launcher is a piece of shell, as in any Snakemake rule."""
+    """Return the command line. The launcher is a piece of shell, as in any Snakemake rule."""
     return ["sh", "-c", f'{launcher} -n {ranks} "$@"', "sh", *command]
 
 
 def _candidates(launcher: str) -> list[str]:
-    found = [launcher] * (launcher != AUTOMATIC)
+    """Return the launchers to try: the user's own, then srun's kinds, then each mpiexec."""
+    found = [] if launcher == AUTOMATIC else [launcher]
     if "SLURM_JOB_ID" in os.environ and shutil.which("srun"):
         listing = subprocess.run(["srun", "--mpi=list"], capture_output=True, text=True)
         offered = re.findall(r"\w+", listing.stdout + listing.stderr)
@@ -76,22 +77,29 @@ def _candidates(launcher: str) -> list[str]:
 
 
 def _mpiexecs() -> Iterator[str]:
-    """That of an MPI installed with Python, then the site's, unless its library is named."""
-    places = [
-        ("mpiexec", str(Path(sys.executable).parent)),
-        ("mpiexec", None),
-        ("mpiexec.openmpi", None),
-    ]
-    for name, path in places[1:] + places[:1] if "MPI4PY_LIBMPI" in os.environ else places:
-        if found := shutil.which(name, path=path):
-            yield shlex.quote(found)
+    """Yield each mpiexec. Python's own comes first, unless the site's library is named."""
+    pythons = [shutil.which("mpiexec", path=Path(sys.executable).parent)]
+    sites = [shutil.which("mpiexec"), shutil.which("mpiexec.openmpi")]
+    in_order = sites + pythons if "MPI4PY_LIBMPI" in os.environ else pythons + sites
+    for path in in_order:
+        if path:
+            yield shlex.quote(path)
 
 
 def _problem_with(launcher: str) -> str:
-    """A launcher that does not match the library may abort, hang, or start lone ranks."""
+    """Start two ranks, and return what went wrong, or "". Raise an error if MPI itself is missing.
+
+    A launcher that does not match the library may abort, hang, or start lone ranks.
+    """
     command = _shell_command(launcher, 2, [sys.executable, "-P", "-c", _PROBE])
-    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, text=True, start_new_session=True, **streams) as probe:  # type: ignore[call-overload]
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    ) as probe:
         try:
             output, _ = probe.communicate(timeout=_PROBE_SECONDS)
         except subprocess.TimeoutExpired:
@@ -99,5 +107,9 @@ def _problem_with(launcher: str) -> str:
             return f"It did not start its ranks within {_PROBE_SECONDS} s."
     if probe.returncode == 0 and output.count("world of") == 2:
         return ""
+    no_library = re.search(rf"{NoMpiLibraryError.__name__}: (.*?\.)$", output, re.MULTILINE)
+    if no_library:
+        raise NoMpiLibraryError(no_library[1])
+    # The advice at the end of our own error is left out, since the caller has better.
     ours = re.search(r"InputError: (.*?\.)(?: Change|$)", output, re.MULTILINE)
     return ours[1] if ours else f"It said: {' '.join(output.split())[:300]}"

@@ -1,4 +1,4 @@
-"""What the rules run, as `python -m lrrsim.pipeline.job.steps`. Not for users.
+"""The rules run these steps, as `python -m lrrsim.pipeline.job.steps`. They are not for users.
 
 Each step imports only what it needs, since most jobs are shorter than importing everything.
 """
@@ -12,18 +12,20 @@ import socket
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
-from ...campaign.planning.tasks import amount
+from ...campaign.planning.jobs import Job, SiteKind
+from ...campaign.planning.tasks import describe_amount
 from ...campaign.running.world import ForkedWorld, MpiWorld, World
-from ...errors import HopelessError, InputError
+from ...errors import FatalError, InputError
 from ...files import SECONDS_OF_STALENESS, make_folder, write_atomically
-from ..attempts import keep_log
-from ..failures import HEADER, STOPPED
+from ..failures import INTERRUPTED, LOG_HEADER, STOPPED
+from ..logs import keep_log
 from ..outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
-from ..saved_plan import TRIAL, Run
-from ..signals import CANNOT_GO_ON, note_progress, stop_submitting
+from ..run_plan import TRIAL_JOB_NAME, RunPlan
+from ..signals import StopReason, note_progress, stop_submitting
 
 if TYPE_CHECKING:
     from ...reporting.results import Results
@@ -31,122 +33,148 @@ if TYPE_CHECKING:
 _M_TOP_PAD = -2  # from malloc.h
 
 
-def launch(run: Run, name: str, launcher: str, ranks: str) -> None:
+def launch(plan: RunPlan, job_name: str, launcher: str, ranks: str) -> None:
+    """Start a job's MPI ranks, each of which runs `simulate`. The trial job tries the launcher."""
     from . import launching
 
-    if name != TRIAL:
-        rank = [sys.executable, "-P", "-m", __spec__.name, "simulate", "", str(run.folder), name]
-        launching.launch(run, launcher, int(ranks), rank)
+    if job_name != TRIAL_JOB_NAME:
+        no_log = ""  # this process has seen to that
+        step = [sys.executable, "-P", "-m", __spec__.name, "simulate", no_log]
+        launching.launch(plan, launcher, int(ranks), [*step, str(plan.folder), job_name])
     try:
-        launching.try_launchers(run, launcher)
+        launching.try_launchers(plan, launcher)
     except InputError as error:
-        stop_submitting(run.folder, str(error))  # another attempt would end the same way
+        # Another attempt would end the same way.
+        stop_submitting(plan.folder, StopReason.TRIAL_JOB_FAILED, str(error))
         raise InputError(f"The trial {STOPPED}{error}") from None
 
 
-def simulate(run: Run, name: str) -> None:
-    if name == TRIAL:
+def simulate(plan: RunPlan, job_name: str) -> None:
+    """Do a job's tasks, as one rank of it or as the process that forks them all."""
+    if job_name == TRIAL_JOB_NAME:
         return
-    job, has_results = run.job(name), False
-    world = World() if job.ranks == 1 else (MpiWorld if job.uses_mpi else ForkedWorld)(job.ranks)
+    job = plan.job(job_name)
+    world = _world_for(job)
+    has_results = False
 
     def after_each_result() -> None:
         nonlocal has_results
-        run.stop_if_superseded()
-        if not has_results and run.site.submits:
-            note_progress(run.folder)
+        plan.stop_if_superseded()
+        if not has_results and plan.site.submits:
+            note_progress(plan.folder)
         has_results = True
 
     try:
         from ...campaign.running.worker import work
 
-        done = work(run.campaign, job.tasks, world, f"{run.name}-{name}", after_each_result)
-        sys.stdout.write(
-            f"Rank {world.rank} of {world.size} stored {amount(run.campaign, done)}.\n"
-        )
+        done = work(plan.campaign, job.tasks, world, f"{plan.name}-{job_name}", after_each_result)
+        amount = describe_amount(done, plan.campaign)
+        # One write keeps the line whole in a log that all ranks share.
+        sys.stdout.write(f"Rank {world.rank} of {world.size} stored {amount}.\n")
     except BaseException as error:
-        is_expected = isinstance(error, InputError | KeyboardInterrupt)
-        reason = (str(error) or "Interrupted.") if is_expected else traceback.format_exc()
-        try:
-            if isinstance(error, HopelessError):
-                stop_submitting(run.folder, CANNOT_GO_ON + reason)
-            sys.stderr.write(f"Rank {world.rank} of {world.size} {STOPPED}{reason}\n")
-        finally:
-            world.abort()
+        _abort(plan, world, error)
 
 
-def aggregate(run: Run) -> None:
-    from .summing import sum_up
+def _world_for(job: Job) -> World:
+    if job.ranks == 1:
+        return World()
+    return MpiWorld(job.ranks) if job.uses_mpi else ForkedWorld(job.ranks)
 
-    sum_up(run)
+
+def _abort(plan: RunPlan, world: World, error: BaseException) -> NoReturn:
+    """Log why this rank cannot go on, and end the whole job."""
+    if isinstance(error, InputError | KeyboardInterrupt):
+        reason = str(error) or INTERRUPTED
+    else:
+        reason = traceback.format_exc()
+    try:
+        if isinstance(error, FatalError):
+            stop_submitting(plan.folder, StopReason.CANNOT_GO_ON, reason)
+        sys.stderr.write(f"Rank {world.rank} of {world.size} {STOPPED}{reason}\n")
+    finally:
+        world.abort()
 
 
-def draw_figures(run: Run, letter: str) -> None:
+def aggregate(plan: RunPlan) -> None:
+    """Compact the store, and write the summary."""
+    from .aggregating import compact_and_summarise
+
+    compact_and_summarise(plan)
+
+
+def draw_figures(plan: RunPlan, letter: str) -> None:
+    """Draw the figures of one appendix."""
     from ...reporting.appendix import draw_set
 
-    outputs = Outputs(run.campaign)
-    for name, content in draw_set(_results(run), letter, outputs.figure_sets[letter]):
-        run.stop_if_superseded()
+    outputs = Outputs(plan.campaign)
+    for name, content in draw_set(_read_results(plan), letter, outputs.figure_sets[letter]):
+        plan.stop_if_superseded()
         write_atomically(outputs.folder / name, content)
     write_atomically(outputs.stamp(f"figures_{letter}"), "")
 
 
-def write_report(run: Run) -> None:
+def write_report(plan: RunPlan) -> None:
+    """Write the report, the claims and the overviews."""
     from ...reporting.report import report_files
     from ...reporting.zip_plots import families_with_estimates
-    from .summing import await_other_nodes
+    from .aggregating import await_other_nodes
 
-    if families_with_estimates(run.campaign):
-        await_other_nodes(run)
-    outputs, results = Outputs(run.campaign), _results(run)
+    if families_with_estimates(plan.campaign):  # zip plots read the store
+        await_other_nodes(plan)
+    outputs, results = Outputs(plan.campaign), _read_results(plan)
     provenance = json.loads((outputs.folder / PROVENANCE_FILE).read_bytes())
     for name, content in report_files(results, provenance):
-        run.stop_if_superseded()
+        plan.stop_if_superseded()
         write_atomically(outputs.folder / name, content)
     for folder in outputs.overviews:
         make_folder(folder)
     write_atomically(outputs.stamp("report"), "")
 
 
-def _results(run: Run) -> "Results":
-    """This node may still remember the summary of an earlier run."""
+def _read_results(plan: RunPlan) -> "Results":
+    """Read this run's summary. A cluster's node may at first still see that of an earlier run."""
     from ...reporting.results import Results
 
-    outputs = Outputs(run.campaign)
-    deadline = time.monotonic() + SECONDS_OF_STALENESS * run.site.submits
+    outputs = Outputs(plan.campaign)
+    path = outputs.folder / SUMMARY_FILE
+    deadline = time.monotonic() + (SECONDS_OF_STALENESS if plan.site.submits else 0)
     while outputs.checksum_of_summary() != outputs.stamp("summary").read_text():
         if time.monotonic() > deadline:
-            raise InputError(
-                f"{outputs.folder / SUMMARY_FILE} has changed. Delete it, and run again."
-            )
+            raise InputError(f"{path} has changed. Delete it, and run again.")
         time.sleep(1)
-    return Results.read(run.campaign, outputs.folder / SUMMARY_FILE)
+    return Results.read(plan.campaign, path)
+
+
+_STEPS: dict[str, Callable[..., None]] = {
+    step.__name__: step for step in (launch, simulate, aggregate, draw_figures, write_report)
+}
 
 
 def _tune_process() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin on other ranks' cores
     gc.set_threshold(50_000)  # importing makes many objects and no garbage
-    if platform.libc_ver()[0] == "glibc":
+    library, _ = platform.libc_ver()
+    if library == "glibc":
         # Keep 64 MB in hand. Each chunk's arrays would otherwise be fresh pages from the system.
         ctypes.CDLL(None).mallopt(_M_TOP_PAD, 64 << 20)
 
 
 def main() -> None:
+    """Run the step that the command line names, before its log, its run and its own arguments."""
     _tune_process()
     step, log, run_folder, *arguments = sys.argv[1:]
     try:
-        run = Run.load(Path(run_folder))
+        plan = RunPlan.load(Path(run_folder))
         if log:
             keep_log(Path(log))
-        if log and run.site.kind == "slurm":
-            print(
-                f"{HEADER}{os.environ.get('SLURM_JOB_ID')}, on {socket.gethostname()}", flush=True
-            )
-        globals()[step](run, *arguments)
+            if plan.site.kind == SiteKind.SLURM:
+                job = os.environ.get("SLURM_JOB_ID")
+                print(f"{LOG_HEADER}{job}, on {socket.gethostname()}", flush=True)
+        _STEPS[step](plan, *arguments)
     except InputError as error:
         sys.exit(str(error))
     except KeyboardInterrupt:
-        sys.exit("Interrupted.")
+        sys.exit(INTERRUPTED)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from collections import Counter
 from ...errors import InputError
 from ...files import write_atomically
 from ...text import counted
-from ..signals import CANNOT_GO_ON, PENDING_FILE, has_progressed, stop_submitting
+from ..signals import PENDING_FILE, StopReason, has_progressed, stop_submitting
 from .queue import (
     QueuedJob,
     SlurmError,
@@ -24,7 +24,7 @@ from .queue import (
     queued_jobs,
     run_command,
 )
-from .state import POLL_STEP_SECONDS, RUN_ENDED, PollRecord, SubmissionState
+from .state import POLL_STEP_SECONDS, PollRecord, SubmissionState
 from .submitting import find_duplicates, parse_job_id, submit_once
 from .vocabulary import FORGOTTEN, REVOKED, error_kind, has_ended, meaning_of_reason
 
@@ -86,7 +86,8 @@ def _record_successes(state: SubmissionState, record: PollRecord, active: dict[s
 
 
 def _run_is_over(state: SubmissionState) -> bool:
-    return state.reason_to_stop() in ("Interrupted.", RUN_ENDED)
+    stop = state.stop()
+    return stop is not None and stop.reason in (StopReason.INTERRUPTED, StopReason.RUN_ENDED)
 
 
 def _query_controller(state: SubmissionState, record: PollRecord) -> None:
@@ -157,7 +158,7 @@ def _resubmit(state: SubmissionState, job: str, current_id: str, reason: str) ->
 
     Snakemake is not told, so that this uses up none of its retries.
     """
-    if state.reason_to_stop():
+    if state.stop():
         return "CANCELLED", current_id
     result = submit_once(state, state.load_request(job))
     if result.returncode == 0:
@@ -179,8 +180,8 @@ def _handle_pending_jobs(
         is_lasting = record.reasons.get(job) == queued.reason
         explanation = f"{meaning.message} (SLURM's reason: {queued.reason})."
         if meaning.kind == "never_starts" or (meaning.kind == "may_never_start" and is_lasting):
-            message = f"{CANNOT_GO_ON}Job {queued.id} could never start: {explanation}"
-            stop_submitting(state.run_folder, message)
+            message = f"Job {queued.id} could never start: {explanation}"
+            stop_submitting(state.run_folder, StopReason.CANNOT_GO_ON, message)
             _cancel(queued)
             record.states[job] = "CANCELLED"
         elif queued.reason != "None" or is_lasting:

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...files import write_atomically
-from ..signals import STOP_FILE
+from ..signals import Stop, StopReason, read_stop
 
-RUN_ENDED = "The run has ended."
 # The controller is asked after 10 s, and 10 s later each time that nothing has ended.
 POLL_STEP_SECONDS = 10
 
@@ -81,15 +80,13 @@ class SubmissionState:
         with self.notes_file.open("a") as file:
             print(text, file=file)
 
-    def reason_to_stop(self) -> str:
-        """Return why no more jobs may be submitted, or an empty string if they may."""
+    def stop(self) -> Stop | None:
+        """Return the reason for which no more jobs may be submitted, if there is one."""
         try:
-            os.kill(self.snakemake_pid, 0)  # only checks that the process exists
-            return (self.run_folder / STOP_FILE).read_text() or "The run has stopped."
+            os.kill(self.snakemake_pid, 0)
         except ProcessLookupError:
-            return RUN_ENDED
-        except FileNotFoundError:
-            return ""
+            return Stop(StopReason.RUN_ENDED)
+        return read_stop(self.run_folder)
 
     def submitted_jobs(self) -> list[str]:
         """Return the jobs as sbatch names them: an id, and perhaps a semicolon and a cluster."""

@@ -9,7 +9,7 @@ import subprocess
 import time
 from collections.abc import Iterable, Sequence
 
-from ..signals import CANNOT_GO_ON, stop_submitting
+from ..signals import StopReason, stop_submitting
 from .allocation import SAVED_PREFIX, SAVED_VARIABLES
 from .queue import QueuedJob, SlurmError, find_command, queued_jobs
 from .state import Request, SubmissionState
@@ -39,9 +39,9 @@ def submit(state: SubmissionState, arguments: Sequence[str], script: str | None)
     refused_since = time.monotonic()
     was_busy = False
     while True:
-        reason_to_stop = state.reason_to_stop()
-        if reason_to_stop:
-            return _failure(reason_to_stop)
+        stop = state.stop()
+        if stop:
+            return _failure(stop.message)
 
         result = _outcome_of_last_attempt(state, request) if was_busy else None
         if result is None:
@@ -62,7 +62,7 @@ def submit(state: SubmissionState, arguments: Sequence[str], script: str | None)
         retry_seconds = _RETRY_SECONDS[refusal.kind]
         if time.monotonic() - refused_since > retry_seconds:
             message = f"SLURM has refused for {retry_seconds} s on end: {result.stderr}"
-            stop_submitting(state.run_folder, CANNOT_GO_ON + message)
+            stop_submitting(state.run_folder, StopReason.CANNOT_GO_ON, message)
         _sleep_unless_stopped(state, pause)
         pause = min(1.3 * pause, _LONGEST_PAUSE)
 
@@ -154,5 +154,5 @@ def _has_jobs_that_will_end() -> bool:
 
 def _sleep_unless_stopped(state: SubmissionState, seconds: float) -> None:
     deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline and not state.reason_to_stop():
+    while time.monotonic() < deadline and not state.stop():
         time.sleep(0.2)

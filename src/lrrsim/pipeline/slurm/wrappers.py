@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ..signals import stop_submitting
+from ..signals import StopReason, stop_submitting
 from .leftovers import cancel_leftover_jobs
 from .queue import SITE_PATH
-from .state import RUN_ENDED, SubmissionState
+from .state import SubmissionState
 
 _INTERCEPTED = ("sbatch", "squeue", "sacct", "scontrol", "sacctmgr", "sshare")  # by __main__.py
 _PASSED_ON = ("srun", "scancel", "sinfo")  # with the SLURM_CONF that Snakemake drops
@@ -60,7 +60,7 @@ def wrapped_commands(
                 cancel_leftover_jobs(results, and_wait=False)
     except BaseException:
         # Snakemake misses jobs that were on their way in, and those that replaced preempted ones.
-        stop_submitting(run_folder, RUN_ENDED)
+        stop_submitting(run_folder, StopReason.RUN_ENDED)
         with contextlib.suppress(InputError):
             cancel_leftover_jobs(results, and_wait=False)
         raise

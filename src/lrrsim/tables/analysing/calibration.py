@@ -10,7 +10,7 @@ from ...campaign.settings.keys import MOST_REPLICATIONS
 from ...errors import InputError
 from ...methods.multilevel import fit_multilevel
 from ...methods.quantiles import normal
-from ...simulation import CHUNK_SIZE
+from ...simulation import CHUNK_SIZE, Label
 from ...simulation.built_in import multilevel_methods, papers_methods
 from ...simulation.chunk import Batch, Fitter, simulate
 from ...simulation.design import Design
@@ -27,11 +27,11 @@ def _usual_fit(batch: Batch) -> Estimates:
     """Fit the three-level model with a z interval, as metafor's rma.mv does by default."""
     pooled = fit_multilevel(batch.y, batch.v, batch.arms).by_model
     margin = normal(batch.level) * pooled.model_se
-    return Estimates.of(
+    return Estimates.from_rows(
         {
-            ("lrr", USUAL_FIT, "estimate"): pooled.lrr,
-            ("lrr", USUAL_FIT, "lower"): pooled.lrr - margin,
-            ("lrr", USUAL_FIT, "upper"): pooled.lrr + margin,
+            Label("lrr", USUAL_FIT, "estimate"): pooled.lrr,
+            Label("lrr", USUAL_FIT, "lower"): pooled.lrr - margin,
+            Label("lrr", USUAL_FIT, "upper"): pooled.lrr + margin,
         }
     )
 

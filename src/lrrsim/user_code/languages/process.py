@@ -1,7 +1,7 @@
-"""A child process that answers requests.
+"""`Process` is a child process that answers requests.
 
-Both go through pipes of their own, so nothing that it prints can get among them. Each is a frame:
-its size in bytes as a double, which R can write, and then those bytes.
+Requests and answers go through pipes of their own, so nothing that the child prints can get among
+them. Each is a frame: its size in bytes as a double, which R can write, and then those bytes.
 """
 
 import contextlib
@@ -18,12 +18,12 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-SIZE = struct.Struct("=d")
+FRAME_SIZE = struct.Struct("=d")
 _PR_SET_PDEATHSIG = 1
-_LAST_BYTES = 2000
+_OUTPUT_BYTES_KEPT = 2000
 # Each rank has one core. A sum split over threads could also differ in its last bit.
 _LIBRARIES = ("OMP", "OPENBLAS", "GOTO", "MKL", "BLIS", "NUMEXPR", "NUMBA", "RAYON", "R_DATATABLE")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in (*_LIBRARIES, "RCPP_PARALLEL")}
@@ -34,28 +34,30 @@ _OWN_SIGNALS = ("SIGSEGV", "SIGABRT", "SIGFPE", "SIGILL", "SIGBUS", "SIGTRAP")
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|not allocate memory", re.IGNORECASE)
 
 
-class EndedError(Exception):
-    """The process is gone. The text says how."""
+class ProcessEndedError(Exception):
+    """The process has ended unexpectedly. The text says how, with what it printed last."""
 
-    def __init__(self, how: str, last_words: str, *, by_itself: bool) -> None:
-        super().__init__(f"{how}. Its last words: {last_words or '(none)'}")
-        self.by_itself = by_itself
+    def __init__(self, how: str, last_output: str, *, is_own_fault: bool) -> None:
+        super().__init__(f"{how}. Its last words: {last_output or '(none)'}")
+        self.is_own_fault = is_own_fault  # and not that of a signal from outside, or of memory
 
 
-class OverdueError(BaseException):
-    """No Exception, because it may have to pass through a user's handlers."""
+class FitTimeout(BaseException):
+    """A fit took too long. This is no `Exception`, so that a user's handlers let it pass."""
 
 
 class Process:
+    """This is a running child. With `echo`, what it prints is passed on to standard output."""
+
     def __init__(
         self, language: str, command: Sequence[str], environment: Mapping[str, str], *, echo: bool
     ) -> None:
         self._language, self._echo = language, echo
         self._unread, self._printed = bytearray(), b""
-        (their_input, requests), (self._answers, their_output) = os.pipe(), os.pipe()
+        their_input, requests = os.pipe()
+        self._answers, their_output = os.pipe()
         scratch = tempfile.mkdtemp(prefix="lrrsim-")  # a killed process cannot tidy up
         ours = {"LRRSIM_PIPES": f"{their_input} {their_output}", "TMPDIR": scratch}
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
         self._process = subprocess.Popen(
             command,
             pass_fds=(their_input, their_output),
@@ -64,7 +66,7 @@ class Process:
             stderr=subprocess.STDOUT,
             env={**os.environ, **_ONE_THREAD, **ours, **environment},
             process_group=0,  # so that its own children can be ended with it
-            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),  # however we end
+            preexec_fn=_dying_with_its_parent(),
         )
         os.close(their_input)
         os.close(their_output)
@@ -74,76 +76,102 @@ class Process:
         self._remove_scratch = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
 
     def _listen(self) -> None:
+        """Keep the end of what the child prints, for the message if it crashes."""
         assert self._process.stdout
         with self._process.stdout as output:
             while printed := os.read(output.fileno(), 1 << 16):
-                self._printed = (self._printed + printed)[-_LAST_BYTES:]
+                self._printed = (self._printed + printed)[-_OUTPUT_BYTES_KEPT:]
                 if self._echo:
                     with contextlib.suppress(OSError, ValueError):
                         print(printed.decode(errors="replace"), end="", flush=True)
 
     def send(self, request: bytes) -> None:
+        """Send one request."""
         self._printed = b""
         try:
-            self._requests.write(SIZE.pack(len(request)) + request)
+            self._requests.write(FRAME_SIZE.pack(len(request)) + request)
             self._requests.flush()
         except BrokenPipeError:
-            raise self._ended() from None
+            raise self._explain_the_end() from None
 
     def receive(self, seconds: float) -> list[bytes]:
-        """The answers that have come, once there is one. Raises OverdueError after `seconds`."""
+        """Wait for an answer, and return all that have come. Raise FitTimeout after `seconds`."""
         deadline = time.monotonic() + seconds
-        while not (frames := self._whole_frames()):
+        while not (frames := self._take_whole_frames()):
             # A child of the process may hold the pipe open after it has died.
-            has_ended, left = self._process.poll() is not None, deadline - time.monotonic()
-            if select.select([self._answers], [], [], 0 if has_ended else max(0, min(left, 1)))[0]:
-                if not (more := os.read(self._answers, 1 << 16)):
-                    raise self._ended()
+            has_ended = self._process.poll() is not None
+            seconds_left = deadline - time.monotonic()
+            wait = 0 if has_ended else max(0, min(seconds_left, 1))
+            readable, _, _ = select.select([self._answers], [], [], wait)
+            if readable:
+                more = os.read(self._answers, 1 << 16)
+                if not more:
+                    raise self._explain_the_end()
                 self._unread += more
             elif has_ended:
-                raise self._ended()
-            elif left <= 0:
-                raise OverdueError
+                raise self._explain_the_end()
+            elif seconds_left <= 0:
+                raise FitTimeout
         return frames
 
-    def _whole_frames(self) -> list[bytes]:
-        frames, at, unread = [], 0, self._unread
-        while (start := at + SIZE.size) <= len(unread):
-            if (stop := start + int(SIZE.unpack_from(unread, at)[0])) > len(unread):
+    def _take_whole_frames(self) -> list[bytes]:
+        """Remove the complete frames from the bytes that were read, and return them."""
+        unread = self._unread
+        frames = []
+        offset = 0
+        while offset + FRAME_SIZE.size <= len(unread):
+            (size,) = FRAME_SIZE.unpack_from(unread, offset)
+            start = offset + FRAME_SIZE.size
+            stop = start + int(size)
+            if stop > len(unread):
                 break
             frames.append(bytes(unread[start:stop]))
-            at = stop
-        del unread[:at]
+            offset = stop
+        del unread[:offset]
         return frames
 
-    def _ended(self) -> EndedError:
-        self.close(patience=5)
+    def _explain_the_end(self) -> ProcessEndedError:
+        """Clean up after a child that has ended, and return the error that says how."""
+        self.close(grace_seconds=5)
         self._listener.join(timeout=2)
         # After a crash, R lists the calls, which would bury its cause.
-        printed = self._printed.decode(errors="replace").partition("\nTraceback:\n")[0]
-        words, code = " ".join(printed.split())[-600:], self._process.returncode
-        name = next((each.name for each in signal.Signals if each == -code), f"signal {-code}")
-        how = f"was ended by {name}" if code < 0 else f"quit with code {code}"
-        by_itself = (code >= 0 or name in _OWN_SIGNALS) and not _OUT_OF_MEMORY.search(printed)
-        return EndedError(f"{self._language} {how}", words, by_itself=by_itself)
+        printed, _, _ = self._printed.decode(errors="replace").partition("\nTraceback:\n")
+        code = self._process.returncode
+        if code >= 0:
+            how, is_own_fault = f"quit with code {code}", True
+        else:
+            name = next((each.name for each in signal.Signals if each == -code), f"signal {-code}")
+            how, is_own_fault = f"was ended by {name}", name in _OWN_SIGNALS
+        if _OUT_OF_MEMORY.search(printed):
+            is_own_fault = False
+        last_output = " ".join(printed.split())[-600:]
+        return ProcessEndedError(f"{self._language} {how}", last_output, is_own_fault=is_own_fault)
 
-    def megabytes(self) -> float:
-        """The most that it has held, where the system says."""
+    def peak_memory_mb(self) -> float:
+        """Return the most memory that it has held, or a guess where the system does not say."""
         with contextlib.suppress(OSError, IndexError):
             status = Path(f"/proc/{self._process.pid}/status").read_text()
             return int(status.partition("VmHWM:")[2].split()[0]) / 1000
         return 300.0
 
-    def close(self, patience: float) -> None:
-        """An idle process ends by itself when the requests do, within so many seconds."""
+    def close(self, grace_seconds: float) -> None:
+        """End the child and its own children. It first gets `grace_seconds` to end by itself."""
         if self._requests.closed:
             return
         with contextlib.suppress(OSError):
             self._requests.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(timeout=patience)
+            self._process.wait(timeout=grace_seconds)
         with contextlib.suppress(OSError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
         os.close(self._answers)
         self._remove_scratch()
+
+
+def _dying_with_its_parent() -> Callable[[], object] | None:
+    """Return a `preexec_fn` that makes Linux kill the child when we end, however we do."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

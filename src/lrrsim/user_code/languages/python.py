@@ -1,4 +1,4 @@
-"""A Python function from a file or a module. serve.py is the other end."""
+"""This module calls a Python function in a child process, where serve.py answers."""
 
 import os
 import pickle
@@ -6,19 +6,29 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ..inputs import Floats, Replicates, ReplicateTables
 from ..returns import Fit
-from ..studies import Floats, Replicates, Tables
-from .function import Answer, Hosted, Values
+from .function import Answer, SubprocessFunction, Values
 from .process import Process
 
 
-class PythonFunction(Hosted):
+class PythonFunction(SubprocessFunction):
+    """This is a Python function from a file or a module. Requests and answers are pickles."""
+
     def _start(self) -> Process:
         path = [os.path.abspath(each) for each in sys.path]
         program = (
             f"import sys; sys.path[:] = {path!a}; from {__package__}.serve import main; main()"
         )
-        command = [sys.executable, "-u", "-c", program, self._found.source, self._file, self.name]
+        command = [
+            sys.executable,
+            "-u",
+            "-c",
+            program,
+            self._reference.source,
+            self._file,
+            self.name,
+        ]
         # The order of a set of words must not differ between ranks.
         return Process("Python", command, {"PYTHONHASHSEED": "0"}, echo=True)
 
@@ -26,12 +36,14 @@ class PythonFunction(Hosted):
         answer: Answer = pickle.loads(frame)
         return answer
 
-    def fit_each(self, tables: Tables, arguments: Values, seconds: float) -> Iterator[list[Fit]]:
+    def fit_each(
+        self, tables: ReplicateTables, arguments: Values, seconds: float
+    ) -> Iterator[list[Fit]]:
         request = pickle.dumps(("fit_each", tables, arguments))
-        return self._ask_for_many(request, len(tables.lengths), seconds)
+        return self._ask_for_many(request, len(tables), seconds)
 
-    def fit_together(self, studies: Replicates, arguments: Values) -> dict[str, Floats]:
-        return self._ask(pickle.dumps(("fit_together", studies, arguments)))
+    def fit_all_at_once(self, studies: Replicates, arguments: Values) -> dict[str, Floats]:
+        return self._ask(pickle.dumps(("fit_all_at_once", studies, arguments)))
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
         return self._ask(pickle.dumps(("draw", stream, replicates, values)))

@@ -1,6 +1,7 @@
-"""An R function, called on each replicate with a seed of its own. serve.R is the other end.
+"""This module calls an R function in a child process, where serve.R answers.
 
-A request or an answer is a count of numbers, those numbers as doubles, and then texts.
+Each replicate gets a seed of its own. A request or an answer is a count of numbers, those numbers
+as doubles, and then texts, each ended by a zero byte.
 """
 
 import codecs
@@ -8,7 +9,8 @@ import functools
 import os
 import shutil
 import struct
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,120 +18,165 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Parameter, check_generator_in_r
-from ..factors import Factor, factor_of
-from ..returns import Fit, MisuseError
-from ..studies import Tables
-from .function import Answer, Hosted, Signature, Values
-from .process import SIZE, Process
+from ..inputs import Factor, ReplicateTables, factor_of
+from ..returns import Fit, UserCodeError
+from .function import Answer, Signature, SubprocessFunction, Values
+from .process import FRAME_SIZE, Process
 
-_SEEDS, _STRIDE = 2**31 - 1, 1_327_217_885  # a prime, so a stream's replicates never share a seed
-_TYPES = {("fit", "column", "study"): "integer", ("measure", "column", "covered"): "logical"}
+_SEED_COUNT = 2**31 - 1  # a prime, so that a stream's replicates never share a seed
+_SEED_STRIDE = 1_327_217_885
+_R_TYPES_BY_DTYPE = {"b": "logical", "U": "character", "O": "character"}  # all others are double
+# By task, group and name, these vectors have another type in R than their dtype suggests.
+_SPECIAL_R_TYPES = {
+    ("fit", "column", "study"): "integer",
+    ("measure", "column", "covered"): "logical",
+}
 _NA = "\x01"  # stands for a missing text
-_LEVELS = "\x02"  # starts the name of a column of a factor's levels, and ends each level
+# A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
+# of that says whether the factor is ordered, and lists its levels, with the mark after each.
+_LEVELS_MARK = "\x02"
 
 
 def r_seeds(stream: int, replicates: Any) -> Any:
-    """What set.seed gets before each of these replicates, which count from 0."""
-    return (stream % _SEEDS + _STRIDE * replicates) % _SEEDS
+    """Return what set.seed gets before each of these replicates, which count from 0."""
+    return (stream % _SEED_COUNT + _SEED_STRIDE * replicates) % _SEED_COUNT
 
 
-class RFunction(Hosted):
-    in_r = True
-    _outputs: tuple[str, ...] = ()  # of the last fit that named them
+class RFunction(SubprocessFunction):
+    """This is an R function from a file."""
+
+    is_r = True
+    _last_outputs: tuple[str, ...] = ()  # of the last fit that named them
 
     def _start(self) -> Process:
-        if not (rscript := shutil.which("Rscript")):
-            raise MisuseError(
+        rscript = shutil.which("Rscript")
+        if not rscript:
+            raise UserCodeError(
                 "there is no Rscript on the PATH. Install R, or load its module before snakemake."
             )
-        # Not as arguments, which a user's file may look at.
-        told = {"FILE": self._file, "FUNCTION": self.name, "ENCODING": _encoding(self._code)}
-        environment = {f"LRRSIM_{name}": text for name, text in told.items()}
-        self._own_files.note(map(os.path.abspath, (".Rprofile", ".Renviron")))
+        # These are not passed as arguments, which a user's file may look at.
+        environment = {
+            "LRRSIM_FILE": self._file,
+            "LRRSIM_FUNCTION": self.name,
+            "LRRSIM_ENCODING": _encoding(self._code),
+        }
+        self._dependencies.add([os.path.abspath(".Rprofile"), os.path.abspath(".Renviron")])
         server = str(Path(__file__).with_name("serve.R"))
         return Process("R", [rscript, server], environment, echo=False)
 
     def _decode(self, frame: bytes) -> Answer:
-        count = int(SIZE.unpack_from(frame)[0])
-        numbers, text = struct.unpack_from(f"={count}d", frame, 8), frame[8 * (count + 1) :]
-        if not text:  # the usual case: a fit like the one before
-            return Answer(Fit(self._outputs, numbers))
+        count = int(*FRAME_SIZE.unpack_from(frame))
+        numbers = struct.unpack_from(f"={count}d", frame, 8)
+        text = frame[8 * (count + 1) :]
+        if not text:  # the usual case: a fit with the same outputs as the one before
+            return Answer(Fit(self._last_outputs, numbers))
+
+        # The texts come in pairs: the name of a field, and one of its values.
         words = text.decode(errors="replace").split("\0")[:-1]
-        pairs = list(zip(words[::2], words[1::2], strict=True))
+        fields = defaultdict(list)
+        for name, value in zip(words[::2], words[1::2], strict=True):
+            fields[name].append(value)
+        return Answer(
+            value=self._decode_value(numbers, fields),
+            refusal="".join(fields["refusal"]),
+            files=fields["file"],
+            software="".join(fields["software"]),
+        )
 
-        def said(*kinds: str) -> list[str]:
-            return [text for kind, text in pairs if kind in kinds]
+    def _decode_value(self, numbers: tuple[float, ...], fields: dict[str, list[str]]) -> Any:
+        (kind,) = fields["is"]
+        if kind == "signature":
+            has_default, defaults = map(bool, numbers[::2]), numbers[1::2]
+            parameters = list(map(Parameter, fields["parameter"], has_default, defaults))
+            (code,) = fields["code"]
+            return Signature(self._file, None, parameters, one_at_a_time=True, code=code)
+        if kind == "fit":
+            self._last_outputs = tuple(fields["output"])
+            messages = [(name, text) for name in ("error", "warning") for text in fields[name]]
+            return Fit(self._last_outputs, numbers, messages)
+        if kind == "table":
+            table = _decode_table(fields["column"], fields["type"], numbers, fields["word"])
+            return table | dict.fromkeys(fields["no column"], np.empty((0, 0)))
+        return numbers
 
-        value: Any = numbers
-        if said("is") == ["signature"]:
-            parameters = map(Parameter, said("parameter"), map(bool, numbers[::2]), numbers[1::2])
-            value = Signature(self._file, [*parameters], True, *said("code"))
-        elif said("is") == ["fit"]:
-            self._outputs = tuple(said("output"))
-            value = Fit(self._outputs, numbers, [x for x in pairs if x[0] in ("error", "warning")])
-        elif said("is") == ["table"]:
-            value = _columns(said("column"), said("type"), np.array(numbers), said("word"))
-            value |= dict.fromkeys(said("no column"), np.empty((0, 0)))
-        return Answer(value, "".join(said("refusal")), said("file"), "".join(said("software")))
-
-    def fit_each(self, tables: Tables, arguments: Values, seconds: float) -> Iterator[list[Fit]]:
-        groups = {"argument": arguments, "column": tables.columns, "levels": _levels(tables)}
-        seeds = r_seeds(tables.stream, tables.replicates)
-        request = _request("fit", groups | {"about": {"seeds": seeds, "lengths": tables.lengths}})
-        return self._ask_for_many(request, len(seeds), seconds)
+    def fit_each(
+        self, tables: ReplicateTables, arguments: Values, seconds: float
+    ) -> Iterator[list[Fit]]:
+        groups = {
+            "argument": arguments,
+            "column": tables.columns,
+            "levels": _encode_levels(tables),
+            "about": {
+                "seeds": r_seeds(tables.stream, tables.replicates),
+                "lengths": tables.lengths,
+            },
+        }
+        return self._ask_for_many(_encode_request("fit", groups), len(tables), seconds)
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
         check_generator_in_r(self.signature.parameters, values)
         about = {"seeds": r_seeds(stream, np.array(replicates)), "first": replicates.start}
-        return self._ask(_request("draw", {"argument": values, "about": about}))
+        return self._ask(_encode_request("draw", {"argument": values, "about": about}))
 
     def measure(
         self, columns: Values, sections: Sequence[range], arguments: Values
     ) -> Sequence[float]:
-        about = {"starts": [x.start for x in sections], "lengths": [*map(len, sections)]}
-        return self._ask(
-            _request("measure", {"argument": arguments, "column": columns, "about": about})
-        )
+        about = {
+            "starts": [section.start for section in sections],
+            "lengths": [len(section) for section in sections],
+        }
+        groups = {"argument": arguments, "column": columns, "about": about}
+        return self._ask(_encode_request("measure", groups))
 
 
-def _columns(names: list[str], types: list[str], numbers: Any, words: list[str]) -> dict[str, Any]:
-    """A text comes as its place among the `words`, from 1."""
+def _decode_table(
+    names: list[str], types: list[str], numbers: Sequence[float], words: list[str]
+) -> dict[str, Any]:
+    """Return a generator's columns. A text comes as its position among the `words`, from 1."""
     with np.errstate(invalid="ignore"):
-        numbers = numbers * 1.0  # R's NA is a signalling NaN, of which NumPy would warn later
-    columns = dict(zip(names, numbers.reshape(len(names), -1), strict=True))
-    for name, kind in zip(names, types, strict=True):
-        if kind == "character":
+        # R's NA is a signalling NaN, of which NumPy would warn later.
+        quiet_numbers = np.array(numbers) * 1.0
+    columns: dict[str, Any] = dict(zip(names, quiet_numbers.reshape(len(names), -1), strict=True))
+    for name, r_type in zip(names, types, strict=True):
+        if r_type == "character":
             columns[name] = np.array([None, *words])[np.nan_to_num(columns[name]).astype(int)]
-        elif kind == "logical" and not np.isnan(columns[name]).any():
+        elif r_type == "logical" and not np.isnan(columns[name]).any():
             columns[name] = columns[name].astype(bool)
-    for name in (x[1:] for x in names if x.startswith(_LEVELS)):
-        cells = zip(columns[name], columns.pop(_LEVELS + name), strict=True)
-        columns[name] = np.array([_cells(x).get(text, text) for text, x in cells], dtype=object)
+    for name in names:
+        if _LEVELS_MARK + name in columns:
+            rows = zip(columns[name], columns.pop(_LEVELS_MARK + name), strict=True)
+            cells = [_decode_levels(levels).get(text, text) for text, levels in rows]
+            columns[name] = np.array(cells, dtype=object)
     return columns
 
 
 @functools.lru_cache(maxsize=8)
-def _cells(levels: str | None) -> dict[str, Any]:
-    is_ordered, *texts, _ = (levels or _LEVELS).split(_LEVELS)
-    return {cell: cell for cell in Factor(tuple(texts), is_ordered == "TRUE").cells()}
+def _decode_levels(encoded: str | None) -> dict[str, Any]:
+    """Return the factor's cell for the text of each level."""
+    is_ordered, *levels, _ = (encoded or _LEVELS_MARK).split(_LEVELS_MARK)
+    return {cell: cell for cell in Factor(tuple(levels), is_ordered == "TRUE").cells()}
 
 
-def _levels(tables: Tables) -> dict[str, Any]:
-    """Of each column that is a factor, a text for each replicate."""
+def _encode_levels(tables: ReplicateTables) -> dict[str, Any]:
+    """Return, for each column that is a factor, a text with the levels of each replicate."""
 
-    def as_text(factor: Factor | None) -> str | None:
-        words = [str(factor.is_ordered).upper(), *factor.levels] if factor else []
-        return "".join(f"{word}{_LEVELS}" for word in words) or None
+    def encode(factor: Factor | None) -> str | None:
+        if factor is None:
+            return None
+        words = ["TRUE" if factor.is_ordered else "FALSE", *factor.levels]
+        return "".join(f"{word}{_LEVELS_MARK}" for word in words)
 
     starts = np.cumsum(tables.lengths)[:-1]
-    return {
-        name: np.array([as_text(factor_of(x)) for x in np.split(column, starts)], dtype=object)
-        for name, column in tables.columns.items()
-        if factor_of(column)
-    }
+    encoded = {}
+    for name, column in tables.columns.items():
+        if factor_of(column):
+            by_replicate = [encode(factor_of(rows)) for rows in np.split(column, starts)]
+            encoded[name] = np.array(by_replicate, dtype=object)
+    return encoded
 
 
 def _encoding(code: bytes) -> str:
+    """Return R's name for the encoding of a source file."""
     if code.startswith(codecs.BOM_UTF8):
         return "UTF-8-BOM"
     try:
@@ -139,25 +186,25 @@ def _encoding(code: bytes) -> str:
     return "UTF-8"
 
 
-def _request(task: str, groups: dict[str, Values]) -> bytes:
-    """Each vector has a group, a name, a type and a length. Numbers keep every digit."""
-    headers: list[str] = []
+def _encode_request(task: str, groups: Mapping[str, Values]) -> bytes:
+    """Return the bytes of a request. Numbers go as doubles, and so keep every digit.
+
+    The texts are the task, a header with each vector's group, name, type and length, and then the
+    values of the vectors that hold texts.
+    """
+    header: list[str] = []
     words: list[str] = []
-    numbers: list[ArrayLike] = []
+    vectors_of_numbers: list[ArrayLike] = []
     for group, vectors in groups.items():
         for name, value in vectors.items():
             vector = np.atleast_1d(value)
-            kind = {"b": "logical", "U": "character", "O": "character"}.get(
-                vector.dtype.kind, "double"
-            )
-            kind = _TYPES.get((task, group, name), kind)
-            headers += [group, name, kind, str(len(vector))]
-            if kind == "character":
-                words += [_NA if x is None else x for x in vector.tolist()]
+            r_type = _R_TYPES_BY_DTYPE.get(vector.dtype.kind, "double")
+            r_type = _SPECIAL_R_TYPES.get((task, group, name), r_type)
+            header += [group, name, r_type, str(len(vector))]
+            if r_type == "character":
+                words += [_NA if word is None else word for word in vector.tolist()]
             else:
-                numbers.append(vector)
-    return _frame([task, str(len(headers)), *headers, *words], np.concatenate(numbers, dtype=float))
-
-
-def _frame(texts: Sequence[str], numbers: Any) -> bytes:
-    return SIZE.pack(len(numbers)) + numbers.tobytes() + "".join(f"{x}\0" for x in texts).encode()
+                vectors_of_numbers.append(vector)
+    numbers = np.concatenate(vectors_of_numbers, dtype=float)
+    texts = "".join(f"{text}\0" for text in [task, str(len(header)), *header, *words])
+    return FRAME_SIZE.pack(len(numbers)) + numbers.tobytes() + texts.encode()

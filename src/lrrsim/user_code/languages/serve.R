@@ -1,21 +1,21 @@
-# Serves one R function of a user's. r.py is the other end. It needs base R alone.
+# This script runs one R function of a user's. r.py is the other end. It needs base R alone.
 #
-# The user's file is sourced at the top level, and has the session to itself: we hold no global
-# name and no frame above it, and need no connection to stay open. We live in one option.
+# The user's file is sourced at the top level, and has R to itself. This script holds no global
+# name and no frame above it, and needs no connection to stay open. All its state is in one option.
 local(envir = new.env(parent = baseenv()), {
   if (!l10n_info()[["UTF-8"]]) { # or R could not read a name in Greek
     for (name in c("C.UTF-8", "en_US.UTF-8")) if (nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", name)))) break
   }
-  told <- function(what) Sys.getenv(paste0("LRRSIM_", what))
-  users_file <- told("FILE")
-  users_function <- told("FUNCTION")
-  pipes <- paste0("/dev/fd/", strsplit(told("PIPES"), " ")[[1]])
+  setting <- function(what) Sys.getenv(paste0("LRRSIM_", what))
+  users_file <- setting("FILE")
+  users_function <- setting("FUNCTION")
+  pipes <- paste0("/dev/fd/", strsplit(setting("PIPES"), " ")[[1]])
   open_file <- file # before it is traced
 
 
   # ---- Requests and answers ----
 
-  # Each vector in its group, with its name and type.
+  # Reads one request: a task, and named vectors in groups. Returns NULL when there are no more.
   receive <- function() {
     on.exit(close(pipe))
     pipe <- open_file(pipes[1], "rb", raw = TRUE)
@@ -39,7 +39,8 @@ local(envir = new.env(parent = baseenv()), {
     request
   }
 
-  # Opening it for each fit is slow. But the user may close it, and give its number to another.
+  # Opening the pipe for each fit is slow, so it stays open. But the user may close it, and R may
+  # then give its number to another connection.
   answers <- NULL
   send <- function(numbers, bytes = NULL) {
     is_open <- any(getAllConnections() == answers) &&
@@ -50,17 +51,17 @@ local(envir = new.env(parent = baseenv()), {
     flush(answers)
   }
 
-  # `said` has texts by kind. What has been loaded meanwhile goes with it.
-  answer <- function(is, numbers = NULL, said = NULL) {
-    said <- c(list(is = is, file = opened, software = new_software()), said)
+  # Sends numbers and named fields of texts, with whatever has been loaded since the last answer.
+  answer <- function(is, numbers = NULL, fields = NULL) {
+    fields <- c(list(is = is, file = opened, software = new_software()), fields)
     opened <<- NULL
-    texts <- rbind(rep(names(said), lengths(said)), enc2utf8(unlist(said, use.names = FALSE)))
+    texts <- rbind(rep(names(fields), lengths(fields)), enc2utf8(unlist(fields, use.names = FALSE)))
     send(as.double(numbers), unlist(lapply(texts, function(text) c(charToRaw(text), as.raw(0)))))
   }
 
-  # It would happen on any replicate, or is no fault of the method's. This ends the job.
+  # Reports a fault that any replicate would show, or that is not the method's, and ends the job.
   refuse <- function(...) {
-    answer("refusal", said = list(refusal = paste0(...)))
+    answer("refusal", fields = list(refusal = paste0(...)))
     quit("no", runLast = FALSE)
   }
 
@@ -87,7 +88,8 @@ local(envir = new.env(parent = baseenv()), {
   namespaces <- NULL
   new_software <- function() {
     if (identical(namespaces, loadedNamespaces())) return(NULL)
-    packages <- sort(namespaces <<- loadedNamespaces(), method = "radix")
+    namespaces <<- loadedNamespaces()
+    packages <- sort(namespaces, method = "radix")
     versions <- vapply(packages, function(name) format(getNamespaceVersion(name)), "")
     is_part_of_r <- versions == format(getRversion())
     toString(paste(c("R", packages[!is_part_of_r]), c(format(getRversion()), versions[!is_part_of_r])))
@@ -96,13 +98,14 @@ local(envir = new.env(parent = baseenv()), {
 
   # ---- Errors, in whatever language R speaks ----
 
-  says <- function(text, templates, domain = "R") {
+  # Returns whether a text has all the words of any template, in English or in R's language.
+  matches_any <- function(text, templates, domain = "R") {
     in_any_language <- c(templates, gettext(templates, domain = domain))
     has_every_word <- function(parts) all(vapply(parts[nzchar(parts)], grepl, NA, text, fixed = TRUE, useBytes = TRUE))
     any(vapply(strsplit(in_any_language, "%[0-9$.]*l*[a-z]"), has_every_word, NA))
   }
 
-  lacks_of_the_machine <- c(
+  resource_errors <- c(
     paste("cannot allocate vector of size", c("%0.1f Gb", "%0.1f Mb", "%0.f Kb", "%0.1f %s")),
     paste("cannot allocate memory block of size", c("%0.1f Gb", "%0.f Tb", "%0.1f %s")),
     paste0(c("", "vector ", "cons "), "memory exhausted (limit reached?)"),
@@ -114,52 +117,53 @@ local(envir = new.env(parent = baseenv()), {
     "unable to load shared object '%s':\n  %s",
     "error writing to connection", "error reading from connection"
   )
-  failures_of_the_system <- c(
+  system_errors <- c(
     "No space left on device", "Disk quota exceeded", "Input/output error", "Stale file handle",
     "Read-only file system", "Cannot allocate memory", "Too many open files"
   )
 
-  # These do not depend on the data, so they must not count against a method.
+  # Such errors do not depend on the data, so they must not count against a method.
   is_the_machines_fault <- function(error, warnings) {
     text <- paste(c(conditionMessage(error), warnings), collapse = " ")
     inherits(error, "packageNotFoundError") ||
-      says(text, lacks_of_the_machine) || says(text, failures_of_the_system, "libc")
+      matches_any(text, resource_errors) || matches_any(text, system_errors, "libc")
   }
 
   explain <- function(error) {
     text <- conditionMessage(error)[1]
     if (inherits(error, "packageNotFoundError")) text <- paste0(text, ". Install it, or set R_LIBS")
-    if (says(text, 'could not find function "%s"')) text <- paste0(text, ". Load its package with library()")
+    if (matches_any(text, 'could not find function "%s"')) text <- paste0(text, ". Load its package with library()")
     text
   }
 
-  # The line of the user's file that is being run, from within a handler.
+  # Returns the line of the user's file that is being run. Call it from within a handler.
   users_line <- function() {
     places <- Filter(Negate(is.null), lapply(sys.calls(), attr, "srcref"))
     places <- Filter(function(at) identical(attr(at, "srcfile")$filename, users_file), places)
     if (length(places)) paste("line", places[[length(places)]][1])
   }
 
-  # What an error that nothing handles is called.
-  blame <- function(error) {
+  # Describes an error that nothing else handles. Each task puts its own wording here.
+  describe_error <- function(error) {
     if (startsWith(conditionMessage(error)[1], paste0(users_file, ":"))) {
       return(paste0(sub("\n.*", "", conditionMessage(error)), ". Mend the syntax."))
     }
     paste0(toString(c(users_file, users_line())), ": ", explain(error))
   }
-  globalCallingHandlers(error = function(error) refuse(blame(error)))
+  globalCallingHandlers(error = function(error) refuse(describe_error(error)))
 
 
   # ---- Random numbers ----
 
-  # Of the kinds that the file chose, whatever an earlier replicate did. Naming them is slow.
+  # Seeds the kinds of generator that the file chose, even if an earlier replicate changed them.
+  # Naming the kinds is slow, so that is done only then.
   kinds <- kinds_code <- NULL
   seed_with <- function(seed) {
     if (identical(globalenv()$.Random.seed[1], kinds_code)) return(set.seed(seed))
     suppressWarnings(set.seed(seed, kinds[1], kinds[2], kinds[3]))
   }
 
-  # A function that calls the user's as they would at the prompt.
+  # Returns a function that calls the user's function as they would at the prompt.
   caller <- function(arguments, formals = NULL) {
     as.function(c(formals, as.call(c(as.name(users_function), arguments))), globalenv())
   }
@@ -179,22 +183,23 @@ local(envir = new.env(parent = baseenv()), {
     do.call(c, unname(parts))
   }
 
-  size_of <- function(output) 1L + endsWith(output, "_interval")
+  size_of <- function(output) ifelse(endsWith(output, "_interval"), 2L, 1L)
 
   failure <- function(error, warnings = NULL) {
     if (is_the_machines_fault(error, warnings)) refuse("cannot run here: ", toString(c(explain(error), warnings)))
     explain(error)
   }
 
-  # The failure that try() or tryCatch(error = identity) has returned, if any.
+  # Returns the text of the error that try() or tryCatch(error = identity) has returned, if any.
   caught <- function(value) {
     if (inherits(value, "try-error")) value <- attr(value, "condition")
     if (inherits(value, "condition")) failure(value)
   }
 
-  # The names and numbers of what a method returned, and why that is a failure, if it is.
+  # Returns the names and numbers of what a method returned, with an error if it is a failure.
   as_result <- function(returned) {
-    if (!is.null(error <- caught(returned))) return(list(error = error))
+    error <- caught(returned)
+    if (!is.null(error)) return(list(error = error))
     if (is.null(names(returned))) {
       if (all(is.na(returned))) return(list(error = "It returned NULL or NA."))
       refuse("returned a ", class(returned)[1], " without names.", advice)
@@ -203,10 +208,12 @@ local(envir = new.env(parent = baseenv()), {
     if (is.data.frame(returned) && nrow(returned) > 1) {
       refuse("returned a data frame of ", nrow(returned), " rows. For several methods, return list(a = list(lrr = ...), b = ...).")
     }
-    errors <- unlist(lapply(returned <- as.list(returned), caught))
+    returned <- as.list(returned)
+    errors <- unlist(lapply(returned, caught))
     returned[names(errors)] <- NA
     returned <- flattened(returned)
-    if (twice <- anyDuplicated(names(returned))) refuse("returned two elements named '", names(returned)[twice], "'. Rename one.")
+    twice <- anyDuplicated(names(returned))
+    if (twice) refuse("returned two elements named '", names(returned)[twice], "'. Rename one.")
     numbers <- Map(names(returned), returned, f = function(name, value) {
       size <- size_of(name)
       if (all(is.na(value))) return(rep(NA_real_, size))
@@ -223,7 +230,7 @@ local(envir = new.env(parent = baseenv()), {
     list(output = names(returned), numbers = unlist(numbers, use.names = FALSE), error = error)
   }
 
-  # A data frame for each replicate, from columns that hold one replicate after another.
+  # Returns a data frame for each replicate, from columns that hold one replicate after another.
   as_tables <- function(columns, lengths) {
     replicate <- structure(rep(seq_along(lengths), lengths), levels = as.character(seq_along(lengths)), class = "factor")
     as_frame <- function(table, rows) `attributes<-`(table, list(names = names(columns), class = "data.frame", row.names = c(NA, -rows)))
@@ -256,7 +263,7 @@ local(envir = new.env(parent = baseenv()), {
     }
     note_error <- function(error) report(list(error = failure(error, warnings)))
     i <- 0
-    go_on <- function() {
+    fit_remaining <- function() {
       while (i < length(tables)) {
         i <<- i + 1
         seed_with(seeds[i])
@@ -265,14 +272,15 @@ local(envir = new.env(parent = baseenv()), {
         if (is.double(numbers) && is.null(warnings) && is.null(opened) && i < length(tables)) {
           send(numbers)
         } else {
-          report(result <- as_result(returned))
+          result <- as_result(returned)
+          report(result)
           is_plain <- is.null(result$error) && identical(result$output, names(returned))
           if (is_plain && all(lengths(returned) == size_of(result$output))) shape <<- lengths(returned)
         }
       }
     }
     # Handlers cost more than a loop's turn, so they are set up again only after an error.
-    while (i < length(tables)) tryCatch(withCallingHandlers(go_on(), warning = note_warning), error = note_error)
+    while (i < length(tables)) tryCatch(withCallingHandlers(fit_remaining(), warning = note_warning), error = note_error)
   }
 
 
@@ -311,7 +319,7 @@ local(envir = new.env(parent = baseenv()), {
     table
   }
 
-  # One replicate after another. A text goes as its place among the words.
+  # Sends the tables one after another. A text goes as its position among the words.
   answer_with_tables <- function(tables) {
     names <- unique(c("replicate", unlist(lapply(tables, names))))
     columns <- lapply(names, function(name) {
@@ -326,7 +334,7 @@ local(envir = new.env(parent = baseenv()), {
   draw <- function(request) {
     generator <- caller(request$argument)
     seeds <- request$about$seeds
-    blame <<- function(error) {
+    describe_error <<- function(error) {
       place <- paste("at", users_line(), "", recycle0 = TRUE)
       paste0("failed ", place, "on replicate ", request$about$first + i, ": ", explain(error))
     }
@@ -344,7 +352,7 @@ local(envir = new.env(parent = baseenv()), {
   measure <- function(request) {
     table <- data.frame(request$column, check.names = FALSE)
     users_measure <- caller(c(quote(estimates), request$argument), alist(estimates = ))
-    blame <<- function(error) paste0(paste(c("failed", users_line()), collapse = " at "), ": ", explain(error))
+    describe_error <<- function(error) paste0(paste(c("failed", users_line()), collapse = " at "), ": ", explain(error))
     of_section <- function(i) {
       seed_with(i)
       value <- users_measure(table[request$about$starts[i] + seq_len(request$about$lengths[i]), ])
@@ -360,7 +368,7 @@ local(envir = new.env(parent = baseenv()), {
 
   # ---- Once the file is loaded ----
 
-  # One that the function tests with missing() is as good as one with a default.
+  # A parameter that the function tests with missing() counts as one with a default.
   answer_with_signature <- function(found) {
     parameters <- as.list(formals(found))
     code <- paste(deparse(body(found)), collapse = "")
@@ -378,14 +386,15 @@ local(envir = new.env(parent = baseenv()), {
     kinds_code <<- globalenv()$.Random.seed[1]
     answer_with_signature(found)
     repeat {
-      blame <<- function(error) paste("cannot run here:", explain(error))
-      if (is.null(request <- receive())) quit("no", runLast = FALSE)
+      describe_error <<- function(error) paste("cannot run here:", explain(error))
+      request <- receive()
+      if (is.null(request)) quit("no", runLast = FALSE)
       get(request$task)(request)
     }
   }
 
   set.seed(1) # a file that draws as it loads must do so alike on every rank
-  options(lrrsim = list(file = users_file, encoding = told("ENCODING"), serve = serve))
+  options(lrrsim = list(file = users_file, encoding = setting("ENCODING"), serve = serve))
 })
 
 {

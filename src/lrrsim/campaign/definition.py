@@ -1,0 +1,300 @@
+"""A `CampaignSpec` is what the user asked for. A `Campaign` adds all that was found out about it.
+
+opening.py makes the second from the first, and campaign.json saves it.
+"""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import __version__
+from ..errors import InputError
+from ..simulation import KERNEL_VERSION, Label
+from ..simulation.measures import ALWAYS_MEASURED
+from ..user_code.references import Role, UserFunction, find_function, find_functions
+from ..user_code.trial_record import Trial
+from .settings.keys import WITHOUT_EFFECT_ON_RESULTS, Settings, check_settings
+from .settings.values import as_list
+from .store.index import Store
+
+FORMAT_VERSION = 3  # of the results folder: campaign.json, and the names and content of chunks
+RECORD_FILE = "campaign.json"
+# The key under which each of the catalogue's sets of methods is stored.
+BUILT_IN_KEYS = {"paper": "builtin", "multilevel": "multilevel"}
+
+_SECONDS_OF_A_SLOW_DRAW = 0.002  # for one replicate, by a generator in R
+_SOFTWARE = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "mpi4py", "snakemake")
+
+Trials = Mapping[str, Trial]  # by the key of each function that has been tried
+
+
+@dataclass(frozen=True)
+class CampaignSpec:
+    """A spec is the settings, with the user's functions that they name. None has been run yet."""
+
+    settings: Settings
+    generator: UserFunction | None = None
+    extra_methods: tuple[UserFunction, ...] = ()
+    own_measures: tuple[UserFunction, ...] = ()
+    kernel_version: int = KERNEL_VERSION
+
+    @staticmethod
+    def from_settings(settings: Settings, code_folder: Path = Path()) -> "CampaignSpec":
+        """Find the functions that the settings name, in the working folder or in `code_folder`."""
+        methods = find_functions(
+            settings.extra_methods, Role.METHOD, settings.built_in_methods, code_folder
+        )
+        our_measures = [*ALWAYS_MEASURED, *settings.built_in_measures]
+        measures = find_functions(
+            settings.measure_functions, Role.MEASURE, our_measures, code_folder
+        )
+        generator = None
+        if settings.generator:
+            generator = find_function(settings.generator, Role.GENERATOR, code_folder)
+        return CampaignSpec(settings, generator, methods, measures)
+
+    @cached_property
+    def folder(self) -> Path:
+        """Return the results folder."""
+        return self.settings.folder
+
+    @property
+    def functions(self) -> tuple[UserFunction, ...]:
+        """Return the user's functions that jobs call: the generator, and then the methods."""
+        return (self.generator, *self.extra_methods) if self.generator else self.extra_methods
+
+    @property
+    def measures(self) -> list[str]:
+        """Return the names of the measures that the settings ask for, the user's own last."""
+        ours = dict.fromkeys(self.settings.built_in_measures)
+        return [*ours, *(measure.name for measure in self.own_measures)]
+
+    @property
+    def family_keys(self) -> list[str]:
+        """Return the keys under which the results of its methods are stored."""
+        built_in = [BUILT_IN_KEYS[name] for name in self.settings.method_sets]
+        return built_in + [method.fingerprint for method in self.extra_methods]
+
+    @property
+    def series(self) -> str:
+        """Return the name of all the results that may be added to this campaign's."""
+        name = f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+        return f"{name}_generator{self.generator.fingerprint}" if self.generator else name
+
+    @property
+    def store(self) -> Store:
+        """Return the store of its series."""
+        return Store(self.folder, self.series)
+
+    def previous(self) -> "Campaign | None":
+        """Return the campaign that last ran in its folder, if the record of that can be read."""
+        try:
+            return Campaign.saved_in(self.folder)
+        except DamagedRecordError:
+            return None
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family is methods that are fitted and stored together. It says how that is done.
+
+    It is either a set of built-in methods or one function of the user's.
+    """
+
+    key: str  # in the store: one of BUILT_IN_KEYS, or the function's fingerprint
+    method_set: str | None  # the catalogue's name for it, if it is built in
+    function: UserFunction | None  # otherwise
+    chosen_methods: frozenset[str]  # a built-in set is fitted whole, but only these are shown
+    involves_user_code: bool  # in its fits or its draws, so that it is slow to compute again
+    can_be_cut: bool  # at any replicate, and not only between chunks
+    needs_estimates: bool  # so that stored sums do not count
+    stores_estimates: bool  # and not sums
+    estimates_depend_on_chunk_size: bool  # because Python code takes a whole chunk at once
+
+    @property
+    def name(self) -> str:
+        """Return what messages call it."""
+        return self.function.name if self.function else "the built-in methods"
+
+    @property
+    def is_fitted_one_at_a_time(self) -> bool:
+        """Return whether it is a user's method that takes one replicate at a time."""
+        return self.function is not None and self.can_be_cut
+
+    def shows(self, label: Label) -> bool:
+        """Return whether the outputs include one of its rows."""
+        return self.function is not None or not label.method or label.method in self.chosen_methods
+
+
+class Outdated(NamedTuple):
+    """These stored results are kept but not used, since users' code might now give others."""
+
+    family: str
+    dependency_digests: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Campaign(CampaignSpec):
+    """A campaign is a spec whose code has been tried, and whose stored results have been judged.
+
+    A function lacks a trial only if it could not run here, or if an early release saved this.
+    """
+
+    trials: Trials = field(compare=False)
+    outdated: tuple[Outdated, ...]
+    format_version: int = FORMAT_VERSION
+
+    @staticmethod
+    def of(spec: CampaignSpec, trials: Trials, outdated: tuple[Outdated, ...] = ()) -> "Campaign":
+        """Complete a spec."""
+        given = {each.name: getattr(spec, each.name) for each in fields(CampaignSpec)}
+        return Campaign(**given, trials=trials, outdated=outdated)
+
+    def trial_of(self, function: UserFunction | None) -> Trial:
+        """Return a function's trial, or an empty one if there is none."""
+        return trial_of(function, self.trials)
+
+    @cached_property
+    def families(self) -> dict[str, Family]:
+        """Return its families by key, the built-in ones first."""
+        built_in = [self._built_in_family(name) for name in self.settings.method_sets]
+        own = [self._users_family(method) for method in self.extra_methods]
+        return {family.key: family for family in built_in + own}
+
+    @property
+    def draws_whole_chunks(self) -> bool:
+        """Return whether its generator is in Python, where one call draws a whole chunk."""
+        return self.generator is not None and not self.generator.is_r
+
+    def _built_in_family(self, method_set: str) -> Family:
+        # Our fits are quick, so their work is cut finely only to spread out slow draws.
+        drawing = self.trial_of(self.generator)
+        can_be_cut = drawing.one_at_a_time and any(
+            seconds >= _SECONDS_OF_A_SLOW_DRAW for _, seconds in drawing.seconds
+        )
+        # With our own sampler, estimates are made again when they are needed.
+        needs_estimates = self.settings.uses_estimates and self.generator is not None
+        return Family(
+            key=BUILT_IN_KEYS[method_set],
+            method_set=method_set,
+            function=None,
+            chosen_methods=frozenset(self.settings.built_in_methods),
+            involves_user_code=self.generator is not None,
+            can_be_cut=can_be_cut,
+            needs_estimates=needs_estimates,
+            stores_estimates=can_be_cut or needs_estimates,
+            estimates_depend_on_chunk_size=self.draws_whole_chunks,
+        )
+
+    def _users_family(self, method: UserFunction) -> Family:
+        trial = self.trials.get(method.key)
+        one_at_a_time = trial.one_at_a_time if trial else method.is_r
+        needs_estimates = self.settings.uses_estimates
+        return Family(
+            key=method.fingerprint,
+            method_set=None,
+            function=method,
+            chosen_methods=frozenset(),
+            involves_user_code=True,
+            can_be_cut=one_at_a_time,
+            needs_estimates=needs_estimates,
+            # Without a trial it is unknown how it takes replicates, and estimates suit either way.
+            stores_estimates=one_at_a_time or needs_estimates or trial is None,
+            estimates_depend_on_chunk_size=self.draws_whole_chunks or not one_at_a_time,
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Return a digest that changes whenever the summary, figures or report would."""
+        # Functions count by their fingerprints, so that moving a file changes nothing.
+        left_out = WITHOUT_EFFECT_ON_RESULTS | {role.value for role in Role}
+        settings = self.settings.model_dump_json(exclude=left_out)
+        outdated = [(each.family, each.dependency_digests) for each in self.outdated]
+        measures = (
+            self.measures,
+            [measure.fingerprint for measure in self.own_measures],
+            [self.trial_of(measure).files for measure in self.own_measures],
+        )
+        content = [__version__, self.series, self.family_keys, settings, outdated, measures]
+        return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
+
+    def record(self) -> dict[str, Any]:
+        """Return the content of campaign.json."""
+        settings = self.settings.model_dump(mode="json")
+        for grid in as_list(settings["grid"]):
+            for key in {"n", "effects_per_study"} & grid.keys():
+                grid[key] = [pattern[0] if len(pattern) == 1 else pattern for pattern in grid[key]]
+        return {
+            "format_version": FORMAT_VERSION,
+            "kernel_version": self.kernel_version,
+            "settings": settings,
+            "extra_methods": [method.record for method in self.extra_methods],
+            "measures": [measure.record for measure in self.own_measures],
+            "generator": self.generator.record if self.generator else None,
+            "trials": {key: asdict(trial) for key, trial in self.trials.items()},
+            "outdated": self.outdated,
+            "versions": software_versions(),
+        }
+
+    @staticmethod
+    def from_record(record: dict[str, Any]) -> "Campaign":
+        """Rebuild a campaign from the campaign.json of any release."""
+        generator, measures = record.get("generator"), record.get("measures", ())
+        return Campaign(
+            settings=check_settings(record["settings"]),
+            generator=UserFunction(Role.GENERATOR, **generator) if generator else None,
+            extra_methods=tuple(UserFunction(Role.METHOD, **x) for x in record["extra_methods"]),
+            own_measures=tuple(UserFunction(Role.MEASURE, **measure) for measure in measures),
+            kernel_version=record["kernel_version"],
+            trials={key: Trial.from_record(x) for key, x in record.get("trials", {}).items()},
+            outdated=tuple(Outdated(*each) for each in record.get("outdated", ())),
+            format_version=record["format_version"],
+        )
+
+    @staticmethod
+    def saved_in(folder: Path) -> "Campaign | None":
+        """Return the campaign that last ran in `folder`, wherever the folder was then."""
+        path = folder / RECORD_FILE
+        try:
+            record = json.loads(path.read_bytes())
+            if record["format_version"] > FORMAT_VERSION:
+                raise NewerFormatError(f"A later lrrsim wrote {folder}. Upgrade to open it.")
+            record["settings"]["results"] = str(folder)
+            return Campaign.from_record(record)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except NewerFormatError:
+            raise
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Try again.") from None
+        except (ValueError, KeyError, TypeError):
+            raise DamagedRecordError(
+                f"{path} cannot be read. Run the campaign's snakemake command to write it again."
+            ) from None
+
+
+class NewerFormatError(InputError):
+    """The folder is of a format that this release does not know."""
+
+
+class DamagedRecordError(InputError):
+    """campaign.json is there but unreadable. No chunk depends on it."""
+
+
+def trial_of(function: UserFunction | None, trials: Trials) -> Trial:
+    """Return a function's trial, or an empty one if there is no such function or trial."""
+    return trials.get(function.key, Trial()) if function else Trial()
+
+
+def software_versions() -> dict[str, str]:
+    """Return the versions of lrrsim, Python and the libraries that could affect the results."""
+    from importlib.metadata import version
+
+    ours = {"lrrsim": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _SOFTWARE}

@@ -1,0 +1,1 @@
+"""This package exists only for results that earlier releases stored."""

@@ -1,0 +1,109 @@
+"""This module finds how far a campaign has come, from its store alone. It writes nothing."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ..blocks import SumsBlock
+from ..definition import Campaign
+from ..store.index import FileState, StoreIndex
+from ..validity import usable_for
+from . import cost
+from .tasks import Task, count_chunks, remaining_tasks, template_tasks
+from .timing import Timings
+
+
+class RemainingWork(NamedTuple):
+    """This is what is left of one configuration, or a part of that."""
+
+    tasks: list[Task]
+    rows: int  # in one replicate
+
+    @property
+    def seconds(self) -> float:
+        """Return its CPU time."""
+        return sum(task.seconds for task in self.tasks)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """This is the work that a campaign has left, and the state of its store."""
+
+    remaining: list[RemainingWork]  # for each configuration that is not complete
+    total_seconds: float  # that the whole campaign would take from nothing
+    stored_seconds: float  # that all the results of its series took
+    families_with_only_sums: set[str]  # though the campaign needs their estimates
+    # The rest is from the StoreIndex, which may be too large to keep for a whole run.
+    damaged: list[Path]
+    format_1_chunks: int
+    is_compacted: bool
+    intact_parts: dict[str, FileState]
+
+    @property
+    def tasks(self) -> list[Task]:
+        """Return all the tasks that are left."""
+        return [task for work in self.remaining for task in work.tasks]
+
+    @property
+    def seconds_left(self) -> float:
+        """Return the CPU time of the tasks that are left."""
+        return sum(task.seconds for task in self.tasks)
+
+    @property
+    def chunks_left(self) -> int:
+        """Return how many chunks lack any of their results."""
+        return count_chunks(self.tasks)
+
+    @property
+    def families_left(self) -> set[str]:
+        """Return the keys of the families that have work left."""
+        return {family for task in self.tasks for family in task.wanted}
+
+
+def read_progress(campaign: Campaign, *, verify: bool = False) -> Progress:
+    """Read the store's index, and return the campaign's progress. `verify` reads all numbers."""
+    return progress_of(campaign, StoreIndex(campaign.store, verify=verify))
+
+
+def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
+    """Return the campaign's progress according to that index."""
+    timings = _timings(campaign, index)
+    template = template_tasks(campaign)
+    remaining = []
+    total_seconds = 0.0
+    for number, configuration in enumerate(campaign.settings.grid.configurations()):
+        all_tasks = [task._replace(configuration=number) for task in template]
+        tasks = cost.priced(all_tasks, configuration, campaign, timings)
+        total_seconds += sum(task.seconds for task in tasks)
+        # An identity is slow to compute, so none is for an empty store.
+        entries = [] if index.is_empty else index.entries_of(configuration.identity)
+        if entries:
+            stored = usable_for(campaign, entries)
+            left = [part for task in all_tasks for part in remaining_tasks(task, stored, campaign)]
+            tasks = cost.priced(left, configuration, campaign, timings)
+        if tasks:
+            remaining.append(RemainingWork(tasks, configuration.rows))
+
+    with_sums = {entry.key.family for entry in index.entries() if entry.block_type is SumsBlock}
+    needing_estimates = {key for key, family in campaign.families.items() if family.needs_estimates}
+    return Progress(
+        remaining=remaining,
+        total_seconds=total_seconds,
+        stored_seconds=sum(entry.cost.total for entry in index.entries()),
+        families_with_only_sums=with_sums & needing_estimates,
+        damaged=index.damaged,
+        format_1_chunks=index.format_1_chunks,
+        is_compacted=index.is_compacted,
+        intact_parts=index.intact_parts,
+    )
+
+
+def _timings(campaign: Campaign, index: StoreIndex) -> Timings:
+    """Return the timings of users' code, corrected by what its stored results really took."""
+    timings = Timings(campaign)
+    if campaign.functions and not index.is_empty:
+        for configuration in campaign.settings.grid.configurations():
+            usable = usable_for(campaign, index.entries_of(configuration.identity))
+            entries = [stored.entry for ranges in usable.values() for stored in ranges]
+            timings.learn(configuration, entries)
+    return timings

@@ -1,0 +1,64 @@
+"""These functions turn a configuration into the options of `lrrsim replay`, and back."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from ...errors import InputError
+from ...simulation.design import AnyConfiguration
+from .grid import AnyGrid, parameter_value
+from .keys import Settings
+
+
+def _option_for(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _as_text(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+
+
+def replay_command(settings: Settings, values: Mapping[str, Any], replicate: int) -> str:
+    """Return the shell command that replays one replicate of the configuration with `values`."""
+    words = ["lrrsim", "replay", "--results", settings.results]
+    for name, axis in settings.grid.axes.items():
+        if len(axis) > 1:
+            words += [_option_for(name), _as_text(values[name])]
+    return shlex.join([*words, "--replicate", str(replicate)])
+
+
+def pick_configuration(grid: AnyGrid, given: Mapping[str, str]) -> AnyConfiguration:
+    """Return the configuration with the `given` values. A key that does not vary may be absent."""
+    unknown = [name for name in given if name not in grid.axes]
+    if unknown:
+        options = ", ".join(map(_option_for, grid.axes))
+        raise InputError(f"There is no option {_option_for(unknown[0])}. The grid has {options}.")
+    values: dict[str, Any] = {}
+    for name, axis in grid.axes.items():
+        option, text = _option_for(name), given.get(name)
+        choices = shlex.join(map(_as_text, axis))
+        if text is None and len(axis) > 1:
+            raise InputError(f"Add {option} with one of the campaign's values: {choices}")
+        value = axis[0] if text is None else _parse(grid, name, text)
+        if value not in axis:
+            raise InputError(f"{option} {text} is not among the campaign's values: {choices}")
+        values[name] = axis[axis.index(value)]
+    for configuration in grid.configurations():
+        if configuration.values == values:
+            return configuration
+    raise InputError("None of the campaign's grids has those values together. Check them.")
+
+
+def _parse(grid: AnyGrid, name: str, text: str) -> Any:
+    """Read an option's value as the settings would, or return None if they would refuse it."""
+    field = type(grid.members[0]).model_fields.get(name)
+    if not field:
+        return parameter_value(text)
+    is_pattern = isinstance(grid.axes[name][0], tuple)
+    value = [text.replace(",", " ").replace("/", " ").split()] if is_pattern else text
+    try:
+        return TypeAdapter(field.rebuild_annotation()).validate_python(value)[0]
+    except ValidationError:
+        return None

@@ -1,0 +1,189 @@
+"""This module tries each of a campaign's functions, or reuses a trial that still holds."""
+
+import contextlib
+import json
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import __version__
+from ..errors import InputError
+from ..files import write_atomically
+from ..methods.catalogue import GIVEN
+from ..simulation.design import digest
+from ..text import is_watched
+from ..user_code.dependencies import edited_files
+from ..user_code.references import Role, UserFunction
+from ..user_code.trial_record import Trial
+from .contents import foresee_quantities, missing_arms
+from .definition import CampaignSpec, Trials, trial_of
+from .settings.grid import AnyGrid
+from .settings.keys import Settings
+
+_CACHE_FOLDER = Path(".snakemake", "lrrsim-trials")
+_MOST_POINTS = 5
+_SECONDS_BEFORE_ANNOUNCING = 1.0
+
+
+class TrialResults(NamedTuple):
+    """These are the results of trying all of a campaign's functions."""
+
+    spec: CampaignSpec  # with the study estimators that the generator allows
+    trials: Trials
+    errors: dict[UserFunction, InputError]
+
+
+def try_functions(spec: CampaignSpec, earlier: Trials, *, use_cache: bool) -> TrialResults:
+    """Try the generator, the methods and the measures, each of which needs those before it.
+
+    A function that cannot be tried keeps its `earlier` trial, if it has one.
+    """
+    trials: dict[str, Trial] = {}
+    errors: dict[UserFunction, InputError] = {}
+    for function in (*spec.functions, *spec.own_measures):
+        trial = earlier.get(function.key)
+        if spec.generator in errors:
+            errors[function] = errors[spec.generator]
+        else:
+            is_cached = use_cache and not function.function_object
+            try:
+                trial = _find_or_run_trial(function, spec, trials, trial, use_cache=is_cached)
+            except InputError as error:
+                errors[function] = error
+        if trial:
+            trials[function.key] = trial
+        if function.role is Role.GENERATOR:
+            columns = trial_of(function, trials).columns
+            spec = replace(spec, settings=_with_estimators_that_suit(spec.settings, columns))
+    return TrialResults(spec, trials, errors)
+
+
+def _find_or_run_trial(
+    function: UserFunction,
+    spec: CampaignSpec,
+    trials: Trials,
+    earlier: Trial | None,
+    *,
+    use_cache: bool,
+) -> Trial:
+    """Return the function's trial. `trials` has those of the functions before it."""
+    indices = _choose_points(spec.settings.grid)
+    key = _cache_key(function, spec, trials, indices)
+    file = _CACHE_FOLDER / f"{key}.json"
+    if use_cache:
+        for trial in (earlier, _read_cached(file)):
+            if trial and trial.key == key and not edited_files(trial.files):
+                return trial
+
+    with _announced(function) if use_cache or is_watched() else contextlib.nullcontext():
+        trial = replace(run_trial(function, spec, trials, indices), key=key)
+    if use_cache:
+        with contextlib.suppress(InputError):  # the cache only saves time
+            write_atomically(file, json.dumps(asdict(trial)))
+    return trial
+
+
+def run_trial(
+    function: UserFunction, spec: CampaignSpec, trials: Trials, indices: list[int]
+) -> Trial:
+    """Try one function at the configurations with those indices, or raise InputError."""
+    # These are slow to import, and most runs find their trials in the cache.
+    from ..user_code.measures import UserMeasure
+    from ..user_code.method_trial import MethodTrial
+    from ..user_code.trial import GeneratorTrial, TrialData, TrialPoint, try_measure
+    from .running.simulator import Runner
+
+    settings = spec.settings
+    points = [TrialPoint(index, settings.grid.configuration(index)) for index in indices]
+    with Runner(spec, trials) as runner:
+        data = TrialData(
+            points, runner.population, settings.study_estimators, settings.seed, settings.level
+        )
+        if function.role is Role.GENERATOR:
+            return GeneratorTrial(runner.load(function), data).run()
+        if function.role is Role.METHOD:
+            return MethodTrial(runner.method(function), data).run()
+        measure = UserMeasure(runner.load(function), settings.level)
+        given = foresee_quantities(spec, trials)
+        return try_measure(measure, function, given, data, settings.replications)
+
+
+def _cache_key(
+    function: UserFunction, spec: CampaignSpec, trials: Trials, indices: list[int]
+) -> str:
+    """Return a digest of all that a trial depends on, but for the function's own dependencies."""
+    settings = spec.settings
+    points = [(index, settings.grid.configuration(index).identity) for index in indices]
+    content: list[object] = [__version__, spec.series, function.source, function.fingerprint]
+    content.append(points)
+    if function.role is not Role.GENERATOR:
+        generators_files = trial_of(spec.generator, trials).files
+        content += [generators_files, settings.study_estimators, settings.seconds_per_fit]
+    if function.role is Role.MEASURE:
+        given = foresee_quantities(spec, trials).items()
+        content.append([[target, method, *sorted(names)] for (target, method), names in given])
+    return digest(content)
+
+
+def _read_cached(file: Path) -> Trial | None:
+    try:
+        return Trial.from_record(json.loads(file.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def _choose_points(grid: AnyGrid) -> list[int]:
+    """Return the indices of a few configurations, from the fewest rows to the most."""
+    # From each plain grid, take the first, the middle and the last values of all its axes.
+    wanted = [
+        {name: axis[round(fraction * (len(axis) - 1))] for name, axis in member.axes.items()}
+        for member in grid.members
+        for fraction in (0, 0.5, 1)
+    ]
+    rows_by_index = {
+        index: configuration.rows
+        for index, configuration in enumerate(grid.configurations())
+        if configuration.values in wanted
+    }
+    indices = sorted(rows_by_index, key=lambda index: rows_by_index[index])
+    if len(indices) <= _MOST_POINTS:
+        return indices
+    last = len(indices) - 1
+    return [indices[step * last // (_MOST_POINTS - 1)] for step in range(_MOST_POINTS)]
+
+
+@contextlib.contextmanager
+def _announced(function: UserFunction) -> Iterator[None]:
+    """Tell the user what is going on, if the block takes long enough for them to wonder."""
+    note = f"Trying {function.name} on a few replicates, to check and time it…"
+    options = {"file": sys.stderr, "flush": True}
+    timer = threading.Timer(_SECONDS_BEFORE_ANNOUNCING, print, [note], options)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def _with_estimators_that_suit(settings: Settings, generator_columns: list[str]) -> Settings:
+    """Change the default study estimators to `given` if the generator returns no arms.
+
+    Raise InputError if the user has chosen estimators that the generator does not allow.
+    """
+    has_effects = {"yi", "vi"} <= set(generator_columns)
+    if GIVEN in settings.study_estimators and generator_columns and not has_effects:
+        raise InputError(
+            f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi."
+        )
+    missing = missing_arms(generator_columns)
+    if not missing or settings.study_estimators == (GIVEN,):
+        return settings
+    if settings.study_estimators != Settings.model_fields["study_estimators"].default:
+        raise InputError(
+            f"study_estimators: the generator returns no {', '.join(missing)}, so only `{GIVEN}` "
+            "can be used. Set that, or return the arms."
+        )
+    return settings.model_copy(update={"study_estimators": (GIVEN,)})

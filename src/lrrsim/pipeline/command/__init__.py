@@ -1,1 +1,0 @@
-"""Runs within the `lrrsim` command."""

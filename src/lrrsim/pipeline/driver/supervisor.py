@@ -1,0 +1,204 @@
+"""`Supervisor` does the main process's work before Snakemake runs its jobs, and after."""
+
+import contextlib
+import os
+import secrets
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from snakemake.logging import logger
+
+from ...campaign.definition import CampaignSpec
+from ...campaign.opening import open_campaign
+from ...campaign.planning import cost
+from ...campaign.planning.jobs import Site, SiteKind, plan_jobs
+from ...campaign.planning.limits import Limits
+from ...campaign.planning.progress import read_progress
+from ...errors import InputError
+from ...files import write_atomically
+from ...text import counted
+from ..failures import explain_failures
+from ..lock import sole_run
+from ..outputs import Outputs
+from ..run_plan import RunPlan, run_folder
+from ..slurm.allocation import tasks_in_allocation
+from ..slurm.leftovers import cancel_leftover_jobs, job_name_prefix
+from ..slurm.limits import Placement, limits_of
+from ..slurm.wrappers import refuse_arrays, wrapped_commands
+from .log_filter import LogFilter
+from .plan_notes import plan_notes
+from .results_folder import empty, prepare_folder, tidy_folder
+from .seam import Execution
+
+# A job finds its run through a config file with this suffix, which also has the values of --config.
+HANDOVER_SUFFIX = ".lrrsim"
+_SCRATCH = Path(".snakemake", "lrrsim-runs")
+_SLURM_LOGS = Path(".snakemake", "slurm_logs")
+_RESUMES = "Finished chunks are kept. The same command resumes the campaign."
+
+
+@contextlib.contextmanager
+def without_traceback() -> Iterator[None]:
+    """Exit with just the message of an error. Snakemake would list the stack under any."""
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(f"Error: {error}. Mend that, then run the same command again.")
+    except KeyboardInterrupt:
+        print(f"\nInterrupted. {_RESUMES}", file=sys.stderr)
+        sys.exit(130)
+
+
+def run_folder_behind(handover: Path) -> Path:
+    """Return the run's folder, from the config file that a job was given."""
+    return Path(os.fsdecode(handover.with_name("run").read_bytes()))
+
+
+class Supervisor:
+    """A supervisor opens a campaign, and plans and oversees one run of it."""
+
+    def __init__(self, spec: CampaignSpec, cores: int) -> None:
+        self.campaign, self._progress = open_campaign(spec)
+        self._name = secrets.token_hex(4)
+        self._cores = cores
+        self._plan: RunPlan | None = None
+        self.folder = run_folder(self.campaign, self._name)
+        is_complete = self._progress.is_compacted and not self._progress.remaining
+        self.is_unfinished = not (is_complete and Outputs(self.campaign).simulated.exists())
+
+    def plan(self) -> RunPlan:
+        """Return the run's plan. Commands that execute nothing, such as --dag, get a local one."""
+        return self._plan or self._make_plan(Site(SiteKind.LOCAL, self._cores), {})
+
+    @contextlib.contextmanager
+    def around(self, execution: Execution) -> Iterator[None]:
+        """Surround Snakemake's execution of the jobs, be it real or a dry run."""
+        with without_traceback(), contextlib.ExitStack() as stack:
+            self._check_path(execution)
+            limits_by_rule = _limits_by_rule(execution)
+            site = self._site(execution, limits_by_rule)
+            execution.resume_without_flags()
+            log_filter = stack.enter_context(LogFilter(self.folder))
+            if execution.is_real:
+                self._take_over_the_folder(execution, stack)
+            plan = self._make_plan(site, limits_by_rule)
+            _say(plan_notes(plan, self._progress))
+            if not execution.is_real:
+                yield
+                return
+
+            _say(prepare_folder(plan, self._progress, is_unfinished=self.is_unfinished))
+            self._hand_over_to_jobs(plan, execution, stack)
+            try:
+                yield
+            except Exception:
+                if log_filter.was_interrupted:
+                    raise KeyboardInterrupt from None
+                explanation = list(explain_failures(self.campaign.folder, self.folder))
+                if explanation:
+                    logger.error("\n".join([*explanation, _RESUMES]))
+                raise
+            _say(tidy_folder(plan))
+
+    def _check_path(self, execution: Execution) -> None:
+        folder = self.campaign.folder.absolute()
+        if execution.submits and set(str(folder)) & set("'\\"):
+            raise InputError(
+                "results: Snakemake cannot pass a path with an apostrophe or a backslash to a "
+                f"cluster job. Rename {folder}."
+            )
+
+    def _site(self, execution: Execution, limits_by_rule: dict[str, Limits]) -> Site:
+        if execution.submits:
+            kind = SiteKind.SLURM if execution.is_slurm else SiteKind.OTHER_CLUSTER
+            limits = _limits_for_simulating(limits_by_rule)
+            return Site(kind, jobs_at_once=execution.jobs_at_once, limits=limits)
+        tasks = tasks_in_allocation(os.environ)
+        if tasks:
+            return Site(SiteKind.ALLOCATION, tasks)
+        return Site(SiteKind.LOCAL, self._cores)
+
+    def _make_plan(self, site: Site, limits_by_rule: dict[str, Limits]) -> RunPlan:
+        campaign, progress = self.campaign, self._progress
+        self._plan = RunPlan(
+            campaign=campaign,
+            name=self._name,
+            site=site,
+            started=time.time(),
+            stored_seconds=progress.stored_seconds,
+            jobs=tuple(plan_jobs(progress.remaining, campaign, site)),
+            limits_by_rule=limits_by_rule,
+            summary_seconds=cost.summary_seconds(campaign, progress.format_1_chunks),
+        )
+        return self._plan
+
+    def _take_over_the_folder(self, execution: Execution, stack: contextlib.ExitStack) -> None:
+        """Lock the results folder, and deal with whatever an earlier run left behind."""
+        results = self.campaign.folder
+        if execution.is_slurm:
+            refuse_arrays(execution.executor_settings)
+        stack.enter_context(sole_run(results))
+        if execution.is_slurm:
+            cancelled = cancel_leftover_jobs(results)
+            if cancelled:
+                logger.warning(f"Cancelled {counted(cancelled, 'job')} left by an earlier run.")
+        if not self._progress.is_compacted:  # that run was cut short, so trust nothing unread
+            self._progress = read_progress(self.campaign, verify=True)
+
+    def _hand_over_to_jobs(
+        self, plan: RunPlan, execution: Execution, stack: contextlib.ExitStack
+    ) -> None:
+        """Save the plan, and arrange for every job to find it."""
+        plan.save()
+        results = self.campaign.folder
+        scratch = (_SCRATCH / job_name_prefix(results) / plan.name).absolute()
+        empty(scratch.parent)
+        stack.callback(empty, scratch.parent)
+        write_atomically(scratch / "run", bytes(plan.folder))
+        handover = scratch / f"config{HANDOVER_SUFFIX}"
+        overrides = _as_plain_yaml(execution.config_overrides)
+        write_atomically(handover, yaml.safe_dump(overrides, sort_keys=False))
+        execution.pass_to_jobs(handover)
+        if execution.is_slurm:
+            slurm = execution.executor_settings
+            slurm.jobname_prefix = job_name_prefix(results)
+            # The executor removes this folder at the end. A node that still remembered it could
+            # not open a job's log in a new one of the same name.
+            slurm.logdir = Path(slurm.logdir or _SLURM_LOGS.absolute(), plan.name)
+            stack.enter_context(wrapped_commands(scratch, plan.folder, results, logger.warning))
+
+
+def _limits_by_rule(execution: Execution) -> dict[str, Limits]:
+    """Ask SLURM for each rule's limits, unless the executor chooses the partitions itself."""
+    chooses_partitions = getattr(execution.executor_settings, "partition_config", None)
+    if not (execution.submits and execution.is_slurm) or chooses_partitions:
+        return {}
+    by_rule = execution.resources_by_rule()
+    return {rule: limits_of(Placement.of(resources)) for rule, resources in by_rule.items()}
+
+
+def _limits_for_simulating(limits_by_rule: dict[str, Limits]) -> Limits:
+    """Return the limits of the simulating rule with the least time, or on a tie, the MPI one's."""
+    # In a module, a rule's name may have gained a prefix.
+    ours = [limits for rule, limits in limits_by_rule.items() if "simulate" in rule]
+    return min(reversed(ours), key=lambda limits: limits.minutes, default=Limits())
+
+
+def _say(notes: Iterable[str]) -> None:
+    for note in notes:
+        logger.warning(note)
+
+
+def _as_plain_yaml(value: Any) -> Any:
+    """Return a value as the dicts, lists and texts that `yaml.safe_dump` accepts."""
+    if isinstance(value, Mapping):
+        return {key: _as_plain_yaml(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_plain_yaml(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

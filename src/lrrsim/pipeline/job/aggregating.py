@@ -1,0 +1,108 @@
+"""This step compacts the store, and writes the summary and the table of estimates."""
+
+import json
+import time
+from typing import Self
+
+from ...campaign.blocks import Block, SumsBlock
+from ...campaign.planning.jobs import SiteKind
+from ...campaign.planning.progress import read_progress
+from ...campaign.store.compaction import compact
+from ...campaign.store.index import Store
+from ...campaign.store.parts import PartWriter
+from ...campaign.summary.aggregation import Aggregation
+from ...campaign.summary.estimates_table import write_estimates
+from ...campaign.validity import check_nothing_was_edited
+from ...errors import DamageError, InputError
+from ...files import SECONDS_OF_STALENESS, cannot_write, write_atomically
+from ..outputs import ESTIMATES_FOLDER, PROVENANCE_FILE, SUMMARY_FILE, Outputs
+from ..run_plan import RunPlan
+
+_AGAIN = "Run the same command again to recompute."
+_SUMS_FILE = "sums-of-estimates.parquet"
+_SUMS_IN_A_ROW_GROUP = 500
+
+
+def compact_and_summarise(plan: RunPlan) -> None:
+    """Write the summary and the provenance of a campaign whose jobs have all succeeded."""
+    campaign, folder = plan.campaign, plan.campaign.folder
+    await_other_nodes(plan)
+    try:
+        for series in campaign.store.all_series():
+            compact(Store(folder, series), plan.stop_if_superseded)
+        aggregation = Aggregation(campaign)
+        with _SumsWriter(campaign.store) as sums_writer:
+            summary = aggregation.summary(on_new_sums=sums_writer.add)
+        if aggregation.replicates_lacking:
+            raise InputError(f"Some chunks went missing or bad during the run. {_AGAIN}")
+        check_nothing_was_edited(campaign, aggregation.dependency_digests)
+        plan.stop_if_superseded()
+        if campaign.settings.keep_estimates:
+            write_estimates(campaign, aggregation.source, folder / ESTIMATES_FOLDER)
+    except DamageError as damage:
+        campaign.store.save_verified_parts({})  # so that the next run reads every part in full
+        raise InputError(f"{damage.path} is damaged. {_AGAIN}") from None
+
+    plan.stop_if_superseded()
+    summary.write(folder / "summary.csv")
+    summary.write(folder / SUMMARY_FILE)
+    provenance = {
+        "cpu_seconds": round(aggregation.cpu_seconds, 2),
+        "chunks_computed_by": sorted(aggregation.software),
+        "messages": aggregation.commonest_messages(),
+    }
+    write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
+    outputs = Outputs(campaign)
+    write_atomically(outputs.stamp("summary"), outputs.checksum_of_summary())
+
+
+def await_other_nodes(plan: RunPlan) -> None:
+    """Wait until this node sees a complete store. Its cache may lack others' last records."""
+    if plan.site.kind == SiteKind.LOCAL:
+        return
+    deadline = time.monotonic() + SECONDS_OF_STALENESS
+    while read_progress(plan.campaign).remaining and time.monotonic() < deadline:
+        time.sleep(2)
+
+
+class _SumsWriter:
+    """This writes the sums of the methods that are stored as estimates into a file of their own.
+
+    Other readers of the store's folder then find every method's sums. lrrsim never reads it.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._waiting: list[Block] = []
+        self._writer: PartWriter | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def add(self, block: SumsBlock) -> None:
+        """Queue one chunk's sums."""
+        self._waiting.append(block)
+        if len(self._waiting) >= _SUMS_IN_A_ROW_GROUP:
+            self._flush()
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        try:
+            if error is None:
+                self._flush()
+                if self._writer:
+                    self._writer.finish(_SUMS_FILE)
+        except OSError as failure:
+            error = failure
+        finally:
+            if self._writer:
+                self._writer.discard()
+        if isinstance(error, OSError):
+            raise cannot_write(self._store.folder, error) from None
+
+    def _flush(self) -> None:
+        if not self._waiting:
+            return
+        if self._writer is None:
+            self._writer = PartWriter(self._store.folder, self._store.series, SumsBlock)
+        self._writer.add_row_group(self._waiting)
+        self._waiting.clear()

@@ -1,0 +1,202 @@
+"""A user's method receives these: many replicates at once, or a table for each."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..methods.catalogue import ARMS
+from .references import name_of
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+STUDY_COLUMNS = ("yi", "vi", "study", *ARMS)
+_PER_REPLICATE_MARK = "_lrrsim_per_replicate"
+
+
+def per_replicate(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a method as one that fits one replicate at a time, as a method in R does.
+
+    An exception is then a failure on that replicate alone. The method's estimates are stored, so
+    its work can be spread over any number of cores, and ``seconds_per_fit`` can limit each fit.
+
+    Parameters
+    ----------
+    method : callable
+        Its first argument is a `pandas.DataFrame` with a row for each effect, and the columns
+        ``yi``, ``vi``, ``study``, ``m1i``, ``sd1i``, ``n1i``, ``m2i``, ``sd2i`` and ``n2i``, as
+        in metafor, and any others that a generator returned. Further arguments are filled by
+        name: ``level``, ``rng``, and any key of the grid. It returns a dict of plain numbers,
+        such as ``lrr``, ``lrr_se``, ``lrr_p`` and ``tau2``, or pairs such as ``lrr_interval``.
+
+    Returns
+    -------
+    callable
+        The same method, marked. Name it in ``extra_methods``.
+
+    See Also
+    --------
+    Replicates : What a method without this mark receives.
+
+    Examples
+    --------
+    >>> import lrrsim
+    >>> @lrrsim.per_replicate
+    ... def median(studies):
+    ...     return {"lrr": studies["yi"].median()}
+    >>> grid = {"lrr": 0.5, "tau2": 0.1, "k": 10, "n": 40}
+    >>> summary = lrrsim.simulate(grid=grid, replications=50, methods=[], extra_methods=[median])
+    >>> summary[["method", "measure"]].drop_duplicates().values.tolist()
+    [['median', 'bias'], ['median', 'mse']]
+    """
+
+    @functools.wraps(method)
+    def marked(*arguments: Any, **keywords: Any) -> Any:
+        return method(*arguments, **keywords)
+
+    marked.__name__ = name_of(method)
+    setattr(marked, _PER_REPLICATE_MARK, True)
+    return marked
+
+
+def is_per_replicate(method: Any) -> bool:
+    """Return whether a method, or the one behind a `functools.partial`, has been marked."""
+    behind_partial = getattr(method, "func", None)
+    return any(getattr(each, _PER_REPLICATE_MARK, False) for each in (method, behind_partial))
+
+
+def rng_for(stream: int, replicate: int) -> np.random.Generator:
+    """Return the `rng` that a user's Python function gets.
+
+    `stream` stands for the seed, the configuration and, for a method, the study estimator.
+    """
+    return np.random.default_rng([stream, int(replicate)])
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """A method in Python receives this: many simulated meta-analyses at once.
+
+    Every array has a row for each replicate and a column for each effect. lrrsim makes these
+    objects; the class is public so that a method can be annotated.
+
+    Attributes
+    ----------
+    yi, vi : numpy.ndarray
+        The effects and their sampling variances, by the study estimator. None is NaN.
+    study : numpy.ndarray
+        The study to which each effect belongs, counting from 0.
+    m1i, sd1i, n1i, m2i, sd2i, n2i : numpy.ndarray
+        The mean, SD and size of the treatment arm (1) and of the control arm (2).
+    level : float
+        The confidence level, such as 0.95.
+    study_estimator : str
+        The name of the estimator that gave `yi` and `vi`, such as "usual".
+    rng : numpy.random.Generator
+        The source for any random numbers that the method needs.
+
+    Examples
+    --------
+    >>> import lrrsim
+    >>> def plain_mean(studies: lrrsim.Replicates) -> dict:
+    ...     return {"lrr": studies.yi.mean(axis=1)}
+    >>> grid = {"lrr": 0.5, "tau2": 0.1, "k": 10, "n": 40}
+    >>> table = lrrsim.estimates(grid=grid, replications=3, methods=[], extra_methods=[plain_mean])
+    >>> table["replicate"].tolist()  # with each of two study estimators
+    [1, 2, 3, 1, 2, 3]
+    """
+
+    yi: Floats
+    vi: Floats
+    study: Integers
+    m1i: Floats
+    sd1i: Floats
+    n1i: Floats
+    m2i: Floats
+    sd2i: Floats
+    n2i: Floats
+    level: float
+    study_estimator: str
+    _stream: int = field(repr=False)
+    _first: int = field(repr=False)
+    _further: Mapping[str, NDArray[Any]] = field(repr=False)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """Return any column by name, a generator's further ones included."""
+        return getattr(self, name) if name in STUDY_COLUMNS else self._further[name]
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """Return a generator that is seeded by these replicates, which always come together."""
+        return rng_for(self._stream, self._first)
+
+
+@dataclass(frozen=True)
+class ReplicateTables:
+    """These are the tables of several replicates, for a method that takes one at a time."""
+
+    columns: dict[str, NDArray[Any]]  # each has the rows of one replicate after another
+    lengths: Integers  # each replicate's number of rows
+    replicates: Integers  # their numbers, from 0
+    stream: int  # see `rng_for`
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def only(self, start: int, stop: int | None = None) -> "ReplicateTables":
+        """Return the tables from `start` up to `stop`."""
+        rows = slice(self.lengths[:start].sum(), self.lengths[:stop].sum())
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        lengths, replicates = self.lengths[start:stop], self.replicates[start:stop]
+        return ReplicateTables(columns, lengths, replicates, self.stream)
+
+
+class Factor(NamedTuple):
+    """This is a generator's factor in R, or Categorical in pandas.
+
+    The order of its levels decides a model's reference level, so it must reach the method. A
+    factor's column is passed on as texts, each of which knows its factor. Whatever sorts, pads or
+    drops rows thus keeps the levels, and each replicate may have its own.
+    """
+
+    levels: tuple[Any, ...]
+    is_ordered: bool
+
+    def cells(self) -> NDArray[np.object_]:
+        """Return a cell for each code. Codes count from 0, and -1 gives None, for missing."""
+        cells = [FactorCell(level) for level in self.levels]
+        for code, cell in enumerate(cells):
+            cell.factor, cell.code = self, code
+        return np.array([*cells, None], dtype=object)
+
+
+class FactorCell(str):
+    """This is the text of a level, which also knows its factor and its code."""
+
+    factor: Factor
+    code: int
+
+
+def factor_of(column: NDArray[Any]) -> Factor | None:
+    """Return the factor to which one replicate's column belongs, or None if it is no factor."""
+    if column.dtype != object:
+        return None
+    first = next((cell for cell in column if cell is not None), None)
+    return first.factor if isinstance(first, FactorCell) else None
+
+
+def codes_of(cells: Iterable[FactorCell | None]) -> list[int]:
+    """Return the code of each cell, with -1 for a missing one."""
+    return [-1 if cell is None else cell.code for cell in cells]
+
+
+def without_levels(column: NDArray[Any]) -> NDArray[Any]:
+    """Return a column for `Replicates`, in which levels that are numbers are just numbers."""
+    factor = factor_of(column)
+    if factor is None or any(isinstance(level, str) for level in factor.levels):
+        return column
+    return np.array([np.nan if cell is None else cell.factor.levels[cell.code] for cell in column])

@@ -1,0 +1,228 @@
+"""This module calls a Python function within the current process."""
+
+import contextlib
+import errno
+import inspect
+import math
+import re
+import resource
+import signal
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NoReturn
+
+from ..arguments import RNG, Parameter
+from ..inputs import (
+    Floats,
+    Replicates,
+    ReplicateTables,
+    codes_of,
+    factor_of,
+    is_per_replicate,
+    rng_for,
+)
+from ..returns import Fit, UserCodeError, as_arrays, as_columns, as_fit, as_number
+from .function import Function, Signature, Values
+from .process import FitTimeout
+
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO, errno.ESTALE)
+_MACHINES_ERRORS = (*_DISK_ERRORS, errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE)
+
+
+class InProcessFunction(Function):
+    """This is a function object: a notebook's own, or the one that serve.py has loaded."""
+
+    def __init__(self, name: str, function: Callable[..., Any], file: str = "") -> None:
+        self.name = name
+        self._function = function
+        code = _code_object(function)
+        self._file = file or (code.co_filename if code else name)
+        self._line = code.co_firstlineno if code else 1
+        self.signature = Signature(
+            self._file, self._line, _parameters(function), is_per_replicate(function), _source(code)
+        )
+
+    def fit_each(
+        self, tables: ReplicateTables, arguments: Values, seconds: float
+    ) -> Iterator[list[Fit]]:
+        if math.isfinite(seconds) and threading.current_thread() is not threading.main_thread():
+            raise UserCodeError(
+                "cannot be held to seconds_per_fit in a thread. Put it into a file."
+            )
+        start = 0
+        for length, replicate in zip(tables.lengths, tables.replicates, strict=True):
+            studies = _data_frame(tables.columns, slice(start, start + length))
+            start += length
+            yield [self._fit(studies, _with_rng(arguments, tables.stream, replicate), seconds)]
+
+    def _fit(self, studies: Any, arguments: Values, seconds: float) -> Fit:
+        """Fit one replicate. An exception is its failure, unless the machine is at fault."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", append=True)  # after any filter of the user's
+            try:
+                with _interrupted_after(seconds):
+                    returned = self._function(studies, **arguments)
+            except (Exception, SystemExit) as error:
+                if _is_the_machines_fault(error):
+                    raise UserCodeError(f"cannot run here: {self._describe(error)}") from None
+                fit = Fit(messages=[("error", f"{type(error).__name__}: {error}")])
+            else:
+                fit = as_fit(returned)
+        distinct_warnings = dict.fromkeys(("warning", str(each.message)) for each in caught)
+        return fit._replace(messages=[*fit.messages, *distinct_warnings])
+
+    def fit_all_at_once(self, studies: Replicates, arguments: Values) -> dict[str, Floats]:
+        if RNG in arguments:
+            arguments = {**arguments, RNG: studies.rng}
+        return as_arrays(self._call(studies, **arguments), len(studies.yi))
+
+    def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
+        rng = rng_for(stream, replicates.start)
+        try:
+            inspect.signature(self._function).bind(rng, len(replicates), **values)
+        except TypeError as error:
+            raise UserCodeError(
+                f"does not fit the grid: {error}. Write it as "
+                f"{self.name}(rng, replicates, *, {', '.join(values)}), or mend grid.parameters."
+            ) from None
+        return as_columns(self._call(rng, len(replicates), **values))
+
+    def measure(
+        self, columns: Values, sections: Sequence[range], arguments: Values
+    ) -> Sequence[float]:
+        import pandas as pd
+
+        table = pd.DataFrame(columns)
+        numbers = []
+        for index, rows in enumerate(sections):
+            section = table[rows.start : rows.stop].reset_index(drop=True)
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", RuntimeWarning, append=True)  # about all NaN
+                    numbers.append(as_number(self._call(section, **_with_rng(arguments, index, 0))))
+            except UserCodeError:
+                if index == 0:
+                    raise
+                numbers.append(math.nan)
+        return numbers
+
+    def _call(self, /, *arguments: Any, **keywords: Any) -> Any:
+        """Call the function, and turn any exception into a UserCodeError."""
+        try:
+            with warnings.catch_warnings():
+                # A NaN is counted as a failure, so NumPy need not announce it.
+                warnings.filterwarnings("ignore", ".* encountered in ", RuntimeWarning, append=True)
+                return self._function(*arguments, **keywords)
+        except (Exception, SystemExit) as error:
+            raise UserCodeError(f"failed at {self._describe(error)}") from error
+
+    def _describe(self, error: BaseException) -> str:
+        return describe_failure(error, self._file, self._line)
+
+    def dependency_digests(self) -> dict[str, str]:
+        return {}
+
+    def peak_memory_mb(self) -> float:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+    def close(self) -> None:
+        """Do nothing, since the caller's own process cannot start afresh."""
+
+
+def _data_frame(columns: Values, rows: slice) -> Any:
+    """Return those rows as a DataFrame, with each factor as a Categorical."""
+    import pandas as pd  # slow, and only methods that take one replicate at a time need it
+
+    table = {}
+    for name, column in columns.items():
+        table[name] = cells = column[rows]
+        factor = factor_of(cells)
+        if factor:
+            dtype = pd.CategoricalDtype(list(factor.levels), factor.is_ordered)
+            table[name] = pd.Categorical.from_codes(codes_of(cells), dtype=dtype)
+    return pd.DataFrame(table)
+
+
+def _with_rng(arguments: Values, stream: int, replicate: int) -> Values:
+    """Return the arguments with `rng` filled in, if the function asks for it."""
+    if RNG not in arguments:
+        return arguments
+    return {**arguments, RNG: rng_for(stream, replicate)}
+
+
+def describe_failure(error: BaseException, file: str, fallback_line: int) -> str:
+    """Describe an error, with the last line of the user's `file` that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == file]
+    if isinstance(error, SyntaxError) and error.filename == file:
+        return f"{file}, line {error.lineno}: SyntaxError: {error.msg}"
+    return f"{file}, line {lines[-1] if lines else fallback_line}: {type(error).__name__}: {error}"
+
+
+def _code_object(function: Callable[..., Any]) -> Any:
+    """Return the code of the function behind any decorators and `functools.partial`, or None."""
+    undecorated = inspect.unwrap(function)
+    innermost = inspect.unwrap(getattr(undecorated, "func", undecorated))
+    return getattr(innermost, "__code__", None)
+
+
+def _parameters(function: Callable[..., Any]) -> list[Parameter]:
+    """Return the first parameter, and those after it that can be filled by name.
+
+    For a decorator that passes keywords on, they are those of the function behind it.
+    """
+    try:
+        found = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    except (TypeError, ValueError):
+        return []
+    if hasattr(function, "__wrapped__") and any(each.kind == each.VAR_KEYWORD for each in found):
+        return _parameters(function.__wrapped__)
+    bound = getattr(function, "keywords", None) or {}  # by functools.partial
+    parameters = []
+    for position, each in enumerate(found):
+        is_variadic = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        if position > 0 and (is_variadic or each.name in bound):
+            continue
+        number = each.default if type(each.default) in (int, float) else math.nan
+        parameters.append(Parameter(each.name, each.default is not each.empty, number))
+    return parameters
+
+
+def _source(code: Any) -> str:
+    """Return the source of a code object without its comments, or "" if it cannot be had."""
+    try:
+        return re.sub("#.*", "", inspect.getsource(code))
+    except (TypeError, OSError):
+        return ""
+
+
+def _is_the_machines_fault(error: BaseException | None) -> bool:
+    """Return whether an error is one that does not depend on the data, such as a full disk."""
+    if error is None:
+        return False
+    is_lacking = isinstance(error, MemoryError | ImportError)
+    is_failing = isinstance(error, OSError) and error.errno in _MACHINES_ERRORS
+    return is_lacking or is_failing or _is_the_machines_fault(error.__cause__)
+
+
+@contextlib.contextmanager
+def _interrupted_after(seconds: float) -> Iterator[None]:
+    """Raise FitTimeout within the block once that time has passed."""
+
+    def interrupt(*_: object) -> NoReturn:
+        raise FitTimeout
+
+    if math.isinf(seconds):
+        yield
+        return
+    earlier = signal.signal(signal.SIGALRM, interrupt)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, earlier)

@@ -1,0 +1,289 @@
+"""The trial of a method times it, and checks that each result depends on its replicate alone.
+
+A slow method is spared every fit that can be spared.
+"""
+
+import math
+import re
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..simulation import CHUNK_SIZE
+from ..simulation.chunk import Batch
+from ..simulation.estimates import Estimates, Floats
+from ..simulation.messages import Message
+from .arguments import may_not_want_the_level
+from .methods import UserMethod
+from .trial import TrialData, TrialPoint, affordable_replicates
+from .trial_record import Control, Trial
+
+# A method that has failed so far gets this many further chances, within this time.
+_MOST_FURTHER_TRIES, _SECONDS_FOR_FURTHER_TRIES = 20, 30.0
+_SECONDS_THAT_DWARF_IMPORTS = 5.0
+_MOST_REFITS = 8
+_SEEDS = 12  # two samples of 12 from one distribution lie apart once in a million times
+_SECONDS_FOR_SEEDS = 12.0
+
+
+class _TimedCall(NamedTuple):
+    """This is what the method made of one batch, and how long it took."""
+
+    point: TrialPoint
+    batch: Batch
+    parts: list[Estimates]  # as they came
+    messages: list[Message]
+    seconds_each: float
+
+    @property
+    def estimates(self) -> Estimates:
+        return Estimates.concatenate(self.parts)
+
+    def successes(self) -> list[int]:
+        """Return the numbers of the replicates that gave a number and no error."""
+        estimates = self.estimates
+        is_the_methods = [bool(label.method) for label in estimates.labels]
+        has_a_number = np.isfinite(estimates.values[is_the_methods]).any(axis=0)
+        errors = [message for message in self.messages if message.kind == "error"]
+        return [
+            replicate
+            for replicate in (self.batch.first + np.flatnonzero(has_a_number)).tolist()
+            if not any(error.within(range(replicate, replicate + 1)) for error in errors)
+        ]
+
+
+class MethodTrial:
+    """This tries one method. It refuses one that always fails, or that returns a wrong shape."""
+
+    def __init__(self, method: UserMethod, data: TrialData) -> None:
+        self._method = method
+        self._data = data
+        self._calls: list[_TimedCall] = []
+        self._trial = Trial(one_at_a_time=method.one_at_a_time)
+
+    def run(self) -> Trial:
+        """Return what the trial found."""
+        method, trial = self._method, self._trial
+        self._measure_time_and_memory()
+        if method.one_at_a_time:
+            self._look_for_a_success()
+        labels = (label for call in self._calls for label in call.estimates.labels)
+        trial.labels = list(dict.fromkeys(labels))
+        trial.warnings += _warnings_about_the_level(method, self._calls[0].batch)
+        trial.warnings += _warnings_about_a_fixed_seed(method)
+
+        successful = [call for call in self._calls if call.successes()]
+        if successful:
+            trial.control = _as_control(successful[0])
+            self._refuse_changing_names()
+            trial.warnings += _warnings_about_repeatability(method, successful[-1])
+        else:
+            trial.warnings.append(self._explain_the_lack_of_numbers())
+        trial.files = method.function.dependency_digests()
+        return trial
+
+    def _call(self, point: TrialPoint, replicates: range, turn: int) -> float:
+        """Fit those replicates, and return the seconds that each took.
+
+        `turn` picks the study estimator, so that all are tried without any further fits.
+        """
+        estimators = self._data.study_estimators
+        batch = self._data.batch(point, replicates, estimators[turn % len(estimators)])
+        started = time.perf_counter()
+        results = list(self._method.fit(batch))
+        seconds_each = (time.perf_counter() - started) / len(batch)
+        parts = [fitted.estimates for fitted in results]
+        messages = [message for fitted in results for message in fitted.messages]
+        self._calls.append(_TimedCall(point, batch, parts, messages, seconds_each))
+        return seconds_each
+
+    def _measure_time_and_memory(self) -> None:
+        function, one_at_a_time = self._method.function, self._method.one_at_a_time
+        # The first call pays for imports. With as many replicates as rows, a sum over the wrong
+        # axis would go unnoticed, so a method that takes many at once is given two counts.
+        warm_up, few = (range(1), range(1, 2)) if one_at_a_time else (range(2), range(3))
+        seconds = self._call(self._data.points[0], warm_up, turn=0)
+        warm_up_will_do = one_at_a_time and seconds >= _SECONDS_THAT_DWARF_IMPORTS
+        megabytes_a_chunk = 0.0
+        for turn, point in enumerate(self._data.points, start=1):
+            if not (turn == 1 and warm_up_will_do):
+                seconds = self._call(point, few, turn)
+            memory_before = function.peak_memory_mb()
+            count = affordable_replicates(seconds)
+            if count > 3:
+                seconds = self._call(point, range(count), turn + 1)
+                growth = function.peak_memory_mb() - memory_before
+                megabytes_a_chunk = max(megabytes_a_chunk, growth * CHUNK_SIZE / count)
+            self._trial.seconds.append((point.configuration.rows, seconds))
+        self._trial.megabytes = function.extra_memory_mb()
+        if not one_at_a_time:
+            self._trial.megabytes += megabytes_a_chunk
+
+    def _look_for_a_success(self) -> None:
+        """Fit further replicates until one succeeds, so that bad luck refuses no method."""
+        points = self._data.points
+        deadline = time.perf_counter() + _SECONDS_FOR_FURTHER_TRIES
+        for replicate in range(2, 2 + _MOST_FURTHER_TRIES):
+            if any(call.successes() for call in self._calls) or time.perf_counter() > deadline:
+                return
+            point = points[replicate % len(points)]
+            self._call(point, range(replicate, replicate + 1), turn=replicate)
+
+    def _explain_the_lack_of_numbers(self) -> str:
+        """Return a warning, or raise InputError if every replicate ended in an error."""
+        method = self._method
+        reasons = Counter[str]()
+        for call in self._calls:
+            for message in call.messages:
+                if message.kind != "warning":
+                    reasons[message.text] += message.times
+        if reasons and method.one_at_a_time:
+            ((commonest, _),) = reasons.most_common(1)
+            arguments = ", ".join(["studies", *method.arguments(self._calls[0].batch)])
+            raise InputError(
+                f"{method} failed on every replicate of its trial: {commonest.rstrip('.')}. It is "
+                f"called as {method.function.name}({arguments}), with a data frame that has yi and "
+                "vi."
+            )
+        first_reason = next(iter(reasons), "")
+        return f"{method} gave no number on any replicate of its trial. {first_reason}".strip()
+
+    def _refuse_changing_names(self) -> None:
+        """Raise InputError unless some replicate has all the names. Failures may lack a few."""
+        name_sets = {
+            names for call in self._calls for part in call.parts for names in self._name_sets(part)
+        }
+        all_names = frozenset[str]().union(*name_sets)
+        if all_names not in name_sets and sum(len(call.batch) for call in self._calls) > 1:
+            raise InputError(
+                f"{self._method} returned other names for other replicates, and never all of "
+                f"{', '.join(sorted(all_names)[:6])}. Return the same names each time, with NA or "
+                "NaN for what is lacking."
+            )
+
+    def _name_sets(self, estimates: Estimates) -> Iterator[frozenset[str]]:
+        """Yield each set of variants and own targets for which some replicate has numbers."""
+        names = [
+            label.target if label.method == self._method.function.name else label.method
+            for label in estimates.labels
+        ]
+        for is_given in np.unique(np.isfinite(estimates.values), axis=1).T:
+            given = {names[row] for row in np.flatnonzero(is_given)}
+            yield frozenset(given - {"", "lrr", "tau2"})
+
+
+def _as_control(call: _TimedCall) -> Control:
+    return Control(
+        configuration=call.point.index_in_grid,
+        replications=call.batch.first + len(call.batch),
+        replicate=call.successes()[0],
+        study_estimator=call.batch.study_estimator,
+    )
+
+
+def _warnings_about_the_level(method: UserMethod, batch: Batch) -> Iterator[str]:
+    not_from_the_grid = method.arguments(batch).keys() - batch.population.values.keys()
+    for parameter in method.function.signature.parameters[1:]:
+        if parameter.name in not_from_the_grid and may_not_want_the_level(parameter):
+            yield (
+                f"{method} gets the level, {batch.level}, as its argument {parameter.name}. If "
+                "that is not what it means, rename it and give it a default."
+            )
+
+
+def _warnings_about_a_fixed_seed(method: UserMethod) -> Iterator[str]:
+    signature = method.function.signature
+    constants = [each.name for each in signature.parameters if math.isfinite(each.default)]
+    seeds = "|".join([r"\d+L?", "[A-Z_]*SEED", *map(re.escape, constants)])
+    seeding = rf"\b(set\.seed|random\.seed|default_rng|RandomState)\((seed ?= ?)?({seeds})\)"
+    found = re.search(seeding, signature.code)
+    if found:
+        yield (
+            f"{method} calls {found[0]}, so its replicates share their random numbers, whose error "
+            f"then does not average out. Remove that, and draw {_where_to_draw(method)}."
+        )
+
+
+def _warnings_about_repeatability(method: UserMethod, call: _TimedCall) -> Iterator[str]:
+    if any(message.kind == "timeout" for message in call.messages):
+        return
+    if _differs_when_repeated(method, call):
+        yield (
+            f"{method} gave another result when it fitted the same replicate again. It "
+            "differs between two calls, or depends on the others before it. Keep nothing "
+            f"from call to call, and draw at random only {_where_to_draw(method)}. Its numbers "
+            "may then change with how the work is split, and cannot be replayed."
+        )
+    elif _depends_on_the_batch(method, call):
+        yield (
+            f"{method} gave a result that depends on the other replicates in its batch, so it is "
+            "probably wrong. Every array has a row a replicate: k is studies.yi.shape[1], not "
+            "len(studies.yi), and a sum or a mean needs axis=1."
+        )
+
+
+def _differs_when_repeated(method: UserMethod, call: _TimedCall) -> bool:
+    """Fit again in a fresh process and, where replicates come singly, in reverse order."""
+    method.restart()
+    size, first_time = len(call.batch), call.estimates
+    parts = [slice(0, size)]
+    if method.one_at_a_time:
+        count = min(size, _MOST_REFITS, max(1, affordable_replicates(call.seconds_each)))
+        parts = [slice(start, start + 1) for start in reversed(range(size - count, size))]
+    for part in parts:
+        again = _refit(method, call.batch.only(part.start, part.stop), first_time)
+        if again is not None and _differs(first_time.only(part).values, again, 1e-9).any():
+            return True
+    return False
+
+
+def _depends_on_the_batch(method: UserMethod, call: _TimedCall) -> bool:
+    """Return whether a method that takes many replicates gives other results among fewer."""
+    batch, estimates = call.batch, call.estimates
+    if method.one_at_a_time or len(batch) < 3:
+        return False
+    count = max(2, len(batch) // 3)
+    smaller_batch = batch.only(0, count)
+    among_all = estimates.values[:, :count]
+    among_fewer = np.array(_refit(method, smaller_batch, estimates))
+    # The tolerance is loose, since an iteration may go on until every replicate has converged.
+    is_suspect = _differs(among_all, among_fewer, 1e-4)
+    if not is_suspect.any():
+        return False
+
+    def with_other_seeds(some: Batch, seeds: range) -> Floats:
+        refits = [_refit(method, replace(some, seed=batch.seed + x), estimates) for x in seeds]
+        return np.array(refits)[:, :, :count]
+
+    draws_at_random = _differs(among_all, with_other_seeds(batch, range(1, 2))[0], 1e-9).any()
+    if not draws_at_random:
+        return True
+    # Its results must then differ a little, so see whether they lie apart over many seeds.
+    if 2 * _SEEDS * len(batch) * call.seconds_each > _SECONDS_FOR_SEEDS:
+        return False
+    large = with_other_seeds(batch, range(1, 1 + _SEEDS))
+    small = with_other_seeds(smaller_batch, range(1 + _SEEDS, 1 + 2 * _SEEDS))
+    lie_apart = (large.min(axis=0) > small.max(axis=0)) | (large.max(axis=0) < small.min(axis=0))
+    return bool((is_suspect & lie_apart).any())
+
+
+def _where_to_draw(method: UserMethod) -> str:
+    return "from R's seeded generator" if method.function.is_r else "from rng"
+
+
+def _refit(method: UserMethod, batch: Batch, like: Estimates) -> Floats | None:
+    """Return the batch's estimates in the rows of `like`, or None if a fit timed out."""
+    results = list(method.fit(batch))
+    if any(fitted.timed_out for fitted in results):
+        return None
+    estimates = Estimates.concatenate([fitted.estimates for fitted in results])
+    return estimates.reindex(like.labels).values
+
+
+def _differs(one: Floats, other: Floats, tolerance: float) -> np.ndarray:
+    return ~np.isclose(one, other, rtol=tolerance, atol=tolerance / 100, equal_nan=True)

@@ -1,0 +1,43 @@
+"""This is what is saved of a trial. It is quick to import, since every run and job reads it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from ..simulation import Label
+
+
+class Control(NamedTuple):
+    """A control is a replicate that a method is known to fit."""
+
+    configuration: int  # its index in the grid
+    replications: int  # how many replicates were drawn with it
+    replicate: int  # from 0
+    study_estimator: str
+
+
+@dataclass
+class Trial:
+    """A trial is a few calls of a user's function before any job, which check it and time it.
+
+    The names of the fields are those in campaign.json.
+    """
+
+    key: str = ""  # a digest of what was tried, and how
+    seconds: list[tuple[int, float]] = field(default_factory=list)  # rows, and a replicate's time
+    megabytes: float = 0.0  # beyond a worker's own
+    one_at_a_time: bool = False
+    warnings: list[str] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)  # the digests of its dependencies
+    labels: list[Label] = field(default_factory=list)  # of what a method or a measure gave
+    control: Control | None = None  # a method's
+    columns: list[str] = field(default_factory=list)  # a generator's
+    loses_sds: bool = False  # whether a generator returns rows without an SD
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        """Rebuild a trial from its JSON."""
+        trial = cls(**record)
+        trial.labels = [Label(*label) for label in trial.labels]
+        if trial.control:
+            trial.control = Control(*trial.control)
+        return trial
