@@ -24,9 +24,9 @@ paper: .venv/has-core
 test: lint
 	$(BIN)/pytest -rs -n 3 --dist worksteal $(WITHOUT_CLUSTERS)
 
-# The tests that start no Snakemake, the digests of the results' bits included.
+# All but the slow tests, and the digests of the results' bits.
 test-quick: .venv/has-test
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not snakemake" $(WITHOUT_CLUSTERS)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" $(WITHOUT_CLUSTERS)
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

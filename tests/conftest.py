@@ -9,9 +9,13 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
+    """Mark as slow the tests that start Snakemake, a browser or R, but none of the digests."""
     for item in items:
-        if "project" in item.fixturenames:
-            item.add_marker(pytest.mark.snakemake)
+        starts_a_program = {"project", "browser"} & set(item.fixturenames)
+        reasons = [mark.kwargs["reason"] for mark in item.iter_markers("skipif")]
+        starts_r = any(reason.startswith("needs R") for reason in reasons)
+        if (starts_a_program or starts_r) and item.path.parent.name != "pinned":
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

@@ -96,6 +96,7 @@ def test_more_replications_repeat_no_fit_and_add_no_files(tmp_path):
     ],
     ids=["Python", "R"],
 )
+@pytest.mark.slow
 def test_a_replicate_that_crashes_costs_only_itself(tmp_path, file, code):
     (tmp_path / file).write_text(code)
     campaign = opened(tmp_path, **ONE, replications=60, extra_methods=f"{tmp_path / file}:f")
@@ -111,6 +112,7 @@ def test_a_replicate_that_crashes_costs_only_itself(tmp_path, file, code):
     assert summary["value"][0] == pytest.approx(y[y <= 1.7].mean() - 0.5)
 
 
+@pytest.mark.slow
 def test_a_crash_that_does_not_recur_is_no_failure(tmp_path):
     body = f"if os.path.exists(p := '{tmp_path}/crash'): os.remove(p); os.abort()"
     campaign = opened(tmp_path, **slow(tmp_path, body, replications=20))
@@ -130,6 +132,7 @@ def test_a_crash_that_does_not_recur_is_no_failure(tmp_path):
         ("os.abort()", FatalError),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_of_the_machine_is_never_stored_as_a_failed_fit(tmp_path, fault, error):
     body = f"if os.path.exists('{tmp_path}/ill'): {fault}"
     campaign = opened(tmp_path, **slow(tmp_path, body, replications=20))

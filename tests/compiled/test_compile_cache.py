@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import numpy as np
 from lrrsim.methods.arms import Arms
@@ -32,6 +34,7 @@ def count_compilations(cache, cpus):
     return sum("data saved" in output for output in outputs)
 
 
+@pytest.mark.slow
 def test_each_kind_of_cpu_compiles_once_and_a_damaged_cache_heals(tmp_path):
     assert count_compilations(tmp_path, [None, "generic"] * 3) == 2
     assert len(list((tmp_path / "lrrsim").iterdir())) == 2

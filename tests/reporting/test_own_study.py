@@ -79,6 +79,7 @@ def test_the_band_covers_only_configurations_that_were_run(own):
     assert spans - {no_band} == {frozenset([0, 0.1]), frozenset([0, 0.2])}
 
 
+@pytest.mark.slow
 def test_the_report_describes_the_users_study(browser, own, tmp_path):
     files = dict(report_files(own, PROVENANCE))
     assert "figures/overviews/nested_loop_I2_mean_usual.pdf" in files

@@ -18,6 +18,7 @@ from support.tables import CLUSTERED_EXAMPLE, EXAMPLE, run_lrrsim, small_table
 CURTIS = next(case for case in reference_cases() if "curtis" in case["name"])
 
 
+@pytest.mark.slow
 def test_the_example_prints_the_recommended_result_first():
     expected = CURTIS["expected"]["lajeunesse"]
     values = [expected["lrr"]["SSW"], *expected["lrr_interval"]["SSW_MP"]]
@@ -29,6 +30,7 @@ def test_the_example_prints_the_recommended_result_first():
         assert [*map(float, line.split()[-3:])] == pytest.approx([*map(convert, values)], rel=5e-4)
 
 
+@pytest.mark.slow
 def test_json_csv_and_plot_have_the_same_numbers_and_labels_stay_text(tmp_path):
     labels = ["=HYPERLINK(1)", r"$\frac{$ <b>&", "-3\x1b[31m"]
     frame = small_table(study=labels)
@@ -68,10 +70,12 @@ def test_json_csv_and_plot_have_the_same_numbers_and_labels_stay_text(tmp_path):
         ([EXAMPLE, "--plot", "plot.doc"], "should end in .pdf"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_gets_a_message(arguments, message):
     assert message in run_lrrsim("analyze", *arguments, succeeds=False)
 
 
+@pytest.mark.slow
 def test_a_total_row_is_noticed_whatever_the_labels_are_called(tmp_path):
     small_table().set_axis(["Nord", "Süd", "Summe"]).to_csv(tmp_path / "t.csv", index_label="Ort")
     output = " ".join(run_lrrsim("analyze", tmp_path / "t.csv").split())
@@ -123,6 +127,7 @@ def test_in_a_large_table_of_equal_variances_the_three_q_intervals_coincide():
     assert intervals["BJ"] + intervals["J"] == pytest.approx(intervals["QP"] * 2, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_calibrate_ends_with_a_plain_statement(tmp_path):
     outputs = ["--plot", tmp_path / "plot.png", "--csv", tmp_path / "rows.csv"]
     text = " ".join(run_lrrsim("calibrate", EXAMPLE, *outputs).split())

@@ -119,6 +119,7 @@ def test_a_misleading_table_gets_an_error_or_caution_that_names_the_column(tmp_p
 @pytest.mark.parametrize(
     "name", ["nearly_empty", "doses", "direction", "spread_by_row", "sd_below_se"]
 )
+@pytest.mark.slow
 def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
     option = re.search(r"--(flip|columns)\s+\S+", error_or_cautions(tmp_path, load(name)))[0]
     found = json.loads(
@@ -193,6 +194,7 @@ def answers_on_offer(tmp_path, table):
         ("effect on fitness", "good", "bad"),
     ],
 )
+@pytest.mark.slow
 def test_the_one_flip_on_offer_reverses_just_the_right_rows(tmp_path, name, keep, reverse):
     assert answers_on_offer(tmp_path, with_direction(name, keep, reverse)) == [ANSWER]
 
@@ -201,6 +203,7 @@ def test_the_one_flip_on_offer_reverses_just_the_right_rows(tmp_path, name, keep
     ("name", "keep", "reverse"),
     [("sign", "0", "1"), ("direction", "A", "B"), ("worse", "lower", "higher")],
 )
+@pytest.mark.slow
 def test_where_either_value_could_be_meant_both_are_offered(tmp_path, name, keep, reverse):
     answers = answers_on_offer(tmp_path, with_direction(name, keep, reverse))
     assert sorted(round(lrr, 2) for lrr, *_ in answers) == [-0.22, 0.22]
@@ -213,6 +216,7 @@ def test_a_flip_that_misses_some_rows_says_so(tmp_path, other):
     assert findings.cautions[0].text.endswith(f"--flip reverse={other}")
 
 
+@pytest.mark.slow
 def test_of_two_pairs_of_sizes_both_are_offered_whole(tmp_path):
     table = load("doses").rename(columns={"rep_t": "reps_t", "rep_c": "reps_c"})
     first, second = answers_on_offer(tmp_path, table)
@@ -229,6 +233,7 @@ def test_each_arm_may_have_its_own_kind_of_spread(tmp_path):
     assert "'kind' gives another kind of spread" in findings.cautions[0].text
 
 
+@pytest.mark.slow
 def test_flip_and_spread_from_python_and_in_calibrate(tmp_path):
     for name, option in (
         ("direction", {"flip": "direction=-1"}),

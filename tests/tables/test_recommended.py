@@ -213,6 +213,7 @@ def ragged_table(rng, lrr):
     return frame.assign(study=study)
 
 
+@pytest.mark.slow
 def test_the_recommended_interval_holds_its_level_where_the_papers_does_not():
     def covers(frame, cluster):
         rows = check_rows(from_frame(frame, cluster)).usable

@@ -107,6 +107,7 @@ def test_bad_options_get_a_message(tmp_path, options, message):
         analyze_text(tmp_path, HABITATS, **options)
 
 
+@pytest.mark.slow
 def test_groups_reach_the_json_the_csv_and_the_plot_as_text(tmp_path):
     text = with_labels("kind,study", "=$a$,@1", "=$a$,@2", "=$a$,@2", "lone,@3")
     (tmp_path / "in.csv").write_text(text.replace(" / ", "\n"))

@@ -33,6 +33,7 @@ def test_a_file_in_the_store_and_a_callable_in_the_process_give_the_same_bits(tm
     pd.testing.assert_frame_equal(in_process, summarise(tmp_path, **values), check_exact=True)
 
 
+@pytest.mark.slow
 def test_replayed_replicates_add_up_to_the_summary(tmp_path):
     values = GENERATED | {"grid": ONE, "replications": 30, "study_estimators": "typical_cv"}
     summary, campaign = summarise(tmp_path, **values), campaign_in(tmp_path, **values)
