@@ -91,8 +91,9 @@ def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
             assert (row.value, row.mcse) == pytest.approx((stats.mean(squares) ** 0.5, mcse))
         else:
             formulas = {"empirical_se": stats.stdev, "median_bias": stats.median}
-            formula = formulas.get(row.measure, lambda x: 0.95 * max(map(abs, x)))
-            assert row.value == pytest.approx(formula(errors))
+            formulas["worst"] = lambda errors: 0.95 * max(map(abs, errors))
+            assert row.measure in formulas, "Add the obvious formula of a new measure."
+            assert row.value == pytest.approx(formulas[row.measure](errors))
         expected = (np.nan, np.nan)
         if row.measure in scores and row.target == "lrr":
             baseline = obvious_scores(table.query("k == @row.k and method == 'fit.z'"))
@@ -108,15 +109,13 @@ def test_a_monte_carlo_error_is_the_spread_over_many_seeds(name):
         fits = {"estimate": rng.normal(size=1000), "se": rng.gamma(3, size=1000), "truth": 0.2}
         fits["p"] = rng.uniform(size=1000) ** 2
         paired = mean_of(fits["estimate"] - fits["se"])
-        found.append(
-            FURTHER_MEASURES[name].compute(fits, 0.95) if name in FURTHER_MEASURES else paired
-        )
+        found.append(FURTHER_MEASURES[name].of(fits, 0.95) if name in FURTHER_MEASURES else paired)
     _, values, errors = np.transpose(found)
     assert errors.mean() == pytest.approx(values.std(), rel=0.1)
 
 
 def test_a_p_value_at_the_limit_is_no_rejection():
-    assert FURTHER_MEASURES["rejection"].compute({"p": np.array([0.05, 0.049])}, 0.95).value == 0.5
+    assert FURTHER_MEASURES["rejection"].of({"p": np.array([0.05, 0.049])}, 0.95).value == 0.5
 
 
 def test_the_built_in_methods_estimates_add_up_to_their_sums_which_keep_their_bits():

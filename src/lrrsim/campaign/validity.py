@@ -100,7 +100,7 @@ def _still_counts(entry: IndexEntry, campaign: Campaign) -> bool:
 
 
 def _replicates_in_matching_chunks(entry: IndexEntry, replications: int) -> range:
-    """Apply rule 6. A campaign's last chunk may be short, and is then another than the full one."""
+    """Apply rule 6. A short last chunk is stored apart from the full chunk of that number."""
     short_size = replications % CHUNK_SIZE
     end_of_full_chunks = replications - short_size
     if entry.key.chunk_size == 0:

@@ -1,7 +1,8 @@
 """This is the table of performance measures. The settings, summary and figures all follow it.
 
-To add a measure, write its function here and give it a row in `FURTHER_MEASURES`. Monte Carlo
-errors follow Morris, White and Crowther (2019), where they give one.
+To add a measure, write its function here and give it a row in `FURTHER_MEASURES`. If it is a mean
+over the replicates, give the function as its `score`, and it also gets paired differences.
+Otherwise give it as `compute`. Monte Carlo errors follow Morris, White and Crowther (2019).
 
 A dry run reads the table and should start quickly, so NumPy is imported only where it is used.
 """
@@ -35,7 +36,9 @@ class Measure(NamedTuple):
     ideal: Callable[[float], float] | None = None  # a perfect method's value, given the level
     is_share: bool = False  # of the replicates, so that its error is binomial
     only_without_truth: bool = False  # it stands in for other measures there
-    compute: Callable[[Fits, float], Measured] | None = None  # from the fits and the level
+    # A further measure has one of these or both. Each takes the fits and the level.
+    score: Callable[[Fits, float], Floats] | None = None  # a number for each replicate
+    compute: Callable[[Fits, float], Measured] | None = None  # by default, the scores' mean
     # The rest is for figures and the report.
     definition: str = ""
     subject: Literal["estimators", "intervals"] | None = None  # as in "Bias of estimators of λ"
@@ -44,7 +47,15 @@ class Measure(NamedTuple):
     @property
     def has_differences(self) -> bool:
         """Return whether it is the mean of a score, which can be paired with a baseline's."""
-        return self.compute is None or self.is_share
+        is_summed = self.compute is None and self.score is None
+        return is_summed or self.score is not None
+
+    def of(self, fits: Fits, level: float) -> Measured:
+        """Return the value of a further measure for one method's fits."""
+        if self.compute:
+            return self.compute(fits, level)
+        assert self.score
+        return mean_of(self.score(fits, level))
 
     def applies_to(self, quantities: Iterable[str]) -> bool:
         """Return whether it can be computed from those quantities, such as estimate and truth."""
@@ -72,8 +83,17 @@ def model_se(fits: Fits, level: float) -> Measured:
     return Measured(variance.replicates, se, mcse)
 
 
+def rejections(fits: Fits, level: float) -> Floats:
+    """Return whether each replicate rejects 0, by its p-value or else by its interval."""
+    if "p" in fits:
+        alpha = round(1 - level, 14)  # in floating point, 0.05 < 1 - 0.95
+        return indicator(fits["p"] < alpha, fits["p"])
+    excludes_zero = (fits["lower"] > 0) | (fits["upper"] < 0)
+    return indicator(excludes_zero, fits["upper"] - fits["lower"])
+
+
 def rejection(fits: Fits, level: float) -> Measured:
-    """Return the share of replicates that reject a target of 0."""
+    """Return the share of replicates that reject a target of 0, with its binomial error."""
     count, share, _ = mean_of(rejections(fits, level))
     mcse = math.sqrt(share * (1 - share) / count) if count > 1 else math.nan
     return Measured(count, share, mcse)
@@ -145,7 +165,7 @@ FURTHER_MEASURES = {
         "Rejection rate",
         needs=[{"p"}, {"lower"}],
         ideal=lambda level: 1 - level,
-        is_share=True,
+        score=rejections,
         compute=rejection,
         definition=(
             "The share of p-values below 1 - level, or without them, of intervals that exclude 0."
@@ -207,12 +227,3 @@ def indicator(happened: Any, basis: Floats) -> Floats:
     import numpy as np
 
     return np.where(np.isfinite(basis), happened, np.nan)
-
-
-def rejections(fits: Fits, level: float) -> Floats:
-    """Return whether each replicate rejects 0, by its p-value or else by its interval."""
-    if "p" in fits:
-        alpha = round(1 - level, 14)  # in floating point, 0.05 < 1 - 0.95
-        return indicator(fits["p"] < alpha, fits["p"])
-    excludes_zero = (fits["lower"] > 0) | (fits["upper"] < 0)
-    return indicator(excludes_zero, fits["upper"] - fits["lower"])

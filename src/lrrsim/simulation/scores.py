@@ -10,7 +10,7 @@ import numpy as np
 
 from . import ESTIMATE_COLUMNS
 from .estimates import Fits, Floats
-from .measures import MEASURES, indicator, rejections
+from .measures import FURTHER_MEASURES, indicator
 
 
 def scores_of(fits: Fits, level: float) -> dict[str, Floats]:
@@ -30,8 +30,9 @@ def scores_of(fits: Fits, level: float) -> dict[str, Floats]:
             scores |= _coverage_scores(fits["upper"] < truth, fits["lower"] > truth, width + truth)
     if "verdict" in fits:
         scores |= _verdict_scores(fits["verdict"], fits["truth"])
-    if MEASURES["rejection"].applies_to(fits):
-        scores["rejection"] = rejections(fits, level)
+    for name, measure in FURTHER_MEASURES.items():
+        if measure.score and measure.applies_to(fits):
+            scores[name] = measure.score(fits, level)
     return scores
 
 

@@ -109,7 +109,11 @@ class UserMethod:
     def _fit_despite_crashes(
         self, tables: ReplicateTables, arguments: Values
     ) -> Iterator[list[Fit]]:
-        """Yield a fit for each table. One that times out, or crashes twice, is a failure."""
+        """Yield a fit for each table. One that times out, or crashes twice, is a failure.
+
+        Each turn of the loop sends all the remaining tables, and ends early if the process is
+        lost. The table in hand is then either tried again, by `continue`, or given up.
+        """
         done = 0
         last_crash = None
         while done < len(tables):

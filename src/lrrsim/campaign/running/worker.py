@@ -37,7 +37,7 @@ def work(
     segment = Segment(segments[world.rank], campaign.series)
     done = []
     with Simulator(campaign) as simulator, BufferedWriter(segment) as writer:
-        for portion in _with_numbers(portions(tasks_left, world.size), world.tickets()):
+        for portion in _portions_for_tickets(portions(tasks_left, world.size), world.tickets()):
             for blocks in simulator.blocks(portion):
                 writer.add(blocks)
                 after_each_result()
@@ -48,7 +48,7 @@ def work(
     return done
 
 
-def _with_numbers(all_portions: Iterator[Task], tickets: Iterator[int]) -> Iterator[Task]:
+def _portions_for_tickets(all_portions: Iterator[Task], tickets: Iterator[int]) -> Iterator[Task]:
     """Yield the portions whose numbers are on this rank's tickets, until there are no more."""
     passed = 0
     for ticket in tickets:

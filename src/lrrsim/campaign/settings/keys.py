@@ -1,8 +1,9 @@
 """`Settings` is the one definition of a campaign's settings. The defaults are the paper's.
 
-A new setting also needs a keyword in in_process.py, a line in config/config.yaml, and a row in
-docs/settings.md. Tests check all three. Unless it is in `WITHOUT_EFFECT_ON_RESULTS`, changing it
-makes the summary, figures and report again.
+A new setting also goes into the signatures and docstrings of both functions in in_process.py, into
+config/config.yaml, and into docs/settings.md. Tests check them all. Unless it is in
+`WITHOUT_EFFECT_ON_RESULTS`, changing it makes the summary, figures and report again. The report's
+template, reporting/page/report.html, sees it as `settings.<name>`.
 """
 
 import difflib

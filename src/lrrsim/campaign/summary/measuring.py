@@ -60,8 +60,8 @@ class Measurer:
     ) -> Iterator[tuple[Label, Measured]]:
         for (target, method), fits in by_method.items():
             for name, ours in self._ours.items():
-                if ours.compute and ours.applies_to(fits):
-                    yield Label(target, method, name), ours.compute(fits, self._level)
+                if ours.applies_to(fits):
+                    yield Label(target, method, name), ours.of(fits, self._level)
             for users in self._users:
                 value = users.compute(
                     fits, configuration, study_estimator=estimator, method=method, target=target

@@ -173,7 +173,7 @@ class _Layout:
                 self._slices[family, estimator] = slice(start, len(self.labels))
 
     def arrange(self, configurations: list[dict[FamilyAndEstimator, Rows]]) -> dict[str, Floats]:
-        """Return each of _NUMBERS as a matrix of configurations by rows. NaN is not stored."""
+        """Return each of _NUMBERS as a matrix of configurations by rows, NaN where missing."""
         numbers = np.full((len(configurations), len(self.labels), len(_NUMBERS)), np.nan)
         numbers[:, :, _NUMBERS.index("count")] = 0
         for matrix, rows_by_key in zip(numbers, configurations, strict=True):

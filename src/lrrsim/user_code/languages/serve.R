@@ -245,7 +245,9 @@ local(envir = new.env(parent = baseenv()), {
     table
   }
 
-  # Each fit is sent as it finishes. One that is shaped like the last needs only its numbers.
+  # Each fit is sent as it finishes. Checking a result costs more than a quick fit does, so `shape`
+  # remembers the names and lengths of the last plain result. One with that shape, and with nothing
+  # else to report, is sent as bare numbers.
   fit <- function(request) {
     tables <- as_tables(request$column, request$about$lengths)
     if (length(request$levels)) tables <- Map(with_factors, tables, .mapply(c, request$levels, NULL))
