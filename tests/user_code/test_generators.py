@@ -98,6 +98,34 @@ def test_replicates_without_rows_or_with_tiny_arms_are_failures_and_not_errors()
     assert set(summary.query("kind == 'complete'")["failures"]) == {20}
 
 
+@pytest.mark.parametrize("studies_with_sizes", [0, 3])
+def test_methods_that_need_no_sizes_give_the_same_without_them(studies_with_sizes):
+    def with_sizes(rng, replicates, *, lrr, tau2, k):
+        replicate, row = np.divmod(np.arange(replicates * 2 * k), 2 * k)
+        vi = rng.uniform(0.02, 0.2, len(row))
+        yi = rng.normal(lrr, np.sqrt(tau2 + vi))
+        columns = {"replicate": replicate, "study": row // 2, "yi": yi, "vi": vi}
+        return pd.DataFrame(columns).assign(n1i=10.0, n2i=10.0)
+
+    def without_sizes(rng, replicates, *, lrr, tau2, k):
+        table = with_sizes(rng, replicates, lrr=lrr, tau2=tau2, k=k)
+        table.loc[table["study"] >= studies_with_sizes, ["n1i", "n2i"]] = np.nan
+        return table.dropna(axis="columns", how="all")
+
+    def summary(generator):
+        return lrrsim.simulate(
+            generator=generator,
+            grid={"lrr": 0.3, "tau2": 0.1, "k": 6},
+            methods=["paper", "multilevel"],
+            replications=200,
+        ).query("method not in ('SSW', 'SSW_MP', 'SSW_CR2')")
+
+    found = summary(without_sizes)
+    pd.testing.assert_frame_equal(found, summary(with_sizes), check_exact=True)
+    assert {"MLMA", "MLMA_CR2", "REML"} < set(found["method"])
+    assert not found["failures"].any()
+
+
 @pytest.mark.parametrize(
     ("values", "message"),
     [

@@ -138,11 +138,10 @@ def _fit_nested_blocks(
         set_row_weights(nested, study_count, best.within)
         means = collapse(nested, nested.weights, study_count, work).means
         pooled_by_model = _pool_robustly(means, best.between)
+        write_rows(model, first, (means.k, best.between, best.within), means.k >= 2.0)
+        write_rows(by_model, first, pooled_by_model, means.k >= 2.0)
 
+        # These means lack any study without sizes, so their count is not the model's.
         means = collapse(nested, nested.sizes, study_count, work).means
         pooled_by_size = _pool_robustly(means, filled(0.0))
-
-        is_fitted = means.k >= 2.0
-        write_rows(model, first, (means.k, best.between, best.within), is_fitted)
-        write_rows(by_model, first, pooled_by_model, is_fitted)
-        write_rows(by_size, first, pooled_by_size, is_fitted)
+        write_rows(by_size, first, pooled_by_size, means.k >= 2.0)
