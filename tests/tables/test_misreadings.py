@@ -209,6 +209,79 @@ def test_where_either_value_could_be_meant_both_are_offered(tmp_path, name, keep
     assert sorted(round(lrr, 2) for lrr, *_ in answers) == [-0.22, 0.22]
 
 
+def options_on_offer(tmp_path, table):
+    """Return the value of each --flip or --columns that is suggested."""
+    return re.findall(r"--(?:flip|columns) (.*)", error_or_cautions(tmp_path, table))
+
+
+@pytest.mark.parametrize("name", ["MultiplePred", "coinfection"])
+def test_a_moderator_is_not_offered_as_a_direction(tmp_path, name):
+    table = recoded("bystander", "MultiplePred", name)
+    assert options_on_offer(tmp_path, table) == ["Direction=-1"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "options"),
+    [
+        ("predator_sign", {}, ["predator_sign=N", "predator_sign=Y"]),
+        ("sex", {"N": "-1", "Y": "1"}, ["sex=-1"]),
+    ],
+)
+def test_every_possible_direction_is_offered_and_the_likeliest_first(
+    tmp_path, name, values, options
+):
+    table = recoded("bystander", "MultiplePred", name, values)
+    assert options_on_offer(tmp_path, table) == ["Direction=-1", *options]
+
+
+@pytest.mark.parametrize(("treatment", "control"), [("RT", "CON"), ("high_load", "placebo")])
+def test_an_arms_own_size_is_offered_and_not_the_repetitions(tmp_path, treatment, control):
+    table = load("repetitions")
+    table.columns = table.columns.str.replace("RT", treatment).str.replace("CON", control)
+    _, afterwards = options_on_offer(tmp_path, table)
+    findings = analyze_text(tmp_path, table.to_csv(index=False), columns=afterwards)
+    assert findings.recommended.lrr == pytest.approx(0.106, abs=5e-4)
+    assert findings.notes_on_the_table == []
+
+
+def test_arms_without_a_control_are_offered_with_their_own_sizes(tmp_path):
+    table = load("repetitions").filter(regex="^(?!.*pre)")
+    table.columns = table.columns.str.replace("CON", "walk")
+    assert re.search("n1i=RT_n,.*n2i=walk_n", options_on_offer(tmp_path, table)[0])
+
+
+@pytest.mark.parametrize("names", [{"RT_n": "lifters"}, {"reps": "RT_reps"}])
+def test_a_size_that_is_in_doubt_is_left_to_the_user(tmp_path, names):
+    for option in options_on_offer(tmp_path, load("repetitions").rename(columns=names)):
+        assert re.search("n1i=NAME,.*n2i=CON_n", option)
+
+
+def test_naming_only_the_means_does_not_make_the_repetitions_the_sizes():
+    columns = "m1i=RT_post_m,sd1i=RT_post_sd,m2i=CON_post_m,sd2i=CON_post_sd"
+    with pytest.raises(InputError, match="which columns hold n1i; n2i"):
+        read_table(FOLDER / "repetitions.csv", columns=columns)
+
+
+@pytest.mark.parametrize(
+    ("treatment", "control", "are_paired"),
+    [
+        ("RT_post", "RT_pre", True),
+        ("after", "baseline", True),
+        ("RT_post", "CON_post", False),
+        ("RT_after", "CON_post", False),
+        ("RT_pre", "CON_pre", False),
+        ("RT_pre_post", "CON_pre_post", False),
+    ],
+)
+def test_arms_are_called_paired_only_if_their_times_differ(
+    tmp_path, treatment, control, are_paired
+):
+    table = clean().rename(columns={"mean_t": treatment, "mean_c": control})
+    columns = f"m1i={treatment},m2i={control}"
+    findings = analyze_text(tmp_path, table.to_csv(index=False), columns=columns)
+    assert ("some arms are paired" in describe_analysis(findings)) == are_paired
+
+
 @pytest.mark.parametrize("other", ["Y", "unclear"])
 def test_a_flip_that_misses_some_rows_says_so(tmp_path, other):
     table = with_direction("reverse", "no", f"yes|{other}").to_csv(index=False)

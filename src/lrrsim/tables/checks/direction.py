@@ -54,6 +54,7 @@ class _Coding(NamedTuple):
     reverse: str
     keep: str
     is_certain: bool  # whether we are sure which of the two is which
+    may_be_a_moderator: bool = False  # since neither the name nor the cells speak of direction
 
 
 class _Directions(NamedTuple):
@@ -62,6 +63,7 @@ class _Directions(NamedTuple):
     reverse: list[str]
     keep: list[str]
     is_certain: bool
+    may_be_a_moderator: bool
 
 
 def check_for_rows_to_flip(table: ParsedTable) -> Iterator[Problem]:
@@ -75,19 +77,25 @@ def check_for_rows_to_flip(table: ParsedTable) -> Iterator[Problem]:
     if not found:
         return
 
-    # A "direction" may also be that of the treatment, so other names come first.
-    column, *others = sorted(found, key=lambda each: "direction" in table.heading_text(each))
-    text = f"{table.describe_categories(column)} may say that some rows count the other way"
+    def doubts(column: int) -> tuple[bool, bool, bool]:
+        # A "direction" may also be that of the treatment, so it comes after its equals.
+        is_called_direction = "direction" in table.heading_text(column)
+        return found[column].may_be_a_moderator, not found[column].is_certain, is_called_direction
+
+    likeliest, *others = sorted(found, key=doubts)
+    text = f"{table.describe_categories(likeliest)} may say that some rows count the other way"
     if others:
         text += f", as may {table.describe_columns(*others)}"
     text += ". No row was reversed. To reverse some, add"
 
-    directions = found[column]
-    offers = [directions.reverse]
-    if directions.keep and not directions.is_certain:
-        offers.append(directions.keep)
+    options = []
+    for column in (likeliest, *others):
+        directions, values = found[column], table.categories[column]
+        options.append(table.flip_option(column, np.isin(values, directions.reverse)))
+        if directions.keep and not directions.is_certain:
+            options.append(table.flip_option(column, np.isin(values, directions.keep)))
+    if len(options) > 1:
         text += " the one that is right"
-    options = [table.flip_option(column, np.isin(table.categories[column], x)) for x in offers]
     yield Problem("caution", "\n  ".join([f"{text}:", *options]))
 
 
@@ -144,7 +152,7 @@ def _read_directions(table: ParsedTable, column: int) -> _Directions | None:
         if reverse and (has_a_sentence or stray_rows <= _MAX_STRAY_SHARE * counts.total()):
             if sum(counts[value] for value in reverse) >= table.has_means.sum():
                 return None
-            return _Directions(reverse, keep, coding.is_certain)
+            return _Directions(reverse, keep, coding.is_certain, coding.may_be_a_moderator)
     return None
 
 
@@ -178,7 +186,7 @@ def _possible_codings(name: str, values: list[str]) -> Iterator[_Coding]:
             commonest, second = map(re.escape, values[:2])
             yield _Coding(reverse=second, keep=commonest, is_certain=False)
     elif _all_match(f"{_NEGATIVE}|{_POSITIVE}", values) and not dash_is_a_blank:
-        yield _Coding(_NEGATIVE, _POSITIVE, is_certain=True)
+        yield _Coding(_NEGATIVE, _POSITIVE, is_certain=True, may_be_a_moderator=True)
 
 
 def _is_hint_about_effects(name: str, hint: str) -> bool:

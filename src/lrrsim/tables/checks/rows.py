@@ -22,7 +22,8 @@ _CONVERSION = vocabulary.pattern("remarks.conversion")
 _PAIRED = vocabulary.pattern("paired.cells")
 _PAIRED_HEADINGS = vocabulary.word_set("paired.yes_or_no_headings")
 _CORRELATION_HEADINGS = vocabulary.word_set("paired.correlation_headings")
-_TIME = rf"\b{vocabulary.pattern('paired.times')}\b"
+_BEFORE = vocabulary.word_set("paired.before")
+_AFTER = vocabulary.word_set("paired.after")
 
 
 def check_for_medians(table: ParsedTable) -> Iterator[Problem]:
@@ -140,7 +141,9 @@ def check_for_paired_arms(table: ParsedTable) -> Iterator[Problem]:
         if table.heading_text(column) in _CORRELATION_HEADINGS:
             evidence.append(column)
     means = [table.columns["m1i"], table.columns["m2i"]]
-    if all(re.search(_TIME, table.heading_text(column)) for column in means):
+    # Two groups that were both measured afterwards are independent.
+    first, second = (_times_named(table, column) for column in means)
+    if first and second and first != second:
         evidence += means
     if evidence:
         yield Problem(
@@ -148,3 +151,13 @@ def check_for_paired_arms(table: ParsedTable) -> Iterator[Problem]:
             f"By {table.describe_columns(*evidence[:2])}, some arms are paired. We treat the arms "
             "as independent, which overstates a row's variance if they are positively correlated.",
         )
+
+
+def _times_named(table: ParsedTable, column: int) -> set[str]:
+    """Return which of "before" and "after" a column's name says, in any words."""
+    times = set()
+    if _BEFORE.intersection(table.heading_words(column)):
+        times.add("before")
+    if _AFTER.intersection(table.heading_words(column)):
+        times.add("after")
+    return times

@@ -234,17 +234,33 @@ class _PairFinder:
         return named_alike and len(units) == 1 and words.isdisjoint(_NOT_THE_RAW_RESPONSE)
 
     def _with_size(self, columns: ArmColumns, arm: str) -> ArmColumns:
-        """Return an arm's columns, with a size that has no topic if it lacks one of its own."""
-        without_topic = self._arms.get(_Stem(arm, topic=()), {})
-        if "n" not in columns and "n" in without_topic:
-            return columns | {"n": without_topic["n"]}
-        return columns
+        """Return an arm's columns, with the size whose name is most like theirs if they lack one.
+
+        RT_n is the size of RT_post_mean, and failing that, a size with the arm and no topic is.
+        """
+        if "n" in columns:
+            return columns
+        mean = self._mean_heading(columns)
+        by_shared_words: dict[int, list[int]] = {}
+        for stem, other in self._arms.items():
+            if "n" not in other:
+                continue
+            if stem.topic:
+                is_its_size = stem.arm == mean.arm and set(stem.topic) <= set(mean.topic)
+            else:
+                is_its_size = arm != "" and stem.arm == arm
+            if is_its_size:
+                by_shared_words.setdefault(len(stem.topic), []).extend(other["n"])
+        if not by_shared_words:
+            return columns
+        return columns | {"n": by_shared_words[max(by_shared_words)]}
 
     def _pairs_of_neighbours(self, arms: dict[_Stem, ArmColumns]) -> list[ArmPair]:
         """Pair the arms in the order of their columns, as none is named as a control."""
         candidates = [arm for arm in arms.values() if _has_spread(arm)]
         if not candidates:
             candidates = list(arms.values())
+        candidates = [self._with_size(arm, "") for arm in candidates]
         return [
             ArmPair(first, second, is_certain=False, has_direction=False)
             for first, second in zip(candidates[::2], candidates[1::2], strict=False)

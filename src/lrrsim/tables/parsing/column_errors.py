@@ -91,7 +91,8 @@ def _suggest_pair(sheet: Sheet, pair: ArmPair, known: ColumnsByRole) -> str:
         columns_by_role.setdefault("n2i", known["n2i"])
     names = {"n1i": "NAME", "n2i": "NAME"}
     for role, columns in columns_by_role.items():
-        names[role] = sheet.name_for_options(columns[0])
+        if quantity_of(role) != "n" or len(columns) == 1:
+            names[role] = sheet.name_for_options(columns[0])
     option = ",".join(f"{role}={names[role]}" for role in NUMBER_ROLES if role in names)
     return f"{names['m1i']} over {names['m2i']}:\n  --columns {shlex.quote(option)}"
 

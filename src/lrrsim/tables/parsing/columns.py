@@ -109,11 +109,24 @@ def _candidates_by_role(
         taken = candidates | {role: [column] for role, column in chosen.items()}
         candidates |= _roles_added_by(pairs[0], taken)
 
-    if {"n1i", "n2i"}.isdisjoint([*chosen, *candidates]):
+    # Beside a size for each arm, "reps" is something else, such as the repetitions of an exercise.
+    has_own_sizes = _has_own_sizes(pairs, chosen, candidates)
+    if {"n1i", "n2i"}.isdisjoint([*chosen, *candidates]) and not has_own_sizes:
         size = _find_shared_size(sheet)
         if size is not None:
             candidates |= {"n1i": [size], "n2i": [size]}
     return candidates
+
+
+def _has_own_sizes(
+    pairs: Sequence[ArmPair], chosen: Mapping[str, int], candidates: Mapping[str, list[int]]
+) -> bool:
+    """Check whether any arm that may be compared has a column of sizes that is named for it."""
+    means = set()
+    for role in ("m1i", "m2i"):
+        means.update([chosen[role]] if role in chosen else candidates.get(role, []))
+    arms = [arm for pair in pairs for arm in (pair.treatment, pair.control) if "n" in arm]
+    return any(not means or means.intersection(arm["m"]) for arm in arms)
 
 
 def _roles_added_by(pair: ArmPair, taken: Mapping[str, list[int]]) -> dict[str, list[int]]:
