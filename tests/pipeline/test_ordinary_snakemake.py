@@ -76,7 +76,7 @@ def test_the_python_api_twice_in_one_process(project):
 
 
 def test_a_rule_of_ones_own_sees_the_config_and_follows_the_settings(project_with_a_scheduler):
-    project, name = project_with_a_scheduler, 'my "$HOME" `touch x`'
+    project, name = project_with_a_scheduler, 'my "$(touch x)" `touch x`'
     add_to_snakefile(project, OWN_RULE)
     project.values["results"] = name
     for seed, flags in ((3, None), (7, ELSEWHERE)):

@@ -39,7 +39,7 @@ def test_the_papers_dry_run_has_one_job_per_configuration(project, cluster):
 def test_a_campaign_of_one_chunk_in_an_awkward_folder(project, cluster):
     project.configure(replications=300, grid=ONE_CONFIGURATION)
     assert "an apostrophe" in project.run("--config", "results=it's", succeeds=False)
-    project.values["results"] = name = 'it is "my" $HOME; `touch x`'
+    project.values["results"] = name = 'it is "my" $(touch x); `touch x`'
     with (project.folder / "Snakefile").open("a") as file:
         file.write(OWN_RULE)
     project.values["seed"] = 7

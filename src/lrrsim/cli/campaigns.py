@@ -66,6 +66,7 @@ def _write_summary_so_far(campaign: "Campaign", summary: Path) -> None:
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     """Return the campaign of `configfile`, or else the last that ran, or else the default one."""
     from ..campaign.definition import RECORD_FILE, Campaign, CampaignSpec
+    from ..campaign.settings.as_typed import with_variables_expanded
     from ..campaign.settings.keys import check_settings
 
     if results and not configfile:
@@ -76,13 +77,16 @@ def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     values = _read_config(_DEFAULT_CONFIG) if _DEFAULT_CONFIG.exists() else {}
     if configfile:
         changes = _read_config(configfile)
-        if results:
-            changes["results"] = str(results)
         # Snakemake, too, merges the keys of two grids.
         if isinstance(values.get("grid"), dict) and isinstance(changes.get("grid"), dict):
             changes["grid"] = values["grid"] | changes["grid"]
-        return _open(CampaignSpec.from_settings(check_settings(values | changes)))
-    settings = check_settings(values)
+        values |= changes
+        if results:
+            settings = check_settings(values | {"results": str(results)})
+        else:
+            settings = check_settings(with_variables_expanded(values))
+        return _open(CampaignSpec.from_settings(settings))
+    settings = check_settings(with_variables_expanded(values))
     saved = Campaign.saved_in(settings.folder)
     if saved:
         return saved
@@ -109,6 +113,8 @@ def _open(spec: "CampaignSpec") -> "Campaign":
 def _read_config(path: Path) -> dict[str, Any]:
     import yaml
 
+    from ..campaign.settings.as_typed import check_as_typed
+
     try:
         values = yaml.safe_load(path.read_bytes())
     except OSError as error:
@@ -117,4 +123,6 @@ def _read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid YAML: {error}") from None
     if not isinstance(values, dict):
         raise InputError(f"{path} should hold settings as lines of `key: value`.")
+    for warning in check_as_typed([path]):
+        print(warning, file=sys.stderr)
     return values

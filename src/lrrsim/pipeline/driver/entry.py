@@ -5,7 +5,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from snakemake.logging import logger
+
 from ...campaign.definition import Campaign, CampaignSpec
+from ...campaign.settings.as_typed import check_as_typed, with_variables_expanded
 from ...campaign.settings.keys import check_settings
 from ..run_plan import RunPlan
 from . import seam
@@ -47,7 +50,10 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
             handover = seam.take_config_file(workflow, HANDOVER_SUFFIX)
             plan = RunPlan.load(run_folder_behind(handover))
             return Run(plan.campaign, plan.folder, is_unfinished=False, plan=lambda: plan)
-        spec = CampaignSpec.from_settings(check_settings(config), Path(workflow.basedir))
+        for warning in check_as_typed(seam.config_files(workflow), seam.config_options(workflow)):
+            logger.warning(warning)
+        settings = check_settings(with_variables_expanded(config))
+        spec = CampaignSpec.from_settings(settings, Path(workflow.basedir))
         supervisor = Supervisor(spec, seam.cores(workflow))
     seam.around_execution(workflow, supervisor.around)
     return Run(supervisor.campaign, supervisor.folder, supervisor.is_unfinished, supervisor.plan)

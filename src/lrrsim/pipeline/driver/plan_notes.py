@@ -1,5 +1,6 @@
 """This module words what a run says of its plan and of each job."""
 
+import json
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -11,12 +12,15 @@ from ...campaign.planning import cost
 from ...campaign.planning.jobs import Job, plan_jobs, share_of_work
 from ...campaign.planning.progress import Progress, read_progress
 from ...campaign.planning.tasks import count_fits, describe_amount
-from ...reporting.dimensions import phrases, varying
+from ...campaign.settings.grid import AnyGrid
+from ...reporting.dimensions import phrases, varying, without_paper_defaults
 from ...text import counted, duration
 from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE
 from ..run_plan import RunPlan
 
 _MOST_FILES_NAMED = 5
+_MOST_GRIDS_SHOWN = 10
+_MOST_VALUES_SHOWN = 25
 _BYTES_OF_AN_ESTIMATE = 8
 _ACCEPTABLE_SHARE_OF_WORK = 0.5
 _THRIFTY_SETTINGS: list[dict[str, Any]] = [
@@ -47,6 +51,7 @@ def plan_notes(plan: RunPlan, progress: Progress) -> Iterator[str]:
         f"{counted(settings.grid.size * settings.chunks, 'chunk')} in "
         f"{counted(len(jobs), 'job')}, about {duration(progress.seconds_left)} of CPU."
     )
+    yield from _grid_as_read(settings.grid)
     fits = count_fits(progress.tasks, campaign)
     if fits:
         yield (
@@ -65,6 +70,28 @@ def plan_notes(plan: RunPlan, progress: Progress) -> Iterator[str]:
     yield from _work_that_is_repeated(campaign, progress)
     yield from _losses_from_the_store(campaign, progress)
     yield from _other_results_in_the_store(campaign, progress)
+
+
+def _grid_as_read(grid: AnyGrid) -> Iterator[str]:
+    """Yield a line with the values of each plain grid, so that the user sees any misreading."""
+    names = without_paper_defaults(grid, grid.axes)
+    listed_grids = grid.members if len(grid.members) <= _MOST_GRIDS_SHOWN else (grid,)
+    for each in listed_grids:
+        keys = (f"{name}: {_as_yaml(each.axes[name])}" for name in names)
+        yield f"  {'; '.join(keys)}"
+
+
+def _as_yaml(values: tuple[Any, ...]) -> str:
+    """Return an axis as it could be written in the settings, with the middle of a long one cut."""
+    texts = []
+    for value in values:
+        if isinstance(value, tuple):
+            value = value[0] if len(value) == 1 else list(value)
+        is_whole = isinstance(value, float) and value.is_integer()
+        texts.append(json.dumps(int(value) if is_whole else value, ensure_ascii=False))
+    if len(texts) > _MOST_VALUES_SHOWN:
+        texts[_MOST_VALUES_SHOWN - 1 : -1] = ["…"]
+    return f"[{', '.join(texts)}]"
 
 
 def _size_of_the_estimates(campaign: Campaign) -> str:

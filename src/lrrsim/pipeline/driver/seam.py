@@ -48,7 +48,9 @@ def check(workflow: Any) -> None:
     for name, fields in _SETTINGS.items():
         lacking |= fields - {field.name for field in dataclasses.fields(getattr(types, name))}
     lacking |= {
-        name for name in ("is_main_process", "config_settings") if not hasattr(workflow, name)
+        name
+        for name in ("is_main_process", "config_settings", "configfiles")
+        if not hasattr(workflow, name)
     }
     if not hasattr(getattr(snakemake.io, "_IOFile", None), "touch_or_create"):
         lacking.add("touch_or_create")
@@ -97,6 +99,16 @@ def take_config_file(workflow: Any, suffix: str) -> Path:
         files = workflow.config_settings.configfiles
         workflow.lrrsim_config_files = [path for path in files if path.suffix == suffix]
     return workflow.lrrsim_config_files.pop()
+
+
+def config_files(workflow: Any) -> list[str | Path]:
+    """Return the settings files that the Snakefile and --configfile have named so far."""
+    return list(workflow.configfiles)
+
+
+def config_options(workflow: Any) -> list[str]:
+    """Return the entries of --config as they were typed, each as `key=value`."""
+    return list(workflow.config_settings.config_args or ())
 
 
 def cores(workflow: Any) -> int:
