@@ -84,7 +84,7 @@ def one_worker(settings, **environment):
     """A single job that does the whole of a campaign's simulation, without Snakemake."""
     with tempfile.TemporaryDirectory() as folder:
         values = settings | {"results": folder, "configurations_per_job": 10**5}
-        campaign, progress = open_campaign(CampaignSpec.from_settings(check_settings(values)))
+        campaign, progress, _ = open_campaign(CampaignSpec.from_settings(check_settings(values)))
         site = Site(SiteKind.LOCAL)
         plan = RunPlan(campaign, "bench", site, jobs=plan_jobs(progress.remaining, campaign, site))
         plan.save()

@@ -70,7 +70,7 @@ def summary_of_kept(fits, **more):
         )
         paths = Leases(campaign.store.segments_folder, "noise").take(10)
         for each in settings.grid.configurations():
-            key = BlockKey(each.identity, campaign.family_keys[0], "usual", 0, "{}")
+            key = BlockKey(each.identity, next(iter(campaign.families)), "usual", 0, "{}")
             for first in range(0, settings.replications, 250):
                 numbers = [5, 0, 0, -2, 2] + rng.normal(size=(250, 1)) * [0, 0, 1, 1, 1]
                 about = json.dumps(each.values), "noise", Cost(0.25)

@@ -9,9 +9,9 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Mark as slow the tests that start Snakemake, a browser or R, but none of the digests."""
+    """Mark as slow the tests that start Snakemake, a browser, R or many processes, but no digests."""
     for item in items:
-        starts_a_program = {"project", "browser"} & set(item.fixturenames)
+        starts_a_program = {"project", "study", "browser"} & set(item.fixturenames)
         reasons = [mark.kwargs["reason"] for mark in item.iter_markers("skipif")]
         starts_r = any(reason.startswith("needs R") for reason in reasons)
         if (starts_a_program or starts_r) and item.path.parent.name != "pinned":
@@ -31,3 +31,14 @@ def trials_kept_out_of_the_checkout(tmp_path_factory):
     from lrrsim.campaign import trials
 
     trials._CACHE_FOLDER = tmp_path_factory.mktemp("trials")
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    from lrrsim.campaign import trials
+    from support.studies import Study
+
+    (tmp_path / "study").mkdir()
+    monkeypatch.chdir(tmp_path / "study")
+    monkeypatch.setattr(trials, "_CACHE_FOLDER", tmp_path / "trials")
+    return Study()

@@ -1,12 +1,28 @@
 """These small pieces of wording are shared by several commands."""
 
+import contextlib
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+
+_SECONDS_BEFORE_ANNOUNCING = 1.0
 
 
 def is_watched() -> bool:
     """Return whether a person sees standard error as it is written."""
     return sys.stderr.isatty() or "ipykernel" in sys.modules
+
+
+@contextlib.contextmanager
+def announcing(note: str) -> Iterator[None]:
+    """Tell the user what is going on, if the block takes long enough for them to wonder."""
+    options = {"file": sys.stderr, "flush": True}
+    timer = threading.Timer(_SECONDS_BEFORE_ANNOUNCING, print, [note], options)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

@@ -43,8 +43,7 @@ def campaign_in(folder, **values):
 
 def opened(folder, **values):
     """Open such a campaign as a run would."""
-    campaign, _ = open_campaign(spec_in(folder, **values))
-    return campaign
+    return open_campaign(spec_in(folder, **values)).campaign
 
 
 def replayed(campaign, configuration, replicate):
@@ -54,7 +53,8 @@ def replayed(campaign, configuration, replicate):
 
 def compute(campaign):
     """Do all the work that is left, and return how many chunks that took."""
-    campaign, _ = open_campaign(campaign)
+    campaign, _, review = open_campaign(campaign)
+    review.save()
     return count_chunks(work(campaign, read_progress(campaign, verify=True).tasks, World(), "test"))
 
 

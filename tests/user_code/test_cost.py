@@ -33,7 +33,7 @@ def clock(monkeypatch):
 
 def test_a_slow_method_is_priced_by_a_short_trial_and_its_jobs_follow(tmp_path, clock):
     slow = clock.method(lambda k, count: 0.02 + 2e-5 * k**2)
-    campaign, found = open_campaign(
+    campaign, found, _ = open_campaign(
         spec_in(tmp_path, grid=GRID, replications=500_000, extra_methods=slow)
     )
     assert clock.now < 3
@@ -46,7 +46,7 @@ def test_a_slow_method_is_priced_by_a_short_trial_and_its_jobs_follow(tmp_path, 
 
 def test_stored_chunks_correct_the_trial(tmp_path, clock):
     values = {"grid": GRID, "extra_methods": clock.method(lambda k, n: 0.1 if n > 100 else 0.001)}
-    campaign, guessed = open_campaign(spec_in(tmp_path, **values))
+    campaign, guessed, _ = open_campaign(spec_in(tmp_path, **values))
     compute(campaign_in(tmp_path, **values, replications=1000))
     assert guessed.total_seconds == pytest.approx(20, rel=0.05)
     assert read_progress(campaign).seconds_left == pytest.approx(1000, rel=0.05)
@@ -58,5 +58,5 @@ def test_a_hungry_method_gets_more_memory(tmp_path, clock):
         "import numpy\n"
         "def f(s): return {'lrr': numpy.ones((len(s.yi), 10**6)).mean(axis=1)}  # 8 GB a chunk"
     )
-    campaign, _ = open_campaign(spec_in(tmp_path, extra_methods=f"{tmp_path}/f.py:f"))
+    campaign, _, _ = open_campaign(spec_in(tmp_path, extra_methods=f"{tmp_path}/f.py:f"))
     assert 6000 < cost.worker_megabytes(5, campaign.trials.values()) < 16_000

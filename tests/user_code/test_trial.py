@@ -10,9 +10,7 @@ import pytest
 
 import lrrsim
 from lrrsim.campaign import trials
-from lrrsim.campaign.legacy.format_2 import reason_to_doubt
 from lrrsim.campaign.opening import open_campaign
-from lrrsim.user_code.references import Role, find_function
 from support import DATA
 from support.campaigns import SMALL_GRID, opened, spec_in, summarise
 from support.r import needs_r
@@ -121,35 +119,12 @@ def test_a_lack_of_memory_in_r_is_never_the_methods_failure(tmp_path, monkeypatc
         lrrsim.simulate(**SMALL, extra_methods=f"{tmp_path}/f.R:f")
 
 
-@pytest.mark.parametrize(
-    ("name", "code", "reason"),
-    [
-        ("f.R", "library(metafor)\nf <- function(d, q) list(lrr = rma(yi, vi, data = d)$b)", ""),
-        ("f.R", "# source('old.R')\nf <- function(d, conf = 0.95) 1", ""),
-        ("f.R", "source('helper.R'); f <- function(d, level) 1", "loads other files"),
-        ("f.R", "f <- function(d, trim = 0.1) 1", "got the level in another argument"),
-        ("f.R", "options(warn = 2); f <- function(d, level) 1", "options(warn)"),
-        ("f.R", "coef.mine <- function(x) 1; f <- function(d, q) new('mine')", "S3 method"),
-        ("f.R", 'RNGkind("L\'Ecuyer-CMRG"); f <- function(d, q) 1', "random numbers"),
-        ("f.py", "import numpy\ndef f(studies): pass", ""),
-        ("f.py", "import helper\ndef f(studies): pass", "loads other files"),
-    ],
-)
-def test_which_results_of_format_2_are_doubted(tmp_path, name, code, reason):
-    (tmp_path / "helper.py").touch()
-    (tmp_path / name).write_text(code)
-    method = find_function(f"{tmp_path / name}:f", Role.METHOD)
-    doubt = reason_to_doubt([method], neighbours=[], grid_keys=["lrr", "tau2", "k"], messages=[])
-    assert reason in doubt
-    assert bool(doubt) == bool(reason)
-
-
 @needs_r()
 def test_of_format_2_only_the_method_that_a_fault_touched_is_computed_again(tmp_path, monkeypatch):
     shutil.copytree(DATA / "methods_in_r_format_2", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     values = json.loads((tmp_path / "results" / "campaign.json").read_text())["settings"]
-    campaign, found = open_campaign(spec_in("results", **values))
+    campaign, found, _ = open_campaign(spec_in("results", **values))
     assert [campaign.families[family].name for family in found.families_left] == ["trimmed"]
     stored = pd.read_parquet("results/summary.parquet")
     for summary in (summarise("results", **values), lrrsim.simulate(**values)):

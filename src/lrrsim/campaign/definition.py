@@ -6,10 +6,11 @@ opening.py makes the second from the first, and campaign.json saves it.
 import hashlib
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from .. import __version__
@@ -22,7 +23,7 @@ from .settings.keys import WITHOUT_EFFECT_ON_RESULTS, Settings, check_settings
 from .settings.values import as_list
 from .store.index import Store
 
-FORMAT_VERSION = 3  # of the results folder: campaign.json, and the names and content of chunks
+FORMAT_VERSION = 4  # of the results folder: campaign.json, and the names and content of chunks
 RECORD_FILE = "campaign.json"
 # The key under which each of the catalogue's sets of methods is stored.
 BUILT_IN_KEYS = {"paper": "builtin", "multilevel": "multilevel"}
@@ -75,21 +76,20 @@ class CampaignSpec:
         return [*ours, *(measure.name for measure in self.own_measures)]
 
     @property
-    def family_keys(self) -> list[str]:
-        """Return the keys under which the results of its methods are stored."""
-        built_in = [BUILT_IN_KEYS[name] for name in self.settings.method_sets]
-        return built_in + [method.fingerprint for method in self.extra_methods]
+    def built_in_keys(self) -> list[str]:
+        """Return the key of each set of built-in methods that it runs."""
+        return [BUILT_IN_KEYS[name] for name in self.settings.method_sets]
 
     @property
-    def series(self) -> str:
-        """Return the name of all the results that may be added to this campaign's."""
-        name = f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+    def series_without_generator(self) -> str:
+        """Return the start of its series' name."""
+        return f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+
+    @property
+    def fresh_series(self) -> str:
+        """Return the name that its series gets in an empty folder."""
+        name = self.series_without_generator
         return f"{name}_generator{self.generator.fingerprint}" if self.generator else name
-
-    @property
-    def store(self) -> Store:
-        """Return the store of its series."""
-        return Store(self.folder, self.series)
 
     def previous(self) -> "Campaign | None":
         """Return the campaign that last ran in its folder, if the record of that can be read."""
@@ -106,7 +106,7 @@ class Family:
     It is either a set of built-in methods or one function of the user's.
     """
 
-    key: str  # in the store: one of BUILT_IN_KEYS, or the function's fingerprint
+    key: str  # in the store; see StoredAs
     method_set: str | None  # the catalogue's name for it, if it is built in
     function: UserFunction | None  # otherwise
     chosen_methods: frozenset[str]  # a built-in set is fitted whole, but only these are shown
@@ -139,6 +139,20 @@ class Outdated(NamedTuple):
     reason: str
 
 
+class StoredAs(NamedTuple):
+    """This says where a campaign's results are, where that is not as in an empty folder.
+
+    There, a family's key is one of BUILT_IN_KEYS or its function's fingerprint. It keeps that key
+    through edits that change no result, and gets a number after it when it is computed again.
+    """
+
+    series: str = ""
+    keys: Mapping[str, str] = MappingProxyType({})  # by the key in an empty folder
+    kept: Sequence[dict[str, Any]] = ()  # each use of `lrrsim keep` that is behind this
+    # Each is a key, and the dependency_digests of blocks that were judged before this run.
+    accepted_groups: Sequence[Sequence[str]] = ()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Campaign(CampaignSpec):
     """A campaign is a spec whose code has been tried, and whose stored results have been judged.
@@ -148,13 +162,34 @@ class Campaign(CampaignSpec):
 
     trials: Trials = field(compare=False)
     outdated: tuple[Outdated, ...]
+    stored_as: StoredAs = field(default=StoredAs(), compare=False)
     format_version: int = FORMAT_VERSION
 
     @staticmethod
-    def of(spec: CampaignSpec, trials: Trials, outdated: tuple[Outdated, ...] = ()) -> "Campaign":
+    def of(
+        spec: CampaignSpec,
+        trials: Trials,
+        outdated: Sequence[Outdated] = (),
+        stored_as: StoredAs | None = None,
+    ) -> "Campaign":
         """Complete a spec."""
         given = {each.name: getattr(spec, each.name) for each in fields(CampaignSpec)}
-        return Campaign(**given, trials=trials, outdated=outdated)
+        stored_as = stored_as or StoredAs()
+        return Campaign(**given, trials=trials, outdated=tuple(outdated), stored_as=stored_as)
+
+    @property
+    def series(self) -> str:
+        """Return the name of all the results that may be added to this campaign's."""
+        return self.stored_as.series or self.fresh_series
+
+    @property
+    def store(self) -> Store:
+        """Return the store of its series."""
+        return Store(self.folder, self.series)
+
+    def key_of(self, method: UserFunction) -> str:
+        """Return the key under which the results of a user's method are stored."""
+        return self.stored_as.keys.get(method.fingerprint, method.fingerprint)
 
     def trial_of(self, function: UserFunction | None) -> Trial:
         """Return a function's trial, or an empty one if there is none."""
@@ -180,8 +215,9 @@ class Campaign(CampaignSpec):
         )
         # With our own sampler, estimates are made again when they are needed.
         needs_estimates = self.settings.uses_estimates and self.generator is not None
+        fresh_key = BUILT_IN_KEYS[method_set]
         return Family(
-            key=BUILT_IN_KEYS[method_set],
+            key=self.stored_as.keys.get(fresh_key, fresh_key),
             method_set=method_set,
             function=None,
             chosen_methods=frozenset(self.settings.built_in_methods),
@@ -197,7 +233,7 @@ class Campaign(CampaignSpec):
         one_at_a_time = trial.one_at_a_time if trial else method.is_r
         needs_estimates = self.settings.uses_estimates
         return Family(
-            key=method.fingerprint,
+            key=self.key_of(method),
             method_set=None,
             function=method,
             chosen_methods=frozenset(),
@@ -220,8 +256,10 @@ class Campaign(CampaignSpec):
             self.measures,
             [measure.fingerprint for measure in self.own_measures],
             [self.trial_of(measure).files for measure in self.own_measures],
+            [self.trial_of(measure).values for measure in self.own_measures],
         )
-        content = [__version__, self.series, self.family_keys, settings, outdated, measures]
+        stored = [self.series, list(self.families), outdated, self.stored_as.kept]
+        content = [__version__, settings, stored, measures]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
 
     def record(self) -> dict[str, Any]:
@@ -239,6 +277,7 @@ class Campaign(CampaignSpec):
             "generator": self.generator.record if self.generator else None,
             "trials": {key: asdict(trial) for key, trial in self.trials.items()},
             "outdated": self.outdated,
+            "stored_as": self.stored_as._asdict() | {"keys": dict(self.stored_as.keys)},
             "versions": software_versions(),
         }
 
@@ -254,6 +293,7 @@ class Campaign(CampaignSpec):
             kernel_version=record["kernel_version"],
             trials={key: Trial.from_record(x) for key, x in record.get("trials", {}).items()},
             outdated=tuple(Outdated(*each) for each in record.get("outdated", ())),
+            stored_as=StoredAs(**record.get("stored_as", {})),
             format_version=record["format_version"],
         )
 

@@ -12,18 +12,18 @@ _METHODS_THAT_NEED_SIZES = ("SSW", "SSW_MP", "SSW_CR2")
 
 def notes_on_the_code(campaign: Campaign) -> Iterator[str]:
     """Yield the trials' warnings, and then what may surprise the user about the results."""
-    for trial in campaign.trials.values():
-        for warning in trial.warnings:
-            yield f"Warning: {warning}"
+    for warning in trial_warnings(campaign):
+        yield f"Warning: {warning}"
     yield from _notes_on_the_data(campaign)
     yield from _notes_on_the_targets(campaign)
-    if campaign.settings.seconds_per_fit:
-        for family in campaign.families.values():
-            if family.function and not family.is_fitted_one_at_a_time:
-                yield (
-                    f"seconds_per_fit cannot hold for {family.name}, which fits many replicates at "
-                    "once. Mark it with @lrrsim.per_replicate."
-                )
+
+
+def trial_warnings(campaign: Campaign) -> Iterator[str]:
+    """Yield what the trials found to be doubtful in the user's code."""
+    for trial in campaign.trials.values():
+        yield from trial.warnings
+        if trial.conflict:
+            yield f"{trial.conflict}."
 
 
 def _notes_on_the_data(campaign: Campaign) -> Iterator[str]:

@@ -1,39 +1,62 @@
 """These functions make a `Campaign` from a spec: they try its code, and judge what is stored."""
 
+from typing import NamedTuple
+
 from ..errors import InputError
 from ..user_code.references import Role, UserFunction
+from .checking.history import History
+from .checking.review import Review, review_results
 from .contents import check_contents
 from .definition import Campaign, CampaignSpec
 from .planning.progress import Progress, progress_of
-from .store.index import StoreIndex
-from .trials import try_functions
-from .validity import find_outdated
+from .trials import TrialResults, try_functions
 
 
-def open_campaign(spec: CampaignSpec) -> tuple[Campaign, Progress]:
-    """Return the campaign in its results folder, and what is left to do.
+class Opened(NamedTuple):
+    """This is a campaign in its results folder. Opening it has written nothing there."""
+
+    campaign: Campaign
+    progress: Progress
+    review: Review  # a run must save this before it stores anything
+
+
+def open_campaign(spec: CampaignSpec) -> Opened:
+    """Return the campaign, what is left to do, and what was decided of its stored results.
 
     Code that cannot run here stops only a campaign that still needs it.
     """
-    _check_folder(spec)
-    previous = spec.previous()
-    spec, trials, errors = try_functions(spec, previous.trials if previous else {}, use_cache=True)
-    index = StoreIndex(spec.store)
-    campaign = Campaign.of(spec, trials, find_outdated(spec, index))
-    progress = progress_of(campaign, index)
+    spec, trials, errors = try_in_the_folder(spec)
+    history = History(spec, trials)
+    review = review_results(history, cannot_run=errors)
+    if any(check.fits for check in review.checks.values()):
+        # Loading the code may also have rebuilt a file that a trial depends on.
+        changed = review.changed_functions
+        spec, trials, errors = try_functions(spec, trials, use_cache=True, changed=changed)
+        history.trials = trials
+    campaign = Campaign.of(spec, trials, review.outdated, review.stored_as)
+    progress = progress_of(campaign, history.index(campaign.series))
     for function, error in errors.items():
-        if _is_still_needed(function, progress):
+        if _is_still_needed(function, campaign, progress):
             raise error
+    if review.undecided and progress.remaining:
+        raise InputError(review.question())
     if all(function.key in trials for function in spec.functions):
         check_contents(campaign)
-    return campaign, progress
+    return Opened(campaign, progress, review)
+
+
+def try_in_the_folder(spec: CampaignSpec) -> TrialResults:
+    """Try the user's functions, or take the trials of an earlier run where they still hold."""
+    _check_folder(spec)
+    previous = spec.previous()
+    return try_functions(spec, previous.trials if previous else {}, use_cache=True)
 
 
 def open_without_trials(spec: CampaignSpec) -> Campaign:
     """Return the campaign in its results folder, without running any of the user's code."""
     _check_folder(spec)
-    outdated = find_outdated(spec, StoreIndex(spec.store)) if spec.functions else ()
-    return Campaign.of(spec, {}, outdated)
+    review = review_results(History(spec, {}), cannot_run=dict.fromkeys(spec.functions))
+    return Campaign.of(spec, {}, review.outdated, review.stored_as)
 
 
 def open_in_memory(spec: CampaignSpec) -> Campaign:
@@ -51,9 +74,9 @@ def _check_folder(spec: CampaignSpec) -> None:
         raise InputError(f"results: {spec.folder} is a file. Name a folder.")
 
 
-def _is_still_needed(function: UserFunction, progress: Progress) -> bool:
+def _is_still_needed(function: UserFunction, campaign: Campaign, progress: Progress) -> bool:
     if function.role is Role.GENERATOR:
         return bool(progress.remaining)
     if function.role is Role.METHOD:
-        return function.fingerprint in progress.families_left
+        return campaign.key_of(function) in progress.families_left
     return True

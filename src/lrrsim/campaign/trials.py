@@ -2,9 +2,7 @@
 
 import contextlib
 import json
-import sys
-import threading
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,18 +12,19 @@ from ..errors import InputError
 from ..files import write_atomically
 from ..methods.catalogue import GIVEN
 from ..simulation.design import digest
-from ..text import is_watched
+from ..text import announcing, is_watched
 from ..user_code.dependencies import edited_files
 from ..user_code.references import Role, UserFunction
+from ..user_code.surroundings import have_changed, package_states
 from ..user_code.trial_record import Trial
 from .contents import foresee_quantities, missing_arms
-from .definition import CampaignSpec, Trials, trial_of
+from .definition import FORMAT_VERSION, CampaignSpec, Trials, trial_of
 from .settings.grid import AnyGrid
 from .settings.keys import Settings
+from .study_files import our_own_paths, study_files
 
 _CACHE_FOLDER = Path(".snakemake", "lrrsim-trials")
 _MOST_POINTS = 5
-_SECONDS_BEFORE_ANNOUNCING = 1.0
 
 
 class TrialResults(NamedTuple):
@@ -36,10 +35,13 @@ class TrialResults(NamedTuple):
     errors: dict[UserFunction, InputError]
 
 
-def try_functions(spec: CampaignSpec, earlier: Trials, *, use_cache: bool) -> TrialResults:
+def try_functions(
+    spec: CampaignSpec, earlier: Trials, *, use_cache: bool, changed: Collection[UserFunction] = ()
+) -> TrialResults:
     """Try the generator, the methods and the measures, each of which needs those before it.
 
-    A function that cannot be tried keeps its `earlier` trial, if it has one.
+    A function that cannot be tried keeps its `earlier` trial, if it has one. One that is known to
+    have `changed` is tried again in any case.
     """
     trials: dict[str, Trial] = {}
     errors: dict[UserFunction, InputError] = {}
@@ -50,7 +52,9 @@ def try_functions(spec: CampaignSpec, earlier: Trials, *, use_cache: bool) -> Tr
         else:
             is_cached = use_cache and not function.function_object
             try:
-                trial = _find_or_run_trial(function, spec, trials, trial, use_cache=is_cached)
+                trial = _find_or_run_trial(
+                    function, spec, trials, trial, use_cache=is_cached, is_stale=function in changed
+                )
             except InputError as error:
                 errors[function] = error
         if trial:
@@ -68,22 +72,29 @@ def _find_or_run_trial(
     earlier: Trial | None,
     *,
     use_cache: bool,
+    is_stale: bool,
 ) -> Trial:
     """Return the function's trial. `trials` has those of the functions before it."""
     indices = _choose_points(spec.settings.grid)
-    key = _cache_key(function, spec, trials, indices)
+    key = _cache_key(function, spec, trials, indices) if use_cache else ""
     file = _CACHE_FOLDER / f"{key}.json"
-    if use_cache:
-        for trial in (earlier, _read_cached(file)):
-            if trial and trial.key == key and not edited_files(trial.files):
+    if use_cache and not is_stale:
+        for trial in (_read_cached(file), earlier):
+            if trial and trial.key == key and _still_holds(trial):
                 return trial
 
-    with _announced(function) if use_cache or is_watched() else contextlib.nullcontext():
+    where = f" ({function.source})" if function.source else ""
+    note = f"Trying {function.name}{where} on a few replicates, to check and time it…"
+    with announcing(note) if use_cache or is_watched() else contextlib.nullcontext():
         trial = replace(run_trial(function, spec, trials, indices), key=key)
     if use_cache:
         with contextlib.suppress(InputError):  # the cache only saves time
             write_atomically(file, json.dumps(asdict(trial)))
     return trial
+
+
+def _still_holds(trial: Trial) -> bool:
+    return not (edited_files(trial.files) or have_changed(trial.packages))
 
 
 def run_trial(
@@ -93,22 +104,28 @@ def run_trial(
     # These are slow to import, and most runs find their trials in the cache.
     from ..user_code.measures import UserMeasure
     from ..user_code.method_trial import MethodTrial
+    from ..user_code.sharing import SharingCheck
     from ..user_code.trial import GeneratorTrial, TrialData, TrialPoint, try_measure
     from .running.simulator import Runner
 
     settings = spec.settings
     points = [TrialPoint(index, settings.grid.configuration(index)) for index in indices]
-    with Runner(spec, trials) as runner:
+    sharing = SharingCheck(function, our_own_paths(spec))
+    with Runner(spec, trials, on_trial=function) as runner:
         data = TrialData(
             points, runner.population, settings.study_estimators, settings.seed, settings.level
         )
+        loaded = runner.load(function)
         if function.role is Role.GENERATOR:
-            return GeneratorTrial(runner.load(function), data).run()
-        if function.role is Role.METHOD:
-            return MethodTrial(runner.method(function), data).run()
-        measure = UserMeasure(runner.load(function), settings.level)
-        given = foresee_quantities(spec, trials)
-        return try_measure(measure, function, given, data, settings.replications)
+            trial = GeneratorTrial(loaded, data, sharing).run()
+        elif function.role is Role.METHOD:
+            trial = MethodTrial(runner.method(function), data, sharing).run()
+        else:
+            measure, given = UserMeasure(loaded, settings.level), foresee_quantities(spec, trials)
+            trial = try_measure(measure, function, given, data, settings.replications)
+        trial.files = loaded.dependency_digests()
+        trial.packages = package_states(loaded.observations.packages)
+    return trial
 
 
 def _cache_key(
@@ -117,14 +134,16 @@ def _cache_key(
     """Return a digest of all that a trial depends on, but for the function's own dependencies."""
     settings = spec.settings
     points = [(index, settings.grid.configuration(index).identity) for index in indices]
-    content: list[object] = [__version__, spec.series, function.source, function.fingerprint]
-    content.append(points)
+    content: list[object] = [__version__, FORMAT_VERSION, spec.fresh_series, points]
+    content += [function.source, function.fingerprint]
     if function.role is not Role.GENERATOR:
         generators_files = trial_of(spec.generator, trials).files
         content += [generators_files, settings.study_estimators, settings.seconds_per_fit]
     if function.role is Role.MEASURE:
         given = foresee_quantities(spec, trials).items()
         content.append([[target, method, *sorted(names)] for (target, method), names in given])
+        # A measure stores nothing that could be checked, so its trial shows whether it has changed.
+        content.append(study_files(spec, trials))
     return digest(content)
 
 
@@ -153,19 +172,6 @@ def _choose_points(grid: AnyGrid) -> list[int]:
         return indices
     last = len(indices) - 1
     return [indices[step * last // (_MOST_POINTS - 1)] for step in range(_MOST_POINTS)]
-
-
-@contextlib.contextmanager
-def _announced(function: UserFunction) -> Iterator[None]:
-    """Tell the user what is going on, if the block takes long enough for them to wonder."""
-    note = f"Trying {function.name} on a few replicates, to check and time it…"
-    options = {"file": sys.stderr, "flush": True}
-    timer = threading.Timer(_SECONDS_BEFORE_ANNOUNCING, print, [note], options)
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
 
 
 def _with_estimators_that_suit(settings: Settings, generator_columns: list[str]) -> Settings:

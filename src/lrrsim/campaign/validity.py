@@ -4,10 +4,11 @@ A stored block counts for a campaign if all of these hold:
 
 1. It is in the campaign's series: of the same kernel, seed, level and generator. Each series has
    a folder of its own, so no other is ever looked at.
-2. Its configuration, family and study estimator are among the campaign's. The key of a user's
-   method is a digest of its name and file, so after an edit its old results match nothing.
-3. The further files that users' code had loaded for it are unchanged. `find_outdated` checks that
-   once, when the campaign is opened, and `check_nothing_was_edited` again before the summary.
+2. Its configuration, family and study estimator are among the campaign's. Where users' code is
+   involved, checking/review.py has chosen the series and each family's key when the campaign was
+   opened. Results that today's code might not give are under another key, and so match nothing.
+3. It is not among the campaign's `outdated` blocks, which loaded a file that others of their key
+   did not, and that has been edited. `check_nothing_was_edited` looks again before the summary.
 4. If its fits timed out, they had at least today's time limit.
 5. If the campaign needs that family's estimates, it has estimates, and not only sums.
 6. If its numbers depend on the size of their chunk, that is the size that the chunk has now.
@@ -17,18 +18,15 @@ A stored block counts for a campaign if all of these hold:
 
 import json
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 from ..simulation import CHUNK_SIZE
 from ..user_code.dependencies import edited_files
 from ..user_code.references import edited_during_the_run
 from .blocks import Block, IndexEntry, SumsBlock, gaps
-from .definition import Campaign, CampaignSpec, Outdated
-from .legacy.format_2 import reason_to_doubt
-from .store.index import StoreIndex
+from .definition import Campaign
 
 FamilyAndEstimator = tuple[str, str]  # a family's key, and a study estimator
 
@@ -49,12 +47,23 @@ class StoredRange(NamedTuple):
 UsableRanges = dict[FamilyAndEstimator, list[StoredRange]]  # each list in order, without overlaps
 
 
+class Unusable(Enum):
+    """These are the reasons for which a block does not count, in the order of rules 2 to 6."""
+
+    NOT_WANTED = auto()
+    OUTDATED = auto()
+    TIMED_OUT = auto()
+    ONLY_SUMS = auto()
+    CHUNK_SIZE = auto()
+
+
 class _Preference(IntEnum):
     """Where blocks overlap, a replicate is taken from the first of these that has it."""
 
     SUMS = 0
-    ESTIMATES = 1
-    TIMED_OUT = 2
+    SUMS_WITH_TIMEOUTS = 1  # a chunk's sums cannot be cut, so they go before any estimates
+    ESTIMATES = 2
+    TIMED_OUT = 3
 
 
 def usable_for(campaign: Campaign, entries: Iterable[IndexEntry]) -> UsableRanges:
@@ -62,7 +71,7 @@ def usable_for(campaign: Campaign, entries: Iterable[IndexEntry]) -> UsableRange
     replications = campaign.settings.replications
     offers: dict[FamilyAndEstimator, dict[_Preference, list[StoredRange]]] = {}
     for entry in entries:
-        if not _still_counts(entry, campaign):
+        if why_unusable(entry, campaign):
             continue
         replicates = _replicates_in_matching_chunks(entry, replications)
         if replicates:
@@ -85,18 +94,20 @@ def missing_from(stored: Iterable[StoredRange], wanted: range) -> Iterator[range
     return gaps((each.replicates for each in stored), wanted)
 
 
-def _still_counts(entry: IndexEntry, campaign: Campaign) -> bool:
-    """Apply rules 2 to 5."""
+def why_unusable(entry: IndexEntry, campaign: Campaign) -> Unusable | None:
+    """Apply rules 2 to 5, and return the first that the block breaks."""
     key, settings = entry.key, campaign.settings
     family = campaign.families.get(key.family)
     if family is None or key.study_estimator not in settings.study_estimators:
-        return False
+        return Unusable.NOT_WANTED
     for outdated in campaign.outdated:
         if outdated.family == key.family and outdated.dependency_digests == key.dependency_digests:
-            return False
+            return Unusable.OUTDATED
     if key.timeout_seconds and key.timeout_seconds < (settings.seconds_per_fit or math.inf):
-        return False
-    return not (family.needs_estimates and entry.block_type is SumsBlock)
+        return Unusable.TIMED_OUT
+    if family.needs_estimates and entry.block_type is SumsBlock:
+        return Unusable.ONLY_SUMS
+    return None
 
 
 def _replicates_in_matching_chunks(entry: IndexEntry, replications: int) -> range:
@@ -117,7 +128,7 @@ def _replicates_in_matching_chunks(entry: IndexEntry, replications: int) -> rang
 
 def _preference(entry: IndexEntry) -> _Preference:
     if entry.block_type is SumsBlock:
-        return _Preference.SUMS
+        return _Preference.SUMS_WITH_TIMEOUTS if entry.key.timeout_seconds else _Preference.SUMS
     return _Preference.TIMED_OUT if entry.key.timeout_seconds else _Preference.ESTIMATES
 
 
@@ -135,48 +146,15 @@ def _fill_gaps(missing: list[range], offers: list[StoredRange]) -> Iterator[Stor
             gap = rest_of_gap if rest_of_gap else next(remaining, None)
 
 
-def find_outdated(spec: CampaignSpec, index: StoreIndex) -> tuple[Outdated, ...]:
-    """Apply rule 3: return the stored results that users' code, as it is now, might not give."""
-    if not spec.functions:
-        return ()
-    family_keys = set(spec.family_keys)
-    groups: dict[tuple[str, str], list[IndexEntry]] = defaultdict(list)
-    for entry in index.entries():
-        if entry.key.family in family_keys:
-            groups[entry.key.family, entry.key.dependency_digests].append(entry)
-
-    outdated = []
-    for family, digests in sorted(groups):
-        if digests:
-            edited = edited_files(json.loads(digests))
-            reason = f"{', '.join(edited)} has been edited since" if edited else ""
-        else:
-            reason = _reason_to_doubt_format_2(spec, family, groups[family, digests])
-        if reason:
-            outdated.append(Outdated(family, digests, reason))
-    return tuple(outdated)
+def stored_range_of(entry: IndexEntry) -> StoredRange:
+    """Return all the replicates of a block, whether or not any campaign takes them."""
+    first = entry.first * entry.block_type.REPLICATES_A_POSITION
+    return StoredRange(range(first, first + entry.replicate_count), entry)
 
 
-def _reason_to_doubt_format_2(spec: CampaignSpec, family: str, entries: list[IndexEntry]) -> str:
-    """Judge results from before format 3, which do not say what their code had loaded."""
-    neighbours = set(spec.functions)
-    previous = spec.previous()
-    if previous:
-        for earlier in previous.outdated:
-            if earlier.family == family and not earlier.dependency_digests:
-                return earlier.reason  # the function that affected them may since have gone
-        if previous.format_version >= 3:
-            neighbours.clear()  # they were judged then, and no later function ran beside them
-        else:
-            neighbours.update(previous.functions)
-    functions = [each for each in spec.functions if each is spec.generator or each.key == family]
-    messages = (message for entry in entries for message in entry.messages)
-    return reason_to_doubt(functions, neighbours, spec.settings.grid.axes, messages)
-
-
-def check_nothing_was_edited(campaign: Campaign, digests_of_blocks: Iterable[str]) -> None:
-    """Raise InputError if a file behind the summary's blocks or measures changed during the run."""
-    of_blocks = [json.loads(digests) for digests in digests_of_blocks]
+def check_nothing_was_edited(campaign: Campaign, digests_of_new_blocks: Iterable[str]) -> None:
+    """Raise InputError if a file behind a run's blocks or measures has changed during that run."""
+    of_blocks = [json.loads(digests) for digests in digests_of_new_blocks]
     of_measures = [campaign.trial_of(measure).files for measure in campaign.own_measures]
     for digests in of_blocks + of_measures:
         for file in edited_files(digests):

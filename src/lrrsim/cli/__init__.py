@@ -8,10 +8,15 @@ import typer
 
 from .. import __version__
 from ..errors import InputError
-from . import campaigns, replay, tables
+from . import campaigns, checks, replay, tables
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (campaigns.init, campaigns.status, replay.replay, tables.analyze, tables.calibrate):
+_COMMANDS = (
+    *(campaigns.init, campaigns.status, replay.replay),
+    *(checks.audit, checks.keep, checks.redo),
+    *(tables.analyze, tables.calibrate),
+)
+for command in _COMMANDS:
     context = replay.TAKES_ANY_OPTION if command is replay.replay else {}
     app.command(context_settings=context)(command)
 

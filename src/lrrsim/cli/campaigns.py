@@ -1,6 +1,7 @@
 """These are the subcommands `init` and `status`."""
 
 import contextlib
+import dataclasses
 import shlex
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ from ..errors import DamageError, InputError
 
 if TYPE_CHECKING:
     from ..campaign.definition import Campaign, CampaignSpec
+    from ..user_code.references import Role, UserFunction
 
 _DEFAULT_CONFIG = Path("config/config.yaml")
 
@@ -65,6 +67,43 @@ def _write_summary_so_far(campaign: "Campaign", summary: Path) -> None:
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     """Return the campaign of `configfile`, or else the last that ran, or else the default one."""
+    from ..campaign.definition import Campaign
+
+    found = _find(results, configfile)
+    return found if isinstance(found, Campaign) else _open(found)
+
+
+def find_todays_spec(results: Path | None, configfile: Path | None) -> "CampaignSpec":
+    """Return the settings of that campaign, with its generator and methods as they are now."""
+    from ..campaign.definition import Campaign, CampaignSpec
+    from ..user_code.references import find_function
+
+    found = _find(results, configfile)
+    if not isinstance(found, Campaign):
+        return dataclasses.replace(found, own_measures=())
+    # The user may have named a copy of a file since the last run.
+    renamed = _functions_in_the_default_config(found.folder)
+    today = {}
+    for function in found.functions:
+        copy = renamed.get((function.role, function.name))
+        today[function] = copy or find_function(f"{function.source}:{function.name}", function.role)
+    generator = today[found.generator] if found.generator else None
+    return CampaignSpec(
+        found.settings, generator, tuple(map(today.__getitem__, found.extra_methods))
+    )
+
+
+def _functions_in_the_default_config(results: Path) -> "dict[tuple[Role, str], UserFunction]":
+    """Return its functions by role and name, if it is valid, and is about that results folder."""
+    with contextlib.suppress(InputError):
+        spec = _find(None, _DEFAULT_CONFIG)
+        if spec.folder.resolve() == results.resolve():
+            return {(function.role, function.name): function for function in spec.functions}
+    return {}
+
+
+def _find(results: Path | None, configfile: Path | None) -> "CampaignSpec":
+    """Return a saved campaign, or the spec of one that is yet to be opened."""
     from ..campaign.definition import RECORD_FILE, Campaign, CampaignSpec
     from ..campaign.settings.as_typed import with_variables_expanded
     from ..campaign.settings.keys import check_settings
@@ -85,7 +124,7 @@ def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
             settings = check_settings(values | {"results": str(results)})
         else:
             settings = check_settings(with_variables_expanded(values))
-        return _open(CampaignSpec.from_settings(settings))
+        return CampaignSpec.from_settings(settings)
     settings = check_settings(with_variables_expanded(values))
     saved = Campaign.saved_in(settings.folder)
     if saved:
@@ -96,7 +135,7 @@ def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     if others:
         note = f"Nothing has run in {settings.folder}. For another campaign, add --results with"
         print(note, " or ".join(map(shlex.quote, others)), file=sys.stderr)
-    return _open(CampaignSpec.from_settings(settings))
+    return CampaignSpec.from_settings(settings)
 
 
 def _open(spec: "CampaignSpec") -> "Campaign":
@@ -105,8 +144,7 @@ def _open(spec: "CampaignSpec") -> "Campaign":
 
     if spec.functions:
         with contextlib.suppress(InputError):
-            campaign, _ = open_campaign(spec)
-            return campaign
+            return open_campaign(spec).campaign
     return open_without_trials(spec)
 
 

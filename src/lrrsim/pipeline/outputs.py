@@ -1,10 +1,12 @@
 """`Outputs` names the files that a campaign makes from its store."""
 
 import contextlib
+import json
 import shutil
 import zlib
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from ..campaign.definition import RECORD_FILE, Campaign
 from ..files import make_folder
@@ -58,6 +60,13 @@ class Outputs:
             while content := file.read(1 << 22):
                 crc = zlib.crc32(content, crc)
         return f"{crc:08x}"
+
+    def provenance(self) -> dict[str, Any]:
+        """Return the content of provenance.json, or nothing if there is none for these settings."""
+        if self.stamp("summary").exists():
+            with contextlib.suppress(OSError, ValueError):
+                return dict(json.loads((self.folder / PROVENANCE_FILE).read_bytes()))
+        return {}
 
     def figure_set(self, letter: str) -> list[Path]:
         """Return an appendix and its figures."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -37,6 +38,8 @@ class RunPlan:
     site: Site
     started: float = 0.0  # by the clock
     stored_seconds: float = 0.0  # of work in the store, by then
+    most_audit_seconds: float = math.inf
+    supervisor_pid: int = 0
     # The rest is for submitting jobs, and is empty in a plan that was loaded. See `job`.
     jobs: Sequence[Job] = ()
     limits_by_rule: Mapping[str, Limits] = field(default_factory=dict)  # where they are known
@@ -86,6 +89,8 @@ class RunPlan:
             "campaign": self.campaign.record(),
             "site": [self.site.kind, self.site.cores, self.site.jobs_at_once],
             "start": [self.started, self.stored_seconds],
+            "most_audit_seconds": self.most_audit_seconds,
+            "supervisor_pid": self.supervisor_pid,
         }
         write_atomically(self.folder / _PLAN_FILE, json.dumps(content))
 
@@ -100,7 +105,15 @@ class RunPlan:
         started, stored_seconds = content["start"]
         campaign = Campaign.from_record(content["campaign"])
         site = Site(SiteKind(kind), cores, jobs_at_once)
-        return cls(campaign, folder.name, site, started, stored_seconds)
+        return cls(
+            campaign,
+            folder.name,
+            site,
+            started,
+            stored_seconds,
+            most_audit_seconds=content["most_audit_seconds"],
+            supervisor_pid=content["supervisor_pid"],
+        )
 
     @classmethod
     def latest(cls, results: Path) -> Self | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 PENDING_FILE = "pending"
+WAITING_FILE = "waiting"  # jobs append a line when users' code keeps them waiting
 _STOP_FILE = "stop"
 
 

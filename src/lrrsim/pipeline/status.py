@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 
+from ..campaign.checking.outcome import audit_warnings, describe_agreement
 from ..campaign.definition import Campaign
 from ..campaign.planning.progress import Progress, read_progress
 from ..campaign.planning.tasks import count_fits, template_tasks
@@ -37,6 +38,9 @@ def status_lines(campaign: Campaign) -> Iterator[str]:
         first, *others = progress.damaged
         more = f" and {counted(len(others), 'more file')}" if others else ""
         yield f"Damaged    {first}{more}"
+    audit = Outputs(campaign).provenance().get("audit", ())
+    for line in filter(None, [describe_agreement(audit), *audit_warnings(audit, settings)]):
+        yield f"Audit      {line}"
     other_series = campaign.store.other_series()
     if other_series:
         yield f"Also kept  {', '.join(other_series)}"

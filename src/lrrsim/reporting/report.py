@@ -14,8 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
+from ..campaign.checking.outcome import audit_warnings, describe_agreement
 from ..campaign.definition import software_versions
-from ..campaign.notes import timeout_note
+from ..campaign.notes import timeout_note, trial_warnings
 from ..campaign.settings.replay_options import replay_command
 from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, METHOD_SETS, method_name
 from ..simulation.measures import ALWAYS_MEASURED
@@ -84,6 +85,7 @@ def _render_page(
     campaign, settings = results.campaign, results.settings
     verdict_counts = Counter(finding.verdict for finding in findings)
     messages = provenance.get("messages", ())
+    audit = provenance.get("audit", ())
     return _load_template().render(
         campaign=campaign,
         settings=settings,
@@ -100,6 +102,9 @@ def _render_page(
         most_zip_configurations=zip_plots.MOST_CONFIGURATIONS,
         overviews_folder=OVERVIEWS_FOLDER,
         timeouts=timeout_note(messages),
+        agreement=describe_agreement(audit),
+        audit_warnings=[x.split("`") for x in audit_warnings(audit, settings)],
+        trial_warnings=list(trial_warnings(campaign)),
         criteria=overview,
         findings=findings,
         verdicts={verdict: verdict_counts[verdict] for verdict in VERDICTS},

@@ -1,18 +1,18 @@
 """A function's dependencies are the user's own files that it loads, as against installed ones.
 
-Their digests are stored with its results. campaign/validity.py later compares them with the files.
+Their digests are stored with its results, and an edit to one means that those are computed again.
+Only what R and Python open themselves is seen here. For all else, see surroundings.py.
 """
 
-import glob
 import hashlib
 import os
 import re
 import sys
 import sysconfig
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import InputError
 from .references import edited_during_the_run
@@ -24,30 +24,35 @@ _INSTALLED_FOLDERS = (
     f"{sysconfig.get_path('stdlib')}{os.sep}",
     *(os.path.join(sys.prefix, name, "") for name in ("etc", "lib", "share", "ssl")),
 )
-_QUOTED = re.compile(r""""([^"\n]{1,200})"|'([^'\n]{1,200})'""")
-# These readers are compiled code, so neither R nor Python sees them open a file.
-_COMPILED_READER = re.compile(
-    r"fread|vroom|read_[a-z]|sourceCpp|cmdstan|\.(parquet|feather|arrow|xlsx?|h5|nc|stan|cpp)\b",
-    re.IGNORECASE,
-)
-_WRITER = re.compile(r"write|save|\.to_|append")
+_PACKAGES_FOLDER = re.compile(r"/(site|dist)-packages/")
 _CLOCK_TICK = 0.02  # a file's time may lag the clock by so many seconds
+_PRECISION_OF_TIMES = 1e-5  # as R reports them
+
+
+class OpenedFile(NamedTuple):
+    """A function's process has opened this file for reading."""
+
+    path: str
+    modified: float | None = None  # the file's time just before that, if it is known
 
 
 def is_installed(path: str) -> bool:
-    """Return whether a path belongs to Python, to lrrsim or to an installed package."""
-    return path.startswith(_INSTALLED_FOLDERS) or f"-packages{os.sep}" in path
+    """Return whether a path belongs to Python, to lrrsim or to an installed Python package."""
+    return path.startswith(_INSTALLED_FOLDERS) or bool(_PACKAGES_FOLDER.search(path))
+
+
+def is_an_installed_r_package(folder: Path) -> bool:
+    """Return whether R installed that folder, as against its being a package's sources."""
+    return os.path.exists(folder / "Meta" / "package.rds")
+
+
+def is_code(path: str) -> bool:
+    """Return whether a file's name says that it is R or Python."""
+    return path.lower().endswith(_CODE_SUFFIXES)
 
 
 def digest_of(path: str) -> str:
-    """Return a digest of a file's content, or "" if there is no such file.
-
-    For a pattern such as R/*.R, the digest covers just the names that match.
-    """
-    folder, name = os.path.split(path)
-    if name.startswith("*."):
-        names = sorted(glob.glob(name, root_dir=folder or None))
-        return hashlib.sha256(repr(names).encode()).hexdigest()[:12]
+    """Return a digest of a file's content, or "" if there is no such file."""
     try:
         with open(path, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:12]
@@ -64,30 +69,45 @@ def edited_files(digests: Mapping[str, str]) -> list[str]:
     return [path for path, digest in digests.items() if digest_of(path) != digest]
 
 
+def stored_name(path: str | Path, main_file: str) -> str:
+    """Return the name under which a file is recorded: relative if it moves with the project."""
+    absolute = Path(os.path.abspath(path))
+    project_folders = [Path.cwd()]
+    if not os.path.isabs(main_file):
+        project_folders.append(Path(os.path.abspath(main_file)).parent)
+    if any(absolute.is_relative_to(folder) for folder in project_folders):
+        return os.path.relpath(absolute)
+    return str(absolute)
+
+
 class DependencyTracker:
     """A tracker keeps a digest of each file of the user's that one function has loaded.
 
-    It leaves out the function's `main_file`, which the fingerprint covers.
+    It leaves out the function's `main_file`, which the fingerprint covers, and whatever the
+    function has made itself. `expected` has the digests with which the run was planned.
     """
 
-    def __init__(self, main_file: str) -> None:
-        self._main_file = Path(os.path.abspath(main_file))
-        self._working_folder = Path.cwd()
-        # Paths within these are kept relative, so that a project can be moved.
-        self._project_folders = [self._working_folder]
-        if not os.path.isabs(main_file):
-            self._project_folders.append(self._main_file.parent)
+    def __init__(self, main_file: str, expected: Mapping[str, str]) -> None:
+        self.written: set[str] = set()  # the files that it has opened for writing
+        self.read_back: set[str] = set()  # the files that it has read, and that it made itself
+        self._main_file = main_file
+        self._expected = expected
         self._started = time.time()
         self._digests: dict[str, str] = {}
         self._stats: dict[str, tuple[int, int]] = {}
-        self._listed_folders: set[Path] = set()
-        self.add(self._files_of_compiled_readers(self._main_file))
 
-    def add(self, paths: Iterable[str]) -> None:
-        """Take note of files that the function has opened, and folders that it has listed."""
-        for path in paths:
-            if not is_installed(path):
-                self._add(Path(os.path.normpath(path)))
+    def add(self, opened: Iterable[OpenedFile], written: Iterable[str] = ()) -> None:
+        """Take note of files that the function has opened, or raise InputError if one was edited.
+
+        What it loaded would then be recorded under the digest of what the file holds now.
+        """
+        for path in written:
+            name = stored_name(path, self._main_file)
+            self.written.add(name)
+            if self._digests.pop(name, None) is not None:
+                del self._stats[name]
+        for file in opened:
+            self._add(file)
 
     def digests(self) -> dict[str, str]:
         """Return the digests by path, or raise InputError if a file has been edited meanwhile.
@@ -101,58 +121,42 @@ class DependencyTracker:
             self._stats[name] = stat
         return dict(self._digests)
 
-    def _add(self, path: Path) -> None:
-        if self._stored_name(path) not in self._digests:  # it may load one at every fit
-            if path.is_dir():
-                self._listed_folders.add(path)
-            if path == self._main_file or not self._is_users_own(path):
-                return
-            self._watch(path)
-            if path.suffix.lower() in _CODE_SUFFIXES:
-                self.add(self._files_of_compiled_readers(path))
-        if path.parent in self._listed_folders and path.suffix:  # it would load a new one too
-            self._watch(path.with_stem("*"))
-
-    def _stored_name(self, path: Path) -> str:
-        if any(path.is_relative_to(folder) for folder in self._project_folders):
-            return os.path.relpath(path, self._working_folder)
-        return str(path)
-
-    def _watch(self, path: Path) -> None:
-        name = self._stored_name(path)
-        if name not in self._digests:
-            self._stats[name] = _size_and_time(name)
-            self._digests[name] = digest_of(name)
-
-    def _files_of_compiled_readers(self, code_file: Path) -> Iterator[str]:
-        """Yield the files that are named on a line of code that calls a compiled reader."""
-        if not os.path.isfile(code_file):
+    def _add(self, file: OpenedFile) -> None:
+        name = stored_name(file.path, self._main_file)
+        if name in self._digests or name == stored_name(self._main_file, self._main_file):
             return
-        for line in code_file.read_text(errors="replace").splitlines():
-            is_comment = line.lstrip().startswith("#")
-            if is_comment or _WRITER.search(line) or not _COMPILED_READER.search(line):
-                continue
-            texts = [double or single for double, single in _QUOTED.findall(line)]
-            # A path may be in two pieces, as in file.path("data", "sizes.csv").
-            names = texts + [os.path.join(folder, name) for folder, name in pairwise(texts)]
-            for folder in (self._working_folder, code_file.parent):
-                for name in names:
-                    if os.path.isfile(folder / name):
-                        yield str(folder / name)
+        if name in self.written:
+            self.read_back.add(name)
+            return
+        is_expected = name in self._expected
+        if not (is_expected or self._is_users_own(Path(os.path.abspath(name)))):
+            return
+
+        stat, digest, modified_now = _size_and_time(name), digest_of(name), _modified(name)
+        if is_expected:
+            was_edited = digest != self._expected[name]
+        else:
+            # Another program may have changed a file of data on the function's behalf.
+            modified = file.modified if file.modified and is_code(name) else modified_now
+            if self._started + _CLOCK_TICK < modified <= time.time():
+                self.read_back.add(name)
+                return
+            was_edited = abs(modified - modified_now) > _PRECISION_OF_TIMES
+        if was_edited:
+            raise edited_during_the_run(name)
+        self._stats[name], self._digests[name] = stat, digest
 
     def _is_users_own(self, path: Path) -> bool:
-        """Return whether a file is an input of the user's, and not a package's, cache or output."""
-        if not path.is_file():
+        """Return whether a file is the user's, and not a package's, the system's or a cache."""
+        if is_installed(str(path)) or not path.is_file():
             return False
-        if any((folder / "Meta" / "package.rds").exists() for folder in path.parents):
-            return False  # it is within an installed R package
-        if path.suffix.lower() in _CODE_SUFFIXES:
+        if any(map(is_an_installed_r_package, path.parents)):
+            return False
+        if is_code(path.name):
             return True
-        if self._started + _CLOCK_TICK < path.stat().st_mtime <= time.time():
-            return False  # the function wrote it
 
         root = Path(path.anchor)
-        candidates = (self._main_file.parent, self._working_folder, root)
+        candidates = (Path(os.path.abspath(self._main_file)).parent, Path.cwd(), root)
         home = next(folder for folder in candidates if path.is_relative_to(folder))
         if home == root and path.parts[1] in _SYSTEM_FOLDERS:
             return False
@@ -166,3 +170,10 @@ def _size_and_time(path: str) -> tuple[int, int]:
     except OSError:
         return 0, 0
     return stat.st_size, stat.st_ctime_ns
+
+
+def _modified(path: str) -> float:
+    try:
+        return os.path.getmtime(path)
+    except OSError:
+        return time.time()  # it was a scratch file, and is gone already

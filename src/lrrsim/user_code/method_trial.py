@@ -3,23 +3,26 @@
 A slow method is spared every fit that can be spared.
 """
 
-import math
-import re
+import functools
 import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..simulation import CHUNK_SIZE
+from ..simulation import CHUNK_SIZE, TRUTH_PREFIX, Label
 from ..simulation.chunk import Batch
 from ..simulation.estimates import Estimates, Floats
 from ..simulation.messages import Message
 from .arguments import may_not_want_the_level
+from .comparison import is_a_timing
+from .languages.function import Function
 from .methods import UserMethod
+from .sharing import Probe, SharingCheck
 from .trial import TrialData, TrialPoint, affordable_replicates
 from .trial_record import Control, Trial
 
@@ -60,8 +63,9 @@ class _TimedCall(NamedTuple):
 class MethodTrial:
     """This tries one method. It refuses one that always fails, or that returns a wrong shape."""
 
-    def __init__(self, method: UserMethod, data: TrialData) -> None:
+    def __init__(self, method: UserMethod, data: TrialData, sharing: SharingCheck) -> None:
         self._method = method
+        self._sharing = sharing
         self._data = data
         self._calls: list[_TimedCall] = []
         self._trial = Trial(one_at_a_time=method.one_at_a_time)
@@ -75,17 +79,44 @@ class MethodTrial:
         labels = (label for call in self._calls for label in call.estimates.labels)
         trial.labels = list(dict.fromkeys(labels))
         trial.warnings += _warnings_about_the_level(method, self._calls[0].batch)
-        trial.warnings += _warnings_about_a_fixed_seed(method)
+        trial.occasional_labels = [x for x in trial.labels if x in method.occasional_labels]
 
         successful = [call for call in self._calls if call.successes()]
         if successful:
             trial.control = _as_control(successful[0])
             self._refuse_changing_names()
-            trial.warnings += _warnings_about_repeatability(method, successful[-1])
+            last = successful[-1]
+            if not any(message.kind == "timeout" for message in last.messages):
+                trial.unsteady_labels = _find_unsteady_labels(method, last)
+                self._sharing.after_a_call(method.function)
+                trial.warnings += _warnings_about_repeatability(method, last, trial.unsteady_labels)
+            self._sharing.finish(trial, str(method), method.function, self._probe_of(successful[0]))
         else:
             trial.warnings.append(self._explain_the_lack_of_numbers())
-        trial.files = method.function.dependency_digests()
         return trial
+
+    def _probe_of(self, call: _TimedCall) -> Probe:
+        """Return a probe that fits a replicate of that call, or one of the next chunk."""
+        first, count = (call.successes()[0], 1) if self._method.one_at_a_time else (0, 2)
+        # Each is drawn at most once, and before any two threads would ask the generator at once.
+        batch = functools.cache(
+            lambda start: self._data.batch(
+                call.point, range(start, start + count), call.batch.study_estimator
+            )
+        )
+        truths, estimates = _targets_with_a_truth(call.batch), call.estimates
+        steady = [label for label in estimates.labels if label not in self._trial.unsteady_labels]
+        like = estimates.reindex(tuple(label for label in steady if label.target in truths))
+        if not like.labels:
+            like = estimates.reindex(tuple(x for x in steady if not is_a_timing(x, truths)))
+        methods = {self._method.function: self._method}
+
+        def probe(function: Function, which: int) -> Floats | None:
+            if function not in methods:
+                methods[function] = UserMethod(function, self._method.seconds_per_fit)
+            return _refit(methods[function], batch(CHUNK_SIZE if which else first), like)
+
+        return probe
 
     def _call(self, point: TrialPoint, replicates: range, turn: int) -> float:
         """Fit those replicates, and return the seconds that each took.
@@ -97,6 +128,7 @@ class MethodTrial:
         started = time.perf_counter()
         results = list(self._method.fit(batch))
         seconds_each = (time.perf_counter() - started) / len(batch)
+        self._sharing.after_a_call(self._method.function)
         parts = [fitted.estimates for fitted in results]
         messages = [message for fitted in results for message in fitted.messages]
         self._calls.append(_TimedCall(point, batch, parts, messages, seconds_each))
@@ -142,7 +174,8 @@ class MethodTrial:
             for message in call.messages:
                 if message.kind != "warning":
                     reasons[message.text] += message.times
-        if reasons and method.one_at_a_time:
+        has_timed_out = any(x.kind == "timeout" for call in self._calls for x in call.messages)
+        if reasons and (method.one_at_a_time or has_timed_out):
             ((commonest, _),) = reasons.most_common(1)
             arguments = ", ".join(["studies", *method.arguments(self._calls[0].batch)])
             raise InputError(
@@ -196,30 +229,25 @@ def _warnings_about_the_level(method: UserMethod, batch: Batch) -> Iterator[str]
             )
 
 
-def _warnings_about_a_fixed_seed(method: UserMethod) -> Iterator[str]:
-    signature = method.function.signature
-    constants = [each.name for each in signature.parameters if math.isfinite(each.default)]
-    seeds = "|".join([r"\d+L?", "[A-Z_]*SEED", *map(re.escape, constants)])
-    seeding = rf"\b(set\.seed|random\.seed|default_rng|RandomState)\((seed ?= ?)?({seeds})\)"
-    found = re.search(seeding, signature.code)
-    if found:
-        yield (
-            f"{method} calls {found[0]}, so its replicates share their random numbers, whose error "
-            f"then does not average out. Remove that, and draw {_where_to_draw(method)}."
-        )
-
-
-def _warnings_about_repeatability(method: UserMethod, call: _TimedCall) -> Iterator[str]:
-    if any(message.kind == "timeout" for message in call.messages):
-        return
-    if _differs_when_repeated(method, call):
+def _warnings_about_repeatability(
+    method: UserMethod, call: _TimedCall, unsteady: list[Label]
+) -> Iterator[str]:
+    truths = _targets_with_a_truth(call.batch)
+    if not all(is_a_timing(label, truths) for label in unsteady):
+        targets = ", ".join(dict.fromkeys(label.target for label in unsteady))
+        if truths.isdisjoint(label.target for label in unsteady):
+            yield (
+                f"{method} gave another {targets} when it fitted the same replicate again, as is "
+                "natural for a timing. That is left out when stored fits are checked."
+            )
+            return
         yield (
             f"{method} gave another result when it fitted the same replicate again. It "
             "differs between two calls, or depends on the others before it. Keep nothing "
-            f"from call to call, and draw at random only {_where_to_draw(method)}. Its numbers "
-            "may then change with how the work is split, and cannot be replayed."
+            f"from call to call, and draw at random only {_where_to_draw(method)}. Its {targets} "
+            "may then change with how the work is split, and cannot be replayed or checked."
         )
-    elif _depends_on_the_batch(method, call):
+    elif _depends_on_the_batch(method, call, unsteady):
         yield (
             f"{method} gave a result that depends on the other replicates in its batch, so it is "
             "probably wrong. Every array has a row a replicate: k is studies.yi.shape[1], not "
@@ -227,7 +255,12 @@ def _warnings_about_repeatability(method: UserMethod, call: _TimedCall) -> Itera
         )
 
 
-def _differs_when_repeated(method: UserMethod, call: _TimedCall) -> bool:
+def _targets_with_a_truth(batch: Batch) -> set[str]:
+    columns = [name for name in batch.sample.columns if name.startswith(TRUTH_PREFIX)]
+    return {*batch.population.values, *(name.removeprefix(TRUTH_PREFIX) for name in columns)}
+
+
+def _find_unsteady_labels(method: UserMethod, call: _TimedCall) -> list[Label]:
     """Fit again in a fresh process and, where replicates come singly, in reverse order."""
     method.restart()
     size, first_time = len(call.batch), call.estimates
@@ -235,22 +268,26 @@ def _differs_when_repeated(method: UserMethod, call: _TimedCall) -> bool:
     if method.one_at_a_time:
         count = min(size, _MOST_REFITS, max(1, affordable_replicates(call.seconds_each)))
         parts = [slice(start, start + 1) for start in reversed(range(size - count, size))]
+    is_unsteady = np.zeros(len(first_time.labels), dtype=bool)
     for part in parts:
         again = _refit(method, call.batch.only(part.start, part.stop), first_time)
-        if again is not None and _differs(first_time.only(part).values, again, 1e-9).any():
-            return True
-    return False
+        if again is not None:
+            is_unsteady |= _differs(first_time.only(part).values, again, 1e-9).any(axis=1)
+    return list(compress(first_time.labels, is_unsteady))
 
 
-def _depends_on_the_batch(method: UserMethod, call: _TimedCall) -> bool:
+def _depends_on_the_batch(method: UserMethod, call: _TimedCall, left_out: list[Label]) -> bool:
     """Return whether a method that takes many replicates gives other results among fewer."""
-    batch, estimates = call.batch, call.estimates
+    batch, labels = call.batch, call.estimates.labels
+    estimates = call.estimates.reindex(tuple(label for label in labels if label not in left_out))
     if method.one_at_a_time or len(batch) < 3:
         return False
     count = max(2, len(batch) // 3)
     smaller_batch = batch.only(0, count)
     among_all = estimates.values[:, :count]
-    among_fewer = np.array(_refit(method, smaller_batch, estimates))
+    among_fewer = _refit(method, smaller_batch, estimates)
+    if among_fewer is None:
+        return False
     # The tolerance is loose, since an iteration may go on until every replicate has converged.
     is_suspect = _differs(among_all, among_fewer, 1e-4)
     if not is_suspect.any():
@@ -258,7 +295,7 @@ def _depends_on_the_batch(method: UserMethod, call: _TimedCall) -> bool:
 
     def with_other_seeds(some: Batch, seeds: range) -> Floats:
         refits = [_refit(method, replace(some, seed=batch.seed + x), estimates) for x in seeds]
-        return np.array(refits)[:, :, :count]
+        return np.array([among_all if each is None else each[:, :count] for each in refits])
 
     draws_at_random = _differs(among_all, with_other_seeds(batch, range(1, 2))[0], 1e-9).any()
     if not draws_at_random:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,8 +54,11 @@ class UserMethod:
     ) -> None:
         self.function = function
         self.one_at_a_time = function.signature.one_at_a_time
-        self._seconds_per_fit = seconds_per_fit or math.inf
+        self.seconds_per_fit = seconds_per_fit or math.inf
         self._draw_control = draw_control
+        # Some fits have returned these, and others, which did not fail as a whole, have not.
+        self.occasional_labels: set[Label] = set()
+        self._labels_of_every_fit: set[Label] | None = None
         self._is_warm = False  # whether its process has finished a fit, and so loaded its packages
 
     def __str__(self) -> str:
@@ -83,12 +86,43 @@ class UserMethod:
         self._is_warm = False
 
     def _fit_all_at_once(self, batch: Batch) -> Fitted:
+        """Fit the whole batch. If that takes too long, find the slow replicates one by one."""
         collector = _Collector(self.function.name, batch)
         arguments = self.arguments(batch)
         for positions, studies in _groups_of_equal_length(batch):
-            arrays = self.function.fit_all_at_once(studies, arguments)
-            collector.add(positions, tuple(arrays), np.concatenate(list(arrays.values())))
+            arrays = self._fit_within_the_limit(studies, arguments)
+            if arrays is not None:
+                collector.add_arrays(positions, arrays)
+                continue
+            for position in positions.tolist():
+                ((_, alone),) = _groups_of_equal_length(batch.only(position, position + 1))
+                arrays = self._fit_within_the_limit(alone, arguments)
+                if arrays is None:
+                    collector.add_fits([position], [Fit(messages=[self._timeout_message()])])
+                else:
+                    collector.add_arrays([position], arrays)
         return collector.finish()
+
+    def _fit_within_the_limit(
+        self, studies: Replicates, arguments: Values
+    ) -> dict[str, Floats] | None:
+        """Return the arrays of one call, or None if it outlasts seconds_per_fit a replicate."""
+        seconds = self.seconds_per_fit * len(studies.yi)
+        if math.isfinite(seconds) and not self._is_warm:
+            if self._draw_control:
+                self._fit_the_control()
+            else:
+                seconds += _SECONDS_TO_WARM_UP_ON_TRIAL
+        try:
+            arrays = self.function.fit_all_at_once(studies, arguments, seconds)
+        except FitTimeout:
+            self._is_warm = False
+            return None
+        self._is_warm = True
+        return arrays
+
+    def _timeout_message(self) -> tuple[str, str]:
+        return "timeout", f"It outlasted seconds_per_fit, {self.seconds_per_fit:g} s."
 
     def _fit_one_at_a_time(self, batch: Batch) -> Iterator[Fitted]:
         # Replicates with too few rows have no table. They stay NaN in the part that spans them.
@@ -100,11 +134,20 @@ class UserMethod:
             stop = fitted_positions[-1] + 1
             collector = _Collector(self.function.name, batch.only(start, stop))
             collector.add_fits([position - start for position in fitted_positions], fits)
+            self._note_outputs(collector.returned_outputs)
             yield collector.finish()
             start = stop
             done += len(fits)
         if start < len(batch):
             yield _Collector(self.function.name, batch.only(start, len(batch))).finish()
+
+    def _note_outputs(self, returned: Iterable[tuple[str, ...]]) -> None:
+        for outputs in returned:
+            labels = set(labels_of(self.function.name, outputs))
+            if self._labels_of_every_fit is None:
+                self._labels_of_every_fit = labels
+            self.occasional_labels |= labels ^ self._labels_of_every_fit
+            self._labels_of_every_fit &= labels
 
     def _fit_despite_crashes(
         self, tables: ReplicateTables, arguments: Values
@@ -117,7 +160,7 @@ class UserMethod:
         done = 0
         last_crash = None
         while done < len(tables):
-            remaining, seconds = tables.only(done), self._seconds_per_fit
+            remaining, seconds = tables.only(done), self.seconds_per_fit
             if math.isfinite(seconds) and not (self._is_warm or self._draw_control):
                 # In the trial there is no control to warm up with, so the first fit gets longer.
                 remaining, seconds = remaining.only(0, 1), seconds + _SECONDS_TO_WARM_UP_ON_TRIAL
@@ -133,7 +176,7 @@ class UserMethod:
                 self._fit_the_control()
                 if may_have_been_loading:
                     continue
-                failure = "timeout", f"It outlasted seconds_per_fit, {self._seconds_per_fit:g} s."
+                failure = self._timeout_message()
             except ProcessEndedError as crash:
                 self._is_warm = False
                 if not crash.is_own_fault:
@@ -151,9 +194,13 @@ class UserMethod:
         if self._draw_control is None:
             return
         batch = self._draw_control()
-        seconds = self._seconds_per_fit + _SECONDS_TO_WARM_UP
+        seconds = self.seconds_per_fit + _SECONDS_TO_WARM_UP
         try:
-            list(self.function.fit_each(as_tables(batch), self.arguments(batch), seconds))
+            if self.one_at_a_time:
+                list(self.function.fit_each(as_tables(batch), self.arguments(batch), seconds))
+            else:
+                for _, studies in _groups_of_equal_length(batch):
+                    self.function.fit_all_at_once(studies, self.arguments(batch), seconds)
         except (ProcessEndedError, FitTimeout) as error:
             if isinstance(error, ProcessEndedError) and not error.is_own_fault:
                 raise
@@ -241,8 +288,13 @@ class _Collector:
         self._batch = batch
         self._rows: dict[Label, Floats] = {}
         self._messages: list[Message] = []
+        self.returned_outputs: list[tuple[str, ...]] = []
 
-    def add(self, positions: Any, outputs: tuple[str, ...], numbers: Any) -> None:
+    def add_arrays(self, positions: Any, arrays: dict[str, Floats]) -> None:
+        """Add what the method returned for all those positions in the batch at once."""
+        self._add(positions, tuple(arrays), np.concatenate(list(arrays.values())))
+
+    def _add(self, positions: Any, outputs: tuple[str, ...], numbers: Any) -> None:
         """Add the numbers of those outputs, which have a column for each position in the batch."""
         for label, row in zip(labels_of(self._function_name, outputs), numbers, strict=True):
             self._rows.setdefault(label, np.full(len(self._batch), np.nan))[positions] = row
@@ -255,8 +307,9 @@ class _Collector:
             by_outputs.setdefault(fit.outputs, {})[position] = fit.numbers
             for kind, text in fit.messages:
                 self._add_message(kind, text, position)
+        self.returned_outputs += [outputs for outputs in by_outputs if outputs]
         for outputs, numbers in by_outputs.items():
-            self.add(list(numbers), outputs, np.array(list(numbers.values())).T)
+            self._add(list(numbers), outputs, np.array(list(numbers.values())).T)
 
     def finish(self) -> Fitted:
         """Return the estimates, with NaN for impossible values and with any truths by replicate."""

@@ -14,13 +14,14 @@ import numpy as np
 from ..errors import InputError
 from ..simulation import CHUNK_SIZE, TRUTH_PREFIX, Label
 from ..simulation.chunk import Batch, draw_batches
-from ..simulation.design import AnyConfiguration
-from ..simulation.estimates import Fits
+from ..simulation.design import AnyConfiguration, digest
+from ..simulation.estimates import Fits, Floats
 from ..simulation.populations import Population, Sample
 from .generators import GeneratedPopulation
 from .languages.function import Function
 from .measures import UserMeasure
 from .references import UserFunction
+from .sharing import SharingCheck
 from .trial_record import Trial
 
 _SECONDS_A_POINT = 0.3
@@ -61,8 +62,9 @@ def affordable_replicates(seconds_each: float) -> int:
 class GeneratorTrial:
     """This times a generator, and checks its tables and its use of random numbers."""
 
-    def __init__(self, function: Function, data: TrialData) -> None:
+    def __init__(self, function: Function, data: TrialData, sharing: SharingCheck) -> None:
         self._function = function
+        self._sharing = sharing
         self._data = data
         self._populations: list[GeneratedPopulation] = []
         self._trial = Trial(one_at_a_time=function.is_r)
@@ -77,8 +79,18 @@ class GeneratorTrial:
         trial = self._trial
         trial.columns = sorted({name for each in self._populations for name in each.returned_names})
         trial.warnings += self._warnings_about_columns()
-        trial.files = self._function.dependency_digests()
+        subject = f"The generator {self._function.name} ({self._function.signature.location})"
+        self._sharing.finish(trial, subject, self._function, self._probe)
         return trial
+
+    def _probe(self, function: Function, which: int) -> Floats:
+        """Draw two replicates of the first chunk or of the second, and return all their numbers."""
+        replicates = range(which * CHUNK_SIZE, which * CHUNK_SIZE + 2)
+        configuration = self._data.points[0].configuration
+        population = GeneratedPopulation(function, configuration, replicates.stop)
+        sample = next(population.samples(self._data.seed, replicates))
+        columns = [sample.arms.m1i, sample.arms.m2i, *sample.columns.values()]
+        return np.concatenate([each.ravel() for each in columns if each.dtype == float])
 
     def _draw(self, point: TrialPoint, replicates: range) -> tuple[Sample, float]:
         """Return a sample of those replicates, and the seconds that each took."""
@@ -87,6 +99,7 @@ class GeneratorTrial:
         started = time.perf_counter()
         sample = next(population.samples(self._data.seed, replicates))
         seconds = time.perf_counter() - started
+        self._sharing.after_a_call(self._function)
         arms = sample.arms
         if (np.isnan(arms.sd1i + arms.sd2i) & (arms.m1i > 0)).any():
             self._trial.loses_sds = True
@@ -163,6 +176,7 @@ def try_measure(
     `quantities` says what each method gives, by target and method.
     """
     count = min(replications, _MOST_MADE_UP_ESTIMATES)
+    values = []
 
     def gives_a_number(target: str, method: str) -> bool:
         for _, configuration in data.points:
@@ -173,6 +187,7 @@ def try_measure(
                     fits, configuration, study_estimator=estimator, method=method, target=target
                 )
                 if np.isfinite(measured.value):
+                    values.append(f"{measured.value:.9g}")
                     return True
         return False
 
@@ -186,7 +201,7 @@ def try_measure(
         if re.search(r"\btarget\b", _searchable_code(reference)):
             raise InputError(f"{problem} Check the one that it asks for.")
         trial.warnings.append(problem)
-    trial.files = measure.function.dependency_digests()
+    trial.values = digest(values)
     return trial
 
 

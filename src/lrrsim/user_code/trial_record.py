@@ -1,5 +1,6 @@
 """This is what is saved of a trial. It is quick to import, since every run and job reads it."""
 
+import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -28,7 +29,13 @@ class Trial:
     one_at_a_time: bool = False
     warnings: list[str] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # the digests of its dependencies
+    packages: dict[str, str] = field(default_factory=dict)  # the state of the software it used
+    outputs: list[str] = field(default_factory=list)  # files that it writes
+    conflict: str = ""  # why two processes must not run it at once
     labels: list[Label] = field(default_factory=list)  # of what a method or a measure gave
+    occasional_labels: list[Label] = field(default_factory=list)  # that only some fits return
+    unsteady_labels: list[Label] = field(default_factory=list)  # that differ between two calls
+    values: str = ""  # a digest of what a measure made of the trial's estimates
     control: Control | None = None  # a method's
     columns: list[str] = field(default_factory=list)  # a generator's
     loses_sds: bool = False  # whether a generator returns rows without an SD
@@ -36,8 +43,9 @@ class Trial:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         """Rebuild a trial from its JSON."""
-        trial = cls(**record)
-        trial.labels = [Label(*label) for label in trial.labels]
+        trial = cls(**copy.deepcopy(record))
+        for labels in (trial.labels, trial.occasional_labels, trial.unsteady_labels):
+            labels[:] = [Label(*label) for label in labels]
         if trial.control:
             trial.control = Control(*trial.control)
         return trial

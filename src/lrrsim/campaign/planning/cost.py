@@ -29,6 +29,11 @@ _SECONDS_OF_A_USERS_MEASURE = 0.02
 SECONDS_TO_START_A_JOB = 6.0  # on a cluster
 SECONDS_A_FIGURE = 0.5
 
+# The audit takes so many fits of each method, and more while that costs this share of its time.
+FEWEST_AUDITED_FITS, AUDITED_SHARE = 20, 0.009
+_MOST_SPARE_SECONDS_OF_AN_AUDIT = 300.0
+_SECONDS_TO_LOAD_FOR_AN_AUDIT = 2.0
+
 # A generator in Python draws a whole chunk at a time. A rank should then take enough of the chunk
 # for its fits to last this many times as long as the draw.
 _FIT_TIME_OVER_DRAW_TIME = 4
@@ -117,6 +122,28 @@ def summary_seconds(campaign: Campaign, format_1_chunks: int) -> float:
     return seconds
 
 
+def spare_seconds_of_an_audit(seconds_of_the_method: float) -> float:
+    """Return the time within which an audit takes more than its fewest fits of one method."""
+    return min(AUDITED_SHARE * seconds_of_the_method, _MOST_SPARE_SECONDS_OF_AN_AUDIT)
+
+
+def audit_seconds(campaign: Campaign, total_seconds: float) -> float:
+    """Return the time of the audit, if all of the campaign's work takes `total_seconds`."""
+
+    def slowest(function: UserFunction | None) -> float:
+        return max((seconds for _, seconds in campaign.trial_of(function).seconds), default=0.0)
+
+    seconds = 0.0
+    chunk_size = min(CHUNK_SIZE, campaign.settings.replications)
+    for family in campaign.families.values():
+        if family.involves_user_code:
+            fits = max(FEWEST_AUDITED_FITS, 0 if family.can_be_cut else chunk_size)
+            draws = max(fits, 4 * chunk_size if campaign.draws_whole_chunks else 0)
+            seconds += fits * slowest(family.function) + draws * slowest(campaign.generator)
+            seconds += _SECONDS_TO_LOAD_FOR_AN_AUDIT + spare_seconds_of_an_audit(total_seconds)
+    return seconds
+
+
 def worker_megabytes(rows: int, trials: Iterable[Trial] = ()) -> int:
     """Return a rank's memory: Python, its share of the job's Snakemake, and 16 arrays of a chunk.
 
@@ -132,7 +159,8 @@ def summary_megabytes(campaign: Campaign) -> int:
     summary_rows = 4 * len(given) * len(settings.study_estimators) * settings.grid.size
     estimates = settings.replications * sum(map(len, given)) if settings.compares_estimates else 0
     data = math.ceil((150 * summary_rows + 24 * estimates) / 1e6)
-    return 1500 + data + 300 * len(campaign.own_measures)
+    audited_code = math.ceil(sum(campaign.trial_of(each).megabytes for each in campaign.functions))
+    return 1500 + data + 300 * len(campaign.own_measures) + audited_code
 
 
 def minutes_to_request(seconds_a_core: float, attempt: int) -> int:

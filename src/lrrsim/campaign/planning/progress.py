@@ -1,13 +1,14 @@
 """This module finds how far a campaign has come, from its store alone. It writes nothing."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ..blocks import SumsBlock
+from ..blocks import IndexEntry
 from ..definition import Campaign
 from ..store.index import FileState, StoreIndex
-from ..validity import usable_for
+from ..validity import Unusable, stored_range_of, usable_for, why_unusable
 from . import cost
 from .tasks import Task, count_chunks, remaining_tasks, template_tasks
 from .timing import Timings
@@ -32,7 +33,7 @@ class Progress:
     remaining: list[RemainingWork]  # for each configuration that is not complete
     total_seconds: float  # that the whole campaign would take from nothing
     stored_seconds: float  # that all the results of its series took
-    families_with_only_sums: set[str]  # though the campaign needs their estimates
+    repeated: set[tuple[str, Unusable]]  # families with stored fits that are made again, and why
     # The rest is from the StoreIndex, which may be too large to keep for a whole run.
     damaged: list[Path]
     format_1_chunks: int
@@ -70,6 +71,7 @@ def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
     timings = _timings(campaign, index)
     template = template_tasks(campaign)
     remaining = []
+    repeated: set[tuple[str, Unusable]] = set()
     total_seconds = 0.0
     for number, configuration in enumerate(campaign.settings.grid.configurations()):
         all_tasks = [task._replace(configuration=number) for task in template]
@@ -81,21 +83,33 @@ def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
             stored = usable_for(campaign, entries)
             left = [part for task in all_tasks for part in remaining_tasks(task, stored, campaign)]
             tasks = cost.priced(left, configuration, campaign, timings)
+            repeated.update(_repeated_work(campaign, entries, left))
         if tasks:
             remaining.append(RemainingWork(tasks, configuration.rows))
 
-    with_sums = {entry.key.family for entry in index.entries() if entry.block_type is SumsBlock}
-    needing_estimates = {key for key, family in campaign.families.items() if family.needs_estimates}
     return Progress(
         remaining=remaining,
         total_seconds=total_seconds,
         stored_seconds=sum(entry.cost.total for entry in index.entries()),
-        families_with_only_sums=with_sums & needing_estimates,
+        repeated=repeated,
         damaged=index.damaged,
         format_1_chunks=index.format_1_chunks,
         is_compacted=index.is_compacted,
         intact_parts=index.intact_parts,
     )
+
+
+def _repeated_work(
+    campaign: Campaign, entries: list[IndexEntry], tasks: list[Task]
+) -> Iterator[tuple[str, Unusable]]:
+    """Yield the family of each block whose fits a task makes again, with the reason."""
+    for task in tasks:
+        for entry in entries:
+            if entry.key.study_estimator not in task.wanted.get(entry.key.family, ()):
+                continue
+            stored = stored_range_of(entry).replicates
+            if max(stored.start, task.replicates.start) < min(stored.stop, task.replicates.stop):
+                yield entry.key.family, why_unusable(entry, campaign) or Unusable.CHUNK_SIZE
 
 
 def _timings(campaign: Campaign, index: StoreIndex) -> Timings:

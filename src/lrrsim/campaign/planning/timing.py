@@ -34,7 +34,9 @@ class Timings:
                 replicates[key] += entry.replicate_count
 
         for entry in entries:
-            add(entry.key.family, entry.cost.fit, entry)
+            function = self._campaign.families[entry.key.family].function
+            if function:
+                add(function.key, entry.cost.fit, entry)
             # For a few replicates, a generator in Python still draws their whole chunk.
             may_overstate_draws = entry.block_type is EstimatesBlock and entry.key.chunk_size > 0
             if generator and not may_overstate_draws:

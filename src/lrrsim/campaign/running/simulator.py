@@ -3,6 +3,7 @@
 import functools
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Self
 
 import numba
@@ -14,6 +15,7 @@ from ...simulation.built_in import FITTERS
 from ...simulation.chunk import (
     Batch,
     ChunkTally,
+    Fitted,
     KeptEstimates,
     Request,
     draw_batches,
@@ -28,7 +30,7 @@ from ...user_code.generators import GeneratedPopulation
 from ...user_code.languages.function import Function
 from ...user_code.methods import UserMethod
 from ...user_code.references import UserFunction
-from ...user_code.trial_record import Control
+from ...user_code.trial_record import Trial
 from ..blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
 from ..definition import Campaign, CampaignSpec, Family, Trials, trial_of
 from ..planning.tasks import Task, split_by_chunk
@@ -39,10 +41,14 @@ _OUR_SOFTWARE = [f"lrrsim {__version__}", f"numba {numba.__version__}", f"numpy 
 class Runner:
     """A runner loads each of the user's functions when it is first needed, and draws replicates.
 
-    Use it in a `with` block, which closes the functions at the end.
+    Use it in a `with` block, which closes the functions at the end. `on_trial` is a function that
+    is to be watched closely.
     """
 
-    def __init__(self, spec: CampaignSpec, trials: Trials) -> None:
+    def __init__(
+        self, spec: CampaignSpec, trials: Trials, on_trial: UserFunction | None = None
+    ) -> None:
+        self._on_trial = on_trial
         self._spec = spec
         self._settings = spec.settings
         self._trials = trials
@@ -59,14 +65,16 @@ class Runner:
     def load(self, reference: UserFunction) -> Function:
         """Return a user's function, ready to call."""
         if reference not in self._functions:
-            self._functions[reference] = languages.load(reference)
+            expected = trial_of(reference, self._trials).files
+            on_trial = reference == self._on_trial
+            self._functions[reference] = languages.load(reference, expected, on_trial=on_trial)
         return self._functions[reference]
 
     def method(self, reference: UserFunction) -> UserMethod:
         """Return a user's method, ready to fit batches."""
         if reference not in self._methods:
-            control = trial_of(reference, self._trials).control
-            draw_control = functools.partial(self._draw_control, control) if control else None
+            trial = trial_of(reference, self._trials)
+            draw_control = functools.partial(self._draw_control, trial) if trial.control else None
             limit = self._settings.seconds_per_fit
             self._methods[reference] = UserMethod(self.load(reference), limit, draw_control)
         return self._methods[reference]
@@ -87,10 +95,14 @@ class Runner:
         seed, level = self._settings.seed, self._settings.level
         return draw_batches(population, replicates, estimators, seed=seed, level=level)
 
-    def _draw_control(self, control: Control) -> Batch:
+    def _draw_control(self, trial: Trial) -> Batch:
+        control = trial.control
+        assert control
         configuration = self._settings.grid.configuration(control.configuration)
         population = self.population(configuration, control.replications)
-        replicates = range(control.replicate, control.replicate + 1)
+        replicates = range(control.replications)
+        if trial.one_at_a_time:
+            replicates = range(control.replicate, control.replicate + 1)
         return next(self.batches(population, replicates, control.study_estimator))
 
 
@@ -127,6 +139,14 @@ class Simulator(Runner):
             if sums:
                 yield sums
 
+    def fit(
+        self, family: Family, population: Population, replicates: range, estimator: str
+    ) -> Iterator[Fitted]:
+        """Draw some replicates of one chunk, and yield all that a family estimates from them."""
+        request = self._request(replace(family, stores_estimates=True), (estimator,))
+        for batch in self.batches(population, replicates, estimator):
+            yield from request.fit(batch)
+
     def _population_at(self, index: int) -> Population:
         if index not in self._last_population:
             configuration = self._settings.grid.configuration(index)
@@ -145,8 +165,11 @@ class Simulator(Runner):
     ) -> SumsBlock:
         family = self.campaign.families[result.request]
         labels, numbers = SumsBlock.content_of(result.tally)
+        key = self._key(family, population, chunk, result.study_estimator)
+        if any(message.kind == "timeout" for message in result.messages):
+            key = key._replace(timeout_seconds=self._settings.seconds_per_fit or 0.0)
         return SumsBlock(
-            key=self._key(family, population, chunk, result.study_estimator),
+            key=key,
             first=chunk,
             labels=labels,
             numbers=numbers,

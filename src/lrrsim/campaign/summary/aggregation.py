@@ -33,7 +33,7 @@ class Aggregation:
         # `summary` fills these in.
         self.cpu_seconds = 0.0
         self.software: set[str] = set()
-        self.dependency_digests: set[str] = set()
+        self.groups: set[tuple[str, str]] = set()  # each a family, and its dependency_digests
         self.replicates_lacking = 0  # counted once for each family and study estimator
         self._messages: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
 
@@ -76,7 +76,7 @@ class Aggregation:
             if isinstance(group[0], SumsBlock):
                 sums = group[0]
             else:
-                sums = _sums_of_estimates(group, configuration)
+                sums = _sums_of_estimates(group, configuration, self.campaign)
                 on_new_sums(sums)
             total = sums.added_to(total)
         return total
@@ -86,7 +86,7 @@ class Aggregation:
         for block in group:
             self.software.add(block.software)
             if block.key.dependency_digests:
-                self.dependency_digests.add(block.key.dependency_digests)
+                self.groups.add((block.key.family, block.key.dependency_digests))
 
     def _count_messages(self, group: list[Block]) -> None:
         """Count similar messages together, and remember where each first occurred."""
@@ -112,18 +112,20 @@ class Aggregation:
         commonest = []
         for method in self.campaign.extra_methods:
             for kind in KINDS:
-                messages = self._messages.get((method.fingerprint, kind), {}).values()
+                messages = self._messages.get((self.campaign.key_of(method), kind), {}).values()
                 ranked = sorted(messages, key=lambda message: -message["times"])
                 commonest += [{"method": method.name, **each} for each in ranked[:_MOST_MESSAGES]]
         return commonest
 
 
-def _sums_of_estimates(group: list[Block], configuration: AnyConfiguration) -> SumsBlock:
+def _sums_of_estimates(
+    group: list[Block], configuration: AnyConfiguration, campaign: Campaign
+) -> SumsBlock:
     """Return the block of sums for the blocks of one chunk's estimates."""
     from ...simulation.chunk import tally_of_estimates  # slow to import
 
     first = group[0]
-    tally = tally_of_estimates(estimates_in(group), configuration.values)
+    tally = tally_of_estimates(estimates_in(group, campaign), configuration.values)
     labels, numbers = SumsBlock.content_of(tally)
     return SumsBlock(
         key=first.key._replace(chunk_size=tally.replications, timeout_seconds=0.0),

@@ -29,7 +29,8 @@ class Measurer:
             if name in campaign.settings.measures
         }
         self._users = [
-            UserMeasure(languages.load(function), self._level) for function in campaign.own_measures
+            UserMeasure(languages.load(function, campaign.trial_of(function).files), self._level)
+            for function in campaign.own_measures
         ]
 
     def close(self) -> None:

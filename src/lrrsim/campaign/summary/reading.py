@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import cast
 
+import numpy as np
+
 from ...simulation import CHUNK_SIZE
 from ...simulation.design import AnyConfiguration
 from ...simulation.estimates import Estimates
@@ -56,9 +58,20 @@ def group_by_chunk(blocks: Iterable[Block]) -> Iterator[list[Block]]:
         yield list(group)
 
 
-def estimates_in(group: list[Block]) -> Estimates:
-    """Return the estimates of a group that holds estimates."""
-    return EstimatesBlock.estimates_of(cast(list[EstimatesBlock], group))
+def estimates_in(group: list[Block], campaign: Campaign) -> Estimates:
+    """Return the estimates of a group that holds estimates.
+
+    A block that was cut short still has the labels of the replicates that it lost. So a label
+    without any number here stays only if the method always returns it.
+    """
+    estimates = EstimatesBlock.estimates_of(cast(list[EstimatesBlock], group))
+    trial = campaign.trial_of(campaign.families[group[0].key.family].function)
+    if not trial.labels:
+        return estimates
+    always = set(trial.labels) - set(trial.occasional_labels)
+    rows = zip(estimates.labels, estimates.values, strict=True)
+    kept = tuple(label for label, row in rows if label in always or not np.isnan(row).all())
+    return estimates if kept == estimates.labels else estimates.reindex(kept)
 
 
 def estimates_by_chunk(
@@ -74,7 +87,8 @@ def estimates_by_chunk(
     """
     chunks: Iterator[Estimates]
     if family.involves_user_code:
-        chunks = map(estimates_in, group_by_chunk(blocks[family.key, estimator]))
+        groups = group_by_chunk(blocks[family.key, estimator])
+        chunks = (estimates_in(group, campaign) for group in groups)
     else:
         chunks = _fit_again(campaign, configuration, family, estimator)
     for estimates in chunks:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from ...campaign.checking.review import Review
 from ...campaign.contents import quantities
 from ...campaign.definition import Campaign
 from ...campaign.notes import notes_on_the_code
@@ -13,6 +14,7 @@ from ...campaign.planning.jobs import Job, plan_jobs, share_of_work
 from ...campaign.planning.progress import Progress, read_progress
 from ...campaign.planning.tasks import count_fits, describe_amount
 from ...campaign.settings.grid import AnyGrid
+from ...campaign.validity import Unusable
 from ...reporting.dimensions import phrases, varying, without_paper_defaults
 from ...text import counted, duration
 from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE
@@ -27,6 +29,16 @@ _THRIFTY_SETTINGS: list[dict[str, Any]] = [
     {"minutes_per_job": 5},
     {"minutes_per_job": 5, "ranks": 1},
 ]
+_WHY_FITS_ARE_REPEATED = {
+    Unusable.TIMED_OUT: "Fits of {} that outlasted a lower seconds_per_fit are tried again.",
+    Unusable.ONLY_SUMS: (
+        "Only sums are stored of {}, so those fits are repeated for their estimates."
+    ),
+    Unusable.CHUNK_SIZE: (
+        "The last chunk of {} is computed again, since it is drawn or fitted as a whole, and "
+        "`replications` has changed its size. Multiples of 1,000 avoid that."
+    ),
+}
 
 
 def describe_job(campaign: Campaign, job: Job) -> str:
@@ -42,7 +54,7 @@ def describe_job(campaign: Campaign, job: Job) -> str:
     return f"{what}: {work}, about {duration(job.seconds)} of CPU"
 
 
-def plan_notes(plan: RunPlan, progress: Progress) -> Iterator[str]:
+def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[str]:
     """Yield what the user should know of the plan and of the store."""
     campaign, settings, jobs = plan.campaign, plan.campaign.settings, plan.jobs
     yield (
@@ -67,6 +79,7 @@ def plan_notes(plan: RunPlan, progress: Progress) -> Iterator[str]:
         yield from _time_not_met(plan)
         yield from _memory_not_met(plan)
         yield from _advice_on_packing(plan, progress)
+    yield from review.notes(progress.families_left)
     yield from _work_that_is_repeated(campaign, progress)
     yield from _losses_from_the_store(campaign, progress)
     yield from _other_results_in_the_store(campaign, progress)
@@ -193,15 +206,12 @@ def _advice_on_packing(plan: RunPlan, progress: Progress) -> Iterator[str]:
 
 
 def _work_that_is_repeated(campaign: Campaign, progress: Progress) -> Iterator[str]:
-    families_left = progress.families_left
-    reasons = dict.fromkeys((each.family, each.reason) for each in campaign.outdated)
-    for key, reason in reasons:
-        if key in families_left:
-            yield f"Stored results of {campaign.families[key].name} are computed again: {reason}."
-    with_only_sums = progress.families_with_only_sums & families_left
-    if with_only_sums:
-        names = ", ".join(sorted({campaign.families[key].name for key in with_only_sums}))
-        yield f"Only sums are stored of {names}, so those fits are repeated for their estimates."
+    """Yield the reasons that lie in the settings. The review has those that lie in users' code."""
+    for reason, wording in _WHY_FITS_ARE_REPEATED.items():
+        families = [campaign.families[key] for key, why in progress.repeated if why is reason]
+        names = sorted({family.name for family in families if family.involves_user_code})
+        if names:
+            yield wording.format(", ".join(names))
 
 
 def _losses_from_the_store(campaign: Campaign, progress: Progress) -> Iterator[str]:

@@ -6,14 +6,15 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...campaign.checking.outcome import audit_warnings, describe_agreement
 from ...campaign.definition import RECORD_FILE, Campaign
-from ...campaign.notes import timeout_note
+from ...campaign.notes import timeout_note, trial_warnings
 from ...campaign.planning.jobs import SiteKind
 from ...campaign.planning.progress import Progress
 from ...files import make_folder, write_atomically
 from ..failures import FAILURES_FILE
 from ..logs import LOGS_FOLDER, drop_second_names
-from ..outputs import PROVENANCE_FILE, Outputs
+from ..outputs import Outputs
 from ..run_plan import RUNS_FOLDER, RunPlan
 
 _MOST_LOGS_KEPT = 20
@@ -61,6 +62,8 @@ def _is_recorded_as(campaign: Campaign, recorded: Campaign | None) -> bool:
         and recorded.format_version == campaign.format_version
         and recorded.fingerprint == campaign.fingerprint
         and recorded.trials.keys() == campaign.trials.keys()
+        and recorded.functions == campaign.functions
+        and all(recorded.trials[key].files == x.files for key, x in campaign.trials.items())
     )
 
 
@@ -89,16 +92,25 @@ def tidy_folder(plan: RunPlan) -> Iterator[str]:
     drop_second_names(folder / LOGS_FOLDER)
     _join_many_logs(folder / LOGS_FOLDER)
 
-    with contextlib.suppress(OSError, ValueError):
-        provenance = json.loads((folder / PROVENANCE_FILE).read_bytes())
-        note = timeout_note(provenance.get("messages", ()))
-        if note:
-            yield note
+    yield from _notes_on_the_results(plan)
     made = [name for name in _MAIN_OUTPUTS if (folder / name).exists()]
     if (folder / "appendix_A.pdf").exists():
         made.append("appendix_*.pdf")
     if made:
         yield f"The results are in {folder.absolute()}: {', '.join(made)}"
+
+
+def _notes_on_the_results(plan: RunPlan) -> Iterator[str]:
+    campaign = plan.campaign
+    provenance = Outputs(campaign).provenance()
+    audit = provenance.get("audit", ())
+    yield from filter(
+        None, [describe_agreement(audit), timeout_note(provenance.get("messages", ()))]
+    )
+    # After any jobs, the plan has long scrolled away.
+    repeated = trial_warnings(campaign) if plan.jobs else ()
+    for warning in (*repeated, *audit_warnings(audit, campaign.settings)):
+        yield f"Warning: {warning}"
 
 
 def _remove_if_empty(folder: Path) -> None:

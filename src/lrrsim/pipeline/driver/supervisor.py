@@ -1,6 +1,7 @@
 """`Supervisor` does the main process's work before Snakemake runs its jobs, and after."""
 
 import contextlib
+import math
 import os
 import secrets
 import sys
@@ -31,6 +32,7 @@ from ..slurm.limits import Placement, limits_of
 from ..slurm.wrappers import refuse_arrays, wrapped_commands
 from .log_filter import LogFilter
 from .plan_notes import plan_notes
+from .reminders import relaying_reminders
 from .results_folder import empty, prepare_folder, tidy_folder
 from .seam import Execution
 
@@ -64,7 +66,7 @@ class Supervisor:
     """A supervisor opens a campaign, and plans and oversees one run of it."""
 
     def __init__(self, spec: CampaignSpec, cores: int) -> None:
-        self.campaign, self._progress = open_campaign(spec)
+        self.campaign, self._progress, self._review = open_campaign(spec)
         self._name = secrets.token_hex(4)
         self._cores = cores
         self._plan: RunPlan | None = None
@@ -88,13 +90,16 @@ class Supervisor:
             if execution.is_real:
                 self._take_over_the_folder(execution, stack)
             plan = self._make_plan(site, limits_by_rule)
-            _say(plan_notes(plan, self._progress))
+            _refuse_conflicts(plan)
+            _say(plan_notes(plan, self._progress, self._review))
             if not execution.is_real:
                 yield
                 return
 
+            self._review.save()
             _say(prepare_folder(plan, self._progress, is_unfinished=self.is_unfinished))
             self._hand_over_to_jobs(plan, execution, stack)
+            stack.enter_context(relaying_reminders(self.folder, logger.warning))
             try:
                 yield
             except Exception:
@@ -126,6 +131,8 @@ class Supervisor:
 
     def _make_plan(self, site: Site, limits_by_rule: dict[str, Limits]) -> RunPlan:
         campaign, progress = self.campaign, self._progress
+        audit_seconds = cost.audit_seconds(campaign, progress.total_seconds)
+        summary_seconds = cost.summary_seconds(campaign, progress.format_1_chunks)
         self._plan = RunPlan(
             campaign=campaign,
             name=self._name,
@@ -134,7 +141,11 @@ class Supervisor:
             stored_seconds=progress.stored_seconds,
             jobs=tuple(plan_jobs(progress.remaining, campaign, site)),
             limits_by_rule=limits_by_rule,
-            summary_seconds=cost.summary_seconds(campaign, progress.format_1_chunks),
+            summary_seconds=summary_seconds + audit_seconds,
+            most_audit_seconds=_time_for_the_audit(
+                site, summary_seconds, audit_seconds, limits_by_rule
+            ),
+            supervisor_pid=os.getpid(),
         )
         return self._plan
 
@@ -172,6 +183,31 @@ class Supervisor:
             # not open a job's log in a new one of the same name.
             slurm.logdir = Path(slurm.logdir or _SLURM_LOGS.absolute(), plan.name)
             stack.enter_context(wrapped_commands(scratch, plan.folder, results, logger.warning))
+
+
+def _time_for_the_audit(
+    site: Site, summary_seconds: float, audit_seconds: float, limits_by_rule: dict[str, Limits]
+) -> float:
+    """Return how long the audit may take, so that the summary's job ends within its time limit."""
+    if not site.submits:
+        return math.inf
+    limits = next((x for rule, x in limits_by_rule.items() if "aggregate" in rule), Limits())
+    wanted = cost.minutes_to_request(summary_seconds + audit_seconds, attempt=1)
+    return max(0, 0.6 * 60 * limits.minutes_for(wanted, ranks=1) - 2 * summary_seconds)
+
+
+def _refuse_conflicts(plan: RunPlan) -> None:
+    """Raise InputError if processes would run code at once that is known to go wrong then."""
+    campaign, site = plan.campaign, plan.site
+    jobs_at_once = site.jobs_at_once if site.submits else site.cores
+    if min(len(plan.jobs), jobs_at_once) <= 1 and all(job.ranks == 1 for job in plan.jobs):
+        return
+    keys = {key for job in plan.jobs for task in job.tasks for key in task.wanted}
+    for function in (campaign.generator, *(campaign.families[key].function for key in keys)):
+        conflict = campaign.trial_of(function).conflict
+        if conflict:
+            option = "--jobs 1" if site.submits else "--cores 1"
+            raise InputError(f"{conflict}. Or run one process at a time: {option} --config ranks=1")
 
 
 def _limits_by_rule(execution: Execution) -> dict[str, Limits]:

@@ -1,10 +1,12 @@
-"""This step compacts the store, and writes the summary and the table of estimates."""
+"""This step compacts the store, audits it, and writes the summary and the table of estimates."""
 
 import json
 import time
-from typing import Self
+from typing import Any, Self
 
 from ...campaign.blocks import Block, SumsBlock
+from ...campaign.checking.ledger import Ledger
+from ...campaign.definition import Campaign
 from ...campaign.planning.jobs import SiteKind
 from ...campaign.planning.progress import read_progress
 from ...campaign.store.compaction import compact
@@ -35,7 +37,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
             summary = aggregation.summary(on_new_sums=sums_writer.add)
         if aggregation.replicates_lacking:
             raise InputError(f"Some chunks went missing or bad during the run. {_AGAIN}")
-        check_nothing_was_edited(campaign, aggregation.dependency_digests)
+        _check_and_copy_what_was_loaded(campaign, aggregation.groups)
         plan.stop_if_superseded()
         if campaign.settings.keep_estimates:
             write_estimates(campaign, aggregation.source, folder / ESTIMATES_FOLDER)
@@ -44,16 +46,37 @@ def compact_and_summarise(plan: RunPlan) -> None:
         raise InputError(f"{damage.path} is damaged. {_AGAIN}") from None
 
     plan.stop_if_superseded()
+    audited = _audit(plan)
+    plan.stop_if_superseded()
     summary.write(folder / "summary.csv")
     summary.write(folder / SUMMARY_FILE)
     provenance = {
         "cpu_seconds": round(aggregation.cpu_seconds, 2),
         "chunks_computed_by": sorted(aggregation.software),
         "messages": aggregation.commonest_messages(),
+        "audit": audited,
+        "kept": campaign.stored_as.kept,
     }
     write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
     outputs = Outputs(campaign)
     write_atomically(outputs.stamp("summary"), outputs.checksum_of_summary())
+
+
+def _check_and_copy_what_was_loaded(campaign: Campaign, groups: set[tuple[str, str]]) -> None:
+    """Look at the files behind the new blocks, some of which no trial may have seen load."""
+    accepted = set(map(tuple, campaign.stored_as.accepted_groups))
+    new_digests = {digests for _, digests in groups - accepted}
+    check_nothing_was_edited(campaign, new_digests)
+    for digests in new_digests:
+        Ledger(campaign.folder).save_code((), json.loads(digests))
+
+
+def _audit(plan: RunPlan) -> list[dict[str, Any]]:
+    if not plan.campaign.functions:
+        return []
+    from ...campaign.checking.audit import audit  # slow to import
+
+    return audit(plan.campaign, plan.most_audit_seconds, use_cache=True)
 
 
 def await_other_nodes(plan: RunPlan) -> None:

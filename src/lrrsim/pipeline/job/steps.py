@@ -6,10 +6,13 @@ Each step imports only what it needs, since most jobs are shorter than importing
 import ctypes
 import gc
 import json
+import logging
 import os
 import platform
+import signal
 import socket
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -25,7 +28,7 @@ from ..failures import INTERRUPTED, LOG_HEADER, STOPPED
 from ..logs import keep_log
 from ..outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
 from ..run_plan import TRIAL_JOB_NAME, RunPlan
-from ..signals import StopReason, note_progress, stop_submitting
+from ..signals import WAITING_FILE, StopReason, note_progress, stop_submitting
 
 if TYPE_CHECKING:
     from ...reporting.results import Results
@@ -159,6 +162,30 @@ def _tune_process() -> None:
         ctypes.CDLL(None).mallopt(_M_TOP_PAD, 64 << 20)
 
 
+def _watch_over_users_code(plan: RunPlan) -> None:
+    """Let the main process hear of long waits. Locally, also stop if that process is killed."""
+    log = logging.getLogger("lrrsim.waiting")
+    log.addHandler(logging.StreamHandler())
+    log.addHandler(logging.FileHandler(plan.folder / WAITING_FILE, encoding="utf-8", delay=True))
+
+    def interrupt_when_orphaned() -> None:
+        while _is_running(plan.supervisor_pid):
+            time.sleep(1)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    # A rank that a launcher has put on another host or into a container cannot see that process.
+    if plan.site.kind == SiteKind.LOCAL and _is_running(plan.supervisor_pid):
+        threading.Thread(target=interrupt_when_orphaned, daemon=True).start()
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except OSError:
+        return False
+    return True
+
+
 def main() -> None:
     """Run the step that the command line names, before its log, its run and its own arguments."""
     _tune_process()
@@ -170,6 +197,8 @@ def main() -> None:
             if plan.site.kind == SiteKind.SLURM:
                 job = os.environ.get("SLURM_JOB_ID")
                 print(f"{LOG_HEADER}{job}, on {socket.gethostname()}", flush=True)
+        if plan.campaign.trials:
+            _watch_over_users_code(plan)
         _STEPS[step](plan, *arguments)
     except InputError as error:
         sys.exit(str(error))

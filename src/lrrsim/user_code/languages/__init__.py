@@ -3,6 +3,8 @@
 A function from a file gets a process of its own, which loads only that file.
 """
 
+from collections.abc import Mapping
+
 from ..references import UserFunction
 from .function import Function
 from .in_process import InProcessFunction
@@ -10,10 +12,18 @@ from .python import PythonFunction
 from .r import RFunction
 
 
-def load(reference: UserFunction) -> Function:
-    """Return the function, ready to call. The caller must close it."""
+def load(
+    reference: UserFunction,
+    expected_files: Mapping[str, str] | None = None,
+    *,
+    on_trial: bool = False,
+) -> Function:
+    """Return the function, ready to call. The caller must close it.
+
+    It raises InputError if it loads one of the `expected_files` with another digest. On trial, it
+    is watched more closely, which slows it.
+    """
     if reference.function_object:
-        return InProcessFunction(reference.name, reference.function_object)
-    if reference.is_r:
-        return RFunction(reference)
-    return PythonFunction(reference)
+        return InProcessFunction(reference.name, reference.function_object, on_trial=on_trial)
+    language = RFunction if reference.is_r else PythonFunction
+    return language(reference, expected_files or {}, on_trial=on_trial)

@@ -1,22 +1,28 @@
 """`Function` is the interface to a user's loaded function, whatever its language."""
 
+import logging
 import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...errors import InputError
+from ...text import duration
 from ..arguments import Parameter
-from ..dependencies import DependencyTracker
+from ..dependencies import DependencyTracker, OpenedFile
 from ..inputs import Floats, Replicates, ReplicateTables
 from ..references import UserFunction
 from ..returns import Fit, UserCodeError
-from .process import Process, ProcessEndedError
+from .process import FitTimeout, Process, ProcessEndedError
 
 Values = Mapping[str, Any]
 _LONGEST_SLEEP = 0.25  # with the writer's delay, this is under the two seconds that a kill may lose
 _ANSWERS_THAT_FIT_IN_A_PIPE = 100
+_SECONDS_UNTIL_REMINDERS = (5, 60, 600, 3600, 36_000)
+# This says what is being waited for. Unless a job has added a handler, it goes to standard error.
+WAITING_LOG = logging.getLogger("lrrsim.waiting")
 
 
 class Signature(NamedTuple):
@@ -26,12 +32,21 @@ class Signature(NamedTuple):
     line: int | None
     parameters: Sequence[Parameter]
     one_at_a_time: bool
-    code: str  # of the function itself, if that can be had
 
     @property
     def location(self) -> str:
         """Return the file, with the line if that is known."""
         return self.file if self.line is None else f"{self.file}, line {self.line}"
+
+
+@dataclass
+class Observations:
+    """This is what a function has been seen to do, besides returning its values."""
+
+    seeds: set[str] = field(default_factory=set)  # calls such as "set.seed(1)"; only on trial
+    packages: set[str] = field(default_factory=set)  # paths that stand for the software it uses
+    written: set[str] = field(default_factory=set)  # files outside its own scratch folder
+    read_back: set[str] = field(default_factory=set)  # such files, which it has also read
 
 
 class Function(ABC):
@@ -42,6 +57,7 @@ class Function(ABC):
 
     name: str
     signature: Signature
+    observations: Observations
     is_r = False
     software = ""  # the packages that it has loaded, with their versions
 
@@ -51,7 +67,9 @@ class Function(ABC):
     ) -> Iterator[list[Fit]]:
         """Call it as a method on each table, with `seconds` for each. Yield fits as they finish."""
 
-    def fit_all_at_once(self, studies: Replicates, arguments: Values) -> dict[str, Floats]:
+    def fit_all_at_once(
+        self, studies: Replicates, arguments: Values, seconds: float
+    ) -> dict[str, Floats]:
         """Call it as a method on many replicates, and return its arrays. Only Python can."""
         raise NotImplementedError
 
@@ -87,19 +105,33 @@ class Answer(NamedTuple):
 
     value: Any = None
     refusal: str = ""  # the text of a UserCodeError
-    files: Sequence[str] = ()  # that it has opened since the last answer
-    software: str = ""  # if that has changed
+    number: int = 0  # how many answers the process had sent before
+    # The rest is what is new since the last answer.
+    opened: Sequence[OpenedFile] = ()
+    written: Sequence[str] = ()
+    seeds: Sequence[str] = ()
+    packages: Sequence[str] = ()
+    software: str = ""
 
 
 class SubprocessFunction(Function):
-    """This function runs in a process of its own, so that no other code can affect it."""
+    """This function runs in a process of its own, so that no other code can affect it.
 
-    def __init__(self, reference: UserFunction) -> None:
+    It refuses to go on if it loads one of the `expected_files` with another digest.
+    """
+
+    def __init__(
+        self, reference: UserFunction, expected_files: Mapping[str, str], *, on_trial: bool
+    ) -> None:
         self.name = reference.name
         self._reference = reference
         self._file, self._code = reference.read()
-        self._dependencies = DependencyTracker(self._file)
+        self._dependencies = tracker = DependencyTracker(self._file, expected_files)
+        self.observations = Observations(written=tracker.written, read_back=tracker.read_back)
+        self._environment = {"LRRSIM_ON_TRIAL": "1" if on_trial else ""}
         self._process: Process | None = None
+        self._answers_received = 0
+        self._reminders_given: set[str] = set()
         self._running_process()
 
     @abstractmethod
@@ -117,7 +149,9 @@ class SubprocessFunction(Function):
         role = self._reference.role
         try:
             self._process = self._start()
-            (self.signature,) = self._unpack(self._process.receive(math.inf))
+            self._answers_received = 0
+            frames = self._receive_with_reminders(self._process, f"{self._file} to load")
+            (self.signature,) = self._unpack(frames)
             self._reference.read()  # this fails if the file was edited while it loaded
         except BaseException as error:
             self._end_process(grace_seconds=0)
@@ -128,6 +162,19 @@ class SubprocessFunction(Function):
             raise
         return self._process
 
+    def _receive_with_reminders(self, process: Process, what: str) -> list[bytes]:
+        """Wait for an answer without limit, and say now and then what is being waited for."""
+        started = time.monotonic()
+        for seconds in _SECONDS_UNTIL_REMINDERS:
+            try:
+                return process.receive(started + seconds - time.monotonic())
+            except FitTimeout:
+                reminder = f"Waiting for {what}, for over {duration(seconds)} now…"
+                if reminder not in self._reminders_given:
+                    self._reminders_given.add(reminder)
+                    WAITING_LOG.warning(reminder)
+        return process.receive(math.inf)
+
     def _unpack(self, frames: list[bytes]) -> list[Any]:
         """Return the values of some answers, and take note of what the function has loaded."""
         values = []
@@ -135,21 +182,31 @@ class SubprocessFunction(Function):
             answer = self._decode(frame)
             if answer.refusal:
                 raise UserCodeError(" ".join(answer.refusal.split()))
-            if answer.files:
-                self._dependencies.add(answer.files)
+            if answer.number != self._answers_received:
+                raise UserCodeError(
+                    "has forked a child that went on in its place. End the child with os._exit() "
+                    "in Python, or parallel:::mcexit() in R."
+                )
+            self._answers_received += 1
+            if answer.opened or answer.written:
+                self._dependencies.add(answer.opened, answer.written)
+            if answer.seeds or answer.packages:
+                self.observations.seeds.update(answer.seeds)
+                self.observations.packages.update(answer.packages)
             if answer.software:
                 self.software = answer.software
             values.append(answer.value)
         return values
 
-    def _ask(self, request: bytes) -> Any:
+    def _ask(self, request: bytes, seconds: float = math.inf) -> Any:
         """Send a request that has one answer, and return its value."""
-        ((value,),) = self._ask_for_many(request, 1, math.inf)
+        ((value,),) = self._ask_for_many(request, 1, seconds)
         return value
 
     def _ask_for_many(self, request: bytes, count: int, seconds: float) -> Iterator[list[Any]]:
         """Send a request that has `count` answers, each within `seconds`, and yield them."""
         process = self._running_process()
+        what = f"the {self._reference.role.name.lower()} {self.name} ({self._file})"
         received = 0
         seconds_each = 0.0
         try:
@@ -159,7 +216,11 @@ class SubprocessFunction(Function):
                 to_await = min(0.75 * (count - received - 1), _ANSWERS_THAT_FIT_IN_A_PIPE)
                 sleep = min(_LONGEST_SLEEP, seconds / 10, seconds_each * to_await)
                 time.sleep(sleep)
-                values = self._unpack(process.receive(seconds - sleep))
+                if math.isinf(seconds):
+                    frames = self._receive_with_reminders(process, what)
+                else:
+                    frames = process.receive(seconds - sleep)
+                values = self._unpack(frames)
                 if received == 0:  # these also took the time to read the request, so are not timed
                     timed_since, untimed = time.monotonic(), len(values)
                 received += len(values)

@@ -4,7 +4,7 @@ import contextlib
 import errno
 import inspect
 import math
-import re
+import os
 import resource
 import signal
 import sys
@@ -13,6 +13,8 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
+
+import numpy as np
 
 from ..arguments import RNG, Parameter
 from ..inputs import (
@@ -25,8 +27,9 @@ from ..inputs import (
     rng_for,
 )
 from ..returns import Fit, UserCodeError, as_arrays, as_columns, as_fit, as_number
-from .function import Function, Signature, Values
+from .function import Function, Observations, Signature, Values
 from .process import FitTimeout
+from .seeds import noting_seeds
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO, errno.ESTALE)
 _MACHINES_ERRORS = (*_DISK_ERRORS, errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE)
@@ -35,23 +38,23 @@ _MACHINES_ERRORS = (*_DISK_ERRORS, errno.ENOMEM, errno.EAGAIN, errno.EMFILE, err
 class InProcessFunction(Function):
     """This is a function object: a notebook's own, or the one that serve.py has loaded."""
 
-    def __init__(self, name: str, function: Callable[..., Any], file: str = "") -> None:
+    def __init__(
+        self, name: str, function: Callable[..., Any], file: str = "", *, on_trial: bool
+    ) -> None:
         self.name = name
+        self.observations = Observations()
         self._function = function
+        self._on_trial = on_trial
         code = _code_object(function)
         self._file = file or (code.co_filename if code else name)
         self._line = code.co_firstlineno if code else 1
         self.signature = Signature(
-            self._file, self._line, _parameters(function), is_per_replicate(function), _source(code)
+            self._file, self._line, _parameters(function), is_per_replicate(function)
         )
 
     def fit_each(
         self, tables: ReplicateTables, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
-        if math.isfinite(seconds) and threading.current_thread() is not threading.main_thread():
-            raise UserCodeError(
-                "cannot be held to seconds_per_fit in a thread. Put it into a file."
-            )
         start = 0
         for length, replicate in zip(tables.lengths, tables.replicates, strict=True):
             studies = _data_frame(tables.columns, slice(start, start + length))
@@ -63,8 +66,10 @@ class InProcessFunction(Function):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", append=True)  # after any filter of the user's
             try:
-                with _interrupted_after(seconds):
-                    returned = self._function(studies, **arguments)
+                with _interrupted_after(seconds), _restoring_the_process_after_an_error():
+                    returned = self._invoke(studies, **arguments)
+            except UserCodeError:
+                raise
             except (Exception, SystemExit) as error:
                 if _is_the_machines_fault(error):
                     raise UserCodeError(f"cannot run here: {self._describe(error)}") from None
@@ -74,10 +79,14 @@ class InProcessFunction(Function):
         distinct_warnings = dict.fromkeys(("warning", str(each.message)) for each in caught)
         return fit._replace(messages=[*fit.messages, *distinct_warnings])
 
-    def fit_all_at_once(self, studies: Replicates, arguments: Values) -> dict[str, Floats]:
+    def fit_all_at_once(
+        self, studies: Replicates, arguments: Values, seconds: float
+    ) -> dict[str, Floats]:
         if RNG in arguments:
             arguments = {**arguments, RNG: studies.rng}
-        return as_arrays(self._call(studies, **arguments), len(studies.yi))
+        with _interrupted_after(seconds):
+            returned = self._call(studies, **arguments)
+        return as_arrays(returned, len(studies.yi))
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
         rng = rng_for(stream, replicates.start)
@@ -115,9 +124,24 @@ class InProcessFunction(Function):
             with warnings.catch_warnings():
                 # A NaN is counted as a failure, so NumPy need not announce it.
                 warnings.filterwarnings("ignore", ".* encountered in ", RuntimeWarning, append=True)
-                return self._function(*arguments, **keywords)
+                return self._invoke(*arguments, **keywords)
         except (Exception, SystemExit) as error:
             raise UserCodeError(f"failed at {self._describe(error)}") from error
+
+    def _invoke(self, /, *arguments: Any, **keywords: Any) -> Any:
+        """Call the function. A child that it forks ends here, and does not go on as our twin."""
+        pid = os.getpid()
+        try:
+            if not self._on_trial:
+                return self._function(*arguments, **keywords)
+            users_globals = getattr(inspect.unwrap(self._function), "__globals__", {})
+            with noting_seeds(self.observations.seeds, users_globals):
+                return self._function(*arguments, **keywords)
+        except BaseException as error:
+            end_if_forked_from(pid, error)
+            raise
+        finally:
+            end_if_forked_from(pid)
 
     def _describe(self, error: BaseException) -> str:
         return describe_failure(error, self._file, self._line)
@@ -131,6 +155,29 @@ class InProcessFunction(Function):
 
     def close(self) -> None:
         """Do nothing, since the caller's own process cannot start afresh."""
+
+
+def end_if_forked_from(pid: int, error: BaseException | None = None) -> None:
+    """Exit at once if this is a forked child of that process, with the status that `error` asks."""
+    if os.getpid() == pid:
+        return
+    status = error.code if isinstance(error, SystemExit) else error
+    if status is None:
+        os._exit(0)
+    os._exit(status if isinstance(status, int) else 1)
+
+
+@contextlib.contextmanager
+def _restoring_the_process_after_an_error() -> Iterator[None]:
+    """Undo what a fit would have undone itself, had it come to its end."""
+    folder, streams, numpy_errors = os.getcwd(), (sys.stdout, sys.stderr), np.geterr()
+    try:
+        yield
+    except BaseException:
+        os.chdir(folder)
+        sys.stdout, sys.stderr = streams
+        np.seterr(**numpy_errors)
+        raise
 
 
 def _data_frame(columns: Values, rows: slice) -> Any:
@@ -192,14 +239,6 @@ def _parameters(function: Callable[..., Any]) -> list[Parameter]:
     return parameters
 
 
-def _source(code: Any) -> str:
-    """Return the source of a code object without its comments, or "" if it cannot be had."""
-    try:
-        return re.sub("#.*", "", inspect.getsource(code))
-    except (TypeError, OSError):
-        return ""
-
-
 def _is_the_machines_fault(error: BaseException | None) -> bool:
     """Return whether an error is one that does not depend on the data, such as a full disk."""
     if error is None:
@@ -219,6 +258,8 @@ def _interrupted_after(seconds: float) -> Iterator[None]:
     if math.isinf(seconds):
         yield
         return
+    if threading.current_thread() is not threading.main_thread():
+        raise UserCodeError("cannot be held to seconds_per_fit in a thread. Put it into a file.")
     earlier = signal.signal(signal.SIGALRM, interrupt)
     signal.setitimer(signal.ITIMER_REAL, seconds)
     try:

@@ -9,7 +9,6 @@ import ctypes
 import os
 import re
 import select
-import shutil
 import signal
 import struct
 import subprocess
@@ -17,7 +16,6 @@ import sys
 import tempfile
 import threading
 import time
-import weakref
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -31,6 +29,18 @@ _ONE_THREAD |= {"VECLIB_MAXIMUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 _ONE_THREAD |= {"MKL_DOMAIN_NUM_THREADS": "MKL_DOMAIN_ALL=1"}
 # Any other signal was sent from outside: by the scheduler, a person, or for a lack of memory.
 _OWN_SIGNALS = ("SIGSEGV", "SIGABRT", "SIGFPE", "SIGILL", "SIGBUS", "SIGTRAP")
+# This shell script waits until its input closes, which it does however we end. It then kills the
+# child's process group and any descendants that left it, and removes the scratch folder.
+_CLEAN_UP = """
+trap '' HUP INT TERM
+read -r group && read -r nothing
+[ -z "$group" ] || kill -s KILL -- "-$group"
+for file in $(grep -Flsxz "LRRSIM_SCRATCH=$1" /proc/[0-9]*/environ); do
+  folder=${file%/environ}
+  kill -s KILL "${folder#/proc/}"
+done
+rm -rf -- "$1" || { sleep 1; chmod -R u+rwx -- "$1"; rm -rf -- "$1"; }
+"""
 _OUT_OF_MEMORY = re.compile("bad_alloc|out of memory|not allocate memory", re.IGNORECASE)
 
 
@@ -54,10 +64,15 @@ class Process:
     ) -> None:
         self._language, self._echo = language, echo
         self._unread, self._printed = bytearray(), b""
+        scratch = os.path.realpath(tempfile.mkdtemp(prefix="lrrsim-"))
+        self._cleaner = _start_cleaner(scratch)
         their_input, requests = os.pipe()
         self._answers, their_output = os.pipe()
-        scratch = tempfile.mkdtemp(prefix="lrrsim-")  # a killed process cannot tidy up
-        ours = {"LRRSIM_PIPES": f"{their_input} {their_output}", "TMPDIR": scratch}
+        ours = {
+            "LRRSIM_PIPES": f"{their_input} {their_output}",
+            "LRRSIM_SCRATCH": scratch,
+            "TMPDIR": scratch,
+        }
         self._process = subprocess.Popen(
             command,
             pass_fds=(their_input, their_output),
@@ -68,12 +83,13 @@ class Process:
             process_group=0,  # so that its own children can be ended with it
             preexec_fn=_dying_with_its_parent(),
         )
+        assert self._cleaner.stdin
+        self._cleaner.stdin.write(b"%d\n" % self._process.pid)
         os.close(their_input)
         os.close(their_output)
         self._requests = os.fdopen(requests, "wb")
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-        self._remove_scratch = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
 
     def _listen(self) -> None:
         """Keep the end of what the child prints, for the message if it crashes."""
@@ -164,9 +180,22 @@ class Process:
             self._process.wait(timeout=grace_seconds)
         with contextlib.suppress(OSError):
             os.killpg(self._process.pid, signal.SIGKILL)
+        self._cleaner.communicate(b"\n")
         self._process.wait()
         os.close(self._answers)
-        self._remove_scratch()
+
+
+def _start_cleaner(scratch: str) -> "subprocess.Popen[bytes]":
+    """Start the process that tidies up after a child, even if we are killed."""
+    return subprocess.Popen(
+        ["/bin/sh", "-c", _CLEAN_UP, "lrrsim-clean-up", scratch],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env={"PATH": os.defpath + os.pathsep + os.environ.get("PATH", "")},
+        start_new_session=True,  # so that a signal to our own process group spares it
+    )
 
 
 def _dying_with_its_parent() -> Callable[[], object] | None:

@@ -1,5 +1,6 @@
 """This module calls a Python function in a child process, where serve.py answers."""
 
+import math
 import os
 import pickle
 import sys
@@ -30,7 +31,7 @@ class PythonFunction(SubprocessFunction):
             self.name,
         ]
         # The order of a set of words must not differ between ranks.
-        return Process("Python", command, {"PYTHONHASHSEED": "0"}, echo=True)
+        return Process("Python", command, self._environment | {"PYTHONHASHSEED": "0"}, echo=True)
 
     def _decode(self, frame: bytes) -> Answer:
         answer: Answer = pickle.loads(frame)
@@ -42,8 +43,10 @@ class PythonFunction(SubprocessFunction):
         request = pickle.dumps(("fit_each", tables, arguments))
         return self._ask_for_many(request, len(tables), seconds)
 
-    def fit_all_at_once(self, studies: Replicates, arguments: Values) -> dict[str, Floats]:
-        return self._ask(pickle.dumps(("fit_all_at_once", studies, arguments)))
+    def fit_all_at_once(
+        self, studies: Replicates, arguments: Values, seconds: float
+    ) -> dict[str, Floats]:
+        return self._ask(pickle.dumps(("fit_all_at_once", studies, arguments, math.inf)), seconds)
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
         return self._ask(pickle.dumps(("draw", stream, replicates, values)))

@@ -1,7 +1,7 @@
 """This module calls an R function in a child process, where serve.R answers.
 
 Each replicate gets a seed of its own. A request or an answer is a count of numbers, those numbers
-as doubles, and then texts, each ended by a zero byte.
+as doubles, and then texts, each ended by a zero byte. An answer's first number is its own.
 """
 
 import codecs
@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Parameter, check_generator_in_r
+from ..dependencies import OpenedFile
 from ..inputs import Factor, ReplicateTables, factor_of
 from ..returns import Fit, UserCodeError
 from .function import Answer, Signature, SubprocessFunction, Values
@@ -31,6 +32,7 @@ _SPECIAL_R_TYPES = {
     ("fit", "column", "study"): "integer",
     ("measure", "column", "covered"): "logical",
 }
+_START_UP_FILES = (".Rprofile", ".Renviron")
 _NA = "\x01"  # stands for a missing text
 # A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
 # of that says whether the factor is ordered, and lists its levels, with the mark after each.
@@ -55,31 +57,37 @@ class RFunction(SubprocessFunction):
                 "there is no Rscript on the PATH. Install R, or load its module before snakemake."
             )
         # These are not passed as arguments, which a user's file may look at.
-        environment = {
+        environment = self._environment | {
             "LRRSIM_FILE": self._file,
             "LRRSIM_FUNCTION": self.name,
             "LRRSIM_ENCODING": _encoding(self._code),
         }
-        self._dependencies.add([os.path.abspath(".Rprofile"), os.path.abspath(".Renviron")])
+        self._dependencies.add(map(OpenedFile, filter(os.path.exists, _START_UP_FILES)))
         server = str(Path(__file__).with_name("serve.R"))
         return Process("R", [rscript, server], environment, echo=False)
 
     def _decode(self, frame: bytes) -> Answer:
         count = int(*FRAME_SIZE.unpack_from(frame))
-        numbers = struct.unpack_from(f"={count}d", frame, 8)
+        doubles = struct.unpack_from(f"={count}d", frame, 8)
+        number, numbers = int(doubles[0]), doubles[1:]
         text = frame[8 * (count + 1) :]
         if not text:  # the usual case: a fit with the same outputs as the one before
-            return Answer(Fit(self._last_outputs, numbers))
+            return Answer(Fit(self._last_outputs, numbers), number=number)
 
         # The texts come in pairs: the name of a field, and one of its values.
         words = text.decode(errors="replace").split("\0")[:-1]
         fields = defaultdict(list)
         for name, value in zip(words[::2], words[1::2], strict=True):
             fields[name].append(value)
+        times = [float(time) if time != "NA" else None for time in fields["modified"]]
         return Answer(
             value=self._decode_value(numbers, fields),
             refusal="".join(fields["refusal"]),
-            files=fields["file"],
+            number=number,
+            opened=list(map(OpenedFile, fields["opened"], times)),
+            written=fields["written"],
+            seeds=fields["seed"],
+            packages=fields["package"],
             software="".join(fields["software"]),
         )
 
@@ -88,8 +96,7 @@ class RFunction(SubprocessFunction):
         if kind == "signature":
             has_default, defaults = map(bool, numbers[::2]), numbers[1::2]
             parameters = list(map(Parameter, fields["parameter"], has_default, defaults))
-            (code,) = fields["code"]
-            return Signature(self._file, None, parameters, one_at_a_time=True, code=code)
+            return Signature(self._file, None, parameters, one_at_a_time=True)
         if kind == "fit":
             self._last_outputs = tuple(fields["output"])
             messages = [(name, text) for name in ("error", "warning") for text in fields[name]]

@@ -10,7 +10,10 @@ local(envir = new.env(parent = baseenv()), {
   users_file <- setting("FILE")
   users_function <- setting("FUNCTION")
   pipes <- paste0("/dev/fd/", strsplit(setting("PIPES"), " ")[[1]])
-  open_file <- file # before it is traced
+  scratch <- setting("SCRATCH")
+  pid <- Sys.getpid()
+  open_file <- file # these two are taken before they are traced
+  set_seed <- set.seed
 
 
   # ---- Requests and answers ----
@@ -42,7 +45,12 @@ local(envir = new.env(parent = baseenv()), {
   # Opening the pipe for each fit is slow, so it stays open. But the user may close it, and R may
   # then give its number to another connection.
   answers <- NULL
+  answers_sent <- 0
   send <- function(numbers, bytes = NULL) {
+    # A forked child has come back here. With quit(), it would delete its parent's tempdir().
+    if (Sys.getpid() != pid) tools::pskill(Sys.getpid(), tools::SIGKILL)
+    numbers <- c(answers_sent, numbers)
+    answers_sent <<- answers_sent + 1
     is_open <- any(getAllConnections() == answers) &&
       identical(attr(getConnection(answers), "conn_id"), attr(answers, "conn_id"))
     if (!is_open) answers <<- open_file(pipes[2], "wb", raw = TRUE)
@@ -51,10 +59,10 @@ local(envir = new.env(parent = baseenv()), {
     flush(answers)
   }
 
-  # Sends numbers and named fields of texts, with whatever has been loaded since the last answer.
+  # Sends numbers and named fields of texts, with whatever has been seen since the last answer.
   answer <- function(is, numbers = NULL, fields = NULL) {
-    fields <- c(list(is = is, file = opened, software = new_software()), fields)
-    opened <<- NULL
+    fields <- c(list(is = is), seen, new_software(), fields)
+    seen <<- NULL
     texts <- rbind(rep(names(fields), lengths(fields)), enc2utf8(unlist(fields, use.names = FALSE)))
     send(as.double(numbers), unlist(lapply(texts, function(text) c(charToRaw(text), as.raw(0)))))
   }
@@ -66,24 +74,38 @@ local(envir = new.env(parent = baseenv()), {
   }
 
 
-  # ---- What the user's code loads ----
+  # ---- What the user's code loads, writes and seeds ----
 
-  opened <- NULL
-  note_opened <- function(path, mode = "") {
-    if (!is.character(path) || length(path) != 1 || grepl("^[wa]", mode[1])) return()
+  seen <- NULL # the fields that the next answer will have
+  note <- function(field, value) seen <<- c(seen, structure(list(value), names = field))
+
+  reported <- new.env()
+  note_opened <- function(path, mode = "r") {
+    if (!is.character(path) || length(path) != 1 || is.na(path) || !nzchar(path)) return()
     path <- path.expand(sub("^file://", "", path))
-    if (!isTRUE(startsWith(path, "/"))) path <- file.path(getwd(), path)
-    if (!any(startsWith(path, file.path(c(.libPaths(), R.home()), "")))) opened <<- union(opened, path)
+    if (!startsWith(path, "/")) path <- file.path(getwd(), path)
+    if (any(startsWith(path, file.path(c(scratch, .libPaths(), R.home()), "")))) return()
+    if (grepl("^a", mode[1])) return() # as to a log
+    field <- if (grepl("^w", mode[1])) "written" else "opened"
+    name <- paste(field, path)
+    if (exists(name, reported) || field == "opened" && !file.exists(path)) return()
+    assign(name, TRUE, reported)
+    note(field, path)
+    # Without a mode, the file may yet be written.
+    if (field == "opened") note("modified", sprintf("%.6f", if (nzchar(mode[1])) as.double(file.mtime(path)) else NA))
   }
+  note_seed <- function(seed) {
+    if (is.numeric(seed) && length(seen) < 200) note("seed", sprintf("set.seed(%.0f)", seed[1]))
+  }
+
   # source(), load(), readRDS(), read.csv() and their like all go through the first two.
-  watched <- list(
-    file = quote(f(description, open)), gzfile = quote(f(description, open)), dyn.load = quote(f(x)),
-    list.files = quote(f(path)), dir = quote(f(path)), Sys.glob = quote(f(base::dirname(paths)))
+  tracers <- list(
+    file = as.call(list(note_opened, quote(description), quote(open))),
+    gzfile = as.call(list(note_opened, quote(description), quote(open))),
+    dyn.load = as.call(list(note_opened, quote(x)))
   )
-  for (name in names(watched)) {
-    watched[[name]][[1]] <- note_opened
-    suppressMessages(trace(name, watched[[name]], print = FALSE, where = baseenv()))
-  }
+  if (nzchar(setting("ON_TRIAL"))) tracers$set.seed <- as.call(list(note_seed, quote(seed)))
+  for (name in names(tracers)) suppressMessages(trace(name, tracers[[name]], print = FALSE, where = baseenv()))
 
   namespaces <- NULL
   new_software <- function() {
@@ -92,7 +114,11 @@ local(envir = new.env(parent = baseenv()), {
     packages <- sort(namespaces, method = "radix")
     versions <- vapply(packages, function(name) format(getNamespaceVersion(name)), "")
     is_part_of_r <- versions == format(getRversion())
-    toString(paste(c("R", packages[!is_part_of_r]), c(format(getRversion()), versions[!is_part_of_r])))
+    folders <- vapply(packages[!is_part_of_r], getNamespaceInfo, "", "path")
+    list(
+      software = toString(paste(c("R", packages[!is_part_of_r]), c(format(getRversion()), versions[!is_part_of_r]))),
+      package = c("Rscript", .libPaths(), file.path(folders, "DESCRIPTION"))
+    )
   }
 
 
@@ -159,8 +185,8 @@ local(envir = new.env(parent = baseenv()), {
   # Naming the kinds is slow, so that is done only then.
   kinds <- kinds_code <- NULL
   seed_with <- function(seed) {
-    if (identical(globalenv()$.Random.seed[1], kinds_code)) return(set.seed(seed))
-    suppressWarnings(set.seed(seed, kinds[1], kinds[2], kinds[3]))
+    if (identical(globalenv()$.Random.seed[1], kinds_code)) return(set_seed(seed))
+    suppressWarnings(set_seed(seed, kinds[1], kinds[2], kinds[3]))
   }
 
   # Returns a function that calls the user's function as they would at the prompt.
@@ -245,6 +271,25 @@ local(envir = new.env(parent = baseenv()), {
     table
   }
 
+  current_state <- function() {
+    list(sinks = sink.number("output"), message_sink = sink.number("message"), options = options())
+  }
+
+  # R allows only so many sinks and devices, so those that fits leave open would fail later ones.
+  tidy_up <- function(usual) {
+    while (sink.number() > usual$sinks) sink()
+    if (length(.Devices) > 16) grDevices::graphics.off()
+  }
+
+  # Undoes what a fit that ended in an error would have undone itself, had it come to its end.
+  restore <- function(usual, folder) {
+    setTimeLimit()
+    if (usual$message_sink == 2) sink(type = "message")
+    if (!is.null(folder)) setwd(folder)
+    now <- options()[names(usual$options)]
+    if (!identical(now, usual$options)) options(usual$options[!mapply(identical, now, usual$options)])
+  }
+
   # Each fit is sent as it finishes. Checking a result costs more than a quick fit does, so `shape`
   # remembers the names and lengths of the last plain result. One with that shape, and with nothing
   # else to report, is sent as bare numbers.
@@ -263,15 +308,23 @@ local(envir = new.env(parent = baseenv()), {
       warnings <<- union(warnings, conditionMessage(warning)[1])
       tryInvokeRestart("muffleWarning")
     }
-    note_error <- function(error) report(list(error = failure(error, warnings)))
+    note_error <- function(error) {
+      tidy_up(usual)
+      restore(usual, folder)
+      report(list(error = failure(error, warnings)))
+    }
+    usual <- current_state()
+    folder <- NULL
     i <- 0
     fit_remaining <- function() {
       while (i < length(tables)) {
         i <<- i + 1
         seed_with(seeds[i])
+        folder <<- getwd()
         returned <- method(tables[[i]])
+        tidy_up(usual)
         numbers <- if (is.vector(returned) && identical(lengths(returned), shape)) unlist(returned, FALSE, FALSE)
-        if (is.double(numbers) && is.null(warnings) && is.null(opened) && i < length(tables)) {
+        if (is.double(numbers) && is.null(warnings) && is.null(seen) && i < length(tables)) {
           send(numbers)
         } else {
           result <- as_result(returned)
@@ -377,14 +430,14 @@ local(envir = new.env(parent = baseenv()), {
     is_optional <- vapply(sprintf("missing(%s)", names(parameters)), grepl, NA, code, fixed = TRUE)
     is_bare <- vapply(parameters, identical, NA, quote(expr = ))
     numbers <- vapply(seq_along(parameters), function(i) if (is.numeric(parameters[[i]])) parameters[[i]][1] else NaN, 0)
-    answer("signature", rbind(!is_bare | is_optional, numbers), list(parameter = names(parameters), code = code))
+    answer("signature", rbind(!is_bare | is_optional, numbers), list(parameter = names(parameters)))
   }
 
   serve <- function() {
     found <- get0(users_function, globalenv(), mode = "function", inherits = FALSE)
     if (is.null(found)) refuse(users_file, " defines no function named ", users_function, ".")
     kinds <<- RNGkind()
-    set.seed(1)
+    set_seed(1)
     kinds_code <<- globalenv()$.Random.seed[1]
     answer_with_signature(found)
     repeat {
@@ -395,7 +448,7 @@ local(envir = new.env(parent = baseenv()), {
     }
   }
 
-  set.seed(1) # a file that draws as it loads must do so alike on every rank
+  set_seed(1) # a file that draws as it loads must do so alike on every rank
   options(lrrsim = list(file = users_file, encoding = setting("ENCODING"), serve = serve))
 })
 

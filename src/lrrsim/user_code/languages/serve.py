@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import importlib.util
+import itertools
 import math
 import os
 import pickle
@@ -12,11 +13,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..dependencies import is_installed
+from ..dependencies import OpenedFile, is_installed
 from ..references import is_file
 from ..returns import UserCodeError
 from .function import Answer
-from .in_process import InProcessFunction, describe_failure
+from .in_process import InProcessFunction, describe_failure, end_if_forked_from
 from .process import FRAME_SIZE
 
 
@@ -24,7 +25,11 @@ class _LoadWatcher:
     """This notes the files and packages that the user's code loads, through an audit hook."""
 
     def __init__(self) -> None:
-        self._opened: list[str] = []
+        self.seeds: set[str] = set()
+        self._opened: list[OpenedFile] = []
+        self._written: list[str] = []
+        self._reported: set[tuple[str, bool]] = set()  # a path, and whether it was for writing
+        self._scratch = os.path.join(os.environ["LRRSIM_SCRATCH"], "")
         self._our_modules = set(sys.modules)
         self._module_count = 0
         sys.addaudithook(self._on_event)
@@ -32,13 +37,8 @@ class _LoadWatcher:
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
         if event == "open":
             path, _, flags = details
-            if flags & os.O_ACCMODE == os.O_RDONLY:
-                self._note(path)
-        elif event in ("os.listdir", "os.scandir"):
-            # Python itself lists folders as it looks for a module.
-            if "importlib" not in sys._getframe(1).f_code.co_filename:
-                (folder,) = details
-                self._note("." if folder is None else folder)
+            if not flags & os.O_APPEND:  # as to a log
+                self._note(path, for_writing=flags & os.O_ACCMODE != os.O_RDONLY)
         elif event == "import":
             _, extensions_file, *_ = details
             self._note(extensions_file)
@@ -46,33 +46,48 @@ class _LoadWatcher:
             (library,) = details
             self._note(library)
 
-    def _note(self, given: Any) -> None:
+    def _note(self, given: Any, *, for_writing: bool = False) -> None:
         if not isinstance(given, str | bytes | os.PathLike):
             return
         path = os.path.abspath(os.fsdecode(given))
-        if is_installed(path):
+        if is_installed(path) or path.startswith(self._scratch):
             return
-        if not _is_in_a_bytecode_cache(path):
-            self._opened.append(path)
-        elif path.endswith(".pyc"):  # Python then reads the source, which is never stale
-            raise FileNotFoundError(path)
+        if _is_in_a_bytecode_cache(path):
+            if path.endswith(".pyc") and not for_writing:
+                raise FileNotFoundError(path)  # Python then reads the source, which is never stale
+        elif (path, for_writing) not in self._reported:
+            with contextlib.suppress(OSError):
+                if for_writing:
+                    self._written.append(path)
+                else:
+                    self._opened.append(OpenedFile(path, os.path.getmtime(path)))
+                self._reported.add((path, for_writing))
 
     def answer(self, value: Any) -> Answer:
-        """Return an answer with that value, and with what has been loaded since the last one."""
-        files, self._opened = self._opened, []
-        software = self._packages() if len(sys.modules) != self._module_count else ""
+        """Return an answer with that value, and with what has happened since the last one."""
+        answer = Answer(value, opened=self._opened, written=self._written, seeds=list(self.seeds))
+        self._opened, self._written = [], []
+        self.seeds.clear()
+        if len(sys.modules) == self._module_count:
+            return answer
         self._module_count = len(sys.modules)
-        return Answer(value, files=files, software=software)
+        packages = self._packages()
+        versions = [f"{name} {each.get('__version__', '')}" for name, each in packages.items()]
+        libraries = [folder for folder in sys.path if folder.endswith("-packages")]
+        return answer._replace(
+            software=", ".join(map(str.strip, versions)),
+            packages=["python", *libraries, *(each["__file__"] for each in packages.values())],
+        )
 
-    def _packages(self) -> str:
-        """Return the installed packages that the user's code has imported, with their versions."""
-        found = []
+    def _packages(self) -> dict[str, dict[str, Any]]:
+        """Return the namespace of each installed package that the user's code has imported."""
+        found = {}
         for name in sorted(set(sys.modules) - self._our_modules - sys.stdlib_module_names):
             about = getattr(sys.modules[name], "__dict__", {})
             file = about.get("__file__") or ""
             if name.isidentifier() and not name.startswith("_") and is_installed(file):
-                found.append(f"{name} {about.get('__version__', '')}".strip())
-        return ", ".join(found)
+                found[name] = about
+        return found
 
 
 def _is_in_a_bytecode_cache(path: str) -> bool:
@@ -111,11 +126,13 @@ def _execute(file: str) -> types.ModuleType:
     return module
 
 
-def _serve(requests: Any, source: str, file: str, name: str) -> Iterator[Any]:
+def _serve(requests: Any, seeds: set[str], source: str, file: str, name: str) -> Iterator[Any]:
     """Yield the function's signature, and then the values that answer each request."""
     if b"per_replicate" in Path(file).read_bytes():
         importlib.import_module("pandas")  # before a file of the user's can hide what it imports
-    function = InProcessFunction(name, _load(source, file, name), file)
+    on_trial = bool(os.environ.pop("LRRSIM_ON_TRIAL"))
+    function = InProcessFunction(name, _load(source, file, name), file, on_trial=on_trial)
+    function.observations.seeds = seeds
     yield function.signature
     while header := requests.read(FRAME_SIZE.size):
         (size,) = FRAME_SIZE.unpack(header)
@@ -131,17 +148,21 @@ def _serve(requests: Any, source: str, file: str, name: str) -> Iterator[Any]:
 def main() -> None:
     """Answer requests until the parent closes the pipe, or the function proves unusable."""
     request_pipe, answer_pipe = map(int, os.environ.pop("LRRSIM_PIPES").split())
+    for pipe in (request_pipe, answer_pipe):
+        os.set_inheritable(pipe, False)
+    pid, numbers = os.getpid(), itertools.count()
     with open(request_pipe, "rb") as requests, open(answer_pipe, "wb") as answers:
 
         def send(answer: Answer) -> None:
-            frame = pickle.dumps(answer)
+            end_if_forked_from(pid)
+            frame = pickle.dumps(answer._replace(number=next(numbers)))
             with contextlib.suppress(BrokenPipeError):
                 answers.write(FRAME_SIZE.pack(len(frame)) + frame)
                 answers.flush()
 
         watcher = _LoadWatcher()
         try:
-            for value in _serve(requests, *sys.argv[1:]):
+            for value in _serve(requests, watcher.seeds, *sys.argv[1:]):
                 send(watcher.answer(value))
         except UserCodeError as error:
             send(Answer(refusal=str(error)))

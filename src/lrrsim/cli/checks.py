@@ -1,0 +1,66 @@
+"""These are the subcommands `audit`, `keep` and `redo`."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from .campaigns import Configfile, Results, find_todays_spec
+
+if TYPE_CHECKING:
+    from ..campaign.checking.history import History
+    from ..campaign.definition import CampaignSpec
+
+Name = Annotated[str, Argument(metavar="NAME", help="A method of yours, or `generator`.")]
+
+
+def audit(results: Results = None, configfile: Configfile = None) -> None:
+    """Run some stored fits of your code again, and exit with 1 if any differs."""
+    from ..campaign.checking.audit import audit_todays_code
+    from ..campaign.checking.outcome import audit_warnings, describe_agreement
+
+    history = _history_with_trials(find_todays_spec(results, configfile))
+    entries = audit_todays_code(history)
+    warnings = list(audit_warnings(entries, history.spec.settings))
+    lines = list(filter(None, [describe_agreement(entries), *warnings]))
+    print("\n".join(lines) or "No results of your own code are stored, so there is none to check.")
+    if any(entry["differ"] for entry in entries):
+        sys.exit(1)
+
+
+def keep(
+    name: Name,
+    results: Results = None,
+    configfile: Configfile = None,
+    force: Annotated[bool, Option("--force", help="Keep them even if some differ.")] = False,
+) -> None:
+    """Take stored results as those of today's code, after running a few of them again."""
+    from ..campaign.checking import overrides
+    from ..pipeline.lock import sole_run
+
+    spec = find_todays_spec(results, configfile)
+    function = overrides.function_named(spec, name)
+    with sole_run(spec.folder):
+        print(overrides.keep(_history_with_trials(spec), function, force=force))
+
+
+def redo(name: Name, results: Results = None, configfile: Configfile = None) -> None:
+    """Make the next run compute stored results again."""
+    from ..campaign.checking import overrides
+    from ..campaign.checking.history import History
+    from ..pipeline.lock import sole_run
+
+    spec = find_todays_spec(results, configfile)
+    function = overrides.function_named(spec, name)
+    with sole_run(spec.folder):
+        print(overrides.redo(History(spec, {}), function))
+
+
+def _history_with_trials(spec: "CampaignSpec") -> "History":
+    from ..campaign.checking.history import History
+    from ..campaign.opening import try_in_the_folder
+
+    spec, trials, errors = try_in_the_folder(spec)
+    for error in errors.values():
+        raise error
+    return History(spec, trials)

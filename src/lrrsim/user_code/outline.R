@@ -1,0 +1,54 @@
+# This script outlines the R code on its standard input, without running it. outlines.py reads it.
+#
+# Each top-level statement gives a line with four fields: its kind, the name that it defines, the
+# global names that it uses, and its text without comments or layout.
+for (name in c("C.UTF-8", "en_US.UTF-8")) if (nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", name)))) break
+
+is_call_to <- function(x, names) is.call(x) && is.name(x[[1]]) && as.character(x[[1]]) %in% names
+is_assignment <- function(x) is_call_to(x, "<-") && (is.name(x[[2]]) || is.character(x[[2]]))
+parts_of <- function(x) Filter(function(part) !identical(part, quote(expr = )), as.list(x))
+
+# Returns the names that a function's body assigns to, unless the assignment reads them.
+locals_of <- function(x) {
+  if (!is.call(x) || is_call_to(x, "function")) return(NULL)
+  assigned <- if (is_assignment(x)) setdiff(as.character(x[[2]]), globals_of(x[[3]]))
+  c(assigned, if (is_call_to(x, "for")) as.character(x[[2]]), unlist(lapply(parts_of(x), locals_of)))
+}
+
+# A local variable does not hide a function that is called, so such a name always counts.
+globals_of <- function(x, locals = NULL) {
+  if (is.name(x)) return(setdiff(as.character(x), locals))
+  if (!is.call(x)) return(NULL)
+  if (is_call_to(x, c("::", ":::"))) return(NULL)
+  if (is_call_to(x, c("$", "@"))) return(globals_of(x[[2]], locals))
+  if (is_call_to(x, "function")) {
+    locals <- c(locals, names(x[[2]]), locals_of(x[[3]]))
+    return(unlist(lapply(c(parts_of(x[[2]]), list(x[[3]])), globals_of, locals)))
+  }
+  called <- if (is.name(x[[1]])) as.character(x[[1]])
+  c(called, unlist(lapply(parts_of(x), globals_of, locals)))
+}
+
+# A formatter may change = to <-, and put braces around a single expression.
+in_one_style <- function(x) {
+  if (!is.call(x)) return(x)
+  if (is_call_to(x, "{") && length(x) == 2) return(in_one_style(x[[2]]))
+  if (is_call_to(x, "=")) x[[1]] <- quote(`<-`)
+  as.call(lapply(as.list(x), in_one_style))
+}
+
+kind_of <- function(x) {
+  if (is_call_to(x, c("suppressMessages", "suppressPackageStartupMessages"))) return(kind_of(x[[2]]))
+  if (is_call_to(x, c("library", "require"))) return("package")
+  if (!is_assignment(x)) return("other")
+  if (is_call_to(x[[3]], "function")) "function" else "variable"
+}
+
+for (statement in parse(text = readLines("stdin", warn = FALSE, encoding = "UTF-8"), keep.source = FALSE)) {
+  statement <- in_one_style(statement)
+  defined <- if (is_assignment(statement)) as.character(statement[[2]]) else ""
+  used <- paste(unique(globals_of(statement)), collapse = " ")
+  text <- paste(deparse(statement, control = c("keepInteger", "keepNA", "hexNumeric")), collapse = "\n")
+  cat(encodeString(c(kind_of(statement), defined, used, text)), sep = "\t")
+  cat("\n")
+}

@@ -1,0 +1,146 @@
+"""These parts of a trial check that replicates share neither random numbers nor scratch files."""
+
+import contextlib
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ..errors import InputError
+from . import languages
+from .comparison import differ
+from .inputs import Floats
+from .languages.function import Function
+from .references import UserFunction
+from .surroundings import TOO_MANY_FILES, differing, files_in, state_of, study_folders
+from .trial_record import Trial
+
+_SECONDS_SIDE_BY_SIDE = 1.5
+_MOST_FILES_NAMED = 3
+
+# This runs a function on one of two sets of replicates, 0 or 1, that have none in common. It
+# returns numbers that should be the same every time, or None after a timeout.
+Probe = Callable[[Function, int], Floats | None]
+
+
+class SharingCheck:
+    """This watches one function during its trial. Make it before the function is loaded."""
+
+    def __init__(self, reference: UserFunction, left_out: Collection[str]) -> None:
+        self._reference = reference
+        self._left_out = left_out
+        self._folders = study_folders([reference.source]) if reference.source else []
+        self._changes = Counter[str]()
+        self._not_only_grown: set[str] = set()  # as a log would
+        self._stats = self._look_at_files(())
+
+    def after_a_call(self, function: Function) -> None:
+        """Take note of the files that have changed since the last call."""
+        seen = function.observations
+        before, self._stats = self._stats, self._look_at_files(seen.written | seen.read_back)
+        states_before = {path: state_of(stat) for path, stat in before.items()}
+        states_now = {path: state_of(stat) for path, stat in self._stats.items()}
+        for path in differing(states_now, states_before):
+            self._changes[path] += 1
+            is_in_both = path in before and path in self._stats
+            if is_in_both and self._stats[path].st_size <= before[path].st_size:
+                self._not_only_grown.add(path)
+
+    def finish(self, trial: Trial, subject: str, function: Function, probe: Probe) -> None:
+        """Add what was found to the trial. `subject` names the function in a warning."""
+        seed = _shared_seed(function, probe)
+        if seed:
+            where = "from R's seeded generator" if function.is_r else "from rng"
+            trial.warnings.append(
+                f"{subject} calls {seed}, so its replicates share their random numbers, whose "
+                f"error then does not average out. Unless that is meant, remove it, and "
+                f"draw {where}."
+            )
+
+        seen = function.observations
+        changing = {path for path, count in self._changes.items() if count > 1}
+        trial.outputs = sorted((changing | seen.written) - {os.curdir})[:100]
+        overwritten = changing & (self._not_only_grown | seen.written)
+        deleted = {path for path in seen.written if not os.path.exists(path)}
+        if not (overwritten or deleted):
+            return
+        names = sorted((overwritten | deleted) - {os.curdir})[:_MOST_FILES_NAMED]
+        files = ", ".join(names) or "a file in the working folder"
+        remedy = "tempfile()" if function.is_r else "tempfile.TemporaryDirectory()"
+        advice = f"Give each process files of its own, with {remedy}"
+        has_a_conflict = False
+        with contextlib.suppress(InputError):  # a job that cannot start it will say so itself
+            has_a_conflict = self._differs_side_by_side(function, probe)
+        if has_a_conflict:
+            trial.conflict = (
+                f"{subject} gives wrong results when two copies of it run at once, since both "
+                f"write {files}. {advice}"
+            )
+        elif overwritten & seen.read_back:
+            trial.warnings.append(
+                f"{subject} writes {files} again and again, and reads it back. Two processes could "
+                f"get each other's results. {advice}."
+            )
+
+    def _look_at_files(self, others: Collection[str]) -> dict[str, os.stat_result]:
+        if not self._folders:
+            return {}
+        stats = files_in(self._folders, self._left_out)
+        stats.pop(TOO_MANY_FILES, None)
+        # The folder's own time shows a file that was made and deleted again.
+        for path in (os.curdir, *others):
+            with contextlib.suppress(OSError):
+                stats[path] = os.stat(path)
+        return stats
+
+    def _differs_side_by_side(self, function: Function, probe: Probe) -> bool:
+        """Return whether two processes at once give other numbers than each gives alone."""
+        with contextlib.closing(languages.load(self._reference)) as twin:
+            pair = (function, twin)
+            before = [probe(each, which) for which, each in enumerate(pair)]
+            deadline = time.monotonic() + _SECONDS_SIDE_BY_SIDE
+
+            def repeat(which: int) -> list[Floats | None]:
+                results: list[Floats | None] = []
+                while len(results) < 2 or time.monotonic() < deadline:
+                    try:
+                        results.append(probe(pair[which], which))
+                    except InputError:  # as when the other has deleted its file
+                        return [*results, np.full_like(before[which], np.nan, dtype=float)]
+                return results
+
+            with ThreadPoolExecutor(2) as threads:
+                together = list(threads.map(repeat, (0, 1)))
+            for each in pair:
+                each.close()  # a process ends with the thread that restarted it
+            after = [probe(each, which) for which, each in enumerate(pair)]
+
+        for alone, results, alone_again in zip(before, together, after, strict=True):
+            if alone is None or alone_again is None or alone.shape != alone_again.shape:
+                continue
+            is_steady = ~differ(alone, alone_again)
+            for result in results:
+                if result is None:
+                    continue
+                if result.shape != alone.shape or (differ(alone, result) & is_steady).any():
+                    return True
+        return False
+
+
+def _shared_seed(function: Function, probe: Probe) -> str:
+    """Return a call that sets the same seed for different replicates, or "" if there is none."""
+    seeds = function.observations.seeds
+    if not seeds:
+        return ""
+    seen = []
+    for which in (0, 1):
+        seeds.clear()
+        probe(function, which)
+        seen.append(set(seeds))
+    shared = seen[0] & seen[1]
+    # Among many seeds that are drawn at random, a few may be the same.
+    is_by_chance = len(shared) < len(seen[0]) / 4
+    return "" if is_by_chance else min(shared, default="")

@@ -1,0 +1,117 @@
+"""The audit finds stored fits that cannot be repeated, and accuses no sound code."""
+
+import json
+import re
+import shutil
+
+import pytest
+
+from support.r import needs_r
+
+SOUND_IN_R = """
+f <- function(s) {
+  started <- proc.time()[[3]]
+  if (s$yi[1] > 0.9) stop("too large")
+  boot <- replicate(20, mean(sample(s$yi, replace = TRUE)))
+  list(lrr = mean(boot), lrr_interval = range(boot), cost = proc.time()[[3]] - started,
+       fit_time = as.numeric(Sys.time()))
+}
+draw <- function(lrr, k, ...) data.frame(yi = rnorm(k, lrr), vi = 1)
+"""
+SOUND_IN_PYTHON = """
+import time
+import numpy as np
+def g(s):
+    started = time.perf_counter()
+    noisy = np.where(s.yi[:, 0] > 0.9, np.nan, s.rng.normal(s.yi[:, 0]))
+    return {"lrr": noisy, "seconds": np.full(len(noisy), time.perf_counter() - started)}
+def draw(rng, replicates, *, lrr, tau2, k):
+    rows = np.arange(replicates * k)
+    return {"replicate": rows // k, "yi": rng.normal(lrr, 1, rows.size), "vi": 1 + 0.0 * rows}
+"""
+# The trial makes too few calls to see this.
+TIRING = """
+import lrrsim
+calls = 0
+@lrrsim.per_replicate
+def tiring(s):
+    global calls
+    calls += 1
+    return {"lrr": s.yi[0] + (calls > 400)}
+def sound(s):
+    return {"lrr": s.yi[:, 0]}
+"""
+
+
+@needs_r()
+@pytest.mark.parametrize("generator", [None, "f.R:draw", "g.py:draw"])
+@pytest.mark.parametrize("keep_estimates", [False, True])
+def test_sound_code_passes_here_and_in_a_copy(study, monkeypatch, generator, keep_estimates):
+    study.write("f.R", SOUND_IN_R)
+    study.write("g.py", SOUND_IN_PYTHON)
+    study.values |= {"generator": generator, "keep_estimates": keep_estimates, "methods": "REML"}
+    study.values["study_estimators"] = "given" if generator else ["usual", "corrected"]
+    outcome = study.run(extra_methods=["f.R:f", "g.py:g"], replications=1010)
+    assert "another result" not in outcome.notes
+    audit = study.audit_as_a_run_would(outcome)
+    assert set(audit) == ({"f", "g", "generator"} if generator else {"f", "g"})
+    assert all(entry["fits"] >= 20 and entry["differ"] == 0 for entry in audit.values())
+
+    monkeypatch.chdir(shutil.copytree(".", "../elsewhere"))
+    monkeypatch.setenv("SITE", "another")
+    assert not study.run().computed
+
+
+def test_the_audit_takes_more_fits_only_while_they_are_cheap_and_there_is_time(study):
+    study.write("f.py", TIRING.replace("(calls > 400)", "0"))
+    outcome = study.run(extra_methods="f.py:tiring", replications=5)
+    assert study.audit_as_a_run_would(outcome)["tiring"]["fits"] == 10
+    outcome = study.run(replications=3000)
+    assert 20 <= study.audit_as_a_run_would(outcome)["tiring"]["fits"] < 60
+    hurried = study.audit_as_a_run_would(outcome, seconds=0)["tiring"]
+    assert (hurried["fits"], hurried["problem"]) == (0, "there was no time for more")
+
+
+def test_a_failure_that_no_longer_happens_is_found(study):
+    code = "import lrrsim, os\n@lrrsim.per_replicate\ndef f(s):\n"
+    study.write("f.py", code + "    assert s.yi[0] < 2 or os.path.exists('../ok')\n")
+    study.append("f.py", "    return {'lrr': 1}")
+    failures = study.run(extra_methods="f.py:f", replications=1000).summary["failures"]
+    assert 0 < failures.max() < 100
+    study.write("../ok", "")
+    assert study.audit()["f"]["differ"] > 0
+
+
+def test_a_finding_is_named_everywhere_until_the_results_are_redone(project):
+    file = project.folder / "f.py"
+    file.write_text(TIRING)
+    values = {"methods": [], "study_estimators": "usual", "replications": 500, "ranks": 1}
+    project.configure(
+        **values, extra_methods=["f.py:tiring", "f.py:sound"], configurations_per_job=2
+    )
+    finding = r"numbers of tiring may be wrong: \d+ of 20 stored fits differ"
+    last_lines = "\n".join(project.run().splitlines()[-3:])
+    assert re.search(finding, last_lines)
+    assert "500 stored fits of sound" in last_lines
+    assert re.search(finding, project.lrrsim("status"))
+    assert re.search(finding, project.lrrsim("audit", succeeds=False))
+    report = (project.results / "report.html").read_text()
+    assert re.search(finding, report).start() < report.index("<nav>")
+    tiring, sound = json.loads((project.results / "provenance.json").read_text())["audit"]
+    assert (tiring["method"], tiring["fits"], tiring["differ"] > 0) == ("tiring", 20, True)
+    assert (sound["method"], sound["fits"], sound["differ"]) == ("sound", 500, 0)
+    replay = re.search(r"`lrrsim (replay .*?)`", last_lines)[1].split()
+    assert "tiring" in project.lrrsim(*replay)
+
+    file.write_text(TIRING.replace("(calls > 400)", "0"))
+    assert "`lrrsim keep sound`" in project.run("-n")
+    assert "came out the same" in project.lrrsim("keep", "sound")
+    assert "nothing was changed" in project.lrrsim("keep", "tiring", succeeds=False)
+    assert "may be wrong" not in project.run("summary")
+    assert "found the same" in project.lrrsim("audit")
+    (kept,) = json.loads((project.results / "provenance.json").read_text())["kept"]
+    assert (kept["name"], kept["forced"]) == ("sound", False)
+
+    assert "Nothing to be done" in project.run("summary")
+    project.lrrsim("redo", "sound", "--results", "results")
+    assert "sound are computed again: `lrrsim redo` asked" in project.run("-n")

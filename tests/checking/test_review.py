@@ -1,0 +1,306 @@
+"""Before a run, stored results are kept exactly if today's code would give them."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from lrrsim.campaign.checking.refits import Checker
+from lrrsim.errors import InputError
+from support.campaigns import SMALL_GRID
+from support.r import needs_r
+
+IN_R = "f <- function(s) list(lrr = shift())\n"
+IN_PYTHON = "import lrrsim\n@lrrsim.per_replicate\ndef f(s):\n    return {'lrr': shift()}\n"
+AT_ONCE = "def f(s):\n    return {'lrr': 0 * s.yi[:, 0] + shift()}\n"
+DRAW_IN_R = "draw <- function(lrr, k, ...) data.frame(yi = rnorm(k, lrr + shift()), vi = 1)\n"
+FROM_A_SCRIPT = 'shift <- function() as.numeric(system2("sh", "shift.sh", stdout = TRUE))\n'
+
+
+def r_case(name, *values):
+    return pytest.param(*values, id=name, marks=needs_r())
+
+
+# Each has the method's entry, its code, and a file whose text holds the shift in place of @.
+UNSEEN = [
+    r_case("system2", "f.R:f", FROM_A_SCRIPT + IN_R, "shift.sh", "echo @"),
+    r_case(
+        "C",
+        "f.R:f",
+        'system("R CMD SHLIB --preclean shift.c", ignore.stdout = TRUE); dyn.load("shift.so")\n'
+        'shift <- function() .C("shift", x = 0)$x\n' + IN_R,
+        "shift.c",
+        "void shift(double *x) { *x = @; }",
+    ),
+    r_case(
+        "mclapply",
+        "f.R:f",
+        'A <- parallel::mclapply(1:2, function(i) source("h.R")$value, mc.cores = 2)[[1]]\n'
+        "shift <- function() A\n" + IN_R,
+        "h.R",
+        "@",
+    ),
+    r_case(
+        "R-packages",
+        "f.R:f",
+        'source("R-packages/h.R")\n' + IN_R,
+        "R-packages/h.R",
+        "shift <- function() @",
+    ),
+    pytest.param(
+        "f.py:f",
+        "import pyarrow.csv\nname = 'data/' + 'a.csv'\nA = pyarrow.csv.read_csv(name).to_pandas()\n"
+        "shift = lambda: A.a[0]\n" + AT_ONCE,
+        "data/a.csv",
+        "a\n@\n",
+        id="Arrow",
+    ),
+]
+
+
+@pytest.mark.parametrize(("entry", "code", "file", "text"), UNSEEN)
+def test_an_edit_is_noticed_whatever_reads_the_file(study, entry, code, file, text):
+    study.write(entry.partition(":")[0], code)
+    study.write(file, text.replace("@", "1"))
+    assert study.run(extra_methods=entry).mean("f") == pytest.approx(1)
+    study.write(file, text.replace("@", "2"))
+    edited = study.run()
+    assert edited.mean("f") == pytest.approx(2)
+    assert f"f are computed again: {file}" in edited.notes
+    assert not study.run().computed
+
+    study.write(file, text.replace("@", "1"))
+    undone = study.run()
+    assert undone.mean("f") == pytest.approx(1)
+    assert not undone.computed
+
+
+@needs_r()
+def test_a_new_optional_file_counts_even_if_few_fits_would_show_it(study):
+    study.write(
+        "f.R", 'shift <- function() 1\nif (file.exists("local.R")) source("local.R")\n' + IN_R
+    )
+    study.run(extra_methods="f.R:f")
+    study.write("local.R", "unused <- function() 0")
+    assert not study.run().computed
+    Path("local.R").unlink()
+    study.run()
+    study.write("local.R", "shift <- function() if (runif(1) < 1e-9) 2 else 1")
+    assert "computed again: local.R" in study.run().notes
+
+
+def test_a_copy_of_the_code_is_compared_with_its_original(study):
+    study.write("v1/method.py", "from helper import shift\n" + IN_PYTHON)
+    study.write("v1/helper.py", "def shift(): return 1")
+    study.run(extra_methods="v1/method.py:f")
+    shutil.copytree("v1", "v2")
+    moved = study.run(extra_methods="v2/method.py:f")
+    assert not moved.computed
+    assert "v2/method.py" in moved.notes
+    assert "`lrrsim redo f`" in moved.notes
+
+    shutil.copytree("v1", "v3")
+    study.edit("v3/helper.py", "1", "3")
+    edited = study.run(extra_methods="v3/method.py:f")
+    assert edited.mean("f") == pytest.approx(3)
+    assert "v3/helper.py has been edited" in edited.notes
+    back = study.run(extra_methods="v1/method.py:f")
+    assert (back.computed, back.mean("f")) == (set(), pytest.approx(1))
+
+
+def test_nothing_is_run_while_nothing_changes(study, monkeypatch):
+    log = "def shift():\n    with open('calls.txt', 'a') as log: log.write('.')\n    return 1\n"
+    study.write("f.py", log + IN_PYTHON)
+    study.run(extra_methods="f.py:f")
+    study.write("mine.yaml", "replications: 5")
+    study.write("run.log", "")
+    monkeypatch.setattr(Checker, "check", None)
+    calls = Path("calls.txt").read_text()
+    assert study.run().notes == ""
+    assert Path("calls.txt").read_text() == calls
+
+
+@needs_r()
+def test_comments_and_additions_cost_no_fits_in_any_file(study):
+    study.write("helper.R", "shift <- function() 1\n")
+    study.write(
+        "all.R", 'source("helper.R")\n' + DRAW_IN_R + "f <- function(s) list(lrr = s$yi[1])"
+    )
+    study.values["study_estimators"] = "given"
+    first = study.run(generator="all.R:draw", extra_methods="all.R:f", methods="DL")
+    study.edit("all.R", "f <- function(s) ", "# The first.\nf <- function( s )\n  ")
+    study.append("helper.R", "# More\nlibrary(tools)\nunused <- function(x) x")
+    again = study.run()
+    assert not again.computed
+    assert again.summary.equals(first.summary)
+
+    study.append("all.R", "g <- function(s) list(lrr = s$yi[2])")
+    assert study.run(extra_methods=["all.R:f", "all.R:g"]).computed == {"g"}
+    longer = study.run(replications=40)
+    assert longer.summary.equals(study.fresh_summary())
+    assert not any(entry["differ"] for entry in study.audit().values())
+
+
+def test_a_measure_can_be_added_and_then_mended_for_free(study):
+    study.write("f.py", "def shift(): return 1\n" + IN_PYTHON)
+    study.run(extra_methods="f.py:f")
+    study.append("f.py", "import numpy as np\ndef top(e):\n    return np.min(e.estimate)")
+    assert not study.run(measures="f.py:top").computed
+    study.edit("f.py", "np.min", "np.max")
+    assert not study.run().computed
+
+
+@needs_r()
+def test_an_addition_that_changes_results_is_found_by_the_spot_check(study):
+    study.write("f.R", "shift <- function() mean(structure(1, class = 'mine'))\n" + IN_R)
+    study.run(extra_methods="f.R:f")
+    study.append("f.R", "mean.mine <- function(x, ...) 2")
+    assert study.run().mean("f") == pytest.approx(2)
+
+
+def test_a_measure_is_applied_again_after_an_edit_that_nothing_saw_load(study):
+    study.write("m.py", "import subprocess\nA = float(subprocess.getoutput('cat a.txt'))\n")
+    study.append("m.py", "def m(e): return A")
+    fingerprints = []
+    for text in ("1", "1.0", "2"):
+        study.write("a.txt", text)
+        fingerprints.append(study.run(methods="DL", measures="m.py:m").campaign.fingerprint)
+    assert fingerprints[0] == fingerprints[1] != fingerprints[2]
+
+
+@pytest.fixture
+def install(study, tmp_path, monkeypatch):
+    folder = tmp_path / "site-packages"
+    folder.mkdir()
+    monkeypatch.syspath_prepend(folder)
+    study.write("f.py", "from shifting import shift\n" + IN_PYTHON)
+    study.values["extra_methods"] = "f.py:f"
+    return lambda shift: (folder / "shifting.py").write_text(f"def shift(): return {shift}")
+
+
+def test_results_of_two_versions_of_a_package_are_not_pooled_unasked(study, install):
+    install("1.0")
+    study.run()
+    install("1.00000000001")
+    assert study.run(replications=35).mean("f") == pytest.approx(1)
+    install("3")
+    assert "Warning: Stored fits of f differ" in study.run().notes
+    with pytest.raises(InputError, match=r"`lrrsim redo f`.*`lrrsim keep f --force`"):
+        study.run(replications=70)
+    with pytest.raises(InputError, match="differ when they are run again"):
+        study.keep("f")
+
+    shutil.copytree("results", "../copy")
+    study.redo("f")
+    redone = study.run()
+    assert (redone.mean("f"), "`lrrsim redo` asked" in redone.notes) == (pytest.approx(3), True)
+
+    shutil.rmtree("results")
+    shutil.move("../copy", "results")
+    study.keep("f", force=True)
+    pooled = study.run()
+    assert pooled.mean("f") == pytest.approx(2)
+    assert [note["forced"] for note in pooled.campaign.stored_as.kept] == [True]
+
+
+def test_a_variable_counts_as_the_machine_does(study, monkeypatch):
+    study.write("f.py", "import os\ndef shift(): return float(os.environ['SHIFT'])\n" + AT_ONCE)
+    monkeypatch.setenv("SHIFT", "1")
+    study.run(extra_methods="f.py:f", replications=1000)
+    monkeypatch.setenv("SHIFT", "2")
+    with pytest.raises(InputError, match="a package, a variable or the machine"):
+        study.run(replications=2000)
+
+
+def test_a_rewrite_can_be_kept_even_after_a_run_has_begun_on_it(study):
+    study.write("f.py", "def shift(): return 1\n" + IN_PYTHON)
+    study.run(extra_methods="f.py:f")
+    study.edit("f.py", "return 1", "return 2 - 1")
+    assert "`lrrsim keep f`" in study.run(most_tasks=1).notes
+    assert "came out the same" in study.keep("f")
+    assert not study.run().computed
+
+    study.edit("f.py", "2 - 1", "2")
+    with pytest.raises(InputError, match="nothing was changed"):
+        study.keep("f")
+    assert study.run().mean("f") == pytest.approx(2)
+    with pytest.raises(InputError, match="has no g. Name one of f"):
+        study.keep("g")
+
+
+@needs_r()
+def test_a_generator_is_kept_and_redone_like_a_method(study):
+    study.write("shift.sh", "echo 0")
+    study.write("all.R", FROM_A_SCRIPT + DRAW_IN_R + "f <- function(s) list(lrr = s$yi[1])")
+    study.values["study_estimators"] = "given"
+    first = study.run(generator="all.R:draw", extra_methods="all.R:f", methods="DL")
+    study.edit("all.R", "vi = 1", "vi = 2 - 1")
+    with pytest.raises(InputError, match="First run `lrrsim keep generator`"):
+        study.keep("f")
+    study.keep("generator")
+    study.keep("f")
+    assert not study.run().computed
+
+    study.write("shift.sh", "echo 1")
+    shifted = study.run()
+    assert shifted.computed == {"f", "the built-in methods"}
+    assert shifted.mean("DL") == pytest.approx(first.mean("DL") + 1)
+    study.redo("generator")
+    assert study.run().computed == shifted.computed
+
+
+def test_results_outside_todays_grid_are_checked_too(study):
+    study.write(
+        "f.py", "import os\ndef shift(): return float(os.popen('cat a').read())\n" + AT_ONCE
+    )
+    study.write("a", "1")
+    study.run(extra_methods="f.py:f")
+    study.write("a", "2")
+    study.run(grid=SMALL_GRID | {"k": 7})
+    assert study.run(grid=SMALL_GRID).mean("f") == pytest.approx(2)
+
+
+def test_a_helper_that_only_some_fits_load_is_watched_too(study):
+    code = "import lrrsim\n@lrrsim.per_replicate\ndef f(s, k):\n"
+    study.write("f.py", code + "    return {'lrr': __import__('rare').A if k == 6 else 0}")
+    study.write("rare.py", "A = 4")
+    study.run(extra_methods="f.py:f", grid=SMALL_GRID | {"k": [5, 6, 7, 8]})
+    study.write("rare.py", "A = 8")
+    edited = study.run()
+    assert edited.mean("f") == pytest.approx(2)
+    assert "rare.py has been edited" in edited.notes
+
+
+def test_a_lost_ledger_costs_a_check_and_no_result(study):
+    study.write("f.py", "def shift(): return 1\n" + IN_PYTHON)
+    study.run(extra_methods="f.py:f")
+    Path("results/store/v2/_ledger.json").write_text("[{")
+    again = study.run()
+    assert not again.computed
+    assert "_ledger.json is damaged" in again.notes
+
+
+@needs_r()
+def test_finished_results_open_where_their_code_cannot_run(study, monkeypatch):
+    study.write("f.R", "shift <- function() 1\n" + IN_R)
+    first = study.run(extra_methods="f.R:f")
+    monkeypatch.setenv("PATH", os.devnull)
+    assert study.run().summary.equals(first.summary)
+    study.write("other.c", "")
+    assert "Warning: other.c changed. Stored results of f are kept unchecked" in study.run().notes
+
+
+@needs_r()
+def test_lowering_the_replications_drops_a_rare_variant(study):
+    study.write(
+        "f.R",
+        "f <- function(s) c(list(usual = list(lrr = 1), never = list(lrr = NA_real_)),\n"
+        "  if (runif(1) > 0.98) list(rare = list(lrr = 2)))",
+    )
+    table = study.run(extra_methods="f.R:f", replications=300, measures="empirical_se").summary
+    assert set(table["method"]) == {"f.usual", "f.never", "f.rare"}
+    lowered = study.run(replications=3).summary
+    pd.testing.assert_frame_equal(lowered, study.fresh_summary())
+    assert set(lowered["method"]) == {"f.usual", "f.never"}

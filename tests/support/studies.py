@@ -1,0 +1,83 @@
+"""A `Study` is a working folder with a user's files, in which campaigns run without Snakemake."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from lrrsim.campaign.checking import overrides
+from lrrsim.campaign.checking.audit import audit, audit_todays_code
+from lrrsim.campaign.checking.history import History
+from lrrsim.campaign.notes import trial_warnings
+from lrrsim.campaign.opening import open_campaign, try_in_the_folder
+from lrrsim.campaign.running.worker import work
+from lrrsim.campaign.running.world import World
+from lrrsim.campaign.store.compaction import compact
+from lrrsim.campaign.summary.aggregation import Aggregation
+from support.campaigns import SMALL_GRID, spec_in
+
+
+class Outcome(NamedTuple):
+    computed: set  # the names of the families that had work
+    notes: str
+    campaign: object
+    summary: object
+
+    def mean(self, method):
+        bias = self.summary.query("measure == 'bias' and target == 'lrr' and method == @method")
+        return (bias["value"] + bias["lrr"]).mean()
+
+
+class Study:
+    """Make this in the working folder."""
+
+    def __init__(self):
+        self.values = {"replications": 30, "methods": [], "study_estimators": "usual"}
+        self.values["grid"] = SMALL_GRID
+
+    def write(self, name, text):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+
+    def append(self, name, text):
+        self.write(name, f"{Path(name).read_text()}\n{text}\n")
+
+    def edit(self, name, old, new):
+        assert old in Path(name).read_text()
+        self.write(name, Path(name).read_text().replace(old, new))
+
+    def run(self, folder="results", *, most_tasks=None, **changes):
+        self.values |= changes
+        campaign, progress, review = open_campaign(spec_in(folder, **self.values))
+        review.save()
+        Path(folder).mkdir(exist_ok=True)
+        Path(folder, "campaign.json").write_text(json.dumps(campaign.record()))
+        work(campaign, progress.tasks[:most_tasks], World(), "test")
+        if most_tasks is None:
+            compact(campaign.store)
+        notes = [*review.notes(progress.families_left), *trial_warnings(campaign)]
+        computed = {campaign.families[key].name for key in progress.families_left}
+        summary = Aggregation(campaign).summary().frame() if most_tasks is None else None
+        return Outcome(computed, "\n".join(notes), campaign, summary)
+
+    def fresh_summary(self):
+        with tempfile.TemporaryDirectory() as folder:
+            return self.run(folder).summary
+
+    def audit(self):
+        return {entry["method"]: entry for entry in audit_todays_code(self._history())}
+
+    def audit_as_a_run_would(self, outcome, **options):
+        return {entry["method"]: entry for entry in audit(outcome.campaign, **options)}
+
+    def keep(self, name, force=False):
+        history = self._history()
+        return overrides.keep(history, overrides.function_named(history.spec, name), force=force)
+
+    def redo(self, name):
+        history = self._history()
+        return overrides.redo(history, overrides.function_named(history.spec, name))
+
+    def _history(self):
+        spec, trials, _ = try_in_the_folder(spec_in("results", **self.values))
+        return History(spec, trials)
