@@ -9,7 +9,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Mark as slow the tests that start Snakemake, a browser, R or many processes, but no digests."""
+    """Mark as slow the tests that start Snakemake, a browser, R or a study, but no digests."""
     for item in items:
         starts_a_program = {"project", "study", "browser"} & set(item.fixturenames)
         reasons = [mark.kwargs["reason"] for mark in item.iter_markers("skipif")]

@@ -226,7 +226,7 @@ def test_a_rewrite_can_be_kept_even_after_a_run_has_begun_on_it(study):
     with pytest.raises(InputError, match="nothing was changed"):
         study.keep("f")
     assert study.run().mean("f") == pytest.approx(2)
-    with pytest.raises(InputError, match="has no g. Name one of f"):
+    with pytest.raises(InputError, match=r"has no g\. Name one of f"):
         study.keep("g")
 
 

@@ -181,7 +181,8 @@ def test_a_hanging_fit_is_named_and_a_kill_leaves_nothing_behind(project, tmp_pa
     project.environment["TMPDIR"] = str(scratch)
     (project.folder / "f.py").write_text(
         "import os, subprocess, time\ndef f(s):\n    if len(s.yi) == 1000:\n"
-        "        pids = [subprocess.Popen(['sleep', '600'], start_new_session=x).pid for x in (0, 1)]\n"
+        "        sleep = ['sleep', '600']\n"
+        "        pids = [subprocess.Popen(sleep, start_new_session=x).pid for x in (0, 1)]\n"
         "        open('.pids', 'w').write(' '.join(map(str, [os.getpid(), *pids])))\n"
         "        time.sleep(600)\n    return {'lrr': s.yi[:, 0]}"
     )
