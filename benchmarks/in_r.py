@@ -18,7 +18,7 @@ from lrrsim.campaign.settings.keys import check_settings
 from lrrsim.campaign.store.segments import BufferedWriter, Segment
 from lrrsim.methods.effects import study_effects
 from lrrsim.methods.multilevel import fit_multilevel
-from lrrsim.simulation.chunk import draw_batches
+from lrrsim.simulation.batches import draw_batches
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.populations import Sampled
 from lrrsim.simulation.sampler import draw

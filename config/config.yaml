@@ -7,7 +7,8 @@ replications: 10000 # in chunks of 1,000
 level: 0.95
 methods: [paper] # or multilevel, single ones such as [REML, SSW_MP], or []
 study_estimators: [usual, corrected] # or lajeunesse, typical_cv, all_cases, missing_cases, given
-generator: null # your own design, in place of the grid's keys from n on
+generator: null # your own design, as "file.R:function" or "file.py:function"
+conditions: null # its values, under your own names, in place of grid
 grid: # or a list of grids
   lrr: [0, 0.2, 0.5, 1, 2]
   tau2: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
@@ -22,7 +23,7 @@ grid: # or a list of grids
   within_share: [0]
   shared_control: [false]
   missing_sd: [0]
-  parameters: {} # a generator's own
+  parameters: {}
 extra_methods: [] # "file.py:function", "file.R:function" or "module:function"
 seconds_per_fit: null # a longer fit of yours is stopped, and counts as a failure
 measures: [] # more to compute and draw, such as empirical_se, rejection or "file.py:function"

@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11
   - pip
   - charset-normalizer>=3.4
+  - cloudpickle>=3.1
   - jinja2>=3.1
   - llvmlite>=0.50
   - matplotlib-base>=3.10

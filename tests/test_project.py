@@ -17,6 +17,7 @@ from support.r import needs_r
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 CONDA_NAMES = {"matplotlib": "matplotlib-base", "snakemake": "snakemake-minimal"}
 LAYERS = [
+    "spreadsheets",
     "compiled",
     "methods",
     "simulation",

@@ -7,6 +7,7 @@ import re
 import pytest
 
 import lrrsim
+from lrrsim.campaign.in_process import DEFAULT
 from lrrsim.campaign.settings.keys import Settings, check_settings
 from support.campaigns import SMALL_GRID
 from support.tables import small_table
@@ -26,7 +27,8 @@ def test_the_keywords_and_their_defaults_are_the_settings(function):
     assert {parameter.kind for parameter in parameters} == {inspect.Parameter.KEYWORD_ONLY}
     defaults = {parameter.name: parameter.default for parameter in parameters}
     assert defaults.keys() == Settings.model_fields.keys()
-    assert check_settings(defaults) == Settings()
+    fixed = {name: value for name, value in defaults.items() if value is not DEFAULT}
+    assert check_settings(fixed) == Settings()
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -127,7 +127,9 @@ def test_the_remaining_tasks_have_just_the_replicates_that_no_block_has(stored):
         for estimator, first, count in stored
     ]
     task = Task(0, 3, 35, {"f": ("usual", "corrected")})
-    left = remaining_tasks(task, usable_for(campaign, entries), campaign)
+    left = remaining_tasks(
+        task, usable_for(campaign, campaign.settings.grid.configuration(0), entries), campaign
+    )
     found = [(i, e) for x in left for i in range(x.start, x.stop) for e in x.wanted["f"]]
     has = {(i, e) for e, at, n in stored for i in range(at, at + n)}
     assert found == [(i, e) for i in range(3, 35) for e in task.wanted["f"] if (i, e) not in has]

@@ -174,8 +174,11 @@ def test_a_kill_loses_only_the_fits_in_hand_and_status_counts_fits(project):
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
     (project.folder / "hold").unlink()
-    assert re.search(r"6[01] fits on 2 ranks", project.run("summary"))
-    assert len((project.folder / "fitted").read_text()) <= 102
+    output = project.run("summary")
+    assert re.search(r"6[01] fits on 2 ranks", output)
+    spot_checked = sum(map(int, re.findall(r"(\d+) stored fits of \w+ came out the same", output)))
+    (audit,) = json.loads((project.results / "provenance.json").read_text())["audit"]
+    assert len((project.folder / "fitted").read_text()) - audit["fits"] - spot_checked <= 102
     project.assert_as_one_clean_run()
 
 

@@ -112,6 +112,19 @@ def test_a_finding_is_named_everywhere_until_the_results_are_redone(project):
     (kept,) = json.loads((project.results / "provenance.json").read_text())["kept"]
     assert (kept["name"], kept["forced"]) == ("sound", False)
 
-    assert "Nothing to be done" in project.run("summary")
+    idle = project.run("summary")
+    assert ("Nothing to be done" in idle, "found the same" in idle) == (True, False)
     project.lrrsim("redo", "sound", "--results", "results")
     assert "sound are computed again: `lrrsim redo` asked" in project.run("-n")
+
+
+def test_a_finding_of_a_later_audit_replaces_the_summarys_agreement(project):
+    (project.folder / "f.py").write_text(
+        "import os\ndef f(s): return {'lrr': s.yi[:, 0] + os.path.exists('.unwatched')}"
+    )
+    project.configure(methods=[], replications=20, extra_methods="f.py:f")
+    assert "found the same" in project.run("summary")
+    (project.folder / ".unwatched").touch()
+    project.lrrsim("audit", succeeds=False)
+    status = project.lrrsim("status")
+    assert ("may be wrong" in status, "found the same" in status) == (True, False)

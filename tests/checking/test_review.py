@@ -64,7 +64,8 @@ UNSEEN = [
 def test_an_edit_is_noticed_whatever_reads_the_file(study, entry, code, file, text):
     study.write(entry.partition(":")[0], code)
     study.write(file, text.replace("@", "1"))
-    assert study.run(extra_methods=entry).mean("f") == pytest.approx(1)
+    first = study.run(extra_methods=entry)
+    assert (first.mean("f"), first.notes) == (pytest.approx(1), "")
     study.write(file, text.replace("@", "2"))
     edited = study.run()
     assert edited.mean("f") == pytest.approx(2)
@@ -271,6 +272,7 @@ def test_a_helper_that_only_some_fits_load_is_watched_too(study):
     edited = study.run()
     assert edited.mean("f") == pytest.approx(2)
     assert "rare.py has been edited" in edited.notes
+    assert "computed again" not in study.run(replications=40).notes
 
 
 def test_a_lost_ledger_costs_a_check_and_no_result(study):
@@ -304,3 +306,33 @@ def test_lowering_the_replications_drops_a_rare_variant(study):
     lowered = study.run(replications=3).summary
     pd.testing.assert_frame_equal(lowered, study.fresh_summary())
     assert set(lowered["method"]) == {"f.usual", "f.never"}
+
+
+def test_an_input_that_is_opened_for_writing_too_is_still_watched(study):
+    study.write("f.py", "def shift(): return float(open('a.txt', 'r+').read())\n" + AT_ONCE)
+    study.write("a.txt", "1")
+    study.run(extra_methods="f.py:f")
+    study.write("a.txt", "2")
+    assert study.run().mean("f") == pytest.approx(2)
+
+
+CACHING = """
+import json, os, lrrsim
+@lrrsim.per_replicate
+def f(s, k):
+    known = json.load(open("cache.json")) if os.path.exists("cache.json") else {}
+    if str(k) not in known:
+        known[str(k)] = 1
+        with open("cache.json", "w") as file:
+            json.dump(known, file)
+    return {"lrr": known[str(k)]}
+"""
+
+
+def test_a_methods_own_cache_costs_fits_only_if_it_changes_them(study):
+    study.write("f.py", CACHING)
+    study.run(extra_methods="f.py:f")
+    assert "computed again" not in study.run(grid=SMALL_GRID | {"k": [5, 8]}).notes
+    study.write("cache.json", '{"5": 2, "8": 2}')
+    assert study.run().mean("f") == pytest.approx(2)
+    assert "computed again" not in study.run(replications=40).notes

@@ -103,5 +103,5 @@ def test_a_snakemake_without_the_internals_that_we_need_is_refused():
     class Changed(SimpleNamespace):
         def execute(self, executor): ...
 
-    with pytest.raises(InputError, match="lacks config_settings, executor_plugin"):
+    with pytest.raises(InputError, match="lacks config_settings, configfiles, executor_plugin"):
         seam.check(Changed(is_main_process=True))

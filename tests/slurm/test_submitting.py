@@ -60,6 +60,8 @@ def test_metafors_dl_is_the_built_in_one(project):
     with_metafors_dl(project, ranks=2)
     project.run("summary")
     assert_is_the_built_in_dl(project)
+    (audit,) = json.loads((project.results / "provenance.json").read_text())["audit"]
+    assert (audit["method"], audit["fits"] >= 20, audit["differ"]) == ("in_r", True, 0)
 
 
 def test_from_laptop_to_cluster_with_packing_and_the_sites_settings(project, cluster):

@@ -55,7 +55,7 @@ class Study:
         work(campaign, progress.tasks[:most_tasks], World(), "test")
         if most_tasks is None:
             compact(campaign.store)
-        notes = [*review.notes(progress.families_left), *trial_warnings(campaign)]
+        notes = [*review.notes(progress), *trial_warnings(campaign)]
         computed = {campaign.families[key].name for key in progress.families_left}
         summary = Aggregation(campaign).summary().frame() if most_tasks is None else None
         return Outcome(computed, "\n".join(notes), campaign, summary)

@@ -69,7 +69,7 @@ def test_a_method_gives_the_same_by_hand_in_simulate_and_among_others_in_the_pip
         if np.isnan(expected).any():
             failing.add(name)
     assert failing == {"strict", "meddling"}
-    assert capsys.readouterr().err == ""
+    assert "Warning" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

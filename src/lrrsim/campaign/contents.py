@@ -1,10 +1,12 @@
 """These functions foresee what a campaign will give, from the catalogue and from the trials."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..errors import InputError
 from ..methods.catalogue import ARMS, METHODS
 from ..simulation import TRUTH_PREFIX, Label
+from ..simulation.design import AnyConfiguration, can_judge_tau2
 from ..simulation.measures import FURTHER_MEASURES, SUMMED_MEASURES
 from .definition import Campaign, CampaignSpec, Family, Trials, trial_of
 
@@ -17,18 +19,29 @@ _BUILT_IN_OUTPUTS = {
 }
 
 
-def quantities(campaign: Campaign) -> dict[tuple[str, str], set[str]]:
-    """Return what each method gives, by target and method. A known truth counts as `truth`."""
-    return foresee_quantities(campaign, campaign.trials)
+def quantities(
+    campaign: Campaign, configuration: AnyConfiguration | None = None
+) -> dict[tuple[str, str], set[str]]:
+    """Return what each method gives, by target and method: all, or those of one configuration.
+
+    A known truth counts as the quantity `truth`.
+    """
+    spec: CampaignSpec = campaign
+    if configuration:
+        functions = [family.function for family in campaign.families_at(configuration).values()]
+        spec = replace(campaign, extra_methods=tuple(filter(None, functions)))
+    return foresee_quantities(spec, campaign.trials)
 
 
 def foresee_quantities(spec: CampaignSpec, trials: Trials) -> dict[tuple[str, str], set[str]]:
     """Return the `quantities` of a campaign whose measures are yet to be tried."""
     found: dict[tuple[str, str], set[str]] = {}
+    has_verdicts = can_judge_intervals_for_tau2(spec, trials)
     for method in spec.settings.built_in_methods:
         for output in METHODS[method].targets:
-            target, given = _BUILT_IN_OUTPUTS[output]
-            found.setdefault((target, method), set()).update(given)
+            if output != "tau2_interval" or has_verdicts:
+                target, given = _BUILT_IN_OUTPUTS[output]
+                found.setdefault((target, method), set()).update(given)
     for function in spec.extra_methods:
         for label in trial_of(function, trials).labels:
             if label.method:
@@ -37,6 +50,12 @@ def foresee_quantities(spec: CampaignSpec, trials: Trials) -> dict[tuple[str, st
         if target in spec.settings.grid.axes or _has_truth_by_replicate(target, spec, trials):
             given.add("truth")
     return found
+
+
+def can_judge_intervals_for_tau2(spec: CampaignSpec, trials: Trials) -> bool:
+    """Return whether the built-in intervals for τ² have the one truth that they need."""
+    values = spec.settings.grid.axes.get("tau2", [None])
+    return all(map(can_judge_tau2, values)) and not _has_truth_by_replicate("tau2", spec, trials)
 
 
 def expected_rows(campaign: Campaign) -> list[Label]:
@@ -64,15 +83,16 @@ def expected_rows_of(family: Family, campaign: Campaign) -> list[Label]:
 def source_of_truth(target: str, campaign: Campaign) -> str:
     """Return in words where a target's true value comes from, or "" if it has none."""
     if _has_truth_by_replicate(target, campaign, campaign.trials):
-        return f"the generator's column {TRUTH_PREFIX}{target}"
+        return f"the generator's {TRUTH_PREFIX}{target}"
     if target in campaign.settings.grid.axes:
-        return f"the grid's {target}"
+        return f"the condition {target}" if campaign.settings.conditions else f"the grid's {target}"
     return ""
 
 
 def _has_truth_by_replicate(target: str, spec: CampaignSpec, trials: Trials) -> bool:
     columns = trial_of(spec.generator, trials).columns
-    return target not in ("lrr", "tau2") and TRUTH_PREFIX + target in columns
+    is_the_grids = target in ("lrr", "tau2") and not spec.settings.conditions
+    return not is_the_grids and TRUTH_PREFIX + target in columns
 
 
 def missing_arms(generator_columns: list[str]) -> list[str]:
@@ -84,7 +104,7 @@ def missing_arms(generator_columns: list[str]) -> list[str]:
 
 def check_contents(campaign: Campaign) -> None:
     """Raise InputError if the settings do not suit what the methods give. All must be tried."""
-    for check in (_check_method_names, _check_truths, _check_measures):
+    for check in (_check_method_names, _check_truths, _check_measures, _check_conditions):
         for problem in check(campaign):
             raise InputError(problem)
 
@@ -122,4 +142,19 @@ def _check_measures(campaign: Campaign) -> Iterator[str]:
             yield (
                 f"measures: {name} needs a target with {needs}, and no method has one. Leave it "
                 "out."
+            )
+
+
+def _check_conditions(campaign: Campaign) -> Iterator[str]:
+    """Refuse a condition that nothing takes, which would only repeat the others' results."""
+    if not (campaign.settings.conditions and campaign.generator):
+        return
+    taken = {name for trial in campaign.trials.values() for name in trial.takes}
+    taken.update(name for method in campaign.extra_methods for name in method.where)
+    taken.update(target for target, _ in quantities(campaign))
+    for name in campaign.settings.grid.axes:
+        if name not in taken:
+            yield (
+                f"conditions: nothing takes {name}. Make it an argument of the generator "
+                f"{campaign.generator.name}, or one without a default of a method, or remove it."
             )

@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..errors import InputError
 from ..simulation import KERNEL_VERSION, Label
+from ..simulation.design import AnyConfiguration, is_selected
 from ..simulation.measures import ALWAYS_MEASURED
 from ..user_code.references import Role, UserFunction, find_function, find_functions
 from ..user_code.trial_record import Trial
 from .settings.keys import WITHOUT_EFFECT_ON_RESULTS, Settings, check_settings
-from .settings.values import as_list
 from .store.index import Store
 
 FORMAT_VERSION = 4  # of the results folder: campaign.json, and the names and content of chunks
@@ -28,7 +28,7 @@ RECORD_FILE = "campaign.json"
 # The key under which each of the catalogue's sets of methods is stored.
 BUILT_IN_KEYS = {"paper": "builtin", "multilevel": "multilevel"}
 
-_SECONDS_OF_A_SLOW_DRAW = 0.002  # for one replicate, by a generator in R
+_SECONDS_OF_A_SLOW_DRAW = 0.002  # for one replicate, by a generator that draws one at a time
 _SOFTWARE = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "mpi4py", "snakemake")
 
 Trials = Mapping[str, Trial]  # by the key of each function that has been tried
@@ -83,7 +83,9 @@ class CampaignSpec:
     @property
     def series_without_generator(self) -> str:
         """Return the start of its series' name."""
-        return f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+        name = f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+        # With `conditions`, the same draws reach the same methods in another form.
+        return f"{name}_conditions" if self.settings.conditions else name
 
     @property
     def fresh_series(self) -> str:
@@ -125,6 +127,11 @@ class Family:
     def is_fitted_one_at_a_time(self) -> bool:
         """Return whether it is a user's method that takes one replicate at a time."""
         return self.function is not None and self.can_be_cut
+
+    def applies_to(self, configuration: AnyConfiguration) -> bool:
+        """Return whether it runs in that configuration. Elsewhere it has no rows."""
+        where = self.function.where if self.function else {}
+        return not where or is_selected(configuration.values, where)
 
     def shows(self, label: Label) -> bool:
         """Return whether the outputs include one of its rows."""
@@ -204,8 +211,14 @@ class Campaign(CampaignSpec):
 
     @property
     def draws_whole_chunks(self) -> bool:
-        """Return whether its generator is in Python, where one call draws a whole chunk."""
-        return self.generator is not None and not self.generator.is_r
+        """Return whether its generator takes many replicates at once, as only Python can."""
+        if self.generator is None or self.generator.is_r:
+            return False
+        return not self.trial_of(self.generator).one_at_a_time
+
+    def families_at(self, configuration: AnyConfiguration) -> dict[str, Family]:
+        """Return the families that run in a configuration, by key."""
+        return {key: each for key, each in self.families.items() if each.applies_to(configuration)}
 
     def _built_in_family(self, method_set: str) -> Family:
         # Our fits are quick, so their work is cut finely only to spread out slow draws.
@@ -259,19 +272,16 @@ class Campaign(CampaignSpec):
             [self.trial_of(measure).values for measure in self.own_measures],
         )
         stored = [self.series, list(self.families), outdated, self.stored_as.kept]
-        content = [__version__, settings, stored, measures]
+        where = [method.where for method in self.extra_methods]
+        content = [__version__, settings, stored, measures, where]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
 
     def record(self) -> dict[str, Any]:
         """Return the content of campaign.json."""
-        settings = self.settings.model_dump(mode="json")
-        for grid in as_list(settings["grid"]):
-            for key in {"n", "effects_per_study"} & grid.keys():
-                grid[key] = [pattern[0] if len(pattern) == 1 else pattern for pattern in grid[key]]
         return {
             "format_version": FORMAT_VERSION,
             "kernel_version": self.kernel_version,
-            "settings": settings,
+            "settings": self.settings.model_dump(mode="json"),
             "extra_methods": [method.record for method in self.extra_methods],
             "measures": [measure.record for measure in self.own_measures],
             "generator": self.generator.record if self.generator else None,

@@ -5,6 +5,8 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from enum import Enum, auto
+from os import PathLike
 from typing import Any, Literal
 
 import pandas as pd
@@ -15,7 +17,7 @@ from .blocks import Block
 from .definition import Campaign, CampaignSpec
 from .notes import notes_on_the_code
 from .opening import open_in_memory
-from .planning.tasks import Task, count_fits, template_tasks
+from .planning.tasks import Task, count_fits, tasks_at, template_tasks
 from .running.simulator import Simulator
 from .settings.keys import check_settings
 from .summary.aggregation import Aggregation
@@ -23,7 +25,20 @@ from .summary.estimates_table import estimates_frame
 from .summary.reading import Blocks, BlockSource
 
 Function = str | Callable[..., Any]  # "file.py:name", "file.R:name", "module:name", or itself
+Method = Function | Mapping[str, Any]
 GridValues = Mapping[str, Any]
+
+
+class Default(Enum):
+    """This stands for a default that depends on the other settings."""
+
+    DEFAULT = auto()
+
+    def __repr__(self) -> str:
+        return "<default>"
+
+
+DEFAULT = Default.DEFAULT
 
 _BAR_WIDTH = 30
 _SECONDS_BETWEEN_UPDATES = 0.2
@@ -32,13 +47,19 @@ _SECONDS_BETWEEN_UPDATES = 0.2
 def simulate(
     *,
     grid: GridValues | Sequence[GridValues] | None = None,
+    conditions: GridValues
+    | Sequence[GridValues]
+    | str
+    | PathLike[str]
+    | pd.DataFrame
+    | None = None,
     replications: int = 10_000,
     seed: int = 1,
     level: float = 0.95,
-    methods: str | Sequence[str] = ("paper",),
-    study_estimators: str | Sequence[str] = ("usual", "corrected"),
+    methods: str | Sequence[str] | Default = DEFAULT,
+    study_estimators: str | Sequence[str] | Default = DEFAULT,
     generator: Function | None = None,
-    extra_methods: Function | Sequence[Function] = (),
+    extra_methods: Method | Sequence[Method] = (),
     seconds_per_fit: float | None = None,
     measures: Function | Sequence[Function] = (),
     baseline: str | None = None,
@@ -60,23 +81,26 @@ def simulate(
     Parameters
     ----------
     grid : dict or list of dict, optional
-        The values to combine, by key: ``lrr``, ``tau2``, ``k``, ``n`` and the others in the
-        manual. A key that is left out has the paper's values. A generator's own keys go under
-        ``parameters``.
+        The values of the built-in design to combine, by key: ``lrr``, ``tau2``, ``k``, ``n`` and
+        the others in the manual. A key that is left out has the paper's values.
+    conditions : dict, list of dict, str or pandas.DataFrame, optional
+        In place of `grid`, the values for a `generator` to combine, under names of your own. A
+        file or a DataFrame has a row for each configuration.
     replications : int, default 10000
         The number of simulated meta-analyses for each combination.
     seed : int, default 1
         The seed of all random numbers, those of your own functions included.
     level : float, default 0.95
         The confidence level of all intervals.
-    methods : list of str, default ["paper"]
+    methods : list of str, default ["paper"], or none with `conditions`
         The built-in methods: "paper", "multilevel", single ones such as "REML", or none.
-    study_estimators : list of str, default ["usual", "corrected"]
+    study_estimators : list of str, default ["usual", "corrected"], or ["given"] with `conditions`
         How each study's effect and variance are computed. Every method is fitted with each.
     generator : callable or str, optional
         Your own design, as a function or as "file.py:name", "file.R:name" or "module:name".
-    extra_methods : list of callable or str, optional
-        Your own methods, given in the same ways. See `Replicates` and `per_replicate`.
+    extra_methods : list of callable, str or dict, optional
+        Your own methods, given in the same ways; see `per_replicate` and `Replicates`. A dict has
+        the ``function``, and any of a ``name``, its ``arguments``, and ``where`` it runs.
     seconds_per_fit : float, optional
         A longer fit of one replicate by a method of yours is stopped, and counts as a failure.
     measures : list of callable or str, optional
@@ -92,7 +116,7 @@ def simulate(
     -------
     pandas.DataFrame
         A row for each configuration, study estimator, target, method and measure. It has a column
-        for each key of the grid, and these:
+        for each condition or key of the grid, and these:
 
         ``study_estimator``, ``target``, ``method``, ``measure``
             What the row is about, such as "usual", "lrr", "HKSJ" and "coverage".
@@ -138,13 +162,19 @@ def simulate(
 def estimates(
     *,
     grid: GridValues | Sequence[GridValues] | None = None,
+    conditions: GridValues
+    | Sequence[GridValues]
+    | str
+    | PathLike[str]
+    | pd.DataFrame
+    | None = None,
     replications: int = 10_000,
     seed: int = 1,
     level: float = 0.95,
-    methods: str | Sequence[str] = ("paper",),
-    study_estimators: str | Sequence[str] = ("usual", "corrected"),
+    methods: str | Sequence[str] | Default = DEFAULT,
+    study_estimators: str | Sequence[str] | Default = DEFAULT,
     generator: Function | None = None,
-    extra_methods: Function | Sequence[Function] = (),
+    extra_methods: Method | Sequence[Method] = (),
     seconds_per_fit: float | None = None,
     measures: Function | Sequence[Function] = (),
     baseline: str | None = None,
@@ -164,7 +194,7 @@ def estimates(
 
     Parameters
     ----------
-    grid, replications, seed, level, methods, study_estimators, generator, extra_methods
+    grid, conditions, replications, seed, level, methods, study_estimators, generator, extra_methods
         These decide what is drawn and fitted, as for `simulate`.
     seconds_per_fit : float, optional
         A longer fit of one replicate by a method of yours is stopped, and gives missing values.
@@ -222,7 +252,8 @@ def estimates(
 def _open(arguments: dict[str, Any]) -> Campaign:
     """Return the campaign for the arguments of a public function, and print the notes on it."""
     unknown = arguments.pop("unknown")
-    campaign = open_in_memory(CampaignSpec.from_settings(check_settings(arguments | unknown)))
+    values = {name: value for name, value in arguments.items() if value is not DEFAULT}
+    campaign = open_in_memory(CampaignSpec.from_settings(check_settings(values | unknown)))
     for note in notes_on_the_code(campaign):
         print(note, file=sys.stderr)
     return campaign
@@ -233,10 +264,10 @@ def _computed_on_demand(campaign: Campaign, template: list[Task]) -> Iterator[Bl
     """Give a source that runs those tasks for a configuration when it is asked for its blocks."""
     with Simulator(campaign) as simulator, _ProgressBar(campaign, template) as progress:
 
-        def compute(index: int, _: AnyConfiguration) -> Blocks:
+        def compute(index: int, configuration: AnyConfiguration) -> Blocks:
             by_key: dict[tuple[str, str], list[Block]] = defaultdict(list)
-            for task in template:
-                for blocks in simulator.blocks(task._replace(configuration=index)):
+            for task in tasks_at(template, index, configuration, campaign):
+                for blocks in simulator.blocks(task):
                     progress.advance(blocks)
                     for block in blocks:
                         by_key[block.key.family, block.key.study_estimator].append(block)
@@ -252,9 +283,12 @@ class _ProgressBar:
         # Slow fits, where there are any, are what one waits for.
         counted = [task for task in template if count_fits([task], campaign)] or template
         self._families = {family for task in counted for family in task.wanted}
-        fits_a_replicate = sum(len(names) for task in counted for names in task.wanted.values())
-        settings = campaign.settings
-        self._total = settings.grid.size * settings.replications * fits_a_replicate
+        self._total = sum(
+            len(task.replicates) * len(estimators)
+            for index, configuration in enumerate(campaign.settings.grid.configurations())
+            for task in tasks_at(counted, index, configuration, campaign)
+            for estimators in task.wanted.values()
+        )
         self._done = 0
         self._started = self._next_update = time.monotonic()
         self._is_shown = is_watched()

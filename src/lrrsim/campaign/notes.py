@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ..methods.catalogue import GIVEN, PAPERS_ESTIMATORS
-from .contents import missing_arms, quantities
+from ..methods.catalogue import GIVEN, PAPER, PAPERS_ESTIMATORS
+from ..simulation import TRUTH_PREFIX
+from .contents import can_judge_intervals_for_tau2, missing_arms, quantities
 from .definition import Campaign
+from .settings.grid import Grid
 
 _METHODS_THAT_NEED_SIZES = ("SSW", "SSW_MP", "SSW_CR2")
 
@@ -14,7 +16,9 @@ def notes_on_the_code(campaign: Campaign) -> Iterator[str]:
     """Yield the trials' warnings, and then what may surprise the user about the results."""
     for warning in trial_warnings(campaign):
         yield f"Warning: {warning}"
+    yield from _notes_on_the_grid(campaign)
     yield from _notes_on_the_data(campaign)
+    yield from _notes_on_the_truths(campaign)
     yield from _notes_on_the_targets(campaign)
 
 
@@ -24,6 +28,31 @@ def trial_warnings(campaign: Campaign) -> Iterator[str]:
         yield from trial.warnings
         if trial.conflict:
             yield f"{trial.conflict}."
+
+
+def _notes_on_the_grid(campaign: Campaign) -> Iterator[str]:
+    """Yield what `grid` beside a generator assumes, and what never reaches a function."""
+    settings, generator = campaign.settings, campaign.generator
+    if generator is None:
+        return
+    if not settings.conditions:
+        papers = Grid().axes
+        keys = [key for key in ("lrr", "tau2", "k") if settings.grid.axes[key] == papers[key]]
+        if keys:
+            yield (
+                f"The grid has the paper's values of {', '.join(keys)}, as it does for a key that "
+                "you leave out. With `conditions` in place of `grid`, only your own names exist."
+            )
+    for method in campaign.extra_methods:
+        removed, rows = campaign.trial_of(method).rows_removed or (0, 0)
+        if removed:
+            advice = "Under @lrrsim.per_replicate and the study estimator `given`,"
+            yield (
+                f"In its trial, {removed:,} of {rows:,} rows were removed before {method.name} saw "
+                "them, as a row without a usable effect and variance always is. "
+                f"{advice if settings.conditions else 'With `conditions` in place of `grid`,'} it "
+                "would get the data untouched."
+            )
 
 
 def _notes_on_the_data(campaign: Campaign) -> Iterator[str]:
@@ -50,6 +79,25 @@ def _notes_on_the_data(campaign: Campaign) -> Iterator[str]:
         )
 
 
+def _notes_on_the_truths(campaign: Campaign) -> Iterator[str]:
+    settings, drawing = campaign.settings, campaign.trial_of(campaign.generator)
+    if not (settings.conditions and campaign.generator and drawing.seconds):
+        return
+    for target in dict.fromkeys(target for target, _ in quantities(campaign)):
+        varies = len(settings.grid.axes.get(target, ())) > 1
+        if varies and target not in drawing.takes and TRUTH_PREFIX + target not in drawing.columns:
+            yield (
+                f"Warning: the condition {target} is the truth of that target, but the generator "
+                f"{campaign.generator.name} has no such argument, so the data do not follow it."
+            )
+    judged = [name for name in settings.built_in_methods if name in PAPER.names("tau2_interval")]
+    if judged and not can_judge_intervals_for_tau2(campaign, campaign.trials):
+        yield (
+            f"The intervals for tau2 of {', '.join(judged)} have no rows, since they can be judged "
+            "only against a condition tau2."
+        )
+
+
 def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
     without_truth: list[str] = []
     without_p_value = set()
@@ -62,9 +110,10 @@ def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
 
     if without_truth:
         example = without_truth[0]
+        kind = "condition" if campaign.settings.conditions else "parameter"
         yield (
             f"There is no truth for {', '.join(without_truth)}, so `mean` stands in for bias and "
-            f"coverage. To give one, name a parameter {example}, or a generator's column "
+            f"coverage. To give one, name a {kind} {example}, or have a generator return "
             f"true_{example}."
         )
     if without_p_value and "rejection" in campaign.settings.measures:

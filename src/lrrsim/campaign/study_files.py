@@ -29,7 +29,10 @@ def study_files(spec: CampaignSpec, trials: Trials) -> dict[str, str]:
     code = [each.source for each in (*spec.functions, *spec.own_measures) if is_file(each.source)]
     code += [path for trial in trials.values() for path in trial.files if is_code(path)]
     outputs = [path for trial in trials.values() for path in trial.outputs]
-    files = files_in(study_folders(code), [*our_own_paths(spec), *outputs])
+    left_out = [*our_own_paths(spec), *outputs]
+    if spec.settings.conditions and spec.settings.conditions.file:
+        left_out.append(spec.settings.conditions.file)
+    files = files_in(study_folders(code), left_out)
     for path, stat in list(files.items()):
         if stat.st_size <= _LARGEST_SETTINGS_FILE and _holds_only_settings(path):
             del files[path]

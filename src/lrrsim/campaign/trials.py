@@ -2,16 +2,16 @@
 
 import contextlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import __version__
 from ..errors import InputError
 from ..files import write_atomically
 from ..methods.catalogue import GIVEN
-from ..simulation.design import digest
+from ..simulation.design import digest, is_selected
 from ..text import announcing, is_watched
 from ..user_code.dependencies import edited_files
 from ..user_code.references import Role, UserFunction
@@ -19,9 +19,12 @@ from ..user_code.surroundings import have_changed, package_states
 from ..user_code.trial_record import Trial
 from .contents import foresee_quantities, missing_arms
 from .definition import FORMAT_VERSION, CampaignSpec, Trials, trial_of
-from .settings.grid import AnyGrid
+from .settings.conditions import AnyGrid, is_in_own_terms
 from .settings.keys import Settings
 from .study_files import our_own_paths, study_files
+
+if TYPE_CHECKING:
+    from ..user_code.methods import UserMethod
 
 _CACHE_FOLDER = Path(".snakemake", "lrrsim-trials")
 _MOST_POINTS = 5
@@ -60,8 +63,8 @@ def try_functions(
         if trial:
             trials[function.key] = trial
         if function.role is Role.GENERATOR:
-            columns = trial_of(function, trials).columns
-            spec = replace(spec, settings=_with_estimators_that_suit(spec.settings, columns))
+            drawing = trial_of(function, trials)
+            spec = replace(spec, settings=_with_estimators_that_suit(spec.settings, drawing))
     return TrialResults(spec, trials, errors)
 
 
@@ -75,7 +78,7 @@ def _find_or_run_trial(
     is_stale: bool,
 ) -> Trial:
     """Return the function's trial. `trials` has those of the functions before it."""
-    indices = _choose_points(spec.settings.grid)
+    indices = _choose_points(spec.settings.grid, function.where)
     key = _cache_key(function, spec, trials, indices) if use_cache else ""
     file = _CACHE_FOLDER / f"{key}.json"
     if use_cache and not is_stale:
@@ -102,10 +105,11 @@ def run_trial(
 ) -> Trial:
     """Try one function at the configurations with those indices, or raise InputError."""
     # These are slow to import, and most runs find their trials in the cache.
+    from ..user_code.generator_trial import GeneratorTrial
     from ..user_code.measures import UserMeasure
     from ..user_code.method_trial import MethodTrial
     from ..user_code.sharing import SharingCheck
-    from ..user_code.trial import GeneratorTrial, TrialData, TrialPoint, try_measure
+    from ..user_code.trial import TrialData, TrialPoint, try_measure
     from .running.simulator import Runner
 
     settings = spec.settings
@@ -119,6 +123,9 @@ def run_trial(
         if function.role is Role.GENERATOR:
             trial = GeneratorTrial(loaded, data, sharing).run()
         elif function.role is Role.METHOD:
+            _refuse_arrays_without_a_table(
+                runner.method(function), trial_of(spec.generator, trials)
+            )
             trial = MethodTrial(runner.method(function), data, sharing).run()
         else:
             measure, given = UserMeasure(loaded, settings.level), foresee_quantities(spec, trials)
@@ -126,6 +133,14 @@ def run_trial(
         trial.files = loaded.dependency_digests()
         trial.packages = package_states(loaded.observations.packages)
     return trial
+
+
+def _refuse_arrays_without_a_table(method: "UserMethod", drawing: Trial) -> None:
+    if drawing.why_no_table and not method.one_at_a_time:
+        raise InputError(
+            f"{method} takes many replicates at once, as arrays of a table with yi and vi, and "
+            "the generator's data are no such table. Decorate it with @lrrsim.per_replicate."
+        )
 
 
 def _cache_key(
@@ -154,8 +169,10 @@ def _read_cached(file: Path) -> Trial | None:
         return None
 
 
-def _choose_points(grid: AnyGrid) -> list[int]:
-    """Return the indices of a few configurations, from the fewest rows to the most."""
+def _choose_points(grid: AnyGrid, where: Mapping[str, Any]) -> list[int]:
+    """Return the indices of a few configurations within `where`, from small ones to large ones."""
+    if where or is_in_own_terms(grid):
+        return _choose_varied_points(grid, where)
     # From each plain grid, take the first, the middle and the last values of all its axes.
     wanted = [
         {name: axis[round(fraction * (len(axis) - 1))] for name, axis in member.axes.items()}
@@ -174,20 +191,54 @@ def _choose_points(grid: AnyGrid) -> list[int]:
     return [indices[step * last // (_MOST_POINTS - 1)] for step in range(_MOST_POINTS)]
 
 
-def _with_estimators_that_suit(settings: Settings, generator_columns: list[str]) -> Settings:
+def _choose_varied_points(grid: AnyGrid, where: Mapping[str, Any]) -> list[int]:
+    """Return the first and the last configuration, and those that add most values not yet seen."""
+    candidates = {
+        index: set(configuration.values.items())
+        for index, configuration in enumerate(grid.configurations())
+        if is_selected(configuration.values, where)
+    }
+    indices = list(candidates)
+    chosen = {indices[0], indices[-1]}
+    from_the_middle = sorted(indices, key=lambda index: abs(index - indices[len(indices) // 2]))
+    while len(chosen) < _MOST_POINTS:
+        seen = set().union(*(candidates[index] for index in chosen))
+        best = max(from_the_middle, key=lambda index: len(candidates[index] - seen))
+        if candidates[best] <= seen:
+            break
+        chosen.add(best)
+    return sorted(chosen)
+
+
+def _with_estimators_that_suit(settings: Settings, drawing: Trial) -> Settings:
     """Change the default study estimators to `given` if the generator returns no arms.
 
-    Raise InputError if the user has chosen estimators that the generator does not allow.
+    Raise InputError if the user has chosen methods or estimators that its data do not allow.
     """
+    generator_columns = drawing.columns
+    if settings.conditions:
+        if not settings.methods and settings.study_estimators == (GIVEN,):
+            return settings
+        if drawing.why_no_table:
+            setting = "methods" if settings.methods else "study_estimators"
+            raise InputError(
+                f"{setting}: the built-in ones need a table with a row an effect, and the "
+                f"generator's data are none. {drawing.why_no_table} Return such a table, or leave "
+                f"out `{setting}`."
+            )
     has_effects = {"yi", "vi"} <= set(generator_columns)
     if GIVEN in settings.study_estimators and generator_columns and not has_effects:
         raise InputError(
-            f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi."
+            f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi. "
+            "Return them, or name a study estimator for the arms, such as `usual`."
         )
     missing = missing_arms(generator_columns)
     if not missing or settings.study_estimators == (GIVEN,):
         return settings
-    if settings.study_estimators != Settings.model_fields["study_estimators"].default:
+    if (
+        settings.conditions
+        or settings.study_estimators != Settings.model_fields["study_estimators"].default
+    ):
         raise InputError(
             f"study_estimators: the generator returns no {', '.join(missing)}, so only `{GIVEN}` "
             "can be used. Set that, or return the arms."

@@ -4,9 +4,10 @@ A stored block counts for a campaign if all of these hold:
 
 1. It is in the campaign's series: of the same kernel, seed, level and generator. Each series has
    a folder of its own, so no other is ever looked at.
-2. Its configuration, family and study estimator are among the campaign's. Where users' code is
-   involved, checking/review.py has chosen the series and each family's key when the campaign was
-   opened. Results that today's code might not give are under another key, and so match nothing.
+2. Its configuration, family and study estimator are among the campaign's, and the family's `where`
+   includes that configuration. Where users' code is involved, checking/review.py has chosen the
+   series and each family's key when the campaign was opened. Results that today's code might not
+   give are under another key, and so match nothing.
 3. It is not among the campaign's `outdated` blocks, which loaded a file that others of their key
    did not, and that has been edited. `check_nothing_was_edited` looks again before the summary.
 4. If its fits timed out, they had at least today's time limit.
@@ -23,6 +24,7 @@ from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 from ..simulation import CHUNK_SIZE
+from ..simulation.design import AnyConfiguration
 from ..user_code.dependencies import edited_files
 from ..user_code.references import edited_during_the_run
 from .blocks import Block, IndexEntry, SumsBlock, gaps
@@ -66,12 +68,15 @@ class _Preference(IntEnum):
     TIMED_OUT = 3
 
 
-def usable_for(campaign: Campaign, entries: Iterable[IndexEntry]) -> UsableRanges:
+def usable_for(
+    campaign: Campaign, configuration: AnyConfiguration, entries: Iterable[IndexEntry]
+) -> UsableRanges:
     """Return the stored replicates that count, given the entries of one configuration."""
     replications = campaign.settings.replications
+    families = campaign.families_at(configuration)
     offers: dict[FamilyAndEstimator, dict[_Preference, list[StoredRange]]] = {}
     for entry in entries:
-        if why_unusable(entry, campaign):
+        if entry.key.family not in families or why_unusable(entry, campaign):
             continue
         replicates = _replicates_in_matching_chunks(entry, replications)
         if replicates:

@@ -86,7 +86,7 @@ def find_todays_spec(results: Path | None, configfile: Path | None) -> "Campaign
     today = {}
     for function in found.functions:
         copy = renamed.get((function.role, function.name))
-        today[function] = copy or find_function(f"{function.source}:{function.name}", function.role)
+        today[function] = copy or find_function(function.entry, function.role)
     generator = today[found.generator] if found.generator else None
     return CampaignSpec(
         found.settings, generator, tuple(map(today.__getitem__, found.extra_methods))
@@ -107,6 +107,7 @@ def _find(results: Path | None, configfile: Path | None) -> "CampaignSpec":
     from ..campaign.definition import RECORD_FILE, Campaign, CampaignSpec
     from ..campaign.settings.as_typed import with_variables_expanded
     from ..campaign.settings.keys import check_settings
+    from ..campaign.settings.merging import merged, without_the_replaced_design
 
     if results and not configfile:
         saved = Campaign.saved_in(results)
@@ -116,10 +117,7 @@ def _find(results: Path | None, configfile: Path | None) -> "CampaignSpec":
     values = _read_config(_DEFAULT_CONFIG) if _DEFAULT_CONFIG.exists() else {}
     if configfile:
         changes = _read_config(configfile)
-        # Snakemake, too, merges the keys of two grids.
-        if isinstance(values.get("grid"), dict) and isinstance(changes.get("grid"), dict):
-            changes["grid"] = values["grid"] | changes["grid"]
-        values |= changes
+        values = dict(without_the_replaced_design(merged(values, changes), changes))
         if results:
             settings = check_settings(values | {"results": str(results)})
         else:

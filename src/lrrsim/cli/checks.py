@@ -1,10 +1,12 @@
 """These are the subcommands `audit`, `keep` and `redo`."""
 
+import contextlib
 import sys
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from ..errors import InputError
 from .campaigns import Configfile, Results, find_todays_spec
 
 if TYPE_CHECKING:
@@ -18,9 +20,14 @@ def audit(results: Results = None, configfile: Configfile = None) -> None:
     """Run some stored fits of your code again, and exit with 1 if any differs."""
     from ..campaign.checking.audit import audit_todays_code
     from ..campaign.checking.outcome import audit_warnings, describe_agreement
+    from ..pipeline.outputs import Outputs
 
     history = _history_with_trials(find_todays_spec(results, configfile))
     entries = audit_todays_code(history)
+    last_run = history.spec.previous()
+    if last_run:
+        with contextlib.suppress(InputError):  # the folder may be read-only
+            Outputs(last_run).save_later_audit(entries)
     warnings = list(audit_warnings(entries, history.spec.settings))
     lines = list(filter(None, [describe_agreement(entries), *warnings]))
     print("\n".join(lines) or "No results of your own code are stored, so there is none to check.")

@@ -15,7 +15,7 @@ from .campaigns import Configfile, Results, find_campaign
 
 if TYPE_CHECKING:
     from ..campaign.definition import Campaign
-    from ..simulation.chunk import Batch
+    from ..simulation.batches import Batch
 
 TAKES_ANY_OPTION = {"allow_extra_args": True, "ignore_unknown_options": True}
 
@@ -23,38 +23,48 @@ TAKES_ANY_OPTION = {"allow_extra_args": True, "ignore_unknown_options": True}
 def replay(
     context: Context,
     replicate: Annotated[int, Option(help="Its number, from 1.")] = 1,
-    output: Annotated[Path, Option(help="The CSV file to write.")] = Path("replicate.csv"),
+    output: Annotated[
+        Path, Option(help="The file to write. A generator's own data go to .rds or .pkl.")
+    ] = Path("replicate.csv"),
     as_json: Annotated[bool, Option("--json", help="Print the fits as JSON.")] = False,
     results: Results = None,
     configfile: Configfile = None,
 ) -> None:
-    """Draw one replicate again as a table for metafor, and print our fit of it.
+    """Draw one replicate again, write it to a file, and print how to fit it by hand.
 
-    Name a value for each key or parameter of the grid that varies, such as --tau2 0.3 --k 10. A
-    pattern is written --n 10,20,40.
+    Name a value for each condition or key of the grid that varies, such as --tau2 0.3 --k 10. A
+    pattern or a vector is written --n 10,20,40.
     """
-    from ..campaign.running.replay import as_table, calls_by_hand, redraw
+    from ..campaign.running import replay as replaying
     from ..campaign.running.simulator import Simulator
     from ..campaign.settings.replay_options import pick_configuration
+    from ..simulation.batches import Batch
 
     campaign = find_campaign(results, configfile)
     configuration = pick_configuration(
         campaign.settings.grid, dict(_options_and_values(context.args))
     )
+    fits: dict[str, Any] = {}
+    paragraphs = []
     with Simulator(campaign) as simulator:
-        batches = redraw(simulator, configuration, replicate)
-        table = as_table(batches, with_effects=not _is_as_in_the_paper(campaign))
-        write_atomically(output, table.to_csv())
-        fits, paragraphs = {}, []
-        for batch in batches:
-            fits[batch.study_estimator], more = _our_fit(campaign, batch, table)
-            paragraphs += more
+        batches = replaying.redraw(simulator, configuration, replicate)
+        tables = [batch for batch in batches if isinstance(batch, Batch)]
+        if tables:
+            table = replaying.as_table(tables, with_effects=not _is_as_in_the_paper(campaign))
+            write_atomically(replaying.table_file(output), table.to_csv())
+            for batch in tables:
+                fits[batch.study_estimator], more = _our_fit(campaign, batch, table)
+                paragraphs += more
+            paragraphs.append(_r_call(campaign, replaying.table_file(output)))
+        if not isinstance(batches[-1], Batch):
+            for path, content in replaying.object_files(batches[-1], campaign, output).items():
+                write_atomically(path, content)
+                paragraphs.append(f"Wrote {path}, with the data as the generator returned them.")
         if as_json:
             print(json.dumps(fits, indent=2))
             return
-        paragraphs.append(_r_call(campaign, output))
         try:
-            paragraphs += calls_by_hand(simulator, batches, output)
+            paragraphs += replaying.calls_by_hand(simulator, batches, output)
         except InputError as error:
             paragraphs.append(f"Your own methods cannot be loaded here. {error}")
     print("\n\n".join(paragraphs))

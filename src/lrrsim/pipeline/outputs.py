@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..campaign.definition import RECORD_FILE, Campaign
-from ..files import make_folder
+from ..files import make_folder, write_atomically
 from ..reporting.layout import OVERVIEWS_FOLDER, Page, is_paper_campaign, plan_figures
 from .logs import LOGS_FOLDER
 
@@ -67,6 +67,16 @@ class Outputs:
             with contextlib.suppress(OSError, ValueError):
                 return dict(json.loads((self.folder / PROVENANCE_FILE).read_bytes()))
         return {}
+
+    def save_later_audit(self, entries: list[dict[str, Any]]) -> None:
+        """Keep what `lrrsim audit` found, for as long as this summary stands."""
+        write_atomically(self.stamp("audit"), json.dumps(entries))
+
+    def latest_audit(self) -> list[dict[str, Any]]:
+        """Return the entries of `lrrsim audit` if it has run since the summary's, or else those."""
+        with contextlib.suppress(OSError, ValueError):
+            return list(json.loads(self.stamp("audit").read_bytes()))
+        return list(self.provenance().get("audit", ()))
 
     def figure_set(self, letter: str) -> list[Path]:
         """Return an appendix and its figures."""

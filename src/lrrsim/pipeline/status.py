@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ..campaign.checking.outcome import audit_warnings, describe_agreement
 from ..campaign.definition import Campaign
 from ..campaign.planning.progress import Progress, read_progress
-from ..campaign.planning.tasks import count_fits, template_tasks
+from ..campaign.planning.tasks import count_fits
 from ..text import counted, duration
 from .failures import failure_lines
 from .lock import running_in
@@ -38,9 +38,9 @@ def status_lines(campaign: Campaign) -> Iterator[str]:
         first, *others = progress.damaged
         more = f" and {counted(len(others), 'more file')}" if others else ""
         yield f"Damaged    {first}{more}"
-    audit = Outputs(campaign).provenance().get("audit", ())
+    audit = Outputs(campaign).latest_audit()
     for line in filter(None, [describe_agreement(audit), *audit_warnings(audit, settings)]):
-        yield f"Audit      {line}"
+        yield f"Last audit {line}"
     other_series = campaign.store.other_series()
     if other_series:
         yield f"Also kept  {', '.join(other_series)}"
@@ -70,7 +70,7 @@ def _done_and_left(campaign: Campaign, progress: Progress) -> Iterator[str]:
         f"           {chunks - chunks_left:,} of {counted(chunks, 'chunk')} complete, "
         f"{size - len(progress.remaining):,} of {counted(size, 'configuration')}"
     )
-    fits = size * count_fits(template_tasks(campaign), campaign)
+    fits = progress.total_fits
     if fits:
         done = fits - count_fits(progress.tasks, campaign)
         yield f"           {done:,} of {counted(fits, 'fit')}"

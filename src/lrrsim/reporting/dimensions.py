@@ -4,7 +4,8 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from ..campaign.settings.grid import AnyGrid, Grid, is_built_in
+from ..campaign.settings.conditions import AnyGrid, is_built_in
+from ..campaign.settings.grid import Grid
 
 PAPER_GRID = Grid()
 

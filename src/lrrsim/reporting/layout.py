@@ -10,7 +10,7 @@ from statistics import mean
 from typing import Any, NamedTuple
 
 from ..campaign.definition import Campaign
-from ..campaign.settings.grid import AnyGrid, is_built_in
+from ..campaign.settings.conditions import AnyGrid, is_built_in
 from ..simulation.design import digest
 from .dimensions import PAPER_GRID, free_axes, label, scenario_dimensions, size_dimension, varying
 from .topics import PAPERS_TOPICS, Topic, topics

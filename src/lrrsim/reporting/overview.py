@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..campaign.settings.grid import AnyGrid, is_built_in
+from ..campaign.settings.conditions import AnyGrid, is_built_in
 from .captions import failure_note
 from .dimensions import label, phrase, scenario_dimensions, size_dimension
 from .layout import value_combinations

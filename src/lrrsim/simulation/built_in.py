@@ -8,7 +8,8 @@ from ..methods.fitting import fit
 from ..methods.multilevel import fit_multilevel
 from ..methods.quantiles import student
 from . import Label
-from .chunk import Batch
+from .batches import Batch, with_truths
+from .design import can_judge_tau2
 from .estimates import Estimates
 
 _PAPERS_LABELS = (
@@ -22,10 +23,20 @@ _PAPERS_LABELS = (
 
 def papers_methods(batch: Batch, *, with_tests: bool = False) -> Estimates:
     """Fit the paper's methods. `with_tests` adds each interval's centre, SE and p-value."""
-    tau2 = batch.population.values["tau2"]
-    fits = fit(batch.y, batch.v, batch.arms.effective_sizes, batch.level, tau2)
+    tau2 = batch.population.values.get("tau2")
+    # An interval for τ² is judged without finding its bounds, which needs one truth for all.
+    has_verdicts = can_judge_tau2(tau2) and "tau2" not in batch.truths()
+    fits = fit(
+        batch.y,
+        batch.v,
+        batch.arms.effective_sizes,
+        batch.level,
+        float(tau2 or 0) if has_verdicts else 0.0,
+    )
     values = np.concatenate([fits.tau2, fits.tau2_verdict, fits.lrr, *fits.lrr_bounds()])
-    estimates = Estimates(_PAPERS_LABELS, values)
+    estimates = with_truths(Estimates(_PAPERS_LABELS, values), batch)
+    if not has_verdicts:
+        estimates = estimates.reindex(tuple(x for x in estimates.labels if x.name != "verdict"))
     if not with_tests:
         return estimates
 
@@ -49,7 +60,7 @@ def multilevel_methods(batch: Batch, *, with_tests: bool = False) -> Estimates:
     for method, (lower, upper) in fits.intervals(batch.level).items():
         rows[Label("lrr", method, "lower")] = lower
         rows[Label("lrr", method, "upper")] = upper
-    estimates = Estimates.from_rows(rows)
+    estimates = with_truths(Estimates.from_rows(rows), batch)
     return estimates.with_rows(_test_rows(fits.tests())) if with_tests else estimates
 
 

@@ -4,96 +4,23 @@ import functools
 import operator
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..errors import InputError
-from ..methods.arms import Arms, Floats
-from ..methods.catalogue import GIVEN
-from ..methods.effects import given_effects, study_effects
 from . import LEFT_OUT, ROW_COUNT
+from .batches import AnyBatch, Batch, draw_batches
 from .design import replicates_at_once
 from .estimates import Estimates
 from .messages import Message
-from .populations import Population, Sample
+from .populations import Population
 from .sums import sum_scores
 from .tallies import Tally
-
-
-@dataclass(frozen=True)
-class Batch:
-    """A batch is consecutive replicates in memory, with the effects of one study estimator."""
-
-    population: Population
-    seed: int
-    first: int  # the number of the first replicate, from 0
-    level: float
-    study_estimator: str
-    sample: Sample
-    y: Floats  # a row a replicate and a column an effect; NaN for one that is left out
-    v: Floats  # their variances
-
-    def __len__(self) -> int:
-        return len(self.y)
-
-    @property
-    def arms(self) -> Arms:
-        """Return the means, SDs and sizes from which the effects were computed."""
-        return self.sample.arms
-
-    def only(self, start: int, stop: int) -> "Batch":
-        """Return the replicates from `start` up to `stop`, counted within the batch."""
-        return replace(
-            self,
-            first=self.first + start,
-            sample=self.sample.only(start, stop),
-            y=self.y[start:stop],
-            v=self.v[start:stop],
-        )
-
-    def row_counts(self) -> Estimates:
-        """Return each replicate's number of rows, and how many of them are left out."""
-        rows = self.sample.lengths
-        used = (~np.isnan(self.v)).sum(axis=1)
-        return Estimates.from_rows({ROW_COUNT: rows, LEFT_OUT: rows - used})
-
-    def tally(self, estimates: Estimates) -> Tally:
-        """Return the sums of the scores of estimates that were made from this batch."""
-        padding = self.v.size - self.sample.lengths.sum()
-        left_out = np.count_nonzero(np.isnan(self.v)) - padding
-        labels, sums = sum_scores(estimates, self.population.values)
-        return Tally(labels, sums, len(self), int(left_out))
-
-
-def draw_batches(
-    population: Population, replicates: range, estimators: Iterable[str], *, seed: int, level: float
-) -> Iterator[Batch]:
-    """Draw the replicates once, and yield each sample of them once for each study estimator."""
-    distinct_estimators = list(dict.fromkeys(estimators))
-    first = replicates.start
-    for sample in population.samples(seed, replicates):
-        for estimator in distinct_estimators:
-            y, v = _effects(sample, estimator)
-            yield Batch(population, seed, first, level, estimator, sample, y, v)
-        first += len(sample.lengths)
-
-
-def _effects(sample: Sample, study_estimator: str) -> tuple[Floats, Floats]:
-    if study_estimator != GIVEN:
-        return study_effects(sample.arms, study_estimator)
-    if not sample.columns.keys() >= {"yi", "vi"}:
-        raise InputError(
-            f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi."
-        )
-    return given_effects(sample.columns["yi"], sample.columns["vi"])
 
 
 class Fitted(NamedTuple):
     """This is what some methods made of a batch, or of consecutive replicates within one."""
 
-    batch: Batch
+    batch: AnyBatch
     estimates: Estimates
     messages: Sequence[Message] = ()
 
@@ -106,8 +33,8 @@ class Fitted(NamedTuple):
 class Request(NamedTuple):
     """A request tells `simulate_chunk` how to fit some methods, and what to keep of them."""
 
-    fit: Callable[[Batch], Iterable[Fitted]]  # covers the batch in order, in one or more parts
-    study_estimators: Sequence[str]
+    fit: Callable[[Any], Iterable[Fitted]]  # covers a batch in order, in one or more parts
+    forms: Sequence[str]  # of the batches that it takes: study estimators, or UNTOUCHED
     keeps_estimates: bool = False  # otherwise only their tally is kept
 
 
@@ -146,21 +73,22 @@ def simulate_chunk(
     Estimates that are to be kept are yielded as soon as they are made, so that slow fits can be
     stored at once. The tallies follow at the end.
     """
-    estimators = [name for request in requests.values() for name in request.study_estimators]
+    forms = [form for request in requests.values() for form in request.forms]
     totals: dict[tuple[Any, str], ChunkTally] = {}
     lap = _stopwatch()
     draw_seconds = 0.0
-    for batch in draw_batches(population, replicates, estimators, seed=seed, level=level):
+    for batch in draw_batches(population, replicates, forms, seed=seed, level=level):
         draw_seconds += lap()
         estimator = batch.study_estimator
         for key, request in requests.items():
-            if estimator not in request.study_estimators:
+            if batch.form not in request.forms:
                 continue
             for fitted in request.fit(batch):
                 if request.keeps_estimates:
                     share = len(fitted.batch) / len(replicates)
                     yield KeptEstimates(key, fitted, lap(), draw_seconds * share)
                     continue
+                assert isinstance(fitted.batch, Batch)
                 tally = fitted.batch.tally(fitted.estimates)
                 if (key, estimator) in totals:
                     totals[key, estimator].tally += tally

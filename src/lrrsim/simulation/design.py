@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
@@ -91,6 +92,8 @@ class Configuration:
     shared_control: bool = False
     missing_sd: float = 0.0
 
+    in_own_terms = False  # see GeneratorConfiguration
+
     @property
     def values(self) -> dict[str, Any]:
         """Return the value of each key of the grid."""
@@ -173,21 +176,68 @@ LATER_KEYS = tuple(_DEFAULTS)[_ORIGINAL_FIELD_COUNT:]
 class GeneratorConfiguration:
     """This is one point of the grid of a user's generator. It acts like a `Configuration`."""
 
-    values: dict[str, Any]  # lrr, tau2, k and its own parameters
+    values: dict[str, Any]  # a vector is a tuple
+    in_own_terms: bool = False  # it is from the setting `conditions`, and not from `grid`
 
     @cached_property
     def identity(self) -> str:
-        """Return the hash that seeds the random streams and names the stored results."""
-        return digest(self.values)
+        """Return the hash that seeds the random streams and names the stored results.
+
+        Conditions are put as `grid` has them, so that neither their order, nor 10.0 for 10, nor a
+        change from the one setting to the other gives other random numbers.
+        """
+        if not self.in_own_terms:
+            return digest(self.values)
+        leading = [name for name in ("lrr", "tau2", "k") if name in self.values]
+        content = {}
+        for name in dict.fromkeys([*leading, *sorted(self.values)]):
+            value = self.values[name]
+            is_real = name in ("lrr", "tau2") and type(value) in (int, float)
+            content[name] = float(value) if is_real else _without_needless_decimals(value)
+        return digest(content)
 
     @property
     def rows(self) -> int:
         """Return k as a guess at the rows in one replicate, which only the generator knows."""
-        return int(self.values["k"])
+        return 1 if self.in_own_terms else int(self.values["k"])
 
     def columns(self) -> dict[str, Any]:
-        """Return the values as the summary shows them."""
-        return self.values
+        """Return the values as the summary shows them: a vector as a text such as "10 20 40"."""
+        return {
+            name: value_text(value) if isinstance(value, tuple) else value
+            for name, value in self.values.items()
+        }
 
 
 AnyConfiguration = Configuration | GeneratorConfiguration
+
+
+def can_judge_tau2(value: Any) -> bool:
+    """Return whether a configuration's tau2 is a truth for the built-in intervals for τ²."""
+    return type(value) in (int, float) and 0 <= value < math.inf
+
+
+def _without_needless_decimals(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_without_needless_decimals, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def value_text(value: Any) -> str:
+    """Return a text that is the same for equal values, such as "0.5", "true" or "10 20 40"."""
+    if isinstance(value, tuple | list):
+        return " ".join(map(value_text, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(_without_needless_decimals(value))
+
+
+def is_among(value: Any, wanted: Any) -> bool:
+    """Return whether a value is what a user's `where` asks for, or is in the list that it gives."""
+    choices = [wanted, *wanted] if isinstance(wanted, tuple | list) else [wanted]
+    return value_text(value) in map(value_text, choices)
+
+
+def is_selected(values: Mapping[str, Any], where: Mapping[str, Any]) -> bool:
+    """Return whether a configuration's values match every key of a user's `where`."""
+    return all(is_among(values[name], wanted) for name, wanted in where.items())

@@ -58,13 +58,16 @@ class Estimates(NamedTuple):
         return Estimates(self.labels + other.labels, np.concatenate([self.values, other.values]))
 
     def truths(self, grid_values: Mapping[str, Any]) -> dict[str, Any]:
-        """Return each target's truth: a row if replicates have their own, else the grid's value."""
+        """Return each target's truth: a row if any replicate has its own, else the grid's."""
         truths: dict[str, Any] = {
             name: float(value) for name, value in grid_values.items() if type(value) in (int, float)
         }
         for label in self.labels:
             if label.name == "truth":
-                truths[label.target] = self.row(label)
+                row = self.row(label)
+                truths[label.target] = np.where(
+                    np.isnan(row), truths.get(label.target, np.nan), row
+                )
         return truths
 
     def by_method(self, grid_values: Mapping[str, Any]) -> dict[tuple[str, str], Fits]:

@@ -77,10 +77,13 @@ def empirical_se(fits: Fits, level: float) -> Measured:
 
 def model_se(fits: Fits, level: float) -> Measured:
     """Return the root mean square of the standard errors, with an error by the delta method."""
-    variance = mean_of(fits["se"] ** 2)
-    se = math.sqrt(variance.value)
-    mcse = variance.mcse / (2 * se) if se else variance.mcse
-    return Measured(variance.replicates, se, mcse)
+    return _square_root(mean_of(fits["se"] ** 2))
+
+
+def _square_root(mean_square: Measured) -> Measured:
+    root = math.sqrt(mean_square.value)
+    mcse = mean_square.mcse / (2 * root) if root else mean_square.mcse
+    return Measured(mean_square.replicates, root, mcse)
 
 
 def rejections(fits: Fits, level: float) -> Floats:
@@ -97,6 +100,23 @@ def rejection(fits: Fits, level: float) -> Measured:
     count, share, _ = mean_of(rejections(fits, level))
     mcse = math.sqrt(share * (1 - share) / count) if count > 1 else math.nan
     return Measured(count, share, mcse)
+
+
+def rmse(fits: Fits, level: float) -> Measured:
+    """Return the root mean squared error, with an error by the delta method."""
+    return _square_root(mean_of((fits["estimate"] - fits["truth"]) ** 2))
+
+
+def relative_errors(fits: Fits, level: float) -> Floats:
+    """Return each replicate's error over its truth, or NaN for all if any truth is 0."""
+    errors = fits["estimate"] - fits["truth"]
+    return errors * math.nan if (fits["truth"] == 0).any() else errors / fits["truth"]
+
+
+def relative_bias(fits: Fits, level: float) -> Measured:
+    """Return the mean relative error. At a truth of 0 it has no value, but no fit has failed."""
+    successes = len(finite(fits["estimate"] - fits["truth"]))
+    return mean_of(relative_errors(fits, level))._replace(replicates=successes)
 
 
 def median_bias(fits: Fits, level: float) -> Measured:
@@ -178,6 +198,22 @@ FURTHER_MEASURES = {
         compute=median_bias,
         definition="The median of the estimate less the truth.",
         has_error_band=True,
+    ),
+    "rmse": Measure(
+        "Root mean squared error",
+        needs=_ERROR,
+        compute=rmse,
+        definition="The square root of the mean of the squared errors.",
+        subject="estimators",
+    ),
+    "relative_bias": Measure(
+        "Relative bias",
+        needs=_ERROR,
+        ideal=_zero,
+        score=relative_errors,
+        compute=relative_bias,
+        definition="The mean of the error over the truth. It has no value where the truth is 0.",
+        subject="estimators",
     ),
 }
 

@@ -1,6 +1,7 @@
 """A population is what replicates are drawn from: the built-in design, or a user's generator."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -25,6 +26,22 @@ class Sample(NamedTuple):
         return Sample(self.arms.only(start, stop), self.lengths[start:stop], columns, self.absent)
 
 
+class Encoding(StrEnum):
+    """These are the ways in which a generator's object is turned into bytes."""
+
+    R = "R"  # by R's `serialize`
+    PYTHON = "Python"  # a pickle
+    NUMBERS = "numbers"  # just the doubles within it, for the trial to compare
+
+
+class DrawnObject(NamedTuple):
+    """This is whatever a generator returned for one replicate. Only methods look into it."""
+
+    encoded: Mapping[Encoding, bytes]
+    truths: Mapping[str, float]  # by target; infinite if its true_T is not one number
+    names: Sequence[str]  # of its columns or elements
+
+
 class Population(Protocol):
     """A population knows its true values, and draws replicates."""
 
@@ -34,7 +51,14 @@ class Population(Protocol):
 
     @property
     def values(self) -> Mapping[str, Any]:
-        """Return the configuration's values by key of the grid: lrr, tau2 and any others."""
+        """Return the configuration's values by key of the grid."""
+
+    @property
+    def in_own_terms(self) -> bool:
+        """Return whether it is of a study with `conditions`."""
+
+    def objects(self, seed: int, replicates: range) -> Iterator[Sequence[DrawnObject]]:
+        """Yield those replicates in order, as a generator returned them, some at a time."""
 
     def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
         """Yield those replicates in order, in samples that are small enough for memory."""
@@ -42,6 +66,8 @@ class Population(Protocol):
 
 class Sampled:
     """This is the population of a design, which the built-in sampler draws."""
+
+    in_own_terms = False
 
     def __init__(self, design: Design, values: Mapping[str, Any] | None = None) -> None:
         self.identity = design.identity
@@ -56,3 +82,7 @@ class Sampled:
             count = min(step, replicates.stop - first)
             lengths = np.full(count, rows)
             yield Sample(draw(self._design, seed, first, count), lengths, {})
+
+    def objects(self, seed: int, replicates: range) -> Iterator[Sequence[DrawnObject]]:
+        """Raise an error, since the sampler draws only tables."""
+        raise NotImplementedError

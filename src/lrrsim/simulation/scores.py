@@ -4,6 +4,7 @@ Here scores are arrays, for paired differences and the table of estimates. sums.
 scores up without keeping them.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from .estimates import Fits, Floats
 from .measures import FURTHER_MEASURES, indicator
 
 
-def scores_of(fits: Fits, level: float) -> dict[str, Floats]:
-    """Return each replicate's score for every measure that is a mean. NaN is a failure."""
+def scores_of(fits: Fits, level: float, further: Collection[str] = ()) -> dict[str, Floats]:
+    """Return each replicate's score for the summed measures, and for the `further` ones."""
     scores: dict[str, Floats] = {}
     truth = fits.get("truth")
     if "estimate" in fits:
@@ -31,7 +32,7 @@ def scores_of(fits: Fits, level: float) -> dict[str, Floats]:
     if "verdict" in fits:
         scores |= _verdict_scores(fits["verdict"], fits["truth"])
     for name, measure in FURTHER_MEASURES.items():
-        if measure.score and measure.applies_to(fits):
+        if name in further and measure.score and measure.applies_to(fits):
             scores[name] = measure.score(fits, level)
     return scores
 

@@ -1,6 +1,7 @@
-"""This module calls a user's generator, checks its table, and lays that out for the methods."""
+"""This module calls a user's generator, for its objects or for a checked and tidied table."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..methods.arms import SUMMARIES, Arms, Floats, Integers
 from ..simulation import CHUNK_SIZE
-from ..simulation.design import AnyConfiguration, replicates_at_once
-from ..simulation.populations import Sample
+from ..simulation.design import GeneratorConfiguration, replicates_at_once, value_text
+from ..simulation.populations import DrawnObject, Encoding, Sample
 from ..simulation.streams import stream_key
+from .arguments import Offer, generators_arguments
 from .languages.function import Function
 from .languages.process import ProcessEndedError
 from .returns import UserCodeError
@@ -34,19 +36,50 @@ class _Draw(NamedTuple):
 class GeneratedPopulation:
     """This is the population that a user's generator draws for one configuration.
 
-    `replications` is the campaign's, which decides the size of its last chunk.
+    `replications` is the campaign's, which decides the size of its last chunk. `encodings` are
+    those in which the methods here need its objects.
     """
 
     def __init__(
-        self, function: Function, configuration: AnyConfiguration, replications: int
+        self,
+        function: Function,
+        configuration: GeneratorConfiguration,
+        replications: int,
+        encodings: Collection[Encoding] = (),
     ) -> None:
         self.identity = configuration.identity
         self.values = configuration.values
+        self.in_own_terms = configuration.in_own_terms
         self.returned_names: set[str] = set()
         self.names_that_are_no_columns: set[str] = set()
         self._function = function
         self._replications = replications
+        self._encodings = encodings
         self._last_draw: _Draw | None = None
+        self._last_objects: dict[tuple[int, range], list[DrawnObject]] = {}
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the values that the generator gets, by name."""
+        parameters, offer = (
+            self._function.signature.parameters,
+            Offer(self.values, self.in_own_terms),
+        )
+        with self._naming_the_generator_in_errors():
+            return generators_arguments(parameters, offer, is_r=self._function.is_r)
+
+    def objects(self, seed: int, replicates: range) -> Iterator[Sequence[DrawnObject]]:
+        """Yield those replicates, which lie within one chunk, as many at a time as suit memory."""
+        while replicates:
+            drawn = self._drawn_together(replicates)
+            if (seed, drawn) not in self._last_objects:
+                stream, arguments = stream_key(seed, self.identity), self.arguments()
+                with self._naming_the_generator_in_errors():
+                    objects = self._function.draw_objects(stream, drawn, arguments, self._encodings)
+                self._last_objects = {(seed, drawn): objects}
+            start = replicates.start - drawn.start
+            objects = self._last_objects[seed, drawn][start : start + len(replicates)]
+            yield objects
+            replicates = replicates[len(objects) :]
 
     def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
         """Yield those replicates, which lie within one chunk, in samples that fit into memory."""
@@ -62,27 +95,37 @@ class GeneratedPopulation:
 
     def error(self, problem: str) -> InputError:
         """Return an error that names the generator and the configuration, before the problem."""
-        values = ", ".join(f"{key} = {value}" for key, value in self.values.items())
+        values = ", ".join(f"{key} = {value_text(value)}" for key, value in self.values.items())
         name, location = self._function.name, self._function.signature.location
         return InputError(f"The generator {name} ({location}), at {values}, {problem}")
 
-    def _draw(self, seed: int, replicates: range) -> _Draw:
-        """Return a draw that includes those replicates. The last one is used again if it can be."""
-        if not self._function.is_r:  # in Python, one rng serves a whole chunk
-            start = replicates.start - replicates.start % CHUNK_SIZE
-            replicates = range(start, min(start + CHUNK_SIZE, self._replications))
-        last = self._last_draw
-        if last and last.seed == seed and last.replicates == replicates:
-            return last
-        last = self._last_draw = None  # to free its memory first
+    @contextlib.contextmanager
+    def _naming_the_generator_in_errors(self) -> Iterator[None]:
         try:
-            stream = stream_key(seed, self.identity)
-            table = self._function.draw(stream, replicates, dict(self.values))
-            self._last_draw = self._checked(table, seed, replicates)
+            yield
         except UserCodeError as error:
             raise self.error(str(error)) from error.__cause__
         except ProcessEndedError as error:
             raise self.error(f"could not go on: {error}") from None
+
+    def _drawn_together(self, replicates: range) -> range:
+        """Return what must be drawn for those replicates. One `rng` may serve their whole chunk."""
+        if self._function.signature.one_at_a_time:
+            return replicates
+        start = replicates.start - replicates.start % CHUNK_SIZE
+        return range(start, min(start + CHUNK_SIZE, self._replications))
+
+    def _draw(self, seed: int, replicates: range) -> _Draw:
+        """Return a draw that includes those replicates. The last one is used again if it can be."""
+        replicates = self._drawn_together(replicates)
+        last = self._last_draw
+        if last and last.seed == seed and last.replicates == replicates:
+            return last
+        last = self._last_draw = None  # to free its memory first
+        stream, arguments = stream_key(seed, self.identity), self.arguments()
+        with self._naming_the_generator_in_errors():
+            table = self._function.draw(stream, replicates, arguments)
+            self._last_draw = self._checked(table, seed, replicates)
         return self._last_draw
 
     def _checked(self, table: Columns, seed: int, replicates: range) -> _Draw:
@@ -127,7 +170,7 @@ def _require_columns(table: Columns) -> None:
     if missing:
         raise UserCodeError(
             f"returned no column {', '.join(missing)}. Return study and {', '.join(SUMMARIES)}, "
-            "or else yi and vi; in Python, also replicate."
+            "or else yi and vi; for many replicates at once, also replicate."
         )
 
 

@@ -1,14 +1,15 @@
-"""A user's method receives these: many replicates at once, or a table for each."""
+"""A user's method receives these: many replicates at once, or the data of each."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..methods.catalogue import ARMS
+from ..simulation.populations import Encoding
 from .references import name_of
 
 Floats = NDArray[np.float64]
@@ -19,24 +20,25 @@ _PER_REPLICATE_MARK = "_lrrsim_per_replicate"
 
 
 def per_replicate(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark a method as one that fits one replicate at a time, as a method in R does.
+    """Mark a method or a generator as one that handles one replicate at a time, as in R.
 
-    An exception is then a failure on that replicate alone. The method's estimates are stored, so
-    its work can be spread over any number of cores, and ``seconds_per_fit`` can limit each fit.
+    Its work can then be spread over any number of cores. A method's exception is a failure on that
+    replicate alone, its estimates are stored, and ``seconds_per_fit`` can limit each fit.
 
     Parameters
     ----------
     method : callable
-        Its first argument is a `pandas.DataFrame` with a row for each effect, and the columns
-        ``yi``, ``vi``, ``study``, ``m1i``, ``sd1i``, ``n1i``, ``m2i``, ``sd2i`` and ``n2i``, as
-        in metafor, and any others that a generator returned. Further arguments are filled by
-        name: ``level``, ``rng``, and any key of the grid. It returns a dict of plain numbers,
-        such as ``lrr``, ``lrr_se``, ``lrr_p`` and ``tau2``, or pairs such as ``lrr_interval``.
+        A generator is ``draw(rng, *, papers, ...)``, with the conditions by name, and returns any
+        object. With ``conditions``, a method's first argument is that object. Otherwise it is a
+        `pandas.DataFrame` with a row for each effect, and the columns ``yi``, ``vi``, ``study``,
+        ``m1i``, ``sd1i``, ``n1i``, ``m2i``, ``sd2i`` and ``n2i``, as in metafor. Further arguments
+        are filled by name: ``level``, ``rng``, and any condition or key of the grid. A method
+        returns a dict with any of ``T``, ``T_se``, ``T_p`` and ``T_interval`` for each target T.
 
     Returns
     -------
     callable
-        The same method, marked. Name it in ``extra_methods``.
+        The same function, marked. Name it in ``extra_methods``, or as ``generator``.
 
     See Also
     --------
@@ -153,6 +155,28 @@ class ReplicateTables:
         columns = {name: column[rows] for name, column in self.columns.items()}
         lengths, replicates = self.lengths[start:stop], self.replicates[start:stop]
         return ReplicateTables(columns, lengths, replicates, self.stream)
+
+
+@dataclass(frozen=True)
+class ReplicateObjects:
+    """These are the objects of several replicates, for a method that takes them untouched."""
+
+    encoded: Sequence[bytes]
+    encoding: Encoding
+    generators_file: str  # which may define their classes
+    replicates: Integers  # their numbers, from 0
+    stream: int  # see `rng_for`
+
+    def __len__(self) -> int:
+        return len(self.encoded)
+
+    def only(self, start: int, stop: int | None = None) -> "ReplicateObjects":
+        """Return the objects from `start` up to `stop`."""
+        some = slice(start, stop)
+        return replace(self, encoded=self.encoded[some], replicates=self.replicates[some])
+
+
+ReplicateData = ReplicateTables | ReplicateObjects
 
 
 class Factor(NamedTuple):

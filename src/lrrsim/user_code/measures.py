@@ -1,7 +1,7 @@
 """A user's measure makes one number from the estimates of one method for one target."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from ..errors import InputError
 from ..simulation import ESTIMATE_COLUMNS
 from ..simulation.design import AnyConfiguration
-from ..simulation.estimates import Fits
+from ..simulation.estimates import Fits, Floats
 from ..simulation.measures import Measured, with_error_by_sections
 from ..simulation.scores import estimate_columns
-from .arguments import argument_values
+from .arguments import Offer, argument_values
 from .inputs import Integers
 from .languages.function import Function
 from .languages.process import ProcessEndedError
@@ -29,6 +29,11 @@ class UserMeasure:
     def __str__(self) -> str:
         return f"The measure {self.function.name} ({self.function.signature.location})"
 
+    def arguments(self, configuration: AnyConfiguration) -> dict[str, Any]:
+        """Return the arguments that the measure gets after its table, by name."""
+        offer = Offer(configuration.values, configuration.in_own_terms, self._level)
+        return argument_values(self.function.signature.parameters, offer, is_r=self.function.is_r)
+
     def compute(
         self,
         fits: Fits,
@@ -37,18 +42,24 @@ class UserMeasure:
         study_estimator: str,
         method: str,
         target: str,
+        estimates_by_target: Mapping[str, Floats],
     ) -> Measured:
-        """Return the measure over the replicates on which the method succeeded."""
+        """Return the measure over the replicates on which the method succeeded.
+
+        `estimates_by_target` are those of the same fits, each of which becomes a column.
+        """
         # The replicates are filled in later; they stand here to fix the order of the columns.
         labels = configuration.columns() | {"replicate": None}
         labels |= {"study_estimator": study_estimator, "method": method, "target": target}
+        further_columns = {
+            f"{name}_estimate" if name in (*labels, *ESTIMATE_COLUMNS) else name: estimates
+            for name, estimates in estimates_by_target.items()
+        }
 
         def call(fits: Fits, replicates: Integers, sections: Sequence[range]) -> Sequence[float]:
             table = labels | self._columns(fits, replicates)
-            parameters = self.function.signature.parameters
-            arguments = argument_values(
-                parameters, configuration.values, self._level, is_r=self.function.is_r
-            )
+            table |= {name: column[replicates] for name, column in further_columns.items()}
+            arguments = self.arguments(configuration)
             return self.function.measure(table, sections, arguments)
 
         def value_of(fits: Fits, replicates: Integers) -> float:
@@ -62,8 +73,8 @@ class UserMeasure:
             raise InputError(
                 f"{self}, given the estimates of {target} by {method}, "
                 f"{str(error).rstrip('.')}. It gets a table with the columns "
-                f"{', '.join([*labels, *ESTIMATE_COLUMNS])}, and may return NaN where it does not "
-                "apply."
+                f"{', '.join([*labels, *ESTIMATE_COLUMNS, *further_columns])}, and may return NaN "
+                "where it does not apply."
             ) from None
 
     def _columns(self, fits: Fits, replicates: Integers) -> dict[str, Any]:
@@ -74,6 +85,21 @@ class UserMeasure:
         if not np.isnan(columns["covered"]).any():
             columns["covered"] = columns["covered"].astype(bool)
         return columns
+
+
+def targets_beside(
+    method: str, quantities: Mapping[tuple[str, str], Collection[str]], *, in_own_terms: bool
+) -> list[str]:
+    """Return the targets whose estimates are columns of a method's table.
+
+    With `conditions`, every method's table has the same columns, so one measure suits them all.
+    """
+    estimated = [
+        target
+        for (target, its_method), given in quantities.items()
+        if "estimate" in given and (in_own_terms or its_method == method)
+    ]
+    return list(dict.fromkeys(estimated))
 
 
 def _successful_replicates(fits: Fits, value_of: Callable[[Fits, Integers], float]) -> Integers:

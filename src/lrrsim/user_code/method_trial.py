@@ -14,14 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..simulation import CHUNK_SIZE, TRUTH_PREFIX, Label
-from ..simulation.chunk import Batch
+from ..simulation import CHUNK_SIZE, LEFT_OUT, ROW_COUNT, Label
+from ..simulation.batches import AnyBatch, ObjectBatch
 from ..simulation.estimates import Estimates, Floats
 from ..simulation.messages import Message
+from ..simulation.populations import Encoding
 from .arguments import may_not_want_the_level
 from .comparison import is_a_timing
 from .languages.function import Function
-from .methods import UserMethod
+from .languages.python_objects import from_r
+from .methods import UserMethod, form_for
 from .sharing import Probe, SharingCheck
 from .trial import TrialData, TrialPoint, affordable_replicates
 from .trial_record import Control, Trial
@@ -38,7 +40,7 @@ class _TimedCall(NamedTuple):
     """This is what the method made of one batch, and how long it took."""
 
     point: TrialPoint
-    batch: Batch
+    batch: AnyBatch
     parts: list[Estimates]  # as they came
     messages: list[Message]
     seconds_each: float
@@ -79,6 +81,14 @@ class MethodTrial:
         labels = (label for call in self._calls for label in call.estimates.labels)
         trial.labels = list(dict.fromkeys(labels))
         trial.warnings += _warnings_about_the_level(method, self._calls[0].batch)
+        trial.warnings += _warnings_about_attributes(method, self._calls[0].batch)
+        trial.takes = [
+            name
+            for name in method.arguments(self._calls[0].batch)
+            if name not in method.reference.arguments
+        ]
+        counts = Estimates.concatenate([call.batch.row_counts() for call in self._calls])
+        trial.rows_removed = [int(counts.row(label).sum()) for label in (LEFT_OUT, ROW_COUNT)]
         trial.occasional_labels = [x for x in trial.labels if x in method.occasional_labels]
 
         successful = [call for call in self._calls if call.successes()]
@@ -100,20 +110,21 @@ class MethodTrial:
         first, count = (call.successes()[0], 1) if self._method.one_at_a_time else (0, 2)
         # Each is drawn at most once, and before any two threads would ask the generator at once.
         batch = functools.cache(
-            lambda start: self._data.batch(
-                call.point, range(start, start + count), call.batch.study_estimator
-            )
+            lambda start: self._data.batch(call.point, range(start, start + count), call.batch.form)
         )
         truths, estimates = _targets_with_a_truth(call.batch), call.estimates
         steady = [label for label in estimates.labels if label not in self._trial.unsteady_labels]
         like = estimates.reindex(tuple(label for label in steady if label.target in truths))
         if not like.labels:
             like = estimates.reindex(tuple(x for x in steady if not is_a_timing(x, truths)))
-        methods = {self._method.function: self._method}
+        method = self._method
+        methods = {method.function: method}
 
         def probe(function: Function, which: int) -> Floats | None:
             if function not in methods:
-                methods[function] = UserMethod(function, self._method.seconds_per_fit)
+                methods[function] = UserMethod(
+                    function, method.reference, method.generator, method.seconds_per_fit
+                )
             return _refit(methods[function], batch(CHUNK_SIZE if which else first), like)
 
         return probe
@@ -124,7 +135,13 @@ class MethodTrial:
         `turn` picks the study estimator, so that all are tried without any further fits.
         """
         estimators = self._data.study_estimators
-        batch = self._data.batch(point, replicates, estimators[turn % len(estimators)])
+        estimator = estimators[turn % len(estimators)]
+        form = form_for(
+            estimator,
+            in_own_terms=self._data.in_own_terms,
+            one_at_a_time=self._method.one_at_a_time,
+        )
+        batch = self._data.batch(point, replicates, form)
         started = time.perf_counter()
         results = list(self._method.fit(batch))
         seconds_each = (time.perf_counter() - started) / len(batch)
@@ -177,11 +194,13 @@ class MethodTrial:
         has_timed_out = any(x.kind == "timeout" for call in self._calls for x in call.messages)
         if reasons and (method.one_at_a_time or has_timed_out):
             ((commonest, _),) = reasons.most_common(1)
-            arguments = ", ".join(["studies", *method.arguments(self._calls[0].batch)])
+            batch = self._calls[0].batch
+            arguments = ", ".join(["data", *method.arguments(batch)])
+            is_untouched = isinstance(batch, ObjectBatch)
+            data = "what the generator returned" if is_untouched else "a data frame with yi and vi"
             raise InputError(
                 f"{method} failed on every replicate of its trial: {commonest.rstrip('.')}. It is "
-                f"called as {method.function.name}({arguments}), with a data frame that has yi and "
-                "vi."
+                f"called as {method.reference.name_in_file}({arguments}), where data is {data}."
             )
         first_reason = next(iter(reasons), "")
         return f"{method} gave no number on any replicate of its trial. {first_reason}".strip()
@@ -219,13 +238,27 @@ def _as_control(call: _TimedCall) -> Control:
     )
 
 
-def _warnings_about_the_level(method: UserMethod, batch: Batch) -> Iterator[str]:
+def _warnings_about_the_level(method: UserMethod, batch: AnyBatch) -> Iterator[str]:
     not_from_the_grid = method.arguments(batch).keys() - batch.population.values.keys()
+    not_from_the_grid -= method.reference.arguments.keys()
     for parameter in method.function.signature.parameters[1:]:
         if parameter.name in not_from_the_grid and may_not_want_the_level(parameter):
             yield (
                 f"{method} gets the level, {batch.level}, as its argument {parameter.name}. If "
                 "that is not what it means, rename it and give it a default."
+            )
+
+
+def _warnings_about_attributes(method: UserMethod, batch: AnyBatch) -> Iterator[str]:
+    """Name the attributes that a method in Python does not get from a generator in R."""
+    if isinstance(batch, ObjectBatch) and method.generator and method.generator.is_r:
+        lost: set[str] = set()
+        if not method.function.is_r:
+            from_r(batch.objects[0].encoded[Encoding.R], lost)
+        if lost:
+            yield (
+                f"{method} is in Python, and gets the generator's data without their attributes "
+                f"{', '.join(sorted(lost))}. If it needs those, return them as elements of a list."
             )
 
 
@@ -255,9 +288,8 @@ def _warnings_about_repeatability(
         )
 
 
-def _targets_with_a_truth(batch: Batch) -> set[str]:
-    columns = [name for name in batch.sample.columns if name.startswith(TRUTH_PREFIX)]
-    return {*batch.population.values, *(name.removeprefix(TRUTH_PREFIX) for name in columns)}
+def _targets_with_a_truth(batch: AnyBatch) -> set[str]:
+    return {*batch.population.values, *batch.truths()}
 
 
 def _find_unsteady_labels(method: UserMethod, call: _TimedCall) -> list[Label]:
@@ -293,7 +325,7 @@ def _depends_on_the_batch(method: UserMethod, call: _TimedCall, left_out: list[L
     if not is_suspect.any():
         return False
 
-    def with_other_seeds(some: Batch, seeds: range) -> Floats:
+    def with_other_seeds(some: AnyBatch, seeds: range) -> Floats:
         refits = [_refit(method, replace(some, seed=batch.seed + x), estimates) for x in seeds]
         return np.array([among_all if each is None else each[:, :count] for each in refits])
 
@@ -313,7 +345,7 @@ def _where_to_draw(method: UserMethod) -> str:
     return "from R's seeded generator" if method.function.is_r else "from rng"
 
 
-def _refit(method: UserMethod, batch: Batch, like: Estimates) -> Floats | None:
+def _refit(method: UserMethod, batch: AnyBatch, like: Estimates) -> Floats | None:
     """Return the batch's estimates in the rows of `like`, or None if a fit timed out."""
     results = list(method.fit(batch))
     if any(fitted.timed_out for fitted in results):

@@ -10,22 +10,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FatalError, InputError
-from ..simulation import TRUTH_PREFIX, Label
-from ..simulation.chunk import Batch, Fitted
+from ..methods.catalogue import GIVEN
+from ..simulation import Label
+from ..simulation.batches import UNTOUCHED, AnyBatch, Batch, with_truths
+from ..simulation.chunk import Fitted
 from ..simulation.estimates import Estimates
 from ..simulation.messages import Message, merge_similar
+from ..simulation.populations import Encoding
 from ..simulation.streams import stream_key
-from .arguments import argument_values
+from .arguments import Offer, argument_values
 from .inputs import (
     STUDY_COLUMNS,
     Floats,
     Integers,
+    ReplicateData,
+    ReplicateObjects,
     Replicates,
     ReplicateTables,
     without_levels,
 )
 from .languages.function import Function, Values
 from .languages.process import FitTimeout, ProcessEndedError
+from .references import UserFunction
 from .returns import Fit, UserCodeError, drop_failed_variants, labels_of
 
 _SECONDS_TO_WARM_UP = 120.0  # a first fit also loads packages, perhaps from a busy file system
@@ -49,10 +55,14 @@ class UserMethod:
     def __init__(
         self,
         function: Function,
+        reference: UserFunction,
+        generator: UserFunction | None = None,
         seconds_per_fit: float | None = None,
-        draw_control: Callable[[], Batch] | None = None,
+        draw_control: Callable[[], AnyBatch] | None = None,
     ) -> None:
         self.function = function
+        self.reference = reference
+        self.generator = generator
         self.one_at_a_time = function.signature.one_at_a_time
         self.seconds_per_fit = seconds_per_fit or math.inf
         self._draw_control = draw_control
@@ -64,21 +74,36 @@ class UserMethod:
     def __str__(self) -> str:
         return f"The extra method {self.function.name} ({self.function.signature.location})"
 
-    def fit(self, batch: Batch) -> Iterator[Fitted]:
+    def fit(self, batch: AnyBatch) -> Iterator[Fitted]:
         """Yield the batch's results in order, as they finish. A timed-out fit comes by itself."""
         with self._naming_the_method_in_errors():
             if self.one_at_a_time:
                 yield from self._fit_one_at_a_time(batch)
             else:
+                assert isinstance(batch, Batch)
                 yield self._fit_all_at_once(batch)
 
-    def arguments(self, batch: Batch) -> Values:
+    def arguments(self, batch: AnyBatch) -> Values:
         """Return the arguments that the method gets after its data, by name."""
-        parameters = self.function.signature.parameters
+        population, parameters = batch.population, self.function.signature.parameters
+        given = self.reference.arguments
+        offer = Offer(population.values, population.in_own_terms, batch.level, given)
         with self._naming_the_method_in_errors():
-            return argument_values(
-                parameters, batch.population.values, batch.level, is_r=self.function.is_r
-            )
+            return argument_values(parameters, offer, is_r=self.function.is_r)
+
+    def data_of(self, batch: AnyBatch) -> ReplicateData:
+        """Return the data of each replicate that can be fitted, as the function is sent them."""
+        if isinstance(batch, Batch):
+            return as_tables(batch)
+        assert self.generator
+        encoding = encoding_between(self.generator, self.reference)
+        return ReplicateObjects(
+            encoded=[each.encoded[encoding] for each in batch.objects],
+            encoding=encoding,
+            generators_file=self.generator.source,
+            replicates=batch.first + np.arange(len(batch)),
+            stream=method_stream(batch),
+        )
 
     def restart(self) -> None:
         """End the method's process, so that the next fit starts a fresh one."""
@@ -124,12 +149,12 @@ class UserMethod:
     def _timeout_message(self) -> tuple[str, str]:
         return "timeout", f"It outlasted seconds_per_fit, {self.seconds_per_fit:g} s."
 
-    def _fit_one_at_a_time(self, batch: Batch) -> Iterator[Fitted]:
+    def _fit_one_at_a_time(self, batch: AnyBatch) -> Iterator[Fitted]:
         # Replicates with too few rows have no table. They stay NaN in the part that spans them.
-        tables = as_tables(batch)
-        positions = (tables.replicates - batch.first).tolist()
+        data = self.data_of(batch)
+        positions = (data.replicates - batch.first).tolist()
         start = done = 0
-        for fits in self._fit_despite_crashes(tables, self.arguments(batch)):
+        for fits in self._fit_despite_crashes(data, self.arguments(batch)):
             fitted_positions = positions[done : done + len(fits)]
             stop = fitted_positions[-1] + 1
             collector = _Collector(self.function.name, batch.only(start, stop))
@@ -149,18 +174,16 @@ class UserMethod:
             self.occasional_labels |= labels ^ self._labels_of_every_fit
             self._labels_of_every_fit &= labels
 
-    def _fit_despite_crashes(
-        self, tables: ReplicateTables, arguments: Values
-    ) -> Iterator[list[Fit]]:
-        """Yield a fit for each table. One that times out, or crashes twice, is a failure.
+    def _fit_despite_crashes(self, data: ReplicateData, arguments: Values) -> Iterator[list[Fit]]:
+        """Yield a fit for each replicate. One that times out, or crashes twice, is a failure.
 
-        Each turn of the loop sends all the remaining tables, and ends early if the process is
-        lost. The table in hand is then either tried again, by `continue`, or given up.
+        Each turn of the loop sends all the remaining data, and ends early if the process is
+        lost. The replicate in hand is then either tried again, by `continue`, or given up.
         """
         done = 0
         last_crash = None
-        while done < len(tables):
-            remaining, seconds = tables.only(done), self.seconds_per_fit
+        while done < len(data):
+            remaining, seconds = data.only(done), self.seconds_per_fit
             if math.isfinite(seconds) and not (self._is_warm or self._draw_control):
                 # In the trial there is no control to warm up with, so the first fit gets longer.
                 remaining, seconds = remaining.only(0, 1), seconds + _SECONDS_TO_WARM_UP_ON_TRIAL
@@ -197,8 +220,9 @@ class UserMethod:
         seconds = self.seconds_per_fit + _SECONDS_TO_WARM_UP
         try:
             if self.one_at_a_time:
-                list(self.function.fit_each(as_tables(batch), self.arguments(batch), seconds))
+                list(self.function.fit_each(self.data_of(batch), self.arguments(batch), seconds))
             else:
+                assert isinstance(batch, Batch)
                 for _, studies in _groups_of_equal_length(batch):
                     self.function.fit_all_at_once(studies, self.arguments(batch), seconds)
         except (ProcessEndedError, FitTimeout) as error:
@@ -222,7 +246,18 @@ class UserMethod:
             raise InputError(f"{self} could not go on: {error}") from None
 
 
-def method_stream(batch: Batch) -> int:
+def form_for(study_estimator: str, *, in_own_terms: bool, one_at_a_time: bool) -> str:
+    """Return the form of the batches that a user's method takes with that study estimator."""
+    is_untouched = in_own_terms and study_estimator == GIVEN and one_at_a_time
+    return UNTOUCHED if is_untouched else study_estimator
+
+
+def encoding_between(generator: UserFunction, method: UserFunction) -> Encoding:
+    """Return how a generator's objects travel to a method. Between languages, they are R's."""
+    return Encoding.R if generator.is_r or method.is_r else Encoding.PYTHON
+
+
+def method_stream(batch: AnyBatch) -> int:
     """Return the number from which a method's own random numbers are seeded."""
     estimator = zlib.crc32(batch.study_estimator.encode())
     return stream_key(batch.seed, batch.population.identity) ^ estimator
@@ -268,7 +303,7 @@ def _groups_of_equal_length(batch: Batch) -> Iterator[tuple[Integers, Replicates
 def _usable_rows(batch: Batch) -> NDArray[np.bool_]:
     """Return a mask of the rows that are not left out, in replicates that keep enough of them."""
     is_kept = ~np.isnan(batch.v)
-    fewest = min(2, batch.population.values["k"])
+    fewest = 1 if batch.population.in_own_terms else min(2, batch.population.values["k"])
     return is_kept & (is_kept.sum(axis=1, keepdims=True) >= fewest)
 
 
@@ -283,7 +318,7 @@ def _columns(batch: Batch, mask: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
 class _Collector:
     """This collects what a method returns for the replicates of a batch, as estimates."""
 
-    def __init__(self, function_name: str, batch: Batch) -> None:
+    def __init__(self, function_name: str, batch: AnyBatch) -> None:
         self._function_name = function_name
         self._batch = batch
         self._rows: dict[Label, Floats] = {}
@@ -315,12 +350,8 @@ class _Collector:
         """Return the estimates, with NaN for impossible values and with any truths by replicate."""
         for label in self._rows:
             self._discard_impossible_values(label)
-        for target in dict.fromkeys(label.target for label in self._rows):
-            has_own_truth = TRUTH_PREFIX + target in self._batch.sample.columns
-            if has_own_truth and target not in ("lrr", "tau2"):
-                self._rows[Label(target, "", "truth")] = self._truth_of(target)
         values = np.array(list(self._rows.values())).reshape(len(self._rows), len(self._batch))
-        estimates = Estimates(tuple(self._rows), values)
+        estimates = with_truths(Estimates(tuple(self._rows), values), self._batch)
         return Fitted(self._batch, estimates, merge_similar(self._messages))
 
     def _add_message(self, kind: str, text: str, position: int) -> None:
@@ -345,15 +376,3 @@ class _Collector:
             self._add_message("warning", _INFINITE, int(position))
         has_failed = is_impossible | ~np.isfinite(row) | ~np.isfinite(upper)
         row[has_failed] = upper[has_failed] = np.nan
-
-    def _truth_of(self, target: str) -> Floats:
-        """Return each replicate's truth, from the generator's column for that target."""
-        sample, name = self._batch.sample, TRUTH_PREFIX + target
-        column = sample.columns[name]
-        is_padding = np.arange(column.shape[1]) >= sample.lengths[:, np.newaxis]
-        if column.dtype == object or not ((column == column[:, :1]) | is_padding).all():
-            raise UserCodeError(
-                f"has no truth for {target}: the generator's column {name} "
-                "should hold one number, the same in every row of a replicate."
-            )
-        return column[:, 0].astype(float)

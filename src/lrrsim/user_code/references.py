@@ -2,11 +2,12 @@
 
 import hashlib
 import importlib.util
+import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -30,9 +31,35 @@ class UserFunction:
 
     role: Role
     source: str  # a file or a module; empty for a function object
-    name: str
-    fingerprint: str  # a digest of its name and its file, under which its results are stored
+    name: str  # as the results have it
+    fingerprint: str  # a digest of its name, its file and its `call`
     function_object: Callable[..., Any] | None = field(default=None, compare=False)
+    # The rest is for a method's entry that is a mapping.
+    defined_as: str = ""  # the function's name in its file, if the method has another
+    arguments: Mapping[str, Any] = field(default_factory=dict, hash=False)  # as JSON has them
+    where: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    @property
+    def name_in_file(self) -> str:
+        """Return the name under which its file defines it."""
+        return self.defined_as or self.name
+
+    @property
+    def call(self) -> str:
+        """Return a text that says how a variant is called, or "" for a plain function."""
+        if not (self.defined_as or self.arguments):
+            return ""
+        return json.dumps([self.name_in_file, self.arguments], sort_keys=True)
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        """Return the entry of the settings from which `find_function` would make it."""
+        return {
+            "function": f"{self.source}:{self.name_in_file}",
+            "name": self.name,
+            "arguments": self.arguments,
+            "where": self.where,
+        }
 
     @property
     def key(self) -> str:
@@ -45,14 +72,19 @@ class UserFunction:
         return _is_r_file(self.source)
 
     @property
-    def record(self) -> dict[str, str]:
+    def record(self) -> dict[str, Any]:
         """Return what campaign.json says of it."""
-        return {"source": self.source, "name": self.name, "fingerprint": self.fingerprint}
+        record: dict[str, Any] = {"source": self.source, "name": self.name}
+        variant = {"defined_as": self.defined_as, "arguments": self.arguments, "where": self.where}
+        record["fingerprint"] = self.fingerprint
+        return record | {key: value for key, value in variant.items() if value}
 
     def read(self) -> tuple[str, bytes]:
         """Return the path and content of its file, which must still be what was fingerprinted."""
+        if self.function_object:
+            return "", b""
         file, code = _read_source(self.source, self.role)
-        if _fingerprint(self.name, code) != self.fingerprint:
+        if _fingerprint(self, code) != self.fingerprint:
             raise edited_during_the_run(file)
         return file, code
 
@@ -63,13 +95,34 @@ def edited_during_the_run(file: str) -> InputError:
 
 
 def find_function(entry: Any, role: Role, code_folder: Path = Path()) -> UserFunction:
-    """Return the function that a setting gives, as a function object or as `source:name`.
+    """Return the function that a setting gives: an object, `source:name`, or a method's mapping.
 
     A file that is not in the working folder is looked for in `code_folder`.
     """
-    if callable(entry):
-        name = name_of(entry)
-        return UserFunction(role, "", name, _fingerprint(name, b""), entry)
+    if not isinstance(entry, Mapping):
+        entry = {"function": entry, "name": None, "arguments": {}, "where": {}}
+    given = entry["function"]
+    if callable(given):
+        source, name, code = "", name_of(given), b""
+    else:
+        source, name = _locate(given, role, code_folder)
+        _, code = _read_source(source, role)
+    is_renamed = entry["name"] not in (None, name)
+    function = UserFunction(
+        role=role,
+        source=source,
+        name=entry["name"] or name,
+        fingerprint="",
+        function_object=given if callable(given) else None,
+        defined_as=name if is_renamed else "",
+        arguments=entry["arguments"],
+        where=entry["where"],
+    )
+    return replace(function, fingerprint=_fingerprint(function, code))
+
+
+def _locate(entry: str, role: Role, code_folder: Path) -> tuple[str, str]:
+    """Return the source and the name in an entry such as `methods.R:fit`."""
     source, _, name = entry.rpartition(":")
     is_a_name = _R_NAME.fullmatch(name) if _is_r_file(source) else name.isidentifier()
     if not (source and is_a_name):
@@ -78,8 +131,7 @@ def find_function(entry: Any, role: Role, code_folder: Path = Path()) -> UserFun
         )
     if is_file(source) and not os.path.exists(source) and (code_folder / source).exists():
         source = str(code_folder / source)
-    _, code = _read_source(source, role)
-    return UserFunction(role, source, name, _fingerprint(name, code))
+    return source, name
 
 
 def find_functions(
@@ -88,12 +140,16 @@ def find_functions(
     """Return the methods or measures that a setting lists, and refuse a name that is taken."""
     taken = set(names_in_use)
     functions = []
-    for entry in dict.fromkeys(entries):
+    for position, entry in enumerate(entries):
+        if entry in entries[:position]:
+            continue
         function = find_function(entry, role, code_folder)
         if function.name in taken:
+            advice = f"Rename it in {function.source or 'the function'}"
+            if role is Role.METHOD:
+                advice += ", or give its entry a `name`"
             raise InputError(
-                f"{role}: another {role.name.lower()} is called {function.name}. "
-                f"Rename it in {function.source or 'the function'}."
+                f"{role}: another {role.name.lower()} is called {function.name}. {advice}."
             )
         taken.add(function.name)
         functions.append(function)
@@ -115,8 +171,8 @@ def _is_r_file(source: str) -> bool:
     return source.endswith((".R", ".r"))
 
 
-def _fingerprint(name: str, code: bytes) -> str:
-    return hashlib.sha256(name.encode() + b"\n" + code).hexdigest()[:12]
+def _fingerprint(function: UserFunction, code: bytes) -> str:
+    return hashlib.sha256(f"{function.name}{function.call}\n".encode() + code).hexdigest()[:12]
 
 
 def _read_source(source: str, role: Role) -> tuple[str, bytes]:

@@ -7,7 +7,7 @@ import functools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +18,12 @@ from .inputs import STUDY_COLUMNS, Factor
 
 # A function may return several variants of a method. Their outputs are then named like z$lrr.
 _VARIANT_SEPARATOR = "$"
-_EXAMPLES = "lrr, lrr_se, lrr_interval, lrr_p or tau2"
+_EXAMPLES = "T, T_se, T_interval or T_p for any target T"
 _NAME = re.compile(r"\w[\w .+-]{0,39}")  # it becomes part of file names, and a spreadsheet's cell
 # R's c() joins names in these ways, as when it flattens an interval or a named estimate.
-_JOINED_BY_C = r"(lrr|tau2)(_interval\d|(_interval|_se|_p)?\.(intrcpt|ci\..b|.|.*[(%].*))"
+_JOINED_BY_C = (
+    r".+_interval([12]|\..+)|(lrr|tau2)(_interval\d|(_se|_p)?\.(intrcpt|ci\..b|.|.*[(%].*))"
+)
 _QUANTITIES_BY_SUFFIX = {"interval": ("lower", "upper"), "se": ("se",), "p": ("p",)}
 _CLEARLY_AN_OUTPUT = r"lrr|tau2|.+(_interval|_se|_p|\$.*)"
 
@@ -90,7 +92,8 @@ def drop_failed_variants(fit: Fit) -> Fit:
 
 def as_fit(returned: Any) -> Fit:
     """Check what a Python method returned for one replicate."""
-    if returned is None or (isinstance(returned, float) and np.isnan(returned)):
+    is_nan = isinstance(returned, float) and np.isnan(returned)
+    if returned is None or is_nan or getattr(returned, "empty", False) is True:
         return Fit(messages=[("error", "It returned None or NaN.")])
     outputs = _flattened(returned)
     numbers: list[float] = []
@@ -146,6 +149,8 @@ def _flattened(returned: Any) -> dict[str, Any]:
     """Return a method's values by output, with those of nested variants named like z$lrr."""
     if type(returned).__name__ == "Series" and returned.index.inferred_type == "string":
         returned = returned.to_dict()
+    elif type(returned).__name__ == "DataFrame":
+        returned = _rows_by_method(returned)
     if not (isinstance(returned, Mapping) and returned):
         raise UserCodeError(
             f"returned {type(returned).__name__}. Return a dict with keys such as {_EXAMPLES}."
@@ -158,6 +163,23 @@ def _flattened(returned: Any) -> dict[str, Any]:
         else:
             outputs[str(name)] = value
     return outputs
+
+
+def _rows_by_method(frame: Any) -> dict[str, Any]:
+    """Return a DataFrame with a row a method as a dict of variants."""
+    if "method" not in frame.columns or frame["method"].duplicated().any():
+        raise UserCodeError(
+            "returned a DataFrame. Give it a column `method`, with another name in each row."
+        )
+    rows = {}
+    for row in frame.to_dict("records"):
+        for name in [name for name in row if str(name).endswith("_lower")]:
+            target = name.removesuffix("_lower")
+            if f"{target}_upper" in row:
+                row[f"{target}_interval"] = row.pop(name), row.pop(f"{target}_upper")
+        method = row.pop("method")
+        rows[method] = {name: np.nan if cell is None else cell for name, cell in row.items()}
+    return rows
 
 
 def _as_floats(output: str, values: Any, advice: str) -> NDArray[np.float64]:
@@ -186,6 +208,47 @@ def as_columns(table: Any) -> dict[str, NDArray[Any]]:
         except ValueError:  # ragged, and so no column
             columns[str(name)] = np.empty((0, 0))
     return columns
+
+
+def stacked(tables: list[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:
+    """Join the columns of one replicate after another, and add the column `replicate`."""
+    names = dict.fromkeys(name for table in tables for name in table)
+    lengths = [_row_count(table) for table in tables]
+    columns = {}
+    for name in names:
+        parts = [table.get(name, np.array(np.nan)) for table in tables]
+        try:
+            parts = [np.broadcast_to(x, rows) for x, rows in zip(parts, lengths, strict=True)]
+        except ValueError:  # it is not one value a row
+            columns[name] = np.empty((0, 0))
+        else:
+            columns[name] = np.concatenate([part for part in parts if len(part)] or parts)
+    return columns | {"replicate": np.repeat(np.arange(len(tables)), lengths)}
+
+
+def _row_count(table: dict[str, NDArray[Any]]) -> int:
+    columns = [table[name] for name in ("m1i", "yi", *table) if name in table]
+    return columns[0].size if columns else 0
+
+
+def split_by_replicate(returned: Any, count: int) -> list[Any]:
+    """Return each replicate's data, from a generator's table or list of many."""
+    import pandas as pd
+
+    if isinstance(returned, list) and len(returned) == count:
+        return returned
+    advice = "To draw one replicate of any kind at a time, use @lrrsim.per_replicate."
+    try:
+        table = returned if isinstance(returned, pd.DataFrame) else pd.DataFrame(dict(returned))
+        numbers = table["replicate"].to_numpy()
+    except (TypeError, ValueError, KeyError):
+        raise UserCodeError(f"returned no table with a column replicate. {advice}") from None
+    if not np.isin(numbers, np.arange(count)).all():
+        raise UserCodeError(f"should number the column replicate from 0 to {count - 1}.")
+    order = np.argsort(numbers, kind="stable")
+    edges = np.searchsorted(numbers[order], np.arange(count + 1))
+    table = table.drop(columns="replicate").iloc[order]
+    return [table.iloc[start:stop].reset_index(drop=True) for start, stop in pairwise(edges)]
 
 
 def _factor_cells(column: Any) -> NDArray[Any]:

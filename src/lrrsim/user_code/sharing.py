@@ -34,6 +34,8 @@ class SharingCheck:
         self._left_out = left_out
         self._folders = study_folders([reference.source]) if reference.source else []
         self._changes = Counter[str]()
+        self._changed_by_calls: set[str] = set()  # and not only by loading, as a build is
+        self._starts_seen = 0
         self._not_only_grown: set[str] = set()  # as a log would
         self._stats = self._look_at_files(())
 
@@ -45,9 +47,12 @@ class SharingCheck:
         states_now = {path: state_of(stat) for path, stat in self._stats.items()}
         for path in differing(states_now, states_before):
             self._changes[path] += 1
+            if seen.starts == self._starts_seen:
+                self._changed_by_calls.add(path)
             is_in_both = path in before and path in self._stats
             if is_in_both and self._stats[path].st_size <= before[path].st_size:
                 self._not_only_grown.add(path)
+        self._starts_seen = seen.starts
 
     def finish(self, trial: Trial, subject: str, function: Function, probe: Probe) -> None:
         """Add what was found to the trial. `subject` names the function in a warning."""
@@ -62,9 +67,11 @@ class SharingCheck:
 
         seen = function.observations
         changing = {path for path, count in self._changes.items() if count > 1}
-        trial.outputs = sorted((changing | seen.written) - {os.curdir})[:100]
-        overwritten = changing & (self._not_only_grown | seen.written)
         deleted = {path for path in seen.written if not os.path.exists(path)}
+        # An input may be opened for writing too, as by np.memmap, but it does not change.
+        written = (seen.written & self._changes.keys()) | deleted
+        trial.outputs = sorted((changing | written) - {os.curdir})[:100]
+        overwritten = changing & self._changed_by_calls & (self._not_only_grown | seen.written)
         if not (overwritten or deleted):
             return
         names = sorted((overwritten | deleted) - {os.curdir})[:_MOST_FILES_NAMED]

@@ -37,7 +37,10 @@ class Trial:
     unsteady_labels: list[Label] = field(default_factory=list)  # that differ between two calls
     values: str = ""  # a digest of what a measure made of the trial's estimates
     control: Control | None = None  # a method's
-    columns: list[str] = field(default_factory=list)  # a generator's
+    takes: list[str] = field(default_factory=list)  # the keys of the grid that it gets
+    rows_removed: list[int] = field(default_factory=list)  # before a method, and of how many
+    columns: list[str] = field(default_factory=list)  # a generator's, or the names in its objects
+    why_no_table: str = ""  # if a generator's data cannot be the table that built-in methods take
     loses_sds: bool = False  # whether a generator returns rows without an SD
 
     @classmethod

@@ -27,6 +27,7 @@ from .refits import Checker, Effort, without_expected_files
 from .review import stored_as
 
 _CACHE_FILE = "_audits.json"
+_SECONDS_WORTH_CACHING = 10.0
 
 
 def audit(
@@ -34,7 +35,7 @@ def audit(
 ) -> list[dict[str, Any]]:
     """Return the `audit` of provenance.json: an entry for the generator and for each method.
 
-    It takes at most `seconds`. With `use_cache`, results that have passed are not checked again.
+    It takes at most `seconds`. With `use_cache`, slow results that have passed are spared.
     """
     families = [family for family in campaign.families.values() if family.involves_user_code]
     if not families:
@@ -48,7 +49,7 @@ def audit(
     with Checker(campaign) as checker:
         for position, family in enumerate(families):
             basis = _digest_of_what_is_stored(campaign, family, stored[family.key])
-            check = passed.get(basis)
+            check = passed.get(basis) if _is_slow_to_audit(stored[family.key]) else None
             if check is None:
                 share = (end - time.monotonic()) / (len(families) - position)
                 effort = _effort(stored[family.key], time.monotonic() + share)
@@ -85,7 +86,7 @@ def _stored_ranges(campaign: Campaign) -> dict[str, list[StoredRange]]:
     index = StoreIndex(campaign.store)
     stored: dict[str, list[StoredRange]] = defaultdict(list)
     for configuration in campaign.settings.grid.configurations():
-        usable = usable_for(campaign, index.entries_of(configuration.identity))
+        usable = usable_for(campaign, configuration, index.entries_of(configuration.identity))
         for (family, _), ranges in usable.items():
             stored[family] += ranges
     return stored
@@ -93,6 +94,11 @@ def _stored_ranges(campaign: Campaign) -> dict[str, list[StoredRange]]:
 
 def _seconds_of(stored: list[StoredRange]) -> float:
     return sum(x.entry.cost.total * len(x.replicates) / x.entry.replicate_count for x in stored)
+
+
+def _is_slow_to_audit(stored: list[StoredRange]) -> bool:
+    seconds_a_fit = _seconds_of(stored) / sum(len(each.replicates) for each in stored)
+    return cost.FEWEST_AUDITED_FITS * seconds_a_fit > _SECONDS_WORTH_CACHING
 
 
 def _effort(stored: list[StoredRange], deadline: float) -> Effort:

@@ -159,9 +159,8 @@ class History:
             self._compare_code(comparison, code, function)
         if result_set.surroundings:
             today = self.surroundings(slot)
-            outputs = {path for trial in self.trials.values() for path in trial.outputs}
             changed = today.changed_files(result_set.surroundings)
-            comparison.changed_files = [path for path in changed if path not in outputs]
+            comparison.changed_files = [path for path in changed if not self._is_an_output(path)]
             comparison.has_other_software = today.has_other_software_than(result_set.surroundings)
         return comparison
 
@@ -181,7 +180,7 @@ class History:
         """Record that a function, with its dependencies as they are now, gives those results."""
         code = result_set.generator if function.role is Role.GENERATOR else result_set.method
         assert code
-        code.name, code.source = function.name, function.source
+        code.name, code.source, code.call = function.name, function.source, function.call
         code.fingerprints = list(dict.fromkeys([*code.fingerprints, function.fingerprint]))
         today = trial_of(function, self.trials).files | {x: self._digest_of(x) for x in code.files}
         code.files = {
@@ -222,6 +221,10 @@ class History:
             is_alike = bool(has_a_generator) == bool(self.spec.generator)
             if is_alike and start == self.spec.series_without_generator:
                 yield each
+
+    def _is_an_output(self, path: str) -> bool:
+        """Return whether the user's code was seen to write a file, such as a log or a cache."""
+        return any(path in trial.outputs for trial in self.trials.values())
 
     def _digest_of(self, path: str) -> str:
         """Return a file's digest as it was first seen, so that a later edit is not accepted too."""
@@ -274,7 +277,7 @@ class History:
                     today = self._todays_path(path, owner, owners_function)
                     if not self._is_as_good_as(owner, owners_function, today, [digest]):
                         edited.append(today)
-                elif digest not in known:
+                elif digest not in known and not self._is_an_output(path):
                     edited.append(path)
             if edited:
                 comparison.outdated_groups[group] = edited
@@ -291,7 +294,9 @@ class History:
                 self._todays_path(path, code, function): digests
                 for path, digests in code.files.items()
             }
-        if function.fingerprint not in code.fingerprints:
+        if function.fingerprint not in code.fingerprints and function.call != code.call:
+            comparison.edited[function.role].append("its entry in extra_methods")
+        elif function.fingerprint not in code.fingerprints:
             file, content = function.read()
             is_the_same_function = code.name == function.name
             if is_the_same_function and self._is_cosmetic(
@@ -322,9 +327,9 @@ class History:
     def _is_as_good_as(
         self, code: KnownCode, function: UserFunction, path: str, digests: list[str]
     ) -> bool:
-        """Return whether a dependency has one of those digests, or differs only cosmetically."""
+        """Return whether a dependency has one of those digests, or a spot check may settle it."""
         today = self._digest_of(path)
-        if today in digests:
+        if today in digests or self._is_an_output(path):
             return True
         if not (today and is_code(path)):
             return False

@@ -28,12 +28,13 @@ class KnownCode:
     source: str  # where it last was; empty if an earlier release did not say
     fingerprints: list[str]
     files: dict[str, list[str]] = field(default_factory=dict)  # the digests of each dependency
+    call: str = ""  # a variant's function and arguments
 
     @classmethod
     def of(cls, function: UserFunction, files: Mapping[str, str]) -> Self:
         """Return just the one version, whose dependencies have those digests."""
         digests = {path: [digest] for path, digest in files.items()}
-        return cls(function.name, function.source, [function.fingerprint], digests)
+        return cls(function.name, function.source, [function.fingerprint], digests, function.call)
 
 
 @dataclass

@@ -134,7 +134,7 @@ class Checker:
         """Fit a sample again, and add the outcome to the check."""
         block = sample.block
         configuration = self._configuration_of(block)
-        if configuration is None:
+        if configuration is None or not family.applies_to(configuration):
             return
         population = self.simulator.population(configuration, sample.chunk.stop)
         pieces = [range(each, each + 1) for each in sample.replicates]
@@ -166,7 +166,7 @@ class Checker:
     def _configuration_of(self, block: Block) -> AnyConfiguration | None:
         """Return a block's configuration, unless it has other keys than today's grid."""
         values = json.loads(block.description)
-        grid = self._campaign.settings.grid.members[0]
+        grid = self._campaign.settings.grid
         if self._campaign.generator and values.keys() != grid.axes.keys():
             return None
         values = {key: tuple(x) if isinstance(x, list) else x for key, x in values.items()}
@@ -185,6 +185,8 @@ class Checker:
         for label in dict.fromkeys(stored.labels + again.labels):
             row, row_again = stored.row(label), again.row(label)
             differs = differ(row[start : start + again.replicates], row_again, _usual_size(row))
+            if label.name == "truth":  # format 3 has none for a failed fit, nor for other targets
+                differs &= ~np.isnan(row[start : start + again.replicates])
             if label in unsteady or not differs.any():
                 continue
             values = np.concatenate([row, row_again])

@@ -12,15 +12,17 @@ Results are computed again under a new key, so none is ever removed.
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import NamedTuple
 
 from ...errors import InputError
 from ...text import announcing, counted
 from ...user_code.references import Role, UserFunction
 from ..definition import Campaign, Outdated, StoredAs
-from ..validity import stored_range_of
+from ..planning.progress import Progress
+from ..validity import Unusable, stored_range_of
 from .history import Comparison, History, Slot
 from .ledger import ResultSet
 from .outcome import Check, commands
@@ -30,6 +32,13 @@ _FEWEST_SLOW_FITS, _SECONDS_OF_A_SLOW_FIT = 4, 15.0
 _MOST_FILES_NAMED = 5
 
 
+class Reason(NamedTuple):
+    """This says why a family's stored results are computed again."""
+
+    text: str
+    names_to_keep: Sequence[str] = ()  # for `lrrsim keep`, in order, if that could spare the work
+
+
 @dataclass
 class Review:
     """A review has a result set for each family that involves users' code."""
@@ -37,8 +46,7 @@ class Review:
     history: History
     result_sets: dict[Slot, ResultSet] = field(default_factory=dict)
     outdated: list[Outdated] = field(default_factory=list)
-    # By family: why its stored results are computed again, and the NAME for `keep`, if that helps.
-    reasons: dict[Slot, tuple[str, str]] = field(default_factory=dict)
+    reasons: dict[Slot, Reason] = field(default_factory=dict)
     checks: dict[Slot, Check] = field(default_factory=dict)
     changed_files: dict[Slot, list[str]] = field(default_factory=dict)  # of those that passed
     undecided: list[Slot] = field(default_factory=list)  # they differ, and no file is to blame
@@ -57,11 +65,11 @@ class Review:
         if self.result_sets:
             self.history.save(self.result_sets.values())
 
-    def notes(self, families_left: Collection[str]) -> Iterator[str]:
+    def notes(self, progress: Progress) -> Iterator[str]:
         """Yield what the plan says of the decisions."""
         if self.history.ledger.is_damaged:
             yield f"{self.history.ledger.path} is damaged, so stored results are checked anew."
-        yield from self._notes_on_repeated_work(families_left)
+        yield from self._notes_on_repeated_work(progress)
         yield from self._notes_on_checks()
         if self.undecided:
             yield f"Warning: {self.question()}"
@@ -83,15 +91,19 @@ class Review:
             f"with {keep}."
         )
 
-    def _notes_on_repeated_work(self, families_left: Collection[str]) -> Iterator[str]:
+    def _notes_on_repeated_work(self, progress: Progress) -> Iterator[str]:
         slots_by_reason = defaultdict(list)
         for slot, (reason, _) in self.reasons.items():
-            if self.result_sets[slot].key in families_left:
+            key = self.result_sets[slot].key
+            is_repeated = key in progress.families_left
+            if any(each.family == key for each in self.outdated):  # these may have been made anew
+                is_repeated = (key, Unusable.OUTDATED) in progress.repeated
+            if is_repeated:
                 slots_by_reason[reason].append(slot)
         for reason, slots in slots_by_reason.items():
             titles = ", ".join(dict.fromkeys(slot.title for slot in slots))
             note = f"Stored results of {titles} are computed again: {reason}."
-            names = [name for slot in slots for name in self.reasons[slot][1].split()]
+            names = [name for slot in slots for name in self.reasons[slot].names_to_keep]
             if names:
                 keep = commands(self.history.spec.settings, "keep", names)
                 note += f" If that cannot change them, {keep} checks them and keeps them."
@@ -162,13 +174,14 @@ def _decide_by_a_spot_check(review: Review, slot: Slot, comparison: Comparison) 
     if not comparison.may_count:
         review.reasons[slot] = _reason_from_edits(comparison, slot)
     elif check.differ and changed:
-        reason = f"{_listed(changed)} changed, and stored fits now come out differently"
-        review.reasons[slot] = reason, ""
-    elif check.differ and is_of_format_2:
-        review.reasons[slot] = (
-            "an earlier release stored them, and they now come out differently",
-            "",
+        also = (
+            ", as did a package, a variable or the machine" if comparison.has_other_software else ""
         )
+        reason = f"{_listed(changed)} changed{also}, and stored fits now come out differently"
+        review.reasons[slot] = Reason(reason)
+    elif check.differ and is_of_format_2:
+        reason = "an earlier release stored them, and they now come out differently"
+        review.reasons[slot] = Reason(reason)
     elif check.differ:
         review.undecided.append(slot)
         return
@@ -193,10 +206,8 @@ def spot_check(history: History, slot: Slot, comparison: Comparison) -> Check:
     fewest = _FEWEST_SLOW_FITS if is_slow else _FEWEST_FITS
     effort = Effort(fewest, _MOST_FITS, _SPARE_SECONDS, stops_at_a_difference=True)
     stored = map(stored_range_of, history.entries(comparison.result_set))
-    with (
-        announcing(f"Running a few stored fits of {slot.title} again…"),
-        Checker(campaign) as checker,
-    ):
+    note = f"Running a few stored fits of {slot.title} again…"
+    with announcing(note), Checker(campaign) as checker:
         check = checker.check(family, stored, effort)
         loaded = {}
         if check.fits:
@@ -213,28 +224,27 @@ def _explain_the_latest(review: Review, slot: Slot) -> None:
     history = review.history
     latest = next(chain(history.result_sets(slot, history.series), history.result_sets(slot)), None)
     if latest and latest.is_retired:
-        review.reasons[slot] = "`lrrsim redo` asked for that", ""
+        review.reasons[slot] = Reason("`lrrsim redo` asked for that")
     elif latest:
         review.reasons[slot] = _reason_from_edits(history.compare(latest, slot), slot)
 
 
-def _reason_from_edits(comparison: Comparison, slot: Slot) -> tuple[str, str]:
-    """Return why edits make results outdated, and the names for `lrrsim keep`, in order."""
+def _reason_from_edits(comparison: Comparison, slot: Slot) -> Reason:
+    """Return why edits make results outdated."""
     edited = {role: files for role, files in comparison.edited.items() if files}
     if not edited:
-        return "they are of another version of the generator", ""
+        return Reason("they are of another version of the generator")
     files = list(dict.fromkeys(file for each in edited.values() for file in each))
     names = [Role.GENERATOR.value if role is Role.GENERATOR else slot.name for role in edited]
-    return f"{_listed(files)} {'has' if len(files) == 1 else 'have'} been edited since", " ".join(
-        names
-    )
+    verb = "has" if len(files) == 1 else "have"
+    return Reason(f"{_listed(files)} {verb} been edited since", names)
 
 
 def _note_outdated_groups(review: Review, slot: Slot, comparison: Comparison) -> None:
     for group, files in comparison.outdated_groups.items():
         reason = f"{_listed(files)} has been edited since" if files else "an earlier release erred"
         review.outdated.append(Outdated(comparison.result_set.key, group, reason))
-        review.reasons[slot] = reason, slot.name_in_commands if files else ""
+        review.reasons[slot] = Reason(reason, [slot.name_in_commands] if files else [])
 
 
 def stored_as(series: str, result_sets: dict[Slot, ResultSet]) -> StoredAs:

@@ -34,7 +34,7 @@ FEWEST_AUDITED_FITS, AUDITED_SHARE = 20, 0.009
 _MOST_SPARE_SECONDS_OF_AN_AUDIT = 300.0
 _SECONDS_TO_LOAD_FOR_AN_AUDIT = 2.0
 
-# A generator in Python draws a whole chunk at a time. A rank should then take enough of the chunk
+# A generator may draw a whole chunk at a time. A rank should then take enough of the chunk
 # for its fits to last this many times as long as the draw.
 _FIT_TIME_OVER_DRAW_TIME = 4
 _GRAINS = [size for size in range(1, CHUNK_SIZE + 1) if CHUNK_SIZE % size == 0]

@@ -10,7 +10,7 @@ from ..definition import Campaign
 from ..store.index import FileState, StoreIndex
 from ..validity import Unusable, stored_range_of, usable_for, why_unusable
 from . import cost
-from .tasks import Task, count_chunks, remaining_tasks, template_tasks
+from .tasks import Task, count_chunks, count_fits, remaining_tasks, tasks_at, template_tasks
 from .timing import Timings
 
 
@@ -32,6 +32,7 @@ class Progress:
 
     remaining: list[RemainingWork]  # for each configuration that is not complete
     total_seconds: float  # that the whole campaign would take from nothing
+    total_fits: int  # of users' methods that take one replicate at a time
     stored_seconds: float  # that all the results of its series took
     repeated: set[tuple[str, Unusable]]  # families with stored fits that are made again, and why
     # The rest is from the StoreIndex, which may be too large to keep for a whole run.
@@ -72,15 +73,16 @@ def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
     template = template_tasks(campaign)
     remaining = []
     repeated: set[tuple[str, Unusable]] = set()
-    total_seconds = 0.0
+    total_seconds, total_fits = 0.0, 0
     for number, configuration in enumerate(campaign.settings.grid.configurations()):
-        all_tasks = [task._replace(configuration=number) for task in template]
+        all_tasks = tasks_at(template, number, configuration, campaign)
+        total_fits += count_fits(all_tasks, campaign)
         tasks = cost.priced(all_tasks, configuration, campaign, timings)
         total_seconds += sum(task.seconds for task in tasks)
         # An identity is slow to compute, so none is for an empty store.
         entries = [] if index.is_empty else index.entries_of(configuration.identity)
         if entries:
-            stored = usable_for(campaign, entries)
+            stored = usable_for(campaign, configuration, entries)
             left = [part for task in all_tasks for part in remaining_tasks(task, stored, campaign)]
             tasks = cost.priced(left, configuration, campaign, timings)
             repeated.update(_repeated_work(campaign, entries, left))
@@ -90,6 +92,7 @@ def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
     return Progress(
         remaining=remaining,
         total_seconds=total_seconds,
+        total_fits=total_fits,
         stored_seconds=sum(entry.cost.total for entry in index.entries()),
         repeated=repeated,
         damaged=index.damaged,
@@ -117,7 +120,7 @@ def _timings(campaign: Campaign, index: StoreIndex) -> Timings:
     timings = Timings(campaign)
     if campaign.functions and not index.is_empty:
         for configuration in campaign.settings.grid.configurations():
-            usable = usable_for(campaign, index.entries_of(configuration.identity))
+            usable = usable_for(campaign, configuration, index.entries_of(configuration.identity))
             entries = [stored.entry for ranges in usable.values() for stored in ranges]
             timings.learn(configuration, entries)
     return timings

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ...simulation import CHUNK_SIZE
+from ...simulation.design import AnyConfiguration
 from ...text import counted
 from ..definition import Campaign
 from ..validity import FamilyAndEstimator, UsableRanges, missing_from
@@ -101,6 +102,19 @@ def template_tasks(campaign: Campaign, *, only_with_user_code: bool = False) -> 
         if family.involves_user_code or not only_with_user_code
     }
     return remaining_tasks(Task(0, 0, campaign.settings.replications, wanted), {}, campaign)
+
+
+def tasks_at(
+    template: Iterable[Task], index: int, configuration: AnyConfiguration, campaign: Campaign
+) -> list[Task]:
+    """Return the template's tasks for one configuration, with the families that run there."""
+    families = campaign.families_at(configuration)
+    tasks = []
+    for task in template:
+        wanted = {key: estimators for key, estimators in task.wanted.items() if key in families}
+        if wanted:
+            tasks.append(task._replace(configuration=index, wanted=wanted))
+    return tasks
 
 
 def remaining_tasks(task: Task, stored: UsableRanges, campaign: Campaign) -> list[Task]:

@@ -11,24 +11,23 @@ import numpy as np
 
 from ... import __version__
 from ...simulation import CHUNK_SIZE
+from ...simulation.batches import AnyBatch, Batch, draw_batches, draw_tables
 from ...simulation.built_in import FITTERS
 from ...simulation.chunk import (
-    Batch,
     ChunkTally,
     Fitted,
     KeptEstimates,
     Request,
-    draw_batches,
     fit_whole_batch,
     simulate_chunk,
 )
-from ...simulation.design import AnyConfiguration, Configuration
+from ...simulation.design import AnyConfiguration, Configuration, is_selected
 from ...simulation.messages import merge_similar
 from ...simulation.populations import Population, Sampled
 from ...user_code import languages
 from ...user_code.generators import GeneratedPopulation
 from ...user_code.languages.function import Function
-from ...user_code.methods import UserMethod
+from ...user_code.methods import UserMethod, encoding_between, form_for
 from ...user_code.references import UserFunction
 from ...user_code.trial_record import Trial
 from ..blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
@@ -74,28 +73,52 @@ class Runner:
         """Return a user's method, ready to fit batches."""
         if reference not in self._methods:
             trial = trial_of(reference, self._trials)
-            draw_control = functools.partial(self._draw_control, trial) if trial.control else None
-            limit = self._settings.seconds_per_fit
-            self._methods[reference] = UserMethod(self.load(reference), limit, draw_control)
+            draw_control = functools.partial(self._draw_control, reference, trial)
+            self._methods[reference] = UserMethod(
+                self.load(reference),
+                reference,
+                self._spec.generator,
+                self._settings.seconds_per_fit,
+                draw_control if trial.control else None,
+            )
         return self._methods[reference]
 
     def population(self, configuration: AnyConfiguration, replications: int = 0) -> Population:
         """Return a configuration's population, in this campaign or in one of `replications`."""
         if isinstance(configuration, Configuration):
             return Sampled(configuration.design(), configuration.values)
-        assert self._spec.generator
-        generator = self.load(self._spec.generator)
+        generator = self._spec.generator
+        assert generator
+        encodings = {
+            encoding_between(generator, method)
+            for method in self._spec.extra_methods
+            if is_selected(configuration.values, method.where)
+        }
         replications = replications or self._settings.replications
-        return GeneratedPopulation(generator, configuration, replications)
+        return GeneratedPopulation(self.load(generator), configuration, replications, encodings)
 
-    def batches(
+    def tables(
         self, population: Population, replicates: range, *estimators: str
     ) -> Iterator[Batch]:
-        """Draw replicates of one chunk, with the campaign's seed and level."""
+        """Draw replicates of one chunk as tables, with the campaign's seed and level."""
         seed, level = self._settings.seed, self._settings.level
-        return draw_batches(population, replicates, estimators, seed=seed, level=level)
+        return draw_tables(population, replicates, estimators, seed=seed, level=level)
 
-    def _draw_control(self, trial: Trial) -> Batch:
+    def batches(self, population: Population, replicates: range, *forms: str) -> Iterator[AnyBatch]:
+        """Draw replicates of one chunk in those forms, with the campaign's seed and level."""
+        seed, level = self._settings.seed, self._settings.level
+        return draw_batches(population, replicates, forms, seed=seed, level=level)
+
+    def forms(self, method: UserFunction, *estimators: str) -> list[str]:
+        """Return the form in which a user's method takes replicates with each study estimator."""
+        in_own_terms = self._settings.conditions is not None
+        one_at_a_time = self.method(method).one_at_a_time
+        return [
+            form_for(name, in_own_terms=in_own_terms, one_at_a_time=one_at_a_time)
+            for name in estimators
+        ]
+
+    def _draw_control(self, method: UserFunction, trial: Trial) -> AnyBatch:
         control = trial.control
         assert control
         configuration = self._settings.grid.configuration(control.configuration)
@@ -103,7 +126,8 @@ class Runner:
         replicates = range(control.replications)
         if trial.one_at_a_time:
             replicates = range(control.replicate, control.replicate + 1)
-        return next(self.batches(population, replicates, control.study_estimator))
+        (form,) = self.forms(method, control.study_estimator)
+        return next(self.batches(population, replicates, form))
 
 
 class Simulator(Runner):
@@ -144,7 +168,7 @@ class Simulator(Runner):
     ) -> Iterator[Fitted]:
         """Draw some replicates of one chunk, and yield all that a family estimates from them."""
         request = self._request(replace(family, stores_estimates=True), (estimator,))
-        for batch in self.batches(population, replicates, estimator):
+        for batch in self.batches(population, replicates, *request.forms):
             yield from request.fit(batch)
 
     def _population_at(self, index: int) -> Population:
@@ -155,7 +179,8 @@ class Simulator(Runner):
 
     def _request(self, family: Family, estimators: tuple[str, ...]) -> Request:
         if family.function:
-            return Request(self.method(family.function).fit, estimators, family.stores_estimates)
+            forms = self.forms(family.function, *estimators)
+            return Request(self.method(family.function).fit, forms, family.stores_estimates)
         assert family.method_set
         fitter = functools.partial(FITTERS[family.method_set], with_tests=family.stores_estimates)
         return Request(fit_whole_batch(fitter), estimators, family.stores_estimates)

@@ -71,6 +71,7 @@ def _not_yet_stored(campaign: Campaign, tasks: Sequence[Task], segments: list[Pa
         return list(tasks)
     left = []
     for task in tasks:
-        identity = campaign.settings.grid.configuration(task.configuration).identity
-        left += remaining_tasks(task, usable_for(campaign, entries[identity]), campaign)
+        configuration = campaign.settings.grid.configuration(task.configuration)
+        stored = usable_for(campaign, configuration, entries[configuration.identity])
+        left += remaining_tasks(task, stored, campaign)
     return left

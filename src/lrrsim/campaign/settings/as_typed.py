@@ -17,7 +17,8 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 from ...errors import InputError
 from .keys import Settings
 
-_TEXT_KEYS = {"results", "title", "aims", "baseline"}
+_TEXT_KEYS = {"results", "title", "aims", "baseline", "name"}
+_KEYS_OF_OWN_VALUES = {"parameters", "conditions", "arguments", "where"}
 _WHOLE_NUMBER_KEYS = {
     *("seed", "replications", "ranks", "configurations_per_job"),
     *("k", "n", "effects_per_study"),
@@ -39,6 +40,7 @@ class _Place(NamedTuple):
 
     key: str
     is_a_parameter: bool  # of the user's own naming, so that it may be any number or word
+    is_an_argument: bool = False  # of a method's entry, which may also be null
     is_a_pattern: bool = False  # a list within a list, whose order and repeats have a meaning
 
     def is_among(self, keys: set[str]) -> bool:
@@ -78,7 +80,7 @@ def _check_text(text: str | bytes, loader: Any) -> Iterator[_Finding]:
     except yaml.YAMLError:
         return  # whoever loads it reports that, unless it is JSON
     for settings in _mappings_of_settings(root):
-        yield from _check_mapping(settings, are_parameters=False)
+        yield from _check_mapping(settings, _Place("", is_a_parameter=False))
 
 
 def _mappings_of_settings(node: Node | None) -> Iterator[MappingNode]:
@@ -92,7 +94,9 @@ def _mappings_of_settings(node: Node | None) -> Iterator[MappingNode]:
             yield from _mappings_of_settings(value)
 
 
-def _check_mapping(mapping: MappingNode, *, are_parameters: bool) -> Iterator[_Finding]:
+def _check_mapping(mapping: MappingNode, place: _Place) -> Iterator[_Finding]:
+    are_parameters = place.is_a_parameter or place.key in _KEYS_OF_OWN_VALUES
+    are_arguments = place.is_an_argument or place.is_among({"arguments"})
     first_lines: dict[str, int] = {}
     for key, value in mapping.value:
         name = str(key.value)
@@ -105,13 +109,12 @@ def _check_mapping(mapping: MappingNode, *, are_parameters: bool) -> Iterator[_F
         first_lines.setdefault(name, key.start_mark.line + 1)
         if _type_of(key) in ("bool", "null"):
             yield _Finding(key, f"YAML does not read `{name}` as a name. Put it in quotes.")
-        yield from _check_value(value, _Place(name, are_parameters))
+        yield from _check_value(value, _Place(name, are_parameters, are_arguments))
 
 
 def _check_value(node: Node, place: _Place) -> Iterator[_Finding]:
     if isinstance(node, MappingNode):
-        are_parameters = place.is_a_parameter or place.key == "parameters"
-        yield from _check_mapping(node, are_parameters=are_parameters)
+        yield from _check_mapping(node, place)
     elif isinstance(node, SequenceNode):
         yield from _check_commas(node, place)
         for item in node.value:
@@ -188,7 +191,7 @@ def _check_a_word(node: Node, place: _Place) -> _Finding | None:
         reading = str(_as_read(node)).lower()
         text = f"YAML reads `{typed}` as {reading}. Write {reading}, or put the word in quotes."
         return _Finding(node, text, is_error=False)
-    if _type_of(node) in ("null", "timestamp") and typed:
+    if _type_of(node) in ("null", "timestamp") and typed and not place.is_an_argument:
         return _Finding(node, f"YAML does not read `{typed}` as a word. Put it in quotes.")
     if typed in ("T", "F"):
         text = "T and F are read as words. Write true and false, or put them in quotes."

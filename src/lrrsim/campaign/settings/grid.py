@@ -1,23 +1,25 @@
-"""A grid lists the values whose combinations are simulated, by us or by a user's generator."""
+"""A grid lists the values whose combinations are simulated. This has the built-in design's."""
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Protocol, Self
 
-from pydantic import AfterValidator, BeforeValidator, RootModel, SerializeAsAny, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from ...simulation.design import (
     AnyConfiguration,
     Configuration,
-    GeneratorConfiguration,
     arm_sizes,
     pattern_total,
     total_subjects,
 )
-from .values import Strict, as_list, axis, list_of, number, real, whole
+from .values import Strict, as_list, axis, list_of, plain_value, real, whole
+
+Axes = dict[str, tuple[Any, ...]]  # the values of each key
 
 MOST_CONFIGURATIONS = 100_000
 MOST_ROWS = 10_000
@@ -44,16 +46,9 @@ def _sorted_by_mean(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, .
     return tuple(sorted(set(patterns), key=lambda n: (sum(n) / len(n), len(n), n)))
 
 
-def parameter_value(value: Any) -> Any:
-    """Return a value of a generator's parameter as a truth value, a number or a word."""
-    if isinstance(value, str) and value.lower() in ("true", "false"):
-        return value.lower() == "true"
-    return value if isinstance(value, bool) else number(value)
-
-
-def _parameter_values(name: str, given: Any) -> tuple[Any, ...]:
+def parameter_values(name: str, given: Any) -> tuple[Any, ...]:
     """Check the values of one of a generator's parameters, and return them sorted."""
-    values = [parameter_value(value) for value in as_list(given)]
+    values = [plain_value(value) for value in as_list(given)]
     kinds = {float if type(value) is int else type(value) for value in values}
     if len(kinds) != 1 or not kinds <= {bool, float, str}:
         raise ValueError(f"{name} should be a list of numbers, of words, or of true and false")
@@ -77,7 +72,7 @@ def _parameters(given: Any) -> dict[str, tuple[Any, ...]]:
             raise ValueError(
                 f"cannot have one called {name!r}. Choose a plain name that is not in use"
             )
-    return {name: _parameter_values(name, given[name]) for name in sorted(given)}
+    return {name: parameter_values(name, given[name]) for name in sorted(given)}
 
 
 def _none_without_a_generator(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -96,10 +91,11 @@ _Shares: Any = axis(real(gt=0, lt=1))
 _Proportions: Any = axis(real(ge=0, le=1))
 _Chances: Any = axis(real(ge=0, lt=1))
 _Switches: Any = axis(bool)
-_Parameters = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_parameters)]
+Parameters = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_parameters)]
 
 
-def _check_size(size: int) -> None:
+def check_size(size: int) -> None:
+    """Raise ValueError if a campaign cannot have so many configurations."""
     if size > MOST_CONFIGURATIONS:
         raise ValueError(
             f"has {size:,} configurations, and the limit is {MOST_CONFIGURATIONS:,}. "
@@ -107,15 +103,15 @@ def _check_size(size: int) -> None:
         )
 
 
-class OneGrid(Strict):
-    """A grid has axes, and every combination of their values is a configuration."""
+class CommonKeys(Strict):
+    """The setting `grid` has these keys, with a generator or without."""
 
     lrr: _Lrrs = (0, 0.2, 0.5, 1, 2)
     tau2: _Tau2s = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
     k: _StudyCounts = (5, 10, 30, 50, 100, 125)
 
     @property
-    def axes(self) -> dict[str, tuple[Any, ...]]:
+    def axes(self) -> Axes:
         """Return the values of each key, a generator's parameters included."""
         fields = dict(self)
         parameters = fields.pop("parameters")
@@ -126,41 +122,13 @@ class OneGrid(Strict):
         """Return the number of configurations."""
         return math.prod(map(len, self.axes.values()))
 
-    @property
-    def members(self) -> "tuple[OneGrid, ...]":
-        """Return the plain grids of which this consists: just itself."""
-        return (self,)
-
-    @property
-    def leaders(self) -> dict[str, str]:
-        """Return the keys whose value follows from another's. A plain grid has none."""
-        return {}
-
-    def at(self, values: dict[str, Any]) -> AnyConfiguration:
-        """Return the configuration with those values."""
-        raise NotImplementedError
-
-    def configurations(self) -> Iterator[AnyConfiguration]:
-        """Yield every configuration. The last key varies fastest."""
-        axes = self.axes
-        for values in product(*axes.values()):
-            yield self.at(dict(zip(axes, values, strict=True)))
-
-    def configuration(self, index: int) -> AnyConfiguration:
-        """Return the configuration with that index among `configurations`."""
-        values: dict[str, Any] = {}
-        for name, its_values in reversed(self.axes.items()):
-            index, position = divmod(index, len(its_values))
-            values = {name: its_values[position], **values}
-        return self.at(values)
-
     @model_validator(mode="after")
     def _not_too_large(self) -> Self:
-        _check_size(self.size)
+        check_size(self.size)
         return self
 
 
-class Grid(OneGrid):
+class Grid(CommonKeys):
     """This is the grid of the built-in design. Each axis is a field of `Configuration`."""
 
     n: _Patterns = (4, 10, 20, 40, 100, 250, 640, 1000)
@@ -173,10 +141,42 @@ class Grid(OneGrid):
     within_share: _Proportions = 0
     shared_control: _Switches = False
     missing_sd: _Chances = 0
-    parameters: Annotated[_Parameters, AfterValidator(_none_without_a_generator)] = {}  # noqa: RUF012
+    parameters: Annotated[Parameters, AfterValidator(_none_without_a_generator)] = {}  # noqa: RUF012
+
+    @property
+    def members(self) -> "tuple[Grid, ...]":
+        """Return the plain grids of which this consists: just itself."""
+        return (self,)
+
+    @property
+    def leaders(self) -> dict[str, str]:
+        """Return the keys whose value follows from another's. A plain grid has none."""
+        return {}
 
     def at(self, values: dict[str, Any]) -> Configuration:
+        """Return the configuration with those values."""
         return Configuration(**values)
+
+    def configurations(self) -> Iterator[Configuration]:
+        """Yield every configuration. The last key varies fastest."""
+        axes = self.axes
+        for values in product(*axes.values()):
+            yield self.at(dict(zip(axes, values, strict=True)))
+
+    def configuration(self, index: int) -> Configuration:
+        """Return the configuration with that index among `configurations`."""
+        values: dict[str, Any] = {}
+        for name, its_values in reversed(self.axes.items()):
+            index, position = divmod(index, len(its_values))
+            values = {name: its_values[position], **values}
+        return self.at(values)
+
+    def as_setting(self) -> Any:
+        """Return a value for the settings from which this would be read again."""
+        values = self.model_dump(mode="json")
+        for key in ("n", "effects_per_study"):
+            values[key] = [pattern[0] if len(pattern) == 1 else pattern for pattern in values[key]]
+        return values
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
@@ -204,45 +204,41 @@ class Grid(OneGrid):
         return self
 
 
-class GeneratorGrid(OneGrid):
-    """This is the grid of a user's generator: lrr, tau2, k and its own parameters."""
-
-    parameters: _Parameters = {}  # noqa: RUF012
-
-    def at(self, values: dict[str, Any]) -> GeneratorConfiguration:
-        return GeneratorConfiguration(values)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_the_built_in_keys(cls, values: Any) -> Any:
-        """Drop keys such as n. They cannot be refused, as config/config.yaml always adds them."""
-        if not isinstance(values, Mapping):
-            return values
-        unused = Grid.model_fields.keys() - cls.model_fields.keys()
-        return {key: value for key, value in values.items() if key not in unused}
-
-
-class Grids(RootModel[tuple[SerializeAsAny[OneGrid], ...]]):
-    """This is a list of grids. It has their configurations in order, and each of them once."""
+class HasAxes(Protocol):
+    """This is a plain grid, which has every combination of its axes' values."""
 
     @property
-    def members(self) -> tuple[OneGrid, ...]:
-        """Return the plain grids of which this consists."""
-        return self.root
+    def axes(self) -> Axes:
+        """Return the values of each key."""
+
+
+class GridList:
+    """A list of grids has their configurations in order, and each of them once."""
+
+    members: Sequence[HasAxes]  # all with the same keys
+
+    def at(self, values: dict[str, Any]) -> AnyConfiguration:
+        """Return the configuration with those values."""
+        raise NotImplementedError
+
+    def in_order(self, values: Sequence[Any]) -> tuple[Any, ...]:
+        """Return the distinct values of one key in the order in which they are shown."""
+        raise NotImplementedError
 
     @cached_property
-    def axes(self) -> dict[str, tuple[Any, ...]]:
+    def axes(self) -> Axes:
         """Return every value that each key takes in any of the grids."""
-        axes = {}
-        for name in self.root[0].axes:
-            values = tuple({value for grid in self.root for value in grid.axes[name]})
-            are_patterns = isinstance(values[0], tuple)
-            axes[name] = _sorted_by_mean(values) if are_patterns else tuple(sorted(values))
-        return axes
+        each_members = [member.axes for member in self.members]
+        return {
+            name: self.in_order(list(dict.fromkeys(x for axes in each_members for x in axes[name])))
+            for name in each_members[0]
+        }
 
     @cached_property
     def leaders(self) -> dict[str, str]:
         """Return, for each key whose value follows from that of another key, that other key."""
+        if len(self.members) == 1:
+            return {}
         columns = dict(zip(self.axes, zip(*self._points, strict=True), strict=True))
 
         def follows(name: str, leader: str) -> bool:
@@ -261,7 +257,7 @@ class Grids(RootModel[tuple[SerializeAsAny[OneGrid], ...]]):
 
     @cached_property
     def _points(self) -> list[tuple[Any, ...]]:
-        points = (point for grid in self.root for point in product(*grid.axes.values()))
+        points = (point for grid in self.members for point in product(*grid.axes.values()))
         return list(dict.fromkeys(points))
 
     @property
@@ -275,24 +271,22 @@ class Grids(RootModel[tuple[SerializeAsAny[OneGrid], ...]]):
 
     def configuration(self, index: int) -> AnyConfiguration:
         """Return the configuration with that index among `configurations`."""
-        return self.root[0].at(dict(zip(self.axes, self._points[index], strict=True)))
-
-    @model_validator(mode="after")
-    def _have_the_same_keys(self) -> Self:
-        _check_size(sum(each.size for each in self.root))
-        for name in {name for each in self.root for name in each.axes}:
-            if not all(name in each.axes for each in self.root):
-                raise ValueError(
-                    f"has the parameter {name} in only some of its grids. Add it to all"
-                )
-            if name not in type(self.root[0]).model_fields:
-                _parameter_values(name, [x for each in self.root for x in each.axes[name]])
-        return self
+        return self.at(dict(zip(self.axes, self._points[index], strict=True)))
 
 
-AnyGrid = OneGrid | Grids
+@dataclass(frozen=True)
+class Grids(GridList):
+    """This is a list of grids of the built-in design."""
 
+    members: tuple[Grid, ...]
 
-def is_built_in(grid: AnyGrid) -> bool:
-    """Return whether a grid is of the built-in design, and not of a user's generator."""
-    return isinstance(grid.members[0], Grid)
+    def at(self, values: dict[str, Any]) -> Configuration:
+        return Configuration(**values)
+
+    def in_order(self, values: Sequence[Any]) -> tuple[Any, ...]:
+        are_patterns = isinstance(values[0], tuple)
+        return _sorted_by_mean(tuple(values)) if are_patterns else tuple(sorted(values))
+
+    def as_setting(self) -> Any:
+        """Return a value for the settings from which this would be read again."""
+        return [grid.as_setting() for grid in self.members]

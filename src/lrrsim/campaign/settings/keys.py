@@ -7,6 +7,7 @@ template, reporting/page/report.html, sees it as `settings.<name>`.
 """
 
 import difflib
+import json
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -15,20 +16,33 @@ from typing import Annotated, Any, Literal
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    SerializeAsAny,
+    PlainSerializer,
+    PlainValidator,
     ValidationError,
     ValidationInfo,
+    model_validator,
 )
 
 from ...errors import InputError
 from ...methods.catalogue import CAMPAIGNS_ESTIMATORS, GIVEN, HIGHEST_LEVEL, METHOD_SETS, METHODS
 from ...simulation import CHUNK_SIZE, ESTIMATE_COLUMNS
+from ...simulation.design import is_selected, value_text
 from ...simulation.measures import ALWAYS_MEASURED, FURTHER_MEASURES, MEASURES
-from .grid import AnyGrid, GeneratorGrid, Grid, Grids
+from .conditions import (
+    AnyGrid,
+    Conditions,
+    GeneratorGrid,
+    conditions_of_grids,
+    is_in_own_terms,
+    read_conditions,
+)
+from .grid import Grid, Grids, check_size
+from .method_entries import checked_entry, checked_function
 from .values import Strict, as_list, number, real, some_of, whole
 
 MOST_REPLICATIONS = 10**9
 WITHOUT_EFFECT_ON_RESULTS = {"results", "ranks", "configurations_per_job", "minutes_per_job"}
+DEFAULTS_WITH_CONDITIONS = {"methods": (), "study_estimators": (GIVEN,)}
 
 
 def _auto_or_count(value: Any) -> Any:
@@ -59,23 +73,40 @@ def _level(value: float) -> float:
     return value
 
 
-def _function(value: Any) -> Any:
-    if not (isinstance(value, str) or callable(value)):
-        raise ValueError("should be file.py:function, file.R:function or module:function")
-    return value
+def _conditions(value: Any, info: ValidationInfo) -> Conditions | None:
+    if value is None:
+        return None
+    if info.data.get("generator", True) is None:
+        raise ValueError("are for a generator of your own. Set `generator`, or use `grid`")
+    return read_conditions(value)
 
 
 def _grid(value: Any, info: ValidationInfo) -> AnyGrid:
-    # A generator that is itself invalid is not in `info.data`, but was meant all the same.
-    has_generator = info.data.get("generator", True)
-    model = GeneratorGrid if has_generator else Grid
+    """Return the campaign's configurations, be they from `grid` or from `conditions`."""
+    # A setting that is itself invalid is not in `info.data`, but was meant all the same.
+    conditions = info.data.get("conditions", True)
+    if conditions and value is not None:
+        raise ValueError("cannot stand beside `conditions`, which replace it. Remove one of them")
+    if isinstance(conditions, Conditions):
+        return conditions
     if value is None:
         value = {}
     given = value if isinstance(value, list | tuple) else [value]
     if not given:
         raise ValueError("needs at least one grid")
-    grids = tuple(map(model.model_validate, given))
+    if info.data.get("generator", True):
+        return conditions_of_grids([GeneratorGrid.model_validate(each) for each in given])
+    grids = tuple(map(Grid.model_validate, given))
+    check_size(sum(grid.size for grid in grids))
     return Grids(grids) if len(grids) > 1 else grids[0]
+
+
+def _dump_grid(grid: AnyGrid) -> Any:
+    return None if is_in_own_terms(grid) else grid.as_setting()
+
+
+def _dump_conditions(conditions: Conditions | None) -> Any:
+    return conditions.as_setting() if conditions else None
 
 
 def _methods(chosen: tuple[str, ...]) -> tuple[str, ...]:
@@ -95,7 +126,7 @@ def _is_a_function(measure: Any) -> bool:
 
 def _measure(value: Any) -> Any:
     if _is_a_function(value):
-        return _function(value)
+        return checked_function(value)
     if str(value) not in MEASURES:
         names = ", ".join([*FURTHER_MEASURES, "mse", "width", "failures"])
         raise ValueError(f"should be {names}, or file.py:function or file.R:function")
@@ -112,7 +143,8 @@ _Seconds: Any = real(gt=0)
 _BuiltIn: Any = Literal[(*METHOD_SETS, *METHODS)]
 _Words = Annotated[str | None, BeforeValidator(_words)]
 _StudyEstimators: Any = some_of(*CAMPAIGNS_ESTIMATORS)
-_Function = Annotated[Any, AfterValidator(_function)]  # only `lrrsim.simulate` can give a callable
+_Function = Annotated[Any, AfterValidator(checked_function)]  # `simulate` can give a callable
+_MethodEntry = Annotated[Any, AfterValidator(checked_entry)]
 _AutoOrCount = Annotated[Literal["auto"] | int, BeforeValidator(_auto_or_count)]
 
 
@@ -128,8 +160,12 @@ class Settings(Strict):
     )
     study_estimators: _StudyEstimators = ("usual", "corrected")
     generator: _Function | None = None
-    grid: Annotated[SerializeAsAny[AnyGrid], BeforeValidator(_grid)] = None  # type: ignore[assignment]
-    extra_methods: Annotated[tuple[_Function, ...], BeforeValidator(as_list)] = ()
+    conditions: Annotated[
+        Conditions | None, PlainValidator(_conditions), PlainSerializer(_dump_conditions)
+    ] = None
+    # With `conditions`, this holds them too, so that it always has the configurations.
+    grid: Annotated[AnyGrid, PlainValidator(_grid), PlainSerializer(_dump_grid)] = None  # type: ignore[assignment]
+    extra_methods: Annotated[tuple[_MethodEntry, ...], BeforeValidator(as_list)] = ()
     seconds_per_fit: _Seconds | None = None
     measures: Annotated[
         tuple[Annotated[Any, AfterValidator(_measure)], ...], BeforeValidator(as_list)
@@ -141,6 +177,12 @@ class Settings(Strict):
     ranks: _AutoOrCount = "auto"
     configurations_per_job: _AutoOrCount = "auto"
     minutes_per_job: Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)] = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_defaults_of_conditions(cls, values: Any) -> Any:
+        has_conditions = isinstance(values, Mapping) and values.get("conditions") is not None
+        return {**DEFAULTS_WITH_CONDITIONS, **values} if has_conditions else values
 
     @property
     def folder(self) -> Path:
@@ -204,14 +246,31 @@ def _conflicts(settings: Settings) -> Iterator[str]:
     axes = settings.grid.axes
     if not (settings.methods or settings.extra_methods):
         yield "methods: needs at least one value, unless there are extra_methods."
-    if settings.methods and 1 in axes["k"]:
+    if settings.methods and not settings.conditions and 1 in axes["k"]:
         yield "grid.k: should be greater than or equal to 2, not 1, unless you set `methods: []`."
     if GIVEN in settings.study_estimators and not settings.generator:
         yield f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi."
-    if settings.uses_estimates:
-        for name in (*ESTIMATE_COLUMNS, "difference", "difference_mcse"):
-            if name in axes:
-                yield f"grid.parameters: {name} is also a column of the results. Rename it."
+    taken = ["difference", "difference_mcse"] if settings.baseline else []
+    if settings.keep_estimates or settings.measure_functions:
+        taken += ESTIMATE_COLUMNS
+    setting = "conditions" if settings.conditions else "grid.parameters"
+    for name in taken:
+        if name in axes:
+            yield f"{setting}: {name} is also a column of the results. Rename it."
+    for entry in settings.extra_methods:
+        if isinstance(entry, Mapping) and entry["where"]:
+            yield from _problems_with_where(entry["where"], settings.grid)
+
+
+def _problems_with_where(where: Mapping[str, Any], grid: AnyGrid) -> Iterator[str]:
+    subject = f"extra_methods: `where: {json.dumps(where, ensure_ascii=False)}`"
+    for name in where:
+        if name not in grid.axes:
+            yield f"{subject} names {name}, which is none of {', '.join(grid.axes)}."
+            return
+    if not any(is_selected(each.values, where) for each in grid.configurations()):
+        has = (f"{name} is {' or '.join(map(value_text, grid.axes[name][:20]))}" for name in where)
+        yield f"{subject} matches no configuration. In them, {', and '.join(has)}."
 
 
 def _explain(problem: Any) -> str:
@@ -223,8 +282,9 @@ def _explain(problem: Any) -> str:
     if problem["type"] == "model_type":
         return f"{name}: should hold keys such as lrr and k, each with a list of values."
     message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    given = "" if isinstance(problem["input"], Mapping) else f", not {problem['input']!r:.60}"
-    return f"{name}: {message}{given}."
+    if isinstance(problem["input"], Mapping) or name in ("conditions", "grid"):
+        return f"{name}: {message.rstrip('.')}."
+    return f"{name}: {message}, not {problem['input']!r:.60}."
 
 
 def _suggest_key(path: list[str]) -> str:

@@ -8,8 +8,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from ...errors import InputError
 from ...simulation.design import AnyConfiguration
-from .grid import AnyGrid, parameter_value
+from .conditions import AnyGrid, is_built_in
+from .grid import Grid
 from .keys import Settings
+from .values import plain_value
 
 
 def _option_for(name: str) -> str:
@@ -53,11 +55,11 @@ def pick_configuration(grid: AnyGrid, given: Mapping[str, str]) -> AnyConfigurat
 
 def _parse(grid: AnyGrid, name: str, text: str) -> Any:
     """Read an option's value as the settings would, or return None if they would refuse it."""
-    field = type(grid.members[0]).model_fields.get(name)
-    if not field:
-        return parameter_value(text)
     is_pattern = isinstance(grid.axes[name][0], tuple)
-    value = [text.replace(",", " ").replace("/", " ").split()] if is_pattern else text
+    numbers = text.replace(",", " ").replace("/", " ").split()
+    if not is_built_in(grid):
+        return tuple(map(plain_value, numbers)) if is_pattern else plain_value(text)
+    field, value = Grid.model_fields[name], [numbers] if is_pattern else text
     try:
         return TypeAdapter(field.rebuild_annotation()).validate_python(value)[0]
     except ValidationError:

@@ -24,6 +24,15 @@ def number(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def plain_value(value: Any) -> Any:
+    """Return a value of the user's own as a truth value or a number, if its text says so."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str) and value.lower() in ("true", "false"):
+        return value.lower() == "true"
+    return value if isinstance(value, bool) else number(value)
+
+
 def as_list(value: Any) -> Any:
     """Return a list for a single value, None, a tuple, a range or an array."""
     if hasattr(value, "tolist"):

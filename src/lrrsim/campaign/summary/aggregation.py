@@ -45,7 +45,7 @@ class Aggregation:
         campaign, settings = self.campaign, self.campaign.settings
         configurations = list(settings.grid.configurations())
         summary = Summary(campaign, configurations)
-        expected = len(campaign.families) * len(settings.study_estimators) * settings.replications
+        fits_a_family = len(settings.study_estimators) * settings.replications
         # Parts are sorted by identity, so in this order each row group is read once.
         indices = sorted(range(len(configurations)), key=lambda i: configurations[i].identity)
         with contextlib.closing(Measurer(campaign)) as measurer:
@@ -55,6 +55,7 @@ class Aggregation:
                 rows = {}
                 for key in sorted(blocks):
                     rows[key] = Rows.of(self._add_up(blocks[key], configuration, on_new_sums))
+                expected = len(campaign.families_at(configuration)) * fits_a_family
                 lacking = expected - sum(each.replications for each in rows.values())
                 self.replicates_lacking += lacking
                 if settings.compares_estimates and not lacking:

@@ -76,14 +76,14 @@ def _tables(campaign: Campaign, source: BlockSource) -> Iterator[Any]:
     # The schema's note for pandas makes `covered` a column of truth values, some of them missing.
     empty = values[:0].assign(**{name: pd.Series(dtype=dtype) for name, dtype in _DTYPES.items()})
     schema = pa.Schema.from_pandas(empty, preserve_index=False)
-    expected = list(quantities(campaign))
 
     for index, configuration in enumerate(configurations):
         blocks = source(index, configuration)
+        expected = list(quantities(campaign, configuration))
         for estimator in settings.study_estimators:
             chunks_by_family = [
                 estimates_by_chunk(campaign, configuration, blocks, family, estimator)
-                for family in campaign.families.values()
+                for family in campaign.families_at(configuration).values()
             ]
             for chunk, by_family in enumerate(zip(*chunks_by_family, strict=True)):
                 by_method = _fits_by_method(by_family, expected, configuration)
@@ -106,9 +106,15 @@ def _fits_by_method(
     for estimates in by_family:
         found |= estimates.by_method(configuration.values)
     failures = np.full(by_family[0].replicates, np.nan)
+    truths = {
+        label: estimates.row(label)
+        for estimates in by_family
+        for label in estimates.labels
+        if label.name == "truth"
+    }
     for target, method in expected:
         if (target, method) not in found:
-            failed = Estimates.from_rows({Label(target, method, "estimate"): failures})
+            failed = Estimates.from_rows({Label(target, method, "estimate"): failures} | truths)
             found |= failed.by_method(configuration.values)
     return {key: found[key] for key in dict.fromkeys([*expected, *found])}
 

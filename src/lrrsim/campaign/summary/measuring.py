@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...simulation import Label
 from ...simulation.design import AnyConfiguration
 from ...simulation.estimates import Estimates, Fits, Floats
 from ...simulation.measures import FURTHER_MEASURES, Measured, mean_of
 from ...simulation.scores import scores_of
 from ...user_code import languages
-from ...user_code.measures import UserMeasure
+from ...user_code.measures import UserMeasure, targets_beside
+from ..contents import quantities
 from ..definition import Campaign
 from ..validity import FamilyAndEstimator
 from .reading import Blocks, estimates_by_chunk
@@ -23,6 +26,7 @@ class Measurer:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
         self._level = campaign.settings.level
+        self._quantities = quantities(campaign)
         self._ours = {
             name: measure
             for name, measure in FURTHER_MEASURES.items()
@@ -46,7 +50,7 @@ class Measurer:
         extended = {}
         for estimator in campaign.settings.study_estimators:
             by_family = {}
-            for key, family in campaign.families.items():
+            for key, family in campaign.families_at(configuration).items():
                 chunks = estimates_by_chunk(campaign, configuration, blocks, family, estimator)
                 by_family[key] = Estimates.concatenate(list(chunks)).by_method(configuration.values)
             baseline = self._scores_of_the_baseline(by_family)
@@ -65,16 +69,33 @@ class Measurer:
                     yield Label(target, method, name), ours.of(fits, self._level)
             for users in self._users:
                 value = users.compute(
-                    fits, configuration, study_estimator=estimator, method=method, target=target
+                    fits,
+                    configuration,
+                    study_estimator=estimator,
+                    method=method,
+                    target=target,
+                    estimates_by_target=self._estimates_by_target(by_method, method),
                 )
                 yield Label(target, method, users.function.name), value
+
+    def _estimates_by_target(self, by_method: _FitsByMethod, method: str) -> dict[str, Floats]:
+        """Return a method's estimate of each target, or for a variant, else its function's."""
+        in_own_terms = self._campaign.settings.conditions is not None
+        missing = np.full(self._campaign.settings.replications, np.nan)
+        estimates = {}
+        for target in targets_beside(method, self._quantities, in_own_terms=in_own_terms):
+            givers = [each for name, each in by_method if name == target]
+            givers = [each for each in givers if f"{method}.".startswith(f"{each}.")]
+            fits = by_method[target, max(givers, key=len)] if givers else {}
+            estimates[target] = fits.get("estimate", missing)
+        return estimates
 
     def _scores_of_the_baseline(
         self, by_family: dict[str, _FitsByMethod]
     ) -> dict[str, dict[str, Floats]]:
         """Return the baseline method's scores, by target and measure."""
         return {
-            target: scores_of(fits, self._level)
+            target: scores_of(fits, self._level, self._ours)
             for by_method in by_family.values()
             for (target, method), fits in by_method.items()
             if method == self._campaign.settings.baseline
@@ -87,6 +108,6 @@ class Measurer:
         for (target, method), fits in by_method.items():
             if target not in baseline:
                 continue
-            for name, scores in scores_of(fits, self._level).items():
+            for name, scores in scores_of(fits, self._level, self._ours).items():
                 if name in baseline[target]:
                     yield Label(target, method, name), mean_of(scores - baseline[target][name])

@@ -42,7 +42,7 @@ def stored_blocks(
     campaign: Campaign, index: StoreIndex, configuration: AnyConfiguration
 ) -> dict[FamilyAndEstimator, StoredBlocks]:
     """Return those blocks of a configuration in the store that count for the campaign."""
-    usable = usable_for(campaign, index.entries_of(configuration.identity))
+    usable = usable_for(campaign, configuration, index.entries_of(configuration.identity))
     return {key: StoredBlocks(ranges) for key, ranges in usable.items()}
 
 
@@ -107,5 +107,5 @@ def _fit_again(
     simulator = Simulator(campaign)
     population = simulator.population(configuration)
     for replicates in split_by_chunk(range(campaign.settings.replications)):
-        batches = simulator.batches(population, replicates, estimator)
+        batches = simulator.tables(population, replicates, estimator)
         yield Estimates.concatenate([fit(batch, with_tests=True) for batch in batches])

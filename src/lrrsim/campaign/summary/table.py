@@ -106,7 +106,8 @@ class Summary:
             for label in seen or expected_rows_of(family, self._campaign)
             if family.shows(label)
         ]
-        targets = list(dict.fromkeys(["tau2", "lrr", *(label.target for label in labels)]))
+        first = [] if self._campaign.settings.conditions else ["tau2", "lrr"]
+        targets = list(dict.fromkeys([*first, *(label.target for label in labels)]))
         measures = [*SUMMED_MEASURES, *self._campaign.measures]
         return sorted(
             labels, key=lambda label: (targets.index(label.target), measures.index(label.name))

@@ -10,6 +10,7 @@ from snakemake.logging import logger
 from ...campaign.definition import Campaign, CampaignSpec
 from ...campaign.settings.as_typed import check_as_typed, with_variables_expanded
 from ...campaign.settings.keys import check_settings
+from ...campaign.settings.merging import with_conditions_found, without_the_replaced_design
 from ..run_plan import RunPlan
 from . import seam
 from .supervisor import HANDOVER_SUFFIX, Supervisor, run_folder_behind, without_traceback
@@ -52,8 +53,10 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
             return Run(plan.campaign, plan.folder, is_unfinished=False, plan=lambda: plan)
         for warning in check_as_typed(seam.config_files(workflow), seam.config_options(workflow)):
             logger.warning(warning)
-        settings = check_settings(with_variables_expanded(config))
-        spec = CampaignSpec.from_settings(settings, Path(workflow.basedir))
+        code_folder = Path(workflow.basedir)
+        values = without_the_replaced_design(config, seam.config_overrides(workflow))
+        values = with_conditions_found(with_variables_expanded(values), code_folder)
+        spec = CampaignSpec.from_settings(check_settings(values), code_folder)
         supervisor = Supervisor(spec, seam.cores(workflow))
     seam.around_execution(workflow, supervisor.around)
     return Run(supervisor.campaign, supervisor.folder, supervisor.is_unfinished, supervisor.plan)

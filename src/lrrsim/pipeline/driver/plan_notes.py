@@ -13,7 +13,7 @@ from ...campaign.planning import cost
 from ...campaign.planning.jobs import Job, plan_jobs, share_of_work
 from ...campaign.planning.progress import Progress, read_progress
 from ...campaign.planning.tasks import count_fits, describe_amount
-from ...campaign.settings.grid import AnyGrid
+from ...campaign.settings.conditions import AnyGrid
 from ...campaign.validity import Unusable
 from ...reporting.dimensions import phrases, varying, without_paper_defaults
 from ...text import counted, duration
@@ -64,6 +64,11 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
         f"{counted(len(jobs), 'job')}, about {duration(progress.seconds_left)} of CPU."
     )
     yield from _grid_as_read(settings.grid)
+    if campaign.generator and campaign.extra_methods and not settings.conditions:
+        yield (
+            "With `grid`, your methods get the generator's rows as a table, sorted by study, and "
+            "with any that lack a usable effect removed. `conditions` passes its data untouched."
+        )
     fits = count_fits(progress.tasks, campaign)
     if fits:
         yield (
@@ -79,7 +84,7 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
         yield from _time_not_met(plan)
         yield from _memory_not_met(plan)
         yield from _advice_on_packing(plan, progress)
-    yield from review.notes(progress.families_left)
+    yield from review.notes(progress)
     yield from _work_that_is_repeated(campaign, progress)
     yield from _losses_from_the_store(campaign, progress)
     yield from _other_results_in_the_store(campaign, progress)
@@ -135,8 +140,8 @@ def _why_work_cannot_be_cut(plan: RunPlan) -> str:
     is_many_replicates = any(task.grain > 1 and task.seconds_a_grain == slowest for task in tasks)
     if plan.campaign.functions and is_many_replicates:
         reason += (
-            ". It is many replicates, since Python code takes them at once. A method marked "
-            "@lrrsim.per_replicate, and a generator in R, can be cut anywhere"
+            ". It is many replicates, since Python code takes them at once. A method or a "
+            "generator that is marked @lrrsim.per_replicate can be cut anywhere"
         )
     return reason
 
@@ -245,7 +250,11 @@ def _other_results_in_the_store(campaign: Campaign, progress: Progress) -> Itera
         yield "The store has files of format 1. They are used, and converted with the summary."
     others = campaign.store.other_series()
     if others:
+        differ_in_form = len({"_conditions" in name for name in (campaign.series, *others)}) > 1
+        kinds = (
+            ", or from before a change between `grid` and `conditions`," if differ_in_form else ""
+        )
         yield (
             f"This campaign is {campaign.series}. Results of another seed, level, kernel or "
-            f"generator are kept apart, and not used: {', '.join(others)}."
+            f"generator{kinds} are kept apart, and not used: {', '.join(others)}."
         )

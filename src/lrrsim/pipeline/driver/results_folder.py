@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...campaign.checking.outcome import audit_warnings, describe_agreement
+from ...campaign.checking.review import Review
 from ...campaign.definition import RECORD_FILE, Campaign
 from ...campaign.notes import timeout_note, trial_warnings
 from ...campaign.planning.jobs import SiteKind
@@ -82,7 +83,7 @@ def empty(folder: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
 
 
-def tidy_folder(plan: RunPlan) -> Iterator[str]:
+def tidy_folder(plan: RunPlan, review: Review) -> Iterator[str]:
     """Remove what a run that succeeded no longer needs, and yield its closing notes."""
     folder = plan.campaign.folder
     empty(folder / RUNS_FOLDER)
@@ -92,7 +93,7 @@ def tidy_folder(plan: RunPlan) -> Iterator[str]:
     drop_second_names(folder / LOGS_FOLDER)
     _join_many_logs(folder / LOGS_FOLDER)
 
-    yield from _notes_on_the_results(plan)
+    yield from _notes_on_the_results(plan, review)
     made = [name for name in _MAIN_OUTPUTS if (folder / name).exists()]
     if (folder / "appendix_A.pdf").exists():
         made.append("appendix_*.pdf")
@@ -100,13 +101,17 @@ def tidy_folder(plan: RunPlan) -> Iterator[str]:
         yield f"The results are in {folder.absolute()}: {', '.join(made)}"
 
 
-def _notes_on_the_results(plan: RunPlan) -> Iterator[str]:
+def _notes_on_the_results(plan: RunPlan, review: Review) -> Iterator[str]:
     campaign = plan.campaign
-    provenance = Outputs(campaign).provenance()
-    audit = provenance.get("audit", ())
-    yield from filter(
-        None, [describe_agreement(audit), timeout_note(provenance.get("messages", ()))]
-    )
+    outputs = Outputs(campaign)
+    audit = outputs.latest_audit()
+    stamp = outputs.stamp("summary")
+    was_audited_now = plan.jobs or (stamp.exists() and stamp.stat().st_mtime >= plan.started)
+    if was_audited_now:
+        yield from filter(None, [describe_agreement(audit)])
+    yield from filter(None, [timeout_note(outputs.provenance().get("messages", ()))])
+    if review.undecided:
+        yield f"Warning: {review.question()}"
     # After any jobs, the plan has long scrolled away.
     repeated = trial_warnings(campaign) if plan.jobs else ()
     for warning in (*repeated, *audit_warnings(audit, campaign.settings)):

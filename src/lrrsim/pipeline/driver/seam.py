@@ -111,6 +111,11 @@ def config_options(workflow: Any) -> list[str]:
     return list(workflow.config_settings.config_args or ())
 
 
+def config_overrides(workflow: Any) -> Mapping[str, Any]:
+    """Return the values of --config and --configfile."""
+    return workflow.config_settings.overwrite_config
+
+
 def cores(workflow: Any) -> int:
     """Return the value of --cores."""
     return workflow.resource_settings.cores or 1
@@ -159,7 +164,7 @@ class Execution:
     @property
     def config_overrides(self) -> Mapping[str, Any]:
         """Return the values of --config and --configfile."""
-        return self._workflow.config_settings.overwrite_config
+        return config_overrides(self._workflow)
 
     def pass_to_jobs(self, config_file: Path) -> None:
         """Give jobs this file in place of --config, which would go through a shell unquoted."""

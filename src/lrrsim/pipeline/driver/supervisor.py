@@ -109,7 +109,7 @@ class Supervisor:
                 if explanation:
                     logger.error("\n".join([*explanation, _RESUMES]))
                 raise
-            _say(tidy_folder(plan))
+            _say(tidy_folder(plan, self._review))
 
     def _check_path(self, execution: Execution) -> None:
         folder = self.campaign.folder.absolute()

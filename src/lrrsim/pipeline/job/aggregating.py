@@ -59,6 +59,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
     }
     write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
     outputs = Outputs(campaign)
+    outputs.stamp("audit").unlink(missing_ok=True)
     write_atomically(outputs.stamp("summary"), outputs.checksum_of_summary())
 
 

@@ -11,8 +11,9 @@ from ...errors import InputError
 from ...methods.multilevel import fit_multilevel
 from ...methods.quantiles import normal
 from ...simulation import CHUNK_SIZE, Label
+from ...simulation.batches import Batch
 from ...simulation.built_in import multilevel_methods, papers_methods
-from ...simulation.chunk import Batch, Fitter, simulate
+from ...simulation.chunk import Fitter, simulate
 from ...simulation.design import Design
 from ...simulation.estimates import Estimates
 from ...simulation.populations import Sampled

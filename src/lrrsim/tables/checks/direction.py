@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...spreadsheets.numbers import is_missing
 from ..parsing import vocabulary
 from ..parsing.cells import Mask
-from ..parsing.numbers import is_missing
 from .parsed_table import NO, YES, ParsedTable, Problem
 
 # Words, and the phrases that are made of them.

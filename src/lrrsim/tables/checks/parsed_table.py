@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...methods.arms import Floats
+from ...spreadsheets.numbers import NumberColumn, is_missing, possible_values
+from ...spreadsheets.rows import cell_text
 from ...text import counted, listed
 from ..parsing import vocabulary
-from ..parsing.cells import MAX_LISTED_ROWS, Mask, Sheet, cell_text, label_key
+from ..parsing.cells import MAX_LISTED_ROWS, Mask, Sheet, label_key
 from ..parsing.clusters import Clusters
 from ..parsing.headings import Heading, normalize_case, parse_heading, quantity_of, split_words
-from ..parsing.numbers import NumberColumn, is_missing, possible_values
 
 YES = vocabulary.pattern("cells.yes")
 NO = vocabulary.pattern("cells.no")

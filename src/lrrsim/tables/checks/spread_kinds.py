@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ...spreadsheets.numbers import possible_values
 from ..parsing import vocabulary
 from ..parsing.cells import Mask
-from ..parsing.numbers import possible_values
 from ..parsing.spreads import kind_columns_by_arm, kind_of_spread
 from .parsed_table import NO, ParsedTable, Problem
 

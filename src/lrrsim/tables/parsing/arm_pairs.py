@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
+from ...spreadsheets.numbers import possible_values
 from . import vocabulary
 from .cells import Sheet
 from .headings import Heading, names_another_statistic, normalize_separators, parse_heading
-from .numbers import possible_values
 
 ArmColumns = dict[str, list[int]]  # by quantity, the columns that could hold it
 

@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...spreadsheets.numbers import is_missing
 from ...text import counted, listed
 from . import vocabulary
 from .cells import MAX_LISTED_ROWS, Sheet, label_key
 from .headings import split_words
-from .numbers import is_missing
 
 _PAPERS = vocabulary.word_set("studies.headings.papers")
 _STUDIES = vocabulary.word_set("studies.headings.studies")

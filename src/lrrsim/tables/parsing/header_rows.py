@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from .cells import MAX_TITLE_ROWS, Row, cell_text, is_text
+from ...spreadsheets.numbers import looks_numeric
+from ...spreadsheets.rows import MAX_TITLE_ROWS, Row, cell_text
+from .cells import is_text
 from .headings import normalize_case, parse_heading, strip_duplicate_suffix, unambiguous_role
-from .numbers import looks_numeric
 
 _MIN_COLUMNS = 4  # two means and two sizes
 

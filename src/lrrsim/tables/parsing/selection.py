@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import InputError
+from ...spreadsheets.numbers import possible_values
 from .cells import Mask, Sheet, label_key
-from .numbers import possible_values
 
 _MAX_GROUPS = 200
 _MAX_LISTED_VALUES = 12

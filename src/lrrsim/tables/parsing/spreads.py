@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...spreadsheets.numbers import NumberColumn
 from . import vocabulary
 from .cells import Sheet
 from .headings import normalize_case, parse_heading
-from .numbers import NumberColumn
 
 _PATTERN_BY_KIND = vocabulary.patterns("spreads.kinds")
 

@@ -9,7 +9,7 @@ _VOCABULARY = tomllib.loads(_FILE.read_text(encoding="utf-8"))
 
 
 def word_list(key: str) -> tuple[str, ...]:
-    """Return the words under a dotted key, such as "cells.missing", in the order of the file."""
+    """Return the words under a dotted key, such as "cells.yes", in the order of the file."""
     return tuple(_look_up(key))
 
 

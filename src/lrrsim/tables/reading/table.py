@@ -9,26 +9,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import InputError
-from ...text import counted, listed
-from ..checks import find_problems
-from ..checks.parsed_table import ParsedTable, Problem
-from ..parsing.cells import (
-    MAX_BYTES,
-    MAX_LISTED_ROWS,
+from ...spreadsheets.numbers import NumberColumn, parse_number_columns
+from ...spreadsheets.reading import read_file
+from ...spreadsheets.rows import (
     MAX_ROWS,
     FileContents,
     Row,
-    Sheet,
     cell_text,
     is_blank,
-    is_text,
     too_many_rows_error,
 )
+from ...text import counted, listed
+from ..checks import find_problems
+from ..checks.parsed_table import ParsedTable, Problem
+from ..parsing.cells import MAX_LISTED_ROWS, Sheet, is_text
 from ..parsing.clusters import Clusters, find_clusters
 from ..parsing.columns import find_columns, parse_choices
 from ..parsing.header_rows import completed_header_names, find_header_row, header_names
 from ..parsing.headings import NUMBER_ROLES
-from ..parsing.numbers import NumberColumn, parse_number_columns
 from ..parsing.selection import assign_groups, rows_to_flip, select_rows
 from ..parsing.spreads import (
     KindColumn,
@@ -36,14 +34,9 @@ from ..parsing.spreads import (
     find_spread_column,
     kind_columns_by_arm,
 )
-from ..parsing.text_files import read_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# The first bytes of those kinds of file.
-_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 @dataclass
@@ -84,7 +77,7 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is . or , and not {decimal!r}.")
     choices = parse_choices(columns)
-    contents = _read_file(path, sheet, encoding)
+    contents = read_file(path, sheet, encoding)
     try:
         if not contents.rows:
             raise InputError(f"{path} is empty.")
@@ -122,26 +115,6 @@ def read_table(
         size = table.column_names["n1i"]
         table.notes.append(f"{size!r} is taken as the size of each arm, not of both.")
     return table
-
-
-def _read_file(path: Path, sheet: str | None, encoding: str | None) -> FileContents:
-    """Return the rows of a workbook or a text file, which are told apart by their content."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is over 100 MB, which is the limit. Remove unused columns.")
-    if content.startswith(_OLD_EXCEL_SIGNATURE):
-        raise InputError(f"{path} is an old or locked Excel file. Save it as plain xlsx, or CSV.")
-    if content.startswith(_ZIP_SIGNATURE):
-        from ..parsing.workbooks import read_workbook  # slow to import
-
-        return read_workbook(content, sheet)
-    if sheet:
-        raise InputError(f"{path} is a text file and has no sheets. Leave out --sheet.")
-    return read_text(content, encoding)
 
 
 def _locate_table(

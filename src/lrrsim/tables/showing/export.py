@@ -8,10 +8,10 @@ from typing import Any
 
 from ...methods.catalogue import PAPER
 from ...methods.quantiles import normal
+from ...spreadsheets.numbers import looks_numeric
 from ..analysing.diagnostics import Diagnostics
 from ..analysing.findings import Findings, Group
 from ..analysing.pooling import PooledResult
-from ..parsing.numbers import looks_numeric
 from ..reading.table import Table
 from .formatting import SCALES, on_scale
 

@@ -4,20 +4,22 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...errors import InputError
+from ...simulation.populations import DrawnObject, Encoding
 from ...text import duration
 from ..arguments import Parameter
 from ..dependencies import DependencyTracker, OpenedFile
-from ..inputs import Floats, Replicates, ReplicateTables
+from ..inputs import Floats, ReplicateData, Replicates
 from ..references import UserFunction
 from ..returns import Fit, UserCodeError
 from .process import FitTimeout, Process, ProcessEndedError
 
 Values = Mapping[str, Any]
+MOST_BYTES_AT_ONCE = 2**24
 _LONGEST_SLEEP = 0.25  # with the writer's delay, this is under the two seconds that a kill may lose
 _ANSWERS_THAT_FIT_IN_A_PIPE = 100
 _SECONDS_UNTIL_REMINDERS = (5, 60, 600, 3600, 36_000)
@@ -43,6 +45,7 @@ class Signature(NamedTuple):
 class Observations:
     """This is what a function has been seen to do, besides returning its values."""
 
+    starts: int = 0  # of its process
     seeds: set[str] = field(default_factory=set)  # calls such as "set.seed(1)"; only on trial
     packages: set[str] = field(default_factory=set)  # paths that stand for the software it uses
     written: set[str] = field(default_factory=set)  # files outside its own scratch folder
@@ -63,9 +66,9 @@ class Function(ABC):
 
     @abstractmethod
     def fit_each(
-        self, tables: ReplicateTables, arguments: Values, seconds: float
+        self, data: ReplicateData, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
-        """Call it as a method on each table, with `seconds` for each. Yield fits as they finish."""
+        """Call it as a method on each replicate, with `seconds` for each, and yield the fits."""
 
     def fit_all_at_once(
         self, studies: Replicates, arguments: Values, seconds: float
@@ -75,7 +78,16 @@ class Function(ABC):
 
     @abstractmethod
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
-        """Call it as a generator, and return its columns by name."""
+        """Call it as a generator of tables, and return their columns by name."""
+
+    @abstractmethod
+    def draw_objects(
+        self, stream: int, replicates: range, values: Values, encodings: Collection[Encoding]
+    ) -> list[DrawnObject]:
+        """Call it as a generator, and return each replicate's data as bytes. R has no pickles.
+
+        One that draws a replicate at a time stops early once it has MOST_BYTES_AT_ONCE.
+        """
 
     @abstractmethod
     def measure(
@@ -149,6 +161,7 @@ class SubprocessFunction(Function):
         role = self._reference.role
         try:
             self._process = self._start()
+            self.observations.starts += 1
             self._answers_received = 0
             frames = self._receive_with_reminders(self._process, f"{self._file} to load")
             (self.signature,) = self._unpack(frames)

@@ -1,6 +1,7 @@
 """This module calls a Python function within the current process."""
 
 import contextlib
+import copy
 import errno
 import inspect
 import math
@@ -11,24 +12,36 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ..arguments import RNG, Parameter
+from ...simulation.populations import DrawnObject, Encoding
+from ..arguments import DOTS, RNG, Parameter
 from ..inputs import (
     Floats,
+    ReplicateData,
+    ReplicateObjects,
     Replicates,
-    ReplicateTables,
     codes_of,
     factor_of,
     is_per_replicate,
     rng_for,
 )
-from ..returns import Fit, UserCodeError, as_arrays, as_columns, as_fit, as_number
-from .function import Function, Observations, Signature, Values
+from ..returns import (
+    Fit,
+    UserCodeError,
+    as_arrays,
+    as_columns,
+    as_fit,
+    as_number,
+    split_by_replicate,
+    stacked,
+)
+from .function import MOST_BYTES_AT_ONCE, Function, Observations, Signature, Values
 from .process import FitTimeout
+from .python_objects import pack, unpack
 from .seeds import noting_seeds
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO, errno.ESTALE)
@@ -45,6 +58,7 @@ class InProcessFunction(Function):
         self.observations = Observations()
         self._function = function
         self._on_trial = on_trial
+        self._checked_keys: set[str] | None = None  # with which it is known to work as a generator
         code = _code_object(function)
         self._file = file or (code.co_filename if code else name)
         self._line = code.co_firstlineno if code else 1
@@ -53,13 +67,11 @@ class InProcessFunction(Function):
         )
 
     def fit_each(
-        self, tables: ReplicateTables, arguments: Values, seconds: float
+        self, data: ReplicateData, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
-        start = 0
-        for length, replicate in zip(tables.lengths, tables.replicates, strict=True):
-            studies = _data_frame(tables.columns, slice(start, start + length))
-            start += length
-            yield [self._fit(studies, _with_rng(arguments, tables.stream, replicate), seconds)]
+        for studies, replicate in zip(_each_replicate(data), data.replicates, strict=True):
+            own_arguments = _with_rng(_copied(arguments), data.stream, replicate)
+            yield [self._fit(studies, own_arguments, seconds)]
 
     def _fit(self, studies: Any, arguments: Values, seconds: float) -> Fit:
         """Fit one replicate. An exception is its failure, unless the machine is at fault."""
@@ -89,15 +101,48 @@ class InProcessFunction(Function):
         return as_arrays(returned, len(studies.yi))
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
-        rng = rng_for(stream, replicates.start)
+        if self.signature.one_at_a_time:
+            tables = (self._draw_one(stream, replicate, values) for replicate in replicates)
+            return stacked([as_columns(table) for table in tables])
+        return as_columns(self._draw_many(stream, replicates, values))
+
+    def draw_objects(
+        self, stream: int, replicates: range, values: Values, encodings: Collection[Encoding]
+    ) -> list[DrawnObject]:
+        if not self.signature.one_at_a_time:
+            table = self._draw_many(stream, replicates, values)
+            return [pack(data, encodings) for data in split_by_replicate(table, len(replicates))]
+        objects, size = [], 0
+        for replicate in replicates:
+            objects.append(pack(self._draw_one(stream, replicate, values), encodings))
+            size += sum(map(len, objects[-1].encoded.values()))
+            if size >= MOST_BYTES_AT_ONCE:
+                break
+        return objects
+
+    def _draw_one(self, stream: int, replicate: int, values: Values) -> Any:
+        self._check_generator(["rng"], values)
+        return self._call(rng_for(stream, replicate), **_copied(values))
+
+    def _draw_many(self, stream: int, replicates: range, values: Values) -> Any:
+        self._check_generator(["rng", "replicates"], values)
+        return self._call(rng_for(stream, replicates.start), len(replicates), **_copied(values))
+
+    def _check_generator(self, leading: list[str], values: Values) -> None:
+        """Raise UserCodeError unless it takes those arguments by position, and then the values."""
+        if self._checked_keys == set(values):
+            return
         try:
-            inspect.signature(self._function).bind(rng, len(replicates), **values)
+            inspect.signature(self._function).bind(*leading, **values)
         except TypeError as error:
+            advice = f"Write it as {self.name}({', '.join([*leading, '*', *values])})"
+            if not self.signature.one_at_a_time:
+                advice += ", or without `replicates` under @lrrsim.per_replicate"
             raise UserCodeError(
-                f"does not fit the grid: {error}. Write it as "
-                f"{self.name}(rng, replicates, *, {', '.join(values)}), or mend grid.parameters."
+                f"does not fit the grid: {error}. {advice}. Each further argument needs a value in "
+                "the settings."
             ) from None
-        return as_columns(self._call(rng, len(replicates), **values))
+        self._checked_keys = set(values)
 
     def measure(
         self, columns: Values, sections: Sequence[range], arguments: Values
@@ -180,6 +225,26 @@ def _restoring_the_process_after_an_error() -> Iterator[None]:
         raise
 
 
+def _each_replicate(data: ReplicateData) -> Iterator[Any]:
+    """Yield what the method gets as its first argument, for one replicate after another."""
+    if isinstance(data, ReplicateObjects):
+        for content in data.encoded:
+            yield unpack(content, data.encoding, data.generators_file)
+        return
+    start = 0
+    for length in data.lengths:
+        yield _data_frame(data.columns, slice(start, start + length))
+        start += length
+
+
+def _copied(arguments: Values) -> Values:
+    """Return arguments that a call may change without affecting the next."""
+    return {
+        name: copy.deepcopy(value) if isinstance(value, np.ndarray | list | dict) else value
+        for name, value in arguments.items()
+    }
+
+
 def _data_frame(columns: Values, rows: slice) -> Any:
     """Return those rows as a DataFrame, with each factor as a Categorical."""
     import pandas as pd  # slow, and only methods that take one replicate at a time need it
@@ -231,11 +296,11 @@ def _parameters(function: Callable[..., Any]) -> list[Parameter]:
     bound = getattr(function, "keywords", None) or {}  # by functools.partial
     parameters = []
     for position, each in enumerate(found):
-        is_variadic = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-        if position > 0 and (is_variadic or each.name in bound):
-            continue
-        number = each.default if type(each.default) in (int, float) else math.nan
-        parameters.append(Parameter(each.name, each.default is not each.empty, number))
+        if each.kind == each.VAR_KEYWORD:
+            parameters.append(Parameter(DOTS, has_default=True))
+        elif position == 0 or not (each.kind == each.VAR_POSITIONAL or each.name in bound):
+            number = each.default if type(each.default) in (int, float) else math.nan
+            parameters.append(Parameter(each.name, each.default is not each.empty, number))
     return parameters
 
 

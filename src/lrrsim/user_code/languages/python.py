@@ -4,10 +4,11 @@ import math
 import os
 import pickle
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from ..inputs import Floats, Replicates, ReplicateTables
+from ...simulation.populations import DrawnObject, Encoding
+from ..inputs import Floats, ReplicateData, Replicates
 from ..returns import Fit
 from .function import Answer, SubprocessFunction, Values
 from .process import Process
@@ -28,7 +29,7 @@ class PythonFunction(SubprocessFunction):
             program,
             self._reference.source,
             self._file,
-            self.name,
+            self._reference.name_in_file,
         ]
         # The order of a set of words must not differ between ranks.
         return Process("Python", command, self._environment | {"PYTHONHASHSEED": "0"}, echo=True)
@@ -38,10 +39,10 @@ class PythonFunction(SubprocessFunction):
         return answer
 
     def fit_each(
-        self, tables: ReplicateTables, arguments: Values, seconds: float
+        self, data: ReplicateData, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
-        request = pickle.dumps(("fit_each", tables, arguments))
-        return self._ask_for_many(request, len(tables), seconds)
+        request = pickle.dumps(("fit_each", data, arguments))
+        return self._ask_for_many(request, len(data), seconds)
 
     def fit_all_at_once(
         self, studies: Replicates, arguments: Values, seconds: float
@@ -50,6 +51,11 @@ class PythonFunction(SubprocessFunction):
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
         return self._ask(pickle.dumps(("draw", stream, replicates, values)))
+
+    def draw_objects(
+        self, stream: int, replicates: range, values: Values, encodings: Collection[Encoding]
+    ) -> list[DrawnObject]:
+        return self._ask(pickle.dumps(("draw_objects", stream, replicates, values, encodings)))
 
     def measure(
         self, columns: Values, sections: Sequence[range], arguments: Values

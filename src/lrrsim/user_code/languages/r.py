@@ -1,39 +1,37 @@
 """This module calls an R function in a child process, where serve.R answers.
 
-Each replicate gets a seed of its own. A request or an answer is a count of numbers, those numbers
-as doubles, and then texts, each ended by a zero byte. An answer's first number is its own.
+Each replicate gets a seed of its own. A request is a serialized list. An answer is a count of
+numbers, those numbers as doubles, and then, unless it is a plain fit, a serialized list of fields.
+Its first number is its own.
 """
 
 import codecs
 import functools
+import math
 import os
 import shutil
 import struct
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..arguments import Parameter, check_generator_in_r
+from ...simulation import TRUTH_PREFIX
+from ...simulation.populations import DrawnObject, Encoding
+from ..arguments import Parameter
 from ..dependencies import OpenedFile
-from ..inputs import Factor, ReplicateTables, factor_of
+from ..inputs import Factor, ReplicateData, ReplicateObjects, ReplicateTables, factor_of
 from ..returns import Fit, UserCodeError
-from .function import Answer, Signature, SubprocessFunction, Values
+from .conversion import to_r
+from .function import MOST_BYTES_AT_ONCE, Answer, Signature, SubprocessFunction, Values
 from .process import FRAME_SIZE, Process
+from .r_format import RVector, serialize, unserialize
 
 _SEED_COUNT = 2**31 - 1  # a prime, so that a stream's replicates never share a seed
 _SEED_STRIDE = 1_327_217_885
-_R_TYPES_BY_DTYPE = {"b": "logical", "U": "character", "O": "character"}  # all others are double
-# By task, group and name, these vectors have another type in R than their dtype suggests.
-_SPECIAL_R_TYPES = {
-    ("fit", "column", "study"): "integer",
-    ("measure", "column", "covered"): "logical",
-}
 _START_UP_FILES = (".Rprofile", ".Renviron")
-_NA = "\x01"  # stands for a missing text
 # A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
 # of that says whether the factor is ordered, and lists its levels, with the mark after each.
 _LEVELS_MARK = "\x02"
@@ -59,7 +57,7 @@ class RFunction(SubprocessFunction):
         # These are not passed as arguments, which a user's file may look at.
         environment = self._environment | {
             "LRRSIM_FILE": self._file,
-            "LRRSIM_FUNCTION": self.name,
+            "LRRSIM_FUNCTION": self._reference.name_in_file,
             "LRRSIM_ENCODING": _encoding(self._code),
         }
         self._dependencies.add(map(OpenedFile, filter(os.path.exists, _START_UP_FILES)))
@@ -70,15 +68,16 @@ class RFunction(SubprocessFunction):
         count = int(*FRAME_SIZE.unpack_from(frame))
         doubles = struct.unpack_from(f"={count}d", frame, 8)
         number, numbers = int(doubles[0]), doubles[1:]
-        text = frame[8 * (count + 1) :]
-        if not text:  # the usual case: a fit with the same outputs as the one before
+        rest = frame[8 * (count + 1) :]
+        if not rest:  # the usual case: a fit with the same outputs as the one before
             return Answer(Fit(self._last_outputs, numbers), number=number)
 
-        # The texts come in pairs: the name of a field, and one of its values.
-        words = text.decode(errors="replace").split("\0")[:-1]
-        fields = defaultdict(list)
-        for name, value in zip(words[::2], words[1::2], strict=True):
-            fields[name].append(value)
+        serialized = unserialize(rest)
+        assert serialized
+        fields: dict[str, list[Any]] = defaultdict(list)
+        for name, field in zip(serialized.attribute("names"), serialized.values, strict=True):
+            if field:
+                fields[name] += ["NA" if value is None else value for value in field.values]
         times = [float(time) if time != "NA" else None for time in fields["modified"]]
         return Answer(
             value=self._decode_value(numbers, fields),
@@ -91,7 +90,7 @@ class RFunction(SubprocessFunction):
             software="".join(fields["software"]),
         )
 
-    def _decode_value(self, numbers: tuple[float, ...], fields: dict[str, list[str]]) -> Any:
+    def _decode_value(self, numbers: tuple[float, ...], fields: dict[str, list[Any]]) -> Any:
         (kind,) = fields["is"]
         if kind == "signature":
             has_default, defaults = map(bool, numbers[::2]), numbers[1::2]
@@ -104,36 +103,71 @@ class RFunction(SubprocessFunction):
         if kind == "table":
             table = _decode_table(fields["column"], fields["type"], numbers, fields["word"])
             return table | dict.fromkeys(fields["no column"], np.empty((0, 0)))
+        if kind == "objects":
+            return list(map(_decode_object, fields["object"]))
         return numbers
 
     def fit_each(
-        self, tables: ReplicateTables, arguments: Values, seconds: float
+        self, data: ReplicateData, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
-        groups = {
-            "argument": arguments,
-            "column": tables.columns,
-            "levels": _encode_levels(tables),
-            "about": {
-                "seeds": r_seeds(tables.stream, tables.replicates),
-                "lengths": tables.lengths,
-            },
-        }
-        return self._ask_for_many(_encode_request("fit", groups), len(tables), seconds)
+        parts: dict[str, Any] = {"seeds": r_seeds(data.stream, data.replicates)}
+        if isinstance(data, ReplicateObjects):
+            parts["objects"] = list(data.encoded)
+        else:
+            parts["columns"] = _with_doubles(data.columns) | {"study": data.columns["study"]}
+            parts |= {"levels": _encode_levels(data), "lengths": data.lengths}
+        return self._ask_for_many(_request("fit", arguments, parts), len(data), seconds)
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
-        check_generator_in_r(self.signature.parameters, values)
-        about = {"seeds": r_seeds(stream, np.array(replicates)), "first": replicates.start}
-        return self._ask(_encode_request("draw", {"argument": values, "about": about}))
+        return self._ask(_request("draw", values, _about_draws(stream, replicates)))
+
+    def draw_objects(
+        self, stream: int, replicates: range, values: Values, encodings: Collection[Encoding]
+    ) -> list[DrawnObject]:
+        parts = _about_draws(stream, replicates)
+        parts |= {"with_numbers": Encoding.NUMBERS in encodings, "most_bytes": MOST_BYTES_AT_ONCE}
+        return self._ask(_request("draw_objects", values, parts))
 
     def measure(
         self, columns: Values, sections: Sequence[range], arguments: Values
     ) -> Sequence[float]:
-        about = {
+        parts = {
+            "columns": _with_doubles(columns),
             "starts": [section.start for section in sections],
             "lengths": [len(section) for section in sections],
         }
-        groups = {"argument": arguments, "column": columns, "about": about}
-        return self._ask(_encode_request("measure", groups))
+        return self._ask(_request("measure", arguments, parts))
+
+
+def _request(task: str, arguments: Values, parts: Values) -> bytes:
+    return serialize(to_r({"task": task, "arguments": _with_doubles(arguments), **parts}))
+
+
+def _with_doubles(value: Any) -> Any:
+    """Return a value with doubles for its whole numbers, as R would read them from the prompt."""
+    if isinstance(value, Mapping):
+        return {name: _with_doubles(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_doubles(each) for each in value]
+    is_whole = type(value) is int or (isinstance(value, np.ndarray) and value.dtype.kind in "iu")
+    return value * 1.0 if is_whole else value
+
+
+def _about_draws(stream: int, replicates: range) -> dict[str, Any]:
+    return {"seeds": r_seeds(stream, np.array(replicates)), "first": replicates.start}
+
+
+def _decode_object(drawn: RVector) -> DrawnObject:
+    content, numbers, names, truths = drawn.values
+    encoded = {Encoding.R: content.values}
+    if numbers:
+        encoded[Encoding.NUMBERS] = numbers.values.tobytes()
+    true_names = truths.attribute("names") or ()
+    by_target = {
+        name.removeprefix(TRUTH_PREFIX): math.nan if math.isnan(truth) else truth
+        for name, truth in zip(true_names, truths.values.tolist(), strict=True)
+    }
+    return DrawnObject(encoded, by_target, [name for name in names.values if name])
 
 
 def _decode_table(
@@ -191,27 +225,3 @@ def _encoding(code: bytes) -> str:
     except UnicodeError:
         return "CP1252"
     return "UTF-8"
-
-
-def _encode_request(task: str, groups: Mapping[str, Values]) -> bytes:
-    """Return the bytes of a request. Numbers go as doubles, and so keep every digit.
-
-    The texts are the task, a header with each vector's group, name, type and length, and then the
-    values of the vectors that hold texts.
-    """
-    header: list[str] = []
-    words: list[str] = []
-    vectors_of_numbers: list[ArrayLike] = []
-    for group, vectors in groups.items():
-        for name, value in vectors.items():
-            vector = np.atleast_1d(value)
-            r_type = _R_TYPES_BY_DTYPE.get(vector.dtype.kind, "double")
-            r_type = _SPECIAL_R_TYPES.get((task, group, name), r_type)
-            header += [group, name, r_type, str(len(vector))]
-            if r_type == "character":
-                words += [_NA if word is None else word for word in vector.tolist()]
-            else:
-                vectors_of_numbers.append(vector)
-    numbers = np.concatenate(vectors_of_numbers, dtype=float)
-    texts = "".join(f"{text}\0" for text in [task, str(len(header)), *header, *words])
-    return FRAME_SIZE.pack(len(numbers)) + numbers.tobytes() + texts.encode()

@@ -18,29 +18,15 @@ local(envir = new.env(parent = baseenv()), {
 
   # ---- Requests and answers ----
 
-  # Reads one request: a task, and named vectors in groups. Returns NULL when there are no more.
+  # Reads one request: a list with a task and its arguments. Returns NULL when there are no more.
   receive <- function() {
     on.exit(close(pipe))
     pipe <- open_file(pipes[1], "rb", raw = TRUE)
-    sizes <- readBin(pipe, "double", 2)
-    if (length(sizes) < 2) return(NULL)
-    numbers <- readBin(pipe, "double", sizes[2])
-    bytes <- readBin(pipe, "raw", sizes[1] - 8 * (1 + sizes[2]))
-    texts <- readBin(bytes, "character", sum(bytes == 0))
-    Encoding(texts) <- "UTF-8"
-    texts[texts == "\x01"] <- NA
-    headers <- matrix(texts[2 + seq_len(as.integer(texts[2]))], nrow = 4)
-    sources <- list(texts = texts, numbers = numbers)
-    used <- c(texts = 2 + length(headers), numbers = 0)
-    request <- list(task = texts[1], argument = list(), column = list(), levels = list(), about = list())
-    for (header in asplit(headers, 2)) {
-      from <- if (header[3] == "character") "texts" else "numbers"
-      places <- used[[from]] + seq_len(as.integer(header[4]))
-      used[[from]] <- used[[from]] + length(places)
-      request[[header[1]]][[header[2]]] <- as.vector(sources[[from]][places], header[3])
-    }
-    request
+    size <- readBin(pipe, "double")
+    if (length(size)) unserialize(readBin(pipe, "raw", size))
   }
+
+  as_bytes <- function(object) serialize(object, NULL, xdr = FALSE, version = 2)
 
   # Opening the pipe for each fit is slow, so it stays open. But the user may close it, and R may
   # then give its number to another connection.
@@ -59,12 +45,11 @@ local(envir = new.env(parent = baseenv()), {
     flush(answers)
   }
 
-  # Sends numbers and named fields of texts, with whatever has been seen since the last answer.
+  # Sends numbers and named fields, with whatever has been seen since the last answer.
   answer <- function(is, numbers = NULL, fields = NULL) {
     fields <- c(list(is = is), seen, new_software(), fields)
     seen <<- NULL
-    texts <- rbind(rep(names(fields), lengths(fields)), enc2utf8(unlist(fields, use.names = FALSE)))
-    send(as.double(numbers), unlist(lapply(texts, function(text) c(charToRaw(text), as.raw(0)))))
+    send(as.double(numbers), as_bytes(lapply(fields, as.vector)))
   }
 
   # Reports a fault that any replicate would show, or that is not the method's, and ends the job.
@@ -197,16 +182,37 @@ local(envir = new.env(parent = baseenv()), {
 
   # ---- Methods ----
 
-  advice <- " Return a list() with names such as lrr, lrr_se, lrr_interval, lrr_p or tau2."
+  advice <- " Return a list() with names such as T, T_se, T_interval or T_p for any target T."
 
   # The results of several methods from one fit get names such as z$lrr.
   flattened <- function(returned) {
     parts <- Map(names(returned), returned, f = function(name, value) {
-      is_nested <- is.list(value) || length(value) > size_of(name) && any(c("lrr", "tau2") %in% names(value))
+      is_nested <- is.list(value) || length(value) > size_of(name) && any(grepl("^(lrr|tau2)$|._(se|p)$", names(value)))
       if (!is_nested || is.null(names(value))) return(structure(list(value), names = name))
       structure(as.list(value), names = paste0(name, "$", names(value)))
     })
     do.call(c, unname(parts))
+  }
+
+  # Returns a data frame with a row a method as a list of variants.
+  rows_by_method <- function(frame) {
+    methods <- as.character(frame[["method"]])
+    if (anyDuplicated(methods)) refuse("returned two rows for the method ", methods[anyDuplicated(methods)], ". Give each its own name.")
+    columns <- as.list(frame)[names(frame) != "method"]
+    for (target in sub("_lower$", "", grep("_lower$", names(columns), value = TRUE))) {
+      bounds <- paste0(target, c("_lower", "_upper"))
+      if (all(bounds %in% names(columns))) columns <- as_interval(columns, target, bounds)
+    }
+    # data.frame() splits a matrix into columns such as T_interval.1 and T_interval.2.
+    halves <- grep("_interval[.]", names(columns), value = TRUE)
+    for (bounds in split(halves, sub("[.][^_]*$", "", halves))) columns <- as_interval(columns, sub("_interval[.].*", "", bounds[1]), bounds)
+    cell <- function(column, row) if (is.matrix(column)) column[row, ] else column[[row]]
+    structure(lapply(seq_along(methods), function(row) lapply(columns, cell, row)), names = methods)
+  }
+
+  as_interval <- function(columns, target, bounds) {
+    columns[[paste0(target, "_interval")]] <- do.call(cbind, unname(columns[bounds]))
+    columns[!names(columns) %in% bounds]
   }
 
   size_of <- function(output) ifelse(endsWith(output, "_interval"), 2L, 1L)
@@ -231,8 +237,13 @@ local(envir = new.env(parent = baseenv()), {
       refuse("returned a ", class(returned)[1], " without names.", advice)
     }
     if (is.object(returned) && !is.data.frame(returned)) refuse("returned a whole ", class(returned)[1], ".", advice)
-    if (is.data.frame(returned) && nrow(returned) > 1) {
-      refuse("returned a data frame of ", nrow(returned), " rows. For several methods, return list(a = list(lrr = ...), b = ...).")
+    if (is.data.frame(returned)) {
+      if (nrow(returned) == 0) return(list(error = "It returned a data frame without rows."))
+      if (is.character(returned[["method"]]) || is.factor(returned[["method"]])) {
+        returned <- rows_by_method(returned)
+      } else if (nrow(returned) > 1) {
+        refuse("returned a data frame of ", nrow(returned), " rows. For several methods, put their names in a column `method`.")
+      }
     }
     returned <- as.list(returned)
     errors <- unlist(lapply(returned, caught))
@@ -271,6 +282,15 @@ local(envir = new.env(parent = baseenv()), {
     table
   }
 
+  # Returns a function that gives the data of a request's i-th replicate.
+  data_in <- function(request) {
+    objects <- request[["objects"]]
+    if (length(objects)) return(function(i) unserialize(objects[[i]]))
+    tables <- as_tables(request$columns, request$lengths)
+    if (length(request$levels)) tables <- Map(with_factors, tables, .mapply(c, request$levels, NULL))
+    function(i) tables[[i]]
+  }
+
   current_state <- function() {
     list(sinks = sink.number("output"), message_sink = sink.number("message"), options = options())
   }
@@ -294,10 +314,9 @@ local(envir = new.env(parent = baseenv()), {
   # remembers the names and lengths of the last plain result. One with that shape, and with nothing
   # else to report, is sent as bare numbers.
   fit <- function(request) {
-    tables <- as_tables(request$column, request$about$lengths)
-    if (length(request$levels)) tables <- Map(with_factors, tables, .mapply(c, request$levels, NULL))
-    seeds <- request$about$seeds
-    method <- caller(c(quote(studies), request$argument), alist(studies = ))
+    seeds <- request$seeds
+    data_of <- data_in(request)
+    method <- caller(c(quote(studies), request$arguments), alist(studies = ))
     warnings <- shape <- NULL
     report <- function(result) {
       answer("fit", result$numbers, list(output = result$output, error = result$error, warning = warnings))
@@ -317,14 +336,15 @@ local(envir = new.env(parent = baseenv()), {
     folder <- NULL
     i <- 0
     fit_remaining <- function() {
-      while (i < length(tables)) {
+      while (i < length(seeds)) {
         i <<- i + 1
+        data <- data_of(i)
         seed_with(seeds[i])
         folder <<- getwd()
-        returned <- method(tables[[i]])
+        returned <- method(data)
         tidy_up(usual)
         numbers <- if (is.vector(returned) && identical(lengths(returned), shape)) unlist(returned, FALSE, FALSE)
-        if (is.double(numbers) && is.null(warnings) && is.null(seen) && i < length(tables)) {
+        if (is.double(numbers) && is.null(warnings) && is.null(seen) && i < length(seeds)) {
           send(numbers)
         } else {
           result <- as_result(returned)
@@ -335,7 +355,7 @@ local(envir = new.env(parent = baseenv()), {
       }
     }
     # Handlers cost more than a loop's turn, so they are set up again only after an error.
-    while (i < length(tables)) tryCatch(withCallingHandlers(fit_remaining(), warning = note_warning), error = note_error)
+    while (i < length(seeds)) tryCatch(withCallingHandlers(fit_remaining(), warning = note_warning), error = note_error)
   }
 
 
@@ -386,37 +406,78 @@ local(envir = new.env(parent = baseenv()), {
     answer("table", unlist(columns), list(column = names, type = types, word = words, `no column` = no_columns))
   }
 
-  draw <- function(request) {
-    generator <- caller(request$argument)
-    seeds <- request$about$seeds
+  # Returns a function that draws a request's i-th replicate.
+  drawing <- function(request) {
+    generator <- caller(request$arguments)
+    replicate <- NULL
     describe_error <<- function(error) {
       place <- paste("at", users_line(), "", recycle0 = TRUE)
-      paste0("failed ", place, "on replicate ", request$about$first + i, ": ", explain(error))
+      paste0("failed ", place, "on replicate ", replicate, ": ", explain(error))
     }
-    tables <- vector("list", length(seeds))
-    for (i in seq_along(seeds)) {
-      seed_with(seeds[i])
-      tables[i] <- list(as_columns(generator(), i - 1))
+    function(i) {
+      replicate <<- request$first + i
+      seed_with(request$seeds[i])
+      generator()
     }
-    answer_with_tables(tables)
+  }
+
+  draw <- function(request) {
+    draw_one <- drawing(request)
+    answer_with_tables(lapply(seq_along(request$seeds), function(i) as_columns(draw_one(i), i - 1)))
+  }
+
+  # Returns the number that all the values are, NA if there is none, or else Inf.
+  one_number <- function(values) {
+    if (!(is.numeric(values) || is.logical(values) || is.null(values))) return(Inf)
+    distinct <- unique(as.double(values))
+    if (length(distinct) > 1) Inf else distinct[1]
+  }
+
+  # Returns the numbers within any object, by which two replicates can be told apart.
+  numbers_in <- function(data, depth = 6) {
+    if (is.numeric(data) || is.logical(data) || is.factor(data)) return(as.double(unclass(data)))
+    parts <- if (is.environment(data)) as.list.environment(data, sorted = TRUE) else if (isS4(data)) attributes(data) else if (is.list(data)) unclass(data)
+    if (depth > 0) unlist(lapply(parts, numbers_in, depth - 1), use.names = FALSE)
+  }
+
+  # Returns a replicate's data as bytes, with the numbers in it, its names, and its truths.
+  packed <- function(data, with_numbers) {
+    inner <- as.character(if (is.matrix(data)) colnames(data) else names(data))
+    names <- c(inner, names(attributes(data)))
+    part <- function(name) if (!name %in% inner) attr(data, name) else if (is.matrix(data)) data[, name] else data[[name]]
+    truths <- vapply(unique(names[which(startsWith(names, "true_"))]), function(name) one_number(part(name)), 0)
+    list(as_bytes(data), if (with_numbers) as.double(numbers_in(data)), c(inner, names(truths)), truths)
+  }
+
+  draw_objects <- function(request) {
+    draw_one <- drawing(request)
+    objects <- list()
+    size <- 0
+    for (i in seq_along(request$seeds)) {
+      objects[[i]] <- packed(draw_one(i), request$with_numbers)
+      size <- size + length(objects[[i]][[1]])
+      if (size >= request$most_bytes) break
+    }
+    answer("objects", fields = list(object = objects))
   }
 
 
   # ---- Measures ----
 
   measure <- function(request) {
-    table <- data.frame(request$column, check.names = FALSE)
-    users_measure <- caller(c(quote(estimates), request$argument), alist(estimates = ))
+    table <- data.frame(request$columns, check.names = FALSE)
+    table$covered <- as.logical(table$covered)
+    users_measure <- caller(c(quote(estimates), request$arguments), alist(estimates = ))
     describe_error <<- function(error) paste0(paste(c("failed", users_line()), collapse = " at "), ": ", explain(error))
     of_section <- function(i) {
       seed_with(i)
-      value <- users_measure(table[request$about$starts[i] + seq_len(request$about$lengths[i]), ])
+      value <- users_measure(table[request$starts[i] + seq_len(request$lengths[i]), ])
       if (is.null(value)) value <- NA
       if (length(value) != 1 || !(is.numeric(value) || is.logical(value))) stop("it should return one number.")
       as.double(value)
     }
     whole <- of_section(1)
-    others <- vapply(seq_along(request$about$starts)[-1], function(i) tryCatch(of_section(i), error = function(error) NaN), 0)
+    others <- vapply(seq_along(request$starts)[-1], function(i) tryCatch(of_section(i), error = function(error) NaN), 0)
     answer("numbers", c(whole, others))
   }
 

@@ -138,8 +138,8 @@ def _serve(requests: Any, seeds: set[str], source: str, file: str, name: str) ->
         (size,) = FRAME_SIZE.unpack(header)
         task, *arguments = pickle.loads(requests.read(int(size)))
         if task == "fit_each":
-            tables, values = arguments
-            for fits in function.fit_each(tables, values, math.inf):
+            data, values = arguments
+            for fits in function.fit_each(data, values, math.inf):
                 yield from fits
         else:
             yield getattr(function, task)(*arguments)

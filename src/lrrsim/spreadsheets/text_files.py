@@ -3,14 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from ...errors import InputError
-from .cells import MAX_BYTES, FileContents, Row, non_blank_rows
+from ..errors import InputError
 from .encodings import detect_encoding, notes_on_guessed_encoding
 from .numbers import looks_numeric
+from .rows import MAX_BYTES, FileContents, Row, non_blank_rows
 
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _SAMPLE_CHARACTERS = 1_000_000
@@ -19,8 +19,12 @@ _NUMBERS_IN_A_ROW = 5  # two means, two spreads and at least one size
 _NUMBERS_WITHOUT_SPREADS = 3
 
 
-class _SeparatorScore(NamedTuple):
-    """This says how well a separator splits a file. Scores compare field by field."""
+# Given a file's first rows as one separator splits them, this says how right that looks.
+SeparatorScore = Callable[[list[Row], str], tuple[int, ...]]
+
+
+class _NumbersFound(NamedTuple):
+    """This says how well a separator splits a table of effects. Scores compare field by field."""
 
     gives_a_full_row: bool
     gives_a_row_without_spreads: bool
@@ -29,7 +33,7 @@ class _SeparatorScore(NamedTuple):
     cell_count: int
 
 
-def read_text(content: bytes, encoding: str | None) -> FileContents:
+def read_text(content: bytes, encoding: str | None, score: SeparatorScore) -> FileContents:
     """Return the rows of a text file. The encoding is guessed if none is given."""
     if encoding:
         text = _decode(content, encoding, errors="strict")
@@ -41,7 +45,7 @@ def read_text(content: bytes, encoding: str | None) -> FileContents:
         notes = notes_on_guessed_encoding(text, encoding)
 
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
-    separator = _detect_separator(text)
+    separator = _detect_separator(text, score)
     rows = non_blank_rows(_split_rows(text, separator))
     for row in rows:
         _check_for_unclosed_quote(row, separator)
@@ -63,20 +67,24 @@ def _decode(content: bytes, encoding: str, errors: str) -> str:
     return text
 
 
-def _detect_separator(text: str) -> str:
-    """Return the separator that the file declares, or else the one that gives the most numbers."""
+def _detect_separator(text: str, score: SeparatorScore) -> str:
+    """Return the separator that the file declares, or else the one with the highest score."""
     declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text)  # Excel's convention
     if declared and declared[1] in _SEPARATOR_NAMES:
         return declared[1]
-    sample = text[:_SAMPLE_CHARACTERS]
-    return max(_SEPARATOR_NAMES, key=lambda separator: _score_separator(sample, separator))
+
+    def score_of(separator: str) -> tuple[int, ...]:
+        rows = _split_rows(text[:_SAMPLE_CHARACTERS], separator)
+        return score(list(islice(rows, _SAMPLE_ROWS)), separator)
+
+    return max(_SEPARATOR_NAMES, key=score_of)
 
 
-def _score_separator(text: str, separator: str) -> _SeparatorScore:
-    rows = list(islice(_split_rows(text, separator), _SAMPLE_ROWS))
+def score_by_numbers(rows: list[Row], separator: str) -> _NumbersFound:
+    """Score a separator by the numbers that it gives, as suits a table of effects."""
     number_counts = [sum(map(looks_numeric, row.cells)) for row in rows]
     most_in_a_row = max(number_counts, default=0)
-    return _SeparatorScore(
+    return _NumbersFound(
         gives_a_full_row=most_in_a_row >= _NUMBERS_IN_A_ROW,
         gives_a_row_without_spreads=most_in_a_row >= _NUMBERS_WITHOUT_SPREADS,
         is_not_a_space=separator != " ",

@@ -12,8 +12,8 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from ...errors import InputError
-from .cells import MAX_BYTES, FileContents, Row, non_blank_rows
+from ..errors import InputError
+from .rows import MAX_BYTES, FileContents, Row, non_blank_rows
 
 _MAX_UNPACKED_BYTES = 10 * MAX_BYTES  # XML spends about ten bytes on each of a CSV file's
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(?:<v\s*/>|<v></v>)?</c>")

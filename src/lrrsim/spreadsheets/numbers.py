@@ -10,12 +10,12 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...errors import InputError
-from ...methods.arms import Floats
-from . import vocabulary
+from ..errors import InputError
 
-_MISSING = vocabulary.word_set("cells.missing")
+# A cell with just one of these has no value.
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "#n/a", "-", ".", "?"}
 _TO_ASCII = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2014", "-")  # the minus sign, and dashes
     | dict.fromkeys("\u00a0\u2009\u202f", " ")  # thin and no-break spaces
@@ -42,7 +42,7 @@ _CLEAR_DECIMAL_POINT = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # unlike
 class NumberColumn(NamedTuple):
     """These are the numbers of one column. A cell without a finite number is NaN."""
 
-    values: Floats
+    values: NDArray[np.float64]
     reasons: dict[int, str]  # by row, why its value is NaN
 
 
@@ -92,7 +92,7 @@ def parse_number_columns(
     for column in cells.values():
         text_counts.update(cell for cell in column if isinstance(cell, str))
     values_of_text = {text: possible_values(text) for text in text_counts}
-    mark = decimal_mark or _infer_decimal_mark(text_counts, values_of_text, points_by_default)
+    mark = decimal_mark or infer_decimal_mark(text_counts, values_of_text, points_by_default)
 
     def parse_cell(role: str, row: int) -> tuple[float, str]:
         """Return a cell's number, or else NaN and what is wrong with it."""
@@ -121,7 +121,7 @@ def parse_number_columns(
     return columns
 
 
-def _infer_decimal_mark(
+def infer_decimal_mark(
     text_counts: Counter[str],
     values_of_text: Mapping[str, dict[str, float]],
     points_by_default: bool,

@@ -1,0 +1,73 @@
+"""An entry of `extra_methods` is a function, or a mapping that makes a variant of one."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from .values import as_list, plain_value
+
+_KEYS = ("function", "name", "arguments", "where")
+_NAME = re.compile(r"\w[\w .+-]{0,39}")  # it becomes a cell of a spreadsheet
+
+
+def checked_function(value: Any) -> Any:
+    """Return a setting's value if it can stand for a function, or raise ValueError."""
+    if not (isinstance(value, str) or callable(value)):
+        raise ValueError("should be file.py:function, file.R:function or module:function")
+    return value
+
+
+def checked_entry(value: Any) -> Any:
+    """Return a function as it is, or a mapping with plain values. Raise ValueError otherwise."""
+    if not isinstance(value, Mapping):
+        return checked_function(value)
+    for key in value:
+        if key not in _KEYS:
+            raise ValueError(
+                f"an entry has the unknown key {key}. Its keys are {', '.join(_KEYS)}, and the "
+                "function's own go under arguments"
+            )
+    if "function" not in value:
+        raise ValueError("an entry needs its function, as in { function: methods.R:fit }")
+    return {
+        "function": checked_function(value["function"]),
+        "name": _checked_name(value.get("name")),
+        "arguments": _checked_argument(_mapping(value, "arguments")),
+        "where": {
+            str(key): _checked_argument(as_list(wanted))
+            for key, wanted in _mapping(value, "where").items()
+        },
+    }
+
+
+def _checked_name(name: Any) -> str | None:
+    if name is not None and (name == "generator" or not _NAME.fullmatch(str(name))):
+        raise ValueError(
+            f"a method cannot be called {name!r}. Use up to 40 letters, digits, spaces and _ . + -"
+        )
+    return None if name is None else str(name)
+
+
+def _mapping(entry: Mapping[str, Any], key: str) -> Mapping[Any, Any]:
+    value = entry.get(key) or {}
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{key} should hold names, each with its value, as in {{ rho: 0.2 }}")
+    return value
+
+
+def _checked_argument(given: Any) -> Any:
+    """Return a value as JSON can hold it. An infinity is its text, which `plain_value` reads."""
+    value = plain_value(given)
+    if isinstance(value, Mapping):
+        return {str(name): _checked_argument(each) for name, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_checked_argument(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise ValueError(
+        f"an argument is a {type(value).__name__}. Give numbers, words, true, false, null, or "
+        "lists and mappings of those"
+    )

@@ -1,0 +1,179 @@
+"""The trial of a generator times it, and checks its data and its use of random numbers."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import InputError
+from ..simulation import CHUNK_SIZE, TRUTH_PREFIX
+from ..simulation.design import GeneratorConfiguration
+from ..simulation.estimates import Floats
+from ..simulation.populations import Encoding, Sample
+from .comparison import differ
+from .generators import GeneratedPopulation
+from .languages.function import Function
+from .sharing import SharingCheck
+from .trial import TrialData, TrialPoint, affordable_replicates
+from .trial_record import Trial
+
+_RANDOM_NUMBERS = "In R, do not call set.seed. In Python, take all random numbers from rng."
+_MOST_TIMINGS_IN_DATA = 2  # an object may hold the times that it took to make
+
+
+class GeneratorTrial:
+    """This tries one generator. With `conditions` it draws objects, and otherwise tables."""
+
+    def __init__(self, function: Function, data: TrialData, sharing: SharingCheck) -> None:
+        self._function = function
+        self._sharing = sharing
+        self._data = data
+        self._in_own_terms = data.points[0].configuration.in_own_terms
+        self._names: set[str] = set()
+        self._names_that_are_no_columns: set[str] = set()
+        self._trial = Trial(one_at_a_time=function.signature.one_at_a_time)
+        self._subject = f"The generator {function.name} ({function.signature.location})"
+
+    def run(self) -> Trial:
+        """Return what the trial found."""
+        trial, first_point = self._trial, self._data.points[0]
+        # The first call pays for imports, and is not timed. With as many replicates as rows, a
+        # sum over the wrong axis would go unnoticed, so later calls ask for another count.
+        first_numbers, _ = self._draw(first_point, range(2))
+        trial.takes = list(self._population(self._function, first_point, 1).arguments())
+        self._measure_time_and_memory()
+        self._check_random_numbers(first_numbers)
+        if self._in_own_terms:
+            trial.why_no_table = self._try_as_a_table()
+        else:
+            trial.warnings += self._warnings_about_columns()
+        trial.columns = sorted(self._names)
+        self._sharing.finish(trial, self._subject, self._function, self._probe)
+        return trial
+
+    def _population(
+        self, function: Function, point: TrialPoint, replications: int
+    ) -> GeneratedPopulation:
+        assert isinstance(point.configuration, GeneratorConfiguration)
+        encodings = [Encoding.R if function.is_r else Encoding.PYTHON, Encoding.NUMBERS]
+        return GeneratedPopulation(function, point.configuration, replications, encodings)
+
+    def _numbers(self, population: GeneratedPopulation, replicates: range) -> Floats:
+        """Draw those replicates, and return the numbers by which they can be told from others."""
+        seed = self._data.seed
+        if self._in_own_terms:
+            objects = [each for some in population.objects(seed, replicates) for each in some]
+            self._names.update(name for each in objects for name in each.names)
+            return np.frombuffer(b"".join(each.encoded[Encoding.NUMBERS] for each in objects))
+        sample = self._sample(population, replicates)
+        return (sample.columns["yi"] if "m1i" in sample.absent else sample.arms.m1i).ravel()
+
+    def _sample(self, population: GeneratedPopulation, replicates: range) -> Sample:
+        """Draw those replicates as a table, and take note of its columns."""
+        sample = next(population.samples(self._data.seed, replicates))
+        self._names |= population.returned_names
+        self._names_that_are_no_columns |= population.names_that_are_no_columns
+        arms = sample.arms
+        if (np.isnan(arms.sd1i + arms.sd2i) & (arms.m1i > 0)).any():
+            self._trial.loses_sds = True
+        return sample
+
+    def _probe(self, function: Function, which: int) -> Floats:
+        """Draw two replicates of the first chunk or of the second, and return all their numbers."""
+        replicates = range(which * CHUNK_SIZE, which * CHUNK_SIZE + 2)
+        population = self._population(function, self._data.points[0], replicates.stop)
+        return self._numbers(population, replicates)
+
+    def _draw(self, point: TrialPoint, replicates: range) -> tuple[Floats, float]:
+        """Return the numbers of those replicates, and the seconds that each took."""
+        population = self._population(self._function, point, replicates.stop)
+        started = time.perf_counter()
+        numbers = self._numbers(population, replicates)
+        seconds = time.perf_counter() - started
+        self._sharing.after_a_call(self._function)
+        return numbers, seconds / len(replicates)
+
+    def _measure_time_and_memory(self) -> None:
+        function = self._function
+        megabytes_a_chunk = 0.0
+        for point in self._data.points:
+            _, seconds = self._draw(point, range(1 if self._trial.one_at_a_time else 3))
+            memory_before = function.peak_memory_mb()
+            count = affordable_replicates(seconds)
+            if count > 3:
+                _, seconds = self._draw(point, range(count))
+                growth = function.peak_memory_mb() - memory_before
+                megabytes_a_chunk = max(megabytes_a_chunk, growth * CHUNK_SIZE / count)
+            self._trial.seconds.append((point.configuration.rows, seconds))
+        if self._in_own_terms and self._trial.one_at_a_time:  # only so many bytes come at a time
+            megabytes_a_chunk = min(megabytes_a_chunk, function.peak_memory_mb())
+        self._trial.megabytes = function.extra_memory_mb() + megabytes_a_chunk
+
+    def _check_random_numbers(self, first_numbers: Floats) -> None:
+        """Refuse a generator that repeats itself, or that cannot repeat a replicate.
+
+        Either fault would give a tidy summary that means nothing.
+        """
+        point = self._data.points[0]
+        population = self._population(self._function, point, 1)
+
+        def count_differences(replicates: range) -> int:
+            numbers, _ = self._draw(point, replicates)
+            if numbers.shape != first_numbers.shape:
+                return len(numbers) + len(first_numbers)
+            return int(differ(first_numbers, numbers).sum())
+
+        if not count_differences(range(CHUNK_SIZE, CHUNK_SIZE + 2)):
+            self._judge_equal_replicates(population, first_numbers)
+        differences = count_differences(range(2))
+        self._function.close()  # the same must hold in a fresh process
+        differences = max(differences, count_differences(range(2)))
+        may_be_timings = self._in_own_terms and (
+            differences <= 2 * _MOST_TIMINGS_IN_DATA < len(first_numbers) / 2
+        )
+        if differences and not may_be_timings:
+            raise population.error(
+                f"gave other data when asked for the same replicates. {_RANDOM_NUMBERS}"
+            )
+        if differences:
+            self._trial.warnings.append(
+                f"{self._subject} gave a few other numbers when asked for the same replicates. "
+                f"Unless those are timings, its results cannot be repeated. {_RANDOM_NUMBERS}"
+            )
+
+    def _judge_equal_replicates(self, population: GeneratedPopulation, numbers: Floats) -> None:
+        """Refuse equal data, unless they may be fixed by design, or coarse and equal by chance."""
+        problem = f"gave the same data for different replicates. {_RANDOM_NUMBERS}"
+        distinct = np.unique(numbers[~np.isnan(numbers)])
+        must_vary = self._function.observations.seeds or not self._in_own_terms
+        if must_vary and len(distinct) > 1:
+            raise population.error(problem)
+        if (distinct != distinct.round(6)).any() and len(distinct) > 1:  # they look random
+            self._trial.warnings.append(f"{self._subject} {problem}")
+
+    def _try_as_a_table(self) -> str:
+        """Return why its data cannot be the table that built-in methods take, or "" if they can."""
+        if not {"yi", "m1i"} & self._names:
+            return "They have no yi and vi, nor the columns of the arms."
+        try:
+            for point in self._data.points:
+                self._sample(self._population(self._function, point, 2), range(2))
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _warnings_about_columns(self) -> Iterator[str]:
+        subject = f"The generator {self._function.name}"
+        if self._names_that_are_no_columns:
+            yield (
+                f"{subject} returns {', '.join(sorted(self._names_that_are_no_columns))}, but not "
+                "as one value a row, so no method gets that. With `conditions` in place of `grid`, "
+                "they would."
+            )
+        for target in ("lrr", "tau2"):
+            if TRUTH_PREFIX + target in self._names:
+                yield (
+                    f"{subject} returns {TRUTH_PREFIX}{target}, but the truth of {target} is "
+                    "always the grid's. For a truth by replicate, use `conditions` in place of "
+                    "`grid`."
+                )

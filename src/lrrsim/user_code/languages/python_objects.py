@@ -1,0 +1,133 @@
+"""These functions pack what a Python generator returns for a replicate, and unpack it again."""
+
+import contextlib
+import os
+import pickle
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...simulation import TRUTH_PREFIX
+from ...simulation.populations import DrawnObject, Encoding
+from ..returns import UserCodeError
+from .conversion import WHAT_CROSSES, to_python, to_r
+from .r_format import UnsupportedError, serialize, unserialize
+
+_DEEPEST_NESTING = 6
+
+
+def pack(data: Any, encodings: Collection[Encoding]) -> DrawnObject:
+    """Return a replicate's data in each of those encodings, with its names and truths."""
+    encoded = {encoding: _encode(data, encoding) for encoding in encodings}
+    names = [name for name in _names_of(data) if isinstance(name, str)]
+    truths = {
+        name.removeprefix(TRUTH_PREFIX): _one_number(_part(data, name))
+        for name in names
+        if name.startswith(TRUTH_PREFIX)
+    }
+    return DrawnObject(encoded, truths, names)
+
+
+def _encode(data: Any, encoding: Encoding) -> bytes:
+    if encoding is Encoding.NUMBERS:
+        return np.concatenate([np.empty(0), *_numbers_in(data, _DEEPEST_NESTING)]).tobytes()
+    if encoding is Encoding.R:
+        try:
+            return serialize(to_r(data))
+        except UnsupportedError as error:
+            raise UserCodeError(
+                f"returned data with {error}, which no method in R can get. {WHAT_CROSSES}"
+            ) from None
+    import cloudpickle  # it also takes a lambda, and a class from a notebook
+
+    try:
+        return cloudpickle.dumps(data)
+    except Exception as error:
+        raise UserCodeError(
+            f"returned data that cannot be copied for each method: {error}. Return the values "
+            "themselves, and not an iterator or an open file."
+        ) from None
+
+
+def unpack(content: bytes, encoding: Encoding, generators_file: str) -> Any:
+    """Return a copy of a replicate's data, for a method in Python."""
+    if encoding is Encoding.R:
+        return from_r(content, set())
+    try:
+        return pickle.loads(content)
+    except (ImportError, AttributeError):
+        pass
+    # It has a class from the generator's file, or from one beside that.
+    folder = os.path.dirname(os.path.abspath(generators_file))
+    sys.path.insert(0, folder)
+    try:
+        return pickle.loads(content)
+    except (ImportError, AttributeError) as error:
+        raise UserCodeError(
+            f"cannot get the generator's data: {error}. Define their class in a file that has a "
+            "name of its own."
+        ) from None
+    finally:
+        sys.path.remove(folder)
+
+
+def from_r(content: bytes, lost_attributes: set[str]) -> Any:
+    """Return an R generator's data for a method in Python, or raise UserCodeError."""
+    try:
+        return to_python(unserialize(content), lost_attributes)
+    except UnsupportedError as error:
+        raise UserCodeError(
+            f"is in Python, and cannot get the generator's data, which have {error}. {WHAT_CROSSES}"
+        ) from None
+
+
+def _names_of(data: Any) -> list[Any]:
+    """Return the keys of a dict, the columns of a table, or the attributes of another object."""
+    if hasattr(data, "columns"):
+        return [*data.columns, *getattr(data, "attrs", ())]
+    if hasattr(data, "keys"):
+        return list(data.keys())
+    if isinstance(data, np.ndarray):
+        return list(data.dtype.names or ())
+    return [name for name in dir(data) if not name.startswith("_")]
+
+
+def _part(data: Any, name: str) -> Any:
+    if hasattr(data, "columns") and name not in data.columns:
+        return data.attrs[name]
+    if hasattr(data, "columns") or hasattr(data, "keys") or isinstance(data, np.ndarray):
+        return data[name]
+    return getattr(data, name)
+
+
+def _one_number(values: Any) -> float:
+    """Return the number that all the values are, NaN if there is none, or else infinity."""
+    with contextlib.suppress(TypeError, ValueError):
+        distinct = np.unique(np.asarray(values, dtype=float))
+        if len(distinct) <= 1:
+            return float(distinct[0]) if len(distinct) else np.nan
+    return np.inf
+
+
+def _numbers_in(data: Any, depth: int) -> Iterator[NDArray[np.float64]]:
+    """Yield the numbers within any object, by which two replicates can be told apart."""
+    if hasattr(data, "columns"):
+        parts = [data[name] for name in data.columns]
+    elif isinstance(data, Mapping):
+        parts = list(data.values())
+    elif isinstance(data, list | tuple):
+        parts = list(data)
+    elif isinstance(data, int | float) or hasattr(data, "__array__"):
+        array = np.asarray(data)
+        if array.dtype.kind in "biuf":
+            yield array.astype(float).ravel()
+        parts = [array[name] for name in array.dtype.names or ()]
+    else:
+        slots = [getattr(data, name, None) for name in getattr(data, "__slots__", ())]
+        parts = [*getattr(data, "__dict__", {}).values(), *slots]
+    if depth:
+        for part in parts:
+            yield from _numbers_in(part, depth - 1)
