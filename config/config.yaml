@@ -31,6 +31,9 @@ baseline: null # a method that the others are compared with, replicate by replic
 keep_estimates: false # true writes every replicate's, to results/estimates/
 title: null # of the report
 aims: null # the report's paragraph on them
+labels: {} # the text to show for any method, target, measure, key or word
+figures: {} # your own, in place of the automatic ones, each with the arguments of lrrsim.plot
+tables: {} # each with the arguments of lrrsim.tabulate
 ranks: auto # processes a job. auto: on a cluster, up to 10; locally, as the cores allow
 configurations_per_job: auto # auto: on a cluster, 1; locally, enough to hide start-up
 minutes_per_job: auto # pack and split jobs to about this length. auto: fill the cluster, up to an hour

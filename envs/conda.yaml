@@ -17,7 +17,9 @@ dependencies:
   - plotly>=7.0
   - pyarrow>=20
   - pydantic>=2.11
+  - pylatexenc>=2.10
   - pypdf>=7.0
+  - python-docx>=1.1
   - pyyaml>=6.0.3
   - rich>=14
   - scipy>=1.15

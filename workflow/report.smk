@@ -1,5 +1,10 @@
 # The stamps among the outputs say when these are out of date, so the summary's age is ignored.
 
+
+def requested_minutes(wildcards, attempt, rulename):
+    return minutes(len(OUTPUTS.requested) * cost.SECONDS_A_FIGURE, 1, attempt, rulename)
+
+
 for letter in OUTPUTS.figure_sets:
 
     rule:
@@ -18,12 +23,35 @@ for letter in OUTPUTS.figure_sets:
         params:
             step=STEP,
             run=folder_of_run,
-            settings=CAMPAIGN.fingerprint,
+            settings=OUTPUTS.fingerprint_of("figures"),
             letter=letter,
         message:
             "Draw the figures of appendix {params.letter}"
         shell:
             "{params.step:q} draw_figures {log:q} {params.run:q} {params.letter} >> {log:q} 2>&1"
+
+
+if OUTPUTS.requested:
+
+    rule make_figures_and_tables:
+        input:
+            ancient(OUTPUTS.summary),
+        output:
+            [report(path, category=path.parent.name.title()) for path in OUTPUTS.requested],
+            OUTPUTS.stamp("requested"),
+        log:
+            OUTPUTS.log("figures_and_tables"),
+        resources:
+            runtime=requested_minutes,
+            mem_mb_per_cpu=summary_megabytes,
+        params:
+            step=STEP,
+            run=folder_of_run,
+            settings=OUTPUTS.fingerprint_of("requested"),
+        message:
+            "Make the figures and tables"
+        shell:
+            "{params.step:q} make_requested {log:q} {params.run:q} >> {log:q} 2>&1"
 
 
 rule write_report:
@@ -41,7 +69,7 @@ rule write_report:
     params:
         step=STEP,
         run=folder_of_run,
-        settings=CAMPAIGN.fingerprint,
+        settings=OUTPUTS.fingerprint_of("report"),
     message:
         "Write the report"
     shell:

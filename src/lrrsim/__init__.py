@@ -9,18 +9,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .campaign.in_process import estimates, simulate
+    from .reporting.plotting import plot
+    from .reporting.tabulating import tabulate
     from .tables.analysis import Analysis, analyze
     from .user_code.inputs import Replicates, per_replicate
 
 __version__ = "0.3.0"
-__all__ = ["Analysis", "Replicates", "analyze", "estimates", "per_replicate", "simulate"]
+__all__ = [
+    "Analysis",
+    "Replicates",
+    "analyze",
+    "estimates",
+    "per_replicate",
+    "plot",
+    "simulate",
+    "tabulate",
+]
 _MODULES = {
     "Analysis": ".tables.analysis",
     "Replicates": ".user_code.inputs",
     "analyze": ".tables.analysis",
     "estimates": ".campaign.in_process",
     "per_replicate": ".user_code.inputs",
+    "plot": ".reporting.plotting",
     "simulate": ".campaign.in_process",
+    "tabulate": ".reporting.tabulating",
 }
 
 

@@ -47,7 +47,7 @@ def foresee_quantities(spec: CampaignSpec, trials: Trials) -> dict[tuple[str, st
             if label.method:
                 found.setdefault((label.target, label.method), set()).add(label.name)
     for (target, _), given in found.items():
-        if target in spec.settings.grid.axes or _has_truth_by_replicate(target, spec, trials):
+        if target in spec.settings.grid.axes or has_truth_by_replicate(target, spec, trials):
             given.add("truth")
     return found
 
@@ -55,7 +55,7 @@ def foresee_quantities(spec: CampaignSpec, trials: Trials) -> dict[tuple[str, st
 def can_judge_intervals_for_tau2(spec: CampaignSpec, trials: Trials) -> bool:
     """Return whether the built-in intervals for τ² have the one truth that they need."""
     values = spec.settings.grid.axes.get("tau2", [None])
-    return all(map(can_judge_tau2, values)) and not _has_truth_by_replicate("tau2", spec, trials)
+    return all(map(can_judge_tau2, values)) and not has_truth_by_replicate("tau2", spec, trials)
 
 
 def expected_rows(campaign: Campaign) -> list[Label]:
@@ -82,14 +82,15 @@ def expected_rows_of(family: Family, campaign: Campaign) -> list[Label]:
 
 def source_of_truth(target: str, campaign: Campaign) -> str:
     """Return in words where a target's true value comes from, or "" if it has none."""
-    if _has_truth_by_replicate(target, campaign, campaign.trials):
+    if has_truth_by_replicate(target, campaign, campaign.trials):
         return f"the generator's {TRUTH_PREFIX}{target}"
     if target in campaign.settings.grid.axes:
         return f"the condition {target}" if campaign.settings.conditions else f"the grid's {target}"
     return ""
 
 
-def _has_truth_by_replicate(target: str, spec: CampaignSpec, trials: Trials) -> bool:
+def has_truth_by_replicate(target: str, spec: CampaignSpec, trials: Trials) -> bool:
+    """Return whether the generator returns a target's truth with each replicate."""
     columns = trial_of(spec.generator, trials).columns
     is_the_grids = target in ("lrr", "tau2") and not spec.settings.conditions
     return not is_the_grids and TRUTH_PREFIX + target in columns
@@ -126,7 +127,7 @@ def _check_truths(campaign: Campaign) -> Iterator[str]:
     for target, _ in quantities(campaign):
         values = campaign.settings.grid.axes.get(target, ())
         are_numbers = all(type(value) in (int, float) for value in values)
-        if not (are_numbers or _has_truth_by_replicate(target, campaign, campaign.trials)):
+        if not (are_numbers or has_truth_by_replicate(target, campaign, campaign.trials)):
             yield (
                 f"The truth of the target {target} would be the grid's {target}, which is not a "
                 f"number. Rename the target, or have a generator return {TRUTH_PREFIX}{target}."

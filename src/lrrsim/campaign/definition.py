@@ -20,7 +20,12 @@ from ..simulation.design import AnyConfiguration, is_selected
 from ..simulation.measures import ALWAYS_MEASURED
 from ..user_code.references import Role, UserFunction, find_function, find_functions
 from ..user_code.trial_record import Trial
-from .settings.keys import WITHOUT_EFFECT_ON_RESULTS, Settings, check_settings
+from .settings.keys import (
+    ONLY_FOR_PRESENTATION,
+    WITHOUT_EFFECT_ON_RESULTS,
+    Settings,
+    check_settings,
+)
 from .store.index import Store
 
 FORMAT_VERSION = 4  # of the results folder: campaign.json, and the names and content of chunks
@@ -260,9 +265,9 @@ class Campaign(CampaignSpec):
 
     @cached_property
     def fingerprint(self) -> str:
-        """Return a digest that changes whenever the summary, figures or report would."""
+        """Return a digest that changes whenever the summary would."""
         # Functions count by their fingerprints, so that moving a file changes nothing.
-        left_out = WITHOUT_EFFECT_ON_RESULTS | {role.value for role in Role}
+        left_out = WITHOUT_EFFECT_ON_RESULTS | ONLY_FOR_PRESENTATION | {role.value for role in Role}
         settings = self.settings.model_dump_json(exclude=left_out)
         outdated = [(each.family, each.dependency_digests) for each in self.outdated]
         measures = (
@@ -275,6 +280,11 @@ class Campaign(CampaignSpec):
         where = [method.where for method in self.extra_methods]
         content = [__version__, settings, stored, measures, where]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
+
+    def fingerprint_with(self, *keys: str) -> str:
+        """Return a digest that also changes with those settings, for an output that shows them."""
+        content = self.fingerprint + self.settings.model_dump_json(include=set(keys))
+        return hashlib.sha256(content.encode()).hexdigest()[:12] if keys else self.fingerprint
 
     def record(self) -> dict[str, Any]:
         """Return the content of campaign.json."""

@@ -66,6 +66,9 @@ def simulate(
     keep_estimates: bool = False,
     title: str | None = None,
     aims: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    figures: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Any] | None = None,
     results: str = "results",
     ranks: int | Literal["auto"] = "auto",
     configurations_per_job: int | Literal["auto"] = "auto",
@@ -107,8 +110,10 @@ def simulate(
         Further measures: built-in ones such as "empirical_se" or "rejection", or your own.
     baseline : str, optional
         A method with which the others are compared, replicate by replicate.
-    keep_estimates, title, aims, results, ranks, configurations_per_job, minutes_per_job
+    keep_estimates, title, aims, labels, figures, tables
         These are checked but have no effect here, so that a settings file can be passed whole.
+    results, ranks, configurations_per_job, minutes_per_job
+        Nor have these, which are about folders and jobs.
     **unknown
         Any other keyword is refused, with advice on what may have been meant.
 
@@ -139,6 +144,7 @@ def simulate(
     See Also
     --------
     estimates : The results of each replicate.
+    plot, tabulate : A figure or a table of the summary.
 
     Examples
     --------
@@ -154,6 +160,7 @@ def simulate(
     with _computed_on_demand(campaign, template_tasks(campaign)) as source:
         aggregation = Aggregation(campaign, source)
         summary = aggregation.summary().frame()
+    summary.attrs["level"] = campaign.settings.level  # for the nominal line of `plot`
     for message in aggregation.commonest_messages():
         print("{method}: {times:,} × {kind}: {text}".format(**message), file=sys.stderr)
     return summary
@@ -181,6 +188,9 @@ def estimates(
     keep_estimates: bool = False,
     title: str | None = None,
     aims: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    figures: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Any] | None = None,
     results: str = "results",
     ranks: int | Literal["auto"] = "auto",
     configurations_per_job: int | Literal["auto"] = "auto",
@@ -198,7 +208,7 @@ def estimates(
         These decide what is drawn and fitted, as for `simulate`.
     seconds_per_fit : float, optional
         A longer fit of one replicate by a method of yours is stopped, and gives missing values.
-    measures, baseline, keep_estimates, title, aims
+    measures, baseline, keep_estimates, title, aims, labels, figures, tables
         These are checked but have no effect here, so that a settings file can be passed whole.
     results, ranks, configurations_per_job, minutes_per_job
         Nor have these, which are about folders and jobs.

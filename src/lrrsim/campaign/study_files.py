@@ -14,7 +14,7 @@ _LARGEST_SETTINGS_FILE = 100_000  # bytes
 # These matter if the results folder is the working folder itself.
 _OUR_OUTPUTS = (
     *("campaign.json", "provenance.json", "summary.csv", "summary.parquet", "claims.csv"),
-    *("store", "estimates", "figures", "overviews", "earlier", "logs"),
+    *("store", "estimates", "figures", "tables", "earlier", "logs"),
 )
 
 

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import shlex
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,11 +26,24 @@ Configfile = Annotated[
 ]
 
 
-def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+class Template(StrEnum):
+    """A template is a small study to edit, in one language."""
+
+    R = "r"
+    PYTHON = "python"
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    template: Annotated[
+        Template | None,
+        Option(case_sensitive=False, help="Start from a small study of your own, not the paper's."),
+    ] = None,
+) -> None:
     """Make a working folder in which plain `snakemake` runs a campaign."""
     from ..pipeline.scaffold import create_working_folder
 
-    for name in create_working_folder(folder):
+    for name in create_working_folder(folder, template):
         print(f"Kept {folder / name} as it was.")
     print(f"The settings are in {folder / _DEFAULT_CONFIG}. To run them:")
     print(f"  cd {shlex.quote(str(folder))}\n  snakemake --cores 2    # or --profile slurm")

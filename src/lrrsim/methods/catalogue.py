@@ -45,6 +45,11 @@ class Method:
     look: Look
     centred_on: str = ""  # the estimate of λ behind an interval that has none of its own
 
+    @property
+    def definition(self) -> str:
+        """Return what it computes, in words that need no other method's definition."""
+        return _DEFINITIONS[self.name]
+
 
 class MethodSet:
     """A set holds the built-in methods that one kernel fits, in the order of the summary."""
@@ -121,6 +126,43 @@ MULTILEVEL = MethodSet(
         centred_on="SSW",
     ),
 )
+
+_POOLED = (
+    "The overall effect is the mean with weights 1/(v + that variance), with a normal interval."
+)
+_AROUND = "The t interval on one less than the number of studies, around the mean with"
+_ROBUST = "cluster-robust (CR2) standard errors of the studies' means and Satterthwaite's t"
+_DEFINITIONS = {
+    "DL": f"The moment estimator of the between-study variance, from Cochran's Q. {_POOLED}",
+    "REML": f"The between-study variance that maximises the restricted likelihood. {_POOLED}",
+    "MP": f"The between-study variance at which the generalised Q equals its mean. {_POOLED}",
+    "QP": "The between-study variances at which the generalised Q is within its χ² quantiles.",
+    "BJ": "The between-study variances that the exact distribution of Cochran's Q accepts.",
+    "J": (
+        "The moment estimator of the between-study variance from Q with weights 1/√v, and an "
+        f"interval from that Q's exact distribution. {_POOLED}"
+    ),
+    "PL": "The between-study variances that the restricted likelihood-ratio test accepts.",
+    "SSW": "The mean of the effects with weights n₁n₂/(n₁ + n₂), from the arms' sizes.",
+    "HKSJ": (
+        f"{_AROUND} DerSimonian and Laird's (DL's) between-study variance in its weights. Its "
+        "standard error comes from the weighted residuals, with no floor."
+    ),
+    "HKSJ_MP": (
+        f"{_AROUND} Mandel and Paule's between-study variance in its weights. Its standard error "
+        "comes from the weighted residuals, with no floor."
+    ),
+    "SSW_MP": (
+        f"{_AROUND} weights from the arms' sizes. Its standard error uses Mandel and Paule's "
+        "between-study variance."
+    ),
+    "MLMA": (
+        "A model with variances between and within studies, fitted by restricted maximum "
+        "likelihood, with a t interval on one less than the number of studies."
+    ),
+    "MLMA_CR2": f"An interval around the three-level model's estimate, from {_ROBUST}.",
+    "SSW_CR2": f"An interval around the mean with weights from the arms' sizes, from {_ROBUST}.",
+}
 
 METHOD_SETS = {"paper": PAPER, "multilevel": MULTILEVEL}
 METHODS = PAPER.methods | MULTILEVEL.methods

@@ -9,12 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from ..campaign.definition import RECORD_FILE, Campaign
+from ..campaign.settings.keys import ONLY_FOR_PRESENTATION
 from ..files import make_folder, write_atomically
-from ..reporting.layout import OVERVIEWS_FOLDER, Page, is_paper_campaign, plan_figures
+from ..reporting.layout import (
+    OVERVIEWS_FOLDER,
+    Page,
+    appendix_file,
+    is_paper_campaign,
+    plan_figures,
+)
+from ..reporting.requests import requested_figures, requested_tables
 from .logs import LOGS_FOLDER
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
 ESTIMATES_FOLDER = "estimates"
+# These steps are made again when those settings change, though the summary is not.
+_SETTINGS_SHOWN = {
+    "figures": {"labels"},
+    "requested": {"labels", "figures", "tables"},
+    "report": ONLY_FOR_PRESENTATION,
+}
 
 
 class Outputs:
@@ -37,7 +51,12 @@ class Outputs:
 
     def stamp(self, step: str) -> Path:
         """Return the file that a step writes last."""
-        return self._stamps / f"{step}-{self.campaign.fingerprint}"
+        return self._stamps / f"{step}-{self.fingerprint_of(step)}"
+
+    def fingerprint_of(self, step: str) -> str:
+        """Return a digest that changes whenever a step's files would."""
+        kind, _, _ = step.partition("_")  # as in figures_A
+        return self.campaign.fingerprint_with(*_SETTINGS_SHOWN.get(kind, ()))
 
     def log(self, name: str) -> Path:
         """Return the path of a job's log."""
@@ -80,8 +99,14 @@ class Outputs:
 
     def figure_set(self, letter: str) -> list[Path]:
         """Return an appendix and its figures."""
-        figures = (f"figures/{page.name}.pdf" for page in self.figure_sets[letter])
-        return self._files(f"appendix_{letter}.pdf", *figures)
+        figures = (page.file for page in self.figure_sets[letter])
+        return self._files(appendix_file(letter), *figures)
+
+    @cached_property
+    def requested(self) -> list[Path]:
+        """Return the figures and tables that are not part of an appendix."""
+        requests = [*requested_figures(self.campaign), *requested_tables(self.campaign)]
+        return self._files(*(file for request in requests for file in request.files))
 
     @property
     def figures(self) -> list[Path]:
@@ -89,17 +114,22 @@ class Outputs:
         paths = []
         for letter in self.figure_sets:
             paths += [*self.figure_set(letter), self.stamp(f"figures_{letter}")]
+        if self.requested:
+            paths += [*self.requested, self.stamp("requested")]
         return paths
 
     @property
     def report_files(self) -> list[Path]:
-        """Return the report and the table of claims."""
+        """Return the report, and in the paper's terms, the table of its claims."""
+        if self.campaign.settings.conditions:
+            return self._files("report.html")
         return self._files("report.html", "claims.csv")
 
     @property
     def overviews(self) -> list[Path]:
-        """Return the folder of overviews, which the paper's own campaign does not have."""
-        return [] if is_paper_campaign(self.campaign) else self._files(OVERVIEWS_FOLDER)
+        """Return the folder of overviews, unless the figures are the paper's or the user's."""
+        has_none = is_paper_campaign(self.campaign) or self.campaign.settings.figures
+        return [] if has_none else self._files(OVERVIEWS_FOLDER)
 
     @property
     def report(self) -> list[Path]:
@@ -112,8 +142,17 @@ class Outputs:
     def drop_other_stamps(self) -> None:
         """Remove the stamps of other settings, so that going back to those makes outputs anew."""
         for stamp in self._stamps.glob("*-*"):
-            if not stamp.name.endswith(self.campaign.fingerprint):
+            step, _, _ = stamp.name.rpartition("-")
+            if stamp != self.stamp(step):
                 stamp.unlink()
+
+    def remove_those_not_among(self, others: "Outputs") -> None:
+        """Remove the figures and tables of the same summary that other settings no longer make."""
+        for path in {*self.figures, *self.report} - {*others.figures, *others.report}:
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
 
     def set_aside(self) -> Path | None:
         """Move these outputs out of the way of another campaign's, and say where to."""
@@ -125,8 +164,9 @@ class Outputs:
         # A summary that is still here shows that no earlier move was cut short.
         if (self.folder / SUMMARY_FILE).exists():
             shutil.rmtree(shelf, ignore_errors=True)
-        make_folder(shelf / "figures")
+        make_folder(shelf)
         shutil.copyfile(self.folder / RECORD_FILE, shelf / RECORD_FILE)
         for path in paths:
-            path.replace(shelf / path.relative_to(self.folder))
+            destination = shelf / path.relative_to(self.folder)
+            path.replace(make_folder(destination.parent) / destination.name)
         return shelf

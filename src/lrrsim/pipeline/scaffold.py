@@ -39,15 +39,19 @@ def packaged_snakefile() -> str:
     return str(_workflow_root() / "Snakefile")
 
 
-def create_working_folder(folder: Path) -> list[Path]:
-    """Write the files that `folder` lacks, and return those that it already had, untouched."""
+def create_working_folder(folder: Path, template: str | None = None) -> list[Path]:
+    """Write the files that `folder` lacks, and return those that it already had, untouched.
+
+    It gets the study of a template, or else the paper's campaign and all the examples.
+    """
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
     root = _workflow_root()
-    files = {Path("Snakefile"): _SNAKEFILE.encode()}
-    for source in sorted(chain(*map(root.glob, ["config/*", "examples/*", "profiles/slurm/*"]))):
-        if source.is_file():
-            files[source.relative_to(root)] = source.read_bytes()
+    files = {Path("Snakefile"): _SNAKEFILE.encode()} | _read_files(root, "profiles/slurm/*")
+    if template:
+        files |= _read_files(root / "templates" / template, "*", "config/*")
+    else:
+        files |= _read_files(root, "config/*", "examples/*")
 
     kept = [name for name in files if (folder / name).exists()]
     for name in files.keys() - kept:
@@ -56,3 +60,9 @@ def create_working_folder(folder: Path) -> list[Path]:
     if not (link.is_symlink() or link.exists()):
         link.symlink_to(Path("profiles", "slurm"))
     return kept
+
+
+def _read_files(root: Path, *patterns: str) -> dict[Path, bytes]:
+    """Return the content of each file that matches a pattern, by its path within `root`."""
+    paths = sorted(chain(*map(root.glob, patterns)))
+    return {path.relative_to(root): path.read_bytes() for path in paths if path.is_file()}

@@ -12,9 +12,8 @@ from pypdf import PageObject, PdfReader, PdfWriter
 from pypdf.generic import ContentStream, DictionaryObject, NameObject, RectangleObject
 
 from .captions import caption, conditions
-from .dimensions import phrase
 from .figure import FigureTemplate, template_key
-from .layout import Page
+from .layout import Page, appendix_file
 from .results import Results
 from .saving import figure_style
 from .style import FIGURE_WIDTH
@@ -41,8 +40,8 @@ def draw_set(results: Results, letter: str, pages: list[Page]) -> Iterator[tuple
     for drawn in drawn_pages:
         writer = _new_document(f"Figure {drawn.page.number}")
         writer.add_page(drawn.figure)
-        yield f"figures/{drawn.page.name}.pdf", _to_bytes(writer)
-    yield f"appendix_{letter}.pdf", _to_bytes(_build_appendix(results, letter, drawn_pages))
+        yield drawn.page.file, _to_bytes(writer)
+    yield appendix_file(letter), _to_bytes(_build_appendix(results, letter, drawn_pages))
 
 
 def _draw_pages(results: Results, pages: list[Page]) -> list[_DrawnPage]:
@@ -133,10 +132,10 @@ def _build_appendix(results: Results, letter: str, drawn_pages: list[_DrawnPage]
     for number, drawn in enumerate(drawn_pages):
         _add_captioned_page(writer, drawn)
         page = drawn.page
-        section = (page.target, page.measure, page.study_estimator, page.columns)
+        section = (page.target, page.shown_as, page.study_estimator, page.columns)
         if section not in sections:
-            subject = results.subject(page.target, page.measure)
-            columns = phrase(page.columns.dimension, *page.columns.values)
+            subject = results.names.subject(page.target, page.shown_as)
+            columns = results.names.phrase(page.columns.dimension, *page.columns.values)
             heading = f"{subject}: {page.study_estimator}, {columns}"
             sections[section] = writer.add_outline_item(title=heading, page_number=number)
         title = f"{page.number}: {conditions(page, results.settings)}"

@@ -1,27 +1,38 @@
 """These functions write the subtitles, notes and captions of figures."""
 
+from collections.abc import Mapping
+
 from ..campaign.settings.keys import Settings
-from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, method_key
-from .dimensions import phrase, phrases, symbol, without_paper_defaults
+from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, GIVEN
+from .dimensions import without_paper_defaults
 from .layout import Page
+from .names import Names
 from .results import Results
 from .topics import has_error_band, reference_value
 
 
 def conditions(page: Page, settings: Settings) -> str:
     """Describe what is the same in all of a figure's panels."""
+    names = Names.of(settings)
     constant = dict(page.fixed)
     for axis in (page.rows, page.columns):
         if len(axis.values) == 1:
             constant[axis.dimension] = axis.values[0]
-    parts = [phrases(without_paper_defaults(settings.grid, constant))]
+    parts = [names.phrases(without_paper_defaults(settings.grid, constant))]
     for follower, leader in settings.grid.leaders.items():
-        parts.append(f"{symbol(follower)} varies with {symbol(leader)}")
-    parts.append(CAMPAIGNS_ESTIMATORS[page.study_estimator])
+        parts.append(f"{names.symbol(follower)} varies with {names.symbol(leader)}")
+    parts.append(describe_estimator(page.study_estimator, settings))
     return "; ".join(part for part in parts if part)
 
 
-def failure_note(most_failures: dict[str, int], replications: int) -> str:
+def describe_estimator(name: str, settings: Settings) -> str:
+    """Return a study estimator in words, or "" if the study has only its generator's own data."""
+    if settings.conditions and settings.study_estimators == (GIVEN,):
+        return ""
+    return settings.labels.get(name, CAMPAIGNS_ESTIMATORS[name])
+
+
+def failure_note(most_failures: Mapping[str, float], replications: int) -> str:
     """Say how often each method failed, the worst first. Return "" if none did."""
     failing = [method for method, count in most_failures.items() if count]
     if not failing:
@@ -44,18 +55,19 @@ def _format_share(failures: float, replications: int) -> str:
 
 def caption(page: Page, results: Results, most_failures: dict[str, int]) -> str:
     """Return a figure's caption. `most_failures` has an entry for each method in the figure."""
-    settings = results.settings
+    settings, names = results.settings, results.names
     methods = list(most_failures)
     sentences = [
-        f"Figure {page.number}. {results.subject(page.target, page.measure)}, against "
-        f"{symbol(page.x.dimension)} ({conditions(page, settings)})."
+        f"Figure {page.number}. {names.subject(page.target, page.shown_as)}, against "
+        f"{names.symbol(page.x.dimension)} ({conditions(page, settings)})."
     ]
     for name, axis in (("Rows", page.rows), ("Columns", page.columns)):
         if len(axis.values) > 1:
-            sentences.append(f"{name}: {phrase(axis.dimension, *axis.values)}.")
-    sentences.append(_describe_replications(settings.replications, most_failures))
-    sentences.append(_describe_marks(page.measure, settings.level))
-    sentences.append(method_key(methods, results.method_title))
+            sentences.append(f"{name}: {names.phrase(axis.dimension, *axis.values)}.")
+    sentences.append(_describe_replications(settings.replications, results.labelled(most_failures)))
+    sentences.append(_describe_marks(page.shown_as, settings.level))
+    titles = (f"{names.method(method)}, {results.method_title(method)}" for method in methods)
+    sentences.append(f"{'; '.join(titles)}.")
     if page.target == "lrr" and "DL" in methods and "paper" in settings.methods:
         sentences.append("DL, REML, MP and J pool with inverse-variance weights.")
     return " ".join(sentences)

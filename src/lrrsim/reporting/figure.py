@@ -18,12 +18,12 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from .captions import conditions, failure_note
-from .dimensions import dimension_title, label, phrases
 from .layout import Page
+from .names import Names
 from .panel import MOST_TICKS, Panel, is_to_scale, x_positions
 from .results import ABSENT, Results, take_configurations
 from .style import FIGURE_WIDTH, line_options
-from .topics import has_error_band, measure_title, reference_value
+from .topics import has_error_band, reference_value
 
 # These lengths are in inches.
 _LEFT_MARGIN = 0.72
@@ -63,7 +63,7 @@ def _legend_columns(methods: list[str]) -> int:
 
 def template_key(page: Page) -> tuple[Any, ...]:
     """Return a key that is equal for pages that can share a FigureTemplate."""
-    return page.target, page.measure, page.x, len(page.rows.values), len(page.columns.values)
+    return page.target, page.shown_as, page.x, len(page.rows.values), len(page.columns.values)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class FigureTemplate:
     """A template has the axes, lines and legend of a page, and can be filled for any like it."""
 
     def __init__(self, results: Results, page: Page) -> None:
-        self._results = results
+        self._results, self._names = results, results.names
         all_series = [
             results.series(estimator, page.target, page.measure)
             for estimator in results.settings.study_estimators
@@ -90,8 +90,9 @@ class FigureTemplate:
         self.methods = list(dict.fromkeys(name for series in all_series for name in series.methods))
         # The most failures of each method at any point of the page that was filled last.
         self.most_failures = dict.fromkeys(self.methods, 0)
+        self._legend = [self._names.method(method) for method in self.methods]
         self._x = x_positions(page.x)
-        self._reference = reference_value(page.measure, results.settings.level)
+        self._reference = reference_value(page.shown_as, results.settings.level)
         self._has_band = has_error_band(page.measure)
         self._styles = [line_options(results.looks[method]) for method in self.methods]
 
@@ -103,18 +104,18 @@ class FigureTemplate:
         self._add_texts(page, heights)
         anchor = (0.5, 1 - heights.above_legend / heights.total)
         add_legend(
-            self.figure, self.methods, self._styles, loc="upper center", bbox_to_anchor=anchor
+            self.figure, self._legend, self._styles, loc="upper center", bbox_to_anchor=anchor
         )
 
     def _plan_heights(self, page: Page, has_failures: bool) -> _Heights:
-        legend_rows = math.ceil(len(self.methods) / _legend_columns(self.methods))
+        legend_rows = math.ceil(len(self.methods) / _legend_columns(self._legend))
         above_legend = 0.3 + _LINE_HEIGHT * len(self._subtitle_lines(page))
         above_panels = above_legend + (_LINE_HEIGHT + 0.02) * legend_rows + 0.38
 
         note = _NOTE_LINE_HEIGHT * _NOTE_LINES if has_failures else 0.0
         below_panels = 0.52 + note
-        if _needs_slanted_labels(page):
-            below_panels += 0.05 * _longest_tick_label(page)
+        if _needs_slanted_labels(page, self._names):
+            below_panels += 0.05 * _longest_tick_label(page, self._names)
 
         rows, columns = len(page.rows.values), len(page.columns.values)
         if rows > 2:
@@ -143,9 +144,9 @@ class FigureTemplate:
                 "hspace": 2 * _PANEL_GAP / heights.panel,
             },
         )
-        slant_labels = _needs_slanted_labels(page)
+        slant_labels = _needs_slanted_labels(page, self._names)
         self._panels = {
-            cell: Panel(axes, page.x, self._reference, slant_labels)
+            cell: Panel(axes, page.x, self._reference, slant_labels, self._names)
             for cell, axes in np.ndenumerate(self._axes)
         }
 
@@ -166,15 +167,15 @@ class FigureTemplate:
         figure, height = self.figure, heights.total
         self._note = figure.text(0.02, heights.note / height, "", va="top", size=7, color="#A8420C")
 
-        title = self._results.subject(page.target, page.measure)
+        title = self._names.subject(page.target, page.shown_as)
         figure.text(0.5, 1 - 0.1 / height, title, ha="center", va="top", size=10)
         self._subtitle = figure.text(0.5, 1 - 0.3 / height, "", ha="center", va="top")
 
-        x_title = dimension_title(page.x.dimension)
+        x_title = self._names.title(page.x.dimension)
         centre = (FIGURE_WIDTH + _LEFT_MARGIN - _RIGHT_MARGIN) / 2 / FIGURE_WIDTH
         figure.text(centre, (0.08 + heights.note) / height, x_title, ha="center", va="bottom")
 
-        y_title = measure_title(page.measure, self._results.settings.baseline)
+        y_title = self._names.measure(page.shown_as)
         middle = (height - heights.above_panels + heights.below_panels) / 2 / height
         figure.text(0.08 / FIGURE_WIDTH, middle, y_title, va="center", rotation=90)
 
@@ -189,7 +190,9 @@ class FigureTemplate:
         value, error, self.most_failures = self._look_up(page, indices)
 
         self._subtitle.set_text("\n".join(self._subtitle_lines(page)))
-        note = failure_note(self.most_failures, self._results.settings.replications)
+        note = failure_note(
+            self._results.labelled(self.most_failures), self._results.settings.replications
+        )
         self._note.set_text(textwrap.fill(note, NOTE_CHARACTERS, max_lines=_NOTE_LINES))
         # The panels come first, because their limits decide where the lines' points lie.
         self._fill_panels(page, value, error, was_run)
@@ -229,7 +232,7 @@ class FigureTemplate:
             extremes = np.concatenate([value - error, value + error])
         for (row, column), panel in self._panels.items():
             points = was_run[row, column]
-            title = _panel_title(page, row, column)
+            title = _panel_title(page, row, column, self._names)
             if not points.any():
                 title += " (not run)"
             elif not np.isfinite(value[:, row, column]).any():
@@ -310,25 +313,25 @@ class FigureTemplate:
             artist.set_visible(True)
 
 
-def _longest_tick_label(page: Page) -> int:
-    return max(len(label(value)) for value in page.x.values)
+def _longest_tick_label(page: Page, names: Names) -> int:
+    return max(len(names.value(value)) for value in page.x.values)
 
 
-def _needs_slanted_labels(page: Page) -> bool:
+def _needs_slanted_labels(page: Page, names: Names) -> bool:
     """Return whether the labels of the x axis would run into each other if they were level."""
     if is_to_scale(page.x):
         return False
     labels_across = min(len(page.x.values), MOST_TICKS) * len(page.columns.values)
-    return (_longest_tick_label(page) + 2) * labels_across > _TICK_CHARACTERS
+    return (_longest_tick_label(page, names) + 2) * labels_across > _TICK_CHARACTERS
 
 
-def _panel_title(page: Page, row: int, column: int) -> str:
+def _panel_title(page: Page, row: int, column: int, names: Names) -> str:
     """Name the values that tell this panel from the page's others."""
     values = {}
     for axis, index in ((page.rows, row), (page.columns, column)):
         if len(axis.values) > 1:
             values[axis.dimension] = axis.values[index]
-    return phrases(values)
+    return names.phrases(values)
 
 
 def _y_limits(

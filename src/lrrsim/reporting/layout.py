@@ -9,17 +9,26 @@ from itertools import pairwise, product
 from statistics import mean
 from typing import Any, NamedTuple
 
+from ..campaign.contents import has_truth_by_replicate
 from ..campaign.definition import Campaign
-from ..campaign.settings.conditions import AnyGrid, is_built_in
+from ..campaign.settings.conditions import AnyGrid, is_built_in, is_in_own_terms
+from ..campaign.settings.grid import Axes
 from ..simulation.design import digest
-from .dimensions import PAPER_GRID, free_axes, label, scenario_dimensions, size_dimension, varying
-from .topics import PAPERS_TOPICS, Topic, topics
-
-Axes = dict[str, tuple[Any, ...]]
+from .dimensions import (
+    PAPER_GRID,
+    by_importance,
+    free_axes,
+    scenario_dimensions,
+    size_dimension,
+    varying,
+)
+from .names import short_text
+from .topics import DIFFERENCE_SUFFIX, PAPERS_TOPICS, POWER, REJECTION, TYPE_I_ERROR, Topic, topics
 
 OVERVIEWS_FOLDER = "figures/overviews"  # nested-loop and zip plots
 MOST_ROWS = 4
 MOST_COLUMNS = 3
+_MOST_PANELS_OF_A_CONDITION = 5
 _LARGE_STUDY = 100  # from here on, a size belongs to appendices C and D
 _LONGEST_NAME = 200  # bytes; file systems stop at 255
 
@@ -69,6 +78,12 @@ class Page:
     rows: Axis
     columns: Axis
     fixed: dict[str, Any]  # the value of every other dimension
+    shown_as: str = ""  # the measure, but for a rejection rate that is all of one kind
+
+    @property
+    def file(self) -> str:
+        """Return the name of its file within the results folder."""
+        return f"figures/{self.name}.pdf"
 
     @property
     def axes(self) -> Axes:
@@ -81,12 +96,14 @@ class Arrangement(NamedTuple):
     """An arrangement names the dimensions along a figure's x axis, its rows and its columns."""
 
     x: str
-    rows: str
-    columns: str
+    rows: str | None  # only a study with `conditions` may lack these
+    columns: str | None
 
 
 def arrange_dimensions(grid: AnyGrid) -> Arrangement:
     """Choose τ², n and K for x, rows and columns where they vary, and otherwise what does."""
+    if is_in_own_terms(grid):
+        return _arrange_conditions(grid)
     main = ["tau2", size_dimension(grid), "k", "lrr"]
     preferred = list(dict.fromkeys([*main, *reversed(scenario_dimensions(grid))]))
     independent = [name for name in varying(grid) if name not in grid.leaders]
@@ -104,6 +121,13 @@ def arrange_dimensions(grid: AnyGrid) -> Arrangement:
     return Arrangement(x, rows=second, columns=first)
 
 
+def _arrange_conditions(grid: AnyGrid) -> Arrangement:
+    x, *others = by_importance(grid) or list(grid.axes)[:1]
+    few_enough = [name for name in others if len(grid.axes[name]) <= _MOST_PANELS_OF_A_CONDITION]
+    columns, rows = [*few_enough, None, None][:2]
+    return Arrangement(x, rows, columns)
+
+
 def is_paper_campaign(campaign: Campaign) -> bool:
     """Return whether the campaign has the paper's grid, and no code or measures of the user's."""
     settings = campaign.settings
@@ -114,6 +138,8 @@ def is_paper_campaign(campaign: Campaign) -> bool:
 
 def plan_figures(campaign: Campaign) -> dict[str, list[Page]]:
     """Return the pages of each appendix that has any, by the appendix's letter."""
+    if campaign.settings.conditions or campaign.settings.figures:
+        return {}  # see requests.py
     grid = campaign.settings.grid
     drawn = topics(campaign)
     appendices = {
@@ -125,6 +151,11 @@ def plan_figures(campaign: Campaign) -> dict[str, list[Page]]:
     return {
         letter: _number_pages(letter, pages, grid) for letter, pages in appendices.items() if pages
     }
+
+
+def appendix_file(letter: str) -> str:
+    """Return the name of an appendix's file within the results folder."""
+    return f"appendix_{letter}.pdf"
 
 
 def _paper_appendix_pages(
@@ -170,7 +201,7 @@ def _pages(campaign: Campaign, drawn: list[Topic], axes: Axes) -> list[Page]:
             shown += [rows, columns]
             named = [axis for axis in shown if axis.dimension in named_dimensions]
             page = Page(
-                name=_file_name(topic, estimator, named),
+                name=file_name([*topic, estimator], named),
                 number="",
                 target=topic.target,
                 measure=topic.measure,
@@ -180,13 +211,28 @@ def _pages(campaign: Campaign, drawn: list[Topic], axes: Axes) -> list[Page]:
                 columns=columns,
                 fixed=fixed,
             )
-            pages.append(page)
+            pages.append(replace(page, shown_as=_shown_as(page, campaign)))
     return pages
+
+
+def _shown_as(page: Page, campaign: Campaign) -> str:
+    """Return a page's measure, or the type I error or the power if it shows only that."""
+    truths = page.axes.get(page.target)
+    is_rejection = page.measure.removesuffix(DIFFERENCE_SUFFIX) == REJECTION
+    if not (is_rejection and truths) or has_truth_by_replicate(
+        page.target, campaign, campaign.trials
+    ):
+        return page.measure
+    if 0 not in truths:
+        return page.measure.replace(REJECTION, POWER)
+    return page.measure.replace(REJECTION, TYPE_I_ERROR) if len(truths) == 1 else page.measure
 
 
 def _slice_grid(grid: AnyGrid, axes: Axes) -> list[tuple[Axis, Axis, dict[str, Any]]]:
     """Cut `axes` into parts that fit on a page, and return their rows, columns and fixed values."""
     arrangement = arrange_dimensions(grid)
+    assert arrangement.rows
+    assert arrangement.columns
     others = [dimension for dimension in free_axes(grid) if dimension not in arrangement]
     slices = []
     for columns in split_axis(arrangement.columns, axes[arrangement.columns], MOST_COLUMNS):
@@ -221,17 +267,17 @@ def split_axis(dimension: str, values: tuple[Any, ...], most: int) -> list[Axis]
     return [Axis(dimension, values[start:stop]) for start, stop in pairwise(edges)]
 
 
-def _file_name(topic: Topic, study_estimator: str, axes: list[Axis]) -> str:
+def file_name(words: list[str], axes: list[Axis]) -> str:
     """Return a name without a suffix, such as "lrr_bias_usual_lrr=0_n=4..40"."""
-    parts = [topic.target, topic.measure, study_estimator, *map(_file_name_part, axes)]
-    name = "_".join(parts).replace(" ", "-")
+    name = "_".join([*words, *map(_file_name_part, axes)]).replace(" ", "-")
     if len(name.encode()) > _LONGEST_NAME:
         return f"{name[:50]}_{digest(name)}"
     return name
 
 
 def _file_name_part(axis: Axis) -> str:
-    first, last = label(axis.values[0]), label(axis.values[-1])
+    values = sorted(axis.values) if isinstance(axis.values[0], str) else axis.values
+    first, last = short_text(values[0]), short_text(values[-1])
     span = first if first == last else f"{first}..{last}"
     return f"{axis.dimension}={span}".replace("/…", "").replace("/", "+")
 

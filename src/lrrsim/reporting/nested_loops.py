@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..methods.catalogue import CAMPAIGNS_ESTIMATORS
-from .captions import failure_note
-from .dimensions import label, loop_order, symbol
+from .captions import describe_estimator, failure_note
+from .dimensions import loop_order
 from .figure import NOTE_CHARACTERS, add_legend
 from .layout import Axis
+from .names import Names
 from .results import Results, Series
 from .style import FIGURE_WIDTH, line_options
-from .topics import Topic, measure_title, reference_value
+from .topics import Topic, reference_value
 
 _MOST_MARKERS = 60  # on a line; with more configurations it has none
 _MOST_LABELS = 8
@@ -43,16 +43,15 @@ def draw_nested_loop_plot(results: Results, study_estimator: str, topic: Topic) 
     reference = reference_value(topic.measure, settings.level)
     if reference is not None:
         plot.axhline(reference, color="0.45", linewidth=0.6, zorder=1)
-    y_title = measure_title(topic.measure, settings.baseline)
+    y_title = textwrap.fill(results.names.measure(topic.measure), 45)
     plot.set(xticks=[], xlim=(edges[0], edges[-1]), ylabel=y_title)
-    _draw_stairs(stairs, edges, loops, value_indices[order])
+    _draw_stairs(stairs, edges, loops, value_indices[order], results.names)
 
-    subject = results.subject(topic.target, topic.measure)
-    figure.suptitle(f"{subject}\n{CAMPAIGNS_ESTIMATORS[study_estimator]}", size=9)
-    note = textwrap.fill(_note(series, settings.replications), NOTE_CHARACTERS)
-    add_legend(
-        figure, series.methods, styles, loc="outside lower center", title=note, title_fontsize=7
-    )
+    subject = results.names.subject(topic.target, topic.measure)
+    figure.suptitle(f"{subject}\n{describe_estimator(study_estimator, settings)}".strip(), size=9)
+    note = textwrap.fill(_note(series, results), NOTE_CHARACTERS)
+    methods = [results.names.method(method) for method in series.methods]
+    add_legend(figure, methods, styles, loc="outside lower center", title=note, title_fontsize=7)
     return figure
 
 
@@ -68,24 +67,24 @@ def _draw_method(
 
 
 def _draw_stairs(
-    axes: Any, edges: NDArray[Any], loops: list[Axis], value_indices: NDArray[Any]
+    axes: Any, edges: NDArray[Any], loops: list[Axis], value_indices: NDArray[Any], names: Names
 ) -> None:
     """Draw a labelled flight of stairs for each loop, with the outermost at the top."""
     for depth, loop in enumerate(loops):
         steps = value_indices[:, depth]
         heights = 0.4 * steps / steps.max() - depth
         axes.stairs(heights, edges, baseline=None, color="0.45", linewidth=0.6)
-        labels = [label(value) for value in loop.values]
+        labels = [names.value(value) for value in loop.values]
         listed = f"{labels[0]} … {labels[-1]}" if len(labels) > _MOST_LABELS else ", ".join(labels)
-        text = textwrap.shorten(f"{symbol(loop.dimension)}: {listed}", 110)
+        text = textwrap.shorten(f"{names.symbol(loop.dimension)}: {listed}", 110)
         axes.text(edges[0], 0.48 - depth, text, size=7)
     axes.set_ylim(0.9 - max(1, len(loops)), 0.9)
     axes.set_axis_off()
 
 
-def _note(series: Series, replications: int) -> str:
+def _note(series: Series, results: Results) -> str:
     """State the largest Monte Carlo error, and how often methods failed."""
     largest_mcse = np.nan_to_num(series.mcse, posinf=0).max(initial=0)
     most_failures = dict(zip(series.methods, series.failures.max(axis=1), strict=True))
-    failures = failure_note(most_failures, replications)
+    failures = failure_note(results.labelled(most_failures), results.settings.replications)
     return f"Monte Carlo standard errors are at most {largest_mcse:.2g}. {failures}"

@@ -1,34 +1,33 @@
-"""This module rates where each method is safe, by its worst result across λ and τ².
+"""This module rates where each method is safe, by its worst result in each cell of a map.
 
-The ratings form a map for each method, with a row for each n and a column for each K.
+In the paper's terms, a map has a row for each n and a column for each K, and a cell has every λ
+and τ². With `conditions`, two of those make the map, and a cell has all the others.
 """
 
 import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..campaign.settings.conditions import AnyGrid, is_built_in
-from .captions import failure_note
-from .dimensions import label, phrase, scenario_dimensions, size_dimension
+from ..campaign.settings.conditions import AnyGrid
+from .dimensions import map_dimensions, scenario_dimensions
 from .layout import value_combinations
 from .results import ABSENT, Results, take_configurations
-from .topics import Topic, topics
+from .topics import Topic
 
 LARGEST_SAFE_BIAS = {"lrr": 0.02, "tau2": 0.05}
-CLEAR_MISS = 3  # standard errors; the worst of many noisy values often misses by two
+CHANCE_OF_ERROR = 0.05  # that a cell on the limit is called safe, or that it is called unsafe
 MOST_FAILURES = 0.05  # of the replicates; the measures say nothing of those
 _EXPLODING_VARIANCE = 5  # times 1 + τ²
 
 # The ratings, from best to worst. The report's scripts and style sheet know them by number.
 NOT_RUN = -1
 SAFE = 0
-UNCLEAR = 1
+UNDECIDED = 1
 UNSAFE = 2
 FAILS = 3
 
@@ -49,31 +48,19 @@ def exploding_sd(target: str, grid: AnyGrid) -> float:
 
 @dataclass(frozen=True)
 class SafetyMap:
-    """A map holds one method's arrays, with a row for each n and a column for each K."""
+    """A map holds one method's arrays, with a row and a column for each cell."""
 
     method: str
     worst: NDArray[np.float64]
     mcse: NDArray[np.float64]
     rating: NDArray[np.int64]
     failures: NDArray[np.int64]  # the most in any configuration
+    configurations: int  # in which the method ran
 
     @property
     def row_ratings(self) -> NDArray[np.int64]:
         """Return the worst rating in each row."""
         return self.rating.max(axis=1)
-
-    @property
-    def safe_rows(self) -> NDArray[np.bool_]:
-        """Return for each row whether it was run, and no K in it is clearly unsafe."""
-        return np.isin(self.row_ratings, (SAFE, UNCLEAR))
-
-    def first_safe_row(self) -> int | None:
-        """Return the first safe row that no unsafe row follows, if there is one."""
-        last_unsafe = np.flatnonzero(self.row_ratings >= UNSAFE).max(initial=-1)
-        for row in np.flatnonzero(self.safe_rows):
-            if row > last_unsafe:
-                return int(row)
-        return None
 
 
 def scenarios(results: Results) -> list[dict[str, Any]]:
@@ -84,11 +71,12 @@ def scenarios(results: Results) -> list[dict[str, Any]]:
 
 def rated_topics(results: Results) -> list[Topic]:
     """Return the topics for which there is a criterion of safety."""
+    # A limit for the bias has a meaning only on the scale of the log response ratio.
+    biased = {} if results.settings.conditions else LARGEST_SAFE_BIAS
     return [
         topic
-        for topic in topics(results.campaign)
-        if topic.measure == "coverage"
-        or (topic.measure == "bias" and topic.target in LARGEST_SAFE_BIAS)
+        for topic in results.topics
+        if topic.measure == "coverage" or (topic.measure == "bias" and topic.target in biased)
     ]
 
 
@@ -96,22 +84,23 @@ def rated_topics(results: Results) -> list[Topic]:
 def _configurations_by_cell(results: Results) -> NDArray[np.int64]:
     """Return the indices of the configurations in each scenario, row and column of a map."""
     grid = results.settings.grid
-    dimensions, row_dimension = scenario_dimensions(grid), size_dimension(grid)
-    sizes, study_counts = grid.axes[row_dimension], grid.axes["k"]
+    dimensions = scenario_dimensions(grid)
+    row_dimension, column_dimension = map_dimensions(grid)
+    rows = grid.axes[row_dimension]
+    columns = grid.axes[column_dimension] if column_dimension else (None,)
     scenario_index = {tuple(values.values()): i for i, values in enumerate(scenarios(results))}
 
     indices_by_cell: dict[tuple[int, int, int], list[int]] = {}
     for index, values in enumerate(results.configurations):
         scenario = scenario_index[tuple(values[name] for name in dimensions)]
-        row = sizes.index(values[row_dimension])
-        column = study_counts.index(values["k"])
+        row = rows.index(values[row_dimension])
+        column = columns.index(values[column_dimension]) if column_dimension else 0
         indices_by_cell.setdefault((scenario, row, column), []).append(index)
 
     longest = max(map(len, indices_by_cell.values()))
-    cells = np.full((len(scenario_index), len(sizes), len(study_counts), longest), ABSENT)
+    cells = np.full((len(scenario_index), len(rows), len(columns), longest), ABSENT)
     for cell, indices in indices_by_cell.items():
-        # A cell with fewer is padded with its first, which does not change its worst value.
-        cells[cell] = indices + [indices[0]] * (longest - len(indices))
+        cells[cell][: len(indices)] = indices
     return cells
 
 
@@ -127,17 +116,28 @@ def safety_maps(
     mcse = take_configurations(series.mcse, cells)
     failures = take_configurations(series.failures, cells, fill=0)
 
-    excess = _excess_over_limit(value, target, measure, settings.level)
-    sd = mcse * np.sqrt(settings.replications - failures)
-    tolerance = np.where(sd <= exploding_sd(target, settings.grid), CLEAR_MISS * mcse, 0)
+    is_run = take_configurations(series.is_run, cells, fill=False)
+
+    excess = np.where(is_run, _excess_over_limit(value, target, measure, settings.level), -np.inf)
+    successes = np.maximum(settings.replications - failures, 1)
+    if measure == "coverage":
+        # A method's own error would shrink as its coverage nears 0 or 1, and grow as it worsens.
+        limit = lowest_safe_coverage(settings.level)
+        error = excuse = np.sqrt(limit * (1 - limit) / successes)
+    else:
+        error = np.where(is_run, np.nan_to_num(mcse, nan=np.inf), 0)
+        explodes = mcse * np.sqrt(successes) > exploding_sd(target, settings.grid)
+        excuse = np.where(explodes, 0, error)
     most_failures = failures.max(axis=-1)
 
     # Each of these lines overrules those before it.
     rating = np.full(most_failures.shape, SAFE)
-    rating[(excess > 0).any(axis=-1)] = UNCLEAR
-    rating[(excess > tolerance).any(axis=-1)] = UNSAFE
+    rating[(excess > -_critical_value(1) * error).any(axis=-1)] = UNDECIDED
+    rating[(excess > _critical_value(is_run.sum(axis=-1, keepdims=True)) * excuse).any(axis=-1)] = (
+        UNSAFE
+    )
     rating[most_failures > MOST_FAILURES * settings.replications] = FAILS
-    rating[:, cells[..., 0] == ABSENT] = NOT_RUN
+    rating[~is_run.any(axis=-1)] = NOT_RUN
 
     worst_index = excess.argmax(axis=-1, keepdims=True)
     worst = np.take_along_axis(value, worst_index, axis=-1).squeeze(axis=-1)
@@ -150,9 +150,17 @@ def safety_maps(
                 mcse=worst_mcse[index, scenario],
                 rating=rating[index, scenario],
                 failures=most_failures[index, scenario],
+                configurations=int(is_run[index, scenario].sum()),
             )
             for index, method in enumerate(series.methods)
         ]
+
+
+def _critical_value(tests: Any) -> NDArray[np.float64]:
+    """Return the standard errors beyond which the worst of so many values is no chance."""
+    from scipy.special import ndtri  # slow to import
+
+    return -ndtri(CHANCE_OF_ERROR / np.maximum(tests, 1))
 
 
 def _excess_over_limit(
@@ -165,64 +173,3 @@ def _excess_over_limit(
         excess = np.abs(value) - LARGEST_SAFE_BIAS[target]
     # A value on the limit is safe, however it was rounded.
     return np.where(np.isnan(excess), np.inf, excess - 1e-12)
-
-
-def headline(maps: list[SafetyMap], results: Results) -> str:
-    """Say in a sentence or two which of the methods are safe where."""
-    if not maps:
-        return "No method."
-    grid = results.settings.grid
-    dimension = size_dimension(grid)
-    if is_built_in(grid):
-        verdict = _describe_safe_sizes(maps, grid.axes[dimension])
-    else:
-        verdict = _describe_safe_values(maps, dimension, grid.axes[dimension])
-    most_failures = {safety_map.method: safety_map.failures.max() for safety_map in maps}
-    return f"{verdict} {failure_note(most_failures, results.settings.replications)}".strip()
-
-
-def _describe_safe_sizes(maps: list[SafetyMap], sizes: tuple[Any, ...]) -> str:
-    """List the methods, grouped by the study size from which they are safe."""
-    methods_by_row: dict[int, list[str]] = {}
-    never_safe = []
-    for safety_map in maps:
-        row = safety_map.first_safe_row()
-        if row is None:
-            never_safe.append(safety_map.method)
-        else:
-            methods_by_row.setdefault(row, []).append(safety_map.method)
-
-    largest = label(_values_that_were_run(maps, sizes)[-1])
-    if not methods_by_row:
-        return f"None, even at n = {largest}."
-    parts = [
-        f"{', '.join(methods)} from n = {label(sizes[row])}"
-        for row, methods in sorted(methods_by_row.items())
-    ]
-    text = f"{'; '.join(parts)}."
-    if never_safe:
-        text += f" Not even at n = {largest}: {', '.join(never_safe)}."
-    return text
-
-
-def _describe_safe_values(maps: list[SafetyMap], dimension: str, values: tuple[Any, ...]) -> str:
-    """List each method's safe values, since more of a generator's parameter need not be better."""
-    methods_by_safe_values: dict[tuple[Any, ...], list[str]] = {}
-    for safety_map in maps:
-        safe_values = tuple(compress(values, safety_map.safe_rows))
-        methods_by_safe_values.setdefault(safe_values, []).append(safety_map.method)
-
-    parts = []
-    for safe_values in sorted(methods_by_safe_values, key=len, reverse=True):
-        if not safe_values:
-            where = "nowhere"
-        elif safe_values == _values_that_were_run(maps, values):
-            where = "throughout"
-        else:
-            where = f"at {phrase(dimension, *safe_values)}"
-        parts.append(f"{', '.join(methods_by_safe_values[safe_values])} {where}")
-    return f"{'; '.join(parts)}."
-
-
-def _values_that_were_run(maps: list[SafetyMap], values: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(compress(values, maps[0].row_ratings != NOT_RUN))

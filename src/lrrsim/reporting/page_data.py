@@ -3,32 +3,25 @@
 import base64
 import gzip
 import json
+import math
 from typing import Any
+from urllib.parse import urlencode
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from .dimensions import (
-    dimension_title,
-    free_axes,
-    label,
-    loop_order,
-    phrase,
-    phrases,
-    size_dimension,
-    symbol,
-    varying,
-)
-from .layout import MOST_COLUMNS, MOST_ROWS, arrange_dimensions, split_axis
-from .overview import SafetyMap, headline, rated_topics, safety_maps, scenarios
+from .dimensions import free_axes, loop_order, map_dimensions, varying
+from .layout import MOST_COLUMNS, MOST_ROWS, Page, arrange_dimensions, split_axis
+from .overview import SafetyMap, rated_topics, safety_maps, scenarios
 from .results import Results
 from .style import MARKERS
-from .topics import Topic, measure_title, reference_value, topics
+from .topics import DIFFERENCE_SUFFIX, POWER, REJECTION, TYPE_I_ERROR, Topic, reference_value
+from .verdicts import dependence_on_the_estimator, verdicts
 
 # Past so many summary rows the page would be too large to mail, and keeps only what is drawn.
 _MOST_ROWS_FOR_ALL_MEASURES = 800_000
-_VALUE_BITS = 16  # of mantissa: over four digits
-_ERROR_BITS = 8  # over two digits
+_VALUE_DIGITS, _ERROR_DIGITS = 5, 2  # the significant ones that the page shows
 
 
 def has_all_measures(results: Results) -> bool:
@@ -40,21 +33,29 @@ def packed_data(results: Results) -> dict[str, str]:
     """Return the page's data, each part gzipped and in Base64.
 
     `about` is JSON, and the rest are single-precision arrays: `places` by configuration and
-    dimension, and the others by series and configuration.
+    dimension, and the others by series and configuration. Where a method did not run, it has
+    -1 failures.
     """
-    labels = results.labels
+    labels = _without_rejections_shown_apart(results.labels)
     if not has_all_measures(results):
-        drawn_measures = [topic.measure for topic in topics(results.campaign)]
-        labels = labels[labels["measure"].isin(drawn_measures)]
+        labels = labels[labels["measure"].isin([topic.measure for topic in results.topics])]
     rows = labels.index
     about = _metadata(results) | {"series": labels.to_dict("records"), "maps": _all_maps(results)}
     return {
         "about": _pack(json.dumps(about, separators=(",", ":"), allow_nan=False).encode()),
         "places": _pack_array(results.value_indices()),
-        "values": _pack_array(_round_mantissa(results.arrays["value"][rows], _VALUE_BITS)),
-        "errors": _pack_array(_round_mantissa(results.arrays["mcse"][rows], _ERROR_BITS)),
-        "failures": _pack_array(results.arrays["failures"][rows]),
+        "values": _pack_array(_rounded(results.arrays["value"][rows], _VALUE_DIGITS)),
+        "errors": _pack_array(_rounded(results.arrays["mcse"][rows], _ERROR_DIGITS)),
+        "failures": _pack_array(
+            np.where(results.arrays["is_run"], results.arrays["failures"], -1)[rows]
+        ),
     }
+
+
+def _without_rejections_shown_apart(labels: pd.DataFrame) -> pd.DataFrame:
+    targets = labels.loc[labels["measure"].isin([TYPE_I_ERROR, POWER]), "target"]
+    is_rejection = labels["measure"].isin([REJECTION, REJECTION + DIFFERENCE_SUFFIX])
+    return labels[~(is_rejection & labels["target"].isin(targets))]
 
 
 def _pack(content: bytes) -> str:
@@ -66,24 +67,32 @@ def _pack_array(array: NDArray[Any]) -> str:
         return _pack(array.astype("<f4").tobytes())
 
 
-def _round_mantissa(array: NDArray[Any], bits: int) -> NDArray[Any]:
-    """Round the numbers to so many significant bits, after which they compress better."""
-    mantissa, exponent = np.frexp(array)
+def _rounded(array: NDArray[Any], digits: int) -> NDArray[Any]:
+    """Round to the digits that are shown, and then to just the bits that keep those.
+
+    The numbers then compress well, and the page never rounds one a second time.
+    """
+    shown = [float(f"{number:.{digits}g}") for number in array.ravel().tolist()]
+    bits = math.ceil(digits * math.log2(10)) + 2
+    mantissa, exponent = np.frexp(np.reshape(shown, array.shape))
     with np.errstate(over="ignore"):
         return np.ldexp(np.round(mantissa * 2**bits), exponent - bits)
 
 
 def _metadata(results: Results) -> dict[str, Any]:
     """Return the names, titles and styles that the scripts need."""
-    settings, grid = results.settings, results.settings.grid
+    settings, grid, names = results.settings, results.settings.grid, results.names
     arrangement = arrange_dimensions(grid)
     measures = results.labels["measure"].unique()
-    # λ comes first, so that the explorer opens with it.
-    targets = sorted(results.labels["target"].unique(), key=lambda target: target != "lrr")
+    targets = dict.fromkeys(
+        [*(topic.target for topic in results.topics), *results.labels["target"]]
+    )
+    map_rows, map_columns = map_dimensions(grid)
     return {
-        "level": settings.level,
         "replications": settings.replications,
-        "studyEstimators": settings.study_estimators,
+        "valueDigits": _VALUE_DIGITS,
+        "errorDigits": _ERROR_DIGITS,
+        "studyEstimators": [[name, names.value(name)] for name in settings.study_estimators],
         "dimensions": [_describe_dimension(results, name) for name in grid.axes],
         "panels": {
             "x": arrangement.x,
@@ -92,78 +101,107 @@ def _metadata(results: Results) -> dict[str, Any]:
             "rowGroups": _index_groups(results, arrangement.rows, MOST_ROWS),
             "columnGroups": _index_groups(results, arrangement.columns, MOST_COLUMNS),
         },
-        "mapRows": size_dimension(grid),
+        "mapRows": map_rows,
+        "mapColumns": map_columns,
         "nesting": loop_order(grid),
-        "targets": [[target, symbol(target)] for target in targets],
-        "measures": {name: measure_title(name, settings.baseline) for name in measures},
+        "targets": [[target, names.symbol(target)] for target in targets],
+        "measures": [[name, names.measure(name)] for name in measures],
         "references": {name: reference_value(name, settings.level) for name in measures},
-        "methods": {method: _describe_method(results, method) for method in results.looks},
+        "methods": {method: _describe_method(results, method) for method in results.methods},
         "topics": [_describe_topic(results, topic) for topic in rated_topics(results)],
-        "drawn": [_describe_topic(results, topic) for topic in topics(results.campaign)],
+        "drawn": [_describe_topic(results, topic) for topic in results.topics],
         "scenarios": [_describe_scenario(results, scenario) for scenario in scenarios(results)],
     }
 
 
 def _describe_dimension(results: Results, name: str) -> dict[str, Any]:
-    grid = results.settings.grid
+    grid, names = results.settings.grid, results.names
+    axis = grid.axes[name]
+    is_to_scale = name in ("tau2", "lrr") and not names.in_own_terms
     return {
         "name": name,
-        "symbol": symbol(name),
-        "meaning": dimension_title(name),
+        "symbol": names.symbol(name),
         "isFree": name in free_axes(grid),
-        "labels": [label(value) for value in grid.axes[name]],
-        "phrases": [phrase(name, value) for value in grid.axes[name]],
+        "isToScale": is_to_scale,
+        "positions": list(axis if is_to_scale else range(len(axis))),
+        "labels": [names.value(value) for value in axis],
+        "phrases": [names.phrase(name, value) for value in axis],
     }
 
 
 def _describe_method(results: Results, method: str) -> dict[str, Any]:
     look = results.looks[method]
-    names = {"name": results.method_title(method), "symbol": MARKERS[look.glyph].plotly}
-    return look._asdict() | names
+    return look._asdict() | {
+        "label": results.names.method(method),
+        "title": results.spelled_out(method),
+        "symbol": MARKERS[look.glyph].plotly,
+    }
 
 
 def _describe_topic(results: Results, topic: Topic) -> dict[str, str]:
-    return topic._asdict() | {"title": results.subject(topic.target, topic.measure)}
+    return topic._asdict() | {"title": results.names.subject(topic.target, topic.measure)}
 
 
 def _describe_scenario(results: Results, scenario: dict[str, Any]) -> str:
     shown = varying(results.settings.grid)
-    return phrases({name: value for name, value in scenario.items() if name in shown})
+    return results.names.phrases({name: x for name, x in scenario.items() if name in shown})
 
 
-def _index_groups(results: Results, dimension: str, most: int) -> list[list[int]]:
+def _index_groups(results: Results, dimension: str | None, most: int) -> list[list[int]]:
     """Return the indices of a dimension's values, in the groups that are shown together."""
+    if dimension is None:
+        return [[0]]
     indices = tuple(range(len(results.settings.grid.axes[dimension])))
     return [list(group.values) for group in split_axis(dimension, indices, most)]
 
 
+def address_of(page: Page, results: Results) -> str:
+    """Return the address at which the explorer shows a figure. page/state.js reads it."""
+    axes = results.settings.grid.axes
+    view: dict[str, Any] = {"estimator": page.study_estimator, "target": page.target}
+    view["measure"] = page.shown_as
+    for name, value in page.fixed.items():
+        if len(axes[name]) > 1:
+            view[f"at.{name}"] = axes[name].index(value)
+    for axis, most in ((page.rows, MOST_ROWS), (page.columns, MOST_COLUMNS)):
+        first = axes[axis.dimension].index(axis.values[0])
+        groups = _index_groups(results, axis.dimension, most)
+        view[f"at.{axis.dimension}"] = [first in group for group in groups].index(True)
+    return f"#explorer?{urlencode(view)}"
+
+
 def _all_maps(results: Results) -> dict[str, list[list[dict[str, Any]]]]:
-    """Return the safety maps by study estimator, then topic, then scenario."""
-    rated = rated_topics(results)
-    return {
-        estimator: [_maps_by_scenario(results, estimator, topic) for topic in rated]
-        for estimator in results.settings.study_estimators
-    }
-
-
-def _maps_by_scenario(results: Results, study_estimator: str, topic: Topic) -> list[dict[str, Any]]:
-    return [
-        {"headline": headline(maps, results), "methods": list(map(_map_as_json, maps))}
-        for maps in safety_maps(results, study_estimator, topic.target, topic.measure)
-    ]
+    """Return the safety maps and their verdicts by study estimator, then topic, then scenario."""
+    estimators = results.settings.study_estimators
+    found: dict[str, list[list[dict[str, Any]]]] = {estimator: [] for estimator in estimators}
+    for topic in rated_topics(results):
+        for by_topic in found.values():
+            by_topic.append([])
+        by_scenario = zip(*(safety_maps(results, name, *topic) for name in estimators), strict=True)
+        for its_maps in by_scenario:
+            by_estimator = dict(zip(estimators, its_maps, strict=True))
+            for estimator, maps in by_estimator.items():
+                found[estimator][-1].append(
+                    {
+                        "verdicts": verdicts(maps, results),
+                        "dependence": dependence_on_the_estimator(estimator, by_estimator, results),
+                        "methods": list(map(_map_as_json, maps)),
+                    }
+                )
+    return found
 
 
 def _map_as_json(safety_map: SafetyMap) -> list[Any]:
     """Return the arguments of `mapTable` in page/overview.js."""
     return [
         safety_map.method,
-        _floats_as_json(safety_map.worst),
-        _floats_as_json(safety_map.mcse),
+        _floats_as_json(_rounded(safety_map.worst, _VALUE_DIGITS)),
+        _floats_as_json(_rounded(safety_map.mcse, _ERROR_DIGITS)),
         safety_map.rating.tolist(),
         safety_map.failures.tolist(),
     ]
 
 
 def _floats_as_json(array: NDArray[Any]) -> Any:
-    """Return nested lists of rounded numbers, with None for those that JSON cannot hold."""
-    return np.where(np.isfinite(array), array.round(5), np.array(None)).tolist()
+    """Return nested lists of numbers, with None for those that JSON cannot hold."""
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()

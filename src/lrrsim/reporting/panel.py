@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .dimensions import label
 from .layout import Axis
+from .names import Names
 from .style import FIGURE_WIDTH
 
 MOST_TICKS = 10  # on an axis of categories
@@ -30,7 +30,9 @@ def x_positions(x: Axis) -> NDArray[np.float64]:
 class Panel:
     """A panel draws everything on one of Matplotlib's axes except the methods' lines."""
 
-    def __init__(self, axes: Any, x: Axis, reference: float | None, slant_labels: bool) -> None:
+    def __init__(
+        self, axes: Any, x: Axis, reference: float | None, slant_labels: bool, names: Names
+    ) -> None:
         self._axes = axes
         self._reference = 0.0 if reference is None else reference
         (self._band,) = axes.fill([0], [0], color="0.88", linewidth=0)
@@ -50,16 +52,16 @@ class Panel:
         axes.xaxis.set_label_coords(0, 0)
         axes.yaxis.set_label_coords(0, 0)
 
-        self._set_x_ticks(x, slant_labels)
+        self._set_x_ticks(x, slant_labels, names)
         axes.label_outer()
         self.changing_artists = (self._band, reference_line, self._title, axes.yaxis)
 
-    def _set_x_ticks(self, x: Axis, slant_labels: bool) -> None:
+    def _set_x_ticks(self, x: Axis, slant_labels: bool, names: Names) -> None:
         if is_to_scale(x):
             self._axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             return
         step = math.ceil(len(x.values) / MOST_TICKS)
-        labels = [label(value) for value in x.values[::step]]
+        labels = [names.value(value) for value in x.values[::step]]
         slant = {"rotation": 45, "ha": "right"} if slant_labels else {}
         self._axes.set_xticks(x_positions(x)[::step], labels, **slant)
 

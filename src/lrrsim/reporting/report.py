@@ -18,22 +18,25 @@ from ..campaign.checking.outcome import audit_warnings, describe_agreement
 from ..campaign.definition import software_versions
 from ..campaign.notes import timeout_note, trial_warnings
 from ..campaign.settings.replay_options import replay_command
-from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, METHOD_SETS, method_name
+from ..methods.catalogue import CAMPAIGNS_ESTIMATORS
 from ..simulation.measures import ALWAYS_MEASURED
 from ..text import counted, duration, percent
-from . import overview, zip_plots
+from . import answer, overview, zip_plots
 from .claims import check_claims
 from .claims.judging import NOT_COVERED, RULE, VERDICTS, Finding
-from .dimensions import describe_configuration, dimension_title, label, size_dimension, symbol
-from .layout import OVERVIEWS_FOLDER, is_paper_campaign
+from .dimensions import describe_configuration, map_dimensions
+from .layout import OVERVIEWS_FOLDER, appendix_file, is_paper_campaign, plan_figures
+from .manuscript import figure_of, table_of
 from .nested_loops import draw_nested_loop_plot
-from .page_data import has_all_measures, packed_data
+from .page_data import address_of, has_all_measures, packed_data
+from .requests import requested_figures, requested_tables
 from .results import Results
 from .saving import render
 from .study import describe_study
+from .table_files import blocks_of
 from .topics import topics
 
-_SCRIPTS = ("data.js", "plots.js", "overview.js", "explorer.js")
+_SCRIPTS = ("data", "state", "plots", "overview", "loops", "claims", "explorer", "export")
 _MOST_CONFIGURATIONS_LISTED = 15
 
 
@@ -45,30 +48,55 @@ class _Image(NamedTuple):
 
 
 def report_files(
-    results: Results, provenance: Mapping[str, Any]
+    results: Results, provenance: Mapping[str, Any], summary: pd.DataFrame | None = None
 ) -> Iterator[tuple[str, str | bytes]]:
-    """Yield each file's name within the results folder, and its content."""
-    findings = check_claims(results)
-    yield "claims.csv", pd.DataFrame(findings).to_csv(index=False)
-    zip_images = []
+    """Yield each file's name within the results folder, and its content.
+
+    `summary` is needed only for the user's own figures and tables.
+    """
+    settings = results.settings
+    findings = []
+    if not settings.conditions:
+        findings = check_claims(results)
+        yield "claims.csv", pd.DataFrame(findings).to_csv(index=False)
+    zip_images: list[_Image] = []
+    overviews: dict[str, bytes] = {}
     if not is_paper_campaign(results.campaign):
         if all(finding.verdict == NOT_COVERED for finding in findings):
             findings = []  # the page then has no section about the paper
-        yield from _nested_loop_files(results)
-        for plot in zip_plots.load_zip_plots(results):
-            draw = functools.partial(zip_plots.draw_zip_plot, plot, results)
-            pdf, png = render(draw, "pdf", "png")
-            title = zip_plots.zip_plot_title(plot, results)
-            zip_images.append(_Image(title, base64.b64encode(png).decode()))
-            number = plot.configuration_index + 1
-            yield _overview_file_name("zip", plot.target, plot.study_estimator, number), pdf
-    yield "report.html", _render_page(results, provenance, findings, zip_images)
+        zip_images, zip_files = _zip_plots(results)
+        if not settings.figures:
+            overviews = dict(_nested_loop_files(results)) | zip_files
+    yield from overviews.items()
+    drawn = _own_figures_and_tables(results, summary)
+    drawn |= {"zip_images": zip_images, "overview_files": list(overviews)}
+    yield "report.html", _render_page(results, provenance, findings, drawn)
+
+
+def _zip_plots(results: Results) -> tuple[list[_Image], dict[str, bytes]]:
+    """Return the zip plots as images for the page, and as files by name."""
+    images, files = [], {}
+    for plot in zip_plots.load_zip_plots(results):
+        pdf, png = render(functools.partial(zip_plots.draw_zip_plot, plot, results), "pdf", "png")
+        title = zip_plots.zip_plot_title(plot, results)
+        images.append(_Image(title, base64.b64encode(png).decode()))
+        words = ["zip", plot.target, *_estimator_in_a_name(plot.study_estimator, results)]
+        files[_overview_file_name(*words, plot.configuration_index + 1)] = pdf
+    return images, files
 
 
 def _nested_loop_files(results: Results) -> Iterator[tuple[str, bytes]]:
-    for estimator, topic in product(results.settings.study_estimators, topics(results.campaign)):
+    # In the paper's terms, the files are named for `rejection`, and not for its kinds.
+    drawn = results.topics if results.settings.conditions else topics(results.campaign)
+    for estimator, topic in product(results.settings.study_estimators, drawn):
         (pdf,) = render(functools.partial(draw_nested_loop_plot, results, estimator, topic), "pdf")
-        yield _overview_file_name("nested_loop", topic.target, topic.measure, estimator), pdf
+        words = ["nested_loop", *topic, *_estimator_in_a_name(estimator, results)]
+        yield _overview_file_name(*words), pdf
+
+
+def _estimator_in_a_name(estimator: str, results: Results) -> list[str]:
+    settings = results.settings
+    return [] if settings.conditions and len(settings.study_estimators) == 1 else [estimator]
 
 
 def _overview_file_name(*parts: object) -> str:
@@ -79,9 +107,12 @@ def _render_page(
     results: Results,
     provenance: Mapping[str, Any],
     findings: list[Finding],
-    zip_images: list[_Image],
+    drawn: Mapping[str, Any],
 ) -> str:
-    """Return the HTML of the report, with its data, scripts and style sheet inside it."""
+    """Return the HTML of the report, with its data, scripts and style sheet inside it.
+
+    `drawn` has the images and tables that are ready, by their names in the template.
+    """
     campaign, settings = results.campaign, results.settings
     verdict_counts = Counter(finding.verdict for finding in findings)
     messages = provenance.get("messages", ())
@@ -89,18 +120,25 @@ def _render_page(
     return _load_template().render(
         campaign=campaign,
         settings=settings,
-        families=[METHOD_SETS[name] for name in settings.method_sets],
-        map_rows=size_dimension(settings.grid),
+        names=results.names,
+        map_dimensions=map_dimensions(settings.grid),
+        answers=list(answer.answers(results)) if campaign.functions else [],
+        clear_difference=answer.CLEAR,
+        **drawn,
+        appendix_file=appendix_file,
+        appendices=plan_figures(campaign),
+        figure_files=requested_figures(campaign),
+        table_files=requested_tables(campaign),
+        addresses={page.number: address_of(page, results) for page in results.pages if findings},
         messages=[
             message | {"command": replay_command(settings, message["values"], message["replicate"])}
             for message in messages
         ],
         estimator_names=CAMPAIGNS_ESTIMATORS,
         study=describe_study(campaign),
-        has_maps=bool(overview.rated_topics(results)),
-        zip_images=zip_images,
+        rated={topic.measure for topic in overview.rated_topics(results)},
+        rated_for_bias=[x.target for x in overview.rated_topics(results) if x.measure == "bias"],
         most_zip_configurations=zip_plots.MOST_CONFIGURATIONS,
-        overviews_folder=OVERVIEWS_FOLDER,
         timeouts=timeout_note(messages),
         agreement=describe_agreement(audit),
         audit_warnings=[x.split("`") for x in audit_warnings(audit, settings)],
@@ -117,8 +155,23 @@ def _render_page(
         data=packed_data(results),
         style=_read_page_file("report.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(_read_page_file, _SCRIPTS)),
+        script="\n".join(_read_page_file(f"{name}.js") for name in _SCRIPTS),
     )
+
+
+def _own_figures_and_tables(results: Results, summary: pd.DataFrame | None) -> dict[str, Any]:
+    """Return what the template knows as `own_figures` and `own_tables`."""
+    figures, tables = [], []
+    if summary is not None:
+        chosen = [each for each in requested_figures(results.campaign) if not each.is_automatic]
+        for request in chosen:
+            (png,) = render(functools.partial(figure_of, request, summary), "png", dpi=200)
+            inches = int.from_bytes(png[16:20]) / 200  # a PNG's width is in those bytes
+            figures.append((request, base64.b64encode(png).decode(), inches))
+        for request in requested_tables(results.campaign):
+            table = table_of(request, summary)
+            tables.append((request, list(blocks_of(table)), table.attrs["note"]))
+    return {"own_figures": figures, "own_tables": tables}
 
 
 def _read_page_file(name: str) -> str:
@@ -126,22 +179,22 @@ def _read_page_file(name: str) -> str:
 
 
 def _load_template() -> jinja2.Template:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_read_page_file),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
     environment.filters |= {
-        "label": label,
-        "dimension_title": dimension_title,
-        "symbol": symbol,
         "counted": counted,
         "duration": duration,
         "percent": percent,
-        "method_name": method_name,
         "figure_ranges": figure_ranges,
     }
-    return environment.from_string(_read_page_file("report.html"))
+    return environment.get_template("report.html")
 
 
-def figure_ranges(figures: str) -> str:
-    """Shorten "A1.1.1 A1.1.2 A1.1.3" to "A1.1.1–3"."""
+def figure_ranges(figures: str) -> dict[str, str]:
+    """Shorten "A1.1.1 A1.1.2 A1.1.3" to "A1.1.1–3", and return each such run by its first."""
     runs: list[tuple[str, list[int]]] = []  # a stem, such as "A1.1.", and consecutive numbers
     next_in_run = None
     for figure in figures.split():
@@ -152,25 +205,28 @@ def figure_ranges(figures: str) -> str:
             runs.append((stem, numbers))
         numbers.append(number)
         next_in_run = (stem, number + 1)
-    return ", ".join(
-        f"{stem}{numbers[0]}–{numbers[-1]}" if len(numbers) > 1 else f"{stem}{numbers[0]}"
+    return {
+        f"{stem}{numbers[0]}": f"{stem}{numbers[0]}" + (f"–{numbers[-1]}" if numbers[1:] else "")
         for stem, numbers in runs
-    )
+    }
 
 
 def _failure_table(results: Results) -> list[dict[str, Any]]:
     """List the methods that ever gave no value. Those that failed equally often share a row."""
     failures = results.arrays["failures"]
     table = results.labels.assign(
-        failures=failures.sum(axis=1), worst=failures.max(axis=1) / results.settings.replications
+        failures=failures.sum(axis=1),
+        replicates=results.arrays["is_run"].sum(axis=1) * results.settings.replications,
+        worst=failures.max(axis=1) / results.settings.replications,
     )
     drawn_measures = [topic.measure for topic in topics(results.campaign)]
     table = table[table["measure"].isin(drawn_measures) & (table["failures"] > 0)]
-    groups = table.groupby(["study_estimator", "failures", "worst"], sort=False)
+    groups = table.groupby(["study_estimator", "failures", "replicates", "worst"], sort=False)
     return [
         {
             "study_estimator": rows["study_estimator"].iloc[0],
-            "methods": ", ".join(rows["method"].unique()),
+            "methods": ", ".join(map(results.names.method, rows["method"].unique())),
+            "replicates": int(rows["replicates"].iloc[0]),
             "failures": int(rows["failures"].iloc[0]),
             "worst": rows["worst"].iloc[0],
         }
@@ -191,7 +247,9 @@ def _rows_left_out(results: Results) -> dict[str, Any]:
         if left_out[estimator, configuration]:
             worst.append(
                 {
-                    "where": describe_configuration(grid, results.configurations[configuration]),
+                    "where": describe_configuration(
+                        settings, results.configurations[configuration]
+                    ),
                     "study_estimator": settings.study_estimators[estimator],
                     "per_replicate": left_out[estimator, configuration] / settings.replications,
                     "failed": int(failed[estimator, configuration]),
@@ -213,5 +271,6 @@ def _count_left_out(results: Results) -> tuple[NDArray[Any], NDArray[Any]]:
         series = labels.index[labels["study_estimator"] == estimator]
         left_out.append(results.arrays["studies_left_out"][series].max(axis=0, initial=0))
         # For want of rows, every method fails.
-        failed.append(results.arrays["failures"][series].min(axis=0, initial=settings.replications))
+        failures, is_run = results.arrays["failures"][series], results.arrays["is_run"][series]
+        failed.append(failures.min(axis=0, initial=settings.replications, where=is_run))
     return np.array(left_out), np.array(failed)

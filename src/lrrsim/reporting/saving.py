@@ -32,16 +32,16 @@ def figure_style() -> Iterator[None]:
         yield
 
 
-def render(draw: Callable[[], Figure], *formats: str) -> list[bytes]:
+def render(draw: Callable[[], Figure], *formats: str, dpi: int = 150) -> list[bytes]:
     """Draw a figure, and return the content of its file in each of the formats."""
     contents = []
     with figure_style():
         figure = draw()
         for file_format in formats:
             # Undated, so that equal results are equal files.
-            metadata = {"CreationDate": None} if file_format == "pdf" else None
+            metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(file_format)
             file = io.BytesIO()
-            figure.savefig(file, format=file_format, dpi=150, metadata=metadata)
+            figure.savefig(file, format=file_format, dpi=dpi, metadata=metadata)
             contents.append(file.getvalue())
     return contents
 

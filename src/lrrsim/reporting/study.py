@@ -1,12 +1,15 @@
 """This module describes the targets, methods and measures of a study for its report."""
 
+import json
 from typing import Any
 
 from ..campaign.contents import quantities, source_of_truth
 from ..campaign.definition import Campaign
-from ..simulation import Label
+from ..methods.catalogue import GIVEN, METHODS, MULTILEVEL
+from ..simulation.design import value_text
 from ..simulation.measures import FURTHER_MEASURES
-from .dimensions import symbol
+from ..user_code.references import UserFunction
+from .names import Names
 
 _QUANTITY_NAMES = {
     "estimate": "estimate",
@@ -18,16 +21,25 @@ _QUANTITY_NAMES = {
 
 def describe_study(campaign: Campaign) -> dict[str, Any]:
     """Return what the report's template knows as `study`."""
-    given = quantities(campaign)
+    given, built_in = quantities(campaign), campaign.settings.built_in_methods
     return {
         "is_own": bool(campaign.functions),
         "title": _title(campaign),
         "targets": {target: source_of_truth(target, campaign) for target, _ in given},
         "estimated": {target for (target, _), names in given.items() if "estimate" in names},
-        "outputs": {
-            method.name: _describe_outputs(campaign.trial_of(method).labels)
+        "quantities": {name for names in given.values() for name in names},
+        "has_truths": any("truth" in names for names in given.values()),
+        "built_in": [
+            METHODS[name]
+            for name in dict.fromkeys(method for _, method in given)
+            if name in built_in
+        ],
+        "own_methods": {
+            method.name: [*_describe_call(method), *_describe_outputs(method, campaign)]
             for method in campaign.extra_methods
         },
+        "has_multilevel_methods": not set(built_in).isdisjoint(MULTILEVEL.methods),
+        "uses_tables": _uses_tables(campaign),
         "measures": {
             name: measure
             for name, measure in FURTHER_MEASURES.items()
@@ -42,12 +54,36 @@ def _title(campaign: Campaign) -> str:
         return campaign.settings.title
     if not campaign.functions:
         return ""
+    names = Names.of(campaign.settings)
     functions = campaign.extra_methods or campaign.functions
-    return f"A simulation study with {', '.join(function.name for function in functions)}"
+    return f"A simulation study with {', '.join(names.method(x.name) for x in functions)}"
 
 
-def _describe_outputs(labels: list[Label]) -> list[str]:
+def _uses_tables(campaign: Campaign) -> bool:
+    """Return whether any method gets a tidied table of effects, from which rows may be left out."""
+    settings = campaign.settings
+    if not settings.conditions or settings.study_estimators != (GIVEN,):
+        return True
+    return not all(family.is_fitted_one_at_a_time for family in campaign.families.values())
+
+
+def _describe_call(method: UserFunction) -> list[str]:
+    """Return sentences on a variant's arguments, and on where it ran."""
+    sentences = []
+    if method.arguments:
+        arguments = (
+            f"{name} = {json.dumps(x, ensure_ascii=False)}" for name, x in method.arguments.items()
+        )
+        sentences.append(f"Its arguments are {', '.join(arguments)}.")
+    if method.where:
+        parts = (f"{key} is {' or '.join(map(value_text, x))}" for key, x in method.where.items())
+        sentences.append(f"It ran only where {' and '.join(parts)}.")
+    return sentences
+
+
+def _describe_outputs(function: UserFunction, campaign: Campaign) -> list[str]:
     """Return a sentence for each variant, as in "fit.z gives λ (estimate, interval)"."""
+    labels, names = campaign.trial_of(function).labels, Names.of(campaign.settings)
     outputs: dict[str, dict[str, list[str]]] = {}
     for target, method, quantity in labels:
         if quantity in _QUANTITY_NAMES:
@@ -55,6 +91,6 @@ def _describe_outputs(labels: list[Label]) -> list[str]:
             by_target.setdefault(target, []).append(_QUANTITY_NAMES[quantity])
     sentences = []
     for method, by_target in outputs.items():
-        parts = [f"{symbol(target)} ({', '.join(names)})" for target, names in by_target.items()]
-        sentences.append(f"{method} gives {', '.join(parts)}.")
+        parts = [f"{names.symbol(target)} ({', '.join(x)})" for target, x in by_target.items()]
+        sentences.append(f"{names.method(method)} gives {', '.join(parts)}.")
     return sentences

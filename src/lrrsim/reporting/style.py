@@ -32,6 +32,17 @@ MARKERS = {
     "⬡": Marker("h", "hexagon-open"),
     "◊": Marker("d", "diamond-tall-open"),
 }
+# A user's methods get these, in Okabe and Ito's colours, where built-in ones leave them free.
+_CLEAREST_LOOKS = (
+    Look("#0072B2", (), "●"),
+    Look("#D55E00", (4, 1.5), "□"),
+    Look("#009E73", (1, 1.2), "▲"),
+    Look("#000000", (6, 1.5, 1, 1.5), "◇"),
+    Look("#E69F00", (9, 2), "■"),
+    Look("#CC79A7", (2.5, 2.5), "▽"),
+    Look("#56B4E9", (4, 1.2, 1, 1.2, 1, 1.2), "◆"),
+    Look("#777777", (1, 3), "×"),
+)
 # These three have coprime lengths, so the first 60 extra methods all look different.
 _EXTRA_COLOURS = ("#882255", "#666666", "#44AA99", "#AA4499", "#663300")
 _EXTRA_DASHES = ((12, 1.5), (3, 3), (8, 1.5, 1, 1.5))
@@ -52,7 +63,10 @@ FIGURE_DEFAULTS: Any = {
     "ytick.major.size": 2.5,
     "legend.frameon": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "ps.fonttype": 42,
     "svg.fonttype": "none",
+    "svg.hashsalt": "lrrsim",  # or its ids would be random
+    "savefig.dpi": 300,
     "text.parse_math": False,  # a user's $ is a dollar sign
 }
 
@@ -69,7 +83,17 @@ def looks(extra_methods: Sequence[str] = ()) -> dict[str, Look]:
     return by_method
 
 
-def line_options(look: Look) -> dict[str, Any]:
+def looks_among(methods: Sequence[str]) -> dict[str, Look]:
+    """Return the look of each of a study's methods, such that they differ as much as they can."""
+    built_in = {name: METHODS[name].look for name in methods if name in METHODS}
+    taken = {part for look in built_in.values() for part in look}
+    free = [look for look in _CLEAREST_LOOKS if taken.isdisjoint(look)]
+    extras = [name for name in methods if name not in built_in]
+    further = looks(extras[len(free) :])
+    return further | built_in | dict(zip(extras, free, strict=False))
+
+
+def line_options(look: Look, scale: float = 1.0) -> dict[str, Any]:
     """Return the keyword arguments that make Matplotlib's `plot` draw a line with this look."""
     marker = MARKERS[look.glyph]
     is_hollow = marker.plotly.endswith("open")
@@ -78,7 +102,7 @@ def line_options(look: Look) -> dict[str, Any]:
         "linestyle": (0, look.dashes) if look.dashes else "-",
         "linewidth": 0.9,
         "marker": marker.matplotlib,
-        "markersize": 3.2 if is_hollow else 2.6,
+        "markersize": scale * (3.2 if is_hollow else 2.6),
         "markeredgewidth": 0.7,
         "markerfacecolor": "none" if is_hollow else look.colour,
     }

@@ -1,4 +1,4 @@
-"""These functions choose which measures of which targets are drawn, and name them.
+"""These functions choose which measures of which targets are drawn, and how.
 
 The Snakefile needs this module, so it must be quick to import.
 """
@@ -8,10 +8,14 @@ from typing import NamedTuple
 from ..campaign.contents import expected_rows
 from ..campaign.definition import Campaign
 from ..simulation.measures import FAILURES, MEASURES, Measure
-from ..text import percent
-from .dimensions import symbol
 
 DIFFERENCE_SUFFIX = " difference"  # after a measure's name, for its difference from the baseline
+REJECTION = "rejection"
+TYPE_I_ERROR, POWER = "type_I_error", "power"  # it is shown as these, by whether the truth is 0
+_KINDS_OF_REJECTION = {
+    TYPE_I_ERROR: MEASURES[REJECTION]._replace(title="Type I error"),
+    POWER: MEASURES[REJECTION]._replace(title="Power", ideal=None),
+}
 
 
 class Topic(NamedTuple):
@@ -30,8 +34,10 @@ PAPERS_TOPICS = (
 
 
 def topics(campaign: Campaign) -> list[Topic]:
-    """Return the topics that are drawn, beginning with those of λ and τ²."""
-    methods: dict[str, dict[str, set[str]]] = {"lrr": {}, "tau2": {}}
+    """Return the topics that are drawn, beginning with any of the paper's λ and τ²."""
+    methods: dict[str, dict[str, set[str]]] = {}
+    if not campaign.settings.conditions:
+        methods = {"lrr": {}, "tau2": {}}
     for target, method, measure in expected_rows(campaign):
         methods.setdefault(target, {}).setdefault(measure, set()).add(method)
     return [
@@ -55,7 +61,8 @@ def _measures_to_draw(campaign: Campaign, methods_by_measure: dict[str, set[str]
     for name in measures:
         methods = methods_by_measure[name]
         can_compare = campaign.settings.baseline in methods and len(methods) > 1
-        if can_compare and name in MEASURES and MEASURES[name].has_differences:
+        is_ours = name not in (measure.name for measure in campaign.own_measures)
+        if can_compare and is_ours and MEASURES[name].has_differences:
             differences.append(name + DIFFERENCE_SUFFIX)
     measures += differences
     if FAILURES in campaign.measures:
@@ -63,40 +70,19 @@ def _measures_to_draw(campaign: Campaign, methods_by_measure: dict[str, set[str]
     return measures
 
 
-def _look_up(name: str) -> Measure:
+def look_up(name: str) -> Measure:
     """Return a measure's row in the table. One of the user's own has just its name."""
-    return MEASURES.get(name) or Measure(title=name, needs=[])
-
-
-def measure_title(measure: str, baseline: str | None = None) -> str:
-    """Return a measure's name for an axis or a menu, such as "Mean squared error"."""
-    if measure.endswith(DIFFERENCE_SUFFIX):
-        return f"{measure_title(measure.removesuffix(DIFFERENCE_SUFFIX))}, less that of {baseline}"
-    return _look_up(measure).title
-
-
-def subject(target: str, measure: str, level: float, baseline: str | None = None) -> str:
-    """Return a title such as "Coverage of 95% intervals for λ"."""
-    if measure.endswith(DIFFERENCE_SUFFIX):
-        plain_subject = subject(target, measure.removesuffix(DIFFERENCE_SUFFIX), level)
-        return f"{plain_subject}, less that of {baseline}"
-    links = {
-        "intervals": f"of {percent(level)} intervals for",
-        "estimators": "of estimators of",
-        None: "for",
-    }
-    row = _look_up(measure)
-    return f"{row.title} {links[row.subject]} {symbol(target)}"
+    return MEASURES.get(name) or _KINDS_OF_REJECTION.get(name) or Measure(title=name, needs=[])
 
 
 def reference_value(measure: str, level: float) -> float | None:
     """Return the measure's value for a method that does what it promises, if there is one."""
     if measure.endswith(DIFFERENCE_SUFFIX):
         return 0.0
-    ideal = _look_up(measure).ideal
+    ideal = look_up(measure).ideal
     return ideal(level) if ideal else None
 
 
 def has_error_band(measure: str) -> bool:
     """Return whether Monte Carlo error is drawn as one band, and not as a bar on each point."""
-    return _look_up(measure).has_error_band
+    return look_up(measure).has_error_band

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from ..campaign.definition import Campaign, Family
 from ..campaign.store.index import StoreIndex
 from ..campaign.summary.reading import estimates_by_chunk, stored_blocks
-from ..methods.catalogue import CAMPAIGNS_ESTIMATORS
 from ..simulation.design import AnyConfiguration
 from ..simulation.estimates import Estimates, Fits
 from ..text import percent
-from .dimensions import describe_configuration, symbol
+from .captions import describe_estimator
+from .dimensions import describe_configuration
 from .figure import TITLE_CHARACTERS
 from .results import Results
 from .style import FIGURE_WIDTH
@@ -91,6 +91,8 @@ def _read_intervals(
     blocks = stored_blocks(campaign, index, configuration)
     fits_by_method = {}
     for family in families_with_estimates(campaign):
+        if not family.applies_to(configuration):
+            continue
         # An earlier release stored only sums.
         if family.function and not blocks[family.key, estimator].are_all_estimates:
             continue
@@ -103,11 +105,12 @@ def _read_intervals(
 
 
 def zip_plot_title(plot: ZipPlot, results: Results) -> str:
+    """Return what the plot shows, and in which configuration."""
     settings = results.settings
     parts = [
-        f"{percent(settings.level)} intervals for {symbol(plot.target)}",
-        describe_configuration(settings.grid, results.configurations[plot.configuration_index]),
-        CAMPAIGNS_ESTIMATORS[plot.study_estimator],
+        f"{percent(settings.level)} intervals for {results.names.symbol(plot.target)}",
+        describe_configuration(settings, results.configurations[plot.configuration_index]),
+        describe_estimator(plot.study_estimator, settings),
     ]
     return "; ".join(part for part in parts if part)
 
@@ -123,7 +126,7 @@ def draw_zip_plot(plot: ZipPlot, results: Results) -> Figure:
 
     extents = []
     for axes, (method, fits) in zip(panels, plot.fits_by_method.items(), strict=True):
-        extents.append(_draw_intervals(axes, method, fits))
+        extents.append(_draw_intervals(axes, textwrap.fill(results.names.method(method), 24), fits))
     nominal_centile = 100 * results.settings.level
     for axes in panels:
         axes.axhline(nominal_centile, color="black", linewidth=0.6, linestyle=(0, (4, 2)))
@@ -139,7 +142,8 @@ def draw_zip_plot(plot: ZipPlot, results: Results) -> Figure:
     figure.suptitle(textwrap.fill(zip_plot_title(plot, results), TITLE_CHARACTERS), size=9)
     figure.supylabel("Centile of the distance from the truth", size=8)
     figure.supxlabel(
-        f"Interval less the true {symbol(plot.target)}. Dark ones miss it; the dashed line is the "
+        f"Interval less the true {results.names.symbol(plot.target)}. "
+        "Dark ones miss it; the dashed line is the "
         "nominal level.",
         size=8,
     )

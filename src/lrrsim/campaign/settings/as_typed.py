@@ -95,6 +95,7 @@ def _mappings_of_settings(node: Node | None) -> Iterator[MappingNode]:
 
 
 def _check_mapping(mapping: MappingNode, place: _Place) -> Iterator[_Finding]:
+    are_labels = place.is_among({"labels"})
     are_parameters = place.is_a_parameter or place.key in _KEYS_OF_OWN_VALUES
     are_arguments = place.is_an_argument or place.is_among({"arguments"})
     first_lines: dict[str, int] = {}
@@ -107,9 +108,10 @@ def _check_mapping(mapping: MappingNode, place: _Place) -> Iterator[_Finding]:
                 "one. Keep one of the two.",
             )
         first_lines.setdefault(name, key.start_mark.line + 1)
-        if _type_of(key) in ("bool", "null"):
+        if _type_of(key) in ("bool", "null") and not (are_labels and name in ("true", "false")):
             yield _Finding(key, f"YAML does not read `{name}` as a name. Put it in quotes.")
-        yield from _check_value(value, _Place(name, are_parameters, are_arguments))
+        inner = _Place("title" if are_labels else name, are_parameters, are_arguments)
+        yield from _check_value(value, inner)  # a label is a text, as a title is
 
 
 def _check_value(node: Node, place: _Place) -> Iterator[_Finding]:

@@ -9,6 +9,8 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,9 +53,15 @@ class Conditions(GridList):
         return not self.as_grids
 
     def in_order(self, values: Sequence[Any]) -> tuple[Any, ...]:
-        if self.in_own_terms and isinstance(values[0], str | tuple):
-            return tuple(values)
-        return tuple(sorted(values))
+        return tuple(values if isinstance(values[0], str | tuple) else sorted(values))
+
+    @cached_property
+    def _points(self) -> list[tuple[Any, ...]]:
+        if self.in_own_terms:
+            return super()._points
+        # The rows of such a summary have always had their words in alphabetical order.
+        points = (x for grid in self.members for x in product(*map(sorted, grid.axes.values())))
+        return list(dict.fromkeys(points))
 
     def at(self, values: dict[str, Any]) -> GeneratorConfiguration:
         return GeneratorConfiguration(values, self.in_own_terms)

@@ -47,7 +47,7 @@ def _sorted_by_mean(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, .
 
 
 def parameter_values(name: str, given: Any) -> tuple[Any, ...]:
-    """Check the values of one of a generator's parameters, and return them sorted."""
+    """Check the values of a generator's parameter, and return each once, with numbers sorted."""
     values = [plain_value(value) for value in as_list(given)]
     kinds = {float if type(value) is int else type(value) for value in values}
     if len(kinds) != 1 or not kinds <= {bool, float, str}:
@@ -60,7 +60,7 @@ def parameter_values(name: str, given: Any) -> tuple[Any, ...]:
             )
         if isinstance(value, float) and not math.isfinite(value):
             raise ValueError(f"{name} has {value}; use finite numbers")
-    return tuple(sorted(set(values)))
+    return tuple(dict.fromkeys(values) if kinds == {str} else sorted(set(values)))
 
 
 def _parameters(given: Any) -> dict[str, tuple[Any, ...]]:

@@ -2,8 +2,8 @@
 
 A new setting also goes into the signatures and docstrings of both functions in in_process.py, into
 config/config.yaml, and into docs/settings.md. Tests check them all. Unless it is in
-`WITHOUT_EFFECT_ON_RESULTS`, changing it makes the summary, figures and report again. The report's
-template, reporting/page/report.html, sees it as `settings.<name>`.
+`WITHOUT_EFFECT_ON_RESULTS` or `ONLY_FOR_PRESENTATION`, changing it makes the summary again. The
+report's template, reporting/page/report.html, sees it as `settings.<name>`.
 """
 
 import difflib
@@ -38,10 +38,12 @@ from .conditions import (
 )
 from .grid import Grid, Grids, check_size
 from .method_entries import checked_entry, checked_function
+from .presentation import FigureEntry, Figures, Labels, TableEntry, Tables
 from .values import Strict, as_list, number, real, some_of, whole
 
 MOST_REPLICATIONS = 10**9
 WITHOUT_EFFECT_ON_RESULTS = {"results", "ranks", "configurations_per_job", "minutes_per_job"}
+ONLY_FOR_PRESENTATION = {"title", "aims", "labels", "figures", "tables"}
 DEFAULTS_WITH_CONDITIONS = {"methods": (), "study_estimators": (GIVEN,)}
 
 
@@ -174,6 +176,9 @@ class Settings(Strict):
     keep_estimates: bool = False
     title: _Words = None
     aims: _Words = None
+    labels: Labels = {}  # noqa: RUF012
+    figures: Figures = {}  # noqa: RUF012
+    tables: Tables = {}  # noqa: RUF012
     ranks: _AutoOrCount = "auto"
     configurations_per_job: _AutoOrCount = "auto"
     minutes_per_job: Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)] = "auto"
@@ -279,6 +284,8 @@ def _explain(problem: Any) -> str:
     name = ".".join(path)
     if problem["type"] == "extra_forbidden":
         return f"{name}: unknown key. {_suggest_key(path)}"
+    if problem["type"] == "model_type" and path[0] != "grid":
+        return f"{name}: should hold its arguments by name, as in {{ rows: papers }}."
     if problem["type"] == "model_type":
         return f"{name}: should hold keys such as lrr and k, each with a list of values."
     message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
@@ -290,13 +297,13 @@ def _explain(problem: Any) -> str:
 def _suggest_key(path: list[str]) -> str:
     """Return advice for an unknown key, given as its path, such as ["grid", "lambda"]."""
     key = "lrr" if path[-1] == "lambda" else path[-1].lower()
-    in_grid = len(path) > 1
-    if not in_grid and key in Grid.model_fields:
+    if len(path) == 1 and key in Grid.model_fields:
         return f"It belongs under grid, as grid.{key}."
-    known = list(Grid.model_fields if in_grid else Settings.model_fields)
+    models: dict[str, type[Strict]] = {"grid": Grid, "figures": FigureEntry, "tables": TableEntry}
+    known = list((models[path[0]] if len(path) > 1 else Settings).model_fields)
     close = difflib.get_close_matches(key, known, n=1)
     if close:
         return f"Did you mean {close[0]}?"
-    if in_grid:
-        known.append("and a generator's own go under parameters")
+    if len(path) > 1 and path[0] == "grid":
+        known.append("and for names of your own there is `conditions`")
     return f"The keys are {', '.join(known)}."

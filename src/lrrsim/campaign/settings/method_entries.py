@@ -33,12 +33,15 @@ def checked_entry(value: Any) -> Any:
     return {
         "function": checked_function(value["function"]),
         "name": _checked_name(value.get("name")),
-        "arguments": _checked_argument(_mapping(value, "arguments")),
-        "where": {
-            str(key): _checked_argument(as_list(wanted))
-            for key, wanted in _mapping(value, "where").items()
-        },
+        "arguments": _checked_argument(_mapping(value.get("arguments"), "arguments")),
+        "where": checked_where(value.get("where")),
     }
+
+
+def checked_where(given: Any) -> dict[str, Any]:
+    """Return the list of wanted values for each key of a `where`, or raise ValueError."""
+    where = _mapping(given, "where")
+    return {str(key): _checked_argument(as_list(wanted)) for key, wanted in where.items()}
 
 
 def _checked_name(name: Any) -> str | None:
@@ -49,8 +52,8 @@ def _checked_name(name: Any) -> str | None:
     return None if name is None else str(name)
 
 
-def _mapping(entry: Mapping[str, Any], key: str) -> Mapping[Any, Any]:
-    value = entry.get(key) or {}
+def _mapping(given: Any, key: str) -> Mapping[Any, Any]:
+    value = given or {}
     if not isinstance(value, Mapping):
         raise ValueError(f"{key} should hold names, each with its value, as in {{ rho: 0.2 }}")
     return value

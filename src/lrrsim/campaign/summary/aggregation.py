@@ -34,6 +34,7 @@ class Aggregation:
         self.cpu_seconds = 0.0
         self.software: set[str] = set()
         self.groups: set[tuple[str, str]] = set()  # each a family, and its dependency_digests
+        self.truth_is_zero: dict[str, list[bool | None]] = {}  # see Measurer
         self.replicates_lacking = 0  # counted once for each family and study estimator
         self._messages: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
 
@@ -61,6 +62,8 @@ class Aggregation:
                 if settings.compares_estimates and not lacking:
                     rows = measurer.extend(rows, configuration, blocks)
                 summary.add(index, rows)
+        for target, by_identity in measurer.truth_is_zero.items():
+            self.truth_is_zero[target] = [by_identity.get(each.identity) for each in configurations]
         return summary
 
     def _add_up(

@@ -7,11 +7,11 @@ import numpy as np
 from ...simulation import Label
 from ...simulation.design import AnyConfiguration
 from ...simulation.estimates import Estimates, Fits, Floats
-from ...simulation.measures import FURTHER_MEASURES, Measured, mean_of
+from ...simulation.measures import FURTHER_MEASURES, Measured, finite, mean_of
 from ...simulation.scores import scores_of
 from ...user_code import languages
 from ...user_code.measures import UserMeasure, targets_beside
-from ..contents import quantities
+from ..contents import has_truth_by_replicate, quantities
 from ..definition import Campaign
 from ..validity import FamilyAndEstimator
 from .reading import Blocks, estimates_by_chunk
@@ -26,6 +26,8 @@ class Measurer:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
         self._level = campaign.settings.level
+        # For a target with truths by replicate, this says by configuration whether they are 0.
+        self.truth_is_zero: dict[str, dict[str, bool | None]] = {}
         self._quantities = quantities(campaign)
         self._ours = {
             name: measure
@@ -55,10 +57,20 @@ class Measurer:
                 by_family[key] = Estimates.concatenate(list(chunks)).by_method(configuration.values)
             baseline = self._scores_of_the_baseline(by_family)
             for key, by_method in by_family.items():
+                self._note_zero_truths(by_method, configuration)
                 measured = dict(self._measure(by_method, configuration, estimator))
                 differences = dict(self._differences(by_method, baseline))
                 extended[key, estimator] = rows[key, estimator].extended(measured, differences)
         return extended
+
+    def _note_zero_truths(self, by_method: _FitsByMethod, configuration: AnyConfiguration) -> None:
+        campaign = self._campaign
+        for (target, _), fits in by_method.items():
+            is_needed = "rejection" in self._ours and "truth" in fits
+            if is_needed and has_truth_by_replicate(target, campaign, campaign.trials):
+                kinds = set((finite(fits["truth"]) == 0).tolist())
+                is_zero = kinds.pop() if len(kinds) == 1 else None
+                self.truth_is_zero.setdefault(target, {})[configuration.identity] = is_zero
 
     def _measure(
         self, by_method: _FitsByMethod, configuration: AnyConfiguration, estimator: str

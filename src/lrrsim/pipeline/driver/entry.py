@@ -58,5 +58,18 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
         values = with_conditions_found(with_variables_expanded(values), code_folder)
         spec = CampaignSpec.from_settings(check_settings(values), code_folder)
         supervisor = Supervisor(spec, seam.cores(workflow))
+        _check_the_presentation(supervisor.campaign)
     seam.around_execution(workflow, supervisor.around)
     return Run(supervisor.campaign, supervisor.folder, supervisor.is_unfinished, supervisor.plan)
+
+
+def _check_the_presentation(campaign: Campaign) -> None:
+    """Refuse a figure or a table that cannot be made, and warn of a label that names nothing."""
+    settings = campaign.settings
+    if not (settings.labels or settings.figures or settings.tables):
+        return
+    from ...reporting.previews import check_requests, unused_labels  # slow to import
+
+    check_requests(campaign)
+    for name in unused_labels(campaign):
+        logger.warning(f"Warning: labels: nothing is called {name}. Check its spelling.")

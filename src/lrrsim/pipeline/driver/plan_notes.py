@@ -15,7 +15,7 @@ from ...campaign.planning.progress import Progress, read_progress
 from ...campaign.planning.tasks import count_fits, describe_amount
 from ...campaign.settings.conditions import AnyGrid
 from ...campaign.validity import Unusable
-from ...reporting.dimensions import phrases, varying, without_paper_defaults
+from ...reporting.dimensions import describe_configuration, without_paper_defaults
 from ...text import counted, duration
 from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE
 from ..run_plan import RunPlan
@@ -47,9 +47,8 @@ def describe_job(campaign: Campaign, job: Job) -> str:
         return "nothing: try the cluster with one small job"
     what = counted(len(job.configurations), "configuration")
     if len(job.configurations) == 1:
-        grid = campaign.settings.grid
-        values = grid.configuration(job.configurations[0]).values
-        what = phrases({name: values[name] for name in varying(grid)}) or what
+        values = campaign.settings.grid.configuration(job.configurations[0]).values
+        what = describe_configuration(campaign.settings, values) or what
     work = f"{describe_amount(job.tasks, campaign)} on {counted(job.ranks, 'rank')}"
     return f"{what}: {work}, about {duration(job.seconds)} of CPU"
 

@@ -19,7 +19,7 @@ from ..outputs import Outputs
 from ..run_plan import RUNS_FOLDER, RunPlan
 
 _MOST_LOGS_KEPT = 20
-_MAIN_OUTPUTS = ("report.html", "summary.csv", "estimates", "claims.csv", "figures")
+_MAIN_OUTPUTS = ("report.html", "summary.csv", "estimates", "claims.csv", "figures", "tables")
 
 
 def prepare_folder(plan: RunPlan, progress: Progress, *, is_unfinished: bool) -> Iterator[str]:
@@ -37,6 +37,8 @@ def prepare_folder(plan: RunPlan, progress: Progress, *, is_unfinished: bool) ->
         shelf = Outputs(previous).set_aside()
         if shelf:
             yield f"The outputs of the earlier settings are now in {shelf}."
+    elif previous:
+        Outputs(previous).remove_those_not_among(outputs)
     if is_unfinished or not _is_recorded_as(campaign, previous):
         record = json.dumps(campaign.record(), indent=2) + "\n"
         write_atomically(campaign.folder / RECORD_FILE, record)
@@ -61,7 +63,7 @@ def _is_recorded_as(campaign: Campaign, recorded: Campaign | None) -> bool:
     return (
         recorded is not None
         and recorded.format_version == campaign.format_version
-        and recorded.fingerprint == campaign.fingerprint
+        and Outputs(recorded).stamp("report") == Outputs(campaign).stamp("report")
         and recorded.trials.keys() == campaign.trials.keys()
         and recorded.functions == campaign.functions
         and all(recorded.trials[key].files == x.files for key, x in campaign.trials.items())
@@ -87,7 +89,8 @@ def tidy_folder(plan: RunPlan, review: Review) -> Iterator[str]:
     """Remove what a run that succeeded no longer needs, and yield its closing notes."""
     folder = plan.campaign.folder
     empty(folder / RUNS_FOLDER)
-    _remove_if_empty(folder / "figures")
+    for name in ("figures", "tables"):
+        _remove_if_empty(folder / name)
     if plan.site.kind == SiteKind.LOCAL:
         _remove_if_empty(folder / RUNS_FOLDER)
     drop_second_names(folder / LOGS_FOLDER)

@@ -57,6 +57,8 @@ def compact_and_summarise(plan: RunPlan) -> None:
         "audit": audited,
         "kept": campaign.stored_as.kept,
     }
+    if aggregation.truth_is_zero:
+        provenance["truth_is_zero"] = aggregation.truth_is_zero
     write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
     outputs = Outputs(campaign)
     outputs.stamp("audit").unlink(missing_ok=True)

@@ -17,7 +17,7 @@ import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from ...campaign.planning.jobs import Job, SiteKind
 from ...campaign.planning.tasks import describe_amount
@@ -31,6 +31,8 @@ from ..run_plan import TRIAL_JOB_NAME, RunPlan
 from ..signals import WAITING_FILE, StopReason, note_progress, stop_submitting
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ...reporting.results import Results
 
 _M_TOP_PAD = -2  # from malloc.h
@@ -116,6 +118,17 @@ def draw_figures(plan: RunPlan, letter: str) -> None:
     write_atomically(outputs.stamp(f"figures_{letter}"), "")
 
 
+def make_requested(plan: RunPlan) -> None:
+    """Make the figures and tables that are not part of an appendix."""
+    from ...reporting.manuscript import requested_files
+
+    outputs = Outputs(plan.campaign)
+    for name, content in requested_files(_read_whole_summary(plan), plan.campaign):
+        plan.stop_if_superseded()
+        write_atomically(outputs.folder / name, content)
+    write_atomically(outputs.stamp("requested"), "")
+
+
 def write_report(plan: RunPlan) -> None:
     """Write the report, the claims and the overviews."""
     from ...reporting.report import report_files
@@ -125,8 +138,9 @@ def write_report(plan: RunPlan) -> None:
     if families_with_estimates(plan.campaign):  # zip plots read the store
         await_other_nodes(plan)
     outputs, results = Outputs(plan.campaign), _read_results(plan)
-    provenance = json.loads((outputs.folder / PROVENANCE_FILE).read_bytes())
-    for name, content in report_files(results, provenance):
+    settings = plan.campaign.settings
+    summary = _read_whole_summary(plan) if settings.figures or settings.tables else None
+    for name, content in report_files(results, _read_provenance(plan), summary):
         plan.stop_if_superseded()
         write_atomically(outputs.folder / name, content)
     for folder in outputs.overviews:
@@ -135,9 +149,26 @@ def write_report(plan: RunPlan) -> None:
 
 
 def _read_results(plan: RunPlan) -> "Results":
-    """Read this run's summary. A cluster's node may at first still see that of an earlier run."""
     from ...reporting.results import Results
 
+    return Results.read(plan.campaign, _await_the_summary(plan), _read_provenance(plan))
+
+
+def _read_whole_summary(plan: RunPlan) -> "pd.DataFrame":
+    import pandas as pd
+
+    from ...reporting.manuscript import with_what_the_campaign_knows
+
+    summary = pd.read_parquet(_await_the_summary(plan))
+    return with_what_the_campaign_knows(summary, plan.campaign, _read_provenance(plan))
+
+
+def _read_provenance(plan: RunPlan) -> dict[str, Any]:
+    return dict(json.loads((plan.campaign.folder / PROVENANCE_FILE).read_bytes()))
+
+
+def _await_the_summary(plan: RunPlan) -> Path:
+    """Return this run's summary file. A cluster's node may at first still see an earlier one."""
     outputs = Outputs(plan.campaign)
     path = outputs.folder / SUMMARY_FILE
     deadline = time.monotonic() + (SECONDS_OF_STALENESS if plan.site.submits else 0)
@@ -145,11 +176,12 @@ def _read_results(plan: RunPlan) -> "Results":
         if time.monotonic() > deadline:
             raise InputError(f"{path} has changed. Delete it, and run again.")
         time.sleep(1)
-    return Results.read(plan.campaign, path)
+    return path
 
 
 _STEPS: dict[str, Callable[..., None]] = {
-    step.__name__: step for step in (launch, simulate, aggregate, draw_figures, write_report)
+    step.__name__: step
+    for step in (launch, simulate, aggregate, draw_figures, make_requested, write_report)
 }
 
 

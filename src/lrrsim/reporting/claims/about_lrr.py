@@ -45,14 +45,14 @@ CLAIMS = (
     ),
     Claim(
         "lrr-unbiased-at-null",
-        "At λ = 0 and τ² = 0, they have essentially no bias.",
+        "At λ = 0 and τ² = 0, all five estimators of λ have essentially no bias.",
         "Size of the bias there",
         lambda e: abs(e.bias("lrr", ESTIMATORS, lrr=0, tau2=0)),
         high=words.NEGLIGIBLE,
     ),
     Claim(
         "lrr-bias-negative-slope",
-        "At λ = 0, their bias falls as τ² grows.",
+        "At λ = 0, the bias of all five estimators of λ falls as τ² grows.",
         "Slope of the least-squares line over τ² > 0, at n < 40",
         lambda e: e.bias("lrr", ESTIMATORS, lrr=0, tau2=POSITIVE_TAU2, n=(4, 10, 20)).slope(
             POSITIVE_TAU2
@@ -61,28 +61,28 @@ CLAIMS = (
     ),
     Claim(
         "lrr-weighted-positive-at-40",
-        "By n = 40, the inverse-variance estimators are biased upwards at every τ² > 0.",
+        "By n = 40, the inverse-variance estimators of λ are biased upwards at every τ² > 0.",
         "Their bias at λ = 0 and n = 40",
         lambda e: e.bias("lrr", _WEIGHTED, lrr=0, tau2=POSITIVE_TAU2, n=40),
         low=0,
     ),
     Claim(
         "lrr-ssw-better-small-tau2",
-        "At λ = 0 and n = 40, SSW is less biased than they are for τ² from 0.1 to 0.5.",
+        "At λ = 0, n = 40 and τ² from 0.1 to 0.5, SSW is less biased than inverse-variance means.",
         "Size of their bias less that of SSW's, averaged over those τ²",
         lambda e: _ssw_advantage(e, lrr=0, n=40, tau2=_TAU2_UP_TO_HALF).mean("tau2"),
         low=0,
     ),
     Claim(
         "lrr-ssw-worse-large-tau2",
-        "For τ² from 0.6 to 1, it is more biased than they are.",
+        "At λ = 0, n = 40 and τ² from 0.6 to 1, SSW is more biased than inverse-variance means.",
         "Size of their bias less that of SSW's, averaged over those τ²",
         lambda e: _ssw_advantage(e, lrr=0, n=40, tau2=_TAU2_OVER_HALF).mean("tau2"),
         high=0,
     ),
     Claim(
         "lrr-bias-rises-with-lrr",
-        "A positive λ raises the bias of all five at τ² = 0.",
+        "A positive λ raises the bias of all five estimators of λ at τ² = 0.",
         "Bias at λ > 0 less that at λ = 0, at τ² = 0 and n ≤ 40",
         lambda e: (
             e.bias("lrr", ESTIMATORS, lrr=(0.2, *_LRR_FROM_HALF), tau2=0, n=SMALL_N)
@@ -107,7 +107,7 @@ CLAIMS = (
     ),
     Claim(
         "lrr-ssw-five-percent",
-        "At n = 20 that falls to about 5%.",
+        "SSW's bias is about 5% of λ for λ ≥ 1 and n = 20.",
         "Size of its bias over λ, averaged across τ² and K ≤ 30, by λ",
         lambda e: _ssw_relative_bias(e, n=20),
         *words.about(0.05),
@@ -134,14 +134,14 @@ CLAIMS = (
     ),
     Claim(
         "lrr-ssw-satisfactory",
-        "Its coverage is satisfactory with up to 30 studies of 20 or more subjects.",
+        "SSW's interval covers λ well enough with up to 30 studies of 20 or more subjects.",
         "Its coverage at K ≤ 30 and n ≥ 20",
         lambda e: e.coverage("lrr", ["SSW_MP"], k=FEW_STUDIES, n=_N_FROM_20),
         low=words.LOW_COVERAGE,
     ),
     Claim(
         "lrr-ssw-overcoverage",
-        "It covers more than 97% only where τ² is 0 or 0.1.",
+        "SSW's interval covers λ more than 97% of the time only where τ² is 0 or 0.1.",
         "Its coverage at τ² ≥ 0.2 and n ≥ 20",
         lambda e: e.coverage(
             "lrr", ["SSW_MP"], tau2=(0.2, 0.3, 0.4, 0.5, *_TAU2_OVER_HALF), n=_N_FROM_20
@@ -150,7 +150,7 @@ CLAIMS = (
     ),
     Claim(
         "lrr-ssw-low-many-small",
-        "With over 50 small studies, λ = 0 and a large τ², it covers less than 93%.",
+        "With over 50 small studies, λ = 0 and a large τ², SSW's interval covers less than 93%.",
         "Its coverage at K ≥ 100, n ≤ 10 and τ² ≥ 0.6",
         lambda e: e.coverage(
             "lrr", ["SSW_MP"], lrr=0, k=(100, 125), n=(4, 10), tau2=_TAU2_OVER_HALF
@@ -159,7 +159,8 @@ CLAIMS = (
     ),
     Claim(
         "lrr-ssw-corrected-fails-at-4",
-        "Even corrected, it is far below the level with many studies of 4, λ ≥ 0.5 and a small τ².",
+        "Even with corrected study effects, SSW's interval is far below its level "
+        "with many studies of 4 subjects, λ ≥ 0.5 and a small τ².",
         "Its coverage with the corrected estimator at K ≥ 50 and τ² ≤ 0.2",
         lambda e: e.coverage(
             "lrr",
@@ -174,7 +175,7 @@ CLAIMS = (
     ),
     Claim(
         "lrr-weighted-undercover",
-        "Inverse-variance intervals fall short of their level, above all in small studies.",
+        "Inverse-variance intervals for λ fall short of their level, above all in small studies.",
         "Their coverage at n < 40",
         lambda e: e.coverage("lrr", _WEIGHTED_INTERVALS, n=(4, 10, 20)),
         high=NOMINAL,
@@ -188,14 +189,14 @@ CLAIMS = (
     ),
     Claim(
         "advice-interval-at-10",
-        "That includes studies as small as n = 10 itself.",
+        "SSW with the corrected estimator gives a reasonable interval for λ even at n = 10.",
         "Its coverage at n = 10",
         lambda e: e.coverage("lrr", ["SSW_MP"], estimator="corrected", n=10),
         low=words.LOW_COVERAGE,
     ),
     Claim(
         "advice-estimate",
-        "It gives a reasonable estimate of λ from n = 40 on.",
+        "SSW with the corrected estimator gives a reasonable estimate of λ from n = 40 on.",
         "Size of its bias at n ≥ 40",
         lambda e: abs(e.bias("lrr", ["SSW"], estimator="corrected", n=_N_FROM_40)),
         high=words.SMALL_LRR_BIAS,

@@ -24,42 +24,42 @@ CLAIMS = (
     ),
     Claim(
         "tau2-bias-intercept",
-        "At λ = 0 and n = 4, that bias is a line in τ² that starts at around 0.4.",
+        "At λ = 0 and n = 4, the bias of estimates of τ² is a line in τ² that starts near 0.4.",
         "Intercept of the least-squares line, by estimator and K",
         lambda e: e.bias("tau2", ESTIMATORS, n=4, lrr=0).intercept(),
         *words.about(0.4),
     ),
     Claim(
         "tau2-bias-slope",
-        "The slope of that line is around 0.9.",
+        "At λ = 0 and n = 4, the bias of estimates of τ² grows with τ² at a slope of around 0.9.",
         "Slope at λ = 0 and n = 4, by estimator and K",
         lambda e: e.bias("tau2", ESTIMATORS, n=4, lrr=0).slope(),
         *words.about(0.9),
     ),
     Claim(
         "tau2-bias-slope-persists",
-        "The bias keeps growing with τ² for every λ up to 1.",
+        "At n = 4, the bias of estimates of τ² grows with τ² for every λ up to 1.",
         "Slope at n = 4 and λ = 0.2, 0.5, 1",
         lambda e: e.bias("tau2", ESTIMATORS, n=4, lrr=(0.2, 0.5, 1)).slope(),
         low=words.SUBSTANTIAL_TAU2_BIAS,
     ),
     Claim(
         "tau2-bias-flat-at-2",
-        "At λ = 2 the slope is essentially zero.",
+        "At λ = 2 and n = 4, the bias of estimates of τ² hardly changes with τ².",
         "Size of the slope at n = 4 and λ = 2",
         lambda e: abs(e.bias("tau2", ESTIMATORS, n=4, lrr=2).slope()),
         high=words.SUBSTANTIAL_TAU2_BIAS,
     ),
     Claim(
         "tau2-bias-falls-with-n",
-        "The line starts lower as n grows to 40.",
+        "The bias of estimates of τ², as a line in τ², starts lower as n grows to 40.",
         "Intercept at n = 4 less that at n = 40",
         lambda e: (e.bias("tau2", ESTIMATORS, n=4) - e.bias("tau2", ESTIMATORS, n=40)).intercept(),
         low=0,
     ),
     Claim(
         "tau2-bias-little-k",
-        "In small studies, the number of studies has little effect on the bias.",
+        "In small studies, the number of studies has little effect on the bias in τ².",
         "Size of the change in bias from K = 5 to K = 125, at n ≤ 40",
         lambda e: abs(
             e.bias("tau2", ESTIMATORS, n=SMALL_N, k=125)
@@ -69,7 +69,7 @@ CLAIMS = (
     ),
     Claim(
         "tau2-mp-reml-small-bias",
-        "From n = 40 on, MP and REML have reasonably small bias.",
+        "From n = 40 on, MP and REML estimate τ² with reasonably small bias.",
         "Size of their bias at n ≥ 40",
         lambda e: abs(e.bias("tau2", ["MP", "REML"], n=_N_FROM_40)),
         high=words.SUBSTANTIAL_TAU2_BIAS,
@@ -86,7 +86,7 @@ CLAIMS = (
     ),
     Claim(
         "tau2-dl-j-worse-with-n",
-        "Their bias gets worse as the studies get larger.",
+        "The bias of DL's and J's estimates of τ² gets worse as the studies get larger.",
         "Size of their bias at n = 1000 less that at n = 100, at τ² = 1",
         lambda e: (
             abs(e.bias("tau2", ["DL", "J"], n=1000, tau2=1))
@@ -96,7 +96,7 @@ CLAIMS = (
     ),
     Claim(
         "tau2-dl-example",
-        "DL's bias is −0.28 at λ = 0, n = 1000, K ≥ 50 and τ² = 1.",
+        "DL's bias in τ² is −0.28 at λ = 0, n = 1000, K ≥ 50 and τ² = 1.",
         "That bias, by K, within one unit of the last digit",
         lambda e: e.bias("tau2", ["DL"], lrr=0, n=1000, k=MANY_STUDIES, tau2=1),
         low=-0.29,
@@ -120,7 +120,7 @@ CLAIMS = (
     ),
     Claim(
         "tau2-coverage-falls-with-k",
-        "More such studies make the coverage substantially worse.",
+        "More studies of under 40 subjects make the coverage of τ² substantially worse.",
         "Coverage at K = 5 less that at K = 30, at n < 40",
         lambda e: (
             e.coverage("tau2", INTERVALS, k=5, n=_N_UNDER_40)
@@ -130,7 +130,7 @@ CLAIMS = (
     ),
     Claim(
         "tau2-coverage-little-lrr",
-        "There, a larger λ has little effect on the coverage.",
+        "With studies of under 40 subjects, a larger λ has little effect on the coverage of τ².",
         "Size of the change in coverage from λ = 0 to λ = 2, at n < 40 and K ≤ 30",
         lambda e: abs(
             e.coverage("tau2", INTERVALS, lrr=2, k=FEW_STUDIES, n=_N_UNDER_40)
@@ -140,14 +140,14 @@ CLAIMS = (
     ),
     Claim(
         "tau2-coverage-zero",
-        "With many studies of 4 subjects and τ² = 0, the coverage falls as far as 0.",
+        "With many studies of 4 subjects and τ² = 0, the coverage of τ² falls as far as 0.",
         "Lowest coverage among K ≥ 50, by interval, at λ = 0",
         lambda e: e.coverage("tau2", INTERVALS, lrr=0, tau2=0, n=4, k=MANY_STUDIES).min("k"),
         high=words.NEGLIGIBLE,
     ),
     Claim(
         "tau2-bj-j-few-studies",
-        "With 5 or 10 studies of 40 or more, BJ and J generally reach the level, or a bit more.",
+        "With 5 or 10 studies of 40 or more, BJ and J generally cover τ² at or above the level.",
         "Their coverage at K ≤ 10 and n ≥ 40, where 0.945 rounds to the level",
         lambda e: e.coverage("tau2", ["BJ", "J"], k=(5, 10), n=_N_FROM_40),
         low=0.945,
@@ -156,7 +156,7 @@ CLAIMS = (
     ),
     Claim(
         "tau2-bj-low",
-        "From 30 studies on, BJ's coverage is often low.",
+        "From 30 studies on, BJ's coverage of τ² is often low.",
         "Its coverage at K ≥ 30 and n ≥ 40",
         lambda e: e.coverage("tau2", ["BJ"], k=(30, *MANY_STUDIES), n=_N_FROM_40),
         high=words.LOW_COVERAGE,
@@ -164,14 +164,14 @@ CLAIMS = (
     ),
     Claim(
         "tau2-j-deteriorates",
-        "With larger n and K, J's coverage deteriorates as BJ's does.",
+        "With larger n and K, J's coverage of τ² deteriorates as BJ's does.",
         "Its coverage at K ≥ 50, n ≥ 100 and τ² > 0",
         lambda e: e.coverage("tau2", ["J"], k=MANY_STUDIES, n=LARGE_N, tau2=POSITIVE_TAU2),
         high=words.LOW_COVERAGE,
     ),
     Claim(
         "tau2-qp-pl-good",
-        "There, QP and PL cover well.",
+        "With many large studies, QP and PL cover τ² well.",
         "Their coverage at K ≥ 50, n ≥ 100 and τ² > 0",
         lambda e: e.coverage("tau2", ["QP", "PL"], k=MANY_STUDIES, n=LARGE_N, tau2=POSITIVE_TAU2),
         low=words.LOW_COVERAGE,

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...campaign.settings.grid import Grid
+from ...campaign.settings.grid import Axes, Grid
 from ...campaign.settings.keys import Settings
-from ..dimensions import PAPER_GRID, phrase
-from ..layout import Axes, Page
+from ..dimensions import PAPER_GRID
+from ..layout import Page
+from ..names import PAPERS_NAMES
 from ..results import ABSENT, Results
 
 PAPER_LEVEL = Settings().level
@@ -137,7 +138,7 @@ class Evidence:
         for dimension in (*held_fixed, *_PAPER_DIMENSIONS):
             lacking = [value for value in axes[dimension] if value not in grid.axes[dimension]]
             if lacking:
-                raise NotCoveredError(f"The grid lacks {phrase(dimension, *lacking)}.")
+                raise NotCoveredError(f"The grid lacks {PAPERS_NAMES.phrase(dimension, *lacking)}.")
         indices = self.results.configuration_indices(axes)
         if (indices == ABSENT).any():
             raise NotCoveredError("The grids lack some of its configurations.")

@@ -16,15 +16,16 @@ const [valueIndices, values, errors, failures] = await Promise.all(
   [packed.places, packed.values, packed.errors, packed.failures].map(unpackArray),
 );
 
-const dimensions = {};
+const dimensions = Object.create(null); // a user's condition may be called `constructor`
 about.dimensions.forEach((dimension, column) => {
   dimensions[dimension.name] = Object.assign(dimension, { size: dimension.labels.length, column });
 });
 // A configuration is known by its index.
 const configurations = [...Array(valueIndices.length / about.dimensions.length).keys()];
 
-// Return where a configuration lies on a dimension's axis.
+// Return where a configuration lies on a dimension's axis. Without a dimension, all lie at 0.
 function valueIndex(configuration, dimension) {
+  if (!dimension) return 0;
   return valueIndices[configuration * about.dimensions.length + dimension.column];
 }
 
@@ -40,41 +41,42 @@ function seriesFor(estimator, target, measure) {
   return found;
 }
 
+function hasRun(series, configuration) {
+  return series.failures[configuration] >= 0;
+}
+
+// Return the text that a list of [value, text] pairs has for a value.
+function textOf(value, pairs) {
+  return pairs.find(([each]) => each === value)[1];
+}
+
+// The numbers were rounded to just these digits before they were packed.
+function valueText(value) {
+  return Number.isFinite(value) ? String(Number(value.toPrecision(about.valueDigits))) : "";
+}
+
+function errorText(error) {
+  if (!Number.isFinite(error)) return "";
+  const text = error.toPrecision(about.errorDigits);
+  return text.includes("e+") ? String(Number(text)) : text;
+}
+
 function outOfReplications(count) {
   return `${count.toLocaleString("en")} of ${about.replications.toLocaleString("en")}`;
 }
 
-// Return the note that stands beside a method's name if it has ever failed.
-function failureTag(counts) {
+// Return the words that stand beside a method's name if it has failed in what is shown.
+function failureNote(counts) {
   const most = counts.reduce((a, b) => Math.max(a, b), 0);
-  if (!most) return "";
-  return element("span", { className: "failed" }, ` (failed in up to ${outOfReplications(most)})`);
+  return most ? ` (failed in up to ${outOfReplications(most)})` : "";
+}
+
+function failureTag(counts) {
+  return element("span", { className: "failed" }, failureNote(counts));
 }
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
-}
-
-// Fill a menu from [value, text] pairs. The current value stays selected if it is among them.
-function setOptions(select, choices) {
-  const before = select.value;
-  select.replaceChildren(...choices.map(([value, text]) => element("option", { value }, text)));
-  if (choices.some(([value]) => String(value) === before)) select.value = before;
-}
-
-function addSelect(container, id, title, choices) {
-  const select = element("select", { id });
-  setOptions(select, choices);
-  container.append(element("label", {}, title, select));
-  return select;
-}
-
-// The page opens with the estimator that is advised, as far as the campaign has it.
-function addEstimatorSelect(container, id) {
-  const select = addSelect(container, id, "Study estimator", about.studyEstimators.map((name) => [name, name]));
-  const bestFirst = ["typical_cv", ...about.studyEstimators.filter((name) => name !== "usual"), "usual"];
-  select.value = bestFirst.find((name) => about.studyEstimators.includes(name));
-  return select;
 }

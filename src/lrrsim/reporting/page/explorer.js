@@ -1,27 +1,49 @@
 // This script draws panels of any measure, for the values and methods that the reader picks.
 
-function drawPanel(plot, title, measure, series, shown, yRange) {
-  const x = dimensions[about.panels.x];
-  const toScale = ["tau2", "lrr"].includes(x.name) && x.size > 1;
-  const labels = shown.map((index) => x.labels[valueIndex(index, x)]);
-  const traces = series.map((each) => ({
-    ...pointsOf(each, shown, (index) => x.phrases[valueIndex(index, x)]),
-    mode: "lines+markers",
-    x: toScale ? labels.map(Number) : labels,
-    line: lineStyle(each.method, 1.4),
-    marker: { symbol: about.methods[each.method].symbol, size: 6 },
-  }));
-  Plotly.newPlot(plot, traces, {
-    font: PLOT_FONT,
-    title: { text: title, font: { size: 13 } },
-    margin: { l: 58, r: 12, t: 34, b: 42 },
-    showlegend: false,
-    dragmode: false,
-    hoverlabel: { namelength: -1 },
-    xaxis: { title: { text: x.symbol, standoff: 4 }, type: toScale ? "linear" : "category", zeroline: false },
-    yaxis: { title: { text: about.measures[measure], font: { size: 11 } }, range: yRange, zeroline: false },
-    shapes: referenceLines(measure),
-  }, PLOT_CONFIG);
+const [alongX, alongRows, alongColumns] = ["x", "rows", "columns"].map((role) => (
+  about.panels[role] && dimensions[about.panels[role]]
+));
+
+// Return what the address asks the explorer to show, with the menus that would change it.
+function exploredView() {
+  const menus = [];
+  const ask = (key, title, choices, preferred) => {
+    const value = chosen(key, choices, preferred);
+    if (choices.length > 1) menus.push(menu(key, title, choices, value, "explorer"));
+    return value;
+  };
+  const estimator = chosenEstimator();
+  const target = ask("target", "Target", about.targets);
+  const measures = about.measures.filter(([name]) => seriesFor(estimator, target, name).length > 0);
+  const drawn = about.drawn.filter((topic) => topic.target === target).map((topic) => topic.measure);
+  const measure = ask("measure", "Measure", measures, drawn);
+  const allSeries = seriesFor(estimator, target, measure);
+
+  let shown = configurations.filter((index) => allSeries.some((series) => hasRun(series, index)));
+  // A menu offers only the values that have results, given the menus before it.
+  const narrow = (dimension, groups) => {
+    const isIn = (group) => (index) => group.includes(valueIndex(index, dimension));
+    const choices = [...groups.entries()]
+      .filter(([, group]) => shown.some(isIn(group)))
+      .map(([i, group]) => [i, group.map((index) => dimension.labels[index]).join(", ")]);
+    const group = groups[ask(`at.${dimension.name}`, dimension.symbol, choices) ?? 0];
+    shown = shown.filter(isIn(group));
+    return group;
+  };
+  const fixed = about.dimensions
+    .filter((each) => each.isFree && each.size > 1 && ![alongX, alongRows, alongColumns].includes(each))
+    .map((dimension) => dimension.phrases[narrow(dimension, dimension.labels.map((_, index) => [index]))[0]]);
+  if (alongRows) narrow(alongRows, about.panels.rowGroups);
+  if (alongColumns) narrow(alongColumns, about.panels.columnGroups);
+  for (const dimension of [alongX, alongColumns, alongRows]) {
+    shown.sort((a, b) => valueIndex(a, dimension) - valueIndex(b, dimension));
+  }
+
+  if (about.studyEstimators.length > 1) fixed.push(`study estimator ${textOf(estimator, about.studyEstimators)}`);
+  const title = [`${textOf(measure, about.measures)} for ${textOf(target, about.targets)}`, ...fixed].join(", ");
+  const offered = allSeries.filter((series) => shown.some((index) => hasRun(series, index)));
+  const series = offered.filter(({ method }) => !view.getAll("hide").includes(method));
+  return { estimator, target, measure, title, shown, offered, series, menus };
 }
 
 // Return the y range that the panels of a row share. It takes in the reference line.
@@ -35,72 +57,78 @@ function rowRange(series, indexes, measure) {
   return [low - pad, high + pad];
 }
 
-function drawPanels(series, measure, chosen, rowIndices, columnIndices) {
-  const [x, rows, columns] = ["x", "rows", "columns"].map((role) => dimensions[about.panels[role]]);
-  chosen.sort((a, b) => valueIndex(a, x) - valueIndex(b, x));
-  const container = document.getElementById("panels");
-  for (const old of container.children) Plotly.purge(old);
-  container.style.setProperty("--columns", columnIndices.length);
-  const plots = rowIndices.map(() => columnIndices.map(() => element("div", { className: "panel" })));
-  container.replaceChildren(...plots.flat());
-  rowIndices.forEach((row, i) => {
-    const inRow = chosen.filter((index) => valueIndex(index, rows) === row);
-    const shown = columnIndices.map((column) => inRow.filter((index) => valueIndex(index, columns) === column));
-    const range = rowRange(series, shown.flat(), measure);
-    columnIndices.forEach((column, j) => {
-      const title = `${rows.phrases[row]}, ${columns.phrases[column]}`;
-      drawPanel(plots[i][j], title, measure, series, shown[j], [...range]);
+// Return the rows of panels. Each panel has a title, and traces and axes for Plotly.
+function panelsOf({ measure, series, shown }) {
+  const indicesOn = (dimension) => [...new Set(shown.map((index) => valueIndex(index, dimension)))].sort((a, b) => a - b);
+  return indicesOn(alongRows).map((row) => {
+    const inRow = shown.filter((index) => valueIndex(index, alongRows) === row);
+    const range = rowRange(series, inRow, measure);
+    return indicesOn(alongColumns).map((column) => {
+      const inPanel = inRow.filter((index) => valueIndex(index, alongColumns) === column);
+      const places = inPanel.map((index) => valueIndex(index, alongX));
+      const x = places.map((place) => alongX.positions[place]);
+      const ticks = { tickvals: x, ticktext: places.map((place) => plotText(alongX.labels[place])) };
+      return {
+        title: plotText([alongRows?.phrases[row], alongColumns?.phrases[column]].filter(Boolean).join(", "), 40),
+        traces: series.map((each) => ({
+          ...pointsOf(each, inPanel),
+          x,
+          mode: "lines+markers",
+          line: lineStyle(each.method, 1.4),
+          marker: { symbol: about.methods[each.method].symbol, size: 6 },
+        })),
+        xaxis: {
+          ...(alongX.isToScale ? {} : ticks),
+          title: { text: plotText(alongX.symbol, 36), standoff: 4 },
+          automargin: true,
+          zeroline: false,
+        },
+        yaxis: { ...measureAxis(measure), range: [...range] },
+      };
     });
   });
 }
 
-// Add a menu for the dimension of the rows or columns, if its values do not fit on one page.
-// Return a function that gives the indices of the chosen values.
-function addGroupSelect(controls, name, groups) {
-  if (groups.length === 1) return () => groups[0];
-  const { symbol, labels } = dimensions[name];
-  const choices = groups.map((group, i) => [i, group.map((index) => labels[index]).join(", ")]);
-  const select = addSelect(controls, `explorer-${name}`, symbol, choices);
-  return () => groups[select.value];
+function drawPanels(explored) {
+  const rows = panelsOf(explored);
+  const container = document.getElementById("panels");
+  for (const old of container.children) Plotly.purge(old);
+  container.style.setProperty("--columns", rows[0]?.length ?? 1);
+  // All are in place before any is drawn, so that each knows its width.
+  container.replaceChildren(...rows.flat().map(() => element("div", { className: "panel" })));
+  rows.flat().forEach(({ title, traces, xaxis, yaxis }, i) => {
+    Plotly.newPlot(container.children[i], traces, {
+      ...PLOT_LAYOUT,
+      title: { text: title, font: { size: 13 } },
+      margin: { l: 58, r: 12, t: title.includes("<br>") ? 60 : 34, b: 42 },
+      xaxis,
+      yaxis,
+      shapes: referenceLines(explored.measure),
+    }, PLOT_CONFIG);
+  });
+}
+
+function failuresShown({ failures }, shown) {
+  return shown.map((index) => failures[index]);
+}
+
+// Return a method's entry in the legend, with a box that shows or hides it.
+function methodBox(series, shown) {
+  const { method } = series;
+  const others = view.getAll("hide").filter((name) => name !== method);
+  const checked = !view.getAll("hide").includes(method);
+  const box = element("input", { type: "checkbox", id: `show-${method}`, value: method, checked });
+  box.onchange = () => choose("hide", box.checked ? others : [...others, method], "explorer");
+  const { label, title } = about.methods[method];
+  return element("label", { title }, box, swatch(method, true), label, failureTag(failuresShown(series, shown)));
 }
 
 function showExplorer() {
-  const controls = document.getElementById("explorer-controls");
-  const { x, rows, columns, rowGroups, columnGroups } = about.panels;
-  const target = addSelect(controls, "explorer-target", "Target", about.targets);
-  const measure = addSelect(controls, "explorer-measure", "Measure", [["coverage", ""]]);
-  const estimator = addEstimatorSelect(controls, "explorer-estimator");
-  // Every other dimension gets a menu, and a test of whether a configuration has the chosen value.
-  const filters = about.dimensions
-    .filter(({ name, size, isFree }) => isFree && ![x, rows, columns].includes(name) && (size > 1 || name === "lrr"))
-    .map((dimension) => {
-      const select = addSelect(controls, `explorer-${dimension.name}`, dimension.symbol, [...dimension.labels.entries()]);
-      return (index) => valueIndex(index, dimension) === Number(select.value);
-    });
-  const rowIndices = addGroupSelect(controls, rows, rowGroups);
-  const columnIndices = addGroupSelect(controls, columns, columnGroups);
-  const boxes = document.getElementById("explorer-methods");
-  const hidden = new Set();
-
-  const chosenSeries = () => seriesFor(estimator.value, target.value, measure.value);
-  const redraw = () => {
-    const chosen = configurations.filter((index) => filters.every((matches) => matches(index)));
-    const series = chosenSeries().filter(({ method }) => !hidden.has(method));
-    drawPanels(series, measure.value, chosen, rowIndices(), columnIndices());
-  };
-  boxes.onchange = ({ target: box }) => {
-    if (box.checked) hidden.delete(box.value);
-    else hidden.add(box.value);
-    redraw();
-  };
-  controls.onchange = () => {
-    const exists = ([name]) => seriesFor(estimator.value, target.value, name).length > 0;
-    setOptions(measure, Object.entries(about.measures).filter(exists));
-    boxes.replaceChildren(...chosenSeries().map(({ method, failures }) => {
-      const box = element("input", { type: "checkbox", value: method, checked: !hidden.has(method) });
-      return element("label", { title: about.methods[method].name }, box, swatch(method, true), method, failureTag(failures));
-    }));
-    redraw();
-  };
-  controls.onchange();
+  watch(() => view, () => {
+    const explored = exploredView();
+    replaceControls("explorer-controls", explored.menus);
+    replaceControls("explorer-methods", explored.offered.map((series) => methodBox(series, explored.shown)));
+    drawPanels(explored);
+    offerExports(explored);
+  });
 }

@@ -1,6 +1,6 @@
-// This script shows the headlines, and the maps of where each method is safe.
+// This script shows the verdicts, and the maps of where each method is safe.
 
-const RATINGS = ["safe", "misses, within Monte Carlo error", "unsafe", "fails too often"];
+const RATINGS = ["safe", "undecided", "unsafe", "excluded for its failures"];
 
 function cellText(value, measure) {
   if (value === null) return "none";
@@ -11,13 +11,14 @@ function cellText(value, measure) {
 }
 
 function mapTable([method, worst, mcse, ratings, failed], measure) {
-  const heads = dimensions.k.labels.map((k) => element("th", { scope: "col" }, k));
-  const rows = dimensions[about.mapRows].labels.map((n, row) => {
+  const [down, across] = [dimensions[about.mapRows], about.mapColumns && dimensions[about.mapColumns]];
+  const heads = (across?.labels ?? [""]).map((label) => element("th", { scope: "col" }, label));
+  const rows = down.labels.map((label, row) => {
     const cells = worst[row].map((value, column) => {
       const rating = ratings[row][column];
       if (rating < 0) return element("td", { title: "not run" });
       const count = failed[row][column];
-      let title = `${RATINGS[rating]}: ${value} ± ${mcse[row][column]}`;
+      let title = `${RATINGS[rating]}: ${valueText(value)} ± ${errorText(mcse[row][column])}`;
       let text = cellText(value, measure);
       if (count) {
         title += `; failed in ${outOfReplications(count)}`;
@@ -25,31 +26,36 @@ function mapTable([method, worst, mcse, ratings, failed], measure) {
       }
       return element("td", { className: `rating-${rating}`, title }, text);
     });
-    return element("tr", {}, element("th", { scope: "row" }, n), ...cells);
+    return element("tr", {}, element("th", { scope: "row" }, label), ...cells);
   });
-  const caption = element("caption", { title: about.methods[method].name }, method, failureTag(failed.flat()));
-  const head = element("tr", {}, element("th", {}, `${dimensions[about.mapRows].symbol} \\ K`), ...heads);
+  const { label, title } = about.methods[method];
+  const caption = element("caption", { title }, label, failureTag(failed.flat()));
+  const corner = element("th", {}, across ? `${down.symbol} \\ ${across.symbol}` : down.symbol);
+  const head = element("tr", {}, corner, ...heads);
   return element("div", { className: "scrolls" }, element("table", { className: "map" }, caption, head, ...rows));
 }
 
-function showOverview() {
-  const controls = document.getElementById("answer-controls");
-  const estimator = addEstimatorSelect(controls, "answer-estimator");
-  const designs = about.scenarios.map((text, index) => [index, text]);
-  const design = designs.length > 1 ? addSelect(controls, "answer-design", "Design", designs) : null;
+function verdictList({ title, verdicts, dependence }) {
+  const entries = Object.entries(verdicts).flatMap(([rating, text]) => [element("dt", {}, rating), element("dd", {}, text)]);
+  return element("div", { className: "topic" },
+    element("h3", {}, title),
+    element("dl", {}, ...entries),
+    element("p", { className: "small" }, dependence),
+  );
+}
 
-  controls.onchange = () => {
-    const scenario = design ? design.value : 0;
-    const topics = about.topics.map((topic, i) => ({ ...topic, ...about.maps[estimator.value][i][scenario] }));
-    document.getElementById("headlines").replaceChildren(
-      ...topics.flatMap(({ title, headline }) => [element("dt", {}, title), element("dd", {}, headline)]),
-    );
+function showOverview() {
+  const designs = [...about.scenarios.entries()];
+  watch(() => [chosenEstimator(), chosen("design", designs)], () => {
+    const design = chosen("design", designs);
+    if (designs.length > 1) replaceControls("safety-controls", [menu("design", "Design", designs, design, "safety")]);
+    const topics = about.topics.map((topic, i) => ({ ...topic, ...about.maps[chosenEstimator()][i][design] }));
+    document.getElementById("verdicts").replaceChildren(...topics.map(verdictList));
     document.getElementById("maps").replaceChildren(
       ...topics.map(({ title, measure, methods }) => element("div", { className: "topic" },
         element("h3", {}, `${title}: the ${measure === "coverage" ? "lowest, in per cent" : "largest"}`),
         element("div", { className: "map-row" }, ...methods.map((map) => mapTable(map, measure))),
       )),
     );
-  };
-  controls.onchange();
+  });
 }

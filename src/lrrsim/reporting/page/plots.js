@@ -1,7 +1,29 @@
-// This script has what all Plotly plots share, and draws the nested-loop plots.
+// This script has what all Plotly plots share.
 
 const PLOT_CONFIG = { responsive: true, displayModeBar: false };
-const PLOT_FONT = { family: "system-ui, sans-serif", size: 12, color: "#1b1f24" };
+const PLOT_LAYOUT = {
+  font: { family: "system-ui, sans-serif", size: 12, color: "#1b1f24" },
+  showlegend: false,
+  dragmode: false,
+  hovermode: "x unified", // or one of several markers in the same place would hide the others
+  hoverlabel: { namelength: -1, font: { size: 11 } },
+};
+const PRINTED_WIDTH = 680; // pixels, as in the style sheet
+
+// Return a text that Plotly shows as it is, though it reads tags, in lines of about that length.
+function plotText(text, longestLine = Infinity) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    if (lines.length && lines.at(-1).length + word.length < longestLine) lines[lines.length - 1] += ` ${word}`;
+    else lines.push(word);
+  }
+  return lines.map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;")).join("<br>");
+}
+
+function measureAxis(measure) {
+  const title = { text: plotText(textOf(measure, about.measures), 28), font: { size: 11 }, standoff: 6 };
+  return { title, automargin: true, zeroline: false };
+}
 
 function lineStyle(method, width) {
   const { colour, dashes } = about.methods[method];
@@ -27,85 +49,29 @@ function swatch(method, withMarker) {
 function referenceLines(measure) {
   const y = about.references[measure] ?? null;
   const line = { color: "#777", width: 1 };
-  return y === null ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line }];
+  return y === null ? [] : [{ type: "line", xref: "x domain", x0: 0, x1: 1, y0: y, y1: y, line }];
 }
 
 // Return one method's points at the `shown` configurations, with the text that appears on hovering.
-function pointsOf({ method, values, errors, failures }, shown, describe) {
+function pointsOf({ method, values, errors, failures }, shown) {
   const hoverText = (index) => {
-    if (!failures[index]) return describe(index);
-    return `${describe(index)}<br>failed in ${outOfReplications(failures[index])}`;
+    const failed = failures[index] > 0 ? `, failed in ${outOfReplications(failures[index])}` : "";
+    return `${valueText(values[index])} ± ${errorText(errors[index]) || "?"}${failed}`;
   };
   return {
-    name: method,
+    name: plotText(about.methods[method].label),
     y: shown.map((index) => values[index]),
-    customdata: shown.map((index) => errors[index]),
     text: shown.map(hoverText),
-    hovertemplate: "%{y:.4~g} ± %{customdata:.2~g}<br>%{text}<extra>%{fullData.name}</extra>",
+    hovertemplate: "%{fullData.name}: %{text}<extra></extra>",
   };
 }
 
-// Return the varying dimensions, outermost first, and the configurations in that order.
-function nestedOrder() {
-  const loops = about.nesting.map((name) => dimensions[name]);
-  const compare = (a, b) => {
-    for (const loop of loops) {
-      const difference = valueIndex(a, loop) - valueIndex(b, loop);
-      if (difference !== 0) return difference;
-    }
-    return 0;
-  };
-  const order = [...configurations].sort(compare);
-  const texts = configurations.map((index) => loops.map((loop) => loop.phrases[valueIndex(index, loop)]).join(", "));
-  return { loops, order, texts };
-}
-
-function drawLoop(plot, measure, series, { loops, order, texts }) {
-  const traces = series.map((each) => ({
-    ...pointsOf(each, order, (index) => texts[index]),
-    mode: order.length > 60 ? "lines" : "lines+markers",
-    line: { ...lineStyle(each.method, 1), shape: "hvh" },
-    marker: { symbol: about.methods[each.method].symbol },
-  }));
-  const stairs = loops.map((loop, i) => ({
-    mode: "lines",
-    yaxis: "y2",
-    y: order.map((index) => -i + (0.45 * valueIndex(index, loop)) / (loop.size - 1)),
-    line: { color: "#888", width: 1, shape: "hvh" },
-    hoverinfo: "skip",
-  }));
-  const annotations = loops.map(({ symbol, labels }, i) => ({
-    text: `${symbol}: ${labels.length > 8 ? `${labels[0]} … ${labels.at(-1)}` : labels.join(", ")}`,
-    xref: "paper", x: 0, xanchor: "left", yref: "y2", y: -i + 0.45, yanchor: "bottom",
-    showarrow: false, borderpad: 0, font: { size: 11, color: "#555e68" },
-  }));
-  const stairShare = Math.min(0.55, 0.085 * loops.length);
-  Plotly.react(plot, [...traces, ...stairs], {
-    font: PLOT_FONT,
-    margin: { l: 55, r: 5, t: 5, b: 5 },
-    showlegend: false,
-    hoverlabel: { namelength: -1 },
-    xaxis: { visible: false },
-    yaxis: { title: { text: about.measures[measure] }, domain: [stairShare + 0.02, 1], zeroline: false },
-    yaxis2: { visible: false, domain: [0, stairShare + 0.001], range: [0.95 - loops.length, 1], fixedrange: true },
-    shapes: referenceLines(measure),
-    annotations,
-  }, PLOT_CONFIG);
-}
-
-function showLoops() {
-  const estimator = addEstimatorSelect(document.getElementById("loop-controls"), "loop-estimator");
-  const order = nestedOrder();
-  const redraws = about.drawn.map(({ target, measure, title }) => {
-    const legend = element("div", { className: "legend" });
-    const plot = element("div", { className: "loop" });
-    document.getElementById("loop-plots").append(element("h3", {}, title), legend, plot);
-    return () => {
-      const series = seriesFor(estimator.value, target, measure);
-      legend.replaceChildren(...series.map(({ method, failures }) => element("span", {}, swatch(method), method, failureTag(failures))));
-      drawLoop(plot, measure, series, order);
-    };
-  });
-  estimator.onchange = () => redraws.forEach((redraw) => redraw());
-  estimator.onchange();
-}
+// Plotly resizes its plots only after a delay, which is too late for the printer.
+addEventListener("beforeprint", () => {
+  const columns = document.getElementById("panels").style.getPropertyValue("--columns");
+  for (const plot of document.querySelectorAll(".loop")) Plotly.relayout(plot, { width: PRINTED_WIDTH });
+  for (const plot of document.querySelectorAll(".panel")) Plotly.relayout(plot, { width: PRINTED_WIDTH / columns });
+});
+addEventListener("afterprint", () => {
+  for (const plot of document.querySelectorAll(".loop, .panel")) Plotly.relayout(plot, { width: null, autosize: true });
+});

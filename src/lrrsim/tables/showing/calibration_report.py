@@ -11,9 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...methods.catalogue import STUDY_ESTIMATORS
+from ...reporting.names import PAPERS_NAMES, Names
 from ...reporting.overview import lowest_safe_coverage
 from ...reporting.style import line_options, looks
-from ...reporting.topics import PAPERS_TOPICS, measure_title, subject
+from ...reporting.topics import PAPERS_TOPICS
 from ..analysing.calibration import USUAL_FIT
 from ..analysing.findings import Findings
 from . import export
@@ -50,7 +51,7 @@ def describe_calibration(summary: pd.DataFrame, findings: Findings) -> str:
         for method, rows in methods.items():
             pairs = zip(rows["value"], rows["mcse"], strict=True)
             table.append([method, *(_with_error(value, mcse, measure) for value, mcse in pairs)])
-        title = subject(target, measure, findings.level)
+        title = Names(level=findings.level).subject(target, measure)
         blocks.append(f"{title} (± Monte Carlo error)\n{format_table(table)}")
     return "\n\n".join(blocks)
 
@@ -101,11 +102,13 @@ def _draw_panel(axes: Any, summary: pd.DataFrame, target: str, measure: str, lev
     else:
         axes.axhline(0, color="0.45", linewidth=0.6)
     axes.set_xticks(range(len(titles)), ["\n".join(lines) for lines in titles])
-    axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=measure_title(measure))
+    axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=PAPERS_NAMES.measure(measure))
 
     # The legend stands between the title and the panel.
     legend_lines = max(2, math.ceil(len(methods) / 4))
-    axes.set_title(subject(target, measure, level), pad=8 + 12 * legend_lines, weight="bold")
+    axes.set_title(
+        Names(level=level).subject(target, measure), pad=8 + 12 * legend_lines, weight="bold"
+    )
     axes.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),

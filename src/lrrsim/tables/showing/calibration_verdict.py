@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ...reporting.dimensions import symbol
+from ...reporting.names import PAPERS_NAMES
 from ...reporting.overview import lowest_safe_coverage
 from ...text import counted, percent
 from ..analysing.calibration import USUAL_FIT
@@ -134,7 +134,8 @@ def _independent_verdicts(
         lowest = {method: rows["value"].min() for method, rows in coverage.items()}
         holding = _list_methods(ratings["hold"], lowest) or "none"
         text = (
-            f"For a table like this one, the intervals for {symbol(target)} that hold their level "
+            f"For a table like this one, the intervals for {PAPERS_NAMES.symbol(target)} "
+            "that hold their level "
             f"are: {holding}."
         )
         if unclear := _list_methods(ratings["unclear"], lowest):

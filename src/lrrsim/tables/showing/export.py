@@ -8,7 +8,7 @@ from typing import Any
 
 from ...methods.catalogue import PAPER
 from ...methods.quantiles import normal
-from ...spreadsheets.numbers import looks_numeric
+from ...spreadsheets.writing import as_plain_text
 from ..analysing.diagnostics import Diagnostics
 from ..analysing.findings import Findings, Group
 from ..analysing.pooling import PooledResult
@@ -152,7 +152,7 @@ def as_csv(findings: Findings) -> bytes:
     row_of_line = {line: row for row, line in enumerate(findings.table.row_ids)}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_escape_formula, [*_CSV_COLUMNS, *original_columns]))
+    writer.writerow(map(as_plain_text, [*_CSV_COLUMNS, *original_columns]))
     for csv_row in _csv_rows(findings):
         cells = [_to_json_types(csv_row.get(name)) for name in _CSV_COLUMNS]
         if "line" in csv_row:
@@ -160,17 +160,8 @@ def as_csv(findings: Findings) -> bytes:
             cells += [texts[row] for texts in original_columns.values()]
         else:
             cells += [None] * len(original_columns)
-        writer.writerow(map(_escape_formula, cells))
+        writer.writerow(map(as_plain_text, cells))
     return text.getvalue().encode("utf-8-sig")
-
-
-def _escape_formula(cell: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would calculate."""
-    if not isinstance(cell, str) or not cell.startswith(("=", "+", "-", "@")):
-        return cell
-    if cell in ("+", "-") or looks_numeric(cell):
-        return cell
-    return f"'{cell}"
 
 
 def _original_columns(table: Table) -> dict[str, list[str]]:

@@ -1,0 +1,98 @@
+"""These are the settings `labels`, `figures` and `tables`, which change no result."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from ...simulation.design import value_text
+from .method_entries import checked_where
+from .values import Strict, as_list, number, whole
+
+_FILE_NAME = re.compile(r"\w[\w.=+-]{0,79}")
+
+
+def _labels(given: Any) -> dict[str, str]:
+    if not isinstance(given or {}, Mapping):
+        raise ValueError("should hold names, each with its text")
+    for name, text in (given or {}).items():
+        if not isinstance(text, str | int | float):
+            raise ValueError(f"{name} has no text. Put a text that holds a comma in quotes")
+    return {value_text(name): str(text) for name, text in (given or {}).items()}
+
+
+def _words(given: Any) -> list[str] | None:
+    return None if given is None else [str(each) for each in as_list(given)]
+
+
+def _size(given: Any) -> Any:
+    if given is None or given in ("column", "page"):
+        return given
+    inches = [number(each) for each in as_list(given)]
+    if len(inches) == 2 and all(isinstance(x, int | float) and 1 <= x <= 50 for x in inches):
+        return inches
+    raise ValueError("should be column, page, or a width and a height in inches")
+
+
+def _entries(given: Any) -> Any:
+    """Drop entries that are null, by which a later settings file takes back an earlier one's."""
+    if not isinstance(given or {}, Mapping):
+        raise ValueError("should hold names, each with its arguments, as in { main: { ... } }")
+    return {str(name): entry for name, entry in (given or {}).items() if entry is not None}
+
+
+def _with_file_names(entries: dict[str, Any]) -> dict[str, Any]:
+    for name in entries:
+        if not _FILE_NAME.fullmatch(name):
+            raise ValueError(f"{name!r} names files, so use only letters, digits and _ . + - =")
+    return entries
+
+
+Labels = Annotated[dict[str, str], BeforeValidator(_labels)]
+_Words = Annotated[list[str] | None, BeforeValidator(_words)]
+_Digits: Any = whole(ge=0, le=15)
+
+
+class _Entry(Strict):
+    """A figure and a table both have these arguments."""
+
+    target: str | None = Field(None, description="Needed only if several have the measure.")
+    where: Annotated[dict[str, Any], BeforeValidator(checked_where)] = Field(
+        {}, description="The values to show of some keys."
+    )
+    methods: _Words = Field(None, description="The methods to show, in order.")
+    labels: Labels = Field({}, description="Labels beside the campaign's.")
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Return the keywords for the function."""
+        return self.model_dump(exclude_none=True)
+
+
+class FigureEntry(_Entry):
+    """These are the arguments of `lrrsim.plot`."""
+
+    measure: str = Field("coverage", description="The measure to draw.")
+    x: str | None = Field(None, description="The key along the horizontal axis.")
+    rows: _Words = Field(None, description="The keys that make rows of panels.")
+    columns: _Words = Field(None, description="The keys that make columns of panels.")
+    size: Annotated[Literal["column", "page"] | list[float] | None, BeforeValidator(_size)] = Field(
+        None, description="A journal's column or page, or a width and a height in inches."
+    )
+
+
+class TableEntry(_Entry):
+    """These are the arguments of `lrrsim.tabulate`."""
+
+    measures: _Words = Field(["bias", "coverage"], description="The measures to show.")
+    rows: _Words = Field(None, description="The keys that make the rows, and perhaps `method`.")
+    digits: _Digits | None = Field(None, description="The number of decimals.")
+
+
+Figures = Annotated[
+    dict[str, FigureEntry], BeforeValidator(_entries), AfterValidator(_with_file_names)
+]
+Tables = Annotated[
+    dict[str, TableEntry], BeforeValidator(_entries), AfterValidator(_with_file_names)
+]

@@ -1,0 +1,80 @@
+"""This module makes the files of a campaign's requested figures and tables."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..campaign.contents import has_truth_by_replicate, quantities
+from ..campaign.definition import Campaign
+from ..errors import InputError
+from ..simulation.design import value_text
+from .plotting import JournalFigure, plot
+from .requests import Request, requested_figures, requested_tables
+from .results import configuration_of_rows, zero_truths
+from .saving import render
+from .selection import TRUTH_IS_ZERO, NothingToShowError
+from .table_files import as_csv, as_docx, as_latex
+from .tabulating import tabulate
+
+
+def with_what_the_campaign_knows(
+    summary: pd.DataFrame, campaign: Campaign, provenance: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Return a summary with the level, the order of words and methods, and the true zeros."""
+    settings, grid = campaign.settings, campaign.settings.grid
+    summary = summary.copy(deep=False)
+    summary.attrs = {
+        "level": settings.level,
+        "baseline": settings.baseline,
+        "in_own_terms": settings.conditions is not None,
+    }
+    if any(has_truth_by_replicate(x, campaign, campaign.trials) for x, _ in quantities(campaign)):
+        summary[TRUTH_IS_ZERO] = _truth_is_zero(summary, campaign, provenance)
+    for name, axis in grid.axes.items():
+        if campaign.generator and isinstance(axis[0], str | tuple):
+            summary[name] = pd.Categorical(summary[name], [value_text(each) for each in axis])
+    return summary
+
+
+def _truth_is_zero(
+    summary: pd.DataFrame, campaign: Campaign, provenance: Mapping[str, Any]
+) -> list[bool | None]:
+    configurations = configuration_of_rows(summary, campaign)
+    by_target = {
+        target: zero_truths(target, campaign, provenance) for target in summary["target"].unique()
+    }
+    pairs = zip(summary["target"], configurations, strict=True)
+    return [by_target[target][index] for target, index in pairs]
+
+
+def requested_files(summary: pd.DataFrame, campaign: Campaign) -> Iterator[tuple[str, str | bytes]]:
+    """Yield each file's name within the results folder, and its content."""
+    for request in requested_figures(campaign):
+        contents = render(functools.partial(figure_of, request, summary), *request.formats, dpi=300)
+        yield from zip(request.files, contents, strict=True)
+    for request in requested_tables(campaign):
+        table = table_of(request, summary)
+        yield from zip(request.files, (as_latex(table), as_docx(table), as_csv(table)), strict=True)
+
+
+def figure_of(request: Request, summary: pd.DataFrame) -> Figure:
+    """Draw a requested figure. An automatic one that has no numbers says so."""
+    try:
+        return plot(summary, **request.arguments)
+    except InputError as error:
+        if not (request.is_automatic and isinstance(error, NothingToShowError)):
+            raise request.error(error) from None
+    figure = JournalFigure(figsize=(3.4, 0.6))
+    figure.text(0.5, 0.5, "No method has this measure here.", ha="center", va="center")
+    return figure
+
+
+def table_of(request: Request, summary: pd.DataFrame) -> pd.DataFrame:
+    """Make a requested table."""
+    try:
+        return tabulate(summary, **request.arguments)
+    except InputError as error:
+        raise request.error(error) from None

@@ -1,0 +1,383 @@
+"""These functions pick the rows of a summary that a figure or a table shows. None is averaged.
+
+The summary may be any copy of one, such as one read back from summary.csv.
+"""
+
+import graphlib
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..campaign.settings.values import as_list, plain_value
+from ..errors import InputError
+from ..simulation.design import is_among, value_text
+from ..simulation.measures import FAILURES
+from .names import Names
+from .topics import DIFFERENCE_SUFFIX, POWER, REJECTION, TYPE_I_ERROR
+
+Summary = pd.DataFrame | str | os.PathLike[str]
+
+# A campaign adds this column for its own figures. Otherwise the truth is the key of that name.
+TRUTH_IS_ZERO = "truth is zero"
+METHOD = "method"
+_NEEDED = ("target", "method", "measure", "value", "mcse", "replications", "failures")
+_NO_KEYS = {*_NEEDED, "studies_left_out", "difference", "difference_mcse", TRUTH_IS_ZERO}
+_DIGITS_THAT_SURVIVE_CSV = 13  # pandas' usual parser may change the last of 17
+
+
+class NothingToShowError(InputError):
+    """The summary has no row for what was asked."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A selection has one row for each measure, method and combination of the placed keys."""
+
+    rows: pd.DataFrame  # its keys are plain values, and `shown_as` tells power from type I error
+    target: str
+    methods: list[str]  # those that have rows, in order
+    all_methods: list[str]  # of the whole summary, which decide the colours
+    orders: dict[str, list[Any]]  # the values of each key in the selection
+    fixed: dict[str, Any]  # the keys that vary in the summary, but not here
+    unplaced: list[str]  # the other keys that vary here
+    names: Names
+
+    @property
+    def most_failures(self) -> dict[str, float]:
+        """Return each method's largest share of failed replicates, by the name that readers see."""
+        shares = (self.rows["failures"] / self.rows["replications"]).groupby(self.rows["method"])
+        largest = shares.max()
+        return {self.names.method(method): largest[method] for method in self.methods}
+
+    def describe_replications(self) -> str:
+        """Return a text such as "1,000 replications"."""
+        fewest, most = self.rows["replications"].min(), self.rows["replications"].max()
+        return (
+            f"{fewest:,} replications" if fewest == most else f"{fewest:,} to {most:,} replications"
+        )
+
+
+def select_for_a_plot(
+    summary: Summary,
+    *,
+    measure: str = "coverage",
+    x: str | None = None,
+    rows: str | Sequence[str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    **choices: Any,
+) -> Selection:
+    """Return the rows that `plot` would draw with those arguments, or raise InputError."""
+    placed = [*as_list(x), *as_list(rows), *as_list(columns)]
+    choices = dict.fromkeys(["target", "where", "methods", "labels"]) | choices
+    return _select(
+        summary, measures=[measure], placed=placed, has_a_free_place=x is None, **choices
+    )
+
+
+def select_for_a_table(
+    summary: Summary,
+    *,
+    measures: str | Sequence[str] = ("bias", "coverage"),
+    rows: str | Sequence[str] | None = None,
+    **choices: Any,
+) -> Selection:
+    """Return the rows that `tabulate` would show with those arguments, or raise InputError."""
+    if not as_list(measures):
+        raise InputError("Name at least one of the `measures`.")
+    choices = dict.fromkeys(["target", "where", "methods", "labels"]) | choices
+    placed = None if rows is None else [key for key in as_list(rows) if key != METHOD]
+    return _select(
+        summary, measures=list(dict.fromkeys(as_list(measures))), placed=placed, **choices
+    )
+
+
+def _select(
+    summary: Summary,
+    *,
+    measures: Sequence[str],
+    target: str | None,
+    placed: Sequence[str] | None,
+    where: Mapping[str, Any] | None,
+    methods: str | Sequence[str] | None,
+    labels: Mapping[Any, str] | None,
+    level: float | None = None,
+    has_a_free_place: bool = False,
+) -> Selection:
+    """Return the rows asked for, or raise InputError with what to change.
+
+    Each key that varies must be among the `placed`, or follow from them. With `has_a_free_place`,
+    one more may vary, which then comes first among the selection's `unplaced`. If `placed` is
+    None, any may vary.
+    """
+    table = _as_table(summary)
+    keys = _key_columns(table)
+    where = dict(where or {})
+    are_all_placed, placed = placed is None, placed or []
+    _check_keys([*placed, *where], list(keys))
+    if len(set(placed)) < len(placed):
+        raise InputError(f"{', '.join(placed)} names a key twice. Give each one place.")
+
+    is_chosen = np.ones(len(table), dtype=bool)
+    for name, wanted in where.items():
+        keys[name] = _within(keys[name], name, wanted)
+        is_chosen &= keys[name].notna()
+    all_methods = _methods_in_order(table, keys)
+    chosen_methods = _check_methods(methods, all_methods)
+    is_chosen &= table["method"].astype(str).isin(chosen_methods).to_numpy()
+
+    numbers = table.drop(columns=[name for name in table if name not in _NO_KEYS])
+    rows = (
+        numbers.assign(**keys).loc[is_chosen].astype({"method": str, "target": str, "measure": str})
+    )
+    if rows.empty:
+        raise NothingToShowError("No configuration matches `where` for those methods. Widen it.")
+    rows, target = _rows_of_measures(rows, measures, target, table)
+    rows["shown_as"] = _shown_as(rows, target)
+
+    orders = {name: list(rows[name].cat.remove_unused_categories().cat.categories) for name in keys}
+    unplaced = [name for name in keys if len(orders[name]) > 1 and name not in placed]
+    if not are_all_placed:
+        unplaced = _check_that_nothing_is_averaged(rows, list(placed), unplaced, has_a_free_place)
+    if rows.duplicated([*keys, "measure", "method"]).any():
+        raise InputError(
+            "The summary has several rows for one configuration. Add a column that tells them "
+            "apart."
+        )
+    fixed = {name: orders[name][0] for name in where if len(orders[name]) == 1}
+    present = set(rows["method"])
+    return Selection(
+        rows=rows,
+        target=target,
+        methods=[method for method in chosen_methods if method in present],
+        all_methods=all_methods,
+        orders=orders,
+        fixed={name: value for name, value in fixed.items() if name not in placed},
+        unplaced=unplaced,
+        names=Names(
+            {value_text(name): str(text) for name, text in (labels or {}).items()},
+            in_own_terms=table.attrs.get("in_own_terms", "n_pattern" not in table),
+            level=level or table.attrs.get("level", 0.95),
+            baseline=_baseline(table),
+        ),
+    )
+
+
+def _as_table(summary: Summary) -> pd.DataFrame:
+    if isinstance(summary, str | os.PathLike):
+        try:
+            if str(summary).endswith(".parquet"):
+                summary = pd.read_parquet(summary)
+            else:  # a word may be NA or None
+                summary = pd.read_csv(summary, keep_default_na=False, na_values=["", "nan"])
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot read the summary: {error}. Check the path.") from None
+    if not isinstance(summary, pd.DataFrame):
+        raise InputError(f"The summary should be a DataFrame, not {type(summary).__name__}.")
+    missing = [name for name in _NEEDED if name not in summary]
+    if missing:
+        raise InputError(
+            f"The summary has no column {', '.join(missing)}. Give what lrrsim.simulate returns, "
+            "or a campaign's summary.csv."
+        )
+    return summary
+
+
+def _key_columns(table: pd.DataFrame) -> dict[str, pd.Categorical]:
+    """Return each key's values, whose categories are in the order in which they are shown."""
+    keys = {}
+    for name in map(str, table.columns):
+        is_an_index = name.startswith("Unnamed: ")
+        is_a_pattern = name in ("n_pattern", "effects_per_study_pattern")
+        if name in _NO_KEYS or is_an_index or is_a_pattern:
+            continue
+        column, patterns = table[name], table.get(f"{name}_pattern")
+        if patterns is not None and (patterns != "equal").any():
+            column = patterns.where(patterns != "equal", column.map(value_text))
+        codes, found = pd.factorize(column, use_na_sentinel=False, sort=_is_sortable(column))
+        values = [_plain(value) for value in found.tolist()]
+        distinct = list(dict.fromkeys(values))
+        positions = np.array([distinct.index(value) for value in values], dtype=int)
+        keys[name] = pd.Categorical.from_codes(positions[codes], pd.Index(distinct, dtype=object))
+    return keys
+
+
+def _is_sortable(column: pd.Series) -> bool:
+    """Return whether a key has an order of its own. Words stay in that of their first rows."""
+    return isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "biuf"
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    # pandas reads the words NA and None as missing.
+    return "NA" if math.isnan(value) else float(f"{value:.{_DIGITS_THAT_SURVIVE_CSV}g}")
+
+
+def _check_keys(named: Iterable[str], keys: list[str]) -> None:
+    for name in named:
+        if name not in keys:
+            advice = {"method": "Use `methods`.", "target": "Use `target`."}.get(name)
+            raise InputError(
+                f"The summary has no key {name}. {advice or f'Its keys are {_listed(keys)}.'}"
+            )
+
+
+def _listed(values: Iterable[Any]) -> str:
+    return ", ".join(map(value_text, values))
+
+
+def _within(key: pd.Categorical, name: str, wanted: Any) -> pd.Categorical:
+    """Return a key with only the wanted values, in the order in which they were asked for."""
+    choices = [_plain(plain_value(each)) for each in as_list(wanted)]
+    kept = [value for value in key.categories if is_among(value, choices)]
+    texts = [value_text(each) for each in choices]
+    is_one_vector = value_text(choices) in map(value_text, kept)
+    unknown = [text for text in texts if text not in map(value_text, kept)]
+    if not kept or (unknown and not is_one_vector):
+        raise InputError(
+            f"where: {name} is never {' or '.join(unknown)}. It is {_listed(key.categories)}."
+        )
+    if not is_one_vector:
+        kept.sort(key=lambda value: texts.index(value_text(value)))
+    return key.set_categories(pd.Index(kept, dtype=object))
+
+
+def _methods_in_order(table: pd.DataFrame, keys: Mapping[str, pd.Categorical]) -> list[str]:
+    """Return the methods as the settings listed them, though one may first appear far down."""
+    if isinstance(table["method"].dtype, pd.CategoricalDtype):
+        return list(map(str, table["method"].cat.categories))
+    methods = table["method"].astype(str).to_numpy()
+    first_seen = list(dict.fromkeys(methods))
+    codes = pd.DataFrame({name: key.codes for name, key in keys.items()}, index=range(len(table)))
+    distinct = codes.assign(method=methods).drop_duplicates()
+    groups = distinct.groupby(list(keys), sort=False)["method"] if keys else [(None, first_seen)]
+    sorter = graphlib.TopologicalSorter[str](dict.fromkeys(first_seen, ()))
+    for order in {tuple(group) for _, group in groups}:
+        for earlier, later in pairwise(order):
+            sorter.add(later, earlier)
+    try:
+        sorter.prepare()
+    except graphlib.CycleError:  # its rows have been shuffled
+        return first_seen
+    ordered: list[str] = []
+    while sorter.is_active():
+        ready = sorted(sorter.get_ready(), key=first_seen.index)
+        ordered += ready
+        sorter.done(*ready)
+    return ordered
+
+
+def _check_methods(methods: str | Sequence[str] | None, all_methods: list[str]) -> list[str]:
+    chosen = list(dict.fromkeys(map(str, as_list(methods)))) or all_methods
+    for method in chosen:
+        if method not in all_methods:
+            raise InputError(f"The summary has no method {method}. It has {_listed(all_methods)}.")
+    return chosen
+
+
+def _rows_of_measures(
+    rows: pd.DataFrame, measures: Sequence[str], target: str | None, table: pd.DataFrame
+) -> tuple[pd.DataFrame, str]:
+    """Return the rows of those measures for one target, and that target."""
+    parts = {measure: _rows_of(measure, rows, table) for measure in measures}
+    targets = [
+        name
+        for name in rows["target"].unique()
+        if all((part["target"] == name).any() for part in parts.values())
+    ]
+    if not targets:
+        raise NothingToShowError(f"No target has {' and '.join(measures)} there.")
+    if target is None and len(targets) > 1:
+        raise InputError(f"Name the `target`: one of {_listed(targets)}.")
+    if target is not None and target not in targets:
+        raise NothingToShowError(
+            f"The target {target} has no {' and '.join(measures)} there. Choose among "
+            f"{_listed(targets)}."
+        )
+    target = target or targets[0]
+    chosen = pd.concat(parts.values(), ignore_index=True)
+    return chosen[chosen["target"] == target].copy(), target
+
+
+def _rows_of(measure: str, rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Return one measure's rows. Failures and differences are made from other columns."""
+    if measure == FAILURES:
+        identity = [name for name in rows if name not in _NO_KEYS] + ["target", "method"]
+        worst = rows.sort_values("failures", kind="stable").drop_duplicates(identity, keep="last")
+        share = worst["failures"] / worst["replications"]
+        mcse = np.sqrt(share * (1 - share) / worst["replications"])
+        return worst.assign(measure=FAILURES, value=share, mcse=mcse, failures=0)
+    stored = measure.removesuffix(DIFFERENCE_SUFFIX)
+    known = list(map(str, table["measure"].unique()))
+    if stored not in known:
+        raise InputError(
+            f"The summary has no measure {stored}. It has {_listed(known)}; the setting `measures` "
+            "adds others."
+        )
+    chosen = rows[rows["measure"] == stored]
+    if stored == measure:
+        return chosen
+    if "difference" not in rows:
+        raise InputError(f"{measure} needs the setting `baseline`.")
+    return chosen.assign(
+        measure=measure, value=chosen["difference"], mcse=chosen["difference_mcse"]
+    )
+
+
+def _shown_as(rows: pd.DataFrame, target: str) -> list[str]:
+    """Return each row's measure, with the type I error or the power for `rejection` if known."""
+    if TRUTH_IS_ZERO in rows:
+        is_zero = rows[TRUTH_IS_ZERO].tolist()
+    elif target in rows and target not in _NO_KEYS:
+        is_zero = [truth == 0 if type(truth) in (int, float) else None for truth in rows[target]]
+    else:
+        is_zero = [None] * len(rows)
+    kinds = {True: TYPE_I_ERROR, False: POWER}
+    shown = []
+    for measure, zero in zip(rows["measure"], is_zero, strict=True):
+        is_rejection = measure.removesuffix(DIFFERENCE_SUFFIX) == REJECTION
+        shown.append(
+            measure.replace(REJECTION, kinds.get(zero, REJECTION)) if is_rejection else measure
+        )
+    return shown
+
+
+def _check_that_nothing_is_averaged(
+    rows: pd.DataFrame, placed: list[str], unplaced: list[str], has_a_free_place: bool
+) -> list[str]:
+    """Return the unplaced keys, with any that takes the free place first, or raise InputError."""
+
+    def varying_within(keys: list[str]) -> list[str]:
+        if not keys:
+            return unplaced
+        counts = rows.groupby(keys, observed=True)[[x for x in unplaced if x not in keys]].nunique()
+        return [str(name) for name in counts if counts[name].max() > 1]
+
+    homeless = varying_within(placed)
+    for name in homeless if has_a_free_place else []:
+        if not varying_within([*placed, name]):
+            unplaced = [name, *(each for each in unplaced if each != name)]
+            homeless = []
+            break
+    if homeless:
+        verb, pronoun = ("varies", "it") if len(homeless) == 1 else ("vary", "each")
+        raise InputError(
+            f"{_listed(homeless)} {verb}, and nothing is averaged. "
+            f"Give {pronoun} a place, or choose "
+            f"one value, as in where: {{{homeless[0]}: {value_text(rows[homeless[0]].iloc[0])}}}."
+        )
+    return unplaced
+
+
+def _baseline(table: pd.DataFrame) -> str | None:
+    """Return the method from which the differences are taken: that which never differs."""
+    if "baseline" in table.attrs or "difference" not in table:
+        return table.attrs.get("baseline")
+    largest = table["difference"].abs().groupby(table["method"], sort=False, observed=True).max()
+    return next((str(method) for method, size in largest.items() if size == 0), None)
