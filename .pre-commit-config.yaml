@@ -16,7 +16,7 @@ repos:
         name: snakefmt
         entry: .venv/bin/snakefmt
         language: system
-        files: ^(Snakefile|workflow/.*\.smk)$
+        files: ^((workflow/)?Snakefile|workflow/.*\.smk)$
       - id: mypy
         name: mypy
         entry: .venv/bin/mypy

@@ -5,12 +5,14 @@ import graphlib
 import re
 import tomllib
 
+import jsonschema
 import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import lrrsim
+from lrrsim.campaign.settings.schema import schema_text
 from support import ROOT
 from support.r import needs_r
 
@@ -44,6 +46,19 @@ def test_every_dependency_is_pinned_within_its_range():
     extras = [each for extra in PROJECT["optional-dependencies"].values() for each in extra]
     for requirement in map(Requirement, PROJECT["dependencies"] + extras):
         assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_schema_is_that_of_the_settings_and_takes_every_example():
+    text = (ROOT / "workflow" / "schemas" / "config.schema.yaml").read_text()
+    assert text == schema_text(), "Run `make schema`."
+    schema = yaml.safe_load(text)
+    for model in (schema, *schema["$defs"].values()):
+        assert all(each["description"] for each in model["properties"].values())
+    for path in (*ROOT.glob("config/*.yaml"), *ROOT.glob("templates/*/config/*.yaml")):
+        jsonschema.validate(yaml.safe_load(path.read_text()), schema)
+    for wrong in ({"replicates": 5}, {"grid": {"tau": 1}}, {"grid": {"k": [0]}}, {"seed": -1}):
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(wrong, schema)
 
 
 def test_the_citation_is_of_this_version():
@@ -120,31 +135,35 @@ def blocks_of(page, kind):
 
 
 @needs_r("metafor")
-def test_the_manuals_methods_and_generators_run(tmp_path):
+def test_the_manuals_methods_and_generators_run(tmp_path, monkeypatch):
     names = {}
     exec(
         "\n".join(blocks_of("your-code.md", "python") + blocks_of("measures.md", "python")[:1]),
         names,
     )
-    assert set(names["summary"]["method"]) == {"HKSJ", "median"}
+    assert set(names["summary"]["method"]) == {"median"}
 
-    (tmp_path / "mine.R").write_text("\n".join(blocks_of("your-code.md", "r")))
-    grid = yaml.safe_load(blocks_of("your-code.md", "yaml")[1])["grid"]
-    grid |= {"lrr": 0, "tau2": 0.1, "k": 20}
-    in_r = lrrsim.simulate(
-        grid=grid,
+    monkeypatch.chdir(tmp_path)
+    design, *methods = blocks_of("your-code.md", "r")
+    (tmp_path / "design.R").write_text(design)
+    (tmp_path / "methods.R").write_text("\n".join(methods))
+    values = yaml.safe_load(blocks_of("your-code.md", "yaml")[0])
+    figure, table = values.pop("figures")["main"], values.pop("tables")["first"]
+    labels = values.pop("labels")
+    del values["title"]
+    summary = lrrsim.simulate(**values | {"replications": 60})
+    errors = summary.query("measure == 'rmse' and signal == 0.9").groupby("method")["value"].mean()
+    assert errors["gls"] < errors["ols"]
+    assert len(lrrsim.plot(summary, **figure, labels=labels).axes) == 2
+    assert lrrsim.tabulate(summary, **table, labels=labels).shape == (6, 4)
+
+    built_in = lrrsim.simulate(
+        grid={"lrr": 0, "tau2": 0.1, "k": 20, "n": 20},
         replications=5,
         methods=[],
-        generator=f"{tmp_path}/mine.R:draw",
-        extra_methods=[f"{tmp_path}/mine.R:sj", names["plain_mean"]],
+        extra_methods=["methods.R:sj", names["plain_mean"]],
         measures=[names["worst_tenth"]],
     )
-    assert set(in_r["method"]) == {"sj.z", "sj.known", "plain_mean"}
-    assert "worst_tenth" in set(in_r["measure"])
-    assert not in_r["failures"].any()
-
-    biased = lrrsim.simulate(
-        grid=grid, replications=300, study_estimators="usual", generator=names["draw"]
-    )
-    bias = biased.query("method == 'SSW' and measure == 'bias' and n == 20")["value"].tolist()
-    assert bias[0] > bias[1] > 0.03 > abs(bias[2])
+    assert set(built_in["method"]) == {"sj.z", "sj.known", "plain_mean"}
+    assert "worst_tenth" in set(built_in["measure"])
+    assert not built_in["failures"].any()

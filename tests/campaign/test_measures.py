@@ -62,6 +62,7 @@ def obvious_scores(rows):
     found = {
         "bias": error,
         "mse": error**2,
+        "relative_bias": error / rows.truth,
         "mean": rows.estimate,
         "width": rows.upper - rows.lower,
     }
@@ -91,6 +92,7 @@ def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
             assert (row.value, row.mcse) == pytest.approx((stats.mean(squares) ** 0.5, mcse))
         else:
             formulas = {"empirical_se": stats.stdev, "median_bias": stats.median}
+            formulas["rmse"] = lambda errors: stats.mean(x**2 for x in errors) ** 0.5
             formulas["worst"] = lambda errors: 0.95 * max(map(abs, errors))
             assert row.measure in formulas, "Add the obvious formula of a new measure."
             assert row.value == pytest.approx(formulas[row.measure](errors))

@@ -8,9 +8,11 @@ import pytest
 
 from lrrsim.errors import InputError
 from lrrsim.pipeline.driver import seam
+from support import ROOT
 from support.projects import MODULES, OWN_RULE
 
 API = """
+import shutil
 from pathlib import Path
 from snakemake import api
 from snakemake.settings import types
@@ -105,3 +107,30 @@ def test_a_snakemake_without_the_internals_that_we_need_is_refused():
 
     with pytest.raises(InputError, match="lacks config_settings, configfiles, executor_plugin"):
         seam.check(Changed(is_main_process=True))
+
+
+@pytest.mark.parametrize("snakefile", ["Snakefile", "workflow/Snakefile"])
+def test_both_snakefiles_of_a_clone_find_its_settings_and_code(project, snakefile):
+    shutil.rmtree(project.folder / "config")
+    small = ["extra_methods=config/hedges.py:hedges", "grid={lrr: 0, tau2: 0, k: 5}"]
+    plan = project.run("-n", "--snakefile", str(ROOT / snakefile), "--config", *small)
+    assert "hedges" in plan
+    assert "write_report" in plan
+
+
+def test_a_deployed_workflow_runs_as_a_module(project):
+    (project.folder / "Snakefile").unlink()
+    (project.folder / "workflow").mkdir()
+    (project.folder / "workflow" / "Snakefile").write_text(
+        f"""
+configfile: "config/config.yaml"
+
+module lrrsim:
+    snakefile: "{ROOT}/workflow/Snakefile"
+    config: config
+
+use rule * from lrrsim
+"""
+    )
+    project.run("summary")
+    project.assert_as_one_clean_run()

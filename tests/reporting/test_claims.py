@@ -1,13 +1,16 @@
 """These tests check the verdicts on the paper's claims, and the maps of safe methods."""
 
+import re
+
 import numpy as np
 import pytest
 
 from lrrsim.reporting.claims import CLAIMS, check_claims
 from lrrsim.reporting.claims.judging import judge
-from lrrsim.reporting.overview import FAILS, SAFE, UNCLEAR, UNSAFE, headline, safety_maps, scenarios
+from lrrsim.reporting.overview import FAILS, SAFE, UNDECIDED, UNSAFE, safety_maps, scenarios
 from lrrsim.reporting.report import figure_ranges
 from lrrsim.reporting.results import Results
+from lrrsim.reporting.verdicts import dependence_on_the_estimator, verdicts
 from support.campaigns import campaign_in
 
 BY_NAME = {claim.name: claim for claim in CLAIMS}
@@ -70,7 +73,13 @@ def test_another_grid_or_level_is_not_covered(extended, results_of):
 
 
 def test_figure_numbers_are_shortened():
-    assert figure_ranges("A1.1.1 A1.1.2 A1.1.4 A3.1.5 B9 B10") == "A1.1.1–2, A1.1.4, A3.1.5, B9–10"
+    ranges = figure_ranges("A1.1.1 A1.1.2 A1.1.4 A3.1.5 B9 B10")
+    assert ranges == {"A1.1.1": "A1.1.1–2", "A1.1.4": "A1.1.4", "A3.1.5": "A3.1.5", "B9": "B9–10"}
+
+
+def test_each_claim_names_what_it_is_about():
+    for claim in CLAIMS:
+        assert not re.search(r"^(It|Its|That|Their|There)\b|\b(they|that bias)\b", claim.says)
 
 
 def test_a_map_holds_the_worst_value_of_its_own_design(extended):
@@ -95,13 +104,38 @@ def test_an_estimator_that_explodes_is_not_excused_by_its_own_error(results_of):
     ssw = maps[-1]
     assert 1 < abs(ssw.worst.item()) < 3 * ssw.mcse.item()
     assert ssw.rating.item() == UNSAFE
-    assert "SSW from" not in headline(maps, results)
+    assert "SSW" in verdicts(maps, results)["Unsafe"]
 
 
 def test_ratings_allow_for_monte_carlo_error(paper):
-    coverage = paper.summary["n"].map({4: 0.8, 10: 0.925}).fillna(0.95)
+    coverage = paper.summary["n"].map({4: 0.8, 10: 0.932}).fillna(0.95)
     coverage = coverage.mask(paper.summary["method"] == "DL", np.nan)
     (maps,) = safety_maps(with_values(paper, coverage, 0.002), "usual", "lrr", "coverage")
-    assert maps[-1].rating[:3, 0].tolist() == [UNSAFE, UNCLEAR, SAFE]
-    expected = "REML, MP from n = 10. Not even at n = 1000: DL."
-    assert headline(maps[:3], paper) == expected
+    assert maps[-1].rating[:3, 0].tolist() == [UNSAFE, UNDECIDED, SAFE]
+    found = verdicts(maps[:2], paper)
+    assert re.fullmatch(r"REML \(restricted .*\) from n = 20\.", found["Safe"], re.IGNORECASE)
+    assert found["Undecided"] == "REML at n = 10."
+    assert re.fullmatch(r"DL \(DerSimonian.*\) throughout; REML at n = 4\.", found["Unsafe"])
+
+
+@pytest.mark.parametrize(
+    ("coverage", "replications", "rating"),
+    [(0.888, 200, UNSAFE), (0.83, 100, UNSAFE), (0.9, 100, UNDECIDED), (0.95, 100, UNDECIDED)],
+)
+def test_few_replications_never_make_a_method_safe(results_of, coverage, replications, rating):
+    results = results_of(grid={"lrr": 0, "tau2": 0, "k": 5, "n": 20}, replications=replications)
+    mcse = (coverage * (1 - coverage) / replications) ** 0.5
+    results = Results(results.campaign, results.summary.assign(value=coverage, mcse=mcse))
+    (maps,) = safety_maps(results, "usual", "lrr", "coverage")
+    assert {each.rating.item() for each in maps} == {rating}
+    assert verdicts(maps, results)["Safe"] == "None."
+
+
+def test_a_verdict_says_for_which_methods_the_study_estimator_matters(paper):
+    is_harmed = (paper.summary["method"] == "MP") & (paper.summary["study_estimator"] == "usual")
+    results = with_values(paper, 0.95 - 0.1 * is_harmed, 0.002)
+    maps = {x: next(safety_maps(results, x, "lrr", "coverage")) for x in ("usual", "corrected")}
+    assert (
+        dependence_on_the_estimator("corrected", maps, results)
+        == "This is with corrected; with usual it differs for MP."
+    )

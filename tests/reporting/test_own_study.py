@@ -9,8 +9,9 @@ import lrrsim
 from lrrsim.reporting.appendix import draw_set
 from lrrsim.reporting.figure import FigureTemplate
 from lrrsim.reporting.layout import plan_figures
-from lrrsim.reporting.overview import FAILS, NOT_RUN, headline, safety_maps
+from lrrsim.reporting.overview import FAILS, NOT_RUN, safety_maps
 from lrrsim.reporting.report import report_files
+from lrrsim.reporting.verdicts import verdicts
 from support.browser import PROVENANCE, opened, traces
 
 HOSTILE = "<img src=x onerror=alert(1)> $x^2$"
@@ -44,8 +45,7 @@ def test_a_method_that_often_fails_is_never_called_safe(own):
     (maps,) = safety_maps(own, "usual", "lrr", "coverage")
     assert maps[1].rating[:, 0].tolist() == [FAILS, NOT_RUN]
     assert maps[1].worst[0, 0] == 1
-    assert "REML from n = 20" not in headline(maps, own)
-    assert "left out: REML up to" in headline(maps, own)
+    assert verdicts(maps, own)["Excluded for its failures"] == "REML at n = 20."
 
 
 def test_every_target_and_chosen_measure_is_drawn_with_its_failures(own):

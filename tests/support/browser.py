@@ -8,15 +8,22 @@ PROVENANCE = {"cpu_seconds": 12.0, "chunks_computed_by": ["lrrsim"]}
 
 
 @contextlib.contextmanager
-def opened(browser, results, folder, width=1280):
+def opened(browser, results, folder, width=1280, provenance=PROVENANCE, **options):
     """Yield the report's page. Then check that it fits, and that it logged and fetched nothing."""
     file = folder / "report.html"
-    file.write_text(dict(report_files(results, PROVENANCE))["report.html"], encoding="utf-8")
-    page = browser.new_page(viewport={"width": width, "height": 800})
+    file.write_text(dict(report_files(results, provenance))["report.html"], encoding="utf-8")
+    with opened_file(browser, file, width, **options) as page:
+        yield page
+
+
+@contextlib.contextmanager
+def opened_file(browser, file, width=1280, **options):
+    """Do the same for a report that a campaign has written."""
+    page = browser.new_page(viewport={"width": width, "height": 800}, **options)
     problems = []
 
     def note_request(request):
-        if request.url != file.as_uri():
+        if not request.url.startswith((file.as_uri(), "blob:")):
             problems.append(request.url)
 
     page.on("console", lambda message: problems.append(message.text))

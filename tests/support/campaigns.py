@@ -33,6 +33,8 @@ GENERATED = {
 def spec_in(folder, **values):
     """Return a small campaign in that folder, with whatever `values` change."""
     defaults = {"results": str(folder), "replications": 2000, "grid": SMALL_GRID}
+    if "conditions" in values:
+        del defaults["grid"]
     return CampaignSpec.from_settings(check_settings(defaults | values))
 
 

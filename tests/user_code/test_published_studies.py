@@ -1,11 +1,12 @@
 """Seven published simulations can be written down. Most are sketched here by their hardest part."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
 import lrrsim
-from support import ROOT
+from support import DATA, ROOT
 from support.r import needs_r
 
 
@@ -34,13 +35,18 @@ def test_table_3b_of_doncaster_and_spake(monkeypatch):
         assert summary.loc[measure, "value"].tolist() == pytest.approx(both, abs=digit)
 
 
-@needs_r("metafor")
-def test_song_et_al_get_several_tests_from_one_fit(monkeypatch):
-    values = example("song2020", monkeypatch) | {"replications": 40}
-    values["grid"] = values["grid"][1] | {"tau2": 0.3, "k": 10}
-    rows = lrrsim.simulate(**values).query("measure == 'rejection'").set_index("method")
-    assert list(rows.index) == ["DL", "nested.z", "nested.t", "nested.robust"]
-    assert rows["difference"]["DL"] > 0.05 > 0 >= rows["difference"]["nested.t"]
+@needs_r("metafor", "robumeta")
+def test_song_et_al_are_matched_within_monte_carlo_error(monkeypatch):
+    values = example("song2020", monkeypatch) | {"replications": 100}
+    values["conditions"] = values["conditions"][1]
+    ours = lrrsim.simulate(**values)
+    published = pd.read_csv(DATA / "song2020_summary.csv")
+    both = ours.merge(published, on=["mu", "rho.e", "method", "measure"], suffixes=("", "_theirs"))
+    assert len(both) == 15
+    assert not both["failures"].any()
+    # The published error is of 5,000 replicates, and unlike ours it is never 0 by chance.
+    error = np.maximum(both["mcse"], 50**0.5 * both["mcse_theirs"])
+    assert ((both["value"] - both["value_theirs"]).abs() < 3.5 * error).all(), both
 
 
 def test_lajeunesse_has_single_studies_and_the_bias_of_a_variance():

@@ -36,7 +36,7 @@ def _workflow_root() -> Path:
 
 def packaged_snakefile() -> str:
     """Return the path of our Snakefile. Users' Snakefiles import this, so it must stay here."""
-    return str(_workflow_root() / "Snakefile")
+    return str(_workflow_root() / "workflow" / "Snakefile")
 
 
 def create_working_folder(folder: Path, template: str | None = None) -> list[Path]:

@@ -87,8 +87,8 @@ def plot(
         A journal's column of 3.4 inches, its page of 7, or a size in inches. By default a single
         panel gets a column.
     level : float, optional
-        The study's confidence level, for the nominal line. A summary from `simulate` knows it;
-        for one from a file the default is 0.95.
+        The study's confidence level, for the nominal line. It is known for a summary from
+        `simulate`, or by its path in a results folder. Otherwise the line is at 0.95.
 
     Returns
     -------
@@ -316,10 +316,11 @@ class _Drawing:
             f"Bars: ±1.96 Monte Carlo standard errors, from {selection.describe_replications()}."
         )
         kinds = set(selection.rows["shown_as"])
+        nominal = "the nominal " if selection.knows_the_level else ""
         if "coverage" in kinds:
-            sentences.append(f"Grey line: the nominal {percent(level)}.")
+            sentences.append(f"Grey line: {nominal}{percent(level)}.")
         elif kinds & {TYPE_I_ERROR, REJECTION}:
-            sentences.append(f"Grey line: the nominal {percent(1 - level)}.")
+            sentences.append(f"Grey line: {nominal}{percent(1 - level)}.")
         sentences.append(failure_note(selection.most_failures, replications=1))
         return " ".join(sentences).strip()
 

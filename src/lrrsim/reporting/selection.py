@@ -9,11 +9,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..campaign.definition import Campaign
 from ..campaign.settings.values import as_list, plain_value
 from ..errors import InputError
 from ..simulation.design import is_among, value_text
@@ -47,6 +49,7 @@ class Selection:
     fixed: dict[str, Any]  # the keys that vary in the summary, but not here
     unplaced: list[str]  # the other keys that vary here
     names: Names
+    knows_the_level: bool  # the summary's columns do not say what it was
 
     @property
     def most_failures(self) -> dict[str, float]:
@@ -165,18 +168,13 @@ def _select(
             level=level or table.attrs.get("level", 0.95),
             baseline=_baseline(table),
         ),
+        knows_the_level=level is not None or "level" in table.attrs,
     )
 
 
 def _as_table(summary: Summary) -> pd.DataFrame:
     if isinstance(summary, str | os.PathLike):
-        try:
-            if str(summary).endswith(".parquet"):
-                summary = pd.read_parquet(summary)
-            else:  # a word may be NA or None
-                summary = pd.read_csv(summary, keep_default_na=False, na_values=["", "nan"])
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read the summary: {error}. Check the path.") from None
+        summary = _read_summary(Path(summary))
     if not isinstance(summary, pd.DataFrame):
         raise InputError(f"The summary should be a DataFrame, not {type(summary).__name__}.")
     missing = [name for name in _NEEDED if name not in summary]
@@ -185,6 +183,21 @@ def _as_table(summary: Summary) -> pd.DataFrame:
             f"The summary has no column {', '.join(missing)}. Give what lrrsim.simulate returns, "
             "or a campaign's summary.csv."
         )
+    return summary
+
+
+def _read_summary(path: Path) -> pd.DataFrame:
+    """Read a summary's file. In its results folder, the campaign's record has its level."""
+    try:
+        if path.suffix == ".parquet":
+            summary = pd.read_parquet(path)
+        else:  # a word may be NA or None
+            summary = pd.read_csv(path, keep_default_na=False, na_values=["", "nan"])
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the summary: {error}. Check the path.") from None
+    campaign = Campaign.saved_in(path.parent) if path.stem == "summary" else None
+    if campaign:
+        summary.attrs["level"] = campaign.settings.level
     return summary
 
 

@@ -53,6 +53,8 @@ def _describe_rows(chosen: SafetyMap, rating: int, maps: list[SafetyMap], result
     its = list(compress(grid.axes[dimension], chosen.row_ratings == rating))
     if its == values:
         ran_everywhere = all(chosen.configurations >= each.configurations for each in maps)
+        if np.any((chosen.rating != rating) & (chosen.rating != NOT_RUN)):
+            return f"at each value of {names.symbol(dimension)}, in the worst case"
         return "throughout" if ran_everywhere else "wherever it ran"
     has_an_order = is_built_in(grid) or type(values[0]) in (int, float)
     if has_an_order and len(its) > 1 and its == values[-len(its) :]:

@@ -17,7 +17,7 @@ from ...simulation.design import (
     pattern_total,
     total_subjects,
 )
-from .values import Strict, as_list, axis, list_of, plain_value, real, whole
+from .values import Strict, as_list, axis, described, list_of, plain_value, real, whole
 
 Axes = dict[str, tuple[Any, ...]]  # the values of each key
 
@@ -106,9 +106,11 @@ def check_size(size: int) -> None:
 class CommonKeys(Strict):
     """The setting `grid` has these keys, with a generator or without."""
 
-    lrr: _Lrrs = (0, 0.2, 0.5, 1, 2)
-    tau2: _Tau2s = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
-    k: _StudyCounts = (5, 10, 30, 50, 100, 125)
+    lrr: _Lrrs = described((0, 0.2, 0.5, 1, 2), "The overall effect, λ.")
+    tau2: _Tau2s = described(
+        (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1), "The variance between studies."
+    )
+    k: _StudyCounts = described((5, 10, 30, 50, 100, 125), "The number of studies.")
 
     @property
     def axes(self) -> Axes:
@@ -131,17 +133,23 @@ class CommonKeys(Strict):
 class Grid(CommonKeys):
     """This is the grid of the built-in design. Each axis is a field of `Configuration`."""
 
-    n: _Patterns = (4, 10, 20, 40, 100, 250, 640, 1000)
-    distribution: _Distributions = "lognormal"
-    control_mean: _Scales = 1
-    control_variance: _Scales = 1
-    treatment_variance: _Scales = 1
-    control_share: _Shares = 0.5
-    effects_per_study: _Patterns = 1
-    within_share: _Proportions = 0
-    shared_control: _Switches = False
-    missing_sd: _Chances = 0
-    parameters: Annotated[Parameters, AfterValidator(_none_without_a_generator)] = {}  # noqa: RUF012
+    n: _Patterns = described(
+        (4, 10, 20, 40, 100, 250, 640, 1000), "The subjects in both arms. A list is a pattern."
+    )
+    distribution: _Distributions = described(
+        "lognormal", "The distribution of the subjects' values."
+    )
+    control_mean: _Scales = described(1, "The control arm's mean.")
+    control_variance: _Scales = described(1, "The control arm's variance.")
+    treatment_variance: _Scales = described(1, "The treatment arm's variance.")
+    control_share: _Shares = described(0.5, "The control arm's share of the subjects.")
+    effects_per_study: _Patterns = described(1, "A study's rows. A list is a pattern.")
+    within_share: _Proportions = described(0, "The share of τ² that lies within studies.")
+    shared_control: _Switches = described(False, "Whether a study's rows have one control sample.")
+    missing_sd: _Chances = described(0, "Each row's chance to lose both SDs.")
+    parameters: Annotated[Parameters, AfterValidator(_none_without_a_generator)] = described(
+        {}, "A generator's further values, by name."
+    )
 
     @property
     def members(self) -> "tuple[Grid, ...]":

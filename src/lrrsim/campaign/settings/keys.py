@@ -1,9 +1,9 @@
 """`Settings` is the one definition of a campaign's settings. The defaults are the paper's.
 
 A new setting also goes into the signatures and docstrings of both functions in in_process.py, into
-config/config.yaml, and into docs/settings.md. Tests check them all. Unless it is in
-`WITHOUT_EFFECT_ON_RESULTS` or `ONLY_FOR_PRESENTATION`, changing it makes the summary again. The
-report's template, reporting/page/report.html, sees it as `settings.<name>`.
+config/config.yaml, and into docs/settings.md; then run `make schema`. Tests check them all. Unless
+it is in `WITHOUT_EFFECT_ON_RESULTS` or `ONLY_FOR_PRESENTATION`, changing it makes the summary
+again. The report's templates, in reporting/page/, see it as `settings.<name>`.
 """
 
 import difflib
@@ -39,7 +39,7 @@ from .conditions import (
 from .grid import Grid, Grids, check_size
 from .method_entries import checked_entry, checked_function
 from .presentation import FigureEntry, Figures, Labels, TableEntry, Tables
-from .values import Strict, as_list, number, real, some_of, whole
+from .values import Strict, as_list, described, number, real, some_of, whole
 
 MOST_REPLICATIONS = 10**9
 WITHOUT_EFFECT_ON_RESULTS = {"results", "ranks", "configurations_per_job", "minutes_per_job"}
@@ -148,40 +148,54 @@ _StudyEstimators: Any = some_of(*CAMPAIGNS_ESTIMATORS)
 _Function = Annotated[Any, AfterValidator(checked_function)]  # `simulate` can give a callable
 _MethodEntry = Annotated[Any, AfterValidator(checked_entry)]
 _AutoOrCount = Annotated[Literal["auto"] | int, BeforeValidator(_auto_or_count)]
+_AutoOrMinutes = Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)]
+_Level = Annotated[float, BeforeValidator(number), AfterValidator(_level)]
+_Methods = Annotated[tuple[_BuiltIn, ...], BeforeValidator(as_list), AfterValidator(_methods)]
+_Measures = Annotated[
+    tuple[Annotated[Any, AfterValidator(_measure)], ...], BeforeValidator(as_list)
+]
+_Conditions = Annotated[
+    Conditions | None,
+    PlainValidator(_conditions, json_schema_input_type=tuple[dict[str, Any], ...] | str | None),
+    PlainSerializer(_dump_conditions),
+]
+_Grid = Annotated[
+    AnyGrid,
+    PlainValidator(_grid, json_schema_input_type=tuple[Grid, ...] | None),
+    PlainSerializer(_dump_grid),
+]
 
 
 class Settings(Strict):
-    """These are a campaign's checked settings. docs/settings.md describes each key."""
+    """These are the settings of a campaign. docs/settings.md says more about each key."""
 
-    results: Annotated[str, BeforeValidator(_folder)] = "results"
-    seed: _Seed = 1
-    replications: _Replications = 10_000
-    level: Annotated[float, BeforeValidator(number), AfterValidator(_level)] = 0.95
-    methods: Annotated[tuple[_BuiltIn, ...], BeforeValidator(as_list), AfterValidator(_methods)] = (
-        "paper",
+    results: Annotated[str, BeforeValidator(_folder)] = described("results", "The output folder.")
+    seed: _Seed = described(1, "The seed of all random numbers.")
+    replications: _Replications = described(10_000, "The replicates of each configuration.")
+    level: _Level = described(0.95, "The confidence level of all intervals.")
+    methods: _Methods = described(("paper",), "The built-in methods, singly or in sets.")
+    study_estimators: _StudyEstimators = described(
+        ("usual", "corrected"), "How a row's effect and variance are computed."
     )
-    study_estimators: _StudyEstimators = ("usual", "corrected")
-    generator: _Function | None = None
-    conditions: Annotated[
-        Conditions | None, PlainValidator(_conditions), PlainSerializer(_dump_conditions)
-    ] = None
+    generator: _Function | None = described(None, "Your own design, as file.R:function.")
+    conditions: _Conditions = described(None, "The generator's values by name, or a file of them.")
     # With `conditions`, this holds them too, so that it always has the configurations.
-    grid: Annotated[AnyGrid, PlainValidator(_grid), PlainSerializer(_dump_grid)] = None  # type: ignore[assignment]
-    extra_methods: Annotated[tuple[_MethodEntry, ...], BeforeValidator(as_list)] = ()
-    seconds_per_fit: _Seconds | None = None
-    measures: Annotated[
-        tuple[Annotated[Any, AfterValidator(_measure)], ...], BeforeValidator(as_list)
-    ] = ()
-    baseline: _Words = None
-    keep_estimates: bool = False
-    title: _Words = None
-    aims: _Words = None
-    labels: Labels = {}  # noqa: RUF012
-    figures: Figures = {}  # noqa: RUF012
-    tables: Tables = {}  # noqa: RUF012
-    ranks: _AutoOrCount = "auto"
-    configurations_per_job: _AutoOrCount = "auto"
-    minutes_per_job: Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)] = "auto"
+    grid: _Grid = described(None, "The values of the built-in design, or a list of such grids.")
+    extra_methods: Annotated[tuple[_MethodEntry, ...], BeforeValidator(as_list)] = described(
+        (), "Your methods, each as file.R:function or with function, name, arguments and where."
+    )
+    seconds_per_fit: _Seconds | None = described(None, "A longer fit counts as a failure.")
+    measures: _Measures = described((), "Further measures, by name or as file.R:function.")
+    baseline: _Words = described(None, "The method that the others are compared with.")
+    keep_estimates: bool = described(False, "Whether to write every replicate's results.")
+    title: _Words = described(None, "The report's title.")
+    aims: _Words = described(None, "The report's paragraph on the aims.")
+    labels: Labels = described({}, "The text to show for any method, target, measure, key or word.")
+    figures: Figures = described({}, "Your figures, each with the arguments of lrrsim.plot.")
+    tables: Tables = described({}, "Your tables, each with the arguments of lrrsim.tabulate.")
+    ranks: _AutoOrCount = described("auto", "The processes of one job.")
+    configurations_per_job: _AutoOrCount = described("auto", "The most configurations in one job.")
+    minutes_per_job: _AutoOrMinutes = described("auto", "The length to which jobs are packed.")
 
     @model_validator(mode="before")
     @classmethod

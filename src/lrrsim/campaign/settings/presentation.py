@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator
 
 from ...simulation.design import value_text
 from .method_entries import checked_where
-from .values import Strict, as_list, number, whole
+from .values import Strict, as_list, described, number, whole
 
 _FILE_NAME = re.compile(r"\w[\w.=+-]{0,79}")
 
@@ -50,19 +50,21 @@ def _with_file_names(entries: dict[str, Any]) -> dict[str, Any]:
 
 
 Labels = Annotated[dict[str, str], BeforeValidator(_labels)]
-_Words = Annotated[list[str] | None, BeforeValidator(_words)]
+_Words = Annotated[
+    list[str] | None, BeforeValidator(_words, json_schema_input_type=list[str] | str | None)
+]
 _Digits: Any = whole(ge=0, le=15)
 
 
 class _Entry(Strict):
     """A figure and a table both have these arguments."""
 
-    target: str | None = Field(None, description="Needed only if several have the measure.")
-    where: Annotated[dict[str, Any], BeforeValidator(checked_where)] = Field(
-        {}, description="The values to show of some keys."
+    target: str | None = described(None, "Needed only if several have the measure.")
+    where: Annotated[dict[str, Any], BeforeValidator(checked_where)] = described(
+        {}, "The values to show of some keys."
     )
-    methods: _Words = Field(None, description="The methods to show, in order.")
-    labels: Labels = Field({}, description="Labels beside the campaign's.")
+    methods: _Words = described(None, "The methods to show, in order.")
+    labels: Labels = described({}, "Labels beside the campaign's.")
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -73,21 +75,21 @@ class _Entry(Strict):
 class FigureEntry(_Entry):
     """These are the arguments of `lrrsim.plot`."""
 
-    measure: str = Field("coverage", description="The measure to draw.")
-    x: str | None = Field(None, description="The key along the horizontal axis.")
-    rows: _Words = Field(None, description="The keys that make rows of panels.")
-    columns: _Words = Field(None, description="The keys that make columns of panels.")
-    size: Annotated[Literal["column", "page"] | list[float] | None, BeforeValidator(_size)] = Field(
-        None, description="A journal's column or page, or a width and a height in inches."
+    measure: str = described("coverage", "The measure to draw.")
+    x: str | None = described(None, "The key along the horizontal axis.")
+    rows: _Words = described(None, "The keys that make rows of panels.")
+    columns: _Words = described(None, "The keys that make columns of panels.")
+    size: Annotated[Literal["column", "page"] | list[float] | None, BeforeValidator(_size)] = (
+        described(None, "A journal's column or page, or a width and a height in inches.")
     )
 
 
 class TableEntry(_Entry):
     """These are the arguments of `lrrsim.tabulate`."""
 
-    measures: _Words = Field(["bias", "coverage"], description="The measures to show.")
-    rows: _Words = Field(None, description="The keys that make the rows, and perhaps `method`.")
-    digits: _Digits | None = Field(None, description="The number of decimals.")
+    measures: _Words = described(["bias", "coverage"], "The measures to show.")
+    rows: _Words = described(None, "The keys that make the rows, and perhaps `method`.")
+    digits: _Digits | None = described(None, "The number of decimals.")
 
 
 Figures = Annotated[

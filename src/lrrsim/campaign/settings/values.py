@@ -11,6 +11,11 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
 
 
+def described(default: Any, description: str) -> Any:
+    """Return a field with a default, and a description for the JSON schema."""
+    return Field(default, description=description)
+
+
 def number(value: Any) -> Any:
     """Parse a number that came as text, as 1e4 does from YAML, and all that --config nests."""
     if isinstance(value, bool):

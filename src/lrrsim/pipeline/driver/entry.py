@@ -31,9 +31,16 @@ class Run(NamedTuple):
     plan: Callable[[], RunPlan]
 
 
+def _project_folder(snakefile_folder: str) -> Path:
+    """Return the folder that has config/ and the user's code. The Snakefile may be in workflow/."""
+    folder = Path(snakefile_folder)
+    is_within = folder.name == "workflow" and not (folder / _SETTINGS_FILE).exists()
+    return folder.parent if is_within else folder
+
+
 def settings_files(snakefile_folder: str) -> list[str]:
-    """Return the working folder's settings file, or else the one beside the Snakefile, or none."""
-    for path in (_SETTINGS_FILE, snakefile_folder / _SETTINGS_FILE):
+    """Return the working folder's settings file, or else that of the Snakefile, or none."""
+    for path in (_SETTINGS_FILE, _project_folder(snakefile_folder) / _SETTINGS_FILE):
         if path.exists():
             return [str(path)]
     return []
@@ -53,7 +60,7 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
             return Run(plan.campaign, plan.folder, is_unfinished=False, plan=lambda: plan)
         for warning in check_as_typed(seam.config_files(workflow), seam.config_options(workflow)):
             logger.warning(warning)
-        code_folder = Path(workflow.basedir)
+        code_folder = _project_folder(workflow.basedir)
         values = without_the_replaced_design(config, seam.config_overrides(workflow))
         values = with_conditions_found(with_variables_expanded(values), code_folder)
         spec = CampaignSpec.from_settings(check_settings(values), code_folder)

@@ -1,0 +1,118 @@
+"""The setting `conditions` is read as it was written, or refused before any job."""
+
+import re
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import lrrsim
+from lrrsim.campaign.settings.conditions import read_conditions
+from lrrsim.errors import InputError
+
+
+@lrrsim.per_replicate
+def draw(rng, *, papers, selection):
+    return {"y": rng.normal(size=papers)}
+
+
+@lrrsim.per_replicate
+def mean(data, *, trim=0):
+    return {"delta": data["y"].mean()}
+
+
+CONDITIONS = {"papers": [20, 10], "selection": ["none", "medium", "high"], "delta": 0}
+STUDY = {"generator": draw, "conditions": CONDITIONS, "extra_methods": mean, "replications": 3}
+
+
+def values_of(given):
+    return [each.values for each in read_conditions(given).configurations()]
+
+
+def test_only_the_users_names_exist_and_words_keep_their_order():
+    summary = lrrsim.simulate(**STUDY)
+    assert list(summary.columns[:3]) == ["papers", "selection", "delta"]
+    assert not {"lrr", "tau2", "k", "n"} & set(summary.columns)
+    assert summary["selection"].unique().tolist() == ["none", "medium", "high"]
+    assert (set(summary["method"]), len(summary)) == ({"mean"}, 6 * 2)
+
+
+def test_a_list_of_mappings_and_a_data_frame_give_just_their_rows():
+    rows = [{"a": 1, "sizes": (10, 20)}, {"a": 2, "sizes": (5, 5, 5)}]
+    assert values_of([{"a": 1, "sizes": [[10, 20]]}, {"a": 2, "sizes": [[5, 5, 5]]}]) == rows
+    assert values_of(pd.DataFrame(rows)) == rows
+
+
+FILE_ROWS = [
+    {"papers": 10, "rho": 0.25, "selection": "none", "sizes": (10, 20)},
+    {"papers": 20, "rho": 0.5, "selection": "très haut", "sizes": (50, 50, 50)},
+]
+PLAIN = "papers,rho,selection,sizes\n10,0.25,none,10 20\n20,0.5,très haut,50 50 50\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN.encode(),
+        PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
+        PLAIN.encode("cp1252"),
+        PLAIN.replace(",", "\t").encode("utf-16"),
+        PLAIN.replace(",", ";").replace(".", ",").encode(),
+        f"The design\n\n{PLAIN}\n,,,\n".encode(),
+        '"","papers","rho","selection","sizes"\n"1",10,0.25,"none","c(10, 20)"\n'
+        '"2",20,0.5,"très haut","c(50, 50, 50)"\n'.encode(),
+    ],
+    ids=["plain", "windows", "cp1252", "utf-16", "decimal comma", "title", "write.csv"],
+)
+def test_a_file_is_read_however_it_was_saved(tmp_path, content):
+    (tmp_path / "design.csv").write_bytes(content)
+    assert values_of(tmp_path / "design.csv") == FILE_ROWS
+
+
+def test_a_workbook_is_read(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["papers", "rho", "selection", "sizes"])
+    book.active.append([10, 0.25, "none", "10 20"])
+    book.active.append([20, 0.5, "très haut", "50 50 50"])
+    book.save(tmp_path / "design.xlsx")
+    assert values_of(tmp_path / "design.xlsx") == FILE_ROWS
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n1,2\n3,\n", "line 3: b is blank"),
+        ("a,b\n1,2\n3,x\n", "line 3: b is 'x'"),
+        ("a,a\n1,2\n", "two columns called a"),
+        ("a,b\n1,2\n3,4,5\n6,7\n", "line 3, has 3 cells"),
+        ("a;b\n1.234;2\n", "could be 1234 or 1.234"),
+        ("a,b\n", "a row a configuration"),
+    ],
+)
+def test_a_faulty_file_is_refused_with_its_line(tmp_path, text, message):
+    (tmp_path / "design.csv").write_text(text)
+    with pytest.raises(InputError, match=re.escape(message)):
+        read_conditions(tmp_path / "design.csv")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"grid": {"k": 5}}, "grid.*conditions|conditions.*grid"),
+        ({"generator": None}, "generator"),
+        ({"conditions": CONDITIONS | {"paper": 3}}, "paper"),
+        ({"conditions": CONDITIONS | {"method": "a"}}, "'method'.*column of the results"),
+        ({"conditions": CONDITIONS | {"papers": [1, "a"]}}, "has both"),
+        ({"conditions": {"papers": 3, "delta": 0}}, "selection"),
+        ({"extra_methods": {"function": mean, "arguments": {"trm": 1}}}, "trm"),
+        ({"extra_methods": {"function": mean, "trim": 1}}, "unknown key trim"),
+        ({"extra_methods": {"function": mean, "where": {"papers": 11}}}, "where.*papers"),
+        ({"extra_methods": {"function": mean, "where": {"paper": 10}}}, "where.*paper"),
+        ({"extra_methods": [mean, {"function": mean, "arguments": {"trim": 1}}]}, "name"),
+        ({"methods": "REML"}, "REML.*table|table.*REML|built-in"),
+    ],
+)
+def test_a_study_that_cannot_be_meant_is_refused(changes, message):
+    with pytest.raises(ValueError, match=message) as refusal:
+        lrrsim.simulate(**STUDY | changes)
+    print(refusal.value)

@@ -1,0 +1,176 @@
+"""`plot` and `tabulate` show the summary's numbers, and their files open where papers are made."""
+
+import io
+import subprocess
+from itertools import combinations
+
+import docx
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+from pypdf import PdfReader
+
+import lrrsim
+from lrrsim.reporting.table_files import as_csv, as_docx, as_latex
+from support.programs import needs_programs
+
+AWKWARD = r"=50% & $x_1$ #2 {\b} ~^ <i> ρ ≤ 0.2"
+
+
+@lrrsim.per_replicate
+def draw(rng, *, papers, selection, delta):
+    return rng.normal(delta + 0.1 * ["none", "medium", "high"].index(selection), size=papers)
+
+
+@lrrsim.per_replicate
+def interval(y, *, margin):
+    if margin > 2 and len(y) == 5 and y[0] > 1:
+        raise ArithmeticError("no convergence")
+    half = margin / len(y) ** 0.5
+    return {"delta": y.mean(), "delta_interval": (y.mean() - half, y.mean() + half)}
+
+
+@pytest.fixture(scope="module")
+def summary():
+    return lrrsim.simulate(
+        generator=draw,
+        conditions={"papers": [5, 20], "selection": ["none", "medium", "high"], "delta": [0, 0.5]},
+        extra_methods=[
+            {"function": interval, "name": "wide", "arguments": {"margin": 2.2}},
+            {"function": interval, "name": "narrow", "arguments": {"margin": 1.6}},
+        ],
+        measures="rejection",
+        baseline="wide",
+        level=0.9,
+        replications=200,
+    )
+
+
+def drawn(panel):
+    """Return the x, y and half-length of each method's points."""
+    found = {}
+    for container in panel.containers:
+        line, _, (bars,) = container
+        halves = [(top[1] - bottom[1]) / 2 for bottom, top in bars.get_segments()]
+        found[container.get_label()] = (*line.get_data(), halves)
+    return found
+
+
+@pytest.mark.parametrize("is_read_back", [False, True])
+def test_a_figure_has_the_summarys_numbers_in_the_users_order(summary, is_read_back):
+    given = pd.read_csv(io.StringIO(summary.to_csv(index=False))) if is_read_back else summary
+    figure = lrrsim.plot(
+        given, x="papers", columns="selection", where={"delta": 0}, labels={"none": "No selection"}
+    )
+    assert [panel.get_title() for panel in figure.axes] == [
+        f"selection = {word}" for word in ("No selection", "medium", "high")
+    ]
+    points = drawn(figure.axes[1])
+    assert list(points) == ["wide", "narrow"]
+    assert set(points["wide"][0]).isdisjoint(points["narrow"][0])
+    for method, (_, y, halves) in points.items():
+        rows = summary.query("selection == 'medium' & delta == 0 & measure == 'coverage'")
+        rows = rows[rows["method"] == method]
+        assert list(y) == rows["value"].tolist()
+        assert halves == pytest.approx(1.96 * rows["mcse"])
+    note = " ".join(figure.get_supxlabel().split())
+    assert "wide up to" in note
+    # A level that the table does not tell must not be claimed as the study's.
+    assert ("nominal 90%" in note, "nominal" in note) == (not is_read_back, not is_read_back)
+
+
+def test_a_figure_has_a_journals_width_and_keeps_each_methods_look(summary):
+    where = {"delta": 0, "selection": "none"}
+    both = lrrsim.plot(summary, where=where)
+    one = lrrsim.plot(summary, where=where, methods="narrow", size="page")
+    assert (both.get_figwidth(), one.get_figwidth()) == (3.4, 7)
+    lines = [container[0] for container in both.axes[0].containers]
+    assert to_hex(one.axes[0].containers[0][0].get_color()) == to_hex(lines[1].get_color())
+    for first, second in combinations(lines, 2):
+        assert first.get_marker() != second.get_marker()
+
+
+def test_the_type_i_error_and_the_power_are_apart(summary):
+    figure = lrrsim.plot(summary, "rejection", x="papers", rows="delta", columns="selection")
+    titles = [panel.get_ylabel() for panel in figure.axes if panel.get_ylabel()]
+    assert titles == ["Type I error (delta)", "Power (delta)"]
+    table = lrrsim.tabulate(summary, "rejection")
+    assert table.columns.get_level_values(0).unique().tolist() == ["Type I error", "Power"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"x": "papers", "columns": "selection"}, "delta varies, and nothing is averaged"),
+        ({"x": "paper"}, "no key paper"),
+        ({"measure": "covrage"}, "no measure covrage"),
+        ({"where": {"selection": "low"}}, "selection is never low"),
+        ({"methods": ["wide", "REML"]}, "no method REML"),
+        ({"x": "papers", "rows": "papers"}, "twice"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused_by_name(summary, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        lrrsim.plot(summary, **arguments)
+
+
+def test_a_cell_has_the_digits_that_its_error_supports(summary):
+    numbers = {"value": [0.9423, -0.00004, 1234.5, np.nan], "mcse": [0.0074, 0.0021, 26, np.nan]}
+    rows = pd.DataFrame(numbers).assign(
+        size=[1, 2, 3, 4], target="t", method="m", measure="bias", replications=9
+    )
+    table = lrrsim.tabulate(rows.assign(failures=[0, 0, 0, 9]), "bias")
+    assert table["Bias", "m"].tolist() == ["0.942 (0.007)", "0.000 (0.002)", "1234 (26)", "–†"]
+
+    table = lrrsim.tabulate(summary, rows=["selection", "papers"], where={"delta": 0}, digits=4)
+    row = summary.query("selection == 'high' & papers == 5 & delta == 0 & measure == 'bias'").iloc[
+        0
+    ]
+    assert table.loc[("high", "5"), ("Bias", "wide")] == f"{row.value:.4f} ({row.mcse:.4f})†"
+    assert table.index.get_level_values(0).unique().tolist() == ["none", "medium", "high"]
+
+
+@pytest.fixture
+def table(summary):
+    labels = {"wide": AWKWARD, "none": "[none]", "papers": "*K"}
+    return lrrsim.tabulate(summary, rows=["selection", "papers", "delta"], labels=labels)
+
+
+def text_of_pdf(file):
+    return "".join("".join(page.extract_text().split()) for page in PdfReader(file).pages)
+
+
+def test_labels_stay_text_in_figures_and_spreadsheets(summary, table):
+    figure = lrrsim.plot(summary, where={"delta": 0, "papers": 5}, labels={"wide": AWKWARD})
+    figure.savefig(file := io.BytesIO(), format="pdf")
+    assert AWKWARD.replace(" ", "") in text_of_pdf(file)
+    as_rows = lrrsim.tabulate(
+        summary, rows=["method", "selection", "papers", "delta"], labels={"wide": AWKWARD}
+    )
+    assert pd.read_csv(io.BytesIO(as_csv(as_rows)))["Method"][0] == f"'{AWKWARD}"
+
+
+def test_word_gets_every_cell_as_text(table):
+    document = docx.Document(io.BytesIO(as_docx(table)))
+    cells = {cell.text for each in document.tables for row in each.rows for cell in row.cells}
+    assert {text.replace("-", "\N{MINUS SIGN}") for text in table.to_numpy().ravel()} <= cells
+    assert AWKWARD in cells
+    assert "Monte Carlo standard errors" in document.paragraphs[-1].text
+
+
+@pytest.mark.slow
+@needs_programs("pdflatex")
+def test_latex_compiles_the_table_within_the_margins(table, tmp_path):
+    (tmp_path / "first.tex").write_text(as_latex(table))
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+        r"\begin{table}\caption{Results}\input{first}\end{table}\end{document}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout
+    text = text_of_pdf(tmp_path / "paper.pdf")
+    assert "[none]" in text
+    assert table["Coverage", "narrow"].iloc[-1].replace(" ", "") in text
