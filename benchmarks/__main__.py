@@ -5,7 +5,20 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from . import campaign, cpus, in_r, kernel, on_slurm, parallel, release, scaling, slow, store, waits
+from . import (
+    campaign,
+    cpus,
+    in_r,
+    kernel,
+    objects,
+    on_slurm,
+    parallel,
+    release,
+    scaling,
+    slow,
+    store,
+    waits,
+)
 from .measuring import describe_machine
 
 SECTIONS = {
@@ -13,6 +26,7 @@ SECTIONS = {
     "campaign": campaign,
     "release": release,
     "in_r": in_r,
+    "objects": objects,
     "cpus": cpus,
     "parallel": parallel,
     "scaling": scaling,

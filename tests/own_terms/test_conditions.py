@@ -43,6 +43,12 @@ def test_a_list_of_mappings_and_a_data_frame_give_just_their_rows():
     assert values_of(pd.DataFrame(rows)) == rows
 
 
+def test_a_word_that_looks_like_a_number_is_not_lost():
+    assert values_of({"a": ["007", "1_2"]}) == [{"a": "007"}, {"a": "1_2"}]
+    with pytest.raises(ValueError, match="two spellings"):
+        values_of({"a": ["1.1", "1.10"]})
+
+
 FILE_ROWS = [
     {"papers": 10, "rho": 0.25, "selection": "none", "sizes": (10, 20)},
     {"papers": 20, "rho": 0.5, "selection": "très haut", "sizes": (50, 50, 50)},
@@ -113,6 +119,5 @@ def test_a_faulty_file_is_refused_with_its_line(tmp_path, text, message):
     ],
 )
 def test_a_study_that_cannot_be_meant_is_refused(changes, message):
-    with pytest.raises(ValueError, match=message) as refusal:
+    with pytest.raises(ValueError, match=message):
         lrrsim.simulate(**STUDY | changes)
-    print(refusal.value)

@@ -126,9 +126,8 @@ def test_both_languages_see_the_same_tables_and_matrices(values, generator):
 )
 def test_an_object_that_cannot_cross_languages_is_refused(values, generator, method):
     values |= {"generator": generator, "conditions": {"papers": 3}, "extra_methods": method}
-    with pytest.raises(ValueError, match="data frames, vectors, matrices") as refusal:
+    with pytest.raises(ValueError, match="data frames, vectors, matrices"):
         lrrsim.simulate(**values)
-    print(refusal.value)
 
 
 def test_variants_are_paired_and_run_only_where_they_apply(values):
@@ -143,6 +142,19 @@ def test_variants_are_paired_and_run_only_where_they_apply(values):
     estimates = rows.query("method == 'low' and target == 'delta' and papers == 4")["estimate"]
     own = summary.query("method == 'low' and measure == 'when_converged' and papers == 4")
     assert own["value"].item() == pytest.approx(estimates[estimates > 1].mean())
+
+
+@pytest.mark.parametrize(
+    ("column", "message"), [("vi", "other data when asked"), ("study", "the label of its study")]
+)
+def test_a_table_with_an_unseeded_column_or_a_missing_label_is_refused(column, message):
+    @lrrsim.per_replicate
+    def table(rng, *, lrr, tau2, k):
+        faulty = {"vi": np.random.default_rng().uniform(1, 2, 3), "study": ["a", None, "b"]}
+        return {"yi": rng.normal(size=3), "vi": np.ones(3), column: faulty[column]}
+
+    with pytest.raises(ValueError, match=message):
+        lrrsim.simulate(generator=table, grid={"lrr": 0, "tau2": 0, "k": 3}, replications=5)
 
 
 def test_variants_work_with_the_built_in_design():
@@ -226,7 +238,6 @@ def test_the_old_way_says_what_it_assumes_and_removes(project):
     )
     project.configure(generator="s.py:draw", extra_methods="s.py:f", grid={"lrr": 0, "k": 5})
     plan = " ".join(project.run("-n").split())
-    print(plan)
     assert re.search(r"tau2.*the paper's", plan)
     assert re.search(r"rows? .*(removed|left out)", plan)
     assert "`conditions`" in plan
@@ -237,8 +248,7 @@ def test_replay_writes_the_data_that_a_method_got(project, values):
     methods = [{"function": f"s.{x}:look", "name": x} for x in ("py", "R")]
     del project.values["grid"]
     project.configure(**values, extra_methods=methods)
-    said = project.lrrsim("replay", "--papers", "4", "--replicate", "7")
-    print(said)
+    project.lrrsim("replay", "--papers", "4", "--replicate", "7")
     rows = lrrsim.estimates(**values, extra_methods=methods)
     expected = rows.query("papers == 4 and replicate == 7 and target == 'delta'")["estimate"]
     data = pickle.loads(Path("replicate.pkl").read_bytes())

@@ -131,6 +131,32 @@ def test_a_cell_has_the_digits_that_its_error_supports(summary):
     assert table.index.get_level_values(0).unique().tolist() == ["none", "medium", "high"]
 
 
+def test_what_the_columns_do_not_tell_is_not_guessed():
+    @lrrsim.per_replicate
+    def shifted(rng, *, delta, miss, miss_pattern):
+        return {"y": rng.normal(size=9), "true_delta": delta - 0.5}
+
+    @lrrsim.per_replicate
+    def fit(data, *, by=0):
+        return {"delta": data["y"].mean() + by, "delta_p": 0.5}
+
+    variants = [{"function": fit, "name": name} for name in ("same", "base")]
+    variants += [{"function": fit, "name": "few", "arguments": {"by": 1}, "where": {"delta": 0}}]
+    conditions = {"delta": [0, 0.5], "miss": 0.1, "miss_pattern": ["MCAR", "MAR"]}
+    study = {"generator": shifted, "conditions": conditions, "extra_methods": variants}
+    summary = lrrsim.simulate(**study, measures="rejection", baseline="base", replications=30)
+
+    table = lrrsim.tabulate(summary, ["rejection", "bias difference"], methods="few")
+    assert table.columns.get_level_values(0).tolist() == [
+        "Rejection rate",
+        "Bias, less that of base",
+    ]
+    assert (table.index.name, table.iloc[0, 1]) == ("miss_pattern", "1.00 (0.00)")
+    assert "at delta = 0," in table.attrs["note"]
+    with pytest.raises(ValueError, match="same and base are both labelled 'base'"):
+        lrrsim.tabulate(summary, "bias", labels={"same": "base"})
+
+
 @pytest.fixture
 def table(summary):
     labels = {"wide": AWKWARD, "none": "[none]", "papers": "*K"}

@@ -9,6 +9,7 @@ import pytest
 
 import lrrsim
 from lrrsim.reporting.answer import answers
+from lrrsim.reporting.results import Results
 from support.browser import opened, opened_file, traces
 from support.r import needs_r
 
@@ -66,6 +67,14 @@ def test_the_answer_has_medians_ranges_failures_and_counts(own):
         "power": (2, 0, 0),
         "width": (4, 0, 0),
     }
+
+
+def test_a_wild_or_failing_baseline_spoils_no_other_methods_answer(own):
+    is_base = own.summary["method"] == "wide"
+    spoilt = own.summary.assign(mcse=own.summary["mcse"].mask(is_base, 1e4), failures=100 * is_base)
+    (before,), (after,) = answers(own), answers(Results(own.campaign, spoilt))
+    assert after.rows[1].cells[-1] == before.rows[1].cells[-1]
+    assert {counts[:2] for counts in after.rows[1].comparisons} == {(0, 0)}
 
 
 def test_the_page_speaks_the_studys_own_terms(browser, own, tmp_path):

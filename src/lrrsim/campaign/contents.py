@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from ..errors import InputError
 from ..methods.catalogue import ARMS, METHODS
@@ -159,3 +160,18 @@ def _check_conditions(campaign: Campaign) -> Iterator[str]:
                 f"conditions: nothing takes {name}. Make it an argument of the generator "
                 f"{campaign.generator.name}, or one without a default of a method, or remove it."
             )
+
+
+def summary_attributes(campaign: Campaign) -> dict[Any, Any]:
+    """Return what `plot` and `tabulate` need to know of a summary, beyond its columns."""
+    settings, targets = campaign.settings, dict.fromkeys(x for x, _ in quantities(campaign))
+    return {
+        "level": settings.level,
+        "baseline": settings.baseline,
+        "in_own_terms": settings.conditions is not None,
+        "truths_by_replicate": [
+            target
+            for target in targets
+            if has_truth_by_replicate(target, campaign, campaign.trials)
+        ],
+    }

@@ -14,6 +14,7 @@ import pandas as pd
 from ..simulation.design import AnyConfiguration
 from ..text import duration, is_watched
 from .blocks import Block
+from .contents import summary_attributes
 from .definition import Campaign, CampaignSpec
 from .notes import notes_on_the_code
 from .opening import open_in_memory
@@ -160,7 +161,7 @@ def simulate(
     with _computed_on_demand(campaign, template_tasks(campaign)) as source:
         aggregation = Aggregation(campaign, source)
         summary = aggregation.summary().frame()
-    summary.attrs["level"] = campaign.settings.level  # for the nominal line of `plot`
+    summary.attrs = summary_attributes(campaign)
     for message in aggregation.commonest_messages():
         print("{method}: {times:,} × {kind}: {text}".format(**message), file=sys.stderr)
     return summary

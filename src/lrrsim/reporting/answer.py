@@ -11,13 +11,9 @@ from ..simulation.measures import FAILURES
 from .overview import MOST_FAILURES
 from .results import Results, Series
 from .tabulating import FAILURE_MARK, usual_decimals, with_decimals
-from .topics import DIFFERENCE_SUFFIX, POWER, TYPE_I_ERROR, reference_value
+from .topics import DIFFERENCE_SUFFIX, REJECTION, look_up, reference_value
 
 CLEAR = 1.96  # standard errors of a paired difference
-
-# What makes a method better than the baseline. For other measures, it is not ours to say.
-_NEARER_THE_IDEAL = ("bias", "relative_bias", "coverage", TYPE_I_ERROR)
-_BETTER_SIGN = {"mse": -1, "width": -1, POWER: 1}
 
 
 class Cell(NamedTuple):
@@ -95,9 +91,13 @@ def _answer(results: Results, estimator: str, target: str, measures: list[str]) 
 
 
 def _cells(series: Series) -> dict[str, Cell]:
-    decimals = usual_decimals(series.value.ravel(), series.mcse.ravel())
+    usual = usual_decimals(series.value.ravel(), series.mcse.ravel())
     cells = {}
-    for method, values, failures in zip(series.methods, series.value, series.failures, strict=True):
+    for row, method in enumerate(series.methods):
+        values, failures = series.value[row], series.failures[row]
+        # A wild method must not cost the others their digits.
+        own = usual_decimals(values, series.mcse[row])
+        decimals = min(max(usual, own), own + 1)
         finite = values[np.isfinite(values)]
         low, median, high = (
             re.sub("^-", "\N{MINUS SIGN}", with_decimals(float(each), decimals))
@@ -113,27 +113,30 @@ def _compare(results: Results, estimator: str, target: str, measure: str) -> dic
     baseline, replications = results.settings.baseline, results.settings.replications
     series = results.series(estimator, target, measure)
     differences = results.series(estimator, target, measure + DIFFERENCE_SUFFIX)
-    has_a_direction = measure in _NEARER_THE_IDEAL or measure in _BETTER_SIGN
-    if not has_a_direction or baseline not in differences.methods:
+    better_sign = look_up(measure).better_sign
+    ideal = reference_value(measure, results.settings.level)
+    # A rejection rate may be a type I error or a power, and one side's misses say too little.
+    has_an_ideal = ideal is not None and measure not in (REJECTION, "miss_below", "miss_above")
+    if not (better_sign or has_an_ideal) or baseline not in differences.methods:
         return {}
     base = series.methods.index(baseline)
     counts = {}
     for row, method in enumerate(differences.methods):
         own = series.methods.index(method)
         difference, error = differences.value[row], differences.mcse[row]
-        if measure in _BETTER_SIGN:
-            advantage = _BETTER_SIGN[measure] * _clear_sign(difference, error)
+        if ideal is None:
+            advantage = better_sign * _clear_sign(difference, error)
         else:
             # |a| < |b| exactly if a - b and a + b have opposite signs.
-            ideal = reference_value(measure, results.settings.level) or 0.0
             total = series.value[own] + series.value[base] - 2 * ideal
             variance = 2 * series.mcse[own] ** 2 + 2 * series.mcse[base] ** 2 - error**2
             total_error = np.sqrt(np.maximum(variance, 0))
             advantage = -_clear_sign(difference, error) * _clear_sign(total, total_error)
-        # The replicates that it fitted say nothing of the others.
-        fails_often = series.failures[own] > MOST_FAILURES * replications
+        # The replicates that a method fitted say nothing of the others.
+        fails_often = series.failures > MOST_FAILURES * replications
         both_ran = series.is_run[own] & series.is_run[base]
-        better, worse = both_ran & (advantage > 0) & ~fails_often, both_ran & (advantage < 0)
+        can_tell = both_ran & ~fails_often[own] & ~fails_often[base]
+        better, worse = can_tell & (advantage > 0), can_tell & (advantage < 0)
         undecided = both_ran & ~better & ~worse
         if method != baseline:
             counts[method] = Counts(int(better.sum()), int(worse.sum()), int(undecided.sum()))

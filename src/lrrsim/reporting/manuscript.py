@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..campaign.contents import has_truth_by_replicate, quantities
+from ..campaign.contents import summary_attributes
 from ..campaign.definition import Campaign
 from ..errors import InputError
 from ..simulation.design import value_text
@@ -24,16 +24,11 @@ def with_what_the_campaign_knows(
     summary: pd.DataFrame, campaign: Campaign, provenance: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Return a summary with the level, the order of words and methods, and the true zeros."""
-    settings, grid = campaign.settings, campaign.settings.grid
     summary = summary.copy(deep=False)
-    summary.attrs = {
-        "level": settings.level,
-        "baseline": settings.baseline,
-        "in_own_terms": settings.conditions is not None,
-    }
-    if any(has_truth_by_replicate(x, campaign, campaign.trials) for x, _ in quantities(campaign)):
+    summary.attrs = summary_attributes(campaign)
+    if summary.attrs["truths_by_replicate"]:
         summary[TRUTH_IS_ZERO] = _truth_is_zero(summary, campaign, provenance)
-    for name, axis in grid.axes.items():
+    for name, axis in campaign.settings.grid.axes.items():
         if campaign.generator and isinstance(axis[0], str | tuple):
             summary[name] = pd.Categorical(summary[name], [value_text(each) for each in axis])
     return summary

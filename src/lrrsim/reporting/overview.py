@@ -55,7 +55,7 @@ class SafetyMap:
     mcse: NDArray[np.float64]
     rating: NDArray[np.int64]
     failures: NDArray[np.int64]  # the most in any configuration
-    configurations: int  # in which the method ran
+    has_gaps: bool  # whether it was not run in some configuration of a row in which it was
 
     @property
     def row_ratings(self) -> NDArray[np.int64]:
@@ -123,22 +123,23 @@ def safety_maps(
     if measure == "coverage":
         # A method's own error would shrink as its coverage nears 0 or 1, and grow as it worsens.
         limit = lowest_safe_coverage(settings.level)
-        error = excuse = np.sqrt(limit * (1 - limit) / successes)
+        error_if_safe = error_if_unsafe = np.sqrt(limit * (1 - limit) / successes)
     else:
-        error = np.where(is_run, np.nan_to_num(mcse, nan=np.inf), 0)
+        error_if_safe = np.where(is_run, np.nan_to_num(mcse, nan=np.inf), 0)
         explodes = mcse * np.sqrt(successes) > exploding_sd(target, settings.grid)
-        excuse = np.where(explodes, 0, error)
+        error_if_unsafe = np.where(explodes, 0, error_if_safe)
     most_failures = failures.max(axis=-1)
 
     # Each of these lines overrules those before it.
     rating = np.full(most_failures.shape, SAFE)
-    rating[(excess > -_critical_value(1) * error).any(axis=-1)] = UNDECIDED
-    rating[(excess > _critical_value(is_run.sum(axis=-1, keepdims=True)) * excuse).any(axis=-1)] = (
-        UNSAFE
-    )
+    rating[(excess > -_critical_value(1) * error_if_safe).any(axis=-1)] = UNDECIDED
+    clear_excess = _critical_value(is_run.sum(axis=-1, keepdims=True)) * error_if_unsafe
+    rating[(excess > clear_excess).any(axis=-1)] = UNSAFE
     rating[most_failures > MOST_FAILURES * settings.replications] = FAILS
     rating[~is_run.any(axis=-1)] = NOT_RUN
 
+    is_skipped = (cells != ABSENT) & ~is_run
+    has_gaps = (is_skipped.any(axis=(-2, -1)) & is_run.any(axis=(-2, -1))).any(axis=-1)
     worst_index = excess.argmax(axis=-1, keepdims=True)
     worst = np.take_along_axis(value, worst_index, axis=-1).squeeze(axis=-1)
     worst_mcse = np.take_along_axis(mcse, worst_index, axis=-1).squeeze(axis=-1)
@@ -150,7 +151,7 @@ def safety_maps(
                 mcse=worst_mcse[index, scenario],
                 rating=rating[index, scenario],
                 failures=most_failures[index, scenario],
-                configurations=int(is_run[index, scenario].sum()),
+                has_gaps=bool(has_gaps[index, scenario]),
             )
             for index, method in enumerate(series.methods)
         ]

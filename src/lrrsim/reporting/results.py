@@ -223,7 +223,10 @@ def configuration_of_rows(summary: pd.DataFrame, campaign: Campaign) -> NDArray[
     """Return the index in the grid of each row's configuration."""
     values = pd.DataFrame([each.columns() for each in campaign.settings.grid.configurations()])
     rows = pd.MultiIndex.from_frame(summary[values.columns])
-    return np.asarray(pd.MultiIndex.from_frame(values).get_indexer(rows))
+    indices = np.asarray(pd.MultiIndex.from_frame(values).get_indexer(rows))
+    if (indices == ABSENT).any():
+        raise ValueError("The summary has a configuration that is not in the campaign's grid.")
+    return indices
 
 
 def _has_gaps(campaign: Campaign) -> bool:

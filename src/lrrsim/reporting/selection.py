@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..campaign.contents import summary_attributes
 from ..campaign.definition import Campaign
-from ..campaign.settings.values import as_list, plain_value
+from ..campaign.settings.values import as_list, own_value
 from ..errors import InputError
 from ..simulation.design import is_among, value_text
 from ..simulation.measures import FAILURES
@@ -30,6 +31,7 @@ TRUTH_IS_ZERO = "truth is zero"
 METHOD = "method"
 _NEEDED = ("target", "method", "measure", "value", "mcse", "replications", "failures")
 _NO_KEYS = {*_NEEDED, "studies_left_out", "difference", "difference_mcse", TRUTH_IS_ZERO}
+_PATTERN_COLUMNS = {"n": "n_pattern", "effects_per_study": "effects_per_study_pattern"}
 _DIGITS_THAT_SURVIVE_CSV = 13  # pandas' usual parser may change the last of 17
 
 
@@ -126,6 +128,7 @@ def _select(
     if len(set(placed)) < len(placed):
         raise InputError(f"{', '.join(placed)} names a key twice. Give each one place.")
 
+    worth_naming = [name for name in keys if name in where or len(keys[name].categories) > 1]
     is_chosen = np.ones(len(table), dtype=bool)
     for name, wanted in where.items():
         keys[name] = _within(keys[name], name, wanted)
@@ -141,7 +144,7 @@ def _select(
     if rows.empty:
         raise NothingToShowError("No configuration matches `where` for those methods. Widen it.")
     rows, target = _rows_of_measures(rows, measures, target, table)
-    rows["shown_as"] = _shown_as(rows, target)
+    rows["shown_as"] = _shown_as(rows, target, table.attrs.get("truths_by_replicate", []))
 
     orders = {name: list(rows[name].cat.remove_unused_categories().cat.categories) for name in keys}
     unplaced = [name for name in keys if len(orders[name]) > 1 and name not in placed]
@@ -152,9 +155,9 @@ def _select(
             "The summary has several rows for one configuration. Add a column that tells them "
             "apart."
         )
-    fixed = {name: orders[name][0] for name in where if len(orders[name]) == 1}
+    fixed = {name: orders[name][0] for name in worth_naming if len(orders[name]) == 1}
     present = set(rows["method"])
-    return Selection(
+    selection = Selection(
         rows=rows,
         target=target,
         methods=[method for method in chosen_methods if method in present],
@@ -164,12 +167,26 @@ def _select(
         unplaced=unplaced,
         names=Names(
             {value_text(name): str(text) for name, text in (labels or {}).items()},
-            in_own_terms=table.attrs.get("in_own_terms", "n_pattern" not in table),
+            in_own_terms=_is_in_own_terms(table),
             level=level or table.attrs.get("level", 0.95),
             baseline=_baseline(table),
         ),
         knows_the_level=level is not None or "level" in table.attrs,
     )
+    _check_labels(selection)
+    return selection
+
+
+def _check_labels(selection: Selection) -> None:
+    """Raise InputError if two methods would be shown under one name."""
+    methods_by_label: dict[str, str] = {}
+    for method in selection.methods:
+        label = selection.names.method(method)
+        if methods_by_label.setdefault(label, method) != method:
+            raise InputError(
+                f"{methods_by_label[label]} and {method} are both labelled {label!r}. Give each "
+                "its own label."
+            )
 
 
 def _as_table(summary: Summary) -> pd.DataFrame:
@@ -187,7 +204,7 @@ def _as_table(summary: Summary) -> pd.DataFrame:
 
 
 def _read_summary(path: Path) -> pd.DataFrame:
-    """Read a summary's file. In its results folder, the campaign's record has its level."""
+    """Read a summary's file. In its results folder, the campaign's record tells more of it."""
     try:
         if path.suffix == ".parquet":
             summary = pd.read_parquet(path)
@@ -197,19 +214,24 @@ def _read_summary(path: Path) -> pd.DataFrame:
         raise InputError(f"Cannot read the summary: {error}. Check the path.") from None
     campaign = Campaign.saved_in(path.parent) if path.stem == "summary" else None
     if campaign:
-        summary.attrs["level"] = campaign.settings.level
+        summary.attrs = summary_attributes(campaign)
     return summary
+
+
+def _is_in_own_terms(table: pd.DataFrame) -> bool:
+    is_of_the_built_in_design = {"lrr", "tau2", "k", "n_pattern"} <= set(table.columns)
+    return bool(table.attrs.get("in_own_terms", not is_of_the_built_in_design))
 
 
 def _key_columns(table: pd.DataFrame) -> dict[str, pd.Categorical]:
     """Return each key's values, whose categories are in the order in which they are shown."""
     keys = {}
+    pattern_columns = {} if _is_in_own_terms(table) else _PATTERN_COLUMNS
     for name in map(str, table.columns):
         is_an_index = name.startswith("Unnamed: ")
-        is_a_pattern = name in ("n_pattern", "effects_per_study_pattern")
-        if name in _NO_KEYS or is_an_index or is_a_pattern:
+        if name in _NO_KEYS or is_an_index or name in pattern_columns.values():
             continue
-        column, patterns = table[name], table.get(f"{name}_pattern")
+        column, patterns = table[name], table.get(pattern_columns.get(name, ""))
         if patterns is not None and (patterns != "equal").any():
             column = patterns.where(patterns != "equal", column.map(value_text))
         codes, found = pd.factorize(column, use_na_sentinel=False, sort=_is_sortable(column))
@@ -247,7 +269,7 @@ def _listed(values: Iterable[Any]) -> str:
 
 def _within(key: pd.Categorical, name: str, wanted: Any) -> pd.Categorical:
     """Return a key with only the wanted values, in the order in which they were asked for."""
-    choices = [_plain(plain_value(each)) for each in as_list(wanted)]
+    choices = [_plain(own_value(each)) for each in as_list(wanted)]
     kept = [value for value in key.categories if is_among(value, choices)]
     texts = [value_text(each) for each in choices]
     is_one_vector = value_text(choices) in map(value_text, kept)
@@ -343,11 +365,11 @@ def _rows_of(measure: str, rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFr
     )
 
 
-def _shown_as(rows: pd.DataFrame, target: str) -> list[str]:
+def _shown_as(rows: pd.DataFrame, target: str, truths_by_replicate: list[str]) -> list[str]:
     """Return each row's measure, with the type I error or the power for `rejection` if known."""
     if TRUTH_IS_ZERO in rows:
         is_zero = rows[TRUTH_IS_ZERO].tolist()
-    elif target in rows and target not in _NO_KEYS:
+    elif target in rows and target not in (*_NO_KEYS, *truths_by_replicate):
         is_zero = [truth == 0 if type(truth) in (int, float) else None for truth in rows[target]]
     else:
         is_zero = [None] * len(rows)
@@ -393,4 +415,5 @@ def _baseline(table: pd.DataFrame) -> str | None:
     if "baseline" in table.attrs or "difference" not in table:
         return table.attrs.get("baseline")
     largest = table["difference"].abs().groupby(table["method"], sort=False, observed=True).max()
-    return next((str(method) for method, size in largest.items() if size == 0), None)
+    candidates = largest.index[largest == 0]
+    return str(candidates[0]) if len(candidates) == 1 else None

@@ -111,6 +111,8 @@ def with_decimals(number: float, decimals: int) -> str:
 
 def _cell_texts(rows: pd.DataFrame, digits: int | None) -> list[str]:
     """Return each row's text. One measure has the same decimals, as far as the errors allow."""
+    is_rounding_noise = rows["mcse"] < 1e-12 * rows["value"].abs()
+    rows = rows.assign(mcse=rows["mcse"].mask(is_rounding_noise, 0.0))
     usual = {
         measure: usual_decimals(group["value"], group["mcse"])
         for measure, group in rows.groupby("shown_as")

@@ -14,7 +14,7 @@ REJECTION = "rejection"
 TYPE_I_ERROR, POWER = "type_I_error", "power"  # it is shown as these, by whether the truth is 0
 _KINDS_OF_REJECTION = {
     TYPE_I_ERROR: MEASURES[REJECTION]._replace(title="Type I error"),
-    POWER: MEASURES[REJECTION]._replace(title="Power", ideal=None),
+    POWER: MEASURES[REJECTION]._replace(title="Power", ideal=None, better_sign=1),
 }
 
 

@@ -51,17 +51,18 @@ def _describe_rows(chosen: SafetyMap, rating: int, maps: list[SafetyMap], result
     any_ran = np.any([each.row_ratings != NOT_RUN for each in maps], axis=0)
     values: list[Any] = list(compress(grid.axes[dimension], any_ran))
     its = list(compress(grid.axes[dimension], chosen.row_ratings == rating))
-    if its == values:
-        ran_everywhere = all(chosen.configurations >= each.configurations for each in maps)
-        if np.any((chosen.rating != rating) & (chosen.rating != NOT_RUN)):
-            return f"at each value of {names.symbol(dimension)}, in the worst case"
-        return "throughout" if ran_everywhere else "wherever it ran"
+    in_its_rows = chosen.rating[chosen.row_ratings == rating]
+    limit = ", wherever it ran" if chosen.has_gaps else ""
     has_an_order = is_built_in(grid) or type(values[0]) in (int, float)
+    if its == values and np.isin(in_its_rows, (rating, NOT_RUN)).all():
+        return "wherever it ran" if limit else "throughout"
+    if its == values:
+        return f"at each value of {names.symbol(dimension)}, in the worst case{limit}"
     if has_an_order and len(its) > 1 and its == values[-len(its) :]:
-        return f"from {names.phrase(dimension, its[0])}"
+        return f"from {names.phrase(dimension, its[0])}{limit}"
     if has_an_order and len(its) > 1 and its == values[: len(its)]:
-        return f"up to {names.phrase(dimension, its[-1])}"
-    return f"at {names.phrase(dimension, *its)}"
+        return f"up to {names.phrase(dimension, its[-1])}{limit}"
+    return f"at {names.phrase(dimension, *its)}{limit}"
 
 
 def dependence_on_the_estimator(

@@ -43,6 +43,7 @@ class Measure(NamedTuple):
     definition: str = ""
     subject: Literal["estimators", "intervals"] | None = None  # as in "Bias of estimators of λ"
     has_error_band: bool = False  # so that one band shows its Monte Carlo error, and not bars
+    better_sign: int = 0  # without an ideal: 1 if more is better, and -1 if less is
 
     @property
     def has_differences(self) -> bool:
@@ -148,7 +149,7 @@ _COVERAGE = [{"lower", "truth"}, {"verdict"}]
 SUMMED_MEASURES = {
     "mean": Measure("Mean", [{"estimate"}], only_without_truth=True, subject="estimators"),
     "bias": Measure("Bias", _ERROR, ideal=_zero, subject="estimators", has_error_band=True),
-    "mse": Measure("Mean squared error", _ERROR, subject="estimators"),
+    "mse": Measure("Mean squared error", _ERROR, subject="estimators", better_sign=-1),
     "coverage": Measure(
         "Coverage",
         _COVERAGE,
@@ -163,7 +164,7 @@ SUMMED_MEASURES = {
     "miss_above": Measure(
         "Share of intervals above the truth", _COVERAGE, ideal=_one_tail, is_share=True
     ),
-    "width": Measure("Width", [{"lower"}], subject="intervals"),
+    "width": Measure("Width", [{"lower"}], subject="intervals", better_sign=-1),
     "empty": Measure("Share of empty intervals", [{"verdict"}], is_share=True),
 }
 

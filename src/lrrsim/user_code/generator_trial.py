@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError
+from ..methods.catalogue import ARMS
 from ..simulation import CHUNK_SIZE, TRUTH_PREFIX
 from ..simulation.design import GeneratorConfiguration
 from ..simulation.estimates import Floats
@@ -59,14 +60,20 @@ class GeneratorTrial:
         return GeneratedPopulation(function, point.configuration, replications, encodings)
 
     def _numbers(self, population: GeneratedPopulation, replicates: range) -> Floats:
-        """Draw those replicates, and return the numbers by which they can be told from others."""
+        """Draw those replicates, and return the numbers by which they can be told from others.
+
+        A table gives a row for each of its numeric columns, and objects give a single row.
+        """
         seed = self._data.seed
         if self._in_own_terms:
             objects = [each for some in population.objects(seed, replicates) for each in some]
             self._names.update(name for each in objects for name in each.names)
-            return np.frombuffer(b"".join(each.encoded[Encoding.NUMBERS] for each in objects))
+            numbers = b"".join(each.encoded[Encoding.NUMBERS] for each in objects)
+            return np.atleast_2d(np.frombuffer(numbers))
         sample = self._sample(population, replicates)
-        return (sample.columns["yi"] if "m1i" in sample.absent else sample.arms.m1i).ravel()
+        arms = [] if "m1i" in sample.absent else [getattr(sample.arms, name) for name in ARMS]
+        effects = [sample.columns[name] for name in ("yi", "vi") if name in sample.columns]
+        return np.array([column.ravel() for column in (*arms, *effects)], dtype=float)
 
     def _sample(self, population: GeneratedPopulation, replicates: range) -> Sample:
         """Draw those replicates as a table, and take note of its columns."""
@@ -82,7 +89,7 @@ class GeneratorTrial:
         """Draw two replicates of the first chunk or of the second, and return all their numbers."""
         replicates = range(which * CHUNK_SIZE, which * CHUNK_SIZE + 2)
         population = self._population(function, self._data.points[0], replicates.stop)
-        return self._numbers(population, replicates)
+        return self._numbers(population, replicates).ravel()
 
     def _draw(self, point: TrialPoint, replicates: range) -> tuple[Floats, float]:
         """Return the numbers of those replicates, and the seconds that each took."""
@@ -117,20 +124,21 @@ class GeneratorTrial:
         point = self._data.points[0]
         population = self._population(self._function, point, 1)
 
-        def count_differences(replicates: range) -> int:
+        def count_differences(replicates: range, rows: slice = slice(None)) -> int:
             numbers, _ = self._draw(point, replicates)
             if numbers.shape != first_numbers.shape:
-                return len(numbers) + len(first_numbers)
-            return int(differ(first_numbers, numbers).sum())
+                return numbers.size + first_numbers.size
+            return int(differ(first_numbers[rows], numbers[rows]).sum())
 
-        if not count_differences(range(CHUNK_SIZE, CHUNK_SIZE + 2)):
-            self._judge_equal_replicates(population, first_numbers)
+        # The first row has the effects or the means. Sizes and variances may well be fixed.
+        if not count_differences(range(CHUNK_SIZE, CHUNK_SIZE + 2), slice(1)):
+            self._judge_equal_replicates(population, first_numbers[0])
         differences = count_differences(range(2))
         self._function.close()  # the same must hold in a fresh process
         differences = max(differences, count_differences(range(2)))
-        may_be_timings = self._in_own_terms and (
-            differences <= 2 * _MOST_TIMINGS_IN_DATA < len(first_numbers) / 2
-        )
+        most_timings = 2 * _MOST_TIMINGS_IN_DATA  # of two replicates
+        is_mostly_data = first_numbers.size > 2 * most_timings
+        may_be_timings = self._in_own_terms and is_mostly_data and differences <= most_timings
         if differences and not may_be_timings:
             raise population.error(
                 f"gave other data when asked for the same replicates. {_RANDOM_NUMBERS}"

@@ -209,8 +209,9 @@ def _study_numbers(table: Columns, rows: int) -> Integers:
         return np.arange(rows)
     study = _column(table, "study", rows)
     if study.dtype.kind not in "iu":
-        is_not_nan = study == study  # isnan refuses texts
-        _require(is_not_nan, "study", study, "Give every row the label of its study.")
+        # isnan refuses texts.
+        has_a_label = np.array([label is not None and label == label for label in study], bool)
+        _require(has_a_label, "study", study, "Give every row the label of its study.")
         labels = study if study.dtype.kind == "f" else study.astype(str)
         _, study = np.unique(labels, return_inverse=True)
     return study.astype(np.int64)

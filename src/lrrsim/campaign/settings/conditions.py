@@ -18,7 +18,7 @@ from pydantic import model_validator
 
 from ...simulation.design import GeneratorConfiguration
 from .grid import Axes, CommonKeys, Grid, GridList, Grids, Parameters, check_size, parameter_values
-from .values import as_list, plain_value
+from .values import as_list, own_value
 
 _SUMMARY_COLUMNS = {
     *("study_estimator", "target", "method", "measure", "value", "mcse", "replications"),
@@ -156,6 +156,12 @@ def _axes(name: str, given: list[Any]) -> list[tuple[Any, ...]]:
     if not all(axes):
         raise ValueError(f"{name} needs at least one value")
     values = [value for axis in axes for value in axis]
+    texts = {value for each in given for value in as_list(each) if isinstance(value, str)}
+    if len(set(map(own_value, texts))) < len(texts):
+        raise ValueError(
+            f"{name} has one number under two spellings, such as 1.1 and 1.10. If they are "
+            "words, begin them with a letter"
+        )
     elements = [element for value in values for element in as_list(value)]
     examples = {float if type(each) is int else type(each): each for each in reversed(elements)}
     if len(examples) > 1:
@@ -177,9 +183,9 @@ def _axes(name: str, given: list[Any]) -> list[tuple[Any, ...]]:
 
 
 def _checked_value(name: str, given: Any) -> Any:
-    value = plain_value(given)
+    value = own_value(given)
     if isinstance(value, list | tuple | range):
-        vector = tuple(map(plain_value, value))
+        vector = tuple(map(own_value, value))
         if not (vector and all(map(_is_a_number, vector))):
             raise ValueError(f"{name} has the vector {list(value)}, which should hold only numbers")
         return vector

@@ -3,7 +3,8 @@
 A new setting also goes into the signatures and docstrings of both functions in in_process.py, into
 config/config.yaml, and into docs/settings.md; then run `make schema`. Tests check them all. Unless
 it is in `WITHOUT_EFFECT_ON_RESULTS` or `ONLY_FOR_PRESENTATION`, changing it makes the summary
-again. The report's templates, in reporting/page/, see it as `settings.<name>`.
+again. The report's templates, in reporting/page/, see it as `settings.<name>`. If its value is
+free text, add it to `_TEXT_KEYS` in as_typed.py.
 """
 
 import difflib

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .values import as_list, plain_value
+from .values import as_list, own_value
 
 _KEYS = ("function", "name", "arguments", "where")
 _NAME = re.compile(r"\w[\w .+-]{0,39}")  # it becomes a cell of a spreadsheet
@@ -60,8 +60,8 @@ def _mapping(given: Any, key: str) -> Mapping[Any, Any]:
 
 
 def _checked_argument(given: Any) -> Any:
-    """Return a value as JSON can hold it. An infinity is its text, which `plain_value` reads."""
-    value = plain_value(given)
+    """Return a value as JSON can hold it. An infinity is its text, which `own_value` reads."""
+    value = own_value(given)
     if isinstance(value, Mapping):
         return {str(name): _checked_argument(each) for name, each in value.items()}
     if isinstance(value, list | tuple | range):

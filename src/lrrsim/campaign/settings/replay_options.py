@@ -57,6 +57,8 @@ def _parse(grid: AnyGrid, name: str, text: str) -> Any:
     """Read an option's value as the settings would, or return None if they would refuse it."""
     is_pattern = isinstance(grid.axes[name][0], tuple)
     numbers = text.replace(",", " ").replace("/", " ").split()
+    if text in grid.axes[name]:
+        return text
     if not is_built_in(grid):
         return tuple(map(plain_value, numbers)) if is_pattern else plain_value(text)
     field, value = Grid.model_fields[name], [numbers] if is_pattern else text

@@ -1,5 +1,6 @@
 """These are the types of the settings' values. Each accepts the ways in which users write it."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -36,6 +37,12 @@ def plain_value(value: Any) -> Any:
     if isinstance(value, str) and value.lower() in ("true", "false"):
         return value.lower() == "true"
     return value if isinstance(value, bool) else number(value)
+
+
+def own_value(value: Any) -> Any:
+    """Do as `plain_value`, but keep a word such as 007 or 1_2, though Python could parse it."""
+    is_a_code = isinstance(value, str) and re.search(r"_|^[-+]?0\d", value)
+    return value if is_a_code else plain_value(value)
 
 
 def as_list(value: Any) -> Any:

@@ -63,9 +63,7 @@ function wholeFigure(explored) {
     const [x, y] = [`x${number}`, `y${number}`];
     traces.forEach((trace, i) => {
       const name = trace.name + failureNote(failuresShown(explored.series[i], explored.shown)).replace(" ", "<br>");
-      // A trace without points would get no entry in the legend.
-      const firstWithPoints = rows.flat().findIndex((each) => each.traces[i].y.some(Number.isFinite));
-      figure.data.push({ ...trace, name, xaxis: x, yaxis: y, legendrank: i, showlegend: panel === firstWithPoints });
+      figure.data.push({ ...trace, name, xaxis: x, yaxis: y, showlegend: panel === 0 });
     });
     figure.layout[`xaxis${number}`] = xaxis;
     figure.layout[`yaxis${number}`] = yaxis;

@@ -15,7 +15,14 @@ function nestedOrder() {
   };
   const order = [...configurations].sort(compare);
   const describe = (index) => loops.map((loop) => loop.phrases[valueIndex(index, loop)]).join(", ");
-  return { loops, order, names: order.map((index) => plotText(describe(index) || "The only configuration", 50)) };
+  // Plotly puts equal names in one place, and two words may have one label.
+  const names = new Set();
+  for (const index of order) {
+    let name = plotText(describe(index) || "The only configuration", 50);
+    while (names.has(name)) name += " ";
+    names.add(name);
+  }
+  return { loops, order, names: [...names] };
 }
 
 function drawLoop(plot, measure, series, { loops, order, names }) {

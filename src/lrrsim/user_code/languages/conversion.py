@@ -72,6 +72,8 @@ def _column(vector: RVector, lost: set[str]) -> Any:
     if "factor" in classes:
         import pandas as pd
 
+        if None in list(vector.attribute("levels")):
+            raise UnsupportedError("a factor with NA as a level")
         dtype = pd.CategoricalDtype(vector.attribute("levels"), "ordered" in classes)
         return pd.Categorical.from_codes(np.where(is_missing, 0, values) - 1, dtype=dtype)
     if is_missing.any():
@@ -107,6 +109,8 @@ def to_r(value: Any) -> RVector | None:
         return named_list({str(name): to_r(element) for name, element in value.items()})
     if isinstance(value, list | tuple) and not is_a_vector(value):
         return RVector("list", [to_r(element) for element in value])
+    if isinstance(value, np.ma.MaskedArray):
+        value = value.astype(float).filled(np.nan)
     if isinstance(value, np.ndarray | np.generic | int | float | str | list | tuple | range):
         return _array_to_r(np.asarray(value))
 

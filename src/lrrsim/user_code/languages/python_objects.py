@@ -18,6 +18,8 @@ from .r_format import UnsupportedError, serialize, unserialize
 
 _DEEPEST_NESTING = 6
 
+NOT_ONE_NUMBER = np.inf  # stands for a truth that has several values, as DrawnObject says
+
 
 def pack(data: Any, encodings: Collection[Encoding]) -> DrawnObject:
     """Return a replicate's data in each of those encodings, with its names and truths."""
@@ -104,12 +106,12 @@ def _part(data: Any, name: str) -> Any:
 
 
 def _one_number(values: Any) -> float:
-    """Return the number that all the values are, NaN if there is none, or else infinity."""
+    """Return the number that all the values are, NaN if there is none, or else NOT_ONE_NUMBER."""
     with contextlib.suppress(TypeError, ValueError):
         distinct = np.unique(np.asarray(values, dtype=float))
         if len(distinct) <= 1:
             return float(distinct[0]) if len(distinct) else np.nan
-    return np.inf
+    return NOT_ONE_NUMBER
 
 
 def _numbers_in(data: Any, depth: int) -> Iterator[NDArray[np.float64]]:
