@@ -14,12 +14,13 @@ from lrrsim.campaign.settings.keys import check_settings
 
 from .measuring import print_table
 
-# The object is a table of 30 rows with a correlation matrix. The functions do next to nothing, so
-# all the CPU of a replicate counts as the cost of passing it.
+# The object is a table of 30 rows with a correlation matrix. `bare` leaves it out, which shows
+# what a replicate costs anyway: its seeds, the two calls, and its result.
 CODE = {
     "R": """
 made <- list(table = data.frame(yi = 1:30 / 7, vi = 0.1, study = 1:30), R = diag(30))
 draw <- function(effect) c(made, y = rnorm(1))
+bare <- function(effect) list(y = rnorm(1))
 fit <- function(data) list(effect = data$y)
 """,
     "py": """
@@ -29,6 +30,9 @@ made = {"table": table, "R": np.eye(30)}
 @lrrsim.per_replicate
 def draw(rng, *, effect):
     return made | {"y": rng.normal()}
+@lrrsim.per_replicate
+def bare(rng, *, effect):
+    return {"y": rng.normal()}
 @lrrsim.per_replicate
 def fit(data):
     return {"effect": data["y"]}
@@ -45,7 +49,7 @@ def cpu_of_all_processes():
 
 def seconds_a_replicate(folder, generator, method):
     values = {"results": str(folder), "conditions": {"effect": 0}}
-    values |= {"generator": f"{folder}/s.{generator}:draw"}
+    values |= {"generator": f"{folder}/s.{generator}"}
     values |= {"extra_methods": f"{folder}/s.{method}:fit"}
     campaign = open_in_memory(CampaignSpec.from_settings(check_settings(values)))
     wanted = {campaign.extra_methods[0].fingerprint: ("given",)}
@@ -64,7 +68,11 @@ def main():
         for suffix, code in CODE.items():
             Path(name, f"s.{suffix}").write_text(code)
         for generator, method in product(CODE, CODE):
-            seconds = seconds_a_replicate(Path(name), generator, method)
+            whole, bare = (
+                seconds_a_replicate(Path(name), f"{generator}:{function}", method)
+                for function in ("draw", "bare")
+            )
             route = f"{LANGUAGES[generator]} to {LANGUAGES[method]}"
-            rows.append([route, f"{1e6 * seconds:.0f}", f"{seconds / 0.005:.1%}"])
-    print_table(["from generator to method", "µs of CPU a replicate", "of a 5 ms fit"], rows)
+            cost = f"{1e6 * (whole - bare):.0f}"
+            rows.append([route, f"{1e6 * bare:.0f}", cost, f"{(whole - bare) / 0.005:.1%}"])
+    print_table(["µs of CPU a replicate", "with one number", "the object adds", "of 5 ms"], rows)

@@ -1,9 +1,11 @@
 """Each campaign that a release stored is computed again, and must give its summary's bits."""
 
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 import lrrsim
 from support import DATA
@@ -30,3 +32,9 @@ def test_a_stored_campaign_is_computed_again_with_the_same_bits(folder, extra_me
     # The release that stored `trimmed` gave it the level as its `trim`, so those rows are wrong.
     stored = stored[stored["method"] != "trimmed"].reset_index(drop=True)
     pd.testing.assert_frame_equal(summary[stored.columns], stored, check_exact=True)
+
+
+def test_a_stored_study_in_its_own_terms_is_computed_again_with_the_same_bits(monkeypatch):
+    monkeypatch.chdir(DATA / "campaign_format_4")
+    summary = lrrsim.simulate(**yaml.safe_load(Path("config/config.yaml").read_text()))
+    pd.testing.assert_frame_equal(summary, pd.read_parquet("summary.parquet"), check_exact=True)
