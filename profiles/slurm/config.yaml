@@ -17,6 +17,3 @@ latency-wait: 60 # for files to show on a network file system
 retries: 2 # each asks for more time and memory, and keeps the chunks already stored
 keep-going: true
 slurm-no-requeue: true # after a node dies, Snakemake resubmits, so SLURM must not
-slurm-status-command: squeue # which needs no accounting
-slurm-init-seconds-before-status-checks: 1 # lrrsim spaces out what reaches the controller
-slurm-pass-command-as-script: true # spares paths one round of shell quoting

@@ -16,7 +16,7 @@ from ..text import counted
 from .logs import LOGS_FOLDER, first_name, latest_attempt
 from .run_plan import RUNS_FOLDER
 from .signals import StopReason, read_stop
-from .slurm.vocabulary import MORE_MEMORY, advice_on
+from .slurm.vocabulary import MORE_MEMORY, REFUSED, advice_on
 
 # Jobs write these into their logs, and the cause of a failure is found by them.
 LOG_HEADER = "SLURM job "
@@ -28,7 +28,7 @@ _MOST_CAUSES = 3
 _LONGEST_CAUSE = 600
 _PROBE_BYTES = 100_000
 _OUT_OF_MEMORY = re.compile(r".*(exceeded memory limit|oom[-_]kill).*", re.IGNORECASE)
-_START_OF_BOILERPLATE = re.compile(r"For further error|Detailed failure|Failed nodes|sbatch call:")
+_START_OF_BOILERPLATE = "For further error"
 
 
 class Failure(NamedTuple):
@@ -41,6 +41,8 @@ class Failure(NamedTuple):
 
     def cause(self, results: Path) -> str:
         """Return the best explanation: the job's own if it gave one, and else the executor's."""
+        if self.reason.startswith(REFUSED):  # any log is that of an earlier attempt
+            return self.reason
         texts = self._read_logs(results)
         out_of_memory = _OUT_OF_MEMORY.search("\n".join(texts))
         if out_of_memory:
@@ -84,7 +86,7 @@ def record_failure(run_folder: Path, details: Mapping[str, Any]) -> None:
         output = re.sub(r" \([a-z ,]+\)$", "", details["output"][-1])  # such as " (touch)"
         failure = Failure(
             rule=details["rule_name"],
-            reason=_START_OF_BOILERPLATE.split(message)[0].strip(),
+            reason=message.split(_START_OF_BOILERPLATE)[0].strip(),
             logs=[str(latest_attempt(Path(log)) or log) for log in details["log"] if log],
             last_output=str(Path(output).relative_to(results)),
         )

@@ -44,7 +44,7 @@ class Stop(NamedTuple):
 
 
 def stop_submitting(run_folder: Path, reason: StopReason, explanation: str = "") -> None:
-    """Make the run's `sbatch` refuse from now on, retries included. The first reason stays."""
+    """Let the run submit no more jobs, retries included. The first reason stays."""
     with contextlib.suppress(OSError), (run_folder / _STOP_FILE).open("x") as file:
         file.write(json.dumps(Stop(reason, explanation)))
 

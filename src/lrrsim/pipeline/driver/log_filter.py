@@ -13,13 +13,6 @@ from ..failures import record_failure
 from ..signals import StopReason, stop_submitting
 
 _LONGEST_REASON = 200  # a job's reason would list the thousands of files that it waits for
-_NOISE = (  # of SLURM's executor
-    "Exception in run_job",  # with a traceback, and then again as the job's error
-    # Its guess always fails, and SLURM then takes the user's default account.
-    "No SLURM account given",
-    "No account was given",
-    "Unable to guess SLURM account",
-)
 
 
 class LogFilter(logging.Filter):
@@ -56,4 +49,4 @@ class LogFilter(logging.Filter):
             details["reason"] = details["reason"][:_LONGEST_REASON] + " …"
         if str(details.get("event")) == "job_error":
             record_failure(self._run_folder, details)
-        return not str(record.msg).startswith(_NOISE)
+        return True

@@ -3,7 +3,8 @@
 Resuming with no flag needs Snakemake's own lock off, since it outlives a kill, and ours in its
 place for just as long as a real run lasts. Snakemake has no hook for that: `onstart` comes after
 its lock is checked, and is skipped in a module, with --no-hooks, or if the user has their own. So
-`execute` is wrapped, and a few fields of the API's settings objects are set on the way in.
+`execute` is wrapped, and a few fields of the API's settings objects are set on the way in. That
+is also where SLURM's executor is replaced by our subclass, which a profile thus need not name.
 """
 
 import contextlib
@@ -126,6 +127,7 @@ class Execution:
 
     def __init__(self, workflow: Any, plugin: Any, executor_settings: Any) -> None:
         self._workflow = workflow
+        self.plugin = plugin
         self.executor_settings = executor_settings
         common = plugin.common_settings
         self.is_real = not (common.dryrun_exec or common.touch_exec)
@@ -151,10 +153,11 @@ class Execution:
                         {}, input=[], attempt=1, threads=1, rulename=rule.name, async_run=None
                     )
                     found[rule.name][name] = str(resource.value or "")
-            qos = getattr(self.executor_settings, "qos", None)
-            if qos:
-                found[rule.name]["qos"] = qos
         return found
+
+    def replace_executor(self, executor: type) -> None:
+        """Make Snakemake use this class in place of the plugin's own, under the plugin's name."""
+        self.plugin = dataclasses.replace(self.plugin, executor=executor)
 
     def resume_without_flags(self) -> None:
         """Act as if --nolock and --rerun-incomplete had been given."""
@@ -182,7 +185,8 @@ def around_execution(
 
     def execute_within_context(**arguments: Any) -> Any:
         plugin, settings = arguments["executor_plugin"], arguments["executor_settings"]
-        with context(Execution(workflow, plugin, settings)):
-            return execute(**arguments)
+        execution = Execution(workflow, plugin, settings)
+        with context(execution):
+            return execute(**arguments | {"executor_plugin": execution.plugin})
 
     workflow.execute = execute_within_context

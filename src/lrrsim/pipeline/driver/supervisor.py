@@ -27,9 +27,10 @@ from ..lock import sole_run
 from ..outputs import Outputs
 from ..run_plan import RunPlan, run_folder
 from ..slurm.allocation import tasks_in_allocation
+from ..slurm.executor import cancelling_leftovers, executor_with, refuse_arrays
 from ..slurm.leftovers import cancel_leftover_jobs, job_name_prefix
-from ..slurm.limits import Placement, limits_of
-from ..slurm.wrappers import refuse_arrays, wrapped_commands
+from ..slurm.limits import Placement, chooses_partitions, limits_of
+from ..slurm.state import SubmissionState
 from .log_filter import LogFilter
 from .plan_notes import plan_notes
 from .reminders import relaying_reminders
@@ -39,7 +40,6 @@ from .seam import Execution
 # A job finds its run through a config file with this suffix, which also has the values of --config.
 HANDOVER_SUFFIX = ".lrrsim"
 _SCRATCH = Path(".snakemake", "lrrsim-runs")
-_SLURM_LOGS = Path(".snakemake", "slurm_logs")
 _RESUMES = "Finished chunks are kept. The same command resumes the campaign."
 
 
@@ -177,12 +177,9 @@ class Supervisor:
         write_atomically(handover, yaml.safe_dump(overrides, sort_keys=False))
         execution.pass_to_jobs(handover)
         if execution.is_slurm:
-            slurm = execution.executor_settings
-            slurm.jobname_prefix = job_name_prefix(results)
-            # The executor removes this folder at the end. A node that still remembered it could
-            # not open a job's log in a new one of the same name.
-            slurm.logdir = Path(slurm.logdir or _SLURM_LOGS.absolute(), plan.name)
-            stack.enter_context(wrapped_commands(scratch, plan.folder, results, logger.warning))
+            state = SubmissionState(results, plan.folder, scratch, logger.warning)
+            execution.replace_executor(executor_with(state, execution.plugin.executor))
+            stack.enter_context(cancelling_leftovers(state))
 
 
 def _time_for_the_audit(
@@ -212,11 +209,13 @@ def _refuse_conflicts(plan: RunPlan) -> None:
 
 def _limits_by_rule(execution: Execution) -> dict[str, Limits]:
     """Ask SLURM for each rule's limits, unless the executor chooses the partitions itself."""
-    chooses_partitions = getattr(execution.executor_settings, "partition_config", None)
-    if not (execution.submits and execution.is_slurm) or chooses_partitions:
+    settings = execution.executor_settings
+    if not (execution.submits and execution.is_slurm) or chooses_partitions(settings):
         return {}
     by_rule = execution.resources_by_rule()
-    return {rule: limits_of(Placement.of(resources)) for rule, resources in by_rule.items()}
+    return {
+        rule: limits_of(Placement.of(resources, settings)) for rule, resources in by_rule.items()
+    }
 
 
 def _limits_for_simulating(limits_by_rule: dict[str, Limits]) -> Limits:

@@ -15,7 +15,6 @@ from ...campaign.running.world import NoMpiLibraryError
 from ...errors import InputError
 from ...files import write_atomically
 from ..run_plan import RunPlan
-from ..slurm.allocation import restore_job_environment
 
 AUTOMATIC = "auto"
 _FOUND_FILE = "launcher"
@@ -29,7 +28,6 @@ _WHERE = "the resource `mpi` of simulate_with_mpi, in profiles/slurm/config.yaml
 
 def launch(plan: RunPlan, launcher: str, ranks: int, command: Sequence[str]) -> NoReturn:
     """Replace this process by the launcher, which starts the command on every rank."""
-    restore_job_environment()
     if launcher == AUTOMATIC:
         found = plan.folder / _FOUND_FILE
         launcher = found.read_text() if found.exists() else next(_mpiexecs(), "mpiexec")
@@ -38,7 +36,6 @@ def launch(plan: RunPlan, launcher: str, ranks: int, command: Sequence[str]) -> 
 
 def try_launchers(plan: RunPlan, launcher: str) -> None:
     """Save a launcher that works, for the other jobs. The user's own is never silently replaced."""
-    restore_job_environment()
     problems = {}
     for candidate in _candidates(launcher):
         problem = _problem_with(candidate)

@@ -1,27 +1,7 @@
-"""These functions read what the environment says about the SLURM job that a process runs in."""
+"""This module reads what the environment says about the SLURM job that a process runs in."""
 
-import os
 import re
 from collections.abc import Mapping
-
-# Snakemake drops these within a job. srun needs the first, and a site's mpiexec the rest.
-SAVED_VARIABLES = (
-    "CONF",
-    "NODELIST",
-    "JOB_NODELIST",
-    "TASKS_PER_NODE",
-    "JOB_CPUS_PER_NODE",
-    "NNODES",
-)
-SAVED_PREFIX = "LRRSIM_SLURM_"  # a job's script saves SLURM_CONF as LRRSIM_SLURM_CONF, and so on
-
-
-def restore_job_environment() -> None:
-    """Put back the SLURM variables that Snakemake dropped, from the copies that the job saved."""
-    for name in SAVED_VARIABLES:
-        value = os.environ.get(SAVED_PREFIX + name)
-        if value:
-            os.environ.setdefault(f"SLURM_{name}", value)
 
 
 def tasks_in_allocation(environment: Mapping[str, str]) -> int:

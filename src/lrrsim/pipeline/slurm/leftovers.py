@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 from ...errors import InputError
-from .queue import QueuedJob, SlurmError, cluster_options, queued_jobs, run_command
-from .vocabulary import error_kind
+from .queue import QueuedJob, SlurmError, cancel_jobs, queued_jobs, registered_clusters
+from .vocabulary import error_kind, one_line
 
 _LONGEST_WAIT_SECONDS = 120
 _ATTEMPTS = 4
@@ -21,10 +21,7 @@ def job_name_prefix(folder: Path) -> str:
 def cancel_leftover_jobs(folder: Path, *, and_wait: bool = True) -> int:
     """Cancel the folder's jobs, and return their number, by default once none can write more."""
     jobs = _jobs_of_folder(folder)
-    for cluster in {job.cluster for job in jobs}:
-        ids = [job.id for job in jobs if job.cluster == cluster]
-        with contextlib.suppress(SlurmError):  # some have ended by now
-            run_command("scancel", *cluster_options(cluster), *ids)
+    cancel_jobs([job.id for job in jobs])
     if jobs and and_wait:
         deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
         while _jobs_of_folder(folder) and time.monotonic() < deadline:
@@ -34,9 +31,10 @@ def cancel_leftover_jobs(folder: Path, *, and_wait: bool = True) -> int:
 
 def _jobs_of_folder(folder: Path) -> list[QueuedJob]:
     jobs = _local_jobs()
-    with contextlib.suppress(SlurmError):  # asking other clusters takes an accounting database
-        local = {(job.id, job.name) for job in jobs}
-        jobs += [job for job in queued_jobs(["all"]) if (job.id, job.name) not in local]
+    local = {(job.id.number, job.name) for job in jobs}
+    for cluster in registered_clusters():
+        with contextlib.suppress(SlurmError):  # another cluster may be down, or closed to us
+            jobs += [x for x in queued_jobs([cluster]) if (x.id.number, x.name) not in local]
     return [job for job in jobs if job.name.startswith(job_name_prefix(folder))]
 
 
@@ -49,7 +47,8 @@ def _local_jobs() -> list[QueuedJob]:
         except SlurmError as error:
             if attempt == _ATTEMPTS or error_kind(str(error)) != "busy":
                 raise InputError(
-                    f"SLURM does not answer here ({error}). Run this on the cluster's login node, "
+                    f"SLURM does not answer here ({one_line(str(error))}). "
+                    "Run this on the cluster's login node, "
                     "or use `snakemake --cores N` without the profile."
                 ) from None
         time.sleep(2 * attempt)

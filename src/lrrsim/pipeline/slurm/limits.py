@@ -9,7 +9,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ...campaign.planning.limits import Limits
-from .queue import SlurmError, cluster_options, parse_fields, run_command
+from .queue import (
+    QueuedJob,
+    SlurmError,
+    cluster_options,
+    parse_fields,
+    registered_clusters,
+    run_command,
+)
 
 # These are columns of sacctmgr. TRES are "trackable resources", such as "cpu=8,mem=16G".
 _ASSOCIATION_LIMITS = ("MaxWall", "MaxTRESMins", "MaxTRESPerNode", "MaxTRES", "GrpTRES")
@@ -30,29 +37,54 @@ class Placement(NamedTuple):
     cluster: str = ""
 
     @classmethod
-    def of(cls, resources: Mapping[str, str]) -> "Placement":
-        """Read a placement from Snakemake's resources, and the variables that sbatch reads."""
-        cluster_resources = ["cluster", "clusters", "slurm_cluster"]
+    def of(cls, resources: Mapping[str, Any], executor_settings: Any) -> "Placement":
+        """Read a placement as sbatch will: from the job's options, or else the environment."""
+        qos = getattr(executor_settings, "qos", None)
+        clusters = [resources.get(name) for name in ("cluster", "clusters", "slurm_cluster")]
+        extra = str(resources.get("slurm_extra") or "")
+        accounts = _sbatch_option(extra, "account", "A", resources.get("slurm_account"))
+        cluster = _sbatch_option(extra, "clusters", "M", *clusters)
         return cls(
-            partition=_sbatch_option(resources, "partition", "p", ["slurm_partition"]),
-            account=_sbatch_option(resources, "account", "A", ["slurm_account"]),
-            qos=_sbatch_option(resources, "qos", "q", ["qos"]),
-            cluster=_sbatch_option(resources, "clusters", "M", cluster_resources),
+            partition=_sbatch_option(extra, "partition", "p", resources.get("slurm_partition")),
+            account=re.split(r"[,\s]", accounts)[0].lower(),  # SLURM keeps these in lower case
+            qos=_sbatch_option(extra, "qos", "q", qos, resources.get("qos")).lower(),
+            cluster=cluster or os.environ.get("SLURM_CLUSTERS", ""),
         )
 
+    @property
+    def clusters(self) -> list[str]:
+        """Return each cluster that a job may go to."""
+        return registered_clusters() if self.cluster == "all" else self.cluster.split(",")
 
-def _sbatch_option(
-    resources: Mapping[str, str], option: str, letter: str, resource_names: list[str]
-) -> str:
-    """Return an option's value from `slurm_extra`, or else a resource, or else the environment."""
-    pattern = rf"(?:--{option}[= ]|(?<![\w-])-{letter} ?)([^\s'\"]+)"
-    in_extra = re.search(pattern, resources.get("slurm_extra", ""))
+
+def _sbatch_option(extra: str, option: str, letter: str, *values: Any) -> str:
+    """Return an option from `slurm_extra`, or else the first value given, or else its variable."""
+    in_extra = re.search(rf"(?:--{option}[= ]|(?<![\w-])-{letter} ?)([^\s'\"]+)", extra)
     if in_extra:
         return in_extra.group(1)
-    for name in resource_names:
-        if resources.get(name):
-            return resources[name]
+    for value in values:
+        if value:
+            return str(value)
     return os.environ.get(f"SBATCH_{option.upper()}", "")
+
+
+def chooses_partitions(executor_settings: Any) -> bool:
+    """Return whether the plugin has been given a file from which it picks each job's partition."""
+    file = getattr(executor_settings, "partition_config", None)
+    return bool(file or os.environ.get("SNAKEMAKE_SLURM_PARTITIONS"))
+
+
+def no_partition_allows(job: QueuedJob, placement: Placement) -> bool:
+    """Return whether the job's time or cores exceed the limits of each partition that it names."""
+    placement = placement._replace(partition=job.partitions, cluster=job.id.cluster)
+    minutes, cores = _parse_minutes(job.time_limit), _parse_limit(job.cores)
+    for name in job.partitions.split(","):
+        limits = limits_of(placement._replace(partition=name))
+        is_too_long = math.isfinite(minutes) and minutes > limits.minutes
+        is_too_large = math.isfinite(cores) and cores > limits.ranks(int(cores), megabytes=1)
+        if not (is_too_long or is_too_large):
+            return False
+    return True
 
 
 @functools.cache
@@ -212,7 +244,7 @@ def _parse_limit(text: str | None) -> float:
 
 def _parse_minutes(text: str | None) -> float:
     """Parse a time such as "2-12:00:00" as whole minutes. 0 and any word stand for no limit."""
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):\d+", text or "")
+    match = re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):\d+", text or "")
     if not match:
         return math.inf
     days, hours, minutes = map(int, match.groups(default="0"))

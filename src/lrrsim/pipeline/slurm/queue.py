@@ -1,55 +1,43 @@
-"""These functions run SLURM's commands with a time limit, and list the user's jobs."""
+"""These functions run SLURM's commands with a time limit, and list and cancel the user's jobs."""
 
+import contextlib
 import os
-import shutil
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-SITE_PATH = "LRRSIM_SITE_PATH"  # the variable that holds the PATH without our wrappers
 _TIMEOUT_SECONDS = 45
 # A user's defaults, such as SQUEUE_PARTITION, would hide jobs or change the format.
 _IGNORED_VARIABLES = ("SQUEUE_", "SACCT_", "SCANCEL_", "SINFO_", "SLURM_TIME_FORMAT")
+_QUEUE_FORMAT = "%i|%T|%r|%P|%l|%C|%D|%k|%j"  # the fields of QueuedJob
 
 
 class SlurmError(Exception):
     """A command failed, is absent or did not answer."""
 
 
+class JobId(NamedTuple):
+    """A job's number means something only on its cluster. The local one has an empty name."""
+
+    number: str
+    cluster: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.number} on {self.cluster}" if self.cluster else self.number
+
+
 class QueuedJob(NamedTuple):
     """This is a job as squeue lists it."""
 
-    id: str
+    id: JobId
     state: str
     reason: str
+    partitions: str  # with commas between them
+    time_limit: str
+    cores: str
+    nodes: str
     comment: str
     name: str
-    cluster: str
-
-    @property
-    def full_id(self) -> str:
-        """Return the job's id as sbatch prints it, which names any cluster but the local one."""
-        return f"{self.id};{self.cluster}" if self.cluster else self.id
-
-
-def job_number(full_id: str) -> str:
-    """Return "12" for "12;far" or "12"."""
-    number, _, _ = full_id.partition(";")
-    return number
-
-
-def job_cluster(full_id: str) -> str:
-    """Return "far" for "12;far", and an empty string for "12"."""
-    _, _, cluster = full_id.partition(";")
-    return cluster
-
-
-def find_command(name: str) -> str:
-    """Return the path of the site's own command, and not that of our wrapper."""
-    path = shutil.which(name, path=os.environ.get(SITE_PATH))
-    if not path:
-        raise SlurmError(f"there is no command {name}")
-    return path
 
 
 def run_command(name: str, *arguments: str) -> str:
@@ -59,7 +47,7 @@ def run_command(name: str, *arguments: str) -> str:
     }
     try:
         result = subprocess.run(
-            [find_command(name), *arguments],
+            [name, *arguments],
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -67,10 +55,14 @@ def run_command(name: str, *arguments: str) -> str:
             errors="replace",
             timeout=_TIMEOUT_SECONDS,
         )
-    except (OSError, subprocess.TimeoutExpired) as error:
+    except FileNotFoundError:
+        raise SlurmError(f"there is no command {name}") from None
+    except subprocess.TimeoutExpired:
+        raise SlurmError(f"{name}: error: timed out after {_TIMEOUT_SECONDS} s") from None
+    except OSError as error:
         raise SlurmError(str(error)) from None
     if result.returncode != 0:
-        raise SlurmError(" ".join(result.stderr.split()))
+        raise SlurmError(result.stderr.strip())
     return result.stdout
 
 
@@ -88,23 +80,37 @@ def cluster_options(cluster: str) -> list[str]:
     return [f"--clusters={cluster}"] if cluster else []
 
 
+def registered_clusters() -> list[str]:
+    """Return the clusters that the accounting database can reach, or none without a database."""
+    query = ["--noheader", "--parsable2", "show", "clusters", "format=Cluster,ControlHost"]
+    try:
+        listing = run_command("sacctmgr", *query)
+    except SlurmError:
+        return []
+    rows = [line.partition("|") for line in listing.splitlines()]
+    return [name for name, _, controller in rows if controller]
+
+
 def queued_jobs(clusters: Iterable[str] = ("",), options: Sequence[str] = ()) -> list[QueuedJob]:
-    """List the user's jobs on these clusters, in hidden partitions too."""
-    query = ["--all", "--noheader", f"--user={os.getuid()}", "--format=%i|%T|%r|%k|%j", *options]
+    """List the user's jobs on these clusters, in hidden partitions too.
+
+    Each cluster is asked by itself, since a listing of several does not say which a job is on.
+    """
+    query = ["--all", "--noheader", f"--user={os.getuid()}", f"--format={_QUEUE_FORMAT}", *options]
+    separators = _QUEUE_FORMAT.count("|")
     jobs = []
     for cluster in clusters:
         scope = cluster_options(cluster) if cluster else ["--federation"]
-        jobs += _parse_queue(run_command("squeue", *query, *scope), cluster)
+        for line in run_command("squeue", *query, *scope).splitlines():
+            if line.count("|") >= separators:
+                number, *fields = line.strip().split("|", separators)
+                jobs.append(QueuedJob(JobId(number, cluster), *fields))
     return jobs
 
 
-def _parse_queue(output: str, cluster: str) -> list[QueuedJob]:
-    """Parse squeue's output. Its jobs are on `cluster`, until a heading names another."""
-    jobs = []
-    for line in output.splitlines():
-        if line.startswith("CLUSTER: "):
-            cluster = line.split()[1]
-        elif line.count("|") >= 4:
-            number, state, reason, comment, name = line.strip().split("|", 4)
-            jobs.append(QueuedJob(number, state, reason, comment, name, cluster))
-    return jobs
+def cancel_jobs(jobs: Collection[JobId]) -> None:
+    """Cancel these jobs, each on its own cluster."""
+    for cluster in {job.cluster for job in jobs}:
+        numbers = [job.number for job in jobs if job.cluster == cluster]
+        with contextlib.suppress(SlurmError):  # some have ended by now
+            run_command("scancel", *cluster_options(cluster), *numbers)

@@ -1,107 +1,81 @@
-"""The commands that submit and poll a run's jobs share their state through a folder."""
+"""These classes hold what is known of the jobs that one run of a campaign has submitted."""
 
-import json
-import os
-import time
-from dataclasses import asdict, dataclass, field
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ...files import write_atomically
-from ..signals import Stop, StopReason, read_stop
-
-# The controller is asked after 10 s, and 10 s later each time that nothing has ended.
-POLL_STEP_SECONDS = 10
+from ..signals import Stop, StopReason, read_stop, stop_submitting
+from .leftovers import job_name_prefix
+from .limits import Placement
+from .queue import JobId
 
 
 class Request(NamedTuple):
-    """A request is what sbatch was given. It is kept so that the job can be submitted again."""
+    """A request is what sbatch is given. It is kept so that the job can be submitted again."""
 
-    arguments: list[str]
-    script: str | None = None
+    command: str  # for a shell, since the resource `slurm_extra` is
+    script: str
+    name: str
+    comment: str
+    placement: Placement
+    success_prefix: str  # if the job succeeds, it leaves a file named by this and its number
 
 
 @dataclass
-class PollRecord:
-    """This is what one poll leaves for the next. Jobs go by the ids that Snakemake knows."""
+class Submission:
+    """A submission is one attempt of Snakemake's at a job. It may take several SLURM jobs."""
 
-    asked: float = field(default_factory=time.time)  # when the controller was last asked
-    pause: float = POLL_STEP_SECONDS  # from then until it is asked again
-    states: dict[str, str] = field(default_factory=dict)
-    successors: dict[str, str] = field(default_factory=dict)  # new ids of resubmitted jobs
-    reasons: dict[str, str] = field(default_factory=dict)  # why jobs were pending
-    strays: list[str] = field(default_factory=list)  # ids of the duplicate jobs that were seen
+    request: Request
+    job: JobId  # the latest of them
+    state: str = "PENDING"
+    reason: str = ""  # for which it was pending at the last query
+
+    @property
+    def success_file(self) -> str:
+        """Return the name of the file that says that the job has succeeded."""
+        return self.request.success_prefix + self.job.number
 
 
-@dataclass(frozen=True)
 class SubmissionState:
-    """Each wrapped command is a process of its own, so all that they share is in files."""
+    """This state is shared by the threads that submit and poll the jobs of one campaign's run."""
 
-    folder: Path
-    run_folder: Path
-    snakemake_pid: int
-
-    @property
-    def succeeded_folder(self) -> Path:
-        """Jobs that succeed leave their ids here, so that the controller need not be asked."""
-        return self.folder / "ended"
-
-    @property
-    def uncertain_marker(self) -> Path:
-        """This file exists once an sbatch has failed that may yet have been accepted."""
-        return self.folder / "unsure"
-
-    @property
-    def notes_file(self) -> Path:
-        return self.folder / "notes"
-
-    @property
-    def config_file(self) -> Path:
-        return self.folder / "config"
-
-    @property
-    def poll_lock_file(self) -> Path:
-        return self.folder / "turn"
-
-    @property
-    def _requests_folder(self) -> Path:
-        return self.folder / "jobs"
-
-    @property
-    def _poll_record_file(self) -> Path:
-        return self.folder / "memory.json"
-
-    def create_folders(self) -> None:
-        self._requests_folder.mkdir()
+    def __init__(
+        self, results: Path, run_folder: Path, scratch: Path, say: Callable[[str], None]
+    ) -> None:
+        self.results = results
+        self.run_folder = run_folder.absolute()
+        self.job_name_prefix = job_name_prefix(results)
+        # Jobs that succeed leave a file here, so that the controller need not be asked.
+        self.succeeded_folder = scratch / "ended"
         self.succeeded_folder.mkdir()
+        self.active: dict[str, Submission] = {}  # by their requests' success_prefix
+        self.known_jobs: set[JobId] = set()  # all that sbatch has named
+        self.may_have_duplicates = False  # an sbatch has failed that may yet have been accepted
+        self._serial_numbers = itertools.count(1)
+        self._say = say
+        self._notes: set[str] = set()
+        self._has_ended = False
 
-    def add_note(self, text: str) -> None:
-        """Leave a line for the main process to show to the user."""
-        with self.notes_file.open("a") as file:
-            print(text, file=file)
+    def new_success_prefix(self) -> str:
+        """Return a prefix that no other request has. Two clusters may give out the same number."""
+        return f"{next(self._serial_numbers)}-"
+
+    def note(self, text: str, details: str = "") -> None:
+        """Show a line to the user, unless it has been shown before with any details."""
+        if text not in self._notes:
+            self._notes.add(text)
+            self._say(f"{text} {details}".strip())
+
+    def end(self) -> None:
+        """Let no more jobs be submitted. This holds on a full disk too."""
+        self._has_ended = True
+        stop_submitting(self.run_folder, StopReason.RUN_ENDED)
 
     def stop(self) -> Stop | None:
         """Return the reason for which no more jobs may be submitted, if there is one."""
-        try:
-            os.kill(self.snakemake_pid, 0)
-        except ProcessLookupError:
+        stop = read_stop(self.run_folder)
+        if stop is None and self._has_ended:
             return Stop(StopReason.RUN_ENDED)
-        return read_stop(self.run_folder)
-
-    def submitted_jobs(self) -> list[str]:
-        """Return the jobs as sbatch names them: an id, and perhaps a semicolon and a cluster."""
-        return [name for name in os.listdir(self._requests_folder) if name[0].isdigit()]
-
-    def load_request(self, job: str) -> Request:
-        return Request(**json.loads((self._requests_folder / job).read_bytes()))
-
-    def save_request(self, job: str, request: Request) -> None:
-        write_atomically(self._requests_folder / job, json.dumps(request._asdict()))
-
-    def load_poll_record(self) -> PollRecord:
-        if not self._poll_record_file.exists():
-            return PollRecord()
-        return PollRecord(**json.loads(self._poll_record_file.read_bytes()))
-
-    def save_poll_record(self, record: PollRecord) -> None:
-        write_atomically(self._poll_record_file, json.dumps(asdict(record)))
+        return stop

@@ -6,11 +6,14 @@ from typing import Literal, NamedTuple
 FORGOTTEN = "UNKNOWN"  # Snakemake then goes by whether the job's outputs are there
 REVOKED = "REVOKED"  # in a federation: it runs on a sibling cluster
 
+REFUSED = "SLURM refused the job: "  # before the site's own words
 MORE_MEMORY = "Ask for more mem_mb_per_cpu under set-resources."
 
 _PROFILE = "profiles/slurm/config.yaml"
 _DEFAULTS = f"under default-resources in {_PROFILE}"
 _OTHER_PARTITION = f"or choose another slurm_partition {_DEFAULTS}"
+_ASK_FOR_LESS = f"Lower `ranks`, or mem_mb_per_cpu under set-resources, {_OTHER_PARTITION}"
+_OTHER_ACCOUNT = f"Set slurm_account or slurm-qos, {_OTHER_PARTITION}"
 
 
 class Meaning(NamedTuple):
@@ -23,6 +26,11 @@ class Meaning(NamedTuple):
     message: str = ""
 
 
+# A refusal ends with a line of SLURM's own. What comes before it may be any text of the site's,
+# or the name of the limit that was met.
+_OWN_LINE = re.compile(r"^(?:\w+: (?:error|fatal): |slurm_\w+ error).*", re.MULTILINE)
+_NAME_OF_A_LIMIT = re.compile(r"^sbatch: error: ((?:Assoc|QOS|Max)\w+)\s*$", re.MULTILINE)
+
 # In each table, the first entry that matches counts.
 _FINAL_STATES = [
     Meaning(
@@ -32,13 +40,15 @@ _FINAL_STATES = [
     ),
     Meaning("ended", "^OUT_OF_MEMORY$", MORE_MEMORY),
     Meaning("ended", f"^(COMPLETED|FAILED|CANCELLED|NODE_FAIL|BOOT_FAIL|DEADLINE|{FORGOTTEN})$"),
+    Meaning("ended", "^SPECIAL_EXIT$"),  # it is held, and would not run again by itself
 ]
 
 _ERRORS = [
     # The text about the submit limit also follows a refusal for size or time.
+    Meaning("refused", r"\bQOSMin\w+", f"Set slurm-qos in {_PROFILE}, {_OTHER_PARTITION}."),
     Meaning(
         "refused",
-        r"\b(Assoc|QOS)(?!\w*Submit)(Max|Min|Grp)\w+",
+        r"\b(Assoc|QOS)(?!\w*Submit)(Max|Grp)\w+",
         f"Ask for less under set-resources in {_PROFILE}.",
     ),
     Meaning(
@@ -48,8 +58,8 @@ _ERRORS = [
     ),
     Meaning(
         "busy",
-        "timed out|temporarily|unable to contact|try again|retry later|zero bytes|"
-        r"connect failure|standby|busy|rate limit|job ?count",
+        "timed out|temporarily|unable to contact|unable to connect|try again|zero bytes|"
+        "connection failure|standby|busy|rate limit",
         "SLURM's controller is busy. Waiting for it.",
     ),
     Meaning(
@@ -70,19 +80,33 @@ _PENDING_REASONS = [
     ),
     Meaning(
         "never_starts",
-        "PartitionNodeLimit|PartitionConfig|BadConstraints|Max.*Per(Job|Node)|MaxMemPerLimit|QOSMin",
-        "it asks for a number of nodes or cores, or for memory, that is not allowed. Change "
-        f"`ranks`, or mem_mb_per_cpu under set-resources, {_OTHER_PARTITION}",
+        "Max.*Per(Job|Node)|MaxMemPerLimit",
+        f"it asks for more nodes, cores or memory than is allowed. {_ASK_FOR_LESS}",
+    ),
+    Meaning(
+        "never_starts",
+        "QOSMin",
+        f"it asks for less than its QOS demands. Set slurm-qos, {_OTHER_PARTITION}",
+    ),
+    Meaning(  # also while nodes are down, or are being changed
+        "may_never_start",
+        "PartitionNodeLimit|PartitionConfig|BadConstraints",
+        f"the partition does not now have the nodes that it asks for. {_ASK_FOR_LESS}",
     ),
     Meaning(
         "never_starts",
         "DependencyNeverSatisfied",
         "a job that it depends on has failed. Remove that dependency",
     ),
+    Meaning(
+        "never_starts",
+        "NotAllowed|(account|QOS).not.permitted",
+        f"its account or QOS may not run there. {_OTHER_ACCOUNT}",
+    ),
     Meaning(  # also while the accounting database starts
-        "may_never_start",
-        r"Invalid(Account|QOS)|NotAllowed|(account|QOS).not.permitted",
-        f"its account or QOS may not run there. Set slurm_account or slurm-qos, {_OTHER_PARTITION}",
+        "waits",
+        "Invalid(Account|QOS)",
+        f"SLURM does not now know its account or QOS. If that lasts: {_OTHER_ACCOUNT}",
     ),
     Meaning(
         "waits",
@@ -122,7 +146,8 @@ def has_ended(job_state: str) -> bool:
 
 def meaning_of_error(error: str) -> Meaning | None:
     """Classify the error that one of SLURM's commands printed, if it is a known one."""
-    return _first_match(_ERRORS, error)
+    own_words = _NAME_OF_A_LIMIT.findall(error) + _OWN_LINE.findall(error)[-1:]
+    return _first_match(_ERRORS, "\n".join(own_words))
 
 
 def error_kind(error: str) -> str:
@@ -136,16 +161,25 @@ def meaning_of_reason(reason: str) -> Meaning:
     return _first_match(_PENDING_REASONS, reason) or _ANY_OTHER_REASON
 
 
-def advice_on(failure: str) -> str:
-    """Return what the user can do about a failed job, or an empty string.
+def one_line(text: str) -> str:
+    """Return what a command printed as one line."""
+    return " ".join(text.split())
 
-    `failure` is the executor's account of the job, which quotes a state or an error.
-    """
+
+def describe_refusal(error: str) -> str:
+    """Return all that sbatch printed, followed by any advice that we have."""
+    meaning = meaning_of_error(error)
+    advice = meaning.message if meaning and meaning.kind == "refused" else ""
+    return f"{REFUSED}'{one_line(error)}'. {advice}".strip()
+
+
+def describe_failure(job: str, job_state: str) -> str:
+    """Return the account of a job that ended in that state, which `advice_on` can read."""
+    return f"SLURM-job '{job}' failed, SLURM status is: '{job_state}'."
+
+
+def advice_on(failure: str) -> str:
+    """Return what the user can do about the state that a failure quotes, or an empty string."""
     quoted_state = re.search(r"status is: '(\w+)'", failure)
-    if quoted_state:
-        meaning = _first_match(_FINAL_STATES, quoted_state.group(1))
-    else:
-        meaning = meaning_of_error(failure)
-    if meaning and meaning.kind in ("ended", "refused"):
-        return meaning.message
-    return ""
+    meaning = _first_match(_FINAL_STATES, quoted_state.group(1)) if quoted_state else None
+    return meaning.message if meaning else ""
