@@ -13,6 +13,11 @@ def _command_of_the_parent():
     return Path(f"/proc/{os.getppid()}/cmdline").read_bytes().split(b"\0")
 
 
+def _rank_of_the_parent():
+    variables = Path(f"/proc/{os.getppid()}/environ").read_bytes().split(b"\0")
+    return next((int(x.removeprefix(b"PMI_RANK=")) for x in variables if x[:9] == b"PMI_RANK="), 0)
+
+
 def gate(studies):
     global _chunks_seen
     is_a_chunk = len(studies.yi) > 100  # the trial's batches are smaller
@@ -27,7 +32,7 @@ def gate(studies):
             deadline = time.monotonic() + 300
             while waiting.exists() and time.monotonic() < deadline:
                 time.sleep(0.05)
-        if (_FOLDER / f"fail-on-rank-{os.environ.get('PMI_RANK', 0)}").exists():
+        if (_FOLDER / f"fail-on-rank-{_rank_of_the_parent()}").exists():
             raise ArithmeticError("as the test asked")
         if any(_FOLDER.glob("fail-on-rank-*")):
             time.sleep(120)  # or this rank might take the chunk on which the other is to fail

@@ -96,10 +96,15 @@ class ForkedWorld(World):
 
 
 class MpiWorld(World):
-    """These ranks talk through MPI. A thread of rank 0 serves tickets, so that rank works too."""
+    """These ranks talk through MPI. A thread of rank 0 serves tickets, so that rank works too.
+
+    If the library allows no calls from a thread, each rank takes every n-th ticket.
+    """
 
     def __init__(self, ranks: int) -> None:
-        self._communicator = _start_mpi()
+        mpi = _start_mpi()
+        self._communicator = mpi.COMM_WORLD
+        self._serves_tickets: bool = mpi.Query_thread() >= mpi.THREAD_SERIALIZED
         self.size, self.rank = ranks, self._communicator.rank
         self._next_ticket = itertools.count(ranks)
         self._ticket_server = threading.Thread(target=self._serve_tickets, daemon=True)
@@ -117,11 +122,17 @@ class MpiWorld(World):
         value = compute() if self.rank == 0 else None
         self._barrier()
         shared: Value = self._communicator.bcast(value)
-        if self.rank == 0:
+        self._serves_tickets = self._communicator.bcast(self._serves_tickets)  # as on rank 0
+        if self.rank == 0 and self._serves_tickets:
             self._ticket_server.start()
         return shared
 
     def tickets(self) -> Iterator[int]:
+        if self._serves_tickets:
+            return self._served_tickets()
+        return itertools.count(self.rank, self.size)
+
+    def _served_tickets(self) -> Iterator[int]:
         yield self.rank
         while self.rank != 0:
             self._communicator.send(self.rank, dest=0)
@@ -129,9 +140,9 @@ class MpiWorld(World):
         yield from self._next_ticket
 
     def wait_for_all(self) -> None:
-        if self.rank != 0:
+        if self._serves_tickets and self.rank != 0:
             self._communicator.send(None, dest=0)
-        else:
+        elif self._serves_tickets:
             self._ticket_server.join()
         self._barrier()
 
@@ -165,4 +176,4 @@ def _start_mpi() -> Any:
             f"More than one rank needs an MPI library ({str(error).splitlines()[0]}). Load the "
             "site's MPI, or install lrrsim with its [mpich] extra, or set `ranks: 1`."
         ) from None
-    return MPI.COMM_WORLD
+    return MPI

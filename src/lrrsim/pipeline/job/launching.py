@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ...campaign.running.world import NoMpiLibraryError
+from ...clock import Countdown
 from ...errors import InputError
 from ...files import write_atomically
 from ..run_plan import RunPlan
@@ -97,9 +98,8 @@ def _problem_with(launcher: str) -> str:
         text=True,
         start_new_session=True,
     ) as probe:
-        try:
-            output, _ = probe.communicate(timeout=_PROBE_SECONDS)
-        except subprocess.TimeoutExpired:
+        output = _output_in_time(probe)
+        if output is None:
             os.killpg(probe.pid, signal.SIGTERM)
             return f"It did not start its ranks within {_PROBE_SECONDS} s."
     if probe.returncode == 0 and output.count("world of") == 2:
@@ -110,3 +110,15 @@ def _problem_with(launcher: str) -> str:
     # The advice at the end of our own error is left out, since the caller has better.
     ours = re.search(r"InputError: (.*?\.)(?: Change|$)", output, re.MULTILINE)
     return ours[1] if ours else f"It said: {' '.join(output.split())[:300]}"
+
+
+def _output_in_time(probe: "subprocess.Popen[str]") -> str | None:
+    """Return all that the probe prints, or None if it does not end in time."""
+    countdown = Countdown(_PROBE_SECONDS)
+    while countdown.seconds_left > 0:
+        try:
+            output, _ = probe.communicate(timeout=countdown.next_wait)
+            return output
+        except subprocess.TimeoutExpired:
+            countdown.advance()
+    return None

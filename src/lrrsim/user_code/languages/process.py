@@ -5,28 +5,33 @@ them. Each is a frame: its size in bytes as a double, which R can write, and the
 """
 
 import contextlib
-import ctypes
 import os
 import re
 import select
 import signal
 import struct
 import subprocess
-import sys
 import tempfile
 import threading
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from ...clock import Countdown
+
 FRAME_SIZE = struct.Struct("=d")
-_PR_SET_PDEATHSIG = 1
 _OUTPUT_BYTES_KEPT = 2000
 # Each rank has one core. A sum split over threads could also differ in its last bit.
 _LIBRARIES = ("OMP", "OPENBLAS", "GOTO", "MKL", "BLIS", "NUMEXPR", "NUMBA", "RAYON", "R_DATATABLE")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in (*_LIBRARIES, "RCPP_PARALLEL")}
 _ONE_THREAD |= {"VECLIB_MAXIMUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 _ONE_THREAD |= {"MKL_DOMAIN_NUM_THREADS": "MKL_DOMAIN_ALL=1"}
+# With these, an MPI library in the child would try to join the job in its rank's place.
+_LAUNCHERS_VARIABLES = re.compile(
+    r"PMIX?_|PRTE_|PALS_|HYDI_|MPI_LOCAL|SLURM_(STEP_?ID|PMI)|"
+    r"OMPI_(COMM_WORLD|UNIVERSE|APP_CTX|NUM_APP|FIRST_RANKS|MCA_(ess|orte|pmix))"
+)
+# SLURM suspends a job in two steps, and the first, 2 s earlier, may stop only the child.
+_LONGEST_STOP_SECONDS = 10
 # Any other signal was sent from outside: by the scheduler, a person, or for a lack of memory.
 _OWN_SIGNALS = ("SIGSEGV", "SIGABRT", "SIGFPE", "SIGILL", "SIGBUS", "SIGTRAP")
 # This shell script waits until its input closes, which it does however we end. It then kills the
@@ -73,15 +78,20 @@ class Process:
             "LRRSIM_SCRATCH": scratch,
             "TMPDIR": scratch,
         }
+        # A `preexec_fn` would make this a full fork, which some MPI libraries cannot survive.
         self._process = subprocess.Popen(
             command,
             pass_fds=(their_input, their_output),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env={**os.environ, **_ONE_THREAD, **ours, **environment},
+            env={
+                **_without_the_launchers_variables(os.environ),
+                **_ONE_THREAD,
+                **ours,
+                **environment,
+            },
             process_group=0,  # so that its own children can be ended with it
-            preexec_fn=_dying_with_its_parent(),
         )
         assert self._cleaner.stdin
         self._cleaner.stdin.write(b"%d\n" % self._process.pid)
@@ -111,13 +121,16 @@ class Process:
             raise self._explain_the_end() from None
 
     def receive(self, seconds: float) -> list[bytes]:
-        """Wait for an answer, and return all that have come. Raise FitTimeout after `seconds`."""
-        deadline = time.monotonic() + seconds
+        """Wait for an answer, and return all that have come.
+
+        Raise FitTimeout after `seconds`, which leave out any time that the job is suspended.
+        """
+        running, stopped = Countdown(seconds), Countdown(_LONGEST_STOP_SECONDS)
         while not (frames := self._take_whole_frames()):
             # A child of the process may hold the pipe open after it has died.
             has_ended = self._process.poll() is not None
-            seconds_left = deadline - time.monotonic()
-            wait = 0 if has_ended else max(0, min(seconds_left, 1))
+            is_overdue = running.seconds_left <= 0
+            wait = 0 if has_ended else running.next_wait
             readable, _, _ = select.select([self._answers], [], [], wait)
             if readable:
                 more = os.read(self._answers, 1 << 16)
@@ -126,9 +139,18 @@ class Process:
                 self._unread += more
             elif has_ended:
                 raise self._explain_the_end()
-            elif seconds_left <= 0:
+            elif is_overdue:
                 raise FitTimeout
+            is_stopped = not readable and stopped.seconds_left > 0 and self._is_stopped()
+            stopped.advance(counts=is_stopped)
+            running.advance(counts=not is_stopped)
         return frames
+
+    def _is_stopped(self) -> bool:
+        """Return whether a signal has stopped the child, where the system says."""
+        with contextlib.suppress(OSError):
+            return "\nState:\tT" in Path(f"/proc/{self._process.pid}/status").read_text("latin-1")
+        return False
 
     def _take_whole_frames(self) -> list[bytes]:
         """Remove the complete frames from the bytes that were read, and return them."""
@@ -198,9 +220,5 @@ def _start_cleaner(scratch: str) -> "subprocess.Popen[bytes]":
     )
 
 
-def _dying_with_its_parent() -> Callable[[], object] | None:
-    """Return a `preexec_fn` that makes Linux kill the child when we end, however we do."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def _without_the_launchers_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    return {name: x for name, x in environment.items() if not _LAUNCHERS_VARIABLES.match(name)}
