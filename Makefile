@@ -35,15 +35,16 @@ lint: .venv/has-test
 	$(BIN)/mypy
 
 # Starts real SLURM daemons on loopback, and stops them afterwards. Needs Debian and root.
-# These tests mostly wait for SLURM, so five clusters run side by side.
+# These tests often wait for SLURM, so four workers run side by side, each with its own cluster.
 test-slurm: .venv/has-test
-	$(BIN)/pytest -v -n 5 --dist worksteal tests/slurm
+	$(BIN)/pytest -v -n 4 --dist worksteal tests/slurm
 
 # Starts hosts that share only a network and a network file system. Needs Debian, root and FUSE.
 test-site: .venv/has-test
 	$(BIN)/pytest -v tests/site
 
-# Installs a wheel and a git URL into fresh environments, and runs a campaign in each.
+# Installs a wheel and a git URL into fresh environments, and builds envs/conda.yaml, and runs a
+# campaign in each. Needs micromamba.
 test-install: .venv/has-test
 	$(BIN)/pytest -n 2 tests/install
 

@@ -1,28 +1,13 @@
-# conda env create -f envs/conda.yaml && conda activate lrrsim && pip install --no-deps .
+# In a clone: micromamba create -f envs/conda.yaml, or conda env create -f envs/conda.yaml
 name: lrrsim
-channels: [conda-forge, bioconda, nodefaults]
+channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14 # for which the pinned packages have wheels
   - pip
-  - charset-normalizer>=3.4
-  - cloudpickle>=3.1
-  - jinja2>=3.1
-  - llvmlite>=0.50
-  - matplotlib-base>=3.10
-  - mpi4py>=4.1
-  - numba>=0.68
-  - numpy>=2.4.5
-  - openpyxl>=3.1
-  - pandas>=3.0
-  - plotly>=7.0
-  - pyarrow>=20
-  - pydantic>=2.11
-  - pylatexenc>=2.10
-  - pypdf>=7.0
-  - python-docx>=1.1
-  - pyyaml>=6.0.3
-  - rich>=14
-  - scipy>=1.15
-  - snakemake-minimal>=9.27,<9.28
-  - snakemake-executor-plugin-slurm>=2.8,<2.9
-  - typer>=0.20
+  - mpich # leave it out to use the site's MPI
+  - r-base # leave out this and the R packages to use the site's R
+  - r-metafor
+  - pip:
+      # The clone itself, with the dependencies in its pyproject.toml. Paths start from this folder.
+      - --constraint requirements.txt
+      - --editable ..

@@ -17,7 +17,6 @@ from support import ROOT
 from support.r import needs_r
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-CONDA_NAMES = {"matplotlib": "matplotlib-base", "snakemake": "snakemake-minimal"}
 LAYERS = [
     "spreadsheets",
     "compiled",
@@ -32,12 +31,12 @@ LAYERS = [
 ]
 
 
-def test_the_conda_environment_has_exactly_the_dependencies():
-    expected = {f"python{PROJECT['requires-python']}", "pip"} | {
-        re.sub(r"^[\w-]+", lambda name: CONDA_NAMES.get(name[0], name[0]), dependency)
-        for dependency in PROJECT["dependencies"]
-    }
-    assert set(yaml.safe_load((ROOT / "envs/conda.yaml").read_text())["dependencies"]) == expected
+def test_the_conda_environment_takes_the_dependencies_from_the_project():
+    environment = yaml.safe_load((ROOT / "envs/conda.yaml").read_text())
+    python, *_, through_pip = environment["dependencies"]
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    assert python.startswith(f"python{PROJECT['requires-python']}")
+    assert through_pip == {"pip": ["--constraint requirements.txt", "--editable .."]}
 
 
 def test_every_dependency_is_pinned_within_its_range():

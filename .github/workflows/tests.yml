@@ -32,4 +32,6 @@ jobs:
       # The runner's user owns the checkout, and the tests run git in it as root.
       - run: git config --global --add safe.directory '*'
       - run: .ci/install-packages
+      - if: matrix.target == 'test-install'
+        uses: mamba-org/setup-micromamba@v2
       - run: make ${{ matrix.target }}
