@@ -44,9 +44,15 @@ def megabytes(usual, ranks, attempt, rulename):
     return limits.megabytes_for(cost.megabytes_to_request(usual, attempt), ranks)
 
 
+def cores_a_rank(memory, rulename):
+    """Return the cores that come with a rank's memory. A limit on core-minutes counts them all."""
+    return RUN.plan().limits_by_rule.get(rulename, Limits()).cores_a_rank(memory)
+
+
 def job_minutes(wildcards, attempt, rulename):
     job = RUN.plan().job(wildcards.job)
-    return minutes(job.seconds_a_rank, job.ranks, attempt, rulename)
+    cores = job.ranks * cores_a_rank(rank_megabytes(wildcards, attempt, rulename), rulename)
+    return minutes(job.seconds_a_rank, cores, attempt, rulename)
 
 
 def rank_megabytes(wildcards, attempt, rulename):
@@ -56,7 +62,8 @@ def rank_megabytes(wildcards, attempt, rulename):
 
 
 def summary_minutes(wildcards, attempt, rulename):
-    return minutes(RUN.plan().summary_seconds, 1, attempt, rulename)
+    cores = cores_a_rank(summary_megabytes(wildcards, attempt, rulename), rulename)
+    return minutes(RUN.plan().summary_seconds, cores, attempt, rulename)
 
 
 def summary_megabytes(wildcards, attempt, rulename):
@@ -65,4 +72,9 @@ def summary_megabytes(wildcards, attempt, rulename):
 
 def figure_minutes(letter):
     seconds = len(OUTPUTS.figure_sets[letter]) * cost.SECONDS_A_FIGURE
-    return lambda wildcards, attempt, rulename: minutes(seconds, 1, attempt, rulename)
+
+    def minutes_of_the_rule(wildcards, attempt, rulename):
+        cores = cores_a_rank(summary_megabytes(wildcards, attempt, rulename), rulename)
+        return minutes(seconds, cores, attempt, rulename)
+
+    return minutes_of_the_rule

@@ -21,7 +21,8 @@ def test_a_partition_of_four_minutes_and_one_node_needs_no_setting(project, clus
     project.configure(grid=ONE_CONFIGURATION, replications=10_000)
     assert "The site allows a job 4 min" in project.run("summary", *SHORT, "--retries", "0")
     assert times_and_tasks(cluster, project) == [("00:04:00", n) for n in (2, 4, 1)]
-    assert cluster.jobs_of(project, with_trials=True)[-1]["MinMemoryCPU"] == "1000M"
+    summary = cluster.jobs_of(project)[-1]
+    assert (summary["CPUs/Task"], summary["MinMemoryCPU"]) == ("2", "751M")
     project.assert_as_one_clean_run()
 
 

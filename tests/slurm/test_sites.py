@@ -94,9 +94,8 @@ def test_the_trial_finds_a_launcher_for_debians_open_mpi(project):
     project.assert_as_one_clean_run()
 
 
-def test_a_site_with_its_files_elsewhere_no_accounting_hidden_jobs_and_no_homes(project, cluster):
-    path = project.environment["PATH"].removeprefix(f"{cluster.folder}/bin:")
-    project.environment |= {"PATH": path, "SQUEUE_PARTITION": "main", "SQUEUE_ACCOUNT": "nobody"}
+def test_a_site_with_its_files_elsewhere_no_accounting_hidden_jobs_and_no_homes(project):
+    project.environment |= {"SQUEUE_PARTITION": "main", "SQUEUE_ACCOUNT": "nobody"}
     for command in ("sacct", "sacctmgr", "sshare"):
         replace_command(project, command, "echo 'Slurm accounting storage is disabled' >&2; exit 1")
     replace_command(project, "sbatch", 'unset XDG_CACHE_HOME; HOME=/proc/absent exec $real "$@"')

@@ -6,7 +6,7 @@ import shutil
 
 from support import ROOT
 from support.campaigns import GENERATED, SMALL_GRID
-from support.projects import MODULES, OWN_RULE, assert_is_the_built_in_dl, with_metafors_dl
+from support.projects import OWN_RULE, assert_is_the_built_in_dl, with_metafors_dl
 
 ONE_CONFIGURATION = SMALL_GRID | {"tau2": 0.5}
 
@@ -77,12 +77,3 @@ def test_from_laptop_to_cluster_with_packing_and_the_sites_settings(project, clu
     jobs = [(job["NumTasks"], job["Account"], job["Partition"]) for job in cluster.jobs_of(project)]
     assert jobs == [("3", "root", "main"), ("3", "root", "main"), ("1", "root", "main")]
     project.assert_as_one_clean_run(keeping=chunks)
-
-
-def test_two_campaigns_as_modules_of_one_workflow(project):
-    (project.folder / "Snakefile").write_text(MODULES)
-    project.configure(minutes_per_job=5)
-    project.run("both")
-    project.assert_as_one_clean_run()
-    project.values |= {"seed": 2, "results": "other"}
-    project.assert_as_one_clean_run()

@@ -79,10 +79,19 @@ class Job(NamedTuple):
         return list(dict.fromkeys(task.configuration for task in self.tasks))
 
 
-def share_of_work(jobs: Sequence[Job]) -> float:
+def core_seconds_charged(jobs: Sequence[Job], campaign: Campaign, limits: Limits) -> float:
+    """Return the core-time that a site allocates to those jobs, idle cores included."""
+    total = 0.0
+    for job in jobs:
+        megabytes = cost.worker_megabytes(job.most_rows, campaign.trials.values())
+        cores = limits.cores_charged(job.ranks, megabytes)
+        total += cores * (cost.SECONDS_TO_START_A_JOB + job.seconds_a_rank)
+    return total
+
+
+def share_of_work(jobs: Sequence[Job], campaign: Campaign, limits: Limits) -> float:
     """Return the share of the core-time allocated to those jobs that goes into their work."""
-    allocated = sum(job.ranks * (cost.SECONDS_TO_START_A_JOB + job.seconds_a_rank) for job in jobs)
-    return sum(job.seconds for job in jobs) / allocated
+    return sum(job.seconds for job in jobs) / core_seconds_charged(jobs, campaign, limits)
 
 
 def plan_jobs(
@@ -98,12 +107,12 @@ def plan_jobs(
     # Users' fits differ in time, so on one machine they go to one job whose ranks share them out.
     has_slow_fits = any(task.grain < CHUNK_SIZE for work in remaining for task in work.tasks)
     forks_ranks = site.kind == SiteKind.LOCAL and settings.ranks == "auto" and has_slow_fits
-    wanted_ranks = (
-        _automatic_ranks(site, forks_ranks) if settings.ranks == "auto" else settings.ranks
-    )
     most_rows = max(work.rows for work in remaining)
     megabytes = cost.worker_megabytes(most_rows, campaign.trials.values())
-    ranks = site.limits.ranks(wanted_ranks, megabytes)
+    if settings.ranks == "auto":
+        ranks = site.limits.ranks_that_fill(_automatic_ranks(site, forks_ranks), megabytes)
+    else:
+        ranks = site.limits.ranks(settings.ranks, megabytes)
 
     jobs = []
     for pieces in _distribute(remaining, settings, site, ranks):
@@ -112,7 +121,8 @@ def plan_jobs(
         seconds = sum(piece.seconds for piece in pieces)
         job = Job(tasks, ranks, seconds, most_rows=max(piece.rows for piece in pieces))
         if settings.ranks == "auto" and ranks > 1:
-            job = job._replace(ranks=_useful_ranks(job, forks_ranks))
+            paid_for = site.limits.ranks_that_fill(_useful_ranks(job, forks_ranks), megabytes)
+            job = job._replace(ranks=min(ranks, paid_for, job.grains))
         jobs.append(job._replace(uses_mpi=job.ranks > 1 and not forks_ranks))
     return sorted(jobs, key=lambda job: -job.seconds)
 
@@ -137,7 +147,10 @@ def _distribute(
 ) -> list[list[RemainingWork]]:
     """Cut the work into pieces, and return the pieces of each job."""
     most_configurations = settings.configurations_per_job
-    if most_configurations == "auto" and site.submits and settings.minutes_per_job == "auto":
+    # One configuration may be too little work for the cores that a site gives every job.
+    fills_a_minimum = settings.ranks == "auto" and site.limits.cores_charged(1) > 1
+    is_unset = most_configurations == "auto" and settings.minutes_per_job == "auto"
+    if is_unset and site.submits and not fills_a_minimum:
         most_configurations = 1
     seconds_a_rank = _seconds_a_rank(remaining, settings, site, ranks)
     job_seconds = ranks * min(seconds_a_rank, site.limits.seconds_of_work(ranks))

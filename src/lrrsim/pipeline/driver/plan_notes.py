@@ -10,7 +10,7 @@ from ...campaign.contents import quantities
 from ...campaign.definition import Campaign
 from ...campaign.notes import notes_on_the_code
 from ...campaign.planning import cost
-from ...campaign.planning.jobs import Job, plan_jobs, share_of_work
+from ...campaign.planning.jobs import Job, core_seconds_charged, plan_jobs, share_of_work
 from ...campaign.planning.progress import Progress, read_progress
 from ...campaign.planning.tasks import count_fits, describe_amount
 from ...campaign.settings.conditions import AnyGrid
@@ -82,6 +82,7 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
         yield from _ranks_not_met(plan)
         yield from _time_not_met(plan)
         yield from _memory_not_met(plan)
+        yield from _cores_beyond_the_ranks(plan)
         yield from _advice_on_packing(plan, progress)
     yield from review.notes(progress)
     yield from _work_that_is_repeated(campaign, progress)
@@ -184,23 +185,51 @@ def _memory_not_met(plan: RunPlan) -> Iterator[str]:
         yield f"The site allows a rank {granted:,} MB, and one may need {needed:,}."
 
 
+def _cores_beyond_the_ranks(plan: RunPlan) -> Iterator[str]:
+    """Say what will be charged, if the site may give a job more cores than it has ranks."""
+    campaign, limits = plan.campaign, plan.site.limits
+    most_rows = max(job.most_rows for job in plan.jobs)
+    megabytes = cost.worker_megabytes(most_rows, campaign.trials.values())
+    if limits.whole_node:
+        node_cores, _ = limits.whole_node
+        rule = f"allocates whole nodes of {counted(int(node_cores), 'core')}"
+    elif limits.least_cores > 1:
+        rule = f"gives a job at least {limits.least_cores} cores"
+    elif limits.cores_a_rank(megabytes) > 1:
+        rule = (
+            f"allows {limits.megabytes_a_core:,.0f} MB a core, and a rank takes "
+            f"{limits.cores_a_rank(megabytes)} cores for its {megabytes:,} MB"
+        )
+    else:
+        return
+    hours = core_seconds_charged(plan.jobs, campaign, limits) / 3600
+    amount = f"{hours:.2g}" if hours < 10 else f"{hours:,.0f}"
+    note = f"The site {rule}, so simulating will be charged about {amount} core-hours."
+    ranks = max(job.ranks for job in plan.jobs)
+    if campaign.settings.ranks != "auto" and limits.ranks_that_fill(ranks, megabytes) > ranks:
+        note += " `ranks: auto` would use the idle cores."
+    yield note
+
+
 def _advice_on_packing(plan: RunPlan, progress: Progress) -> Iterator[str]:
     """Suggest settings that would waste less, if a cluster would mostly be starting jobs."""
     if not plan.site.submits or len(plan.jobs) < 2:
         return
-    share = share_of_work(plan.jobs)
+    campaign, limits = plan.campaign, plan.site.limits
+    share = share_of_work(plan.jobs, campaign, limits)
     if share >= _ACCEPTABLE_SHARE_OF_WORK:
         return
-    campaign = plan.campaign
     for changes in _THRIFTY_SETTINGS:
         if campaign.settings.configurations_per_job != "auto":
             changes = changes | {"configurations_per_job": "auto"}
         settings = campaign.settings.model_copy(update=changes)
-        packed_share = share_of_work(plan_jobs(progress.remaining, campaign, plan.site, settings))
+        packed = plan_jobs(progress.remaining, campaign, plan.site, settings)
+        packed_share = share_of_work(packed, campaign, limits)
         if packed_share >= _ACCEPTABLE_SHARE_OF_WORK:
             break
     if packed_share > 1.25 * share:
-        overhead = cost.SECONDS_TO_START_A_JOB * sum(job.ranks for job in plan.jobs)
+        cores = sum(limits.cores_charged(job.ranks) for job in plan.jobs)
+        overhead = cost.SECONDS_TO_START_A_JOB * cores
         options = " ".join(f"{key}={value}" for key, value in changes.items())
         yield (
             f"Starting those jobs takes about {overhead / 3600:,.2g} core-hours, around "

@@ -27,6 +27,7 @@ from ...files import SECONDS_OF_STALENESS
 _SETTINGS = {
     "ConfigSettings": {"config_args", "configfiles"},
     "DAGSettings": {"force_incomplete"},
+    "DeploymentSettings": {"deployment_method"},
     "ExecutionSettings": {"lock", "use_threads"},
     "ResourceSettings": {"cores", "nodes"},
 }
@@ -141,6 +142,20 @@ class Execution:
     def jobs_at_once(self) -> int:
         """Return how many jobs may be on a cluster at once."""
         return min(self._workflow.resource_settings.nodes or 1, _MOST_JOBS_AT_ONCE)
+
+    @property
+    def deploys_with_conda(self) -> bool:
+        """Return whether --sdm conda, or --use-conda, was given."""
+        return types.DeploymentMethod.CONDA in self._workflow.deployment_settings.deployment_method
+
+    def rules_that_write(self, path: Path) -> list[str]:
+        """Return the rules with an output at or below a path. A module may have renamed them."""
+        names = []
+        for rule in self._workflow.rules:
+            files = [output for output in rule.output if isinstance(output, str)]
+            if any(Path(file).is_relative_to(path) for file in files):
+                names.append(rule.name)
+        return names
 
     def resources_by_rule(self) -> dict[str, dict[str, str]]:
         """Return the resources that say where each rule's jobs go, if all its jobs share them."""

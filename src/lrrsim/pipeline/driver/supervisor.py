@@ -41,6 +41,11 @@ from .seam import Execution
 HANDOVER_SUFFIX = ".lrrsim"
 _SCRATCH = Path(".snakemake", "lrrsim-runs")
 _RESUMES = "Finished chunks are kept. The same command resumes the campaign."
+_CONDA_HAS_NO_EFFECT = (
+    "--sdm conda has no effect on lrrsim's rules, which run in the environment of snakemake "
+    "itself. Leave it out, unless your own rules need it. To have conda supply that environment, "
+    "run `conda env create -f envs/conda.yaml` in a clone of lrrsim."
+)
 
 
 @contextlib.contextmanager
@@ -76,7 +81,7 @@ class Supervisor:
 
     def plan(self) -> RunPlan:
         """Return the run's plan. Commands that execute nothing, such as --dag, get a local one."""
-        return self._plan or self._make_plan(Site(SiteKind.LOCAL, self._cores), {})
+        return self._plan or self._make_plan(Site(SiteKind.LOCAL, self._cores), {}, Limits())
 
     @contextlib.contextmanager
     def around(self, execution: Execution) -> Iterator[None]:
@@ -89,9 +94,12 @@ class Supervisor:
             log_filter = stack.enter_context(LogFilter(self.folder))
             if execution.is_real:
                 self._take_over_the_folder(execution, stack)
-            plan = self._make_plan(site, limits_by_rule)
+            summarising = execution.rules_that_write(Outputs(self.campaign).stamp("summary"))
+            plan = self._make_plan(site, limits_by_rule, _tightest(summarising, limits_by_rule))
             _refuse_conflicts(plan)
             _say(plan_notes(plan, self._progress, self._review))
+            if execution.deploys_with_conda:
+                logger.warning(_CONDA_HAS_NO_EFFECT)
             if not execution.is_real:
                 yield
                 return
@@ -122,14 +130,16 @@ class Supervisor:
     def _site(self, execution: Execution, limits_by_rule: dict[str, Limits]) -> Site:
         if execution.submits:
             kind = SiteKind.SLURM if execution.is_slurm else SiteKind.OTHER_CLUSTER
-            limits = _limits_for_simulating(limits_by_rule)
+            limits = _tightest(execution.rules_that_write(self.folder), limits_by_rule)
             return Site(kind, jobs_at_once=execution.jobs_at_once, limits=limits)
         tasks = tasks_in_allocation(os.environ)
         if tasks:
             return Site(SiteKind.ALLOCATION, tasks)
         return Site(SiteKind.LOCAL, self._cores)
 
-    def _make_plan(self, site: Site, limits_by_rule: dict[str, Limits]) -> RunPlan:
+    def _make_plan(
+        self, site: Site, limits_by_rule: dict[str, Limits], summary_limits: Limits
+    ) -> RunPlan:
         campaign, progress = self.campaign, self._progress
         audit_seconds = cost.audit_seconds(campaign, progress.total_seconds)
         summary_seconds = cost.summary_seconds(campaign, progress.format_1_chunks)
@@ -143,7 +153,7 @@ class Supervisor:
             limits_by_rule=limits_by_rule,
             summary_seconds=summary_seconds + audit_seconds,
             most_audit_seconds=_time_for_the_audit(
-                site, summary_seconds, audit_seconds, limits_by_rule
+                site, summary_seconds, audit_seconds, summary_limits
             ),
             supervisor_pid=os.getpid(),
         )
@@ -183,12 +193,11 @@ class Supervisor:
 
 
 def _time_for_the_audit(
-    site: Site, summary_seconds: float, audit_seconds: float, limits_by_rule: dict[str, Limits]
+    site: Site, summary_seconds: float, audit_seconds: float, limits: Limits
 ) -> float:
     """Return how long the audit may take, so that the summary's job ends within its time limit."""
     if not site.submits:
         return math.inf
-    limits = next((x for rule, x in limits_by_rule.items() if "aggregate" in rule), Limits())
     wanted = cost.minutes_to_request(summary_seconds + audit_seconds, attempt=1)
     return max(0, 0.6 * 60 * limits.minutes_for(wanted, ranks=1) - 2 * summary_seconds)
 
@@ -218,11 +227,10 @@ def _limits_by_rule(execution: Execution) -> dict[str, Limits]:
     }
 
 
-def _limits_for_simulating(limits_by_rule: dict[str, Limits]) -> Limits:
-    """Return the limits of the simulating rule with the least time, or on a tie, the MPI one's."""
-    # In a module, a rule's name may have gained a prefix.
-    ours = [limits for rule, limits in limits_by_rule.items() if "simulate" in rule]
-    return min(reversed(ours), key=lambda limits: limits.minutes, default=Limits())
+def _tightest(rules: list[str], limits_by_rule: dict[str, Limits]) -> Limits:
+    """Return the limits of the rule with the least time. On a tie the last wins: the MPI one."""
+    known = [limits_by_rule[rule] for rule in reversed(rules) if rule in limits_by_rule]
+    return min(known, key=lambda limits: limits.minutes, default=Limits())
 
 
 def _say(notes: Iterable[str]) -> None:

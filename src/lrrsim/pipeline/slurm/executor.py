@@ -22,12 +22,13 @@ from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from ...errors import InputError
 from .leftovers import cancel_leftover_jobs
-from .limits import Placement, chooses_partitions
+from .limits import Placement, chooses_partitions, limits_of
 from .polling import Poller
 from .queue import SlurmError, cancel_jobs
+from .resources import may_forbid_memory, node_range_option, raised_to_the_minimum, without_memory
 from .state import Request, Submission, SubmissionState
 from .submitting import RunStoppedError, submit
-from .vocabulary import FORGOTTEN, describe_failure, describe_refusal, has_ended
+from .vocabulary import FORGOTTEN, describe_failure, describe_refusal, has_ended, one_line
 
 _SECONDS_BETWEEN_POLLS = 0.5  # most only look into a folder
 _SET_UP_THE_JOB = """\
@@ -57,6 +58,7 @@ class Executor(plugin.Executor):
     def __init__(self, workflow: Any, logger: Any) -> None:
         # The base class starts the thread that polls, so these come first.
         self._pollers = [Poller(state) for state in self.states]
+        self._forbid_memory: set[Placement] = set()
         self._configuration_file = os.environ.get("SLURM_CONF")
         super().__init__(workflow, logger)
 
@@ -138,12 +140,34 @@ class Executor(plugin.Executor):
         return self.states[0]
 
     def _submit(self, state: SubmissionState, job: Any) -> Submission:
+        """Submit a job as the site demands it, or raise SlurmError with the site's words."""
         validate_slurm_extra(job)
         self._log_folder(job).mkdir(parents=True, exist_ok=True)
         resources = dict(job.resources.items())
+        partition_option = self.get_partition_arg(job)
+        if partition_option:  # which the plugin may have chosen
+            resources["slurm_partition"] = shlex.split(partition_option)[-1]
         placement = Placement.of(resources, self._settings)
+        limits = limits_of(placement)
+        if placement in self._forbid_memory:
+            resources = without_memory(resources)
+        resources = raised_to_the_minimum(resources, job.threads, limits)
         request = self._request(state, job, resources, placement)
-        return Submission(request, submit(state, request))
+        try:
+            return Submission(request, submit(state, request))
+        except SlurmError as refusal:
+            if not may_forbid_memory(str(refusal), resources, limits):
+                raise
+            words = one_line(str(refusal))
+
+        request = self._request(state, job, without_memory(resources), placement)
+        try:
+            submission = Submission(request, submit(state, request))
+        except SlurmError as refusal:
+            raise SlurmError(f"{words}\nWith no request for memory:\n{refusal}") from None
+        self._forbid_memory.add(placement)
+        state.note("The site refused a request for memory, so jobs make none.", f"It said: {words}")
+        return submission
 
     def _request(
         self, state: SubmissionState, job: Any, resources: dict[str, Any], placement: Placement
@@ -152,18 +176,19 @@ class Executor(plugin.Executor):
         name = state.job_name_prefix + self.run_uuid.removeprefix(self._settings.jobname_prefix)
         wildcards = get_job_wildcards(job)
         comment = _label(job) + (f"_wildcards_{wildcards}" if wildcards else "")
+        partition = resources.get("slurm_partition")
         parameters = {
             "run_uuid": name,
             "slurm_logfile": self._log_folder(job) / "%j.log",
             "comment_str": comment,
             "account": next(self.get_account_arg(job)),
-            "partition": self.get_partition_arg(job),
+            "partition": f"-p {shlex.quote(partition)}" if partition else "",
             "workdir": self.workflow.workdir_init,
         }
         as_asked = SimpleNamespace(resources=_Resources(resources), threads=job.threads)
         excluded = re.findall(r"[^,\s]+", self._settings.exclude_failed_nodes or "")
         command = get_submit_command(as_asked, parameters, self._settings, excluded)
-        command += set_gres_string(job)
+        command += set_gres_string(job) + node_range_option(resources, limits_of(placement))
         success_prefix = state.new_success_prefix()
         script = self._script(job, state.succeeded_folder / success_prefix)
         return Request(f"{command} /dev/stdin", script, name, comment, placement, success_prefix)

@@ -1,7 +1,9 @@
-"""This module reads the limits of a partition, an account and a QOS, where SLURM shows them."""
+"""This module reads the limits of a partition, an account and a QOS, where SLURM shows them.
+
+They shape the plan and the requests. They never refuse a job, which only SLURM does.
+"""
 
 import functools
-import getpass
 import math
 import os
 import re
@@ -9,6 +11,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ...campaign.planning.limits import Limits
+from .accounting import Accounting, Record, read_accounting
 from .queue import (
     QueuedJob,
     SlurmError,
@@ -18,14 +21,13 @@ from .queue import (
     run_command,
 )
 
-# These are columns of sacctmgr. TRES are "trackable resources", such as "cpu=8,mem=16G".
-_ASSOCIATION_LIMITS = ("MaxWall", "MaxTRESMins", "MaxTRESPerNode", "MaxTRES", "GrpTRES")
-_QOS_LIMITS = (*_ASSOCIATION_LIMITS, "MaxTRESPU", "MaxTRESPA")
 # All but the first are totals of a group, a user or an account, which no one job can exceed.
 _JOB_SIZE_LIMITS = ("MaxTRES", "GrpTRES", "MaxTRESPU", "MaxTRESPA")
 
 _MEGABYTES_PER_UNIT = {"": 1, "M": 1, "G": 1024, "T": 1024**2, "P": 1024**3}
 _LEAST_REAL_MEMORY = 100  # megabytes; a site that does not count memory leaves it at 1
+# A partition that allows more than this is no better for our jobs.
+_AMPLE_MINUTES, _AMPLE_RANKS = 24 * 60, 10
 
 
 class Placement(NamedTuple):
@@ -35,6 +37,7 @@ class Placement(NamedTuple):
     account: str = ""
     qos: str = ""
     cluster: str = ""
+    is_exclusive: bool = False  # the job itself asks for whole nodes
 
     @classmethod
     def of(cls, resources: Mapping[str, Any], executor_settings: Any) -> "Placement":
@@ -44,11 +47,13 @@ class Placement(NamedTuple):
         extra = str(resources.get("slurm_extra") or "")
         accounts = _sbatch_option(extra, "account", "A", resources.get("slurm_account"))
         cluster = _sbatch_option(extra, "clusters", "M", *clusters)
+        is_exclusive = re.search(r"--exclusive(?![=\w])", extra) is not None
         return cls(
             partition=_sbatch_option(extra, "partition", "p", resources.get("slurm_partition")),
             account=re.split(r"[,\s]", accounts)[0].lower(),  # SLURM keeps these in lower case
             qos=_sbatch_option(extra, "qos", "q", qos, resources.get("qos")).lower(),
             cluster=cluster or os.environ.get("SLURM_CLUSTERS", ""),
+            is_exclusive=is_exclusive or os.environ.get("SBATCH_EXCLUSIVE") in ("", "exclusive"),
         )
 
     @property
@@ -75,161 +80,194 @@ def chooses_partitions(executor_settings: Any) -> bool:
 
 
 def no_partition_allows(job: QueuedJob, placement: Placement) -> bool:
-    """Return whether the job's time or cores exceed the limits of each partition that it names."""
-    placement = placement._replace(partition=job.partitions, cluster=job.id.cluster)
-    minutes, cores = _parse_minutes(job.time_limit), _parse_limit(job.cores)
+    """Return whether a job's time or size exceeds the limits of each partition that it names."""
+    minutes = _parse_minutes(job.time_limit)
+    cores, nodes = _parse_least(job.cores), _parse_least(job.nodes)
     for name in job.partitions.split(","):
-        limits = limits_of(placement._replace(partition=name))
+        limits = limits_of(placement._replace(partition=name, cluster=job.id.cluster))
         is_too_long = math.isfinite(minutes) and minutes > limits.minutes
-        is_too_large = math.isfinite(cores) and cores > limits.ranks(int(cores), megabytes=1)
-        if not (is_too_long or is_too_large):
+        has_too_many_cores = cores > limits.ranks(cores, megabytes=1)
+        has_too_many_nodes = limits.nodes != Limits().nodes and nodes > len(limits.nodes)
+        if not (is_too_long or has_too_many_cores or has_too_many_nodes):
             return False
     return True
 
 
 @functools.cache
 def limits_of(placement: Placement) -> Limits:
-    """Return the tightest of the limits that might apply.
+    """Return the limits to plan for: those of the best partition, if any one may take the job.
 
     Any that SLURM does not show will come to light as a refusal or a pending job.
     """
-    limits = Limits()
+    configuration = _configuration(placement.cluster)
+    every, usable = [], []
     for partition in _partitions(placement):
-        limits = Limits._make(map(_tighter, limits, _partition_limits(partition, placement)))
-    return limits
+        cluster = configuration.get("ClusterName", "")
+        accounting = read_accounting(cluster, partition, placement.account, placement.qos)
+        limits = _partition_limits(partition, placement, configuration, accounting)
+        every.append(limits)
+        if _is_open_to(partition, accounting.account):
+            usable.append(limits)
+    if every and configuration.get("EnforcePartLimits") == "ALL":
+        return _strictest(every)
+    return max(usable or every, key=_merit, default=Limits())
 
 
-def _partitions(placement: Placement) -> list[dict[str, str]]:
-    """Return scontrol's fields for each partition that the jobs may go to."""
-    options = [*cluster_options(placement.cluster), "--all", "--oneliner"]
+def _merit(limits: Limits) -> tuple[float, ...]:
+    """Return a key that prefers the most time, then the most ranks, then the least waste."""
+    ranks = limits.ranks(_AMPLE_RANKS, megabytes=1)
+    return min(limits.minutes, _AMPLE_MINUTES), ranks, -limits.cores_charged(1)
+
+
+def _strictest(every: list[Limits]) -> Limits:
+    """Return the limits for a job that must suit every one of its partitions."""
+    smallest = min(every, key=lambda limits: sum(cores for cores, _ in limits.nodes))
+    return smallest._replace(
+        minutes=min(limits.minutes for limits in every),
+        cores=min(limits.cores for limits in every),
+        core_minutes=min(limits.core_minutes for limits in every),
+        megabytes=min(limits.megabytes for limits in every),
+        megabytes_a_core=min(limits.megabytes_a_core for limits in every),
+        least_cores=max(limits.least_cores for limits in every),
+        least_nodes=max(limits.least_nodes for limits in every),
+        least_megabytes=max(limits.least_megabytes for limits in every),
+        counts_memory=all(limits.counts_memory for limits in every),
+    )
+
+
+def _show(cluster: str, *what: str) -> list[str]:
+    """Return the lines that `scontrol show` prints, or none if it fails."""
     try:
-        listing = run_command("scontrol", *options, "show", "partition")
+        listing = run_command(
+            "scontrol", *cluster_options(cluster), "--all", "--oneliner", "show", *what
+        )
     except SlurmError:
         return []
+    return listing.splitlines()
+
+
+@functools.cache
+def _configuration(cluster: str) -> Record:
+    """Return the settings of slurm.conf."""
+    settings = (line.partition("=") for line in _show(cluster, "config"))
+    return {name.strip(): value.strip() for name, _, value in settings}
+
+
+def _partitions(placement: Placement) -> list[Record]:
+    """Return scontrol's fields for each partition that the jobs may go to."""
     partitions = []
-    for fields in map(parse_fields, listing.splitlines()):
+    for fields in map(parse_fields, _show(placement.cluster, "partition")):
         is_named = fields.get("PartitionName") in placement.partition.split(",")
         if is_named or (not placement.partition and fields.get("Default") == "YES"):
             partitions.append(fields)
     return partitions
 
 
-def _tighter(one: Any, other: Any) -> Any:
-    """Return the lower of two values of a limit. Of two tuples of nodes, it has fewer cores."""
-    if isinstance(one, tuple):
-        return min(one, other, key=lambda nodes: sum(cores for cores, _ in nodes))
-    return min(one, other)
+def _is_open_to(partition: Record, account: str) -> bool:
+    allowed = partition.get("AllowAccounts", "ALL").split(",")
+    denied = partition.get("DenyAccounts", "").split(",")
+    is_barred = bool(account) and (account in denied or not {"ALL", account} & set(allowed))
+    return partition.get("State") == "UP" and not is_barred
 
 
-def _partition_limits(partition: dict[str, str], placement: Placement) -> Limits:
+def _partition_limits(
+    partition: Record, placement: Placement, configuration: Record, accounting: Accounting
+) -> Limits:
     """Return the limits of one partition, and of the account and QOS that apply in it."""
-    records = _accounting_records(partition, placement)
-    time_limits = [partition.get("MaxTime"), *(record["MaxWall"] for record in records)]
+    partition = _as_it_applies(partition, configuration, accounting)
+    sizes = _node_sizes(partition, placement, configuration)
+    least_nodes = max(
+        _parse_least(partition.get("MinNodes")),
+        _parse_least(accounting.limit("MinTRES", "node")),
+        1,
+    )
+    has_whole_nodes = (
+        placement.is_exclusive
+        or partition.get("OverSubscribe") == "EXCLUSIVE"
+        or partition.get("Exclusive") in ("NODE", "TOPO")  # from SLURM 26.05
+        or configuration.get("SelectType") == "select/linear"
+    )
     return Limits(
-        minutes=min(map(_parse_minutes, time_limits)),
-        cores=_lowest_limit(records, "cpu", *_JOB_SIZE_LIMITS),
-        core_minutes=_lowest_limit(records, "cpu", "MaxTRESMins"),
-        megabytes=_lowest_limit(records, "mem", *_JOB_SIZE_LIMITS),
+        minutes=min(map(_parse_minutes, [partition.get("MaxTime"), accounting.limit("MaxWall")])),
+        cores=_lowest_limit(accounting, "cpu", *_JOB_SIZE_LIMITS),
+        core_minutes=_lowest_limit(accounting, "cpu", "MaxTRESMins"),
+        megabytes=_lowest_limit(accounting, "mem", *_JOB_SIZE_LIMITS),
         megabytes_a_core=_parse_limit(partition.get("MaxMemPerCPU")),
-        nodes=_usable_nodes(partition, placement, records),
+        nodes=_usable_nodes(partition, sizes, accounting),
+        least_cores=max(_parse_least(accounting.limit("MinTRES", "cpu")), least_nodes),
+        least_nodes=least_nodes,
+        least_megabytes=_parse_least(accounting.limit("MinTRES", "mem")),
+        whole_node=min(sizes) if sizes and has_whole_nodes else None,
+        counts_memory=not sizes or any(math.isfinite(memory) for _, memory in sizes),
     )
 
 
-def _lowest_limit(records: list[dict[str, str]], resource: str, *columns: str) -> float:
-    """Return the lowest limit on a resource, such as "cpu", in these columns of the records."""
-    lowest = math.inf
-    for record in records:
-        for column in columns:
-            limits = parse_fields(record.get(column, "").replace(",", " "))
-            lowest = min(lowest, _parse_limit(limits.get(resource)))
-    return lowest
+def _as_it_applies(partition: Record, configuration: Record, accounting: Accounting) -> Record:
+    """Return a partition's fields with the cluster's defaults, and without what a QOS lifts."""
+    fields = dict(partition)
+    memory_limits = ("MaxMemPerCPU", "MaxMemPerNode")
+    if all(math.isinf(_parse_limit(fields.get(name))) for name in memory_limits):
+        fields |= {name: configuration.get(name, "") for name in memory_limits}
+    lifted_by = {
+        "MaxTime": "PartitionTimeLimit",
+        "MaxNodes": "PartitionMaxNodes",
+        "MinNodes": "PartitionMinNodes",
+    }
+    for name, flag in lifted_by.items():
+        if flag in accounting.qos_flags:
+            fields.pop(name, None)
+    return fields
+
+
+def _lowest_limit(accounting: Accounting, resource: str, *columns: str) -> float:
+    """Return the lowest limit on a resource, such as "cpu", in these columns of sacctmgr."""
+    return min(_parse_limit(accounting.limit(column, resource)) for column in columns)
 
 
 def _usable_nodes(
-    partition: dict[str, str], placement: Placement, records: list[dict[str, str]]
+    partition: Record, sizes: list[tuple[float, float]], accounting: Accounting
 ) -> tuple[tuple[float, float], ...]:
     """Return the cores and megabytes that a job may use on each of the best nodes it may span."""
     most_cores = min(
         _parse_limit(partition.get("MaxCPUsPerNode")),
-        _lowest_limit(records, "cpu", "MaxTRESPerNode"),
+        _lowest_limit(accounting, "cpu", "MaxTRESPerNode"),
     )
     most_memory = min(
         _parse_limit(partition.get("MaxMemPerNode")),
-        _lowest_limit(records, "mem", "MaxTRESPerNode"),
+        _lowest_limit(accounting, "mem", "MaxTRESPerNode"),
     )
-    nodes = [
-        (min(cores, most_cores), min(memory, most_memory))
-        for cores, memory in _node_sizes(partition, placement)
-    ]
+    nodes = [(min(cores, most_cores), min(memory, most_memory)) for cores, memory in sizes]
     nodes.sort(reverse=True)
     most_nodes = min(
         _parse_limit(partition.get("MaxNodes")),
-        _lowest_limit(records, "node", *_JOB_SIZE_LIMITS),
+        _lowest_limit(accounting, "node", *_JOB_SIZE_LIMITS),
         len(nodes),
     )
     usable = tuple(nodes[: int(most_nodes)])
     return usable if usable else Limits().nodes
 
 
-def _node_sizes(partition: dict[str, str], placement: Placement) -> list[tuple[float, float]]:
-    """Return the cores and megabytes of each node in the partition."""
-    query = ["--noheader", "--Node", f"--partition={partition['PartitionName']}", "--format=%c %m"]
-    try:
-        listing = run_command("sinfo", *query, *cluster_options(placement.cluster))
-    except SlurmError:
-        return []
+def _node_sizes(
+    partition: Record, placement: Placement, configuration: Record
+) -> list[tuple[float, float]]:
+    """Return the cores and megabytes that each node of the partition has for jobs."""
+    has_a_task_per_core = "ONE_TASK_PER_CORE" in configuration.get("SelectTypeParameters", "")
     sizes: list[tuple[float, float]] = []
-    for cores, memory in re.findall(r"^(\d+) (\d+)", listing, re.MULTILINE):
-        megabytes = int(memory) if int(memory) >= _LEAST_REAL_MEMORY else math.inf
-        sizes.append((int(cores), megabytes))
+    for node in map(parse_fields, _show(placement.cluster, "node", partition.get("Nodes", ""))):
+        cores = _parse_least(node.get("CPUEfctv") or node.get("CPUTot"))
+        if has_a_task_per_core:
+            physical = _parse_least(node.get("Sockets")) * _parse_least(node.get("CoresPerSocket"))
+            cores = min(cores, physical)
+        memory = _parse_least(node.get("RealMemory")) - _parse_least(node.get("MemSpecLimit"))
+        if cores:
+            sizes.append((cores, memory if memory >= _LEAST_REAL_MEMORY else math.inf))
     return sizes
 
 
-def _accounting_records(partition: dict[str, str], placement: Placement) -> list[dict[str, str]]:
-    """Return sacctmgr's records of the user's associations, and of each QOS that applies."""
-    associations = _associations(partition["PartitionName"], placement)
-    qos_names = {placement.qos, partition.get("QoS")}
-    if not placement.qos:
-        qos_names.update(map(_default_qos, associations))
-    all_qos = _query_accounting("qos", [], ["Name", *_QOS_LIMITS])
-    return associations + [qos for qos in all_qos if qos["Name"] in qos_names]
-
-
-def _associations(partition_name: str, placement: Placement) -> list[dict[str, str]]:
-    """Return the records that tie the user to the jobs' account in this partition."""
-    user = getpass.getuser()
-    user_records = _query_accounting("user", [user], ["DefaultAccount"])
-    accounts = [placement.account or record["DefaultAccount"] for record in user_records]
-    conditions = [f"user={user}"]
-    if placement.cluster:
-        conditions.append(f"cluster={placement.cluster}")
-    columns = ["Account", "Partition", "DefaultQOS", "QOS", *_ASSOCIATION_LIMITS]
-    return [
-        record
-        for record in _query_accounting("assoc", conditions, columns)
-        if record["Account"] in accounts and record["Partition"] in ("", partition_name)
-    ]
-
-
-def _default_qos(association: dict[str, str]) -> str:
-    """Return the QOS of a job that asks for none."""
-    if association["DefaultQOS"]:
-        return association["DefaultQOS"]
-    has_several = "," in association["QOS"]
-    return "normal" if has_several else association["QOS"]
-
-
-def _query_accounting(
-    entity: str, conditions: list[str], columns: list[str]
-) -> list[dict[str, str]]:
-    """Return the records that `sacctmgr show` lists."""
-    query = ["show", entity, *conditions, f"format={','.join(columns)}"]
-    try:
-        listing = run_command("sacctmgr", "--noheader", "--parsable2", *query)
-    except SlurmError:  # the site has no accounting, or hides it
-        return []
-    rows = [line.split("|") for line in listing.splitlines()]
-    return [dict(zip(columns, row, strict=True)) for row in rows if len(row) == len(columns)]
+def _parse_least(text: str | None) -> int:
+    """Parse a count, or an amount of memory as megabytes. Any word stands for 0."""
+    number = _parse_limit(text)
+    return math.ceil(number) if math.isfinite(number) else 0
 
 
 def _parse_limit(text: str | None) -> float:
