@@ -35,9 +35,9 @@ lint: .venv/has-test
 	$(BIN)/mypy
 
 # Starts real SLURM daemons on loopback, and stops them afterwards. Needs Debian and root.
-# These tests often wait for SLURM, so four workers run side by side, each with its own cluster.
+# These tests often wait for SLURM, so three workers run side by side, each with its own cluster.
 test-slurm: .venv/has-test
-	$(BIN)/pytest -v -n 4 --dist worksteal tests/slurm
+	$(BIN)/pytest -v -n 3 --dist worksteal tests/slurm
 
 # Starts hosts that share only a network and a network file system. Needs Debian, root and FUSE.
 test-site: .venv/has-test
