@@ -10,7 +10,7 @@ WITHOUT_CLUSTERS := --ignore tests/slurm --ignore tests/site --ignore tests/inst
 # Containers often set this, and every one of many short processes would then compile our source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run paper test test-quick lint test-slurm test-site test-install bench
+.PHONY: run paper test test-quick lint test-slurm test-site test-install schema bench
 
 # The paper's grid at 1,000 replications, with all figures and the report.
 run: .venv/has-core
@@ -47,6 +47,10 @@ test-site: .venv/has-test
 # campaign in each. Needs micromamba.
 test-install: .venv/has-test
 	$(BIN)/pytest -n 2 tests/install
+
+# Writes the JSON schema again, after a change to the settings' models.
+schema: .venv/has-core
+	$(BIN)/python -m lrrsim.campaign.settings.schema > workflow/schemas/config.schema.yaml
 
 # Needs R with metafor, and a machine that is otherwise idle.
 bench: .venv/has-bench

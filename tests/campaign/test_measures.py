@@ -108,7 +108,8 @@ def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
 def test_a_monte_carlo_error_is_the_spread_over_many_seeds(name):
     found = []
     for rng in map(np.random.default_rng, range(600)):
-        fits = {"estimate": rng.normal(size=1000), "se": rng.gamma(3, size=1000), "truth": 0.2}
+        fits = {"estimate": rng.normal(size=1000), "se": rng.gamma(3, size=1000)}
+        fits["truth"] = np.full(1000, 0.2)
         fits["p"] = rng.uniform(size=1000) ** 2
         paired = mean_of(fits["estimate"] - fits["se"])
         found.append(FURTHER_MEASURES[name].of(fits, 0.95) if name in FURTHER_MEASURES else paired)

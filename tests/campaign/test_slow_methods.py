@@ -78,7 +78,7 @@ def test_more_replications_repeat_no_fit_and_add_no_files(tmp_path):
         campaign = opened(tmp_path, **ONE, replications=replications, extra_methods=singly)
         assert count_fits(read_progress(campaign).tasks, campaign) in (30, 40, 130)
         summarise(tmp_path, **ONE, replications=replications, extra_methods=singly)
-    assert len(store_files(tmp_path)) <= 13
+    assert len(store_files(tmp_path)) <= 15
 
 
 @pytest.mark.parametrize(

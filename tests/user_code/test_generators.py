@@ -133,7 +133,7 @@ def test_methods_that_need_no_sizes_give_the_same_without_them(studies_with_size
         ({"generator": "g.py:g", "grid": {"parameters": {"k": 1}}}, "cannot have one called 'k'"),
         ({"generator": "g.py:g", "grid": {"parameters": {"a": [1, "b"]}}}, "a list of numbers, of"),
         ({"generator": "g.py:g", "grid": {"parameters": {"a": "=1+1"}}}, "use up to 40 letters"),
-        ({"generator": "g.py:g", "grid": {"bias": [1]}}, "go under parameters"),
+        ({"generator": "g.py:g", "grid": {"bias": [1]}}, "there is `conditions`"),
         ({"generator": 3}, "generator: should be file.py:function"),
     ],
 )
