@@ -62,13 +62,14 @@ PLAIN = "papers,rho,selection,sizes\n10,0.25,none,10 20\n20,0.5,très haut,50 50
         PLAIN.encode(),
         PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
         PLAIN.encode("cp1252"),
+        PLAIN.replace("è", "e\N{COMBINING GRAVE ACCENT}").encode(),
         PLAIN.replace(",", "\t").encode("utf-16"),
         PLAIN.replace(",", ";").replace(".", ",").encode(),
         f"The design\n\n{PLAIN}\n,,,\n".encode(),
         '"","papers","rho","selection","sizes"\n"1",10,0.25,"none","c(10, 20)"\n'
         '"2",20,0.5,"très haut","c(50, 50, 50)"\n'.encode(),
     ],
-    ids=["plain", "windows", "cp1252", "utf-16", "decimal comma", "title", "write.csv"],
+    ids=["plain", "windows", "cp1252", "macOS", "utf-16", "decimal comma", "title", "write.csv"],
 )
 def test_a_file_is_read_however_it_was_saved(tmp_path, content):
     (tmp_path / "design.csv").write_bytes(content)
@@ -89,6 +90,7 @@ def test_a_workbook_is_read(tmp_path):
     [
         ("a,b\n1,2\n3,\n", "line 3: b is blank"),
         ("a,b\n1,2\n3,x\n", "line 3: b is 'x'"),
+        ("a,b\n1,2\n3,(0.5)\n", "line 3: b is '(0.5)'"),
         ("a,a\n1,2\n", "two columns called a"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3, has 3 cells"),
         ("a;b\n1.234;2\n", "could be 1234 or 1.234"),

@@ -15,7 +15,8 @@ from .plotting import JournalFigure, plot
 from .requests import Request, requested_figures, requested_tables
 from .results import configuration_of_rows, zero_truths
 from .saving import render
-from .selection import TRUTH_IS_ZERO, NothingToShowError
+from .selection import NothingToShowError
+from .summaries import TRUTH_IS_ZERO
 from .table_files import as_csv, as_docx, as_latex
 from .tabulating import tabulate
 

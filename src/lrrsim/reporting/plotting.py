@@ -18,8 +18,9 @@ from ..errors import InputError
 from ..text import percent
 from .captions import failure_note
 from .saving import figure_style
-from .selection import Selection, Summary, select_for_a_plot
+from .selection import Selection, select_for_a_plot
 from .style import FIGURE_DEFAULTS, FIGURE_WIDTH, line_options, looks_among
+from .summaries import Summary
 from .topics import POWER, REJECTION, TYPE_I_ERROR, reference_value
 
 Size = Literal["column", "page"] | Sequence[float]

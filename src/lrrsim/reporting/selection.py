@@ -1,38 +1,31 @@
-"""These functions pick the rows of a summary that a figure or a table shows. None is averaged.
+"""These functions pick the rows of a summary that a figure or a table shows. None is averaged."""
 
-The summary may be any copy of one, such as one read back from summary.csv.
-"""
-
-import graphlib
-import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..campaign.contents import summary_attributes
-from ..campaign.definition import Campaign
 from ..campaign.settings.values import as_list, own_value
 from ..errors import InputError
 from ..simulation.design import is_among, value_text
 from ..simulation.measures import FAILURES
 from .names import Names
+from .summaries import (
+    NO_KEYS,
+    TRUTH_IS_ZERO,
+    Summary,
+    as_table,
+    baseline_of,
+    comparable,
+    is_in_own_terms,
+    key_columns,
+    methods_in_order,
+)
 from .topics import DIFFERENCE_SUFFIX, POWER, REJECTION, TYPE_I_ERROR
 
-Summary = pd.DataFrame | str | os.PathLike[str]
-
-# A campaign adds this column for its own figures. Otherwise the truth is the key of that name.
-TRUTH_IS_ZERO = "truth is zero"
 METHOD = "method"
-_NEEDED = ("target", "method", "measure", "value", "mcse", "replications", "failures")
-_NO_KEYS = {*_NEEDED, "studies_left_out", "difference", "difference_mcse", TRUTH_IS_ZERO}
-_PATTERN_COLUMNS = {"n": "n_pattern", "effects_per_study": "effects_per_study_pattern"}
-_DIGITS_THAT_SURVIVE_CSV = 13  # pandas' usual parser may change the last of 17
 
 
 class NothingToShowError(InputError):
@@ -120,8 +113,8 @@ def _select(
     one more may vary, which then comes first among the selection's `unplaced`. If `placed` is
     None, any may vary.
     """
-    table = _as_table(summary)
-    keys = _key_columns(table)
+    table = as_table(summary)
+    keys = key_columns(table)
     where = dict(where or {})
     are_all_placed, placed = placed is None, placed or []
     _check_keys([*placed, *where], list(keys))
@@ -133,11 +126,11 @@ def _select(
     for name, wanted in where.items():
         keys[name] = _within(keys[name], name, wanted)
         is_chosen &= keys[name].notna()
-    all_methods = _methods_in_order(table, keys)
+    all_methods = methods_in_order(table, keys)
     chosen_methods = _check_methods(methods, all_methods)
     is_chosen &= table["method"].astype(str).isin(chosen_methods).to_numpy()
 
-    numbers = table.drop(columns=[name for name in table if name not in _NO_KEYS])
+    numbers = table.drop(columns=[name for name in table if name not in NO_KEYS])
     rows = (
         numbers.assign(**keys).loc[is_chosen].astype({"method": str, "target": str, "measure": str})
     )
@@ -167,9 +160,9 @@ def _select(
         unplaced=unplaced,
         names=Names(
             {value_text(name): str(text) for name, text in (labels or {}).items()},
-            in_own_terms=_is_in_own_terms(table),
+            in_own_terms=is_in_own_terms(table),
             level=level or table.attrs.get("level", 0.95),
-            baseline=_baseline(table),
+            baseline=baseline_of(table),
         ),
         knows_the_level=level is not None or "level" in table.attrs,
     )
@@ -189,71 +182,6 @@ def _check_labels(selection: Selection) -> None:
             )
 
 
-def _as_table(summary: Summary) -> pd.DataFrame:
-    if isinstance(summary, str | os.PathLike):
-        summary = _read_summary(Path(summary))
-    if not isinstance(summary, pd.DataFrame):
-        raise InputError(f"The summary should be a DataFrame, not {type(summary).__name__}.")
-    missing = [name for name in _NEEDED if name not in summary]
-    if missing:
-        raise InputError(
-            f"The summary has no column {', '.join(missing)}. Give what lrrsim.simulate returns, "
-            "or a campaign's summary.csv."
-        )
-    return summary
-
-
-def _read_summary(path: Path) -> pd.DataFrame:
-    """Read a summary's file. In its results folder, the campaign's record tells more of it."""
-    try:
-        if path.suffix == ".parquet":
-            summary = pd.read_parquet(path)
-        else:  # a word may be NA or None
-            summary = pd.read_csv(path, keep_default_na=False, na_values=["", "nan"])
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the summary: {error}. Check the path.") from None
-    campaign = Campaign.saved_in(path.parent) if path.stem == "summary" else None
-    if campaign:
-        summary.attrs = summary_attributes(campaign)
-    return summary
-
-
-def _is_in_own_terms(table: pd.DataFrame) -> bool:
-    is_of_the_built_in_design = {"lrr", "tau2", "k", "n_pattern"} <= set(table.columns)
-    return bool(table.attrs.get("in_own_terms", not is_of_the_built_in_design))
-
-
-def _key_columns(table: pd.DataFrame) -> dict[str, pd.Categorical]:
-    """Return each key's values, whose categories are in the order in which they are shown."""
-    keys = {}
-    pattern_columns = {} if _is_in_own_terms(table) else _PATTERN_COLUMNS
-    for name in map(str, table.columns):
-        is_an_index = name.startswith("Unnamed: ")
-        if name in _NO_KEYS or is_an_index or name in pattern_columns.values():
-            continue
-        column, patterns = table[name], table.get(pattern_columns.get(name, ""))
-        if patterns is not None and (patterns != "equal").any():
-            column = patterns.where(patterns != "equal", column.map(value_text))
-        codes, found = pd.factorize(column, use_na_sentinel=False, sort=_is_sortable(column))
-        values = [_plain(value) for value in found.tolist()]
-        distinct = list(dict.fromkeys(values))
-        positions = np.array([distinct.index(value) for value in values], dtype=int)
-        keys[name] = pd.Categorical.from_codes(positions[codes], pd.Index(distinct, dtype=object))
-    return keys
-
-
-def _is_sortable(column: pd.Series) -> bool:
-    """Return whether a key has an order of its own. Words stay in that of their first rows."""
-    return isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "biuf"
-
-
-def _plain(value: Any) -> Any:
-    if not isinstance(value, float):
-        return value
-    # pandas reads the words NA and None as missing.
-    return "NA" if math.isnan(value) else float(f"{value:.{_DIGITS_THAT_SURVIVE_CSV}g}")
-
-
 def _check_keys(named: Iterable[str], keys: list[str]) -> None:
     for name in named:
         if name not in keys:
@@ -269,7 +197,7 @@ def _listed(values: Iterable[Any]) -> str:
 
 def _within(key: pd.Categorical, name: str, wanted: Any) -> pd.Categorical:
     """Return a key with only the wanted values, in the order in which they were asked for."""
-    choices = [_plain(own_value(each)) for each in as_list(wanted)]
+    choices = [comparable(own_value(each)) for each in as_list(wanted)]
     kept = [value for value in key.categories if is_among(value, choices)]
     texts = [value_text(each) for each in choices]
     is_one_vector = value_text(choices) in map(value_text, kept)
@@ -281,31 +209,6 @@ def _within(key: pd.Categorical, name: str, wanted: Any) -> pd.Categorical:
     if not is_one_vector:
         kept.sort(key=lambda value: texts.index(value_text(value)))
     return key.set_categories(pd.Index(kept, dtype=object))
-
-
-def _methods_in_order(table: pd.DataFrame, keys: Mapping[str, pd.Categorical]) -> list[str]:
-    """Return the methods as the settings listed them, though one may first appear far down."""
-    if isinstance(table["method"].dtype, pd.CategoricalDtype):
-        return list(map(str, table["method"].cat.categories))
-    methods = table["method"].astype(str).to_numpy()
-    first_seen = list(dict.fromkeys(methods))
-    codes = pd.DataFrame({name: key.codes for name, key in keys.items()}, index=range(len(table)))
-    distinct = codes.assign(method=methods).drop_duplicates()
-    groups = distinct.groupby(list(keys), sort=False)["method"] if keys else [(None, first_seen)]
-    sorter = graphlib.TopologicalSorter[str](dict.fromkeys(first_seen, ()))
-    for order in {tuple(group) for _, group in groups}:
-        for earlier, later in pairwise(order):
-            sorter.add(later, earlier)
-    try:
-        sorter.prepare()
-    except graphlib.CycleError:  # its rows have been shuffled
-        return first_seen
-    ordered: list[str] = []
-    while sorter.is_active():
-        ready = sorted(sorter.get_ready(), key=first_seen.index)
-        ordered += ready
-        sorter.done(*ready)
-    return ordered
 
 
 def _check_methods(methods: str | Sequence[str] | None, all_methods: list[str]) -> list[str]:
@@ -343,7 +246,7 @@ def _rows_of_measures(
 def _rows_of(measure: str, rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Return one measure's rows. Failures and differences are made from other columns."""
     if measure == FAILURES:
-        identity = [name for name in rows if name not in _NO_KEYS] + ["target", "method"]
+        identity = [name for name in rows if name not in NO_KEYS] + ["target", "method"]
         worst = rows.sort_values("failures", kind="stable").drop_duplicates(identity, keep="last")
         share = worst["failures"] / worst["replications"]
         mcse = np.sqrt(share * (1 - share) / worst["replications"])
@@ -369,7 +272,7 @@ def _shown_as(rows: pd.DataFrame, target: str, truths_by_replicate: list[str]) -
     """Return each row's measure, with the type I error or the power for `rejection` if known."""
     if TRUTH_IS_ZERO in rows:
         is_zero = rows[TRUTH_IS_ZERO].tolist()
-    elif target in rows and target not in (*_NO_KEYS, *truths_by_replicate):
+    elif target in rows and target not in (*NO_KEYS, *truths_by_replicate):
         is_zero = [truth == 0 if type(truth) in (int, float) else None for truth in rows[target]]
     else:
         is_zero = [None] * len(rows)
@@ -408,12 +311,3 @@ def _check_that_nothing_is_averaged(
             f"one value, as in where: {{{homeless[0]}: {value_text(rows[homeless[0]].iloc[0])}}}."
         )
     return unplaced
-
-
-def _baseline(table: pd.DataFrame) -> str | None:
-    """Return the method from which the differences are taken: that which never differs."""
-    if "baseline" in table.attrs or "difference" not in table:
-        return table.attrs.get("baseline")
-    largest = table["difference"].abs().groupby(table["method"], sort=False, observed=True).max()
-    candidates = largest.index[largest == 0]
-    return str(candidates[0]) if len(candidates) == 1 else None

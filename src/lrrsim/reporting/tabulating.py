@@ -10,7 +10,8 @@ import pandas as pd
 from ..campaign.settings.values import as_list
 from ..errors import InputError
 from .captions import failure_note
-from .selection import METHOD, Selection, Summary, select_for_a_table
+from .selection import METHOD, Selection, select_for_a_table
+from .summaries import Summary
 
 FAILURE_MARK = "†"
 _NO_VALUE = "–"

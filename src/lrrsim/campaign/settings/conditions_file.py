@@ -1,6 +1,7 @@
 """This module reads a file of conditions: a header with their names, and a row a configuration."""
 
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,9 @@ def read_rows(path: Path) -> list[dict[str, Any]]:
 def _filled_cells(row: Row) -> list[Any]:
     """Return a row's cells up to its last that is not blank, with tidy texts."""
     cells = [
-        cell_text(cell.translate(_INVISIBLE)) if isinstance(cell, str) else cell
+        cell_text(unicodedata.normalize("NFC", cell).translate(_INVISIBLE))
+        if isinstance(cell, str)
+        else cell
         for cell in row.cells
     ]
     while cells and is_blank(cells[-1]):
@@ -142,7 +145,10 @@ def _elements(cell: Any) -> list[str]:
     text = (in_brackets[1] or in_brackets[2] or "") if in_brackets else cell
     # With spaces between its numbers, a comma within one is a decimal mark.
     parts = re.split(r"[,;]? |;" if re.search("[ ;]", text.strip()) else ",", text.strip())
-    is_a_vector = (len(parts) > 1 or in_brackets) and all(map(looks_numeric, parts))
+    # Accountants write a negative number as (0.5).
+    is_a_vector = (len(parts) > 1 or cell.startswith(("[", "c("))) and all(
+        map(looks_numeric, parts)
+    )
     return parts if is_a_vector else []
 
 

@@ -110,7 +110,7 @@ def to_r(value: Any) -> RVector | None:
     if isinstance(value, list | tuple) and not is_a_vector(value):
         return RVector("list", [to_r(element) for element in value])
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, np.ndarray | np.generic | int | float | str | list | tuple | range):
         return _array_to_r(np.asarray(value))
 
