@@ -6,8 +6,8 @@ include: "workflow/Snakefile"
 
 # An included file's default target does not count.
 rule whole_campaign:
+    default_target: True
     input:
         rules.all.input,
-    default_target: True
     message:
         "Finish"

@@ -177,7 +177,7 @@ def _add_word_table(document: Any, block: Block) -> None:
     for column, texts in zip(
         table.columns, zip(last_headings, *block.rows, strict=True), strict=True
     ):
-        column.width = Pt(14 + 4.8 * max(map(len, texts)))
+        column.width = Pt(16 + 5.4 * max(map(len, texts)))
 
     body = [[Heading(text) for text in row] for row in block.rows]
     for number, entries in enumerate([*block.headings, *body]):
