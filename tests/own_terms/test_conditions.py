@@ -37,6 +37,17 @@ def test_only_the_users_names_exist_and_words_keep_their_order():
     assert (set(summary["method"]), len(summary)) == ({"mean"}, 6 * 2)
 
 
+def test_a_default_that_hides_a_condition_and_bounds_that_are_no_interval_are_named(capsys):
+    @lrrsim.per_replicate
+    def bounds(data, *, papers=10):
+        return {"delta_lower": data["y"].min(), "delta_upper": data["y"].max()}
+
+    lrrsim.simulate(**STUDY | {"extra_methods": [mean, bounds]})
+    said = capsys.readouterr().err
+    assert "does not get the condition papers" in said
+    assert "return them in a list as delta_interval" in said
+
+
 def test_a_list_of_mappings_and_a_data_frame_give_just_their_rows():
     rows = [{"a": 1, "sizes": (10, 20)}, {"a": 2, "sizes": (5, 5, 5)}]
     assert values_of([{"a": 1, "sizes": [[10, 20]]}, {"a": 2, "sizes": [[5, 5, 5]]}]) == rows

@@ -1,6 +1,7 @@
 """`plot` and `tabulate` show the summary's numbers, and their files open where papers are made."""
 
 import io
+import re
 import subprocess
 from itertools import combinations
 
@@ -40,7 +41,7 @@ def summary():
             {"function": interval, "name": "wide", "arguments": {"margin": 2.2}},
             {"function": interval, "name": "narrow", "arguments": {"margin": 1.6}},
         ],
-        measures="rejection",
+        measures=["rejection", "rmse"],
         baseline="wide",
         level=0.9,
         replications=200,
@@ -107,6 +108,7 @@ def test_the_type_i_error_and_the_power_are_apart(summary):
         ({"measure": "covrage"}, "no measure covrage"),
         ({"where": {"selection": "low"}}, "selection is never low"),
         ({"methods": ["wide", "REML"]}, "no method REML"),
+        ({"measure": "rmse difference"}, "rmse has no difference"),
         ({"x": "papers", "rows": "papers"}, "twice"),
     ],
 )
@@ -153,6 +155,8 @@ def test_what_the_columns_do_not_tell_is_not_guessed():
     ]
     assert (table.index.name, table.iloc[0, 1]) == ("miss_pattern", "1.00 (0.00)")
     assert "at delta = 0," in table.attrs["note"]
+    with pytest.raises(ValueError, match="few has no bias for delta there"):
+        lrrsim.tabulate(summary, "bias", methods=["few", "base"], where={"delta": 0.5})
     with pytest.raises(ValueError, match="same and base are both labelled 'base'"):
         lrrsim.tabulate(summary, "bias", labels={"same": "base"})
 
@@ -185,16 +189,34 @@ def test_word_gets_every_cell_as_text(table):
     assert "Monte Carlo standard errors" in document.paragraphs[-1].text
 
 
-@pytest.mark.slow
-@needs_programs("pdflatex")
-def test_latex_compiles_the_table_within_the_margins(table, tmp_path):
-    (tmp_path / "first.tex").write_text(as_latex(table))
-    (tmp_path / "paper.tex").write_text(
+def compiled(table, folder, environment="table"):
+    (folder / "first.tex").write_text(as_latex(table))
+    (folder / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-        r"\begin{table}\caption{Results}\input{first}\end{table}\end{document}"
+        rf"\begin{{{environment}}}\input{{first}}\end{{{environment}}}\end{{document}}"
     )
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.mark.slow
+@needs_programs("pdflatex")
+def test_latex_never_drops_the_end_of_a_long_table(tmp_path):
+    rows = pd.DataFrame({"share": np.arange(90) / 3, "value": 0.5, "mcse": 0.1}).assign(
+        target="t", method="m", measure="bias", replications=9, failures=0
+    )
+    table = lrrsim.tabulate(rows, "bias", labels={"0.333333": "third"})
+    assert "longer than a page" in compiled(table, tmp_path).stdout
+    assert compiled(table, tmp_path, "flushleft").returncode == 0
+    assert re.search("third.*29.6667", text_of_pdf(tmp_path / "paper.pdf"))
+
+
+@pytest.mark.slow
+@needs_programs("pdflatex")
+def test_latex_compiles_the_table_within_the_margins(summary, tmp_path):
+    labels = {"wide": AWKWARD, "none": "[none]", "papers": "*K"}
+    table = lrrsim.tabulate(summary, where={"delta": 0}, labels=labels)
+    done = compiled(table, tmp_path)
     assert done.returncode == 0, done.stdout
     assert "Overfull" not in done.stdout
     text = text_of_pdf(tmp_path / "paper.pdf")

@@ -108,6 +108,13 @@ def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
         if "lower" in given and "p" not in given and target not in ("lrr", "tau2"):
             without_p_value.add(target)
 
+    for bound in [target for target in without_truth if target.endswith("_lower")]:
+        target = bound.removesuffix("_lower")
+        if f"{target}_upper" in without_truth:
+            yield (
+                f"Warning: {bound} and {target}_upper are taken as two targets. If they are an "
+                f"interval, return them in a list as {target}_interval."
+            )
     if without_truth:
         example = without_truth[0]
         kind = "condition" if campaign.settings.conditions else "parameter"
@@ -122,6 +129,14 @@ def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
             f"For {', '.join(targets)}, `rejection` counts the intervals that exclude 0. If no "
             f"effect is another value, as for a ratio, return a p-value as {targets[0]}_p."
         )
+    if "rejection" in campaign.settings.measures:
+        for target in dict.fromkeys(target for target, _ in quantities(campaign)):
+            truths = campaign.settings.grid.axes.get(target, ())
+            if 1 in truths and 0 not in truths and target not in ("lrr", "tau2"):
+                yield (
+                    f"`rejection` is called power wherever the truth is not 0, so also at {target} "
+                    "= 1. If that is a ratio's null, use its log, or rename `power` under `labels`."
+                )
 
 
 def timeout_note(messages: Iterable[Mapping[str, Any]]) -> str:

@@ -20,6 +20,7 @@ _PAPERS_TITLES = {
     "missing_sd": "Share of rows without SDs",
 }
 _LONGEST_PATTERN_SHOWN = 18  # characters
+_LONGEST_NUMBER_SHOWN = 13  # a longer one, such as a third, is cut to six digits
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ class Names:
         return _PAPERS_TITLES.get(key, self.symbol(key))
 
     def value(self, value: Any) -> str:
-        """Return the text for one value of a key. A number has no label."""
+        """Return the text for one value of a key. Of numbers, only a long one can have a label."""
+        if isinstance(value, float) and len(repr(value)) > _LONGEST_NUMBER_SHOWN:
+            return self.labels.get(f"{value:.6g}", f"{value:.6g}")
         if isinstance(value, str | tuple | bool) and value_text(value) in self.labels:
             return self.labels[value_text(value)]
         if isinstance(value, tuple) and self.in_own_terms:

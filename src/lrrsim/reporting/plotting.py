@@ -322,8 +322,9 @@ class _Drawing:
             sentences.append(f"Grey line: {nominal}{percent(level)}.")
         elif kinds & {TYPE_I_ERROR, REJECTION}:
             sentences.append(f"Grey line: {nominal}{percent(1 - level)}.")
+        sentences.append(selection.define_the_power())
         sentences.append(failure_note(selection.most_failures, replications=1))
-        return " ".join(sentences).strip()
+        return " ".join(filter(None, sentences))
 
 
 def _combinations(data: pd.DataFrame, keys: list[str]) -> list[tuple[Any, ...]]:

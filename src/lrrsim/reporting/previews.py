@@ -7,6 +7,7 @@ from ..campaign.definition import Campaign
 from ..errors import InputError
 from ..simulation.design import is_selected, value_text
 from ..simulation.measures import MEASURES
+from .names import PAPERS_NAMES
 from .requests import requested_figures, requested_tables
 from .selection import select_for_a_plot, select_for_a_table
 from .topics import DIFFERENCE_SUFFIX, POWER, TYPE_I_ERROR
@@ -21,6 +22,9 @@ def unused_labels(campaign: Campaign) -> list[str]:
     known |= {TYPE_I_ERROR, POWER, "method", "study_estimator"}
     known.update(name for pair in quantities(campaign) for name in pair)
     known.update(value_text(value) for axis in settings.grid.axes.values() for value in axis)
+    known.update(
+        PAPERS_NAMES.value(value) for axis in settings.grid.axes.values() for value in axis
+    )
     return [name for name in settings.labels if name.removesuffix(DIFFERENCE_SUFFIX) not in known]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..campaign.settings.values import as_list, own_value
 from ..errors import InputError
 from ..simulation.design import is_among, value_text
-from ..simulation.measures import FAILURES
+from ..simulation.measures import FAILURES, MEASURES
 from .names import Names
 from .summaries import (
     NO_KEYS,
@@ -52,6 +52,13 @@ class Selection:
         shares = (self.rows["failures"] / self.rows["replications"]).groupby(self.rows["method"])
         largest = shares.max()
         return {self.names.method(method): largest[method] for method in self.methods}
+
+    def define_the_power(self) -> str:
+        """Return a sentence that says what is called power, or "" if nothing is."""
+        if POWER not in set(self.rows["shown_as"]):
+            return ""
+        power, target = self.names.measure(POWER), self.names.symbol(self.target)
+        return f"{power} is the rejection rate where {target} is not 0."
 
     def describe_replications(self) -> str:
         """Return a text such as "1,000 replications"."""
@@ -150,6 +157,12 @@ def _select(
         )
     fixed = {name: orders[name][0] for name in worth_naming if len(orders[name]) == 1}
     present = set(rows["method"])
+    lacking = [method for method in chosen_methods if method not in present]
+    if lacking and as_list(methods):
+        raise InputError(
+            f"{_listed(lacking)} has no {' or '.join(measures)} for {target} there. Take it out "
+            "of `methods`."
+        )
     selection = Selection(
         rows=rows,
         target=target,
@@ -263,6 +276,11 @@ def _rows_of(measure: str, rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFr
         return chosen
     if "difference" not in rows:
         raise InputError(f"{measure} needs the setting `baseline`.")
+    if not (stored in MEASURES and MEASURES[stored].has_differences):
+        raise InputError(
+            f"{stored} has no difference from the baseline, since it is no mean of a score for "
+            "each replicate. Choose one that is, such as bias, mse or coverage."
+        )
     return chosen.assign(
         measure=measure, value=chosen["difference"], mcse=chosen["difference_mcse"]
     )

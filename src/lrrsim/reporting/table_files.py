@@ -14,6 +14,11 @@ from ..spreadsheets.writing import as_plain_text
 # A table should fit the 345 points of LaTeX's article class, in small type.
 _TEXT_WIDTH, _POINTS_A_CHARACTER, _POINTS_BETWEEN_COLUMNS = 345, 4.5, 8
 _MOST_ROWS_ON_A_PAGE = 42
+# A float cannot break, so LaTeX would run a long table off the page with only a warning.
+_ERROR_IN_A_FLOAT = (
+    r"\ifinner\errmessage{This table is longer than a page. Input it outside a float, or choose "
+    r"fewer rows}\fi"
+)
 _NEGATIVE = re.compile(r"^-(?=\d)")
 
 
@@ -45,9 +50,11 @@ def blocks_of(table: pd.DataFrame, most_rows: int | None = None) -> Iterator[Blo
         stop = start + 1
         while stop < table.shape[1] and _width(table.iloc[:, start : stop + 1]) <= _TEXT_WIDTH:
             stop += 1
-        step = most_rows or len(table)
-        for first in range(0, len(table), step):
-            yield _block(table.iloc[first : first + step, start:stop])
+        part = table.iloc[:, start:stop]
+        part = part[(part != "").any(axis=1)]  # as where the type I error stands without the power
+        step = most_rows or len(part)
+        for first in range(0, len(part), step):
+            yield _block(part.iloc[first : first + step])
         start = stop
 
 
@@ -108,7 +115,10 @@ def as_csv(table: pd.DataFrame) -> bytes:
 def as_latex(table: pd.DataFrame) -> str:
     """Return what `\\input` can take into any document that has the package booktabs."""
     lines = ["% This needs \\usepackage{booktabs}.", "{\\small\\setlength{\\tabcolsep}{4pt}"]
-    for block in blocks_of(table, _MOST_ROWS_ON_A_PAGE):
+    blocks = list(blocks_of(table, _MOST_ROWS_ON_A_PAGE))
+    if sum(len(block.rows) for block in blocks) > _MOST_ROWS_ON_A_PAGE:
+        lines.insert(1, _ERROR_IN_A_FLOAT)
+    for block in blocks:
         alignment = "l" * block.key_count + "r" * (len(block.rows[0]) - block.key_count)
         lines += [f"\\noindent\\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", "\\toprule"]
         for headings in block.headings:

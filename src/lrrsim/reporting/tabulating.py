@@ -177,7 +177,7 @@ def _note(selection: Selection) -> str:
         subject += f", at {names.phrases(selection.fixed)}"
     note = (
         f"{subject}, from {selection.describe_replications()}. Monte Carlo standard errors are in "
-        "parentheses."
-    )
+        f"parentheses. {selection.define_the_power()}"
+    ).rstrip()
     failures = failure_note(selection.most_failures, replications=1)
     return f"{note} {FAILURE_MARK} {failures}" if failures else note

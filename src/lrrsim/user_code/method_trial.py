@@ -81,6 +81,7 @@ class MethodTrial:
         labels = (label for call in self._calls for label in call.estimates.labels)
         trial.labels = list(dict.fromkeys(labels))
         trial.warnings += _warnings_about_the_level(method, self._calls[0].batch)
+        trial.warnings += _warnings_about_defaults(method, self._calls[0].batch)
         trial.warnings += _warnings_about_attributes(method, self._calls[0].batch)
         trial.takes = [
             name
@@ -246,6 +247,18 @@ def _warnings_about_the_level(method: UserMethod, batch: AnyBatch) -> Iterator[s
             yield (
                 f"{method} gets the level, {batch.level}, as its argument {parameter.name}. If "
                 "that is not what it means, rename it and give it a default."
+            )
+
+
+def _warnings_about_defaults(method: UserMethod, batch: AnyBatch) -> Iterator[str]:
+    """Name each argument that keeps its default, though a condition has its name."""
+    population, filled = batch.population, method.arguments(batch)
+    for name, *_ in method.function.signature.parameters[1:]:
+        if population.in_own_terms and name in population.values and name not in filled:
+            yield (
+                f"{method} keeps the default of its argument {name}, and does not get the "
+                f"condition {name}. To get it, remove the default. To keep the default without "
+                "this warning, give it under `arguments`."
             )
 
 
