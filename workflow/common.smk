@@ -70,6 +70,10 @@ def summary_megabytes(wildcards, attempt, rulename):
     return megabytes(cost.summary_megabytes(CAMPAIGN), 1, attempt, rulename)
 
 
+def requested_minutes(wildcards, attempt, rulename):
+    return minutes(len(OUTPUTS.requested) * cost.SECONDS_A_FIGURE, 1, attempt, rulename)
+
+
 def figure_minutes(letter):
     seconds = len(OUTPUTS.figure_sets[letter]) * cost.SECONDS_A_FIGURE
 

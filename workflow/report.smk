@@ -1,10 +1,6 @@
 # The stamps among the outputs say when these are out of date, so the summary's age is ignored.
 
 
-def requested_minutes(wildcards, attempt, rulename):
-    return minutes(len(OUTPUTS.requested) * cost.SECONDS_A_FIGURE, 1, attempt, rulename)
-
-
 for letter in OUTPUTS.figure_sets:
 
     rule:

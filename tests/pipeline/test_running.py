@@ -158,18 +158,22 @@ def smaller_grid(grid, methods):
 )
 def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch):
     values = yaml.safe_load((ROOT / "config" / example).read_text())
-    grid = as_list(values["grid"])[-1]
-    changes = {"replications": 20, "grid": smaller_grid(grid, values.get("methods", ()))}
-    default_estimator = "given" if "generator" in values else "usual"
-    changes["study_estimators"] = values.get("study_estimators", [default_estimator])[-1]
+    if "conditions" in values:
+        design, grid = "conditions", values["conditions"][0]
+        changes = {"replications": 20, "conditions": grid}
+    else:
+        design, grid = "grid", as_list(values["grid"])[-1]
+        changes = {"replications": 20, "grid": smaller_grid(grid, values.get("methods", ()))}
+        default_estimator = "given" if "generator" in values else "usual"
+        changes["study_estimators"] = values.get("study_estimators", [default_estimator])[-1]
     (project.folder / "small.yaml").write_text(yaml.safe_dump(changes))
     project.run("summary", "--configfile", f"config/{example}", "small.yaml")
 
     summary = pd.read_csv(project.folder / values["results"] / "summary.csv")
     for key in grid.keys() - {"n", "effects_per_study", "parameters"}:
-        assert set(summary[key]) == set(as_list(changes["grid"][key]))
+        assert set(summary[key]) == set(as_list(changes[design][key]))
     functions = {entry.split(":")[1] for entry in values.get("extra_methods", [])}
-    assert functions <= set(summary["method"].str.partition(".")[0])
+    assert functions <= {*summary["method"], *summary["method"].str.partition(".")[0]}
 
     # In this process, which spares each step its imports.
     monkeypatch.chdir(project.folder)
@@ -178,6 +182,8 @@ def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch
     plan.save()
     for letter in outputs.figure_sets:
         steps.draw_figures(plan, letter)
+    if outputs.requested:
+        steps.make_requested(plan)
     steps.write_report(plan)
     assert all(path.exists() for path in [*outputs.figures, *outputs.report])
 

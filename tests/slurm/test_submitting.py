@@ -4,6 +4,8 @@ import json
 import re
 import shutil
 
+import yaml
+
 from support import ROOT
 from support.campaigns import GENERATED, SMALL_GRID
 from support.projects import OWN_RULE, assert_is_the_built_in_dl, with_metafors_dl
@@ -77,3 +79,13 @@ def test_from_laptop_to_cluster_with_packing_and_the_sites_settings(project, clu
     jobs = [(job["NumTasks"], job["Account"], job["Partition"]) for job in cluster.jobs_of(project)]
     assert jobs == [("3", "root", "main"), ("3", "root", "main"), ("1", "root", "main")]
     project.assert_as_one_clean_run(keeping=chunks)
+
+
+def test_a_study_in_its_own_terms_reaches_its_figure_and_its_table(project, cluster):
+    shutil.copytree(ROOT / "templates" / "r", project.folder, dirs_exist_ok=True)
+    project.values = yaml.safe_load((project.folder / "config" / "config.yaml").read_text())
+    project.configure(results="results", replications=30, ranks=2, minutes_per_job=5)
+    project.run()
+    project.assert_as_one_clean_run()
+    assert (project.results / "figures" / "main.pdf").exists()
+    assert (project.results / "tables" / "first.docx").exists()

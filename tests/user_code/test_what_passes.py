@@ -129,7 +129,8 @@ def test_contrasts_that_would_be_lost_are_refused():
 @pytest.mark.parametrize("method", ["f.R:per_cent", "f.R:conf", "f.py:per_cent"])
 def test_a_level_whose_default_is_in_per_cent_is_given_in_per_cent(method, capsys):
     assert set(estimates(method, level=0.9)["estimate"]) == {90}
-    assert capsys.readouterr().err == ""
+    (note,) = capsys.readouterr().err.splitlines()
+    assert "rows were removed" in note  # and there is no warning about the level
 
 
 def test_a_default_that_is_no_level_is_kept():
