@@ -84,6 +84,8 @@ def test_from_laptop_to_cluster_with_packing_and_the_sites_settings(project, clu
 def test_a_study_in_its_own_terms_reaches_its_figure_and_its_table(project, cluster):
     shutil.copytree(ROOT / "templates" / "r", project.folder, dirs_exist_ok=True)
     project.values = yaml.safe_load((project.folder / "config" / "config.yaml").read_text())
+    # `configure` writes keys in alphabetical order, which is then that of the summary's columns.
+    project.values["conditions"] = dict(sorted(project.values["conditions"].items()))
     project.configure(results="results", replications=30, ranks=2, minutes_per_job=5)
     project.run()
     project.assert_as_one_clean_run()
