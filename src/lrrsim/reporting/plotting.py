@@ -35,8 +35,10 @@ class JournalFigure(Figure):
     """This figure embeds its fonts as journals ask, whatever the caller's settings are."""
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
-        names = ("pdf.fonttype", "ps.fonttype", "svg.fonttype", "savefig.dpi")
+        names = ("pdf.fonttype", "svg.fonttype", "savefig.dpi")
         settings: Any = {name: FIGURE_DEFAULTS[name] for name in names}
+        # This is not among the defaults, where it would change the bytes of the paper's PDFs too.
+        settings["ps.fonttype"] = settings["pdf.fonttype"]
         with matplotlib.rc_context(settings):
             super().savefig(*arguments, **keywords)
 

@@ -63,7 +63,6 @@ FIGURE_DEFAULTS: Any = {
     "ytick.major.size": 2.5,
     "legend.frameon": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "ps.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "lrrsim",  # or its ids would be random
     "savefig.dpi": 300,
