@@ -16,6 +16,8 @@ from lrrsim.campaign.summary.aggregation import Aggregation
 from support.campaigns import opened
 from support.r import needs_r, numbers_from_r
 
+pytestmark = pytest.mark.slow  # each function of a file starts a process
+
 IN_PYTHON = """
 import dataclasses
 import numpy as np

@@ -13,6 +13,8 @@ from lrrsim.reporting.results import Results
 from support.browser import opened, opened_file, traces
 from support.r import needs_r
 
+pytestmark = pytest.mark.slow
+
 LABEL = "<b>Wide</b> & slow"
 STUDY = """
 import time
