@@ -7,15 +7,18 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from . import (
     campaign,
+    common,
     cpus,
     in_r,
     kernel,
     objects,
     on_slurm,
     parallel,
+    plans,
     release,
     scaling,
     slow,
+    small,
     store,
     waits,
 )
@@ -25,6 +28,9 @@ SECTIONS = {
     "kernel": kernel,
     "campaign": campaign,
     "release": release,
+    "common": common,
+    "small": small,
+    "plans": plans,
     "in_r": in_r,
     "objects": objects,
     "cpus": cpus,

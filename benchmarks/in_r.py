@@ -20,8 +20,7 @@ from lrrsim.methods.effects import study_effects
 from lrrsim.methods.multilevel import fit_multilevel
 from lrrsim.simulation.batches import draw_batches
 from lrrsim.simulation.design import Configuration
-from lrrsim.simulation.populations import Sampled
-from lrrsim.simulation.sampler import draw
+from lrrsim.simulation.sampler import Sampled, draw
 
 from .measuring import cpu_seconds, print_table
 

@@ -21,7 +21,7 @@ from lrrsim.pipeline.scaffold import create_working_folder
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
-EARLIER_RELEASE = "84e9e9f"  # 0.2
+EARLIER_RELEASE = "3116d72"  # 0.3
 
 
 class Usage(NamedTuple):
@@ -59,10 +59,11 @@ def run(*command, cwd=None, **environment):
 
 
 @contextlib.contextmanager
-def working_folder(**settings):
+def working_folder(template=None, **settings):
     with tempfile.TemporaryDirectory() as name:
-        create_working_folder(Path(name))
-        Path(name, "config", "config.yaml").write_text(json.dumps(settings))
+        create_working_folder(Path(name), template)
+        if not template:
+            Path(name, "config", "config.yaml").write_text(json.dumps(settings))
         yield Path(name)
 
 
@@ -88,7 +89,7 @@ def one_worker(settings, **environment):
         site = Site(SiteKind.LOCAL)
         plan = RunPlan(campaign, "bench", site, jobs=plan_jobs(progress.remaining, campaign, site))
         plan.save()
-        step = ["lrrsim.pipeline.job.steps", "simulate", "", plan.folder, "0001"]
+        step = ["lrrsim.pipeline.job", "simulate", "", plan.folder, "0001"]
         return run(sys.executable, "-m", *step, **environment)
 
 

@@ -1,4 +1,4 @@
-"""Beside release 0.2: CPU, and the bytes of the outputs"""
+"""Beside release 0.3: CPU, and the bytes of the outputs"""
 
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -34,4 +34,4 @@ def main():
             yield [name, f"{old:.0f}", f"{new:.0f}", f"{new / old:.3f}", alike]
 
     with earlier_release() as environment:
-        print_table(["CPU seconds", "0.2", "now", "ratio", "files alike"], rows(environment))
+        print_table(["CPU seconds", "0.3", "now", "ratio", "files alike"], rows(environment))

@@ -10,7 +10,7 @@ from lrrsim.campaign.settings.keys import check_settings
 from lrrsim.campaign.store.segments import Leases, Segment
 from lrrsim.simulation.built_in import papers_methods
 from lrrsim.simulation.chunk import simulate
-from lrrsim.simulation.populations import Sampled
+from lrrsim.simulation.sampler import Sampled
 
 from .measuring import BIN, print_table, run, snakemake, working_folder
 

@@ -4,6 +4,7 @@
 results: results # folder
 seed: 1
 replications: 10000 # in chunks of 1,000
+common_draws: false # true gives every configuration the same random numbers: smoother curves, sooner
 level: 0.95
 methods: [paper] # or multilevel, single ones such as [REML, SSW_MP], or []
 study_estimators: [usual, corrected] # or lajeunesse, typical_cv, all_cases, missing_cases, given

@@ -26,6 +26,7 @@ def test_the_keywords_and_their_defaults_are_the_settings(function):
     assert unknown.kind == unknown.VAR_KEYWORD
     assert {parameter.kind for parameter in parameters} == {inspect.Parameter.KEYWORD_ONLY}
     defaults = {parameter.name: parameter.default for parameter in parameters}
+    assert defaults.pop("cores") == 1
     assert defaults.keys() == Settings.model_fields.keys()
     fixed = {name: value for name, value in defaults.items() if value is not DEFAULT}
     assert check_settings(fixed) == Settings()

@@ -3,8 +3,8 @@
 
 from lrrsim.campaign.planning import cost
 from lrrsim.campaign.planning.limits import Limits
-from lrrsim.pipeline.driver.entry import STEP
 from lrrsim.pipeline.driver.plan_notes import describe_job
+from lrrsim.pipeline.job import STEP
 from lrrsim.pipeline.run_plan import TRIAL_JOB_NAME, marker
 
 
@@ -70,12 +70,8 @@ def summary_megabytes(wildcards, attempt, rulename):
     return megabytes(cost.summary_megabytes(CAMPAIGN), 1, attempt, rulename)
 
 
-def requested_minutes(wildcards, attempt, rulename):
-    return minutes(len(OUTPUTS.requested) * cost.SECONDS_A_FIGURE, 1, attempt, rulename)
-
-
-def figure_minutes(letter):
-    seconds = len(OUTPUTS.figure_sets[letter]) * cost.SECONDS_A_FIGURE
+def figure_minutes(count):
+    seconds = count * cost.SECONDS_A_FIGURE
 
     def minutes_of_the_rule(wildcards, attempt, rulename):
         cores = cores_a_rank(summary_megabytes(wildcards, attempt, rulename), rulename)

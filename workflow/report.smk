@@ -14,7 +14,7 @@ for letter in OUTPUTS.figure_sets:
         log:
             OUTPUTS.log(f"figures_{letter}"),
         resources:
-            runtime=figure_minutes(letter),
+            runtime=figure_minutes(len(OUTPUTS.figure_sets[letter])),
             mem_mb_per_cpu=summary_megabytes,
         params:
             step=STEP,
@@ -27,27 +27,30 @@ for letter in OUTPUTS.figure_sets:
             "{params.step:q} draw_figures {log:q} {params.run:q} {params.letter} >> {log:q} 2>&1"
 
 
-if OUTPUTS.requested:
+for request_step in OUTPUTS.requests_by_step:
 
-    rule make_figures_and_tables:
+    rule:
+        name:
+            f"make_{request_step}"
         input:
             ancient(OUTPUTS.summary),
         output:
-            [report(path, category=path.parent.name.title()) for path in OUTPUTS.requested],
-            OUTPUTS.stamp("requested"),
+            [report(x, category=x.parent.name.title()) for x in OUTPUTS.requested(request_step)],
+            OUTPUTS.stamp(request_step),
         log:
-            OUTPUTS.log("figures_and_tables"),
+            OUTPUTS.log(request_step),
         resources:
-            runtime=requested_minutes,
+            runtime=figure_minutes(len(OUTPUTS.requests_by_step[request_step])),
             mem_mb_per_cpu=summary_megabytes,
         params:
             step=STEP,
             run=folder_of_run,
-            settings=OUTPUTS.fingerprint_of("requested"),
+            settings=OUTPUTS.fingerprint_of(request_step),
+            name=request_step,
         message:
-            "Make the figures and tables"
+            "Make the " + request_step.replace("_", " ", 1)
         shell:
-            "{params.step:q} make_requested {log:q} {params.run:q} >> {log:q} 2>&1"
+            "{params.step:q} make_requested {log:q} {params.run:q} {params.name} >> {log:q} 2>&1"
 
 
 rule write_report:
@@ -59,6 +62,7 @@ rule write_report:
         OUTPUTS.stamp("report"),
     log:
         OUTPUTS.log("report"),
+    priority: 1  # it takes longest
     resources:
         runtime=summary_minutes,
         mem_mb_per_cpu=summary_megabytes,

@@ -42,6 +42,11 @@ def reading_if_present(path: Path) -> Iterator[None]:
         yield
 
 
+def user_cache_folder() -> Path:
+    """Return our folder within the user's cache. It may be missing, or not writable."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "lrrsim")
+
+
 def names_in(folder: Path) -> list[str]:
     """Return the sorted names in a folder, or none if there is no such folder."""
     with reading_if_present(folder):

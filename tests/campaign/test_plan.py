@@ -6,8 +6,8 @@ from lrrsim.campaign.definition import Campaign
 from lrrsim.campaign.planning import cost
 from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
 from lrrsim.campaign.planning.limits import Limits
-from lrrsim.campaign.planning.progress import RemainingWork, read_progress
-from lrrsim.campaign.planning.tasks import Task, portions, remaining_tasks
+from lrrsim.campaign.planning.progress import read_progress
+from lrrsim.campaign.planning.tasks import RemainingWork, Task, portions, remaining_tasks
 from lrrsim.campaign.settings.keys import Settings
 from lrrsim.campaign.validity import usable_for
 from lrrsim.user_code.references import Role, UserFunction

@@ -182,8 +182,8 @@ def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch
     plan.save()
     for letter in outputs.figure_sets:
         steps.draw_figures(plan, letter)
-    if outputs.requested:
-        steps.make_requested(plan)
+    for step in outputs.requests_by_step:
+        steps.make_requested(plan, step)
     steps.write_report(plan)
     assert all(path.exists() for path in [*outputs.figures, *outputs.report])
 

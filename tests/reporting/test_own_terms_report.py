@@ -127,7 +127,10 @@ def test_a_template_runs_and_a_change_of_its_figures_repeats_no_fit(browser, pro
     assert written["Coverage: Wald"].tolist() == table["Coverage", "wald"].tolist()
 
     jobs = project.planned_jobs("--config", "replications=40", "labels={wald: Plain}")
-    assert set(jobs) == {"make_figures_and_tables", "write_report", "campaign", "total"}
+    always = {"write_report", "campaign", "total"}
+    assert set(jobs) == always | {"make_figure_main", "make_table_first"}
+    jobs = project.planned_jobs("--config", "replications=40", "tables={first: {digits: 2}}")
+    assert set(jobs) == always | {"make_table_first"}
     unplaced = "figures={other: {x: papers}}"
     said = project.run("-n", "--config", "replications=40", unplaced, succeeds=False)
     assert "figures.other: selection varies" in said

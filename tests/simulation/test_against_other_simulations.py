@@ -9,7 +9,7 @@ from lrrsim.simulation import design
 from lrrsim.simulation.built_in import papers_methods
 from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
-from lrrsim.simulation.populations import Sampled
+from lrrsim.simulation.sampler import Sampled
 from support import DATA, oracle
 from support.campaigns import summarise
 

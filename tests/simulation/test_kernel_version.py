@@ -9,7 +9,7 @@ from lrrsim.simulation import KERNEL_VERSION
 from lrrsim.simulation.built_in import papers_methods
 from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
-from lrrsim.simulation.populations import Sampled
+from lrrsim.simulation.sampler import Sampled
 
 # Never edit an entry. When the numbers change, raise KERNEL_VERSION and add one.
 DIGESTS = {1: "e0598b495879bfd1"}

@@ -369,6 +369,10 @@ properties:
     maximum: 1000000000
     minimum: 1
     type: integer
+  common_draws:
+    default: false
+    description: Whether all configurations share their random numbers.
+    type: boolean
   level:
     default: 0.95
     description: The confidence level of all intervals.

@@ -168,6 +168,7 @@ def summary_attributes(campaign: Campaign) -> dict[Any, Any]:
     return {
         "level": settings.level,
         "baseline": settings.baseline,
+        "common_draws": settings.common_draws,
         "in_own_terms": settings.conditions is not None,
         "truths_by_replicate": [
             target

@@ -89,6 +89,8 @@ class CampaignSpec:
     def series_without_generator(self) -> str:
         """Return the start of its series' name."""
         name = f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
+        if self.settings.common_draws:
+            name += "_common"
         # With `conditions`, the same draws reach the same methods in another form.
         return f"{name}_conditions" if self.settings.conditions else name
 
@@ -228,9 +230,7 @@ class Campaign(CampaignSpec):
     def _built_in_family(self, method_set: str) -> Family:
         # Our fits are quick, so their work is cut finely only to spread out slow draws.
         drawing = self.trial_of(self.generator)
-        can_be_cut = drawing.one_at_a_time and any(
-            seconds >= _SECONDS_OF_A_SLOW_DRAW for _, seconds in drawing.seconds
-        )
+        can_be_cut = drawing.one_at_a_time and drawing.slowest_seconds >= _SECONDS_OF_A_SLOW_DRAW
         # With our own sampler, estimates are made again when they are needed.
         needs_estimates = self.settings.uses_estimates and self.generator is not None
         fresh_key = BUILT_IN_KEYS[method_set]

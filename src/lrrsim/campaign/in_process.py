@@ -1,29 +1,23 @@
-"""`lrrsim.simulate` and `lrrsim.estimates` run a campaign in the calling process, with no store."""
+"""`lrrsim.simulate` and `lrrsim.estimates` run a campaign for their caller, and keep no files."""
 
-import contextlib
+import os
 import sys
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
+from numbers import Integral
 from os import PathLike
 from typing import Any, Literal
 
 import pandas as pd
 
-from ..simulation.design import AnyConfiguration
-from ..text import duration, is_watched
-from .blocks import Block
+from ..errors import InputError
 from .contents import summary_attributes
-from .definition import Campaign, CampaignSpec
-from .notes import notes_on_the_code
-from .opening import open_in_memory
-from .planning.tasks import Task, count_fits, tasks_at, template_tasks
-from .running.simulator import Simulator
+from .definition import CampaignSpec
 from .settings.keys import check_settings
 from .summary.aggregation import Aggregation
 from .summary.estimates_table import estimates_frame
-from .summary.reading import Blocks, BlockSource
+from .summary.reading import from_the_store
+from .temporary import compute, temporary_campaign
 
 Function = str | Callable[..., Any]  # "file.py:name", "file.R:name", "module:name", or itself
 Method = Function | Mapping[str, Any]
@@ -41,9 +35,6 @@ class Default(Enum):
 
 DEFAULT = Default.DEFAULT
 
-_BAR_WIDTH = 30
-_SECONDS_BETWEEN_UPDATES = 0.2
-
 
 def simulate(
     *,
@@ -56,6 +47,7 @@ def simulate(
     | None = None,
     replications: int = 10_000,
     seed: int = 1,
+    common_draws: bool = False,
     level: float = 0.95,
     methods: str | Sequence[str] | Default = DEFAULT,
     study_estimators: str | Sequence[str] | Default = DEFAULT,
@@ -64,6 +56,7 @@ def simulate(
     seconds_per_fit: float | None = None,
     measures: Function | Sequence[Function] = (),
     baseline: str | None = None,
+    cores: int = 1,
     keep_estimates: bool = False,
     title: str | None = None,
     aims: str | None = None,
@@ -78,9 +71,9 @@ def simulate(
 ) -> pd.DataFrame:
     """Run a small campaign here, and return the summary that the pipeline would store.
 
-    It has the same bits, and nothing is read from or written to a results folder. The parameters
-    are the settings of ``config/config.yaml``, so the defaults are the paper's whole campaign,
-    which takes minutes. A single value may stand for a list.
+    It has the same bits, and nothing is read from or written to a results folder. But for
+    `cores`, the parameters are the settings of ``config/config.yaml``, so the defaults are the
+    paper's whole campaign, which takes minutes. A single value may stand for a list.
 
     Parameters
     ----------
@@ -94,6 +87,9 @@ def simulate(
         The number of simulated meta-analyses for each combination.
     seed : int, default 1
         The seed of all random numbers, those of your own functions included.
+    common_draws : bool, default False
+        Whether a replicate has the same random numbers in every configuration. Curves are then
+        smoother, but neighbouring values err together, and each is as uncertain as without.
     level : float, default 0.95
         The confidence level of all intervals.
     methods : list of str, default ["paper"], or none with `conditions`
@@ -111,6 +107,8 @@ def simulate(
         Further measures: built-in ones such as "empirical_se" or "rejection", or your own.
     baseline : str, optional
         A method with which the others are compared, replicate by replicate.
+    cores : int, default 1
+        The processes that share the draws and the fits. No number depends on it.
     keep_estimates, title, aims, labels, figures, tables
         These are checked but have no effect here, so that a settings file can be passed whole.
     results, ranks, configurations_per_job, minutes_per_job
@@ -157,9 +155,9 @@ def simulate(
     >>> summary.query("method == 'first' and measure == 'bias'")["study_estimator"].tolist()
     ['usual', 'corrected']
     """
-    campaign = _open(locals() | {"keep_estimates": False})
-    with _computed_on_demand(campaign, template_tasks(campaign)) as source:
-        aggregation = Aggregation(campaign, source)
+    with temporary_campaign(_spec_of(locals() | {"keep_estimates": False})) as campaign:
+        compute(campaign, cores)
+        aggregation = Aggregation(campaign)
         summary = aggregation.summary().frame()
     summary.attrs = summary_attributes(campaign)
     for message in aggregation.commonest_messages():
@@ -178,6 +176,7 @@ def estimates(
     | None = None,
     replications: int = 10_000,
     seed: int = 1,
+    common_draws: bool = False,
     level: float = 0.95,
     methods: str | Sequence[str] | Default = DEFAULT,
     study_estimators: str | Sequence[str] | Default = DEFAULT,
@@ -186,6 +185,7 @@ def estimates(
     seconds_per_fit: float | None = None,
     measures: Function | Sequence[Function] = (),
     baseline: str | None = None,
+    cores: int = 1,
     keep_estimates: bool = False,
     title: str | None = None,
     aims: str | None = None,
@@ -205,10 +205,14 @@ def estimates(
 
     Parameters
     ----------
-    grid, conditions, replications, seed, level, methods, study_estimators, generator, extra_methods
-        These decide what is drawn and fitted, as for `simulate`.
+    grid, conditions, generator, replications, seed, common_draws
+        These decide what is drawn, as for `simulate`.
+    methods, extra_methods, study_estimators, level
+        These decide what is fitted, as for `simulate`.
     seconds_per_fit : float, optional
         A longer fit of one replicate by a method of yours is stopped, and gives missing values.
+    cores : int, default 1
+        The processes that share the work of your own functions. No number depends on it.
     measures, baseline, keep_estimates, title, aims, labels, figures, tables
         These are checked but have no effect here, so that a settings file can be passed whole.
     results, ranks, configurations_per_job, minutes_per_job
@@ -253,77 +257,18 @@ def estimates(
     >>> table.loc[:1, ["replicate", "method", "target", "truth"]].values.tolist()
     [[1, 'HKSJ', 'lrr', 0.5], [2, 'HKSJ', 'lrr', 0.5]]
     """
-    campaign = _open(locals() | {"keep_estimates": True})
-    # The table fits the other families itself, as it does beside a store that has only their sums.
-    tasks = template_tasks(campaign, only_with_user_code=True)
-    with _computed_on_demand(campaign, tasks) as source:
-        return estimates_frame(campaign, source)
+    with temporary_campaign(_spec_of(locals() | {"keep_estimates": True})) as campaign:
+        # The table fits the other families itself, as it does beside a store of their sums.
+        compute(campaign, cores, only_with_user_code=True)
+        return estimates_frame(campaign, from_the_store(campaign))
 
 
-def _open(arguments: dict[str, Any]) -> Campaign:
-    """Return the campaign for the arguments of a public function, and print the notes on it."""
-    unknown = arguments.pop("unknown")
+def _spec_of(arguments: dict[str, Any]) -> CampaignSpec:
+    """Return the spec for the arguments of a public function, or raise InputError."""
+    unknown, cores = arguments.pop("unknown"), arguments.pop("cores")
+    if isinstance(cores, bool) or not isinstance(cores, Integral) or cores < 1:
+        raise InputError(f"cores: should be a whole number from 1 up, not {cores!r}.")
+    if cores > 1 and not hasattr(os, "fork"):
+        raise InputError("cores: this system cannot fork, so leave it at 1.")
     values = {name: value for name, value in arguments.items() if value is not DEFAULT}
-    campaign = open_in_memory(CampaignSpec.from_settings(check_settings(values | unknown)))
-    for note in notes_on_the_code(campaign):
-        print(note, file=sys.stderr)
-    return campaign
-
-
-@contextlib.contextmanager
-def _computed_on_demand(campaign: Campaign, template: list[Task]) -> Iterator[BlockSource]:
-    """Give a source that runs those tasks for a configuration when it is asked for its blocks."""
-    with Simulator(campaign) as simulator, _ProgressBar(campaign, template) as progress:
-
-        def compute(index: int, configuration: AnyConfiguration) -> Blocks:
-            by_key: dict[tuple[str, str], list[Block]] = defaultdict(list)
-            for task in tasks_at(template, index, configuration, campaign):
-                for blocks in simulator.blocks(task):
-                    progress.advance(blocks)
-                    for block in blocks:
-                        by_key[block.key.family, block.key.study_estimator].append(block)
-            return dict(by_key)
-
-        yield compute
-
-
-class _ProgressBar:
-    """This is one line that rewrites itself, which a notebook shows without any widget."""
-
-    def __init__(self, campaign: Campaign, template: list[Task]) -> None:
-        # Slow fits, where there are any, are what one waits for.
-        counted = [task for task in template if count_fits([task], campaign)] or template
-        self._families = {family for task in counted for family in task.wanted}
-        self._total = sum(
-            len(task.replicates) * len(estimators)
-            for index, configuration in enumerate(campaign.settings.grid.configurations())
-            for task in tasks_at(counted, index, configuration, campaign)
-            for estimators in task.wanted.values()
-        )
-        self._done = 0
-        self._started = self._next_update = time.monotonic()
-        self._is_shown = is_watched()
-
-    def __enter__(self) -> "_ProgressBar":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._is_shown and self._done:
-            print(file=sys.stderr)
-
-    def advance(self, blocks: list[Block]) -> None:
-        """Count the fits in blocks that were just computed."""
-        fits = sum(
-            block.count_replicates(block.key, len(block.numbers))
-            for block in blocks
-            if block.key.family in self._families
-        )
-        self._done += fits
-        now = time.monotonic()
-        if self._is_shown and fits and (now >= self._next_update or self._done == self._total):
-            share = self._done / self._total
-            bar = ("#" * int(_BAR_WIDTH * share)).ljust(_BAR_WIDTH, ".")
-            left = duration(round((now - self._started) * (1 - share) / share))
-            line = f"[{bar}] {share:4.0%}, {self._done:,} of {self._total:,} fits, {left} left"
-            print(f"\r{line:<86}", end="", file=sys.stderr, flush=True)
-            self._next_update = now + _SECONDS_BETWEEN_UPDATES
+    return CampaignSpec.from_settings(check_settings(values | unknown))

@@ -60,7 +60,7 @@ def open_without_trials(spec: CampaignSpec) -> Campaign:
 
 
 def open_in_memory(spec: CampaignSpec) -> Campaign:
-    """Return a campaign that uses no folder, neither for results nor for its trials."""
+    """Return a campaign that takes neither results nor trials from any folder."""
     spec, trials, errors = try_functions(spec, {}, use_cache=False)
     for error in errors.values():
         raise error

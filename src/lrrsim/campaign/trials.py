@@ -2,16 +2,16 @@
 
 import contextlib
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .. import __version__
 from ..errors import InputError
 from ..files import write_atomically
 from ..methods.catalogue import GIVEN
-from ..simulation.design import digest, is_selected
+from ..simulation.design import digest
 from ..text import announcing, is_watched
 from ..user_code.dependencies import edited_files
 from ..user_code.references import Role, UserFunction
@@ -19,15 +19,16 @@ from ..user_code.surroundings import have_changed, package_states
 from ..user_code.trial_record import Trial
 from .contents import foresee_quantities, missing_arms
 from .definition import FORMAT_VERSION, CampaignSpec, Trials, trial_of
-from .settings.conditions import AnyGrid, is_in_own_terms
 from .settings.keys import Settings
 from .study_files import our_own_paths, study_files
+from .trial_points import choose_further_points, choose_points
 
 if TYPE_CHECKING:
+    from ..user_code.languages.function import Function
     from ..user_code.methods import UserMethod
+    from ..user_code.sharing import SharingCheck
 
 _CACHE_FOLDER = Path(".snakemake", "lrrsim-trials")
-_MOST_POINTS = 5
 
 
 class TrialResults(NamedTuple):
@@ -78,7 +79,7 @@ def _find_or_run_trial(
     is_stale: bool,
 ) -> Trial:
     """Return the function's trial. `trials` has those of the functions before it."""
-    indices = _choose_points(spec.settings.grid, function.where)
+    indices = choose_points(spec.settings.grid, function.where)
     key = _cache_key(function, spec, trials, indices) if use_cache else ""
     file = _CACHE_FOLDER / f"{key}.json"
     if use_cache and not is_stale:
@@ -104,22 +105,45 @@ def run_trial(
     function: UserFunction, spec: CampaignSpec, trials: Trials, indices: list[int]
 ) -> Trial:
     """Try one function at the configurations with those indices, or raise InputError."""
-    # These are slow to import, and most runs find their trials in the cache.
+    # Most runs find their trials in the cache, and need none of these imports.
+    from ..user_code import languages
+    from ..user_code.sharing import SharingCheck
+
+    sharing = SharingCheck(function, our_own_paths(spec))
+    with contextlib.closing(languages.load(function, on_trial=True)) as loaded:
+        # The trial ends in a fresh process, which can start meanwhile unless loading writes files.
+        if function.role is not Role.MEASURE and not sharing.has_seen_a_change():
+            loaded.start_next_process()
+        return _try_loaded_function(function, loaded, sharing, spec, trials, indices)
+
+
+def _try_loaded_function(
+    function: UserFunction,
+    loaded: "Function",
+    sharing: "SharingCheck",
+    spec: CampaignSpec,
+    trials: Trials,
+    indices: list[int],
+) -> Trial:
     from ..user_code.generator_trial import GeneratorTrial
     from ..user_code.measures import UserMeasure
     from ..user_code.method_trial import MethodTrial
-    from ..user_code.sharing import SharingCheck
     from ..user_code.trial import TrialData, TrialPoint, try_measure
     from .running.simulator import Runner
 
-    settings = spec.settings
-    points = [TrialPoint(index, settings.grid.configuration(index)) for index in indices]
-    sharing = SharingCheck(function, our_own_paths(spec))
-    with Runner(spec, trials, on_trial=function) as runner:
+    settings, grid = spec.settings, spec.settings.grid
+    further = choose_further_points(grid, function.where, indices)
+    with Runner(spec, trials, {function: loaded}) as runner:
         data = TrialData(
-            points, runner.population, settings.study_estimators, settings.seed, settings.level
+            points=[TrialPoint(index, grid.configuration(index)) for index in indices],
+            further_points=[TrialPoint(index, grid.configuration(index)) for index in further],
+            population=runner.population,
+            study_estimators=settings.study_estimators,
+            seed=settings.seed,
+            level=settings.level,
+            common_draws=settings.common_draws,
+            replicates_in_all=grid.size * settings.replications,
         )
-        loaded = runner.load(function)
         if function.role is Role.GENERATOR:
             trial = GeneratorTrial(loaded, data, sharing).run()
         elif function.role is Role.METHOD:
@@ -167,47 +191,6 @@ def _read_cached(file: Path) -> Trial | None:
         return Trial.from_record(json.loads(file.read_bytes()))
     except (OSError, ValueError, TypeError):
         return None
-
-
-def _choose_points(grid: AnyGrid, where: Mapping[str, Any]) -> list[int]:
-    """Return the indices of a few configurations within `where`, from small ones to large ones."""
-    if where or is_in_own_terms(grid):
-        return _choose_varied_points(grid, where)
-    # From each plain grid, take the first, the middle and the last values of all its axes.
-    wanted = [
-        {name: axis[round(fraction * (len(axis) - 1))] for name, axis in member.axes.items()}
-        for member in grid.members
-        for fraction in (0, 0.5, 1)
-    ]
-    rows_by_index = {
-        index: configuration.rows
-        for index, configuration in enumerate(grid.configurations())
-        if configuration.values in wanted
-    }
-    indices = sorted(rows_by_index, key=lambda index: rows_by_index[index])
-    if len(indices) <= _MOST_POINTS:
-        return indices
-    last = len(indices) - 1
-    return [indices[step * last // (_MOST_POINTS - 1)] for step in range(_MOST_POINTS)]
-
-
-def _choose_varied_points(grid: AnyGrid, where: Mapping[str, Any]) -> list[int]:
-    """Return the first and the last configuration, and those that add most values not yet seen."""
-    candidates = {
-        index: set(configuration.values.items())
-        for index, configuration in enumerate(grid.configurations())
-        if is_selected(configuration.values, where)
-    }
-    indices = list(candidates)
-    chosen = {indices[0], indices[-1]}
-    from_the_middle = sorted(indices, key=lambda index: abs(index - indices[len(indices) // 2]))
-    while len(chosen) < _MOST_POINTS:
-        seen = set().union(*(candidates[index] for index in chosen))
-        best = max(from_the_middle, key=lambda index: len(candidates[index] - seen))
-        if candidates[best] <= seen:
-            break
-        chosen.add(best)
-    return sorted(chosen)
 
 
 def _with_estimators_that_suit(settings: Settings, drawing: Trial) -> Settings:

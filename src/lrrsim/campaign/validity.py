@@ -2,8 +2,8 @@
 
 A stored block counts for a campaign if all of these hold:
 
-1. It is in the campaign's series: of the same kernel, seed, level and generator. Each series has
-   a folder of its own, so no other is ever looked at.
+1. It is in the campaign's series: of the same kernel, seed, level, `common_draws` and generator.
+   Each series has a folder of its own, so no other is ever looked at.
 2. Its configuration, family and study estimator are among the campaign's, and the family's `where`
    includes that configuration. Where users' code is involved, checking/review.py has chosen the
    series and each family's key when the campaign was opened. Results that today's code might not

@@ -6,7 +6,6 @@ No kernel uses fast-math or fused multiply-add, so every CPU rounds alike.
 import contextlib
 import functools
 import hashlib
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -15,6 +14,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.registry import cpu_target
+
+from ..clock import not_counted
+from ..files import user_cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,7 +57,8 @@ def entry_point(function: Function) -> Function:
         none_pattern = tuple(argument is None for argument in arguments)
         if none_pattern not in loaded:
             signature = tuple(map(numba.typeof, arguments))
-            _load_or_compile(dispatcher, signature, none_pattern.count(True))
+            with not_counted():
+                _load_or_compile(dispatcher, signature, none_pattern.count(True))
             loaded.add(none_pattern)
         return dispatcher(*arguments)
 
@@ -139,11 +142,11 @@ def cache_folder() -> Path | None:
     all CPUs can be lost to a race between nodes.
     """
     key = _cache_key()
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (numba.config.CACHE_DIR, user_cache, ".snakemake"):
-        if not root:
-            continue
-        folder = Path(root, "lrrsim", key).absolute()
+    roots = [user_cache_folder(), Path(".snakemake", "lrrsim")]
+    if numba.config.CACHE_DIR:
+        roots.insert(0, Path(numba.config.CACHE_DIR, "lrrsim"))
+    for root in roots:
+        folder = (root / key).absolute()
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -4,7 +4,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..compiled.blocks import BLOCK, filled
 from ..compiled.cache import inlined
@@ -29,6 +28,8 @@ _COLUMN = Quantiles._make(range(len(Quantiles._fields)))  # each field's column 
 @functools.lru_cache(maxsize=16)
 def quantile_table(level: float, most_studies: int) -> Floats:
     """Return a table whose row k holds the fields of `Quantiles` for k studies."""
+    from scipy import special  # slow to import
+
     tail = (1 - level) / 2
     df = np.maximum(np.arange(most_studies + 1) - 1, 1)
     normal = -special.ndtri(tail)
@@ -66,6 +67,8 @@ def normal(level: float) -> float:
 
 def student(level: float, df: Floats) -> Floats:
     """Return the t quantile of a two-sided interval. The degrees of freedom need not be whole."""
+    from scipy import special
+
     # A quantile takes microseconds, so each distinct one is computed only once.
     distinct, inverse = np.unique(_rounded(df), return_inverse=True)
     return _rounded(-special.stdtrit(distinct, (1 - level) / 2))[inverse]

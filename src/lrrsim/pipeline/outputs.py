@@ -18,17 +18,14 @@ from ..reporting.layout import (
     is_paper_campaign,
     plan_figures,
 )
-from ..reporting.requests import requested_figures, requested_tables
+from ..reporting.requests import Request, requested_figures, requested_tables
+from ..simulation.design import digest
 from .logs import LOGS_FOLDER
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
 ESTIMATES_FOLDER = "estimates"
 # These steps are made again when those settings change, though the summary is not.
-_SETTINGS_SHOWN = {
-    "figures": {"labels"},
-    "requested": {"labels", "figures", "tables"},
-    "report": ONLY_FOR_PRESENTATION,
-}
+_SETTINGS_SHOWN = {"figures": {"labels"}, "report": ONLY_FOR_PRESENTATION}
 
 
 class Outputs:
@@ -43,6 +40,7 @@ class Outputs:
         self.folder = campaign.folder
         self._stamps = self.folder / ".made"
         self.simulated = self._stamps / "simulated"  # the store has every chunk
+        self.kept_drawings = self._stamps / "drawings"
 
     @cached_property
     def figure_sets(self) -> dict[str, list[Page]]:
@@ -55,6 +53,8 @@ class Outputs:
 
     def fingerprint_of(self, step: str) -> str:
         """Return a digest that changes whenever a step's files would."""
+        if step in self.requests_by_step:
+            return digest([x.fingerprint(self.campaign) for x in self.requests_by_step[step]])[:12]
         kind, _, _ = step.partition("_")  # as in figures_A
         return self.campaign.fingerprint_with(*_SETTINGS_SHOWN.get(kind, ()))
 
@@ -103,10 +103,24 @@ class Outputs:
         return self._files(appendix_file(letter), *figures)
 
     @cached_property
-    def requested(self) -> list[Path]:
-        """Return the figures and tables that are not part of an appendix."""
-        requests = [*requested_figures(self.campaign), *requested_tables(self.campaign)]
-        return self._files(*(file for request in requests for file in request.files))
+    def requests_by_step(self) -> dict[str, list[Request]]:
+        """Return the figures and tables that are not part of an appendix, by their step's name.
+
+        Each of the user's own has a step to itself, so that an edit to one leaves the others alone.
+        """
+        by_step: dict[str, list[Request]] = {}
+        for request in (*requested_figures(self.campaign), *requested_tables(self.campaign)):
+            step = f"{request.folder.removesuffix('s')}_{request.name}"
+            if not (step.isascii() and step.isidentifier()):  # as a rule's name must be
+                step = f"{request.folder.removesuffix('s')}_{digest(request.name)}"
+            if request.is_automatic:
+                step = "automatic_figures"
+            by_step.setdefault(step, []).append(request)
+        return by_step
+
+    def requested(self, step: str) -> list[Path]:
+        """Return the files of one of those steps."""
+        return self._files(*(file for each in self.requests_by_step[step] for file in each.files))
 
     @property
     def figures(self) -> list[Path]:
@@ -114,8 +128,8 @@ class Outputs:
         paths = []
         for letter in self.figure_sets:
             paths += [*self.figure_set(letter), self.stamp(f"figures_{letter}")]
-        if self.requested:
-            paths += [*self.requested, self.stamp("requested")]
+        for step in self.requests_by_step:
+            paths += [*self.requested(step), self.stamp(step)]
         return paths
 
     @property

@@ -148,7 +148,8 @@ def marker(folder: Path, job_name: str, *, with_mpi: bool) -> Path:
 
 def _task_from_json(fields: list[Any]) -> Task:
     task = Task(*fields)
-    return task._replace(wanted={family: tuple(names) for family, names in task.wanted.items()})
+    wanted = {family: tuple(names) for family, names in task.wanted.items()}
+    return task._replace(wanted=wanted, siblings=tuple(task.siblings))
 
 
 def _superseded() -> InputError:

@@ -68,7 +68,7 @@ def _done_and_left(campaign: Campaign, progress: Progress) -> Iterator[str]:
     yield f"Done       [{bar}] {share:.1%} by cost"
     yield (
         f"           {chunks - chunks_left:,} of {counted(chunks, 'chunk')} complete, "
-        f"{size - len(progress.remaining):,} of {counted(size, 'configuration')}"
+        f"{size - progress.configurations_left:,} of {counted(size, 'configuration')}"
     )
     fits = progress.total_fits
     if fits:

@@ -1,19 +1,19 @@
 """This module makes a PDF of each figure in a set, and an appendix with captions and bookmarks."""
 
 import io
-import re
 import textwrap
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from pypdf import PageObject, PdfReader, PdfWriter
-from pypdf.generic import ContentStream, DictionaryObject, NameObject, RectangleObject
+from pypdf.generic import ContentStream, NameObject, RectangleObject
 
 from .captions import caption, conditions
 from .figure import FigureTemplate, template_key
 from .layout import Page, appendix_file
+from .pdfs import drawing_commands, drop_unused_markers, new_document, to_bytes
 from .results import Results
 from .saving import figure_style
 from .style import FIGURE_WIDTH
@@ -38,10 +38,10 @@ def draw_set(results: Results, letter: str, pages: list[Page]) -> Iterator[tuple
     """Yield each file's name within the results folder, and its content."""
     drawn_pages = _draw_pages(results, pages)
     for drawn in drawn_pages:
-        writer = _new_document(f"Figure {drawn.page.number}")
+        writer = new_document(f"Figure {drawn.page.number}")
         writer.add_page(drawn.figure)
-        yield drawn.page.file, _to_bytes(writer)
-    yield appendix_file(letter), _to_bytes(_build_appendix(results, letter, drawn_pages))
+        yield drawn.page.file, to_bytes(writer)
+    yield appendix_file(letter), to_bytes(_build_appendix(results, letter, drawn_pages))
 
 
 def _draw_pages(results: Results, pages: list[Page]) -> list[_DrawnPage]:
@@ -70,10 +70,10 @@ def _draw_pages(results: Results, pages: list[Page]) -> list[_DrawnPage]:
     drawn_pages = [
         _DrawnPage(page, figure=next(pdf_pages), caption=next(pdf_pages)) for page in pages
     ]
-    shared_layers = {key: _drawing_commands(next(pdf_pages)) for key in templates}
+    shared_layers = {key: drawing_commands(next(pdf_pages)) for key in templates}
     for drawn in drawn_pages:
         _add_layer(drawn.figure, shared_layers[template_key(drawn.page)])
-        _drop_unused_markers(drawn.figure)
+        drop_unused_markers(drawn.figure)
     return drawn_pages
 
 
@@ -84,10 +84,6 @@ def _draw_caption(text: str) -> Figure:
     return figure
 
 
-def _drawing_commands(pdf_page: PageObject) -> bytes:
-    return ContentStream(pdf_page["/Contents"], None).get_data()
-
-
 def _content_stream(commands: bytes) -> ContentStream:
     stream = ContentStream(None, None)
     stream.set_data(commands)
@@ -96,38 +92,13 @@ def _content_stream(commands: bytes) -> ContentStream:
 
 def _add_layer(pdf_page: PageObject, commands: bytes) -> None:
     """Draw more on top of a page. In PDF, q saves the graphics state and Q restores it."""
-    combined = b"q\n%b\nQ\n%b" % (_drawing_commands(pdf_page), commands)
+    combined = b"q\n%b\nQ\n%b" % (drawing_commands(pdf_page), commands)
     pdf_page[NameObject("/Contents")] = _content_stream(combined).flate_encode()
-
-
-def _drop_unused_markers(pdf_page: PageObject) -> None:
-    """Keep only the markers that a page uses. Matplotlib lists the whole document's on each."""
-    resources: Any = pdf_page["/Resources"]
-    markers = DictionaryObject()
-    for used in re.findall(rb"(/\w+)\s+Do\b", _drawing_commands(pdf_page)):
-        name = NameObject(used.decode())
-        markers[name] = resources["/XObject"].raw_get(name)
-    own_resources = DictionaryObject({**resources, NameObject("/XObject"): markers})
-    pdf_page[NameObject("/Resources")] = own_resources
-
-
-def _new_document(title: str) -> PdfWriter:
-    writer = PdfWriter()
-    writer.pdf_header = "%PDF-1.4"
-    # Undated, so that equal results are equal files.
-    writer.add_metadata({"/Title": title, "/Creator": "lrrsim"})
-    return writer
-
-
-def _to_bytes(writer: PdfWriter) -> bytes:
-    file = io.BytesIO()
-    writer.write(file)
-    return file.getvalue()
 
 
 def _build_appendix(results: Results, letter: str, drawn_pages: list[_DrawnPage]) -> PdfWriter:
     """Return a document of the captioned figures, with bookmarks that are grouped in sections."""
-    writer = _new_document(f"Appendix {letter}")
+    writer = new_document(f"Appendix {letter}")
     sections = {}
     for number, drawn in enumerate(drawn_pages):
         _add_captioned_page(writer, drawn)
@@ -154,9 +125,9 @@ def _add_captioned_page(writer: PdfWriter, drawn: _DrawnPage) -> None:
 
     # The two share their fonts, so their commands can simply be joined. `cm` moves the origin.
     commands = b"q\n%b\nQ 1 0 0 1 0 %d cm\n%b" % (
-        _drawing_commands(drawn.figure),
+        drawing_commands(drawn.figure),
         -_POINTS_PER_INCH * _CAPTION_HEIGHT,
-        _drawing_commands(drawn.caption),
+        drawing_commands(drawn.caption),
     )
     pdf_page.replace_contents(_content_stream(commands))
     pdf_page.compress_content_streams()

@@ -10,6 +10,10 @@ from .names import Names
 from .results import Results
 from .topics import has_error_band, reference_value
 
+ERRORS_IN_COMMON = (
+    "All configurations share their random numbers, so neighbouring values err together."
+)
+
 
 def conditions(page: Page, settings: Settings) -> str:
     """Describe what is the same in all of a figure's panels."""
@@ -66,6 +70,8 @@ def caption(page: Page, results: Results, most_failures: dict[str, int]) -> str:
             sentences.append(f"{name}: {names.phrase(axis.dimension, *axis.values)}.")
     sentences.append(_describe_replications(settings.replications, results.labelled(most_failures)))
     sentences.append(_describe_marks(page.shown_as, settings.level))
+    if settings.common_draws:
+        sentences.append(f"{ERRORS_IN_COMMON} A smooth curve is no surer than each of its points.")
     titles = (f"{names.method(method)}, {results.method_title(method)}" for method in methods)
     sentences.append(f"{'; '.join(titles)}.")
     if page.target == "lrr" and "DL" in methods and "paper" in settings.methods:

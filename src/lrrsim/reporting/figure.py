@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from .captions import conditions, failure_note
+from .captions import ERRORS_IN_COMMON, conditions, failure_note
 from .layout import Page
 from .names import Names
 from .panel import MOST_TICKS, Panel, is_to_scale, x_positions
@@ -112,7 +112,10 @@ class FigureTemplate:
         above_legend = 0.3 + _LINE_HEIGHT * len(self._subtitle_lines(page))
         above_panels = above_legend + (_LINE_HEIGHT + 0.02) * legend_rows + 0.38
 
-        note = _NOTE_LINE_HEIGHT * _NOTE_LINES if has_failures else 0.0
+        note_lines = _NOTE_LINES if has_failures else 0
+        if self._results.settings.common_draws:
+            note_lines += 1
+        note = _NOTE_LINE_HEIGHT * note_lines + (0.04 if note_lines == 1 else 0.0)
         below_panels = 0.52 + note
         if _needs_slanted_labels(page, self._names):
             below_panels += 0.05 * _longest_tick_label(page, self._names)
@@ -165,7 +168,13 @@ class FigureTemplate:
 
     def _add_texts(self, page: Page, heights: _Heights) -> None:
         figure, height = self.figure, heights.total
-        self._note = figure.text(0.02, heights.note / height, "", va="top", size=7, color="#A8420C")
+        top = heights.note
+        if self._results.settings.common_draws:
+            marks = "The band shows" if self._has_band else "The bars show"
+            text = f"{marks} the Monte Carlo error. {ERRORS_IN_COMMON}"
+            figure.text(0.02, top / height, text, va="top", size=7, color="0.25")
+            top -= _NOTE_LINE_HEIGHT
+        self._note = figure.text(0.02, top / height, "", va="top", size=7, color="#A8420C")
 
         title = self._names.subject(page.target, page.shown_as)
         figure.text(0.5, 1 - 0.1 / height, title, ha="center", va="top", size=10)

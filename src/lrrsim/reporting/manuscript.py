@@ -1,7 +1,7 @@
 """This module makes the files of a campaign's requested figures and tables."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,7 +12,7 @@ from ..campaign.definition import Campaign
 from ..errors import InputError
 from ..simulation.design import value_text
 from .plotting import JournalFigure, plot
-from .requests import Request, requested_figures, requested_tables
+from .requests import Request
 from .results import configuration_of_rows, zero_truths
 from .saving import render
 from .selection import NothingToShowError
@@ -46,14 +46,15 @@ def _truth_is_zero(
     return [by_target[target][index] for target, index in pairs]
 
 
-def requested_files(summary: pd.DataFrame, campaign: Campaign) -> Iterator[tuple[str, str | bytes]]:
-    """Yield each file's name within the results folder, and its content."""
-    for request in requested_figures(campaign):
+def files_of(request: Request, summary: pd.DataFrame) -> Iterator[tuple[str, str | bytes]]:
+    """Return the name within the results folder, and the content, of each file of a request."""
+    contents: Sequence[str | bytes]
+    if request.folder == "figures":
         contents = render(functools.partial(figure_of, request, summary), *request.formats, dpi=300)
-        yield from zip(request.files, contents, strict=True)
-    for request in requested_tables(campaign):
+    else:
         table = table_of(request, summary)
-        yield from zip(request.files, (as_latex(table), as_docx(table), as_csv(table)), strict=True)
+        contents = as_latex(table), as_docx(table), as_csv(table)
+    return zip(request.files, contents, strict=True)
 
 
 def figure_of(request: Request, summary: pd.DataFrame) -> Figure:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .captions import describe_estimator, failure_note
+from .captions import ERRORS_IN_COMMON, describe_estimator, failure_note
 from .dimensions import loop_order
 from .figure import NOTE_CHARACTERS, add_legend
 from .layout import Axis
@@ -87,4 +87,7 @@ def _note(series: Series, results: Results) -> str:
     largest_mcse = np.nan_to_num(series.mcse, posinf=0).max(initial=0)
     most_failures = dict(zip(series.methods, series.failures.max(axis=1), strict=True))
     failures = failure_note(results.labelled(most_failures), results.settings.replications)
-    return f"Monte Carlo standard errors are at most {largest_mcse:.2g}. {failures}"
+    errors = f"Monte Carlo standard errors are at most {largest_mcse:.2g}."
+    if results.settings.common_draws:
+        errors += f" {ERRORS_IN_COMMON}"
+    return f"{errors} {failures}"

@@ -8,6 +8,7 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -159,9 +160,8 @@ def safety_maps(
 
 def _critical_value(tests: Any) -> NDArray[np.float64]:
     """Return the standard errors beyond which the worst of so many values is no chance."""
-    from scipy.special import ndtri  # slow to import
-
-    return -ndtri(CHANCE_OF_ERROR / np.maximum(tests, 1))
+    quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
+    return -quantile(CHANCE_OF_ERROR / np.maximum(tests, 1))
 
 
 def _excess_over_limit(

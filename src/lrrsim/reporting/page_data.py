@@ -90,6 +90,7 @@ def _metadata(results: Results) -> dict[str, Any]:
     map_rows, map_columns = map_dimensions(grid)
     return {
         "replications": settings.replications,
+        "commonDraws": settings.common_draws,
         "valueDigits": _VALUE_DIGITS,
         "errorDigits": _ERROR_DIGITS,
         "studyEstimators": [[name, names.value(name)] for name in settings.study_estimators],

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from ..campaign.settings.values import as_list
 from ..errors import InputError
 from ..text import percent
-from .captions import failure_note
+from .captions import ERRORS_IN_COMMON, failure_note
 from .saving import figure_style
 from .selection import Selection, select_for_a_plot
 from .style import FIGURE_DEFAULTS, FIGURE_WIDTH, line_options, looks_among
@@ -318,6 +318,8 @@ class _Drawing:
         sentences.append(
             f"Bars: ±1.96 Monte Carlo standard errors, from {selection.describe_replications()}."
         )
+        if selection.has_common_draws:
+            sentences.append(ERRORS_IN_COMMON)
         kinds = set(selection.rows["shown_as"])
         nominal = "the nominal " if selection.knows_the_level else ""
         if "coverage" in kinds:

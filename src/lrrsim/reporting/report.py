@@ -5,8 +5,7 @@ import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from importlib import resources
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -25,11 +24,12 @@ from . import answer, overview, zip_plots
 from .claims import check_claims
 from .claims.judging import NOT_COVERED, RULE, VERDICTS, Finding
 from .dimensions import describe_configuration, map_dimensions
-from .layout import OVERVIEWS_FOLDER, appendix_file, is_paper_campaign, plan_figures
+from .kept_drawings import KeptDrawings
+from .layout import appendix_file, is_paper_campaign, plan_figures
 from .manuscript import figure_of, table_of
-from .nested_loops import draw_nested_loop_plot
+from .overview_plots import Overviews, overviews_of
 from .page_data import address_of, has_all_measures, packed_data
-from .requests import requested_figures, requested_tables
+from .requests import Request, requested_figures, requested_tables
 from .results import Results
 from .saving import render
 from .study import describe_study
@@ -40,67 +40,33 @@ _SCRIPTS = ("data", "state", "plots", "overview", "loops", "claims", "explorer",
 _MOST_CONFIGURATIONS_LISTED = 15
 
 
-class _Image(NamedTuple):
-    """An image is embedded in the page as a PNG in Base64."""
-
-    title: str
-    base64: str
-
-
 def report_files(
-    results: Results, provenance: Mapping[str, Any], summary: pd.DataFrame | None = None
+    results: Results,
+    provenance: Mapping[str, Any],
+    summary: pd.DataFrame | None = None,
+    kept: KeptDrawings | None = None,
 ) -> Iterator[tuple[str, str | bytes]]:
     """Yield each file's name within the results folder, and its content.
 
     `summary` is needed only for the user's own figures and tables.
     """
-    settings = results.settings
+    settings, kept = results.settings, kept or KeptDrawings()
     findings = []
     if not settings.conditions:
         findings = check_claims(results)
         yield "claims.csv", pd.DataFrame(findings).to_csv(index=False)
-    zip_images: list[_Image] = []
-    overviews: dict[str, bytes] = {}
+    overviews = Overviews()
     if not is_paper_campaign(results.campaign):
         if all(finding.verdict == NOT_COVERED for finding in findings):
             findings = []  # the page then has no section about the paper
-        zip_images, zip_files = _zip_plots(results)
-        if not settings.figures:
-            overviews = dict(_nested_loop_files(results)) | zip_files
-    yield from overviews.items()
-    drawn = _own_figures_and_tables(results, summary)
-    drawn |= {"zip_images": zip_images, "overview_files": list(overviews)}
+        overviews = overviews_of(results, kept)
+    yield from overviews.files.items()
+    drawn = _own_figures_and_tables(results, summary, kept)
+    drawn["zip_images"] = [
+        (title, base64.b64encode(png).decode()) for title, png in overviews.zip_images.items()
+    ]
+    drawn["overview_files"] = list(overviews.files)
     yield "report.html", _render_page(results, provenance, findings, drawn)
-
-
-def _zip_plots(results: Results) -> tuple[list[_Image], dict[str, bytes]]:
-    """Return the zip plots as images for the page, and as files by name."""
-    images, files = [], {}
-    for plot in zip_plots.load_zip_plots(results):
-        pdf, png = render(functools.partial(zip_plots.draw_zip_plot, plot, results), "pdf", "png")
-        title = zip_plots.zip_plot_title(plot, results)
-        images.append(_Image(title, base64.b64encode(png).decode()))
-        words = ["zip", plot.target, *_estimator_in_a_name(plot.study_estimator, results)]
-        files[_overview_file_name(*words, plot.configuration_index + 1)] = pdf
-    return images, files
-
-
-def _nested_loop_files(results: Results) -> Iterator[tuple[str, bytes]]:
-    # In the paper's terms, the files are named for `rejection`, and not for its kinds.
-    drawn = results.topics if results.settings.conditions else topics(results.campaign)
-    for estimator, topic in product(results.settings.study_estimators, drawn):
-        (pdf,) = render(functools.partial(draw_nested_loop_plot, results, estimator, topic), "pdf")
-        words = ["nested_loop", *topic, *_estimator_in_a_name(estimator, results)]
-        yield _overview_file_name(*words), pdf
-
-
-def _estimator_in_a_name(estimator: str, results: Results) -> list[str]:
-    settings = results.settings
-    return [] if settings.conditions and len(settings.study_estimators) == 1 else [estimator]
-
-
-def _overview_file_name(*parts: object) -> str:
-    return f"{OVERVIEWS_FOLDER}/{'_'.join(map(str, parts))}.pdf".replace(" ", "-")
 
 
 def _render_page(
@@ -159,13 +125,21 @@ def _render_page(
     )
 
 
-def _own_figures_and_tables(results: Results, summary: pd.DataFrame | None) -> dict[str, Any]:
+def _own_figures_and_tables(
+    results: Results, summary: pd.DataFrame | None, kept: KeptDrawings
+) -> dict[str, Any]:
     """Return what the template knows as `own_figures` and `own_tables`."""
+
+    def draw(request: Request, summary: pd.DataFrame) -> dict[str, bytes]:
+        (png,) = render(functools.partial(figure_of, request, summary), "png", dpi=200)
+        return {"png": png}
+
     figures, tables = [], []
     if summary is not None:
         chosen = [each for each in requested_figures(results.campaign) if not each.is_automatic]
         for request in chosen:
-            (png,) = render(functools.partial(figure_of, request, summary), "png", dpi=200)
+            basis = request.fingerprint(results.campaign)
+            png = kept.get(basis, functools.partial(draw, request, summary))["png"]
             inches = int.from_bytes(png[16:20]) / 200  # a PNG's width is in those bytes
             figures.append((request, base64.b64encode(png).decode(), inches))
         for request in requested_tables(results.campaign):

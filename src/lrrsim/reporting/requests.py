@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ..campaign.contents import has_truth_by_replicate
 from ..campaign.definition import Campaign
 from ..errors import InputError
-from ..simulation.design import value_text
+from ..simulation.design import digest, value_text
 from .dimensions import free_axes, varying
 from .layout import Axis, arrange_dimensions, file_name, value_combinations
 from .topics import DIFFERENCE_SUFFIX, POWER, REJECTION, TYPE_I_ERROR, Topic, topics
@@ -30,6 +30,10 @@ class Request(NamedTuple):
     def files(self) -> list[str]:
         """Return the names of its files within the results folder."""
         return [f"{self.folder}/{self.name}.{suffix}" for suffix in self.formats]
+
+    def fingerprint(self, campaign: Campaign) -> str:
+        """Return a digest that changes whenever it would."""
+        return digest([campaign.fingerprint, repr(self.arguments)])[:12]
 
     def error(self, problem: Exception) -> InputError:
         """Return an error that names its entry in the settings, before the problem."""

@@ -45,6 +45,7 @@ class Selection:
     unplaced: list[str]  # the other keys that vary here
     names: Names
     knows_the_level: bool  # the summary's columns do not say what it was
+    has_common_draws: bool
 
     @property
     def most_failures(self) -> dict[str, float]:
@@ -178,6 +179,7 @@ def _select(
             baseline=baseline_of(table),
         ),
         knows_the_level=level is not None or "level" in table.attrs,
+        has_common_draws=table.attrs.get("common_draws", False),
     )
     _check_labels(selection)
     return selection

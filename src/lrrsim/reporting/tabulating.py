@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..campaign.settings.values import as_list
 from ..errors import InputError
-from .captions import failure_note
+from .captions import ERRORS_IN_COMMON, failure_note
 from .selection import METHOD, Selection, select_for_a_table
 from .summaries import Summary
 
@@ -179,5 +179,7 @@ def _note(selection: Selection) -> str:
         f"{subject}, from {selection.describe_replications()}. Monte Carlo standard errors are in "
         f"parentheses. {selection.define_the_power()}"
     ).rstrip()
+    if selection.has_common_draws:
+        note += f" {ERRORS_IN_COMMON}"
     failures = failure_note(selection.most_failures, replications=1)
     return f"{note} {FAILURE_MARK} {failures}" if failures else note

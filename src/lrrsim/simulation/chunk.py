@@ -2,11 +2,11 @@
 
 import functools
 import operator
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..clock import CpuStopwatch
 from . import LEFT_OUT, ROW_COUNT
 from .batches import AnyBatch, Batch, draw_batches
 from .design import replicates_at_once
@@ -43,7 +43,6 @@ class KeptEstimates(NamedTuple):
 
     request: Any  # its key
     fitted: Fitted
-    # Times are by the clock, since CPU time would miss the processes of users' code.
     fit_seconds: float
     draw_seconds: float  # for these replicates, which other requests use too
 
@@ -67,6 +66,7 @@ def simulate_chunk(
     *,
     seed: int,
     level: float,
+    start_stopwatch: Callable[[], CpuStopwatch] = CpuStopwatch,
 ) -> Iterator[KeptEstimates | ChunkTally]:
     """Draw replicates of one chunk, and fit the methods of every request to the same draws.
 
@@ -75,7 +75,7 @@ def simulate_chunk(
     """
     forms = [form for request in requests.values() for form in request.forms]
     totals: dict[tuple[Any, str], ChunkTally] = {}
-    lap = _stopwatch()
+    lap = start_stopwatch().lap
     draw_seconds = 0.0
     for batch in draw_batches(population, replicates, forms, seed=seed, level=level):
         draw_seconds += lap()
@@ -99,18 +99,6 @@ def simulate_chunk(
     for total in totals.values():
         total.draw_seconds = draw_seconds
         yield total
-
-
-def _stopwatch() -> Callable[[], float]:
-    """Return a function that gives the seconds since it was last called."""
-    last = time.perf_counter()
-
-    def lap() -> float:
-        nonlocal last
-        earlier, last = last, time.perf_counter()
-        return last - earlier
-
-    return lap
 
 
 Fitter = Callable[[Batch], Estimates]

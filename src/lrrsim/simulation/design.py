@@ -11,6 +11,7 @@ from itertools import cycle, islice
 from typing import Any
 
 DISTRIBUTIONS = ("lognormal", "normal", "gamma")
+COMMON_STREAM = "common"  # with `common_draws`, this seeds every configuration
 _MOST_ROWS_AT_ONCE = 2**20  # 8 MB an array
 # The identity always has a configuration's first nine fields. Later ones count only when they are
 # set, so that adding a field does not change the random numbers of existing configurations.
@@ -44,6 +45,11 @@ def total_subjects(sizes: tuple[int, ...], rows: tuple[int, ...], k: int) -> int
 def digest(content: Any) -> str:
     """Return a short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+def stream_key(seed: int, stream_name: str) -> int:
+    """Return the 128-bit key of the streams of a configuration's identity, or of COMMON_STREAM."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {stream_name}".encode()).digest()[:16], "little")
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,15 @@
 """A population is what replicates are drawn from: the built-in design, or a user's generator."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..methods.arms import Arms, Integers
-from .design import Design, replicates_at_once
-from .sampler import draw
+if TYPE_CHECKING:  # the processes of users' code need this module, and should not wait for numba
+    from ..methods.arms import Arms, Integers
 
 
 class Sample(NamedTuple):
@@ -20,7 +20,7 @@ class Sample(NamedTuple):
     columns: Mapping[str, NDArray[Any]]  # a generator's further columns, shaped like the means
     absent: tuple[str, ...] = ()  # the summaries that a generator of effects does not return
 
-    def only(self, start: int, stop: int) -> "Sample":
+    def only(self, start: int, stop: int) -> Sample:
         """Return the replicates from `start` up to `stop`."""
         columns = {name: column[start:stop] for name, column in self.columns.items()}
         return Sample(self.arms.only(start, stop), self.lengths[start:stop], columns, self.absent)
@@ -47,6 +47,10 @@ class Population(Protocol):
 
     @property
     def identity(self) -> str:
+        """Return the name of its configuration in the store."""
+
+    @property
+    def stream_name(self) -> str:
         """Return the text that, with the seed, decides the random numbers."""
 
     @property
@@ -62,27 +66,3 @@ class Population(Protocol):
 
     def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
         """Yield those replicates in order, in samples that are small enough for memory."""
-
-
-class Sampled:
-    """This is the population of a design, which the built-in sampler draws."""
-
-    in_own_terms = False
-
-    def __init__(self, design: Design, values: Mapping[str, Any] | None = None) -> None:
-        self.identity = design.identity
-        self._design = design
-        self.values = values or {"lrr": float(design.lrr), "tau2": float(design.tau2)}
-
-    def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
-        """Yield those replicates in order, in samples that are small enough for memory."""
-        rows = len(self._design.study)
-        step = replicates_at_once(rows)
-        for first in replicates[::step]:
-            count = min(step, replicates.stop - first)
-            lengths = np.full(count, rows)
-            yield Sample(draw(self._design, seed, first, count), lengths, {})
-
-    def objects(self, seed: int, replicates: range) -> Iterator[Sequence[DrawnObject]]:
-        """Raise an error, since the sampler draws only tables."""
-        raise NotImplementedError

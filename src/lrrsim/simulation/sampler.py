@@ -1,7 +1,8 @@
 """The sampler draws replicates of a design: each row's true effect, then its arms' summaries."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from ..compiled.elementary import exp
 from ..compiled.vectors import Vector, broadcast, where
 from ..methods.arms import Arms, Floats, Integers
 from .arms import gamma_arm, lognormal_arm, normal_arm
-from .design import DISTRIBUTIONS, Design
+from .design import DISTRIBUTIONS, Design, replicates_at_once
+from .populations import DrawnObject, Sample
 from .streams import LANES, State, States, load_state, next_normal, next_uniform, starting_states
 
-_LOGNORMAL, _NORMAL = DISTRIBUTIONS.index("lognormal"), DISTRIBUTIONS.index("normal")
-_TREATMENT, _CONTROL = range(2)
+LOGNORMAL, NORMAL = DISTRIBUTIONS.index("lognormal"), DISTRIBUTIONS.index("normal")
+TREATMENT, CONTROL = range(2)
 
 
-class _KernelDesign(NamedTuple):
+class KernelDesign(NamedTuple):
     """This is a design in types that numba takes. `sizes` and `cvs` are by arm and row."""
 
     sizes: Floats
@@ -36,11 +38,11 @@ class _KernelDesign(NamedTuple):
     missing_sd: float
 
 
-def _kernel_design(design: Design) -> _KernelDesign:
+def kernel_design(design: Design) -> KernelDesign:
     """Convert a design to arrays and numbers."""
     signs = np.ones(len(design.study))
     signs[list(design.reversed_rows)] = -1.0
-    return _KernelDesign(
+    return KernelDesign(
         sizes=np.array([design.treatment_sizes, design.control_sizes], dtype=float),
         cvs=np.array([design.treatment_cvs, design.control_cvs], dtype=float),
         study=np.array(design.study, dtype=np.int64),
@@ -59,7 +61,7 @@ def _kernel_design(design: Design) -> _KernelDesign:
 
 def draw(design: Design, seed: int, first: int, count: int) -> Arms:
     """Draw `count` replicates from number `first` on, counting from 0."""
-    rows = _kernel_design(design)
+    rows = kernel_design(design)
     row_count = len(design.study)
     means, sds = aligned_empty(2, 2, row_count, count)  # each by arm, row and replicate
     nan_if_lost = np.zeros((row_count if design.missing_sd else 0, count))
@@ -67,7 +69,7 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
 
     # A row that shares its control takes it from the row that drew it, before any SD is lost.
     sharing = np.flatnonzero(rows.control_row != np.arange(row_count))
-    for summary in (means[_CONTROL], sds[_CONTROL]):
+    for summary in (means[CONTROL], sds[CONTROL]):
         summary[sharing] = summary[rows.control_row[sharing]]
     if design.missing_sd:
         sds += nan_if_lost
@@ -78,31 +80,57 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
         for summary in (means, sds, rows.sizes):
             summary[:, is_reversed] = summary[::-1, is_reversed]  # the arms change places
     return Arms(
-        m1i=means[_TREATMENT].T,
-        sd1i=sds[_TREATMENT].T,
-        n1i=rows.sizes[_TREATMENT][None],
-        m2i=means[_CONTROL].T,
-        sd2i=sds[_CONTROL].T,
-        n2i=rows.sizes[_CONTROL][None],
+        m1i=means[TREATMENT].T,
+        sd1i=sds[TREATMENT].T,
+        n1i=rows.sizes[TREATMENT][None],
+        m2i=means[CONTROL].T,
+        sd2i=sds[CONTROL].T,
+        n2i=rows.sizes[CONTROL][None],
         study=rows.study[None],
     )
 
 
+class Sampled:
+    """This is the population of a design, which the built-in sampler draws."""
+
+    in_own_terms = False
+
+    def __init__(self, design: Design, values: Mapping[str, Any] | None = None) -> None:
+        self.identity = self.stream_name = design.identity
+        self.design = design
+        self.values = values or {"lrr": float(design.lrr), "tau2": float(design.tau2)}
+
+    def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
+        """Yield those replicates in order, in samples that are small enough for memory."""
+        rows = len(self.design.study)
+        step = replicates_at_once(rows)
+        for first in replicates[::step]:
+            count = min(step, replicates.stop - first)
+            yield Sample(self._draw_arms(seed, first, count), np.full(count, rows), {})
+
+    def objects(self, seed: int, replicates: range) -> Iterator[Sequence[DrawnObject]]:
+        """Raise an error, since the sampler draws only tables."""
+        raise NotImplementedError
+
+    def _draw_arms(self, seed: int, first: int, count: int) -> Arms:
+        return draw(self.design, seed, first, count)
+
+
 @inlined
 def _draw_arm(
-    state: State, rows: _KernelDesign, size: int, cv: Vector
+    state: State, rows: KernelDesign, size: int, cv: Vector
 ) -> tuple[State, Vector, Vector]:
     """Draw the mean and SD of one arm from the design's distribution, scaled to a mean of 1."""
-    if rows.distribution == _NORMAL or size > rows.largest_drawn:
+    if rows.distribution == NORMAL or size > rows.largest_drawn:
         return normal_arm(state, size, cv)
-    if rows.distribution == _LOGNORMAL:
+    if rows.distribution == LOGNORMAL:
         return lognormal_arm(state, size, cv)
     return gamma_arm(state, size, cv)
 
 
 @entry_point
 def _draw(
-    states: States, rows: _KernelDesign, means: Floats, sds: Floats, nan_if_lost: Floats
+    states: States, rows: KernelDesign, means: Floats, sds: Floats, nan_if_lost: Floats
 ) -> None:
     """Fill `means` and `sds`, but for the controls that rows share.
 
@@ -126,7 +154,7 @@ def _draw(
             for arm in range(arms_to_draw):
                 ratio = broadcast(1.0, LANES)  # of this arm's mean to the control's
                 cv = broadcast(rows.cvs[arm, row], LANES)
-                if arm == _TREATMENT:
+                if arm == TREATMENT:
                     ratio = exp(effect * rows.signs[row])
                     if rows.constant_variance:
                         cv /= ratio

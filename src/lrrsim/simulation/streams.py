@@ -6,13 +6,12 @@ A stream is a xoshiro128++ generator (Blackman and Vigna 2021). Its starting sta
 NumPy's Philox that has the replicate's number, under a key made of the seed and the design.
 """
 
-import hashlib
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.cache import inlined
+from ..compiled.cache import entry_point, inlined, kernel
 from ..compiled.elementary import DOUBLE, SINGLE, log
 from ..compiled.vectors import (
     Vector,
@@ -23,11 +22,13 @@ from ..compiled.vectors import (
     polynomial,
     rotate_left,
     sqrt,
+    store,
     to_bits,
     to_double,
     to_float,
     where,
 )
+from .design import stream_key
 
 # A vector fills several registers, so the CPU has other work while one waits for a result. This
 # affects speed alone: no lane's numbers depend on another's.
@@ -42,15 +43,11 @@ _SINE_SERIES = (1.57079632, -0.645963761, 0.0796899269, -0.0046741575, 0.0001516
 _COSINE_SERIES = (0.999999953, -1.23369821, 0.253650745, -0.0208106275, 0.000858190619)
 
 
-def stream_key(seed: int, identity: str) -> int:
-    """Return the 128-bit key of all the streams of that seed and design."""
-    return int.from_bytes(hashlib.sha256(f"{seed} {identity}".encode()).digest()[:16], "little")
-
-
-def starting_states(seed: int, identity: str, first: int, count: int) -> States:
+def starting_states(seed: int, stream_name: str, first: int, count: int) -> States:
     """Return the four words of each stream from replicate `first` on, padded to whole vectors."""
     padded = math.ceil(count / LANES) * LANES
-    blocks = np.random.Philox(key=stream_key(seed, identity), counter=first).random_raw((padded, 4))
+    philox = np.random.Philox(key=stream_key(seed, stream_name), counter=first)
+    blocks = philox.random_raw((padded, 4))
     return np.ascontiguousarray(blocks.T.astype(np.uint32)).view(np.int32)
 
 
@@ -72,6 +69,23 @@ def next_bits(state: State) -> tuple[State, Vector]:
     bits = rotate_left(a + d, 7) + a
     c, d = c ^ a, d ^ b
     return (a ^ d, b ^ c, c ^ (b << 9), rotate_left(d, 11)), bits
+
+
+@inlined
+def _scrambled(bits: Vector) -> Vector:
+    """Mix 32 bits by a multiplication and a shift, which xoshiro's own steps have nothing like."""
+    bits = bits * 0x2C1B3C6D
+    return bits ^ ((bits >> 16) & 0xFFFF)
+
+
+@kernel
+def next_stream(state: State) -> tuple[State, State]:
+    """Draw the state of a further stream, whose use does not move this one."""
+    state, a = next_bits(state)
+    state, b = next_bits(state)
+    state, c = next_bits(state)
+    state, d = next_bits(state)
+    return state, (_scrambled(a), _scrambled(b), _scrambled(c), _scrambled(d))
 
 
 @inlined
@@ -134,3 +148,17 @@ def next_gamma(state: State, shape: Vector) -> tuple[State, Vector]:
         # A lane that has its variate keeps its place, whatever its neighbours still need.
         state = where(waiting, advanced, state)
     return state, result
+
+
+def draw_and_discard(pairs: int) -> None:
+    """Draw so many pairs of normals in each lane. This is for timing a machine."""
+    _sum_normals(starting_states(0, "", 0, LANES), pairs, np.empty(LANES, np.float32))
+
+
+@entry_point
+def _sum_normals(states: States, pairs: int, sums: NDArray[np.float32]) -> None:
+    state, total, _, _ = polar_normals(load_state(states, 0))
+    for _ in range(pairs):
+        state, radius, cosine, sine = polar_normals(state)
+        total += radius * (cosine + sine)
+    store(sums, 0, total)

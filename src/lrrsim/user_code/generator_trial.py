@@ -1,6 +1,5 @@
 """The trial of a generator times it, and checks its data and its use of random numbers."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +14,7 @@ from .comparison import differ
 from .generators import GeneratedPopulation
 from .languages.function import Function
 from .sharing import SharingCheck
-from .trial import TrialData, TrialPoint, affordable_replicates
+from .trial import Timer, TrialData, TrialPoint
 from .trial_record import Trial
 
 _RANDOM_NUMBERS = "In R, do not call set.seed. In Python, take all random numbers from rng."
@@ -38,11 +37,9 @@ class GeneratorTrial:
     def run(self) -> Trial:
         """Return what the trial found."""
         trial, first_point = self._trial, self._data.points[0]
-        # The first call pays for imports, and is not timed. With as many replicates as rows, a
-        # sum over the wrong axis would go unnoticed, so later calls ask for another count.
-        first_numbers, _ = self._draw(first_point, range(2))
+        first_numbers, seconds_each = self._draw(first_point, range(2))
         trial.takes = list(self._population(self._function, first_point, 1).arguments())
-        self._measure_time_and_memory()
+        self._measure_time_and_memory(first_call_seconds=2 * seconds_each)
         self._check_random_numbers(first_numbers)
         if self._in_own_terms:
             trial.why_no_table = self._try_as_a_table()
@@ -57,7 +54,13 @@ class GeneratorTrial:
     ) -> GeneratedPopulation:
         assert isinstance(point.configuration, GeneratorConfiguration)
         encodings = [Encoding.R if function.is_r else Encoding.PYTHON, Encoding.NUMBERS]
-        return GeneratedPopulation(function, point.configuration, replications, encodings)
+        return GeneratedPopulation(
+            function,
+            point.configuration,
+            replications,
+            encodings,
+            common_draws=self._data.common_draws,
+        )
 
     def _numbers(self, population: GeneratedPopulation, replicates: range) -> Floats:
         """Draw those replicates, and return the numbers by which they can be told from others.
@@ -94,24 +97,21 @@ class GeneratorTrial:
     def _draw(self, point: TrialPoint, replicates: range) -> tuple[Floats, float]:
         """Return the numbers of those replicates, and the seconds that each took."""
         population = self._population(self._function, point, replicates.stop)
-        started = time.perf_counter()
+        stopwatch = self._function.start_stopwatch()
         numbers = self._numbers(population, replicates)
-        seconds = time.perf_counter() - started
+        seconds = stopwatch.lap()
         self._sharing.after_a_call(self._function)
         return numbers, seconds / len(replicates)
 
-    def _measure_time_and_memory(self) -> None:
+    def _seconds_to_draw(self, point: TrialPoint, replicates: range) -> float:
+        _, seconds_each = self._draw(point, replicates)
+        return seconds_each
+
+    def _measure_time_and_memory(self, first_call_seconds: float) -> None:
         function = self._function
-        megabytes_a_chunk = 0.0
-        for point in self._data.points:
-            _, seconds = self._draw(point, range(1 if self._trial.one_at_a_time else 3))
-            memory_before = function.peak_memory_mb()
-            count = affordable_replicates(seconds)
-            if count > 3:
-                _, seconds = self._draw(point, range(count))
-                growth = function.peak_memory_mb() - memory_before
-                megabytes_a_chunk = max(megabytes_a_chunk, growth * CHUNK_SIZE / count)
-            self._trial.seconds.append((point.configuration.rows, seconds))
+        timer = Timer(self._seconds_to_draw, function, self._data, self._trial)
+        megabytes_a_chunk = timer.time_the_points(first_call_seconds)
+        timer.time_further_points(self._seconds_to_draw)
         if self._in_own_terms and self._trial.one_at_a_time:  # only so many bytes come at a time
             megabytes_a_chunk = min(megabytes_a_chunk, function.peak_memory_mb())
         self._trial.megabytes = function.extra_memory_mb() + megabytes_a_chunk
@@ -134,7 +134,7 @@ class GeneratorTrial:
         if not count_differences(range(CHUNK_SIZE, CHUNK_SIZE + 2), slice(1)):
             self._judge_equal_replicates(population, first_numbers[0])
         differences = count_differences(range(2))
-        self._function.close()  # the same must hold in a fresh process
+        self._function.restart()  # the same must hold in a fresh process
         differences = max(differences, count_differences(range(2)))
         most_timings = 2 * _MOST_TIMINGS_IN_DATA  # of two replicates
         is_mostly_data = first_numbers.size > 2 * most_timings

@@ -10,9 +10,14 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..methods.arms import SUMMARIES, Arms, Floats, Integers
 from ..simulation import CHUNK_SIZE
-from ..simulation.design import GeneratorConfiguration, replicates_at_once, value_text
+from ..simulation.design import (
+    COMMON_STREAM,
+    GeneratorConfiguration,
+    replicates_at_once,
+    stream_key,
+    value_text,
+)
 from ..simulation.populations import DrawnObject, Encoding, Sample
-from ..simulation.streams import stream_key
 from .arguments import Offer, generators_arguments
 from .languages.function import Function
 from .languages.process import ProcessEndedError
@@ -46,8 +51,11 @@ class GeneratedPopulation:
         configuration: GeneratorConfiguration,
         replications: int,
         encodings: Collection[Encoding] = (),
+        *,
+        common_draws: bool = False,
     ) -> None:
         self.identity = configuration.identity
+        self.stream_name = COMMON_STREAM if common_draws else self.identity
         self.values = configuration.values
         self.in_own_terms = configuration.in_own_terms
         self.returned_names: set[str] = set()
@@ -72,7 +80,7 @@ class GeneratedPopulation:
         while replicates:
             drawn = self._drawn_together(replicates)
             if (seed, drawn) not in self._last_objects:
-                stream, arguments = stream_key(seed, self.identity), self.arguments()
+                stream, arguments = stream_key(seed, self.stream_name), self.arguments()
                 with self._naming_the_generator_in_errors():
                     objects = self._function.draw_objects(stream, drawn, arguments, self._encodings)
                 self._last_objects = {(seed, drawn): objects}
@@ -122,7 +130,7 @@ class GeneratedPopulation:
         if last and last.seed == seed and last.replicates == replicates:
             return last
         last = self._last_draw = None  # to free its memory first
-        stream, arguments = stream_key(seed, self.identity), self.arguments()
+        stream, arguments = stream_key(seed, self.stream_name), self.arguments()
         with self._naming_the_generator_in_errors():
             table = self._function.draw(stream, replicates, arguments)
             self._last_draw = self._checked(table, seed, replicates)

@@ -4,11 +4,12 @@ A slow method is spared every fit that can be spared.
 """
 
 import functools
+import itertools
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +26,12 @@ from .languages.function import Function
 from .languages.python_objects import from_r
 from .methods import UserMethod, form_for
 from .sharing import Probe, SharingCheck
-from .trial import TrialData, TrialPoint, affordable_replicates
+from .trial import Timer, TrialData, TrialPoint
 from .trial_record import Control, Trial
 
 # A method that has failed so far gets this many further chances, within this time.
 _MOST_FURTHER_TRIES, _SECONDS_FOR_FURTHER_TRIES = 20, 30.0
-_SECONDS_THAT_DWARF_IMPORTS = 5.0
-_MOST_REFITS = 8
+_MOST_REFITS, _SECONDS_FOR_REFITS = 8, 0.3
 _SEEDS = 12  # two samples of 12 from one distribution lie apart once in a million times
 _SECONDS_FOR_SEEDS = 12.0
 
@@ -70,6 +70,7 @@ class MethodTrial:
         self._sharing = sharing
         self._data = data
         self._calls: list[_TimedCall] = []
+        self._turns = itertools.count()
         self._trial = Trial(one_at_a_time=method.one_at_a_time)
 
     def run(self) -> Trial:
@@ -130,46 +131,38 @@ class MethodTrial:
 
         return probe
 
-    def _call(self, point: TrialPoint, replicates: range, turn: int) -> float:
-        """Fit those replicates, and return the seconds that each took.
-
-        `turn` picks the study estimator, so that all are tried without any further fits.
-        """
+    def _fit(self, point: TrialPoint, replicates: range) -> _TimedCall:
+        """Fit those replicates. Study estimators take turns, so that all are tried."""
         estimators = self._data.study_estimators
-        estimator = estimators[turn % len(estimators)]
+        estimator = estimators[next(self._turns) % len(estimators)]
         form = form_for(
             estimator,
             in_own_terms=self._data.in_own_terms,
             one_at_a_time=self._method.one_at_a_time,
         )
         batch = self._data.batch(point, replicates, form)
-        started = time.perf_counter()
+        stopwatch = self._method.function.start_stopwatch()
         results = list(self._method.fit(batch))
-        seconds_each = (time.perf_counter() - started) / len(batch)
+        seconds_each = stopwatch.lap() / len(batch)
         self._sharing.after_a_call(self._method.function)
         parts = [fitted.estimates for fitted in results]
         messages = [message for fitted in results for message in fitted.messages]
-        self._calls.append(_TimedCall(point, batch, parts, messages, seconds_each))
-        return seconds_each
+        return _TimedCall(point, batch, parts, messages, seconds_each)
+
+    def _call(self, point: TrialPoint, replicates: range) -> float:
+        """Fit those replicates for the checks too, and return the seconds that each took."""
+        self._calls.append(self._fit(point, replicates))
+        return self._calls[-1].seconds_each
 
     def _measure_time_and_memory(self) -> None:
         function, one_at_a_time = self._method.function, self._method.one_at_a_time
-        # The first call pays for imports. With as many replicates as rows, a sum over the wrong
-        # axis would go unnoticed, so a method that takes many at once is given two counts.
-        warm_up, few = (range(1), range(1, 2)) if one_at_a_time else (range(2), range(3))
-        seconds = self._call(self._data.points[0], warm_up, turn=0)
-        warm_up_will_do = one_at_a_time and seconds >= _SECONDS_THAT_DWARF_IMPORTS
-        megabytes_a_chunk = 0.0
-        for turn, point in enumerate(self._data.points, start=1):
-            if not (turn == 1 and warm_up_will_do):
-                seconds = self._call(point, few, turn)
-            memory_before = function.peak_memory_mb()
-            count = affordable_replicates(seconds)
-            if count > 3:
-                seconds = self._call(point, range(count), turn + 1)
-                growth = function.peak_memory_mb() - memory_before
-                megabytes_a_chunk = max(megabytes_a_chunk, growth * CHUNK_SIZE / count)
-            self._trial.seconds.append((point.configuration.rows, seconds))
+        first = range(1 if one_at_a_time else 2)
+        timer = Timer(self._call, function, self._data, self._trial)
+        megabytes_a_chunk = timer.time_the_points(
+            self._call(self._data.points[0], first) * len(first)
+        )
+        if any(call.successes() for call in self._calls):
+            timer.time_further_points(lambda *arguments: self._fit(*arguments).seconds_each)
         self._trial.megabytes = function.extra_memory_mb()
         if not one_at_a_time:
             self._trial.megabytes += megabytes_a_chunk
@@ -182,7 +175,7 @@ class MethodTrial:
             if any(call.successes() for call in self._calls) or time.perf_counter() > deadline:
                 return
             point = points[replicate % len(points)]
-            self._call(point, range(replicate, replicate + 1), turn=replicate)
+            self._call(point, range(replicate, replicate + 1))
 
     def _explain_the_lack_of_numbers(self) -> str:
         """Return a warning, or raise InputError if every replicate ended in an error."""
@@ -311,14 +304,16 @@ def _find_unsteady_labels(method: UserMethod, call: _TimedCall) -> list[Label]:
     size, first_time = len(call.batch), call.estimates
     parts = [slice(0, size)]
     if method.one_at_a_time:
-        count = min(size, _MOST_REFITS, max(1, affordable_replicates(call.seconds_each)))
+        count = min(
+            size, _MOST_REFITS, math.ceil(_SECONDS_FOR_REFITS / max(call.seconds_each, 1e-9))
+        )
         parts = [slice(start, start + 1) for start in reversed(range(size - count, size))]
     is_unsteady = np.zeros(len(first_time.labels), dtype=bool)
     for part in parts:
         again = _refit(method, call.batch.only(part.start, part.stop), first_time)
         if again is not None:
             is_unsteady |= _differs(first_time.only(part).values, again, 1e-9).any(axis=1)
-    return list(compress(first_time.labels, is_unsteady))
+    return list(itertools.compress(first_time.labels, is_unsteady))
 
 
 def _depends_on_the_batch(method: UserMethod, call: _TimedCall, left_out: list[Label]) -> bool:

@@ -14,10 +14,10 @@ from ..methods.catalogue import GIVEN
 from ..simulation import Label
 from ..simulation.batches import UNTOUCHED, AnyBatch, Batch, with_truths
 from ..simulation.chunk import Fitted
+from ..simulation.design import stream_key
 from ..simulation.estimates import Estimates
 from ..simulation.messages import Message, merge_similar
 from ..simulation.populations import Encoding
-from ..simulation.streams import stream_key
 from .arguments import Offer, argument_values
 from .inputs import (
     STUDY_COLUMNS,
@@ -107,7 +107,7 @@ class UserMethod:
 
     def restart(self) -> None:
         """End the method's process, so that the next fit starts a fresh one."""
-        self.function.close()
+        self.function.restart()
         self._is_warm = False
 
     def _fit_all_at_once(self, batch: Batch) -> Fitted:
@@ -260,7 +260,7 @@ def encoding_between(generator: UserFunction, method: UserFunction) -> Encoding:
 def method_stream(batch: AnyBatch) -> int:
     """Return the number from which a method's own random numbers are seeded."""
     estimator = zlib.crc32(batch.study_estimator.encode())
-    return stream_key(batch.seed, batch.population.identity) ^ estimator
+    return stream_key(batch.seed, batch.population.stream_name) ^ estimator
 
 
 def as_tables(batch: Batch) -> ReplicateTables:

@@ -54,6 +54,11 @@ class SharingCheck:
                 self._not_only_grown.add(path)
         self._starts_seen = seen.starts
 
+    def has_seen_a_change(self) -> bool:
+        """Return whether any file has changed since this check was made, or since the last call."""
+        states_now = {path: state_of(stat) for path, stat in self._look_at_files(()).items()}
+        return states_now != {path: state_of(stat) for path, stat in self._stats.items()}
+
     def finish(self, trial: Trial, subject: str, function: Function, probe: Probe) -> None:
         """Add what was found to the trial. `subject` names the function in a warning."""
         seed = _shared_seed(function, probe)

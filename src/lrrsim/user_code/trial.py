@@ -6,22 +6,28 @@ trial raises InputError, naming the user's file, for a fault that would spoil th
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..simulation import Label
+from ..simulation import CHUNK_SIZE, Label
 from ..simulation.batches import AnyBatch, draw_batches
 from ..simulation.design import AnyConfiguration, digest
 from ..simulation.estimates import Fits
 from ..simulation.populations import Population
+from .languages.function import Function
 from .measures import UserMeasure, targets_beside
 from .references import UserFunction
 from .trial_record import Trial
 
-_SECONDS_A_POINT = 0.3
-_MOST_REPLICATES = 96
+# Timing may take this share of what the function will take in the campaign, within these limits.
+_SHARE_FOR_TIMING = 0.005
+_SECONDS_AT_A_POINT = (0.04, 0.3)
+_SECONDS_AT_ALL_FURTHER_POINTS = (0.2, 3.0)
+_MOST_SINGLE_REPLICATES, _MOST_REPLICATES_AT_ONCE = 96, 400
+_SECONDS_THAT_DWARF_LOADING = 5.0
 _MOST_MADE_UP_ESTIMATES = 200
 
 
@@ -36,11 +42,14 @@ class TrialData(NamedTuple):
     """This is where a trial gets its replicates."""
 
     points: Sequence[TrialPoint]  # from the grid's small end to its large one
+    further_points: Sequence[TrialPoint]  # where it is only timed, as far as there is time
     # It takes a configuration, and the replications of the campaign that is imitated.
     population: Callable[[AnyConfiguration, int], Population]
     study_estimators: Sequence[str]
     seed: int
     level: float
+    common_draws: bool
+    replicates_in_all: int  # of the campaign
 
     @property
     def in_own_terms(self) -> bool:
@@ -53,9 +62,83 @@ class TrialData(NamedTuple):
         return next(draw_batches(population, replicates, [form], seed=self.seed, level=self.level))
 
 
-def affordable_replicates(seconds_each: float) -> int:
-    """Return how many replicates a trial has time for at one point."""
-    return int(min(_MOST_REPLICATES, _SECONDS_A_POINT / max(seconds_each, 1e-9)))
+class Timer:
+    """A timer finds what one replicate takes a function, and writes that into its trial.
+
+    `call` runs the function on some replicates at a point. Times are as on an idle machine.
+    """
+
+    def __init__(
+        self,
+        call: Callable[[TrialPoint, range], float],
+        function: Function,
+        data: TrialData,
+        trial: Trial,
+    ) -> None:
+        self._call, self._function, self._data, self._trial = call, function, data, trial
+        self._megabytes_a_chunk = 0.0
+
+    def time_the_points(self, first_call_seconds: float) -> float:
+        """Time a function that has been called once, and return the memory of a whole chunk."""
+        first_point, *others = self._data.points
+        # With as many replicates as rows, a sum over the wrong axis would go unnoticed. So a
+        # function that takes many at once gets another count than in its first call.
+        few = range(1, 2) if self._trial.one_at_a_time else range(3)
+        early_calls = [first_call_seconds]
+        # The first call has loaded packages, and in the second R compiles.
+        for _ in range(2 if self._function.is_r else 1):
+            if not (self._trial.one_at_a_time and early_calls[-1] >= _SECONDS_THAT_DWARF_LOADING):
+                early_calls.append(self._call(first_point, few) * len(few))
+        seconds = self._refine(first_point, early_calls[-1] / len(few), len(few))
+        self._trial.seconds_to_warm_up = sum(
+            max(0.0, each - seconds * len(few)) for each in early_calls
+        )
+        for point in others:
+            self._refine(point, self._call(point, few), len(few))
+        return self._megabytes_a_chunk
+
+    def time_further_points(self, call: Callable[[TrialPoint, range], float]) -> None:
+        """Time it at as many of those as are affordable, with a `call` that checks nothing."""
+        seconds_each = fmean(seconds for _, seconds in self._trial.seconds)
+        points = self._data.further_points
+        seconds_left = self._allowance(seconds_each, _SECONDS_AT_ALL_FURTHER_POINTS)
+        count = max(1, self._replicates_within(seconds_left / max(1, len(points)), seconds_each))
+        if not self._trial.one_at_a_time:  # its time for each depends on their number
+            count = self.affordable_replicates(seconds_each)
+        for point in points:
+            if count == 0 or seconds_left < count * seconds_each:
+                break
+            seconds = call(point, range(count))
+            self._note(point, seconds)
+            seconds_left -= count * seconds
+
+    def affordable_replicates(self, seconds_each: float) -> int:
+        """Return how many replicates there is time for at one point."""
+        allowance = self._allowance(seconds_each / len(self._data.points), _SECONDS_AT_A_POINT)
+        return self._replicates_within(allowance, seconds_each)
+
+    def _refine(self, point: TrialPoint, seconds_each: float, count: int) -> float:
+        """Time ever more replicates while that is affordable, since each call has its own cost."""
+        while (more := self.affordable_replicates(seconds_each)) > max(3, 2 * count):
+            memory_before = self._function.peak_memory_mb()
+            count, seconds_each = more, self._call(point, range(more))
+            growth = self._function.peak_memory_mb() - memory_before
+            self._megabytes_a_chunk = max(self._megabytes_a_chunk, growth * CHUNK_SIZE / count)
+        self._note(point, seconds_each)
+        return seconds_each
+
+    def _note(self, point: TrialPoint, seconds_each: float) -> None:
+        self._trial.seconds.append((point.configuration.rows, seconds_each))
+        self._trial.timed_values.append(point.configuration.values)
+
+    def _allowance(self, seconds_each: float, limits: tuple[float, float]) -> float:
+        least, most = limits
+        share = _SHARE_FOR_TIMING * seconds_each * self._data.replicates_in_all
+        return min(max(share, least), most)
+
+    def _replicates_within(self, seconds: float, seconds_each: float) -> int:
+        most = _MOST_SINGLE_REPLICATES if self._trial.one_at_a_time else _MOST_REPLICATES_AT_ONCE
+        return int(min(most, seconds / max(seconds_each, 1e-9)))
 
 
 def try_measure(

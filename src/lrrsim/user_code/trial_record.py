@@ -25,6 +25,8 @@ class Trial:
 
     key: str = ""  # a digest of what was tried, and how
     seconds: list[tuple[int, float]] = field(default_factory=list)  # rows, and a replicate's time
+    timed_values: list[dict[str, Any]] = field(default_factory=list)  # the configuration of each
+    seconds_to_warm_up: float = 0.0  # what the first calls in a process take besides
     megabytes: float = 0.0  # beyond a worker's own
     one_at_a_time: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -42,6 +44,11 @@ class Trial:
     columns: list[str] = field(default_factory=list)  # a generator's, or the names in its objects
     why_no_table: str = ""  # if a generator's data cannot be the table that built-in methods take
     loses_sds: bool = False  # whether a generator returns rows without an SD
+
+    @property
+    def slowest_seconds(self) -> float:
+        """Return the longest time for one replicate in any configuration that was timed."""
+        return max((seconds for _, seconds in self.seconds), default=0.0)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:

@@ -201,8 +201,7 @@ def spot_check(history: History, slot: Slot, comparison: Comparison) -> Check:
 
     campaign = without_expected_files(Campaign.of(history.spec, history.trials))
     family = campaign.families[slot.fresh_key]
-    seconds = [each for _, each in campaign.trial_of(slot.method).seconds]
-    is_slow = max(seconds, default=0) > _SECONDS_OF_A_SLOW_FIT
+    is_slow = campaign.trial_of(slot.method).slowest_seconds > _SECONDS_OF_A_SLOW_FIT
     fewest = _FEWEST_SLOW_FITS if is_slow else _FEWEST_FITS
     effort = Effort(fewest, _MOST_FITS, _SPARE_SECONDS, stops_at_a_difference=True)
     stored = map(stored_range_of, history.entries(comparison.result_set))

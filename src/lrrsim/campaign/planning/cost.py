@@ -1,25 +1,17 @@
-"""These functions estimate how long work takes on one core, and what to ask a cluster for.
-
-Built-in code is priced for the benchmark machine. Users' code is timed.
-"""
+"""These functions estimate how long work takes on one core, and what to ask a cluster for."""
 
 import math
 from collections.abc import Iterable
 
 from ...simulation import CHUNK_SIZE
-from ...simulation.design import AnyConfiguration, Configuration
-from ...user_code.references import UserFunction
+from ...simulation.design import AnyConfiguration
 from ...user_code.trial_record import Trial
 from ..contents import quantities
-from ..definition import Campaign, Family
+from ..definition import Campaign
 from .tasks import Task
 from .timing import Timings
 
-_NANOSECONDS_TO_DRAW_A_SUBJECT = {"lognormal": 0.7, "normal": 0.0, "gamma": 9.0}
-_NANOSECONDS_TO_DRAW_A_ROW = {"lognormal": 20.0, "normal": 25.0, "gamma": 10.0}
-_NANOSECONDS_TO_START_A_FIT = {"paper": 1000.0, "multilevel": 4000.0}
-_NANOSECONDS_TO_FIT_A_ROW = {"paper": 22.0, "multilevel": 120.0}
-_SECONDS_TO_TALLY = 0.0003  # a chunk, for one family and study estimator
+# These are of the benchmark machine.
 _SECONDS_TO_COMPACT_A_TALLY = 0.0001
 _SECONDS_TO_CONVERT_A_FORMAT_1_TALLY = 0.005
 _SECONDS_TO_COMPACT_A_FIT = 3e-6
@@ -27,7 +19,7 @@ _SECONDS_TO_SUM_UP = 0.0005  # a configuration, for one family and study estimat
 _SECONDS_TO_READ_AN_ESTIMATE = 2e-6
 _SECONDS_OF_A_USERS_MEASURE = 0.02
 SECONDS_TO_START_A_JOB = 6.0  # on a cluster
-SECONDS_A_FIGURE = 0.5
+SECONDS_A_FIGURE = 0.25
 
 # The audit takes so many fits of each method, and more while that costs this share of its time.
 FEWEST_AUDITED_FITS, AUDITED_SHARE = 20, 0.009
@@ -39,9 +31,9 @@ _SECONDS_TO_LOAD_FOR_AN_AUDIT = 2.0
 _FIT_TIME_OVER_DRAW_TIME = 4
 _GRAINS = [size for size in range(1, CHUNK_SIZE + 1) if CHUNK_SIZE % size == 0]
 
-_SLOWEST_NODE = 5  # times the benchmark machine
+_SLOWEST_NODE = 5  # times what was planned
 _START_UP_MINUTES = 5  # enough for a first compilation on a busy file system
-_LONGEST_MINUTES = 24 * 60
+LONGEST_MINUTES = 24 * 60
 
 
 def priced(
@@ -51,11 +43,11 @@ def priced(
 
     Tasks that then have the same replicates and grain are merged, since one draw serves both.
     """
-    draw = _seconds_to_draw(configuration, campaign, timings)
+    draw = timings.seconds_to_draw([configuration])
     merged: dict[tuple[int, int, int], Task] = {}
     for task in tasks:
         fits = sum(
-            _seconds_to_fit(campaign.families[key], configuration, timings) * len(estimators)
+            timings.seconds_to_fit(campaign.families[key], configuration) * len(estimators)
             for key, estimators in task.wanted.items()
         )
         grain = task.grain
@@ -64,46 +56,14 @@ def priced(
             grain = next(size for size in _GRAINS if size >= worthwhile)
 
         replicates = task.stop - task.start
-        tallies = math.ceil(replicates / CHUNK_SIZE) * sum(map(len, task.wanted.values()))
         twin = merged.get((task.start, task.stop, grain))
         seconds = twin.seconds if twin else replicates * draw
-        seconds = seconds + replicates * fits + tallies * _SECONDS_TO_TALLY
+        seconds += replicates * fits
         wanted = twin.wanted | task.wanted if twin else task.wanted
         merged[task.start, task.stop, grain] = Task(
             task.configuration, task.start, task.stop, wanted, grain, seconds
         )
     return list(merged.values())
-
-
-def _seconds_to_draw(
-    configuration: AnyConfiguration, campaign: Campaign, timings: Timings
-) -> float:
-    if isinstance(configuration, Configuration):
-        distribution = configuration.distribution
-        subjects = 1e-9 * configuration.subjects * _NANOSECONDS_TO_DRAW_A_SUBJECT[distribution]
-        return subjects + 1e-9 * configuration.rows * _NANOSECONDS_TO_DRAW_A_ROW[distribution]
-    assert campaign.generator
-    return _seconds_of_users_code(campaign.generator, configuration, timings)
-
-
-def _seconds_to_fit(family: Family, configuration: AnyConfiguration, timings: Timings) -> float:
-    if family.function:
-        return _seconds_of_users_code(family.function, configuration, timings)
-    assert family.method_set
-    return _seconds_of_a_built_in_fit(family.method_set, configuration.rows)
-
-
-def _seconds_of_users_code(
-    function: UserFunction, configuration: AnyConfiguration, timings: Timings
-) -> float:
-    """Return the time for one replicate. Code that was never timed counts as one of our fits."""
-    timed = timings.seconds(function, configuration)
-    return timed or _seconds_of_a_built_in_fit("paper", configuration.rows)
-
-
-def _seconds_of_a_built_in_fit(method_set: str, rows: int) -> float:
-    start, each_row = _NANOSECONDS_TO_START_A_FIT[method_set], _NANOSECONDS_TO_FIT_A_ROW[method_set]
-    return 1e-9 * (start + rows * each_row)
 
 
 def summary_seconds(campaign: Campaign, format_1_chunks: int) -> float:
@@ -129,17 +89,14 @@ def spare_seconds_of_an_audit(seconds_of_the_method: float) -> float:
 
 def audit_seconds(campaign: Campaign, total_seconds: float) -> float:
     """Return the time of the audit, if all of the campaign's work takes `total_seconds`."""
-
-    def slowest(function: UserFunction | None) -> float:
-        return max((seconds for _, seconds in campaign.trial_of(function).seconds), default=0.0)
-
     seconds = 0.0
     chunk_size = min(CHUNK_SIZE, campaign.settings.replications)
     for family in campaign.families.values():
         if family.involves_user_code:
             fits = max(FEWEST_AUDITED_FITS, 0 if family.can_be_cut else chunk_size)
             draws = max(fits, 4 * chunk_size if campaign.draws_whole_chunks else 0)
-            seconds += fits * slowest(family.function) + draws * slowest(campaign.generator)
+            seconds += fits * campaign.trial_of(family.function).slowest_seconds
+            seconds += draws * campaign.trial_of(campaign.generator).slowest_seconds
             seconds += _SECONDS_TO_LOAD_FOR_AN_AUDIT + spare_seconds_of_an_audit(total_seconds)
     return seconds
 
@@ -166,7 +123,7 @@ def summary_megabytes(campaign: Campaign) -> int:
 def minutes_to_request(seconds_a_core: float, attempt: int) -> int:
     """Return a time limit that allows for a slow node, and that doubles with each attempt."""
     minutes = _START_UP_MINUTES + math.ceil(_SLOWEST_NODE * seconds_a_core / 60)
-    return min(_LONGEST_MINUTES, minutes * 2 ** (attempt - 1))
+    return min(LONGEST_MINUTES, minutes * 2 ** (attempt - 1))
 
 
 def megabytes_to_request(megabytes: int, attempt: int) -> int:

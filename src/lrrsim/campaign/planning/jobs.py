@@ -6,19 +6,25 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+from ...errors import InputError
 from ...simulation import CHUNK_SIZE
+from ...text import counted, duration
 from ..definition import Campaign
 from ..settings.keys import Settings
 from . import cost
 from .limits import Limits
-from .progress import RemainingWork
-from .tasks import Task, count_chunks
+from .tasks import RemainingWork, Task, count_chunks
 
+# Snakemake takes some milliseconds to plan each job, so beyond the first number they are packed.
+# Only a site's time limit can then lead to more, up to the second.
+MOST_JOBS, _MOST_JOBS_OF_LIMITED_TIME = 3000, 10_000
+_MOST_AUTOMATIC_LOCAL_JOBS = 200
 _MOST_AUTOMATIC_RANKS = 10
 _SHORTEST_CLUSTER_SECONDS, _LONGEST_CLUSTER_SECONDS = 10.0, 3600.0
 # A local job should outlast its start-up of about a second many times, yet show progress.
 _SHORTEST_LOCAL_SECONDS, _USUAL_LOCAL_SECONDS = 1.0, 30.0
-_SECONDS_WITH_EVERY_CORE = 600.0  # such a job leaves cores idle while it waits for its last fit
+# A job of users' fits starts their processes again, and leaves cores idle during its last fit.
+_LONG_LOCAL_SECONDS = 600.0
 _SECONDS_WORTH_A_RANK = 2.0
 _PIECES_IN_A_JOB = 8  # small pieces fill the jobs evenly
 
@@ -76,7 +82,7 @@ class Job(NamedTuple):
     @property
     def configurations(self) -> list[int]:
         """Return the indices of the configurations that it has work in."""
-        return list(dict.fromkeys(task.configuration for task in self.tasks))
+        return list(dict.fromkeys(index for task in self.tasks for index in task.configurations))
 
 
 def core_seconds_charged(jobs: Sequence[Job], campaign: Campaign, limits: Limits) -> float:
@@ -94,19 +100,74 @@ def share_of_work(jobs: Sequence[Job], campaign: Campaign, limits: Limits) -> fl
     return sum(job.seconds for job in jobs) / core_seconds_charged(jobs, campaign, limits)
 
 
+class _Packing(NamedTuple):
+    """This says what shape a run's jobs have."""
+
+    ranks: int
+    forks_ranks: bool  # in place of MPI
+    megabytes: int  # for each rank
+    job_seconds: float  # of all its ranks together
+    most_pieces: int | None  # in one job
+
+    @property
+    def piece_seconds(self) -> float:
+        """Return the length into which work is cut, before it is packed."""
+        return self.job_seconds if self.most_pieces else self.job_seconds / _PIECES_IN_A_JOB
+
+    def count_jobs(self, remaining: Sequence[RemainingWork]) -> int:
+        """Return how many jobs that work would make."""
+        pieces = sum(_count_pieces(work, self.piece_seconds) for work in remaining)
+        for_the_count = math.ceil(pieces / (self.most_pieces or pieces))
+        for_the_time = math.ceil(sum(work.seconds for work in remaining) / self.job_seconds - 1e-9)
+        return min(max(for_the_count, for_the_time), pieces)
+
+
 def plan_jobs(
     remaining: Sequence[RemainingWork],
     campaign: Campaign,
     site: Site,
     settings: Settings | None = None,
 ) -> list[Job]:
-    """Return jobs of about equal cost, the longest first. `settings` replace the campaign's."""
+    """Return jobs of about equal cost, the longest first. `settings` replace the campaign's.
+
+    Raise InputError if the site's limits would need too many.
+    """
     settings = settings or campaign.settings
     if not remaining:
         return []
+    packing = _packing_as_asked(remaining, campaign, site, settings)
+    if packing.count_jobs(remaining) > MOST_JOBS:
+        packing = _packing_into_fewer_jobs(packing, remaining, site)
+    ranks, forks_ranks = packing.ranks, packing.forks_ranks
+
+    all_pieces = [piece for work in remaining for piece in _split(work, packing.piece_seconds)]
+    capacity = packing.most_pieces or len(all_pieces)
+    jobs = []
+    for pieces in _pack(all_pieces, packing.count_jobs(remaining), capacity):
+        tasks = [task for piece in pieces for task in piece.tasks]
+        tasks.sort(key=lambda task: (task.configuration, task.start))
+        seconds = sum(piece.seconds for piece in pieces)
+        job = Job(tasks, ranks, seconds, most_rows=max(piece.rows for piece in pieces))
+        if settings.ranks == "auto" and ranks > 1:
+            useful = _useful_ranks(job, forks_ranks)
+            paid_for = site.limits.ranks_that_fill(useful, packing.megabytes)
+            job = job._replace(ranks=min(ranks, paid_for, job.grains))
+        jobs.append(job._replace(uses_mpi=job.ranks > 1 and not forks_ranks))
+    return sorted(jobs, key=lambda job: -job.seconds)
+
+
+def count_jobs_as_asked(remaining: Sequence[RemainingWork], campaign: Campaign, site: Site) -> int:
+    """Return how many jobs the settings would give, if there could be any number."""
+    return _packing_as_asked(remaining, campaign, site, campaign.settings).count_jobs(remaining)
+
+
+def _packing_as_asked(
+    remaining: Sequence[RemainingWork], campaign: Campaign, site: Site, settings: Settings
+) -> _Packing:
     # Users' fits differ in time, so on one machine they go to one job whose ranks share them out.
-    has_slow_fits = any(task.grain < CHUNK_SIZE for work in remaining for task in work.tasks)
-    forks_ranks = site.kind == SiteKind.LOCAL and settings.ranks == "auto" and has_slow_fits
+    forks_ranks = (
+        site.kind == SiteKind.LOCAL and settings.ranks == "auto" and _has_slow_fits(remaining)
+    )
     most_rows = max(work.rows for work in remaining)
     megabytes = cost.worker_megabytes(most_rows, campaign.trials.values())
     if settings.ranks == "auto":
@@ -114,17 +175,43 @@ def plan_jobs(
     else:
         ranks = site.limits.ranks(settings.ranks, megabytes)
 
-    jobs = []
-    for pieces in _distribute(remaining, settings, site, ranks):
-        tasks = [task for piece in pieces for task in piece.tasks]
-        tasks.sort(key=lambda task: (task.configuration, task.start))
-        seconds = sum(piece.seconds for piece in pieces)
-        job = Job(tasks, ranks, seconds, most_rows=max(piece.rows for piece in pieces))
-        if settings.ranks == "auto" and ranks > 1:
-            paid_for = site.limits.ranks_that_fill(_useful_ranks(job, forks_ranks), megabytes)
-            job = job._replace(ranks=min(ranks, paid_for, job.grains))
-        jobs.append(job._replace(uses_mpi=job.ranks > 1 and not forks_ranks))
-    return sorted(jobs, key=lambda job: -job.seconds)
+    most_pieces = None
+    if settings.configurations_per_job != "auto":
+        in_a_piece = max(len(task.configurations) for work in remaining for task in work.tasks)
+        most_pieces = max(1, settings.configurations_per_job // in_a_piece)
+    elif settings.minutes_per_job == "auto" and site.submits:
+        # One configuration may be too little work for the cores that a site gives every job.
+        fills_a_minimum = settings.ranks == "auto" and site.limits.cores_charged(1) > 1
+        most_pieces = None if fills_a_minimum else 1
+    seconds_a_rank = _seconds_a_rank(remaining, settings, site, ranks)
+    job_seconds = ranks * min(seconds_a_rank, site.limits.seconds_of_work(ranks))
+    return _Packing(ranks, forks_ranks, megabytes, job_seconds, most_pieces)
+
+
+def _packing_into_fewer_jobs(
+    packing: _Packing, remaining: Sequence[RemainingWork], site: Site
+) -> _Packing:
+    """Put any number of configurations into a job, and make jobs longer as far as is allowed."""
+    total = sum(work.seconds for work in remaining)
+    job_seconds = max(packing.job_seconds, total / MOST_JOBS)
+    if site.submits:
+        limits = site.limits._replace(minutes=min(site.limits.minutes, cost.LONGEST_MINUTES))
+        job_seconds = min(job_seconds, packing.ranks * limits.seconds_of_work(packing.ranks))
+    packing = packing._replace(job_seconds=job_seconds, most_pieces=None)
+    count = packing.count_jobs(remaining)
+    if count > _MOST_JOBS_OF_LIMITED_TIME:
+        raise InputError(
+            f"The campaign needs about {total / 3600:,.0f} core-hours. Within the time limit, that "
+            f"is {count:,} jobs of {duration(job_seconds / packing.ranks)} on "
+            f"{counted(packing.ranks, 'rank')}, and a run can have "
+            f"{_MOST_JOBS_OF_LIMITED_TIME:,}. Lower `replications`, which a later run can add to, "
+            "or raise `ranks`, or choose a partition that allows longer jobs."
+        )
+    return packing
+
+
+def _has_slow_fits(remaining: Sequence[RemainingWork]) -> bool:
+    return any(task.grain < CHUNK_SIZE for work in remaining for task in work.tasks)
 
 
 def _automatic_ranks(site: Site, forks_ranks: bool) -> int:
@@ -140,27 +227,6 @@ def _useful_ranks(job: Job, forks_ranks: bool) -> int:
     if not forks_ranks:
         useful = max(useful, job.chunks)  # a rank for each chunk, as in the paper
     return max(1, min(job.ranks, job.grains, useful))
-
-
-def _distribute(
-    remaining: Sequence[RemainingWork], settings: Settings, site: Site, ranks: int
-) -> list[list[RemainingWork]]:
-    """Cut the work into pieces, and return the pieces of each job."""
-    most_configurations = settings.configurations_per_job
-    # One configuration may be too little work for the cores that a site gives every job.
-    fills_a_minimum = settings.ranks == "auto" and site.limits.cores_charged(1) > 1
-    is_unset = most_configurations == "auto" and settings.minutes_per_job == "auto"
-    if is_unset and site.submits and not fills_a_minimum:
-        most_configurations = 1
-    seconds_a_rank = _seconds_a_rank(remaining, settings, site, ranks)
-    job_seconds = ranks * min(seconds_a_rank, site.limits.seconds_of_work(ranks))
-
-    piece_seconds = job_seconds / _PIECES_IN_A_JOB if most_configurations == "auto" else job_seconds
-    pieces = [piece for work in remaining for piece in _split(work, piece_seconds)]
-    capacity = len(pieces) if most_configurations == "auto" else most_configurations
-    jobs_for_the_count = math.ceil(len(pieces) / capacity)
-    jobs_for_the_time = math.ceil(sum(piece.seconds for piece in pieces) / job_seconds - 1e-9)
-    return _pack(pieces, min(max(jobs_for_the_count, jobs_for_the_time), len(pieces)), capacity)
 
 
 def _seconds_a_rank(
@@ -180,8 +246,10 @@ def _seconds_a_rank(
     # Plan whole rounds of the jobs that fit side by side, so that no core idles at the end.
     side_by_side = max(1, site.cores // ranks)
     has_every_core = side_by_side == 1 and ranks > 1
-    usual = _SECONDS_WITH_EVERY_CORE if has_every_core else _USUAL_LOCAL_SECONDS
-    job_count = side_by_side * math.ceil(total / side_by_side / usual)
+    is_long = has_every_core or _has_slow_fits(remaining)
+    usual = _LONG_LOCAL_SECONDS if is_long else _USUAL_LOCAL_SECONDS
+    rounds = min(total / usual, _MOST_AUTOMATIC_LOCAL_JOBS) / side_by_side
+    job_count = side_by_side * math.ceil(rounds)
     return total / min(job_count, math.ceil(total / _SHORTEST_LOCAL_SECONDS))
 
 
@@ -198,12 +266,15 @@ def _seconds_that_fill_the_queue(durations: list[float], jobs_at_once: int) -> f
     return even
 
 
+def _count_pieces(work: RemainingWork, most_seconds: float) -> int:
+    return max(1, min(math.ceil(work.seconds / most_seconds), work.grains))
+
+
 def _split(work: RemainingWork, most_seconds: float) -> list[RemainingWork]:
     """Cut the work into pieces of equal cost within that limit, as far as its grains allow."""
-    if work.seconds <= most_seconds:
+    count = _count_pieces(work, most_seconds)
+    if count == 1:
         return [work]
-    grains = sum(len(task.grains) for task in work.tasks)
-    count = min(math.ceil(work.seconds / most_seconds), grains)
     fragments = [
         RemainingWork([fragment], work.rows)
         for task in work.tasks
@@ -224,4 +295,4 @@ def _pack(pieces: Sequence[RemainingWork], count: int, capacity: int) -> list[li
         groups[number].append(piece)
         if len(groups[number]) < capacity:
             heapq.heappush(groups_with_room, (seconds + piece.seconds, number))
-    return groups
+    return [group for group in groups if group]

@@ -3,38 +3,36 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from ..blocks import IndexEntry
 from ..definition import Campaign
 from ..store.index import FileState, StoreIndex
 from ..validity import Unusable, stored_range_of, usable_for, why_unusable
 from . import cost
-from .tasks import Task, count_chunks, count_fits, remaining_tasks, tasks_at, template_tasks
+from .machine import Slowness
+from .siblings import with_siblings_joined
+from .tasks import (
+    RemainingWork,
+    Task,
+    count_chunks,
+    count_fits,
+    remaining_tasks,
+    tasks_at,
+    template_tasks,
+)
 from .timing import Timings
-
-
-class RemainingWork(NamedTuple):
-    """This is what is left of one configuration, or a part of that."""
-
-    tasks: list[Task]
-    rows: int  # in one replicate
-
-    @property
-    def seconds(self) -> float:
-        """Return its CPU time."""
-        return sum(task.seconds for task in self.tasks)
 
 
 @dataclass(frozen=True)
 class Progress:
     """This is the work that a campaign has left, and the state of its store."""
 
-    remaining: list[RemainingWork]  # for each configuration that is not complete
+    remaining: list[RemainingWork]
     total_seconds: float  # that the whole campaign would take from nothing
     total_fits: int  # of users' methods that take one replicate at a time
     stored_seconds: float  # that all the results of its series took
     repeated: set[tuple[str, Unusable]]  # families with stored fits that are made again, and why
+    slowness: Slowness  # of this machine
     # The rest is from the StoreIndex, which may be too large to keep for a whole run.
     damaged: list[Path]
     format_1_chunks: int
@@ -50,6 +48,11 @@ class Progress:
     def seconds_left(self) -> float:
         """Return the CPU time of the tasks that are left."""
         return sum(task.seconds for task in self.tasks)
+
+    @property
+    def configurations_left(self) -> int:
+        """Return how many configurations are not complete."""
+        return len({index for task in self.tasks for index in task.configurations})
 
     @property
     def chunks_left(self) -> int:
@@ -69,16 +72,18 @@ def read_progress(campaign: Campaign, *, verify: bool = False) -> Progress:
 
 def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
     """Return the campaign's progress according to that index."""
-    timings = _timings(campaign, index)
+    timings = Timings(campaign, index)
     template = template_tasks(campaign)
-    remaining = []
+    everything, remaining = [], []
     repeated: set[tuple[str, Unusable]] = set()
-    total_seconds, total_fits = 0.0, 0
+    total_fits = 0
     for number, configuration in enumerate(campaign.settings.grid.configurations()):
         all_tasks = tasks_at(template, number, configuration, campaign)
         total_fits += count_fits(all_tasks, campaign)
         tasks = cost.priced(all_tasks, configuration, campaign, timings)
-        total_seconds += sum(task.seconds for task in tasks)
+        rows = configuration.rows
+        if tasks:
+            everything.append(RemainingWork(tasks, rows))
         # An identity is slow to compute, so none is for an empty store.
         entries = [] if index.is_empty else index.entries_of(configuration.identity)
         if entries:
@@ -87,14 +92,16 @@ def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
             tasks = cost.priced(left, configuration, campaign, timings)
             repeated.update(_repeated_work(campaign, entries, left))
         if tasks:
-            remaining.append(RemainingWork(tasks, configuration.rows))
+            remaining.append(RemainingWork(tasks, rows))
 
+    everything = with_siblings_joined(everything, campaign, timings)
     return Progress(
-        remaining=remaining,
-        total_seconds=total_seconds,
+        remaining=with_siblings_joined(remaining, campaign, timings),
+        total_seconds=sum(work.seconds for work in everything),
         total_fits=total_fits,
         stored_seconds=sum(entry.cost.total for entry in index.entries()),
         repeated=repeated,
+        slowness=timings.slowness,
         damaged=index.damaged,
         format_1_chunks=index.format_1_chunks,
         is_compacted=index.is_compacted,
@@ -113,14 +120,3 @@ def _repeated_work(
             stored = stored_range_of(entry).replicates
             if max(stored.start, task.replicates.start) < min(stored.stop, task.replicates.stop):
                 yield entry.key.family, why_unusable(entry, campaign) or Unusable.CHUNK_SIZE
-
-
-def _timings(campaign: Campaign, index: StoreIndex) -> Timings:
-    """Return the timings of users' code, corrected by what its stored results really took."""
-    timings = Timings(campaign)
-    if campaign.functions and not index.is_empty:
-        for configuration in campaign.settings.grid.configurations():
-            usable = usable_for(campaign, configuration, index.entries_of(configuration.identity))
-            entries = [stored.entry for ranges in usable.values() for stored in ranges]
-            timings.learn(configuration, entries)
-    return timings

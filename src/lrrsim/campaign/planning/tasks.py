@@ -27,6 +27,12 @@ class Task(NamedTuple):
     wanted: Wanted
     grain: int = CHUNK_SIZE  # it is cut only at multiples of so many replicates
     seconds: float = 0.0  # of CPU, once it has been priced
+    siblings: tuple[int, ...] = ()  # further configurations, which lack the same and share draws
+
+    @property
+    def configurations(self) -> tuple[int, ...]:
+        """Return the indices of all its configurations."""
+        return (self.configuration, *self.siblings)
 
     @property
     def replicates(self) -> range:
@@ -48,7 +54,7 @@ class Task(NamedTuple):
         start = max(self.start, grains.start * self.grain)
         stop = min(self.stop, grains.stop * self.grain)
         seconds = self.seconds * (stop - start) / (self.stop - self.start)
-        return Task(self.configuration, start, stop, self.wanted, self.grain, seconds)
+        return self._replace(start=start, stop=stop, seconds=seconds)
 
     def split(self, count: int) -> list["Task"]:
         """Cut it into `count` tasks of equal length, or into as many as it has grains."""
@@ -56,6 +62,23 @@ class Task(NamedTuple):
         count = min(count, len(grains))
         edges = (len(grains) * part // count for part in range(count + 1))
         return [self.only(grains[start:stop]) for start, stop in pairwise(edges)]
+
+
+class RemainingWork(NamedTuple):
+    """This is what is left of one configuration or of some siblings, or a part of that."""
+
+    tasks: list[Task]
+    rows: int  # the most in one replicate
+
+    @property
+    def seconds(self) -> float:
+        """Return its CPU time."""
+        return sum(task.seconds for task in self.tasks)
+
+    @property
+    def grains(self) -> int:
+        """Return into how many parts it could be cut at most."""
+        return sum(len(task.grains) for task in self.tasks)
 
 
 def split_by_chunk(replicates: range) -> Iterator[range]:
@@ -70,11 +93,12 @@ def count_chunks(tasks: Iterable[Task]) -> int:
     count = 0
     counted_up_to: dict[int, int] = defaultdict(int)  # by configuration
     for task in sorted(tasks, key=lambda task: task.start):
-        first = max(task.start // CHUNK_SIZE, counted_up_to[task.configuration])
         stop = math.ceil(task.stop / CHUNK_SIZE)
-        if first < stop:
-            count += stop - first
-            counted_up_to[task.configuration] = stop
+        for configuration in task.configurations:
+            first = max(task.start // CHUNK_SIZE, counted_up_to[configuration])
+            if first < stop:
+                count += stop - first
+                counted_up_to[configuration] = stop
     return count
 
 
@@ -84,7 +108,7 @@ def count_fits(tasks: Iterable[Task], campaign: Campaign) -> int:
     for task in tasks:
         for key, estimators in task.wanted.items():
             if campaign.families[key].is_fitted_one_at_a_time:
-                count += len(task.replicates) * len(estimators)
+                count += len(task.replicates) * len(estimators) * (1 + len(task.siblings))
     return count
 
 
@@ -94,13 +118,9 @@ def describe_amount(tasks: Sequence[Task], campaign: Campaign) -> str:
     return counted(fits, "fit") if fits else counted(count_chunks(tasks), "chunk")
 
 
-def template_tasks(campaign: Campaign, *, only_with_user_code: bool = False) -> list[Task]:
+def template_tasks(campaign: Campaign) -> list[Task]:
     """Return the tasks of one configuration that has nothing stored. They are not yet priced."""
-    wanted = {
-        key: campaign.settings.study_estimators
-        for key, family in campaign.families.items()
-        if family.involves_user_code or not only_with_user_code
-    }
+    wanted = dict.fromkeys(campaign.families, campaign.settings.study_estimators)
     return remaining_tasks(Task(0, 0, campaign.settings.replications, wanted), {}, campaign)
 
 
@@ -118,7 +138,7 @@ def tasks_at(
 
 
 def remaining_tasks(task: Task, stored: UsableRanges, campaign: Campaign) -> list[Task]:
-    """Return the parts of a task that are not stored.
+    """Return the parts of a task without siblings that are not stored.
 
     Families that can be cut at any replicate get other tasks than those that cannot.
     """

@@ -1,29 +1,109 @@
-"""`Timings` knows how long users' code takes: first from its trial, then from stored results."""
+"""`Timings` knows how long a replicate takes to draw and to fit.
 
-import bisect
-import math
+Built-in code has rates, which are scaled to this machine, and users' code has its trial. What
+stored results really took corrects both.
+"""
+
+import random
 from collections import defaultdict
-from collections.abc import Iterable
-from statistics import fmean
+from collections.abc import Iterator, Sequence
 
-from ...simulation.design import AnyConfiguration
+from ...simulation.design import AnyConfiguration, Configuration
 from ...user_code.references import UserFunction
 from ..blocks import EstimatesBlock, IndexEntry
-from ..definition import Campaign
+from ..definition import Campaign, Family
+from ..store.index import StoreIndex
+from ..validity import usable_for
+from . import machine, rates
+from .time_model import ROWS, Observation, TimeModel
+
+_MOST_CONFIGURATIONS_SAMPLED = 300
+_SECONDS_WORTH_TIMING_THE_MACHINE = 5.0
+_SECONDS_WORTH_LEARNING_FROM = 1.0
 
 
 class Timings:
     """This gives the seconds for one replicate: to draw it, or to fit it with one estimator."""
 
-    def __init__(self, campaign: Campaign) -> None:
+    def __init__(self, campaign: Campaign, index: StoreIndex) -> None:
         self._campaign = campaign
-        # All three are by the function's key.
-        self._by_configuration: dict[str, dict[str, float]] = defaultdict(dict)
-        self._by_rows: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
-        self._curves: dict[str, list[tuple[int, float]]] = {}
+        self.slowness = machine.Slowness()
+        grid = campaign.settings.grid
+        count = min(grid.size, _MOST_CONFIGURATIONS_SAMPLED)
+        sample = list(map(grid.configuration, random.Random(0).sample(range(grid.size), count)))
+        if self._seconds_of_built_in_code(sample) >= _SECONDS_WORTH_TIMING_THE_MACHINE:
+            self.slowness = machine.slowness_of_this_machine()
+        self._correction = 1.0
+        self._correction = self._correction_of_built_in_code(sample, index)
 
-    def learn(self, configuration: AnyConfiguration, entries: Iterable[IndexEntry]) -> None:
-        """Take note of what one configuration's stored blocks cost. Call this before `seconds`."""
+        # Both are by the function's key. The first is then by the configuration's identity.
+        self._stored: dict[str, dict[str, Observation]] = defaultdict(dict)
+        self._models: dict[str, TimeModel | None] = {}
+        if campaign.functions and not index.is_empty:
+            for configuration in grid.configurations():
+                self._learn_about_users_code(configuration, index)
+
+    def seconds_to_draw(self, siblings: Sequence[AnyConfiguration]) -> float:
+        """Return the time to draw one configuration, or several that share their draws."""
+        generator = self._campaign.generator
+        if generator:
+            return sum(self._seconds_of_users_code(generator, each) for each in siblings)
+        built_in = [each for each in siblings if isinstance(each, Configuration)]
+        return self._correction * rates.seconds_to_draw(built_in, self.slowness)
+
+    def seconds_to_fit(self, family: Family, configuration: AnyConfiguration) -> float:
+        """Return the time to fit a family's methods."""
+        if family.function:
+            return self._seconds_of_users_code(family.function, configuration)
+        assert family.method_set
+        seconds = rates.seconds_to_fit(family.method_set, configuration.rows, self.slowness)
+        return self._correction * seconds
+
+    def _seconds_of_built_in_code(self, sample: Sequence[AnyConfiguration]) -> float:
+        """Return roughly what built-in code takes in the whole campaign."""
+        settings = self._campaign.settings
+        seconds = 0.0
+        for configuration in sample:
+            if isinstance(configuration, Configuration):
+                seconds += rates.seconds_to_draw([configuration], self.slowness)
+            for name in settings.method_sets:
+                fit = rates.seconds_to_fit(name, configuration.rows, self.slowness)
+                seconds += fit * len(settings.study_estimators)
+        return seconds / len(sample) * settings.grid.size * settings.replications
+
+    def _correction_of_built_in_code(
+        self, sample: Sequence[AnyConfiguration], index: StoreIndex
+    ) -> float:
+        """Return the time that its stored results took, over the time that the rates foresee."""
+        campaign = self._campaign
+        # Siblings' draws are all charged to the first of them, and a generator's are not ours.
+        counts_draws = not (campaign.settings.common_draws or campaign.generator)
+        real = foreseen = 0.0
+        for configuration in [] if index.is_empty else sample:
+            for entry in self._usable_entries(configuration, index):
+                family = campaign.families[entry.key.family]
+                if family.function or entry.cost.total == 0:  # format 1 does not say
+                    continue
+                taken, each = entry.cost.fit, self.seconds_to_fit(family, configuration)
+                if counts_draws:
+                    taken += entry.cost.draw
+                    each += self.seconds_to_draw([configuration])
+                # An earlier release charged its first chunk for compiling.
+                if taken < 2 + 10 * each * entry.replicate_count:
+                    real += taken
+                    foreseen += each * entry.replicate_count
+        return real / foreseen if real >= _SECONDS_WORTH_LEARNING_FROM else 1.0
+
+    def _usable_entries(
+        self, configuration: AnyConfiguration, index: StoreIndex
+    ) -> Iterator[IndexEntry]:
+        entries = index.entries_of(configuration.identity)
+        for ranges in usable_for(self._campaign, configuration, entries).values():
+            for stored in ranges:
+                yield stored.entry
+
+    def _learn_about_users_code(self, configuration: AnyConfiguration, index: StoreIndex) -> None:
+        """Take note of what one configuration's stored blocks cost."""
         generator = self._campaign.generator
         seconds: dict[str, float] = defaultdict(float)
         replicates: dict[str, int] = defaultdict(int)
@@ -33,7 +113,7 @@ class Timings:
                 seconds[key] += taken
                 replicates[key] += entry.replicate_count
 
-        for entry in entries:
+        for entry in self._usable_entries(configuration, index):
             function = self._campaign.families[entry.key.family].function
             if function:
                 add(function.key, entry.cost.fit, entry)
@@ -41,37 +121,33 @@ class Timings:
             may_overstate_draws = entry.block_type is EstimatesBlock and entry.key.chunk_size > 0
             if generator and not may_overstate_draws:
                 add(generator.key, entry.cost.draw, entry)
+        values = {**configuration.values, ROWS: configuration.rows}
         for key in seconds:
-            seconds_each = seconds[key] / replicates[key]
-            self._by_configuration[key][configuration.identity] = seconds_each
-            self._by_rows[key][configuration.rows].append(seconds_each)
+            observation = Observation(values, seconds[key] / replicates[key])
+            self._stored[key][configuration.identity] = observation
 
-    def seconds(self, function: UserFunction, configuration: AnyConfiguration) -> float | None:
-        """Return the function's time for one replicate, or None if it has never been timed.
-
-        Without results of this configuration, it follows a power law between the nearest numbers
-        of rows that were timed.
-        """
-        stored = self._by_configuration[function.key]
+    def _seconds_of_users_code(
+        self, function: UserFunction, configuration: AnyConfiguration
+    ) -> float:
+        """Return a function's time. One that was never timed counts as one of our fits."""
+        stored = self._stored[function.key]
         if stored and configuration.identity in stored:
-            return stored[configuration.identity]
-        curve = self._curve(function)
-        if not curve:
-            return None
-        above = bisect.bisect_left(curve, configuration.rows, key=lambda point: point[0])
-        fewer_rows, low = curve[max(above - 1, 0)]
-        more_rows, high = curve[min(above, len(curve) - 1)]
-        if fewer_rows == more_rows:
-            return low
-        exponent = math.log(configuration.rows / fewer_rows, more_rows / fewer_rows)
-        return float(low * (high / low) ** exponent)
+            return stored[configuration.identity].seconds
+        if function.key not in self._models:
+            self._models[function.key] = self._model_of(function)
+        model = self._models[function.key]
+        if model is None:
+            return rates.seconds_to_fit("paper", configuration.rows, self.slowness)
+        return model.seconds({**configuration.values, ROWS: configuration.rows})
 
-    def _curve(self, function: UserFunction) -> list[tuple[int, float]]:
-        """Return the mean time for each number of rows, in order. Stored results beat the trial."""
-        if function.key not in self._curves:
-            tried = defaultdict(list)
-            for rows, seconds in self._campaign.trial_of(function).seconds:
-                tried[rows].append(max(seconds, 1e-9))
-            known = {**tried, **self._by_rows[function.key]}
-            self._curves[function.key] = [(rows, fmean(known[rows])) for rows in sorted(known)]
-        return self._curves[function.key]
+    def _model_of(self, function: UserFunction) -> TimeModel | None:
+        trial = self._campaign.trial_of(function)
+        # The trials of earlier releases have the rows alone.
+        values = trial.timed_values or [{} for _ in trial.seconds]
+        tried = [
+            Observation({**its_values, ROWS: rows}, seconds)
+            for its_values, (rows, seconds) in zip(values, trial.seconds, strict=True)
+        ]
+        stored = list(self._stored[function.key].values())
+        stored = random.Random(0).sample(stored, min(len(stored), _MOST_CONFIGURATIONS_SAMPLED))
+        return TimeModel(tried, stored) if tried or stored else None

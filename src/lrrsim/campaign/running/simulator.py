@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -10,6 +10,7 @@ import numba
 import numpy as np
 
 from ... import __version__
+from ...clock import CpuStopwatch, Stopwatch
 from ...simulation import CHUNK_SIZE
 from ...simulation.batches import AnyBatch, Batch, draw_batches, draw_tables
 from ...simulation.built_in import FITTERS
@@ -21,9 +22,11 @@ from ...simulation.chunk import (
     fit_whole_batch,
     simulate_chunk,
 )
+from ...simulation.common_draws import sibling_populations
 from ...simulation.design import AnyConfiguration, Configuration, is_selected
 from ...simulation.messages import merge_similar
-from ...simulation.populations import Population, Sampled
+from ...simulation.populations import Population
+from ...simulation.sampler import Sampled
 from ...user_code import languages
 from ...user_code.generators import GeneratedPopulation
 from ...user_code.languages.function import Function
@@ -33,6 +36,7 @@ from ...user_code.trial_record import Trial
 from ..blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
 from ..definition import Campaign, CampaignSpec, Family, Trials, trial_of
 from ..planning.tasks import Task, split_by_chunk
+from .costs import CostMeter
 
 _OUR_SOFTWARE = [f"lrrsim {__version__}", f"numba {numba.__version__}", f"numpy {np.__version__}"]
 
@@ -40,18 +44,20 @@ _OUR_SOFTWARE = [f"lrrsim {__version__}", f"numba {numba.__version__}", f"numpy 
 class Runner:
     """A runner loads each of the user's functions when it is first needed, and draws replicates.
 
-    Use it in a `with` block, which closes the functions at the end. `on_trial` is a function that
-    is to be watched closely.
+    Use it in a `with` block, which closes the functions at the end, also any that were `loaded`
+    before.
     """
 
     def __init__(
-        self, spec: CampaignSpec, trials: Trials, on_trial: UserFunction | None = None
+        self,
+        spec: CampaignSpec,
+        trials: Trials,
+        loaded: Mapping[UserFunction, Function] | None = None,
     ) -> None:
-        self._on_trial = on_trial
         self._spec = spec
         self._settings = spec.settings
         self._trials = trials
-        self._functions: dict[UserFunction, Function] = {}
+        self._functions: dict[UserFunction, Function] = dict(loaded or {})
         self._methods: dict[UserFunction, UserMethod] = {}
 
     def __enter__(self) -> Self:
@@ -65,8 +71,7 @@ class Runner:
         """Return a user's function, ready to call."""
         if reference not in self._functions:
             expected = trial_of(reference, self._trials).files
-            on_trial = reference == self._on_trial
-            self._functions[reference] = languages.load(reference, expected, on_trial=on_trial)
+            self._functions[reference] = languages.load(reference, expected)
         return self._functions[reference]
 
     def method(self, reference: UserFunction) -> UserMethod:
@@ -86,7 +91,8 @@ class Runner:
     def population(self, configuration: AnyConfiguration, replications: int = 0) -> Population:
         """Return a configuration's population, in this campaign or in one of `replications`."""
         if isinstance(configuration, Configuration):
-            return Sampled(configuration.design(), configuration.values)
+            (population,) = self._built_in_populations([configuration])
+            return population
         generator = self._spec.generator
         assert generator
         encodings = {
@@ -95,7 +101,24 @@ class Runner:
             if is_selected(configuration.values, method.where)
         }
         replications = replications or self._settings.replications
-        return GeneratedPopulation(self.load(generator), configuration, replications, encodings)
+        return GeneratedPopulation(
+            self.load(generator),
+            configuration,
+            replications,
+            encodings,
+            common_draws=self._settings.common_draws,
+        )
+
+    def _built_in_populations(self, siblings: Sequence[Configuration]) -> list[Sampled]:
+        if self._settings.common_draws:
+            return sibling_populations(siblings)
+        return [Sampled(each.design(), each.values) for each in siblings]
+
+    def start_stopwatch(self) -> CpuStopwatch:
+        """Return a stopwatch for this thread and for the processes of the user's functions."""
+        if not self._spec.functions:
+            return CpuStopwatch()
+        return Stopwatch(lambda: [each.pid for each in self._functions.values()])
 
     def tables(
         self, population: Population, replicates: range, *estimators: str
@@ -136,32 +159,48 @@ class Simulator(Runner):
     def __init__(self, campaign: Campaign) -> None:
         super().__init__(campaign, campaign.trials)
         self.campaign = campaign
+        self._meter = CostMeter(campaign)
         # The next task is often of the same configuration, and a generator keeps its last draw.
-        self._last_population: dict[int, Population] = {}
+        self._last_populations: dict[tuple[int, ...], Sequence[Population]] = {}
 
     def blocks(self, task: Task) -> Iterator[list[Block]]:
         """Yield blocks of estimates as their fits finish, and each chunk's sums at its end."""
-        population = self._population_at(task.configuration)
+        populations = self._populations_at(task.configurations)
         families = self.campaign.families
         # This loads the methods before any clock runs.
         requests = {
             key: self._request(families[key], estimators) for key, estimators in task.wanted.items()
         }
         sharing_the_draws = sum(len(estimators) for estimators in task.wanted.values())
-        seed, level = self._settings.seed, self._settings.level
-
         for replicates in split_by_chunk(task.replicates):
-            chunk = replicates.start // CHUNK_SIZE
-            sums: list[Block] = []
-            for result in simulate_chunk(population, replicates, requests, seed=seed, level=level):
-                fit, draw = result.fit_seconds, result.draw_seconds
-                cost = Cost(fit + draw / sharing_the_draws, fit, draw)
-                if isinstance(result, KeptEstimates):
-                    yield [self._estimates_block(result, population, chunk, cost)]
-                else:
-                    sums.append(self._sums_block(result, population, chunk, cost))
-            if sums:
-                yield sums
+            for population in populations:
+                yield from self._chunks_blocks(population, replicates, requests, sharing_the_draws)
+
+    def _chunks_blocks(
+        self,
+        population: Population,
+        replicates: range,
+        requests: Mapping[str, Request],
+        sharing_the_draws: int,
+    ) -> Iterator[list[Block]]:
+        chunk = replicates.start // CHUNK_SIZE
+        sums: list[Block] = []
+        for result in simulate_chunk(
+            population,
+            replicates,
+            requests,
+            seed=self._settings.seed,
+            level=self._settings.level,
+            start_stopwatch=self.start_stopwatch,
+        ):
+            fit, draw = result.fit_seconds, result.draw_seconds
+            cost = Cost(fit + draw / sharing_the_draws, fit, draw)
+            if isinstance(result, KeptEstimates):
+                yield [self._estimates_block(result, population, chunk, cost)]
+            else:
+                sums.append(self._sums_block(result, population, chunk, cost))
+        if sums:
+            yield sums
 
     def fit(
         self, family: Family, population: Population, replicates: range, estimator: str
@@ -171,11 +210,15 @@ class Simulator(Runner):
         for batch in self.batches(population, replicates, *request.forms):
             yield from request.fit(batch)
 
-    def _population_at(self, index: int) -> Population:
-        if index not in self._last_population:
-            configuration = self._settings.grid.configuration(index)
-            self._last_population = {index: self.population(configuration)}
-        return self._last_population[index]
+    def _populations_at(self, indices: tuple[int, ...]) -> Sequence[Population]:
+        if indices not in self._last_populations:
+            configurations = list(map(self._settings.grid.configuration, indices))
+            built_in = [each for each in configurations if isinstance(each, Configuration)]
+            if built_in:
+                self._last_populations = {indices: self._built_in_populations(built_in)}
+            else:
+                self._last_populations = {indices: list(map(self.population, configurations))}
+        return self._last_populations[indices]
 
     def _request(self, family: Family, estimators: tuple[str, ...]) -> Request:
         if family.function:
@@ -200,7 +243,7 @@ class Simulator(Runner):
             numbers=numbers,
             description=json.dumps(population.values),
             software=self._software(family),
-            cost=cost,
+            cost=self._meter.cost(cost, family, key.study_estimator, result.tally.replications),
             messages=merge_similar(result.messages),
         )
 
@@ -222,7 +265,7 @@ class Simulator(Runner):
             numbers=numbers,
             description=json.dumps(population.values),
             software=self._software(family),
-            cost=cost,
+            cost=self._meter.cost(cost, family, key.study_estimator, len(fitted.batch)),
             messages=fitted.messages,
         )
 

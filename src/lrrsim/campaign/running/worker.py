@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from ...files import explaining_read_errors
-from ..blocks import IndexEntry
+from ..blocks import Block, IndexEntry
 from ..definition import Campaign
 from ..planning.tasks import Task, portions, remaining_tasks
 from ..store.segments import BufferedWriter, Leases, Segment
@@ -20,7 +21,7 @@ def work(
     tasks: Sequence[Task],
     world: World,
     job_name: str,
-    after_each_result: Callable[[], None] = lambda: None,
+    after_each_result: Callable[[list[Block]], None] = lambda _: None,
 ) -> list[Task]:
     """Do this rank's share of a job's tasks, and return the portions that it did.
 
@@ -40,7 +41,7 @@ def work(
         for portion in _portions_for_tickets(portions(tasks_left, world.size), world.tickets()):
             for blocks in simulator.blocks(portion):
                 writer.add(blocks)
-                after_each_result()
+                after_each_result(blocks)
             done.append(portion)
     world.wait_for_all()
     if world.rank == 0:
@@ -71,7 +72,14 @@ def _not_yet_stored(campaign: Campaign, tasks: Sequence[Task], segments: list[Pa
         return list(tasks)
     left = []
     for task in tasks:
-        configuration = campaign.settings.grid.configuration(task.configuration)
-        stored = usable_for(campaign, configuration, entries[configuration.identity])
-        left += remaining_tasks(task, stored, campaign)
+        # Siblings stay together as long as they lack the same.
+        alike: dict[Any, list[Task]] = defaultdict(list)
+        for index in task.configurations:
+            configuration = campaign.settings.grid.configuration(index)
+            stored = usable_for(campaign, configuration, entries[configuration.identity])
+            alone = task._replace(configuration=index, siblings=())
+            for part in remaining_tasks(alone, stored, campaign):
+                alike[part.start, part.stop, *part.wanted.items()].append(part)
+        for first, *others in alike.values():
+            left.append(first._replace(siblings=tuple(each.configuration for each in others)))
     return left

@@ -173,6 +173,7 @@ class Settings(Strict):
     results: Annotated[str, BeforeValidator(_folder)] = described("results", "The output folder.")
     seed: _Seed = described(1, "The seed of all random numbers.")
     replications: _Replications = described(10_000, "The replicates of each configuration.")
+    common_draws: bool = described(False, "Whether all configurations share their random numbers.")
     level: _Level = described(0.95, "The confidence level of all intervals.")
     methods: _Methods = described(("paper",), "The built-in methods, singly or in sets.")
     study_estimators: _StudyEstimators = described(

@@ -14,7 +14,7 @@ from ...simulation.tallies import Tally
 from ..blocks import Block, SumsBlock
 from ..definition import Campaign
 from .measuring import Measurer
-from .reading import BlockSource, estimates_in, from_the_store, group_by_chunk
+from .reading import estimates_in, from_the_store, group_by_chunk
 from .table import Rows, Summary
 
 _EMPTY_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
@@ -22,14 +22,11 @@ _MOST_MESSAGES = 5
 
 
 class Aggregation:
-    """This makes the summary of whatever results there are, and notes where they came from.
+    """This makes the summary of whatever results are stored, and notes where they came from."""
 
-    It reads the campaign's store, unless it is given another `source`.
-    """
-
-    def __init__(self, campaign: Campaign, source: BlockSource | None = None) -> None:
+    def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign
-        self.source = source or from_the_store(campaign)
+        self.source = from_the_store(campaign)
         # `summary` fills these in.
         self.cpu_seconds = 0.0
         self.software: set[str] = set()
@@ -52,7 +49,7 @@ class Aggregation:
         with contextlib.closing(Measurer(campaign)) as measurer:
             for index in indices:
                 configuration = configurations[index]
-                blocks = self.source(index, configuration)
+                blocks = self.source(configuration)
                 rows = {}
                 for key in sorted(blocks):
                     rows[key] = Rows.of(self._add_up(blocks[key], configuration, on_new_sums))

@@ -78,7 +78,7 @@ def _tables(campaign: Campaign, source: BlockSource) -> Iterator[Any]:
     schema = pa.Schema.from_pandas(empty, preserve_index=False)
 
     for index, configuration in enumerate(configurations):
-        blocks = source(index, configuration)
+        blocks = source(configuration)
         expected = list(quantities(campaign, configuration))
         for estimator in settings.study_estimators:
             chunks_by_family = [

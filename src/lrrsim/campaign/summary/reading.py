@@ -18,8 +18,7 @@ from ..validity import FamilyAndEstimator, StoredRange, usable_for
 # These are one configuration's blocks, in the order of their replicates and without overlaps. They
 # can be iterated more than once.
 Blocks = Mapping[FamilyAndEstimator, Iterable[Block]]
-# This gives the blocks of a configuration, from its index in the grid and the configuration.
-BlockSource = Callable[[int, AnyConfiguration], Blocks]
+BlockSource = Callable[[AnyConfiguration], Blocks]
 
 
 class StoredBlocks:
@@ -49,7 +48,7 @@ def stored_blocks(
 def from_the_store(campaign: Campaign) -> BlockSource:
     """Verify the campaign's store, and return it as a source of blocks."""
     index = StoreIndex(campaign.store, verify=True)
-    return lambda _, configuration: stored_blocks(campaign, index, configuration)
+    return lambda configuration: stored_blocks(campaign, index, configuration)
 
 
 def group_by_chunk(blocks: Iterable[Block]) -> Iterator[list[Block]]:

@@ -1,6 +1,7 @@
 """The Snakefile calls these functions first."""
 
-import sys
+import atexit
+import gc
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +17,6 @@ from . import seam
 from .supervisor import HANDOVER_SUFFIX, Supervisor, run_folder_behind, without_traceback
 
 _SETTINGS_FILE = Path("config", "config.yaml")
-
-# Every rule runs this command. -P keeps files in the working folder from hiding modules.
-STEP = (sys.executable, "-P", "-m", "lrrsim.pipeline.job.steps")
 
 
 class Run(NamedTuple):
@@ -51,6 +49,9 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
 
     A job reads the Snakefile again, when the store has moved on. It gets its run's saved plan.
     """
+    # Searching Snakemake's modules for garbage would take a second, during imports and at exit.
+    gc.freeze()
+    atexit.register(gc.freeze)
     with without_traceback():
         seam.check(workflow)
         seam.retry_touches_on_stale_nodes()

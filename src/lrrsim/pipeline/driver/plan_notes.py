@@ -10,19 +10,28 @@ from ...campaign.contents import quantities
 from ...campaign.definition import Campaign
 from ...campaign.notes import notes_on_the_code
 from ...campaign.planning import cost
-from ...campaign.planning.jobs import Job, core_seconds_charged, plan_jobs, share_of_work
+from ...campaign.planning.jobs import (
+    MOST_JOBS,
+    Job,
+    core_seconds_charged,
+    count_jobs_as_asked,
+    plan_jobs,
+    share_of_work,
+)
 from ...campaign.planning.progress import Progress, read_progress
 from ...campaign.planning.tasks import count_fits, describe_amount
 from ...campaign.settings.conditions import AnyGrid
 from ...campaign.validity import Unusable
+from ...errors import InputError
 from ...reporting.dimensions import describe_configuration, without_paper_defaults
 from ...text import counted, duration
-from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE
+from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE, Outputs
 from ..run_plan import RunPlan
 
 _MOST_FILES_NAMED = 5
 _MOST_GRIDS_SHOWN = 10
 _MOST_VALUES_SHOWN = 25
+_SECONDS_WORTH_MENTIONING = 20
 _BYTES_OF_AN_ESTIMATE = 8
 _ACCEPTABLE_SHARE_OF_WORK = 0.5
 _THRIFTY_SETTINGS: list[dict[str, Any]] = [
@@ -63,6 +72,8 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
         f"{counted(len(jobs), 'job')}, about {duration(progress.seconds_left)} of CPU."
     )
     yield from _grid_as_read(settings.grid)
+    if jobs:
+        yield from _time_besides_simulating(plan, progress)
     if campaign.generator and campaign.extra_methods and not settings.conditions:
         yield (
             "With `grid`, your methods get the generator's rows as a table, sorted by study, and "
@@ -79,6 +90,7 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
         yield _size_of_the_estimates(campaign)
     yield from notes_on_the_code(campaign)
     if jobs:
+        yield from _too_many_jobs(plan, progress)
         yield from _ranks_not_met(plan)
         yield from _time_not_met(plan)
         yield from _memory_not_met(plan)
@@ -88,6 +100,15 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
     yield from _work_that_is_repeated(campaign, progress)
     yield from _losses_from_the_store(campaign, progress)
     yield from _other_results_in_the_store(campaign, progress)
+
+
+def _time_besides_simulating(plan: RunPlan, progress: Progress) -> Iterator[str]:
+    """Say what the steps after the jobs take, unless it is little."""
+    outputs = Outputs(plan.campaign)
+    figures = sum(map(len, (*outputs.figure_sets.values(), *outputs.requests_by_step.values())))
+    seconds = plan.summary_seconds + figures * cost.SECONDS_A_FIGURE * progress.slowness.interpreter
+    if seconds > max(_SECONDS_WORTH_MENTIONING, 0.1 * progress.seconds_left):
+        yield f"The summary and {counted(figures, 'figure')} then take about {duration(seconds)}."
 
 
 def _grid_as_read(grid: AnyGrid) -> Iterator[str]:
@@ -144,6 +165,17 @@ def _why_work_cannot_be_cut(plan: RunPlan) -> str:
             "generator that is marked @lrrsim.per_replicate can be cut anywhere"
         )
     return reason
+
+
+def _too_many_jobs(plan: RunPlan, progress: Progress) -> Iterator[str]:
+    as_asked = count_jobs_as_asked(progress.remaining, plan.campaign, plan.site)
+    if as_asked > max(MOST_JOBS, len(plan.jobs)):
+        longest = max(job.seconds_a_rank for job in plan.jobs)
+        yield (
+            f"That would have been {as_asked:,} jobs, and over {MOST_JOBS:,} are slow to schedule. "
+            f"So it is packed into jobs of up to {duration(longest)}, whatever `minutes_per_job` "
+            "and `configurations_per_job` say."
+        )
 
 
 def _ranks_not_met(plan: RunPlan) -> Iterator[str]:
@@ -223,7 +255,10 @@ def _advice_on_packing(plan: RunPlan, progress: Progress) -> Iterator[str]:
         if campaign.settings.configurations_per_job != "auto":
             changes = changes | {"configurations_per_job": "auto"}
         settings = campaign.settings.model_copy(update=changes)
-        packed = plan_jobs(progress.remaining, campaign, plan.site, settings)
+        try:
+            packed = plan_jobs(progress.remaining, campaign, plan.site, settings)
+        except InputError:  # those would be too many
+            return
         packed_share = share_of_work(packed, campaign, limits)
         if packed_share >= _ACCEPTABLE_SHARE_OF_WORK:
             break
@@ -278,10 +313,14 @@ def _other_results_in_the_store(campaign: Campaign, progress: Progress) -> Itera
         yield "The store has files of format 1. They are used, and converted with the summary."
     others = campaign.store.other_series()
     if others:
-        differ_in_form = len({"_conditions" in name for name in (campaign.series, *others)}) > 1
-        kinds = (
-            ", or from before a change between `grid` and `conditions`," if differ_in_form else ""
-        )
+        names = (campaign.series, *others)
+        kinds = ""
+        if len({"_conditions" in name for name in names}) > 1:
+            kinds += ", or from before a change between `grid` and `conditions`"
+        if len({"_common" in name for name in names}) > 1:
+            kinds += ", or from before a change of `common_draws`"
+        if kinds:
+            kinds += ","
         yield (
             f"This campaign is {campaign.series}. Results of another seed, level, kernel or "
             f"generator{kinds} are kept apart, and not used: {', '.join(others)}."

@@ -26,10 +26,11 @@ from ...files import SECONDS_OF_STALENESS
 
 _SETTINGS = {
     "ConfigSettings": {"config_args", "configfiles"},
-    "DAGSettings": {"force_incomplete"},
+    "DAGSettings": {"force_incomplete", "targets"},
     "DeploymentSettings": {"deployment_method"},
     "ExecutionSettings": {"lock", "use_threads"},
     "ResourceSettings": {"cores", "nodes"},
+    "SchedulingSettings": {"max_jobs_per_timespan"},
 }
 _PLACEMENT_RESOURCES = {
     "slurm_partition",
@@ -41,6 +42,7 @@ _PLACEMENT_RESOURCES = {
     "clusters",
 }
 _MOST_JOBS_AT_ONCE = 10_000  # for `--jobs unlimited`
+_DEFAULT_RATE_LIMIT = (100, 1)  # jobs, in so many seconds
 
 
 def check(workflow: Any) -> None:
@@ -178,6 +180,18 @@ class Execution:
         """Act as if --nolock and --rerun-incomplete had been given."""
         self._workflow.execution_settings.lock = False
         self._workflow.dag_settings.force_incomplete = True
+
+    def lift_the_default_rate_limit(self) -> None:
+        """Spare a local run the timer of that limit, for which Python waits a second at exit."""
+        settings = self._workflow.scheduling_settings
+        limit = settings.max_jobs_per_timespan
+        if limit and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE_LIMIT:
+            settings.max_jobs_per_timespan = None
+
+    @property
+    def targets(self) -> set[str]:
+        """Return the rules or files that the command line asks for, if any."""
+        return set(map(str, self._workflow.dag_settings.targets))
 
     @property
     def config_overrides(self) -> Mapping[str, Any]:

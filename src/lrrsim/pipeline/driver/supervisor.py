@@ -36,6 +36,7 @@ from .plan_notes import plan_notes
 from .reminders import relaying_reminders
 from .results_folder import empty, prepare_folder, tidy_folder
 from .seam import Execution
+from .step_server import serving_steps
 
 # A job finds its run through a config file with this suffix, which also has the values of --config.
 HANDOVER_SUFFIX = ".lrrsim"
@@ -143,6 +144,7 @@ class Supervisor:
         campaign, progress = self.campaign, self._progress
         audit_seconds = cost.audit_seconds(campaign, progress.total_seconds)
         summary_seconds = cost.summary_seconds(campaign, progress.format_1_chunks)
+        summary_seconds *= max(1, progress.slowness.interpreter)
         self._plan = RunPlan(
             campaign=campaign,
             name=self._name,
@@ -190,6 +192,9 @@ class Supervisor:
             state = SubmissionState(results, plan.folder, scratch, logger.warning)
             execution.replace_executor(executor_with(state, execution.plugin.executor))
             stack.enter_context(cancelling_leftovers(state))
+        if not execution.submits:
+            execution.lift_the_default_rate_limit()
+            stack.enter_context(serving_steps(plan, draws=execution.targets != {"summary"}))
 
 
 def _time_for_the_audit(

@@ -1,4 +1,4 @@
-"""The rules run these steps, as `python -m lrrsim.pipeline.job.steps`. They are not for users.
+"""The rules run these steps, through __main__.py. They are not for users.
 
 Each step imports only what it needs, since most jobs are shorter than importing everything.
 """
@@ -29,6 +29,7 @@ from ..logs import keep_log
 from ..outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
 from ..run_plan import TRIAL_JOB_NAME, RunPlan
 from ..signals import WAITING_FILE, StopReason, note_progress, stop_submitting
+from . import STEP
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +45,7 @@ def launch(plan: RunPlan, job_name: str, launcher: str, ranks: str) -> None:
 
     if job_name != TRIAL_JOB_NAME:
         no_log = ""  # this process has seen to that
-        step = [sys.executable, "-P", "-m", __spec__.name, "simulate", no_log]
+        step = [*STEP, "simulate", no_log]
         launching.launch(plan, launcher, int(ranks), [*step, str(plan.folder), job_name])
     try:
         launching.try_launchers(plan, launcher)
@@ -62,7 +63,7 @@ def simulate(plan: RunPlan, job_name: str) -> None:
     world = _world_for(job)
     has_results = False
 
-    def after_each_result() -> None:
+    def after_each_result(_: object) -> None:
         nonlocal has_results
         plan.stop_if_superseded()
         if not has_results and plan.site.submits:
@@ -118,19 +119,21 @@ def draw_figures(plan: RunPlan, letter: str) -> None:
     write_atomically(outputs.stamp(f"figures_{letter}"), "")
 
 
-def make_requested(plan: RunPlan) -> None:
-    """Make the figures and tables that are not part of an appendix."""
-    from ...reporting.manuscript import requested_files
+def make_requested(plan: RunPlan, step: str) -> None:
+    """Make figures or a table that are not part of an appendix."""
+    from ...reporting.manuscript import files_of
 
-    outputs = Outputs(plan.campaign)
-    for name, content in requested_files(_read_whole_summary(plan), plan.campaign):
-        plan.stop_if_superseded()
-        write_atomically(outputs.folder / name, content)
-    write_atomically(outputs.stamp("requested"), "")
+    outputs, summary = Outputs(plan.campaign), _read_whole_summary(plan)
+    for request in outputs.requests_by_step[step]:
+        for name, content in files_of(request, summary):
+            plan.stop_if_superseded()
+            write_atomically(outputs.folder / name, content)
+    write_atomically(outputs.stamp(step), "")
 
 
 def write_report(plan: RunPlan) -> None:
     """Write the report, the claims and the overviews."""
+    from ...reporting.kept_drawings import KeptDrawings
     from ...reporting.report import report_files
     from ...reporting.zip_plots import families_with_estimates
     from .aggregating import await_other_nodes
@@ -140,9 +143,11 @@ def write_report(plan: RunPlan) -> None:
     outputs, results = Outputs(plan.campaign), _read_results(plan)
     settings = plan.campaign.settings
     summary = _read_whole_summary(plan) if settings.figures or settings.tables else None
-    for name, content in report_files(results, _read_provenance(plan), summary):
+    kept = KeptDrawings(outputs.kept_drawings, outputs.checksum_of_summary())
+    for name, content in report_files(results, _read_provenance(plan), summary, kept):
         plan.stop_if_superseded()
         write_atomically(outputs.folder / name, content)
+    kept.remove_the_unused()
     for folder in outputs.overviews:
         make_folder(folder)
     write_atomically(outputs.stamp("report"), "")
@@ -185,7 +190,7 @@ _STEPS: dict[str, Callable[..., None]] = {
 }
 
 
-def _tune_process() -> None:
+def tune_process() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin on other ranks' cores
     gc.set_threshold(50_000)  # importing makes many objects and no garbage
     library, _ = platform.libc_ver()
@@ -218,10 +223,9 @@ def _is_running(pid: int) -> bool:
     return True
 
 
-def main() -> None:
-    """Run the step that the command line names, before its log, its run and its own arguments."""
-    _tune_process()
-    step, log, run_folder, *arguments = sys.argv[1:]
+def run_step(step: str, log: str, run_folder: str, *arguments: str) -> None:
+    """Run a step with its own arguments, and exit with a message if it cannot finish."""
+    tune_process()
     try:
         plan = RunPlan.load(Path(run_folder))
         if log:
@@ -236,7 +240,3 @@ def main() -> None:
         sys.exit(str(error))
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
-
-
-if __name__ == "__main__":
-    main()

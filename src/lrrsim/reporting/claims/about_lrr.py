@@ -26,7 +26,7 @@ def _ssw_relative_bias(evidence: Evidence, n: int) -> Estimate:
     """Return the size of SSW's bias as a share of λ, for λ = 1 and λ = 2."""
     bias = abs(evidence.bias("lrr", ["SSW"], n=n, lrr=(1, 2), k=FEW_STUDIES)).mean("tau2", "k")
     lrr = np.array([1, 2]).reshape(bias.value.shape)
-    return Estimate(bias.value / lrr, bias.mcse / lrr)
+    return Estimate(bias.value / lrr, bias.mcse / lrr, bias.has_common_draws)
 
 
 def _ssw_advantage(evidence: Evidence, **where: object) -> Estimate:

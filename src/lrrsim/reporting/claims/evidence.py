@@ -1,7 +1,7 @@
 """These classes fetch simulated values for a claim, and carry their errors through its sums."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,14 +33,19 @@ class Estimate:
 
     value: NDArray[np.float64]
     mcse: NDArray[np.float64]
+    # With common draws, the errors of configurations go together by an unknown amount. A sum then
+    # gets the largest error that it could have.
+    has_common_draws: bool
 
     def __sub__(self, other: "Estimate | float") -> "Estimate":
         if isinstance(other, Estimate):
-            return Estimate(self.value - other.value, np.hypot(self.mcse, other.mcse))
-        return Estimate(self.value - other, self.mcse)
+            return replace(
+                self, value=self.value - other.value, mcse=np.hypot(self.mcse, other.mcse)
+            )
+        return replace(self, value=self.value - other)
 
     def __abs__(self) -> "Estimate":
-        return Estimate(np.abs(self.value), self.mcse)
+        return replace(self, value=np.abs(self.value))
 
     def weighted_sum(self, axis: str, weights: NDArray[Any]) -> "Estimate":
         axis_number = _AXES.index(axis)
@@ -48,8 +53,14 @@ class Estimate:
         shape[axis_number] = len(weights)
         weights = weights.reshape(shape)
         value = (weights * self.value).sum(axis_number, keepdims=True)
-        variance = ((weights * self.mcse) ** 2).sum(axis_number, keepdims=True)
-        return Estimate(value, np.sqrt(variance))
+        errors = weights * self.mcse
+        if self.has_common_draws:
+            positive = np.maximum(errors, 0).sum(axis_number, keepdims=True)
+            negative = np.minimum(errors, 0).sum(axis_number, keepdims=True)
+            variance = positive**2 + negative**2
+        else:
+            variance = (errors**2).sum(axis_number, keepdims=True)
+        return replace(self, value=value, mcse=np.sqrt(variance))
 
     def mean(self, *axes: str) -> "Estimate":
         result = self
@@ -65,7 +76,7 @@ class Estimate:
             lowest = value.argmin(axis_number, keepdims=True)
             value = np.take_along_axis(value, lowest, axis_number)
             mcse = np.take_along_axis(mcse, lowest, axis_number)
-        return Estimate(value, mcse)
+        return replace(self, value=value, mcse=mcse)
 
     def intercept(self, tau2: Sequence[float] = PAPER_GRID.tau2) -> "Estimate":
         """Return the intercept of the least-squares line in τ²."""
@@ -129,7 +140,8 @@ class Evidence:
         self._queries.append(_Query(target, measure, estimator, axes))
         series = self.results.series(estimator, target, measure)
         rows = [series.methods.index(method) for method in methods]
-        return Estimate(series.value[rows][:, indices], series.mcse[rows][:, indices])
+        value, mcse = series.value[rows][:, indices], series.mcse[rows][:, indices]
+        return Estimate(value, mcse, settings.common_draws)
 
     def _configuration_indices(self, axes: Axes) -> NDArray[np.int64]:
         """Return the configurations' indices by λ, τ², K and n, or say what the grid lacks."""

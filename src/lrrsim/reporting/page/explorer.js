@@ -46,9 +46,15 @@ function exploredView() {
   return { estimator, target, measure, title, shown, offered, series, menus };
 }
 
+// Return the half-length of a point's error bar. Only curves that are smooth by design have them.
+function marginAt({ errors }, index) {
+  return about.commonDraws && Number.isFinite(errors[index]) ? 1.96 * errors[index] : 0;
+}
+
 // Return the y range that the panels of a row share. It takes in the reference line.
 function rowRange(series, indexes, measure) {
-  const shown = series.flatMap(({ values }) => indexes.map((index) => values[index])).filter(Number.isFinite);
+  const ends = (each) => (index) => [-1, 1].map((sign) => each.values[index] + sign * marginAt(each, index));
+  const shown = series.flatMap((each) => indexes.flatMap(ends(each))).filter(Number.isFinite);
   shown.push(...referenceLines(measure).map(({ y0 }) => y0));
   if (!shown.length) return [0, 1];
   const low = shown.reduce((a, b) => Math.min(a, b));
@@ -74,6 +80,7 @@ function panelsOf({ measure, series, shown }) {
           ...pointsOf(each, inPanel),
           x,
           mode: "lines+markers",
+          error_y: { visible: about.commonDraws, array: inPanel.map((index) => marginAt(each, index)), thickness: 0.8, width: 0 },
           line: lineStyle(each.method, 1.4),
           marker: { symbol: about.methods[each.method].symbol, size: 6 },
         })),

@@ -49,9 +49,10 @@ async function copyTable(rows) {
 function wholeFigure(explored) {
   const rows = panelsOf(explored);
   const figure = { data: [], width: 340 * rows[0].length + 300, height: 280 * rows.length + 110 };
+  const note = about.commonDraws ? ". Bars are ±1.96 Monte Carlo errors, and neighbours err together" : "";
   figure.layout = {
     font: PLOT_LAYOUT.font,
-    title: { text: plotText(explored.title, figure.width / 9), font: { size: 14 } },
+    title: { text: plotText(explored.title + note, figure.width / 9), font: { size: 14 } },
     margin: { t: 90 },
     showlegend: true,
     grid: { rows: rows.length, columns: rows[0].length, pattern: "independent", xgap: 0.25, ygap: 0.4 },

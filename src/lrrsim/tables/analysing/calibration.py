@@ -16,7 +16,7 @@ from ...simulation.built_in import multilevel_methods, papers_methods
 from ...simulation.chunk import Fitter, simulate
 from ...simulation.design import Design
 from ...simulation.estimates import Estimates
-from ...simulation.populations import Sampled
+from ...simulation.sampler import Sampled
 from ...simulation.tallies import Tally
 from .designs import calibration_designs
 from .findings import Findings

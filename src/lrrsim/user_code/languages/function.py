@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ...clock import Stopwatch
 from ...errors import InputError
 from ...simulation.populations import DrawnObject, Encoding
 from ...text import duration
@@ -21,6 +22,7 @@ from .process import FitTimeout, Process, ProcessEndedError
 Values = Mapping[str, Any]
 MOST_BYTES_AT_ONCE = 2**24
 _LONGEST_SLEEP = 0.25  # with the writer's delay, this is under the two seconds that a kill may lose
+_LONGEST_SLEEP_ON_TRIAL = 0.002  # sleeping too long would count as the function's time
 _ANSWERS_THAT_FIT_IN_A_PIPE = 100
 _SECONDS_UNTIL_REMINDERS = (5, 60, 600, 3600, 36_000)
 # This says what is being waited for. Unless a job has added a handler, it goes to standard error.
@@ -63,6 +65,25 @@ class Function(ABC):
     observations: Observations
     is_r = False
     software = ""  # the packages that it has loaded, with their versions
+
+    @property
+    def pid(self) -> int | None:
+        """Return the id of its process, if it has one of its own that is running."""
+        return None
+
+    def start_stopwatch(self) -> Stopwatch:
+        """Return a stopwatch for calls of it."""
+        return Stopwatch(lambda: [self.pid])
+
+    def start_next_process(self) -> None:  # noqa: B027
+        """Get a fresh process ready for after `restart`, if it runs in one of its own."""
+
+    def load_packages(self, paths: Collection[str]) -> None:  # noqa: B027
+        """Start loading the packages that its trial saw at those paths, if its language can."""
+
+    def restart(self) -> None:
+        """Make the next call go to a fresh process, if it runs in one of its own."""
+        self.close()
 
     @abstractmethod
     def fit_each(
@@ -141,10 +162,16 @@ class SubprocessFunction(Function):
         self._dependencies = tracker = DependencyTracker(self._file, expected_files)
         self.observations = Observations(written=tracker.written, read_back=tracker.read_back)
         self._environment = {"LRRSIM_ON_TRIAL": "1" if on_trial else ""}
+        self._longest_sleep = _LONGEST_SLEEP_ON_TRIAL if on_trial else _LONGEST_SLEEP
         self._process: Process | None = None
+        self._next_process: Process | None = None
         self._answers_received = 0
         self._reminders_given: set[str] = set()
         self._running_process()
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
 
     @abstractmethod
     def _start(self) -> Process:
@@ -154,13 +181,16 @@ class SubprocessFunction(Function):
     def _decode(self, frame: bytes) -> Answer:
         """Turn the bytes of one answer into its values."""
 
+    def start_next_process(self) -> None:
+        self._next_process = self._next_process or self._start()
+
     def _running_process(self) -> Process:
         """Return the function's process, starting it if there is none."""
         if self._process:
             return self._process
         role = self._reference.role
         try:
-            self._process = self._start()
+            self._process, self._next_process = self._next_process or self._start(), None
             self.observations.starts += 1
             self._answers_received = 0
             frames = self._receive_with_reminders(self._process, f"{self._file} to load")
@@ -221,13 +251,15 @@ class SubprocessFunction(Function):
         process = self._running_process()
         what = f"the {self._reference.role.name.lower()} {self.name} ({self._file})"
         received = 0
-        seconds_each = 0.0
+        seconds_each, sent = 0.0, time.monotonic()
         try:
             process.send(request)
             while received < count:
                 # Waking for each quick fit would slow it, so sleep while answers gather.
                 to_await = min(0.75 * (count - received - 1), _ANSWERS_THAT_FIT_IN_A_PIPE)
-                sleep = min(_LONGEST_SLEEP, seconds / 10, seconds_each * to_await)
+                sleep = min(self._longest_sleep, seconds / 10, seconds_each * to_await)
+                # The first fits may have been far slower than the rest.
+                sleep = min(sleep, time.monotonic() - sent)
                 time.sleep(sleep)
                 if math.isinf(seconds):
                     frames = self._receive_with_reminders(process, what)
@@ -253,8 +285,14 @@ class SubprocessFunction(Function):
     def extra_memory_mb(self) -> float:
         return 1.5 * self.peak_memory_mb()
 
+    def restart(self) -> None:
+        self._end_process(grace_seconds=1)
+
     def close(self) -> None:
         self._end_process(grace_seconds=1)
+        unused, self._next_process = self._next_process, None
+        if unused:
+            unused.close(grace_seconds=0)
 
     def _end_process(self, grace_seconds: float) -> None:
         process, self._process = self._process, None

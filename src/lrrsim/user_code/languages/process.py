@@ -93,6 +93,7 @@ class Process:
             },
             process_group=0,  # so that its own children can be ended with it
         )
+        self.pid = self._process.pid
         assert self._cleaner.stdin
         self._cleaner.stdin.write(b"%d\n" % self._process.pid)
         os.close(their_input)

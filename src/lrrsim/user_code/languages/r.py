@@ -6,6 +6,7 @@ Its first number is its own.
 """
 
 import codecs
+import contextlib
 import functools
 import math
 import os
@@ -26,7 +27,7 @@ from ..inputs import Factor, ReplicateData, ReplicateObjects, ReplicateTables, f
 from ..returns import Fit, UserCodeError
 from .conversion import to_r
 from .function import MOST_BYTES_AT_ONCE, Answer, Signature, SubprocessFunction, Values
-from .process import FRAME_SIZE, Process
+from .process import FRAME_SIZE, Process, ProcessEndedError
 from .r_format import RVector, serialize, unserialize
 
 _SEED_COUNT = 2**31 - 1  # a prime, so that a stream's replicates never share a seed
@@ -56,13 +57,24 @@ class RFunction(SubprocessFunction):
             )
         # These are not passed as arguments, which a user's file may look at.
         environment = self._environment | {
+            "LRRSIM_SERVER": str(Path(__file__).with_name("serve.R")),
             "LRRSIM_FILE": self._file,
             "LRRSIM_FUNCTION": self._reference.name_in_file,
             "LRRSIM_ENCODING": _encoding(self._code),
         }
         self._dependencies.add(map(OpenedFile, filter(os.path.exists, _START_UP_FILES)))
-        server = str(Path(__file__).with_name("serve.R"))
-        return Process("R", [rscript, server], environment, echo=False)
+        script = str(Path(__file__).with_name("start.R"))
+        return Process("R", [rscript, script], environment, echo=False)
+
+    def start_next_process(self) -> None:
+        super().start_next_process()
+        assert self._next_process
+        with contextlib.suppress(ProcessEndedError):  # its first use will say so
+            self._next_process.send(_request("load_named_packages", {}, {}))
+
+    def load_packages(self, paths: Collection[str]) -> None:
+        names = [Path(path).parent.name for path in paths if path.endswith("DESCRIPTION")]
+        self._running_process().send(_request("load_packages", {}, {"packages": names}))
 
     def _decode(self, frame: bytes) -> Answer:
         count = int(*FRAME_SIZE.unpack_from(frame))

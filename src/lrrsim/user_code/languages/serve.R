@@ -1,8 +1,8 @@
 # This script runs one R function of a user's. r.py is the other end. It needs base R alone.
 #
-# The user's file is sourced at the top level, and has R to itself. This script holds no global
-# name and no frame above it, and needs no connection to stay open. All its state is in one option.
+# It needs no connection to stay open, and all its state is in one option, which start.R calls.
 local(envir = new.env(parent = baseenv()), {
+  jit_level <- compiler::enableJIT(0) # compiling what runs only once would double the start's time
   if (!l10n_info()[["UTF-8"]]) { # or R could not read a name in Greek
     for (name in c("C.UTF-8", "en_US.UTF-8")) if (nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", name)))) break
   }
@@ -90,7 +90,13 @@ local(envir = new.env(parent = baseenv()), {
     dyn.load = as.call(list(note_opened, quote(x)))
   )
   if (nzchar(setting("ON_TRIAL"))) tracers$set.seed <- as.call(list(note_seed, quote(seed)))
-  for (name in names(tracers)) suppressMessages(trace(name, tracers[[name]], print = FALSE, where = baseenv()))
+  for (name in names(tracers)) { # as trace() would, but that takes as long as starting R
+    traced <- get(name, baseenv())
+    body(traced) <- call("{", tracers[[name]], body(traced))
+    unlockBinding(name, baseenv())
+    assign(name, traced, baseenv())
+    lockBinding(name, baseenv())
+  }
 
   namespaces <- NULL
   new_software <- function() {
@@ -494,13 +500,24 @@ local(envir = new.env(parent = baseenv()), {
     answer("signature", rbind(!is_bare | is_optional, numbers), list(parameter = names(parameters)))
   }
 
+  # These two tasks have no answer. They load now what a first call would, and leave any error to it.
+  load_packages <- function(request) {
+    for (name in unlist(request$packages)) tryCatch(suppressWarnings(loadNamespace(name)), error = identity)
+  }
+  load_named_packages <- function(request) {
+    names <- all.names(body(get(users_function, globalenv(), mode = "function")))
+    load_packages(list(packages = names[which(names %in% c("::", ":::")) + 1]))
+  }
+
   serve <- function() {
+    jit_level <- compiler::enableJIT(0)
     found <- get0(users_function, globalenv(), mode = "function", inherits = FALSE)
     if (is.null(found)) refuse(users_file, " defines no function named ", users_function, ".")
     kinds <<- RNGkind()
     set_seed(1)
     kinds_code <<- globalenv()$.Random.seed[1]
     answer_with_signature(found)
+    compiler::enableJIT(jit_level)
     repeat {
       describe_error <<- function(error) paste("cannot run here:", explain(error))
       request <- receive()
@@ -511,9 +528,5 @@ local(envir = new.env(parent = baseenv()), {
 
   set_seed(1) # a file that draws as it loads must do so alike on every rank
   options(lrrsim = list(file = users_file, encoding = setting("ENCODING"), serve = serve))
+  compiler::enableJIT(jit_level)
 })
-
-{
-  source(getOption("lrrsim")$file, encoding = getOption("lrrsim")$encoding, keep.source = TRUE)
-  base::getOption("lrrsim")$serve()
-}

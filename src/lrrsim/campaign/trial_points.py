@@ -1,0 +1,77 @@
+"""These functions choose the configurations at which a user's function is tried and timed."""
+
+import random
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..simulation.design import is_selected
+from .settings.conditions import AnyGrid, is_in_own_terms
+
+_MOST_POINTS = 5
+_MOST_FURTHER_POINTS = 24
+_MOST_CANDIDATES = 400
+
+
+def choose_points(grid: AnyGrid, where: Mapping[str, Any]) -> list[int]:
+    """Return the indices of a few configurations within `where`, from small ones to large ones."""
+    if where or is_in_own_terms(grid):
+        return _choose_varied_points(grid, where)
+    # From each plain grid, take the first, the middle and the last values of all its axes.
+    wanted = [
+        {name: axis[round(fraction * (len(axis) - 1))] for name, axis in member.axes.items()}
+        for member in grid.members
+        for fraction in (0, 0.5, 1)
+    ]
+    rows_by_index = {
+        index: configuration.rows
+        for index, configuration in enumerate(grid.configurations())
+        if configuration.values in wanted
+    }
+    indices = sorted(rows_by_index, key=lambda index: rows_by_index[index])
+    if len(indices) <= _MOST_POINTS:
+        return indices
+    last = len(indices) - 1
+    return [indices[step * last // (_MOST_POINTS - 1)] for step in range(_MOST_POINTS)]
+
+
+def _choose_varied_points(grid: AnyGrid, where: Mapping[str, Any]) -> list[int]:
+    """Return the first and the last configuration, and those that add most values not yet seen."""
+    candidates = {
+        index: set(configuration.values.items())
+        for index, configuration in enumerate(grid.configurations())
+        if is_selected(configuration.values, where)
+    }
+    indices = list(candidates)
+    chosen = {indices[0], indices[-1]}
+    from_the_middle = sorted(indices, key=lambda index: abs(index - indices[len(indices) // 2]))
+    while len(chosen) < _MOST_POINTS:
+        seen = set().union(*(candidates[index] for index in chosen))
+        best = max(from_the_middle, key=lambda index: len(candidates[index] - seen))
+        if candidates[best] <= seen:
+            break
+        chosen.add(best)
+    return sorted(chosen)
+
+
+def choose_further_points(
+    grid: AnyGrid, where: Mapping[str, Any], taken: Sequence[int]
+) -> list[int]:
+    """Return more indices, in an order that keeps each key's values about equally frequent.
+
+    However few of them are timed, they then stand for the whole grid.
+    """
+    candidates = {}
+    for index in random.Random(0).sample(range(grid.size), min(grid.size, _MOST_CANDIDATES)):
+        values = grid.configuration(index).values
+        if index not in taken and is_selected(values, where):
+            candidates[index] = list(values.items())
+    times_seen = Counter(
+        item for index in taken for item in grid.configuration(index).values.items()
+    )
+    chosen: list[int] = []
+    while candidates and len(chosen) < _MOST_FURTHER_POINTS:
+        best = min(candidates, key=lambda index: sum(times_seen[x] for x in candidates[index]))
+        times_seen.update(candidates.pop(best))
+        chosen.append(best)
+    return chosen
