@@ -4,10 +4,10 @@ import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
-from numbers import Integral
 from os import PathLike
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
@@ -156,7 +156,7 @@ def simulate(
     ['usual', 'corrected']
     """
     with temporary_campaign(_spec_of(locals() | {"keep_estimates": False})) as campaign:
-        compute(campaign, cores)
+        compute(campaign, int(cores))
         aggregation = Aggregation(campaign)
         summary = aggregation.summary().frame()
     summary.attrs = summary_attributes(campaign)
@@ -259,14 +259,14 @@ def estimates(
     """
     with temporary_campaign(_spec_of(locals() | {"keep_estimates": True})) as campaign:
         # The table fits the other families itself, as it does beside a store of their sums.
-        compute(campaign, cores, only_with_user_code=True)
+        compute(campaign, int(cores), only_with_user_code=True)
         return estimates_frame(campaign, from_the_store(campaign))
 
 
 def _spec_of(arguments: dict[str, Any]) -> CampaignSpec:
     """Return the spec for the arguments of a public function, or raise InputError."""
     unknown, cores = arguments.pop("unknown"), arguments.pop("cores")
-    if isinstance(cores, bool) or not isinstance(cores, Integral) or cores < 1:
+    if isinstance(cores, bool) or not isinstance(cores, int | np.integer) or cores < 1:
         raise InputError(f"cores: should be a whole number from 1 up, not {cores!r}.")
     if cores > 1 and not hasattr(os, "fork"):
         raise InputError("cores: this system cannot fork, so leave it at 1.")

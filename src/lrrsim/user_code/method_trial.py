@@ -99,7 +99,7 @@ class MethodTrial:
             self._refuse_changing_names()
             last = successful[-1]
             if not any(message.kind == "timeout" for message in last.messages):
-                trial.unsteady_labels = _find_unsteady_labels(method, last)
+                trial.unsteady_labels = _find_unsteady_labels(method, self._calls[0], last)
                 self._sharing.after_a_call(method.function)
                 trial.warnings += _warnings_about_repeatability(method, last, trial.unsteady_labels)
             self._sharing.finish(trial, str(method), method.function, self._probe_of(successful[0]))
@@ -298,22 +298,25 @@ def _targets_with_a_truth(batch: AnyBatch) -> set[str]:
     return {*batch.population.values, *batch.truths()}
 
 
-def _find_unsteady_labels(method: UserMethod, call: _TimedCall) -> list[Label]:
+def _find_unsteady_labels(method: UserMethod, first: _TimedCall, last: _TimedCall) -> list[Label]:
     """Fit again in a fresh process and, where replicates come singly, in reverse order."""
     method.restart()
-    size, first_time = len(call.batch), call.estimates
-    parts = [slice(0, size)]
+    size, like = len(last.batch), last.estimates
+    parts = [(last.batch, like.values)]
     if method.one_at_a_time:
-        count = min(
-            size, _MOST_REFITS, math.ceil(_SECONDS_FOR_REFITS / max(call.seconds_each, 1e-9))
-        )
-        parts = [slice(start, start + 1) for start in reversed(range(size - count, size))]
-    is_unsteady = np.zeros(len(first_time.labels), dtype=bool)
-    for part in parts:
-        again = _refit(method, call.batch.only(part.start, part.stop), first_time)
+        affordable = math.ceil(_SECONDS_FOR_REFITS / max(last.seconds_each, 1e-9))
+        starts = range(size)[::-1][: min(_MOST_REFITS, affordable)]
+        parts = [(last.batch.only(x, x + 1), like.values[:, x : x + 1]) for x in starts]
+        # The fresh process may have loaded its packages ahead, which the very first fit had not.
+        has_timed_out = any(message.kind == "timeout" for message in first.messages)
+        if method.function.is_r and affordable > 1 and not has_timed_out:
+            parts.append((first.batch, first.estimates.reindex(like.labels).values))
+    is_unsteady = np.zeros(len(like.labels), dtype=bool)
+    for batch, first_time in parts:
+        again = _refit(method, batch, like)
         if again is not None:
-            is_unsteady |= _differs(first_time.only(part).values, again, 1e-9).any(axis=1)
-    return list(itertools.compress(first_time.labels, is_unsteady))
+            is_unsteady |= _differs(first_time, again, 1e-9).any(axis=1)
+    return list(itertools.compress(like.labels, is_unsteady))
 
 
 def _depends_on_the_batch(method: UserMethod, call: _TimedCall, left_out: list[Label]) -> bool:

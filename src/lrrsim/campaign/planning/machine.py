@@ -18,8 +18,8 @@ from ...files import user_cache_folder, write_atomically
 from ...simulation.design import digest
 
 # These are of the benchmark machine.
-_SECONDS_FOR_THE_VECTORS = 0.0058
-_SECONDS_FOR_THE_INTERPRETER = 0.0125
+_SECONDS_FOR_THE_VECTORS = 0.005
+_SECONDS_FOR_THE_INTERPRETER = 0.006
 _SECONDS_REMEMBERED = 24 * 3600  # so that a run has the plan that its dry run showed
 _TRIES = 9
 
@@ -56,7 +56,7 @@ def measure_slowness() -> Slowness:
 
 
 def _keep_python_busy() -> None:
-    sorted({str(number): number for number in range(25_000)}.items())
+    sum(len(str(number)) for number in range(40_000))
 
 
 def _median_seconds(work: Callable[[], object]) -> float:

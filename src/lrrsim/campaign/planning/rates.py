@@ -1,6 +1,6 @@
 """These functions give the time that built-in code takes for one replicate.
 
-The rates are those of the benchmark machine, from `python -m benchmarks plans`.
+The rates are those of the benchmark machine. `python -m benchmarks plans` checks them.
 """
 
 import math
@@ -11,10 +11,10 @@ from ...simulation.design import Configuration
 from .machine import Slowness
 
 _NANOSECONDS_TO_DRAW_A_SUBJECT = {"lognormal": 1.25, "normal": 0.0, "gamma": 18.0}
-_NANOSECONDS_TO_DRAW_A_ROW = {"lognormal": 40.0, "normal": 55.0, "gamma": 30.0}
-_NANOSECONDS_TO_START_A_FIT = {"paper": 1000.0, "multilevel": 6000.0}
-_NANOSECONDS_TO_FIT_A_ROW = {"paper": 30.0, "multilevel": 150.0}
-_SECONDS_AROUND_A_CHUNK = 0.0004  # to tally it and store it, for one family and study estimator
+_NANOSECONDS_TO_DRAW_A_ROW = {"lognormal": 50.0, "normal": 70.0, "gamma": 40.0}
+_NANOSECONDS_TO_START_A_FIT = {"paper": 600.0, "multilevel": 3000.0}
+_NANOSECONDS_TO_FIT_A_ROW = {"paper": 30.0, "multilevel": 100.0}
+_SECONDS_AROUND_A_CHUNK = 0.0005  # to tally it and store it, for one family and study estimator
 # The rest of a lognormal arm's time goes into its normals, which siblings share.
 _SHARE_FOR_EXPONENTIALS = 0.42
 

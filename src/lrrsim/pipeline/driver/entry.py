@@ -51,6 +51,7 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
     """
     # Searching Snakemake's modules for garbage would take a second, during imports and at exit.
     gc.freeze()
+    gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     with without_traceback():
         seam.check(workflow)

@@ -24,6 +24,7 @@ from ...campaign.settings.conditions import AnyGrid
 from ...campaign.validity import Unusable
 from ...errors import InputError
 from ...reporting.dimensions import describe_configuration, without_paper_defaults
+from ...reporting.requests import requested_figures
 from ...text import counted, duration
 from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE, Outputs
 from ..run_plan import RunPlan
@@ -105,7 +106,7 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
 def _time_besides_simulating(plan: RunPlan, progress: Progress) -> Iterator[str]:
     """Say what the steps after the jobs take, unless it is little."""
     outputs = Outputs(plan.campaign)
-    figures = sum(map(len, (*outputs.figure_sets.values(), *outputs.requests_by_step.values())))
+    figures = sum(map(len, outputs.figure_sets.values())) + len(requested_figures(plan.campaign))
     seconds = plan.summary_seconds + figures * cost.SECONDS_A_FIGURE * progress.slowness.interpreter
     if seconds > max(_SECONDS_WORTH_MENTIONING, 0.1 * progress.seconds_left):
         yield f"The summary and {counted(figures, 'figure')} then take about {duration(seconds)}."

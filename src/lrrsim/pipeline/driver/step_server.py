@@ -26,15 +26,20 @@ from typing import Any, NamedTuple, NoReturn
 
 from ...errors import InputError
 from ..job.client import ACCEPTED, address_of, is_the_same_user
+from ..job.steps import run_step, tune_process
 from ..run_plan import RunPlan
 
+# The largest parts come first, so that a request never waits for all of them.
+_FOR_DRAWING = [
+    *("matplotlib.axes", "matplotlib.backends.backend_pdf", "pyarrow.dataset"),
+    *("lrrsim.reporting.report", "lrrsim.reporting.appendix"),
+]
 _MODULES_BY_STEP = {
     "simulate": ["lrrsim.campaign.running.worker"],
     "aggregate": ["lrrsim.pipeline.job.aggregating"],
-    # The parts come first, so that a request never waits for all of them.
-    "draw_figures": ["matplotlib.axes", "matplotlib.backends.backend_pdf", "fontTools.subset"],
-    "make_requested": ["lrrsim.reporting.manuscript"],
-    "write_report": ["lrrsim.reporting.report", "lrrsim.reporting.appendix"],
+    "draw_figures": _FOR_DRAWING,
+    "make_requested": _FOR_DRAWING,
+    "write_report": _FOR_DRAWING,
 }
 _SECONDS_IDLE_BEFORE_IMPORTING = 0.15
 # For a longer run, the wait is nothing beside it, and the audit should meet the files as they end.
@@ -58,12 +63,15 @@ def serving_steps(plan: RunPlan, *, draws: bool) -> Iterator[None]:
     """Serve a run's steps within the block. `draws` says whether figures are likely to follow."""
     with contextlib.ExitStack() as stack:
         if sys.platform == "linux":  # elsewhere, some libraries do not survive a fork
-            later_steps = [*_MODULES_BY_STEP] if draws else ["aggregate"]
-            serve = functools.partial(_serve, steps_ahead=later_steps if plan.jobs else [])
-            stack.enter_context(_server(address_of(str(plan.folder)), serve))
+            folder, idle_seconds = str(plan.folder), _SECONDS_IDLE_BEFORE_IMPORTING
             if _should_start_the_audit_early(plan):
                 serve = functools.partial(_serve_the_summary, plan=plan)
-                stack.enter_context(_server(address_of(str(plan.folder), "aggregate"), serve))
+                stack.enter_context(_server(address_of(folder, "aggregate"), serve))
+                # That has the free core first, since it is needed first.
+                idle_seconds += sum(x.seconds_to_warm_up for x in plan.campaign.trials.values()) / 2
+            ahead = _FOR_DRAWING if plan.jobs and draws else []
+            serve = functools.partial(_serve, modules_ahead=ahead, idle_seconds=idle_seconds)
+            stack.enter_context(_server(address_of(folder), serve))
         yield
 
 
@@ -106,6 +114,7 @@ def _server(address: str, serve: Callable[[socket.socket, int], None]) -> Iterat
 def _leave_snakemake_behind(keep: set[int]) -> None:
     """Make a forked process as if it were fresh, but for the modules that it has."""
     gc.freeze()
+    tune_process()
     # Among its open files are the folder's locks, which must end with the run.
     nothing = os.open(os.devnull, os.O_RDWR)
     for descriptor in set(map(int, os.listdir("/proc/self/fd"))) - keep - {nothing}:
@@ -123,22 +132,23 @@ def _leave_snakemake_behind(keep: set[int]) -> None:
     sys.path[:] = [each for each in sys.path if not os.path.exists(os.path.join(each, "Snakefile"))]
 
 
-def _serve(listener: socket.socket, lifeline: int, steps_ahead: list[str]) -> None:
+def _serve(
+    listener: socket.socket, lifeline: int, modules_ahead: list[str], idle_seconds: float
+) -> None:
     """Fork a process for each request. While none comes, import what later steps will need."""
-    modules = [module for step in steps_ahead for module in _MODULES_BY_STEP[step]]
+    modules = list(modules_ahead)
     children: list[int] = []
-    wait = _SECONDS_IDLE_BEFORE_IMPORTING
     while True:
-        timeout = wait if modules else None
+        timeout = idle_seconds if modules else None
         ready, _, _ = select.select([listener.fileno(), lifeline], [], [], timeout)
         if lifeline in ready:
             break
         if not ready:
             _import(modules.pop(0))
-            wait = 0
+            idle_seconds = 0
         elif request := _receive(listener):
             step = request.arguments[0]
-            for module in ["lrrsim.pipeline.job.steps", *_MODULES_BY_STEP[step]]:
+            for module in _MODULES_BY_STEP[step]:
                 _import(module)
             pid = os.fork()
             if pid == 0:
@@ -251,8 +261,6 @@ def _take_over_from_the_command(request: _Request) -> None:
 
 def _exit_code_of_step(arguments: list[str]) -> int:
     """Run a step, and print what Python would if that were its whole program."""
-    from ..job.steps import run_step
-
     try:
         run_step(*arguments)
     except SystemExit as ending:

@@ -191,6 +191,7 @@ _STEPS: dict[str, Callable[..., None]] = {
 
 
 def tune_process() -> None:
+    """Set up threads and memory for a process that is ours alone."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin on other ranks' cores
     gc.set_threshold(50_000)  # importing makes many objects and no garbage
     library, _ = platform.libc_ver()
