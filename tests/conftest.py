@@ -33,6 +33,14 @@ def trials_kept_out_of_the_checkout(tmp_path_factory):
     trials._CACHE_FOLDER = tmp_path_factory.mktemp("trials")
 
 
+@pytest.fixture(autouse=True)
+def on_the_benchmark_machine(monkeypatch):
+    """Keep the plans that tests make from depending on this machine's speed."""
+    from lrrsim.campaign.planning import machine
+
+    monkeypatch.setattr(machine, "slowness_of_this_machine", machine.Slowness)
+
+
 @pytest.fixture
 def study(tmp_path, monkeypatch):
     from lrrsim.campaign import trials

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -48,6 +49,22 @@ def test_a_long_configuration_is_split_and_minutes_per_job_sets_the_length(tmp_p
         jobs = paper_jobs(tmp_path, SiteKind.SLURM, **values, minutes_per_job=2)
         assert all(90 < job.seconds_a_rank < 150 for job in jobs)
     assert len(paper_jobs(tmp_path, SiteKind.LOCAL, **huge | {"replications": 10**5})) == 2
+
+
+@pytest.mark.parametrize("kind", [SiteKind.LOCAL, SiteKind.SLURM])
+@pytest.mark.parametrize("values", [{}, {"minutes_per_job": 0.1}, {"configurations_per_job": 1}])
+def test_the_most_replications_are_packed_into_few_enough_jobs(tmp_path, kind, values):
+    grid = {"lrr": [0, 1], "tau2": [0, 1], "k": 125, "n": [4, 1000]}
+    jobs = paper_jobs(tmp_path, kind, grid=grid, replications=10**9, **values)
+    assert len(jobs) <= 3000
+    assert sum(job.chunks for job in jobs) == 8 * 10**6
+
+
+def test_work_that_a_sites_time_limit_cannot_hold_is_refused_with_what_to_change(tmp_path):
+    campaign = campaign_in(tmp_path, grid={}, replications=10**9)
+    site = Site(SiteKind.SLURM, limits=Limits(minutes=10))
+    with pytest.raises(ValueError, match=r"a run can have 10,000\. Lower `replications`"):
+        plan_jobs(read_progress(campaign).remaining, campaign, site)
 
 
 def slow_jobs(site, **values):

@@ -83,6 +83,21 @@ def test_the_papers_independent_rows():
     assert_pinned("independent rows", lrrsim.simulate(**settings()))
 
 
+@pytest.mark.parametrize("shared_control", [False, True])
+def test_common_draws(shared_control):
+    grid = DEPENDENT_ROWS | {"tau2": [0, 0.3], "shared_control": shared_control}
+    grid |= {"distribution": ["lognormal", "normal", "gamma"]}
+    summary = lrrsim.simulate(**settings(grid=grid, common_draws=True))
+    assert_pinned(f"common draws, shared control {shared_control}", summary)
+
+
+def test_the_common_random_numbers_of_a_generator_and_a_method():
+    functions = {"generator": "generator", "extra_methods": "many_at_once"}
+    functions = {key: in_python(name, as_object=True) for key, name in functions.items()}
+    table = lrrsim.estimates(**settings(**GENERATED, **functions, common_draws=True))
+    assert_pinned("common draws of users' code", table)
+
+
 def test_further_measures_and_a_baseline():
     measures = ["empirical_se", "rejection", "median_bias"]
     summary = lrrsim.simulate(**settings(measures=measures, baseline="DL"))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from lrrsim.reporting.claims import CLAIMS, check_claims
+from lrrsim.reporting.claims.evidence import Estimate
 from lrrsim.reporting.claims.judging import judge
 from lrrsim.reporting.overview import FAILS, SAFE, UNDECIDED, UNSAFE, safety_maps, scenarios
 from lrrsim.reporting.report import figure_ranges
@@ -62,6 +63,12 @@ def test_lines_in_tau2_are_fitted_by_least_squares(paper):
     slope = judge(BY_NAME["tau2-bias-slope"], results)
     assert (intercept.value, slope.value) == pytest.approx((0.4, 0.9))
     assert slope.mcse == pytest.approx(0.01 / np.sqrt(1.1))
+
+
+@pytest.mark.parametrize(("has_common_draws", "error"), [(False, 0.5), (True, 1)])
+def test_a_mean_over_configurations_with_common_draws_is_no_surer(has_common_draws, error):
+    ones = np.ones((1, 1, 4, 1, 1))
+    assert Estimate(ones, ones, has_common_draws).mean("tau2").mcse.item() == error
 
 
 def test_another_grid_or_level_is_not_covered(extended, results_of):

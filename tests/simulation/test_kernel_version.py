@@ -5,9 +5,12 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from lrrsim.simulation import KERNEL_VERSION
 from lrrsim.simulation.built_in import papers_methods
 from lrrsim.simulation.chunk import simulate
+from lrrsim.simulation.common_draws import sibling_populations
 from lrrsim.simulation.design import DISTRIBUTIONS, Configuration
 from lrrsim.simulation.sampler import Sampled
 
@@ -34,15 +37,26 @@ def digest():
     return total.hexdigest()[:16]
 
 
+def digest_of_common_draws():
+    total = hashlib.sha256()
+    for distribution in DISTRIBUTIONS:
+        siblings = [Configuration(lrr, 0.4, 7, (7, 30), distribution) for lrr in (0, 1)]
+        for population in sibling_populations(siblings):
+            for array in next(population.samples(1, range(100))).arms:
+                total.update(array.tobytes())
+    return total.hexdigest()[:16]
+
+
 def test_the_numbers_are_those_of_this_kernel_version():
     assert digest() == DIGESTS[KERNEL_VERSION], "The numbers changed: raise KERNEL_VERSION."
 
 
+@pytest.mark.slow
 def test_a_cpu_without_any_extension_gives_the_same_bits():
     environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
     output = subprocess.check_output([sys.executable, __file__], env=environment, text=True)
-    assert output.strip() == DIGESTS[KERNEL_VERSION]
+    assert output.split() == [DIGESTS[KERNEL_VERSION], digest_of_common_draws()]
 
 
 if __name__ == "__main__":
-    print(digest())
+    print(digest(), digest_of_common_draws())

@@ -9,8 +9,10 @@ _FOLDER = Path(__file__).parent
 _chunks_seen = 0
 
 
-def _command_of_the_parent():
-    return Path(f"/proc/{os.getppid()}/cmdline").read_bytes().split(b"\0")
+def _parent_simulates():
+    parent = Path(f"/proc/{os.getppid()}")
+    was_forked_to = (parent / "comm").read_text() == "lrrsim-simulate\n"
+    return was_forked_to or b"simulate" in (parent / "cmdline").read_bytes().split(b"\0")
 
 
 def _rank_of_the_parent():
@@ -20,9 +22,9 @@ def _rank_of_the_parent():
 
 def gate(studies):
     global _chunks_seen
-    is_a_chunk = len(studies.yi) > 100  # the trial's batches are smaller
+    is_a_chunk = len(studies.yi) > 400  # the trial's batches are smaller
     # A spot check or an audit is not part of a simulating job.
-    is_a_chunk = is_a_chunk and b"simulate" in _command_of_the_parent()
+    is_a_chunk = is_a_chunk and _parent_simulates()
     if is_a_chunk:
         _chunks_seen += 1
     if _chunks_seen > 1:  # its parent is the rank

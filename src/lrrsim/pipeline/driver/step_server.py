@@ -253,6 +253,8 @@ def _take_over_from_the_command(request: _Request) -> None:
     for standard, descriptor in enumerate(request.streams):
         os.dup2(descriptor, standard)
         os.close(descriptor)
+    with contextlib.suppress(OSError), open("/proc/self/comm", "w") as name:  # as `top` shows it
+        name.write(f"lrrsim-{request.arguments[0]}")
     os.environ.update(request.environment)
     tempfile.tempdir = None  # it is found again, from the job's own variables
     sys.path[:] = request.path
