@@ -1,11 +1,14 @@
-"""Makes the README's pictures from the paper's campaign in results/, and from a template."""
+"""Makes the manual's pictures: from the paper's campaign in results/, a template, and a curve."""
 
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 from playwright.sync_api import sync_playwright
+
+import lrrsim
 
 DOCS = Path(__file__).resolve().parent
 RESULTS = DOCS.parent / "results"
@@ -32,3 +35,12 @@ with tempfile.TemporaryDirectory() as study:
     subprocess.run(
         ["pdftoppm", "-png", "-singlefile", "-r", "130", figure, DOCS / "main"], check=True
     )
+
+grid = {"lrr": 0.5, "tau2": [step / 20 for step in range(21)], "k": 10, "n": 20}
+summaries = [
+    lrrsim.simulate(grid=grid, replications=1000, common_draws=is_common).assign(draws=name)
+    for name, is_common in (("independent", False), ("common", True))
+]
+choice = {"target": "lrr", "methods": "REML", "where": {"study_estimator": "usual"}}
+both = lrrsim.plot(pd.concat(summaries), "bias", x="tau2", columns="draws", **choice)
+both.savefig(DOCS / "common-draws.png", dpi=130)

@@ -73,7 +73,7 @@ def test_imports_point_one_way(layer):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 imported.add((node.module or "").split(".")[0])
     assert not imported & set(LAYERS[LAYERS.index(layer) :])
-    assert bool(imported) == (layer != "compiled")
+    assert imported
 
 
 def imports_by_module():

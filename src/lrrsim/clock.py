@@ -1,4 +1,4 @@
-"""These clocks leave out time that is not the work's own, as on a busy or a suspended machine."""
+"""`Countdown` leaves out the time of a suspension, and the stopwatches that of a busy machine."""
 
 import contextlib
 import math

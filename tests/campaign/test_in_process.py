@@ -106,6 +106,23 @@ def test_a_fault_on_another_core_is_the_callers_error(fault, message):
     assert psutil.Process().children(recursive=True) == before
 
 
+def test_the_death_of_one_core_stops_the_others_at_once(tmp_path):
+    caller = os.getpid()
+
+    @lrrsim.per_replicate
+    def method(studies):
+        if caller not in (os.getpid(), os.getppid()):
+            os._exit(3)
+        if os.getpid() != caller:
+            with (tmp_path / "fits").open("a") as log:
+                print(file=log)
+        return {"lrr": 0}
+
+    with pytest.raises(ValueError, match="Another rank ended with code 3"):
+        lrrsim.simulate(grid=SMALL_GRID, methods=[], extra_methods=method, cores=2)
+    assert len((tmp_path / "fits").read_text()) < 20_000
+
+
 @pytest.mark.parametrize("cores", [0, -1, 1.5, "all", True])
 def test_cores_is_a_count(cores):
     with pytest.raises(ValueError, match="cores: should be a whole number"):

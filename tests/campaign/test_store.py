@@ -41,7 +41,7 @@ def killed_on_call(number):
     """Return a callback that raises KilledError when it is called for that time."""
     calls = itertools.count(1)
 
-    def callback():
+    def callback(*_):
         if next(calls) == number:
             raise KilledError
 

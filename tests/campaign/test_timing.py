@@ -96,7 +96,7 @@ def test_a_stopwatch_counts_sleep_but_not_the_wait_for_a_core(monkeypatch):
 
 def test_the_system_reports_the_cpu_of_a_process_and_of_the_programs_that_it_ran():
     spin = "import time\nwhile time.process_time() < 0.3: pass"
-    code = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {spin!r}]); print(); input()"
+    code = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {spin!r}]); input('\\n')"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-uc", code], **pipes) as process:
         process.stdout.readline()

@@ -24,10 +24,11 @@ def test_a_job_with_another_environment_does_its_own_step(project):
         return ",mean,1," in last_row
 
     assert forked()
-    with (project.folder / "Snakefile").open("a") as snakefile:
-        print('shell.prefix("export LOADED_MODULE=R; ")', file=snakefile)
-    project.configure(results="other")
-    assert not forked()
+    for number, prefix in enumerate(["export LOADED_MODULE=R", "umask 027"]):
+        with (project.folder / "Snakefile").open("a") as snakefile:
+            print(f'shell.prefix("{prefix}; ")', file=snakefile)
+        project.configure(results=f"other{number}")
+        assert not forked()
 
 
 def test_a_step_ends_with_its_command_and_nothing_outlives_the_run(project):

@@ -14,9 +14,9 @@ from ..errors import InputError
 from .contents import summary_attributes
 from .definition import CampaignSpec
 from .settings.keys import check_settings
+from .store.index import StoreIndex
 from .summary.aggregation import Aggregation
 from .summary.estimates_table import estimates_frame
-from .summary.reading import from_the_store
 from .temporary import compute, temporary_campaign
 
 Function = str | Callable[..., Any]  # "file.py:name", "file.R:name", "module:name", or itself
@@ -260,7 +260,7 @@ def estimates(
     with temporary_campaign(_spec_of(locals() | {"keep_estimates": True})) as campaign:
         # The table fits the other families itself, as it does beside a store of their sums.
         compute(campaign, int(cores), only_with_user_code=True)
-        return estimates_frame(campaign, from_the_store(campaign))
+        return estimates_frame(campaign, StoreIndex(campaign.store))
 
 
 def _spec_of(arguments: dict[str, Any]) -> CampaignSpec:

@@ -25,11 +25,13 @@ from .running.world import World
 def temporary_campaign(spec: CampaignSpec) -> Iterator[Campaign]:
     """Try the user's code, print the notes on it, and give a campaign with a folder of its own."""
     with tempfile.TemporaryDirectory(prefix="lrrsim-") as folder, contextlib.ExitStack() as stack:
-        if any(each.function_object for each in (*spec.functions, *spec.own_measures)):
-            # As in a job. Threads can change a sum's last bit, and OpenMP's hang after a fork.
-            stack.enter_context(threadpool_limits(1))
+        # As in a job. Threads can change a sum's last bit, and OpenMP's hang after a fork.
+        has_objects = any(each.function_object for each in (*spec.functions, *spec.own_measures))
+        threads = 1 if has_objects else None
+        stack.enter_context(threadpool_limits(threads))
         settings = spec.settings.model_copy(update={"results": folder})
         campaign = open_in_memory(replace(spec, settings=settings))
+        stack.enter_context(threadpool_limits(threads))  # for libraries that the trial has loaded
         for note in notes_on_the_code(campaign):
             print(note, file=sys.stderr)
         yield campaign
@@ -49,14 +51,24 @@ def compute(campaign: Campaign, cores: int, *, only_with_user_code: bool = False
             if trial.conflict:
                 raise InputError(f"{trial.conflict}. Or set cores=1.")
         work_on_cores(campaign, tasks, ranks, bar.count, bar.advance)
+    for warning in _audit_warnings(campaign):
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _audit_warnings(campaign: Campaign) -> Iterator[str]:
+    """Run a few fits again in this process, and describe each method that fails that check."""
     for entry in audit(campaign):
         if entry["differ"]:
-            print(
-                f"Warning: {entry['differ']:,} of {entry['fits']:,} fits of {entry['method']} came "
-                "out differently when they were run again alone, so its results may be wrong. Its "
+            yield (
+                f"{entry['differ']:,} of {entry['fits']:,} fits of {entry['method']} came out "
+                "differently when they were run again alone, so its results may be wrong. Its "
                 "processes may share a file, or it keeps something from call to call. Mend that, "
-                "or set cores=1.",
-                file=sys.stderr,
+                "or set cores=1."
+            )
+        elif "problem" in entry:
+            yield (
+                f"It could not be checked that {entry['method']} gives the same results on one "
+                f"core: {entry['problem']}."
             )
 
 

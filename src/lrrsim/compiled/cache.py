@@ -82,8 +82,8 @@ def _load_or_compile(dispatcher: Any, signature: tuple[Any, ...], none_count: in
         return
     _enable_caching(dispatcher, folder)
 
-    ready = folder / f"{dispatcher.__name__}-{none_count}.ready"
-    lock = folder / f"{dispatcher.__name__}.lock"
+    name = f"{dispatcher.__module__}.{dispatcher.__name__}"
+    ready, lock = folder / f"{name}-{none_count}.ready", folder / f"{name}.lock"
     try:
         # While the cache is cold, one process compiles and the others wait for its result.
         if not ready.exists():

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shutil
 import zlib
 from functools import cached_property
@@ -110,9 +111,10 @@ class Outputs:
         """
         by_step: dict[str, list[Request]] = {}
         for request in (*requested_figures(self.campaign), *requested_tables(self.campaign)):
-            step = f"{request.folder.removesuffix('s')}_{request.name}"
-            if not (step.isascii() and step.isidentifier()):  # as a rule's name must be
-                step = f"{request.folder.removesuffix('s')}_{digest(request.name)}"
+            name = re.sub(r"\W", "_", request.name, flags=re.ASCII)  # as a rule's name must be
+            if name != request.name:
+                name += f"_{digest(request.name)[:6]}"
+            step = f"{request.folder.removesuffix('s')}_{name}"
             if request.is_automatic:
                 step = "automatic_figures"
             by_step.setdefault(step, []).append(request)

@@ -32,7 +32,7 @@ class Request(NamedTuple):
         return [f"{self.folder}/{self.name}.{suffix}" for suffix in self.formats]
 
     def fingerprint(self, campaign: Campaign) -> str:
-        """Return a digest that changes whenever it would."""
+        """Return a digest that changes whenever its figure or table would."""
         return digest([campaign.fingerprint, repr(self.arguments)])[:12]
 
     def error(self, problem: Exception) -> InputError:

@@ -110,8 +110,9 @@ class GeneratorTrial:
     def _measure_time_and_memory(self, first_call_seconds: float) -> None:
         function = self._function
         timer = Timer(self._seconds_to_draw, function, self._data, self._trial)
-        megabytes_a_chunk = timer.time_the_points(first_call_seconds)
+        timer.time_the_points(first_call_seconds)
         timer.time_further_points(self._seconds_to_draw)
+        megabytes_a_chunk = timer.megabytes_a_chunk
         if self._in_own_terms and self._trial.one_at_a_time:  # only so many bytes come at a time
             megabytes_a_chunk = min(megabytes_a_chunk, function.peak_memory_mb())
         self._trial.megabytes = function.extra_memory_mb() + megabytes_a_chunk

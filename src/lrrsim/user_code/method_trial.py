@@ -158,14 +158,12 @@ class MethodTrial:
         function, one_at_a_time = self._method.function, self._method.one_at_a_time
         first = range(1 if one_at_a_time else 2)
         timer = Timer(self._call, function, self._data, self._trial)
-        megabytes_a_chunk = timer.time_the_points(
-            self._call(self._data.points[0], first) * len(first)
-        )
+        timer.time_the_points(self._call(self._data.points[0], first) * len(first))
         if any(call.successes() for call in self._calls):
             timer.time_further_points(lambda *arguments: self._fit(*arguments).seconds_each)
         self._trial.megabytes = function.extra_memory_mb()
         if not one_at_a_time:
-            self._trial.megabytes += megabytes_a_chunk
+            self._trial.megabytes += timer.megabytes_a_chunk
 
     def _look_for_a_success(self) -> None:
         """Fit further replicates until one succeeds, so that bad luck refuses no method."""

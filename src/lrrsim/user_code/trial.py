@@ -76,10 +76,10 @@ class Timer:
         trial: Trial,
     ) -> None:
         self._call, self._function, self._data, self._trial = call, function, data, trial
-        self._megabytes_a_chunk = 0.0
+        self.megabytes_a_chunk = 0.0  # as far as the timed calls show
 
-    def time_the_points(self, first_call_seconds: float) -> float:
-        """Time a function that has been called once, and return the memory of a whole chunk."""
+    def time_the_points(self, first_call_seconds: float) -> None:
+        """Time a function that has been called once: its warm-up, and then each point."""
         first_point, *others = self._data.points
         # With as many replicates as rows, a sum over the wrong axis would go unnoticed. So a
         # function that takes many at once gets another count than in its first call.
@@ -95,10 +95,9 @@ class Timer:
         )
         for point in others:
             self._refine(point, self._call(point, few), len(few))
-        return self._megabytes_a_chunk
 
     def time_further_points(self, call: Callable[[TrialPoint, range], float]) -> None:
-        """Time it at as many of those as are affordable, with a `call` that checks nothing."""
+        """Time the function at as many further points as are affordable, through that `call`."""
         seconds_each = fmean(seconds for _, seconds in self._trial.seconds)
         points = self._data.further_points
         seconds_left = self._allowance(seconds_each, _SECONDS_AT_ALL_FURTHER_POINTS)
@@ -123,7 +122,7 @@ class Timer:
             memory_before = self._function.peak_memory_mb()
             count, seconds_each = more, self._call(point, range(more))
             growth = self._function.peak_memory_mb() - memory_before
-            self._megabytes_a_chunk = max(self._megabytes_a_chunk, growth * CHUNK_SIZE / count)
+            self.megabytes_a_chunk = max(self.megabytes_a_chunk, growth * CHUNK_SIZE / count)
         self._note(point, seconds_each)
         return seconds_each
 

@@ -15,7 +15,8 @@ from .timing import Timings
 # The arms of a chunk are in memory for so many rows at once, of 16 kB each.
 _MOST_ROWS_IN_MEMORY = 2000
 _MOST_TRUTHS = 20  # pairs of λ and τ²; more would save little
-_LONGEST_CHUNK_SECONDS = 5.0  # since ranks cannot share one out
+# Ranks cannot share out a group's chunk, so it may take only this long, before any saving.
+_LONGEST_CHUNK_SECONDS = 20.0
 
 
 class _Member(NamedTuple):
@@ -33,7 +34,7 @@ def with_siblings_joined(
     if not settings.common_draws or campaign.generator:
         return list(remaining)
     joined = []
-    families: dict[Any, list[_Member]] = defaultdict(list)
+    by_what_they_share: dict[Any, list[_Member]] = defaultdict(list)
     for work in remaining:
         configuration = settings.grid.configuration(work.tasks[0].configuration)
         assert isinstance(configuration, Configuration)
@@ -44,14 +45,14 @@ def with_siblings_joined(
             if fits_into_memory and task.grain == CHUNK_SIZE:
                 in_common = replace(configuration, lrr=0, tau2=0, k=0)
                 key = in_common, task.start, task.stop, *task.wanted.items()
-                families[key].append(_Member(configuration, task))
+                by_what_they_share[key].append(_Member(configuration, task))
             else:
                 alone.append(task)
         if alone:
             joined.append(RemainingWork(alone, work.rows))
 
     per_job = settings.configurations_per_job
-    for members in families.values():
+    for members in by_what_they_share.values():
         for group in _groups(members, len(members) if per_job == "auto" else per_job):
             joined.append(_join(group, timings))
     return joined
@@ -68,8 +69,7 @@ def _groups(members: list[_Member], most_members: int) -> Iterator[list[_Member]
     most_truths = min(
         _MOST_TRUTHS,
         _MOST_ROWS_IN_MEMORY // most_rows,
-        # Those seconds are without sharing, which saves most of them if they are the sampler's.
-        int(4 * _LONGEST_CHUNK_SECONDS / seconds),
+        int(_LONGEST_CHUNK_SECONDS / seconds),
         most_members // max(map(len, truths)),
     )
     size = math.ceil(len(truths) / math.ceil(len(truths) / max(1, most_truths)))

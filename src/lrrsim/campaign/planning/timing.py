@@ -20,6 +20,7 @@ from .time_model import ROWS, Observation, TimeModel
 _MOST_CONFIGURATIONS_SAMPLED = 300
 _SECONDS_WORTH_TIMING_THE_MACHINE = 5.0
 _SECONDS_WORTH_LEARNING_FROM = 1.0
+_SECONDS_OF_COMPILING, _MOST_PLAUSIBLE_CORRECTION = 2.0, 10.0  # the former at least
 
 
 class Timings:
@@ -33,7 +34,6 @@ class Timings:
         sample = list(map(grid.configuration, random.Random(0).sample(range(grid.size), count)))
         if self._seconds_of_built_in_code(sample) >= _SECONDS_WORTH_TIMING_THE_MACHINE:
             self.slowness = machine.slowness_of_this_machine()
-        self._correction = 1.0
         self._correction = self._correction_of_built_in_code(sample, index)
 
         # Both are by the function's key. The first is then by the configuration's identity.
@@ -76,22 +76,24 @@ class Timings:
     ) -> float:
         """Return the time that its stored results took, over the time that the rates foresee."""
         campaign = self._campaign
-        # Siblings' draws are all charged to the first of them, and a generator's are not ours.
-        counts_draws = not (campaign.settings.common_draws or campaign.generator)
+        # Siblings' draws are all charged to the first of them.
+        counts_draws = not campaign.settings.common_draws
         real = foreseen = 0.0
         for configuration in [] if index.is_empty else sample:
             for entry in self._usable_entries(configuration, index):
                 family = campaign.families[entry.key.family]
-                if family.function or entry.cost.total == 0:  # format 1 does not say
+                if family.method_set is None or entry.cost.total == 0:  # format 1 does not say
                     continue
-                taken, each = entry.cost.fit, self.seconds_to_fit(family, configuration)
-                if counts_draws:
+                taken = entry.cost.fit
+                each = rates.seconds_to_fit(family.method_set, configuration.rows, self.slowness)
+                if isinstance(configuration, Configuration) and counts_draws:
                     taken += entry.cost.draw
-                    each += self.seconds_to_draw([configuration])
+                    each += rates.seconds_to_draw([configuration], self.slowness)
+                expected = each * entry.replicate_count
                 # An earlier release charged its first chunk for compiling.
-                if taken < 2 + 10 * each * entry.replicate_count:
+                if taken < _SECONDS_OF_COMPILING + _MOST_PLAUSIBLE_CORRECTION * expected:
                     real += taken
-                    foreseen += each * entry.replicate_count
+                    foreseen += expected
         return real / foreseen if real >= _SECONDS_WORTH_LEARNING_FROM else 1.0
 
     def _usable_entries(

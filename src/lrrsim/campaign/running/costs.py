@@ -26,7 +26,7 @@ class CostMeter:
     def _without_warm_up(
         self, seconds: float, function: UserFunction | None, block: tuple[str, str], replicates: int
     ) -> float:
-        """Put time beyond the trial's pace down to warming up, as far as that could explain it."""
+        """Subtract the time beyond the trial's pace, up to twice its warm-up in each process."""
         if function is None:
             return seconds
         trial, key = self._campaign.trial_of(function), (function.key, *block)

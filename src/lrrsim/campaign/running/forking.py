@@ -5,6 +5,7 @@ is no rank itself: it hears of their progress and errors through a pipe, and end
 """
 
 import contextlib
+import gc
 import json
 import os
 import select
@@ -25,7 +26,8 @@ from .worker import work
 from .world import ForkedWorld
 
 _SECONDS_TO_TIDY_UP = 3.0
-_LONGEST_MESSAGE = 600  # characters; a pipe keeps a write whole only up to 4 kB
+_SECONDS_BETWEEN_LOOKS = 0.2  # Ctrl-C may reach another thread, and not interrupt a wait
+_LONGEST_MESSAGE = 1000  # characters; a pipe keeps a write whole only up to 4 kB
 
 
 def work_on_cores(
@@ -47,7 +49,7 @@ def work_on_cores(
     if pid == 0:
         for descriptor in (from_ranks, held_by_caller):
             os.close(descriptor)
-        _be_the_ranks(campaign, tasks, cores, count, to_caller, lifeline)
+        _run_the_ranks(campaign, tasks, cores, count, to_caller, lifeline)
     with open(from_ranks, "rb", buffering=0) as messages:
         try:
             for descriptor in (to_caller, lifeline):
@@ -64,6 +66,9 @@ def _listen(messages: IO[bytes], ranks: int, on_progress: Callable[[int], None])
     """Pass on the ranks' progress until all are done, or raise the first one's error."""
     unread, ranks_done = b"", 0
     while ranks_done < ranks:
+        readable, _, _ = select.select([messages], [], [], _SECONDS_BETWEEN_LOOKS)
+        if not readable:
+            continue
         more = messages.read(1 << 16)
         if not more:
             raise InputError(
@@ -97,7 +102,7 @@ def _end_the_ranks(group: int, messages: IO[bytes]) -> None:
             os.waitpid(group, 0)
 
 
-def _be_the_ranks(
+def _run_the_ranks(
     campaign: Campaign,
     tasks: Sequence[Task],
     cores: int,
@@ -108,7 +113,8 @@ def _be_the_ranks(
     """Become rank 0, which forks the others. None of them returns to the caller's code."""
 
     def tell(kind: str, value: Any = None) -> None:
-        os.write(to_caller, json.dumps([kind, value]).encode() + b"\n")
+        line = json.dumps([kind, value], ensure_ascii=False) + "\n"
+        os.write(to_caller, line.encode(errors="replace"))
 
     def end_with_the_caller() -> None:
         os.read(lifeline, 1)
@@ -119,6 +125,7 @@ def _be_the_ranks(
         raise KeyboardInterrupt
 
     try:
+        gc.freeze()  # the caller's garbage may close its files, or wait for its threads
         os.setpgid(0, 0)  # Ctrl-C then reaches the caller alone
         signal.set_wakeup_fd(-1)
         signal.signal(signal.SIGINT, interrupt_once)
@@ -128,11 +135,17 @@ def _be_the_ranks(
         tell("done")
         os._exit(0)
     except InputError as error:
-        tell("refusal", str(error)[:_LONGEST_MESSAGE])
+        tell("refusal", _without_its_middle(str(error)))
     except Exception:
-        tell("fault", traceback.format_exc()[-_LONGEST_MESSAGE:])
+        tell("fault", _without_its_middle(traceback.format_exc()))
     finally:
         os._exit(1)
+
+
+def _without_its_middle(message: str) -> str:
+    """Shorten a message that is too long, keeping its subject and its advice."""
+    half = _LONGEST_MESSAGE // 2
+    return message if len(message) <= 2 * half else f"{message[:half]} … {message[-half:]}"
 
 
 def _flush_streams() -> None:

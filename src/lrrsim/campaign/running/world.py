@@ -76,17 +76,26 @@ class ForkedWorld(World):
     def tickets(self) -> Iterator[int]:
         yield self.rank
         while self.rank == 0 or os.getppid() == self._pid_of_rank_0:  # an orphan stops
-            with self._next_ticket.get_lock():
+            self._reap_children(os.WNOHANG)
+            lock = self._next_ticket.get_lock()
+            if lock.acquire(timeout=1):  # a rank may have been killed while it held the lock
                 ticket = self._next_ticket.value
                 self._next_ticket.value += 1
-            yield ticket
+                lock.release()
+                yield ticket
 
     def wait_for_all(self) -> None:
-        while self._children:
-            _, status = os.waitpid(self._children.pop(), 0)
-            code = os.waitstatus_to_exitcode(status)
-            if code != 0:
-                raise InputError(f"Another rank ended with code {code}.")
+        self._reap_children(0)
+
+    def _reap_children(self, wait_options: int) -> None:
+        """Forget the ranks that have ended, and raise InputError if one of them failed."""
+        for pid in list(self._children):
+            ended, status = os.waitpid(pid, wait_options)
+            if ended:
+                self._children.remove(pid)
+                code = os.waitstatus_to_exitcode(status)
+                if code != 0:
+                    raise InputError(f"Another rank ended with code {code}.")
 
     def _end_the_others(self) -> None:
         if self.rank != 0 and os.getppid() == self._pid_of_rank_0:

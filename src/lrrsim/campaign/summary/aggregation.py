@@ -13,8 +13,9 @@ from ...simulation.messages import KINDS, merge_similar
 from ...simulation.tallies import Tally
 from ..blocks import Block, SumsBlock
 from ..definition import Campaign
+from ..store.index import StoreIndex
 from .measuring import Measurer
-from .reading import estimates_in, from_the_store, group_by_chunk
+from .reading import estimates_in, group_by_chunk, stored_blocks
 from .table import Rows, Summary
 
 _EMPTY_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
@@ -26,7 +27,7 @@ class Aggregation:
 
     def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign
-        self.source = from_the_store(campaign)
+        self.index = StoreIndex(campaign.store, verify=True)
         # `summary` fills these in.
         self.cpu_seconds = 0.0
         self.software: set[str] = set()
@@ -49,7 +50,7 @@ class Aggregation:
         with contextlib.closing(Measurer(campaign)) as measurer:
             for index in indices:
                 configuration = configurations[index]
-                blocks = self.source(configuration)
+                blocks = stored_blocks(campaign, self.index, configuration)
                 rows = {}
                 for key in sorted(blocks):
                     rows[key] = Rows.of(self._add_up(blocks[key], configuration, on_new_sums))

@@ -18,7 +18,8 @@ from ...simulation.estimates import Estimates, Fits
 from ...simulation.scores import estimate_columns
 from ..contents import quantities
 from ..definition import Campaign
-from .reading import BlockSource, estimates_by_chunk
+from ..store.index import StoreIndex
+from .reading import estimates_by_chunk, stored_blocks
 
 _ROWS_IN_A_GROUP, _GROUPS_IN_A_FILE = 250_000, 40
 # These columns follow those of the configuration.
@@ -31,15 +32,15 @@ _DTYPES = {
 }
 
 
-def estimates_frame(campaign: Campaign, source: BlockSource) -> pd.DataFrame:
+def estimates_frame(campaign: Campaign, store_index: StoreIndex) -> pd.DataFrame:
     """Return the whole table in memory."""
-    return pa.concat_tables(_tables(campaign, source)).to_pandas()
+    return pa.concat_tables(_tables(campaign, store_index)).to_pandas()
 
 
-def write_estimates(campaign: Campaign, source: BlockSource, folder: Path) -> None:
+def write_estimates(campaign: Campaign, store_index: StoreIndex, folder: Path) -> None:
     """Write the table as a folder of Parquet files, which is either whole or absent."""
     partial = folder.with_name(f".{folder.name}{PARTIAL_SUFFIX}")
-    groups = _as_row_groups(_tables(campaign, source))
+    groups = _as_row_groups(_tables(campaign, store_index))
     try:
         shutil.rmtree(partial, ignore_errors=True)
         for number, first_group in enumerate(groups, start=1):
@@ -67,7 +68,7 @@ def _as_row_groups(tables: Iterator[Any]) -> Iterator[Any]:
         yield pa.concat_tables(waiting)
 
 
-def _tables(campaign: Campaign, source: BlockSource) -> Iterator[Any]:
+def _tables(campaign: Campaign, store_index: StoreIndex) -> Iterator[Any]:
     """Yield a chunk at a time, by configuration, study estimator, replicate, method and target."""
     settings = campaign.settings
     configurations = list(settings.grid.configurations())
@@ -78,7 +79,7 @@ def _tables(campaign: Campaign, source: BlockSource) -> Iterator[Any]:
     schema = pa.Schema.from_pandas(empty, preserve_index=False)
 
     for index, configuration in enumerate(configurations):
-        blocks = source(configuration)
+        blocks = stored_blocks(campaign, store_index, configuration)
         expected = list(quantities(campaign, configuration))
         for estimator in settings.study_estimators:
             chunks_by_family = [

@@ -1,6 +1,6 @@
 """These functions read a configuration's results chunk by chunk, however its work was cut."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import cast
 
@@ -18,7 +18,6 @@ from ..validity import FamilyAndEstimator, StoredRange, usable_for
 # These are one configuration's blocks, in the order of their replicates and without overlaps. They
 # can be iterated more than once.
 Blocks = Mapping[FamilyAndEstimator, Iterable[Block]]
-BlockSource = Callable[[AnyConfiguration], Blocks]
 
 
 class StoredBlocks:
@@ -43,12 +42,6 @@ def stored_blocks(
     """Return those blocks of a configuration in the store that count for the campaign."""
     usable = usable_for(campaign, configuration, index.entries_of(configuration.identity))
     return {key: StoredBlocks(ranges) for key, ranges in usable.items()}
-
-
-def from_the_store(campaign: Campaign) -> BlockSource:
-    """Verify the campaign's store, and return it as a source of blocks."""
-    index = StoreIndex(campaign.store, verify=True)
-    return lambda configuration: stored_blocks(campaign, index, configuration)
 
 
 def group_by_chunk(blocks: Iterable[Block]) -> Iterator[list[Block]]:

@@ -24,9 +24,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, NoReturn
 
-from ...errors import InputError
-from ..job.client import ACCEPTED, address_of, is_the_same_user
-from ..job.steps import run_step, tune_process
+from ..job.client import ACCEPTED, address_of, is_the_same_user, state_of_this_process
+from ..job.steps import run_step, send_reminders_to_the_run, tune_process
 from ..run_plan import RunPlan
 
 # The largest parts come first, so that a request never waits for all of them.
@@ -67,7 +66,7 @@ def serving_steps(plan: RunPlan, *, draws: bool) -> Iterator[None]:
             if _should_start_the_audit_early(plan):
                 serve = functools.partial(_serve_the_summary, plan=plan)
                 stack.enter_context(_server(address_of(folder, "aggregate"), serve))
-                # That has the free core first, since it is needed first.
+                # The audit comes before the figures, so their imports wait for it.
                 idle_seconds += sum(x.seconds_to_warm_up for x in plan.campaign.trials.values()) / 2
             ahead = _FOR_DRAWING if plan.jobs and draws else []
             serve = functools.partial(_serve, modules_ahead=ahead, idle_seconds=idle_seconds)
@@ -98,7 +97,7 @@ def _server(address: str, serve: Callable[[socket.socket, int], None]) -> Iterat
         pid = os.fork()  # Python warns of our threads, of which none holds what a step needs
         if pid == 0:
             try:
-                _leave_snakemake_behind(keep={listener.fileno(), theirs})
+                _reset_after_the_fork(keep={listener.fileno(), theirs})
                 serve(listener, theirs)
             finally:
                 os._exit(0)
@@ -111,7 +110,7 @@ def _server(address: str, serve: Callable[[socket.socket, int], None]) -> Iterat
             os.waitpid(pid, 0)
 
 
-def _leave_snakemake_behind(keep: set[int]) -> None:
+def _reset_after_the_fork(keep: set[int]) -> None:
     """Make a forked process as if it were fresh, but for the modules that it has."""
     gc.freeze()
     tune_process()
@@ -172,7 +171,8 @@ def _serve_the_summary(listener: socket.socket, lifeline: int, plan: RunPlan) ->
 
     threading.Thread(target=end_with_the_run, daemon=True).start()
     campaign = plan.campaign
-    with contextlib.suppress(InputError):  # the step then meets it again, and reports it
+    send_reminders_to_the_run(plan)
+    with contextlib.suppress(Exception):  # the step then meets it again, and reports it
         for function in (*campaign.functions, *campaign.own_measures):
             trial = campaign.trial_of(function)
             languages.load_ahead(function, trial.files, trial.packages)
@@ -192,7 +192,7 @@ def _import(module: str) -> None:
 
 
 def _receive(listener: socket.socket) -> _Request | None:
-    """Return the next request, unless it comes from another user, folder or environment."""
+    """Return the next request, unless its user, variables or limits differ from this process's."""
     connection, _ = listener.accept()
     request = _Request(connection, [], [], {}, [])
     with contextlib.suppress(OSError, ValueError):
@@ -201,14 +201,14 @@ def _receive(listener: socket.socket) -> _Request | None:
             request = request._replace(streams=streams)
             with connection.makefile("rb") as file:
                 sent: dict[str, Any] = json.loads(file.readline())
-            is_alike = _lasting(sent["environment"]) == _lasting(os.environ)
-            if sent.pop("folder") == os.getcwd() and is_alike:
+            is_alike = _shared_variables(sent["environment"]) == _shared_variables(os.environ)
+            if sent.pop("state") == state_of_this_process() and is_alike:
                 return request._replace(**sent)
     _close(request)
     return None
 
 
-def _lasting(environment: Mapping[str, str]) -> dict[str, str]:
+def _shared_variables(environment: Mapping[str, str]) -> dict[str, str]:
     """Return the variables that a job shares with Snakemake. A shell drops those with odd names."""
     return {
         name: value

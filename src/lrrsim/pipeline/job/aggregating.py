@@ -40,7 +40,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
         _check_and_copy_what_was_loaded(campaign, aggregation.groups)
         plan.stop_if_superseded()
         if campaign.settings.keep_estimates:
-            write_estimates(campaign, aggregation.source, folder / ESTIMATES_FOLDER)
+            write_estimates(campaign, aggregation.index, folder / ESTIMATES_FOLDER)
     except DamageError as damage:
         campaign.store.save_verified_parts({})  # so that the next run reads every part in full
         raise InputError(f"{damage.path} is damaged. {_AGAIN}") from None

@@ -29,6 +29,14 @@ def is_the_same_user(connection: socket.socket) -> bool:
     return bool(user == os.geteuid())
 
 
+def state_of_this_process() -> list[object]:
+    """Return what a shell could have changed, besides variables, as JSON would give it."""
+    umask = os.umask(0o077)
+    os.umask(umask)
+    with open("/proc/self/limits") as limits:
+        return [os.getcwd(), umask, limits.read(), os.nice(0), sorted(os.sched_getaffinity(0))]
+
+
 def run_on_the_server(arguments: list[str]) -> int | None:
     """Return the step's exit code, or None if no server takes it."""
     step, log, run_folder, *_ = arguments
@@ -43,16 +51,16 @@ def run_on_the_server(arguments: list[str]) -> int | None:
 
 
 def _is_accepted(connection: socket.socket, address: str, arguments: list[str]) -> bool:
-    request = {
-        "arguments": arguments,
-        "folder": os.getcwd(),
-        "environment": dict(os.environ),
-        "path": sys.path,
-    }
     try:
         connection.connect(address)
         if not is_the_same_user(connection):
             return False
+        request = {
+            "arguments": arguments,
+            "environment": dict(os.environ),
+            "path": sys.path,
+            "state": state_of_this_process(),
+        }
         socket.send_fds(connection, [b"."], [0, 1, 2])
         connection.sendall(json.dumps(request).encode() + b"\n")
         return connection.recv(1) == ACCEPTED

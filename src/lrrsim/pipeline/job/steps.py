@@ -200,11 +200,16 @@ def tune_process() -> None:
         ctypes.CDLL(None).mallopt(_M_TOP_PAD, 64 << 20)
 
 
+def send_reminders_to_the_run(plan: RunPlan) -> None:
+    """Let the main process hear when the user's code keeps this one waiting."""
+    handler = logging.FileHandler(plan.folder / WAITING_FILE, encoding="utf-8", delay=True)
+    logging.getLogger("lrrsim.waiting").addHandler(handler)
+
+
 def _watch_over_users_code(plan: RunPlan) -> None:
-    """Let the main process hear of long waits. Locally, also stop if that process is killed."""
-    log = logging.getLogger("lrrsim.waiting")
-    log.addHandler(logging.StreamHandler())
-    log.addHandler(logging.FileHandler(plan.folder / WAITING_FILE, encoding="utf-8", delay=True))
+    """Report long waits. Locally, also stop if the main process is killed."""
+    logging.getLogger("lrrsim.waiting").addHandler(logging.StreamHandler())
+    send_reminders_to_the_run(plan)
 
     def interrupt_when_orphaned() -> None:
         while _is_running(plan.supervisor_pid):

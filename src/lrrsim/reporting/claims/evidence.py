@@ -34,7 +34,7 @@ class Estimate:
     value: NDArray[np.float64]
     mcse: NDArray[np.float64]
     # With common draws, the errors of configurations go together by an unknown amount. A sum then
-    # gets the largest error that it could have.
+    # gets the largest error that any correlations from 0 to 1 would give it.
     has_common_draws: bool
 
     def __sub__(self, other: "Estimate | float") -> "Estimate":

@@ -79,7 +79,7 @@ class Function(ABC):
         """Get a fresh process ready for after `restart`, if it runs in one of its own."""
 
     def load_packages(self, paths: Collection[str]) -> None:  # noqa: B027
-        """Start loading the packages that its trial saw at those paths, if its language can."""
+        """Load the packages that its trial saw at those paths, if its language can."""
 
     def restart(self) -> None:
         """Make the next call go to a fresh process, if it runs in one of its own."""
@@ -174,15 +174,18 @@ class SubprocessFunction(Function):
         return self._process.pid if self._process else None
 
     @abstractmethod
-    def _start(self) -> Process:
-        """Start a process that loads the user's file, and answers with the signature."""
+    def _start(self, *, is_ahead: bool = False) -> Process:
+        """Start a process that loads the user's file, and answers with the signature.
+
+        One that is started ahead of its use may first load the packages that the function names.
+        """
 
     @abstractmethod
     def _decode(self, frame: bytes) -> Answer:
         """Turn the bytes of one answer into its values."""
 
     def start_next_process(self) -> None:
-        self._next_process = self._next_process or self._start()
+        self._next_process = self._next_process or self._start(is_ahead=True)
 
     def _running_process(self) -> Process:
         """Return the function's process, starting it if there is none."""

@@ -17,7 +17,7 @@ from .process import Process
 class PythonFunction(SubprocessFunction):
     """This is a Python function from a file or a module. Requests and answers are pickles."""
 
-    def _start(self) -> Process:
+    def _start(self, *, is_ahead: bool = False) -> Process:
         path = [os.path.abspath(each) for each in sys.path]
         program = (
             f"import sys; sys.path[:] = {path!a}; from {__package__}.serve import main; main()"

@@ -6,7 +6,6 @@ Its first number is its own.
 """
 
 import codecs
-import contextlib
 import functools
 import math
 import os
@@ -27,7 +26,7 @@ from ..inputs import Factor, ReplicateData, ReplicateObjects, ReplicateTables, f
 from ..returns import Fit, UserCodeError
 from .conversion import to_r
 from .function import MOST_BYTES_AT_ONCE, Answer, Signature, SubprocessFunction, Values
-from .process import FRAME_SIZE, Process, ProcessEndedError
+from .process import FRAME_SIZE, Process
 from .r_format import RVector, serialize, unserialize
 
 _SEED_COUNT = 2**31 - 1  # a prime, so that a stream's replicates never share a seed
@@ -49,7 +48,7 @@ class RFunction(SubprocessFunction):
     is_r = True
     _last_outputs: tuple[str, ...] = ()  # of the last fit that named them
 
-    def _start(self) -> Process:
+    def _start(self, *, is_ahead: bool = False) -> Process:
         rscript = shutil.which("Rscript")
         if not rscript:
             raise UserCodeError(
@@ -61,20 +60,15 @@ class RFunction(SubprocessFunction):
             "LRRSIM_FILE": self._file,
             "LRRSIM_FUNCTION": self._reference.name_in_file,
             "LRRSIM_ENCODING": _encoding(self._code),
+            "LRRSIM_AHEAD": "1" if is_ahead else "",
         }
         self._dependencies.add(map(OpenedFile, filter(os.path.exists, _START_UP_FILES)))
         script = str(Path(__file__).with_name("start.R"))
         return Process("R", [rscript, script], environment, echo=False)
 
-    def start_next_process(self) -> None:
-        super().start_next_process()
-        assert self._next_process
-        with contextlib.suppress(ProcessEndedError):  # its first use will say so
-            self._next_process.send(_request("load_named_packages", {}, {}))
-
     def load_packages(self, paths: Collection[str]) -> None:
         names = [Path(path).parent.name for path in paths if path.endswith("DESCRIPTION")]
-        self._running_process().send(_request("load_packages", {}, {"packages": names}))
+        self._ask(_request("load_packages", {}, {"packages": names}))
 
     def _decode(self, frame: bytes) -> Answer:
         count = int(*FRAME_SIZE.unpack_from(frame))

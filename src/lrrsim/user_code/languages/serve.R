@@ -500,19 +500,27 @@ local(envir = new.env(parent = baseenv()), {
     answer("signature", rbind(!is_bare | is_optional, numbers), list(parameter = names(parameters)))
   }
 
-  # These two tasks have no answer. They load now what a first call would, and leave any error to it.
-  load_packages <- function(request) {
-    for (name in unlist(request$packages)) tryCatch(suppressWarnings(loadNamespace(name)), error = identity)
+  # Loads now what a first call would, and leaves any error to that call.
+  try_to_load <- function(packages) {
+    for (name in packages) tryCatch(suppressWarnings(loadNamespace(name)), error = identity)
   }
-  load_named_packages <- function(request) {
-    names <- all.names(body(get(users_function, globalenv(), mode = "function")))
-    load_packages(list(packages = names[which(names %in% c("::", ":::")) + 1]))
+
+  load_packages <- function(request) {
+    try_to_load(unlist(request$packages))
+    answer("numbers")
+  }
+
+  # Returns the packages that a function names with ::.
+  packages_named_in <- function(found) {
+    names <- all.names(body(found))
+    names[which(names %in% c("::", ":::")) + 1]
   }
 
   serve <- function() {
     jit_level <- compiler::enableJIT(0)
     found <- get0(users_function, globalenv(), mode = "function", inherits = FALSE)
     if (is.null(found)) refuse(users_file, " defines no function named ", users_function, ".")
+    if (nzchar(setting("AHEAD"))) try_to_load(packages_named_in(found))
     kinds <<- RNGkind()
     set_seed(1)
     kinds_code <<- globalenv()$.Random.seed[1]
