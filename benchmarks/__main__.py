@@ -7,7 +7,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from . import (
     campaign,
-    common,
     cpus,
     in_r,
     kernel,
@@ -28,7 +27,6 @@ SECTIONS = {
     "kernel": kernel,
     "campaign": campaign,
     "release": release,
-    "common": common,
     "small": small,
     "plans": plans,
     "in_r": in_r,

@@ -1,11 +1,11 @@
-"""The whole default campaign, from an empty folder and an empty compile cache"""
+"""The paper's campaign from an empty folder and compile cache, and again with common draws"""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from . import baselines
+from . import baselines, common
 from .measuring import print_table, snakemake, working_folder
 
 
@@ -25,7 +25,7 @@ def main():
         cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
         whole, busy = beside_numpy(snakemake, folder, "--cores", "2", **cache)
         idle = np.mean([baselines.numpy_seconds() for _ in range(500)])
-        numpy = min(busy, idle)
+        numpy, summary = min(busy, idle), common.summary_in(folder)
 
         rerun, dry = snakemake(folder, "--cores", "2"), snakemake(folder, "--dry-run")
         for appendix in folder.glob("results/appendix_*.pdf"):
@@ -45,3 +45,4 @@ def main():
             ["a dry run of the finished campaign", f"{dry.wall:.1f} s"],
         ],
     )
+    common.compare_with(whole, summary)

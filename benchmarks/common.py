@@ -1,4 +1,4 @@
-"""`common_draws`: the paper's CPU, its agreement with independent draws, and its smoothness"""
+"""Common draws beside independent ones: the paper's CPU, their agreement, and the smoothness"""
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,8 @@ CURVES = {"bias of λ": ("lrr", "REML", "bias"), "bias of τ²": ("tau2", "REML"
 CURVES["coverage of λ"] = ("lrr", "HKSJ", "coverage")
 
 
-def whole_campaign(common_draws):
-    """From an empty folder and an empty compile cache."""
-    with working_folder(common_draws=common_draws) as folder:
-        used = snakemake(folder, "--cores", "2", NUMBA_CACHE_DIR=str(folder / "cache"))
-        return used, pd.read_parquet(folder / "results" / "summary.parquet").set_index(KEYS)
+def summary_in(folder):
+    return pd.read_parquet(folder / "results" / "summary.parquet").set_index(KEYS)
 
 
 def noise_of_a_step(common_draws, seeds=100):
@@ -36,15 +33,17 @@ def noise_of_a_step(common_draws, seeds=100):
     return pd.concat(steps, axis=1).std(axis=1)
 
 
-def main():
-    (apart, independent), (together, common) = whole_campaign(False), whole_campaign(True)
+def compare_with(apart, independent):
+    """Given what the paper's campaign used with independent draws, and its summary."""
+    with working_folder(common_draws=True) as folder:
+        together = snakemake(folder, "--cores", "2", NUMBA_CACHE_DIR=str(folder / "cache"))
+        common = summary_in(folder)
     z = (common["value"] - independent["value"]) / np.hypot(common["mcse"], independent["mcse"])
     z = z[z.index.isin(["bias", "coverage"], level="measure")].dropna()
     gain = noise_of_a_step(False) / noise_of_a_step(True)
     print_table(
         ["what", "measured"],
         [
-            ["independent draws", f"{apart.wall:.0f} s, with {apart.cpu:.0f} s of CPU"],
             ["common draws", f"{together.wall:.0f} s, with {together.cpu:.0f} s of CPU"],
             ["the ratio of their CPU", f"{together.cpu / apart.cpu:.2f}"],
             [f"{len(z):,} differences, within 2 SE", f"{(z.abs() < 2).mean():.1%}"],

@@ -32,7 +32,7 @@ def open_campaign(spec: CampaignSpec) -> Opened:
         # Loading the code may also have rebuilt a file that a trial depends on.
         changed = review.changed_functions
         spec, trials, errors = try_functions(spec, trials, use_cache=True, changed=changed)
-        history.trials = trials
+        history.comparer.trials = trials
     campaign = Campaign.of(spec, trials, review.outdated, review.stored_as)
     progress = progress_of(campaign, history.index(campaign.series))
     for function, error in errors.items():

@@ -13,7 +13,8 @@ from ...text import counted
 from ...user_code.references import Role, UserFunction
 from ..definition import CampaignSpec
 from ..legacy import format_3
-from .history import Comparison, History, Slot
+from .comparing import Comparison, Slot
+from .history import History
 from .ledger import ResultSet
 from .outcome import Check, commands
 from .review import spot_check
@@ -186,13 +187,13 @@ def _record(
 ) -> None:
     for slot, comparison in version.items():
         result_set = comparison.result_set
-        history.accept_todays_code(result_set, function)
+        history.comparer.accept_todays_code(result_set, function)
         result_set.is_retired = False
         result_set.kept.append(note)
         if function.role is Role.METHOD or not comparison.edited[Role.METHOD]:
             result_set.surroundings = history.surroundings(slot)
     for result_set in _others_of_the_series(history, function, version):
-        history.accept_todays_code(result_set, function)
+        history.comparer.accept_todays_code(result_set, function)
         result_set.kept.append(note)
     history.save(comparison.result_set for comparison in version.values())
 

@@ -23,7 +23,8 @@ from ...user_code.references import Role, UserFunction
 from ..definition import Campaign, Outdated, StoredAs
 from ..planning.progress import Progress
 from ..validity import Unusable, stored_range_of
-from .history import Comparison, History, Slot
+from .comparing import Comparison, Slot
+from .history import History
 from .ledger import ResultSet
 from .outcome import Check, commands
 
@@ -61,7 +62,7 @@ class Review:
         """Record the decisions, before any job. The caller must hold the folder's lock."""
         for slot, result_set in self.result_sets.items():
             for function in slot.functions:
-                self.history.accept_todays_code(result_set, function)
+                self.history.comparer.accept_todays_code(result_set, function)
         if self.result_sets:
             self.history.save(self.result_sets.values())
 
@@ -214,7 +215,7 @@ def spot_check(history: History, slot: Slot, comparison: Comparison) -> Check:
                 loaded = {
                     x.role: checker.simulator.load(x).dependency_digests() for x in slot.functions
                 }
-    history.note_loaded_files(comparison, slot, loaded)
+    history.comparer.note_loaded_files(comparison, slot, loaded)
     return check
 
 
