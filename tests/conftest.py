@@ -1,7 +1,13 @@
 import contextlib
+import gc
+import os
 
 import pytest
 from hypothesis import settings
+
+# As in a job, idle threads and searches for garbage would otherwise take much of the time.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+gc.set_threshold(50_000)
 
 pytest.register_assert_rewrite("support")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -9,12 +15,12 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Mark as slow the tests that start Snakemake, a browser, R or a study, but no digests."""
+    """Mark as slow all but digests that need Snakemake, a browser, R, a study or the paper."""
     for item in items:
-        starts_a_program = {"project", "study", "browser"} & set(item.fixturenames)
+        has_a_slow_fixture = {"project", "study", "browser", "paper"} & set(item.fixturenames)
         reasons = [mark.kwargs["reason"] for mark in item.iter_markers("skipif")]
         starts_r = any(reason.startswith("needs R") for reason in reasons)
-        if (starts_a_program or starts_r) and item.path.parent.name != "pinned":
+        if (has_a_slow_fixture or starts_r) and item.path.parent.name != "pinned":
             item.add_marker(pytest.mark.slow)
 
 

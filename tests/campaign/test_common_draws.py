@@ -50,6 +50,7 @@ def test_a_retry_does_just_what_its_siblings_lack(tmp_path):
     assert len(stored_chunks(tmp_path)) == len(set(stored_chunks(tmp_path))) == 2 * 32
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SiteKind.LOCAL, SiteKind.SLURM])
 @pytest.mark.parametrize("per_job", ["auto", 1, 50, 200])
 def test_jobs_keep_siblings_together_as_far_as_they_may(tmp_path, kind, per_job):
@@ -74,6 +75,7 @@ def test_a_replayed_replicate_is_the_one_that_was_fitted(tmp_path):
     assert set(fitted["estimate"]) == {again["m1i"].iloc[0]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "method"),
     [("py", "many_at_once"), ("py", "one_at_a_time"), pytest.param("R", "method", marks=needs_r())],
@@ -95,6 +97,7 @@ GENERATORS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["many.py", "one.py", pytest.param("one.R", marks=needs_r())])
 def test_a_generators_random_numbers_are_common(tmp_path, monkeypatch, file):
     monkeypatch.chdir(tmp_path)

@@ -69,6 +69,7 @@ def obvious_scores(rows):
     return found | {name: x.astype(float).where(rows.lower.notna()) for name, x in events.items()}
 
 
+@pytest.mark.slow
 def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
     measures = [*FURTHER_MEASURES, worst]
     summary = lrrsim.simulate(**OWN, measures=measures, baseline="fit.z")
@@ -121,6 +122,7 @@ def test_a_p_value_at_the_limit_is_no_rejection():
     assert FURTHER_MEASURES["rejection"].of({"p": np.array([0.05, 0.049])}, 0.95).value == 0.5
 
 
+@pytest.mark.slow
 def test_the_built_in_methods_estimates_add_up_to_their_sums_which_keep_their_bits():
     values = ONE | {"methods": ["paper", "multilevel"], "replications": 1200}
     plain, table = lrrsim.simulate(**values), lrrsim.estimates(**values)
@@ -203,6 +205,7 @@ def test_a_generators_effects_are_used_only_as_given_and_the_plan_says_so(capsys
     assert (failures["SSW"], failures["DL"]) == (9, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "message"),
     [

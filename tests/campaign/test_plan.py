@@ -51,6 +51,7 @@ def test_a_long_configuration_is_split_and_minutes_per_job_sets_the_length(tmp_p
     assert len(paper_jobs(tmp_path, SiteKind.LOCAL, **huge | {"replications": 10**5})) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SiteKind.LOCAL, SiteKind.SLURM])
 @pytest.mark.parametrize("values", [{}, {"minutes_per_job": 0.1}, {"configurations_per_job": 1}])
 def test_the_most_replications_are_packed_into_few_enough_jobs(tmp_path, kind, values):

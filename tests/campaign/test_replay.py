@@ -14,6 +14,7 @@ from support.campaigns import SMALL_GRID, campaign_in, compute, replayed
 from support.r import needs_r, numbers_from_r
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*left out")
 @pytest.mark.parametrize("distribution", ["lognormal", "normal"])
 def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, distribution):

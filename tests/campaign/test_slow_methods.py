@@ -51,6 +51,7 @@ def singly(studies):
     return {"lrr": y, "lrr_interval": (y - 1, y + 1)}
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.lists(st.integers(1, 1099), max_size=6), st.randoms())
 def test_any_cuts_in_any_order_give_the_bits_of_fitting_all_at_once(tmp_path_factory, cuts, random):
@@ -73,6 +74,7 @@ def test_any_cuts_in_any_order_give_the_bits_of_fitting_all_at_once(tmp_path_fac
         assert [x["times"] for x in aggregation.commonest_messages()] == [expected["failures"][0]]
 
 
+@pytest.mark.slow
 def test_more_replications_repeat_no_fit_and_add_no_files(tmp_path):
     for replications in (30, 70, 200):
         campaign = opened(tmp_path, **ONE, replications=replications, extra_methods=singly)

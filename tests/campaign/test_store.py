@@ -117,6 +117,7 @@ def test_a_segment_cut_short_by_a_kill_keeps_its_whole_records_and_is_no_damage(
     assert (found.damaged, 0 < found.chunks_left < 4) == ([], True)
 
 
+@pytest.mark.slow
 def test_any_flipped_byte_of_a_part_is_noticed_and_costs_only_what_it_hit(tmp_path, monkeypatch):
     monkeypatch.setattr(compaction, "_CHUNKS_IN_A_ROW_GROUP", 1)
     values = {"replications": 18_000, "study_estimators": "usual"}

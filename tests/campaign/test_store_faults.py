@@ -85,6 +85,7 @@ def of_format_1(folder):
     return Campaign.saved_in(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [with_parts_and_segments, of_format_1])
 def test_compaction_survives_an_error_at_every_call(tmp_path, monkeypatch, make):
     monkeypatch.setattr(compaction, "_FEWEST_PARTS", 1)

@@ -46,6 +46,7 @@ def test_each_kind_of_cpu_compiles_once_and_a_damaged_cache_heals(tmp_path):
     assert count_compilations(tmp_path, [None]) == 0
 
 
+@pytest.mark.slow
 def test_someone_at_a_terminal_is_told_why_the_first_use_is_slow(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     screen, terminal = os.openpty()

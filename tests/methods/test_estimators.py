@@ -30,6 +30,7 @@ def awkward_tables(count, seed):
         yield rng.normal(0, np.sqrt(v + rng.choice([0, 1e-3]))) * rng.choice([1, 1, 4], k), v
 
 
+@pytest.mark.slow
 def test_reml_is_the_global_maximum():
     several_peaks = 0
     for y, v in awkward_tables(3000, seed=1):
@@ -40,6 +41,7 @@ def test_reml_is_the_global_maximum():
     assert several_peaks > 200
 
 
+@pytest.mark.slow
 def test_profile_likelihood_bounds_are_the_outermost():
     gaps = 0
     for y, v in awkward_tables(700, seed=2):

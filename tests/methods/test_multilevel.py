@@ -86,6 +86,7 @@ def awkward_tables(count, seed):
         yield y + rng.normal(0, rng.choice([0, 0.03, 1]), 5)[study], v, study
 
 
+@pytest.mark.slow
 def test_the_maximum_is_the_global_one():
     several_peaks = 0
     for y, v, study in awkward_tables(400, seed=1):

@@ -58,6 +58,7 @@ def random_forms(count, sizes, seed):
         yield v, bool(rng.integers(2)), rng.choice([0, 0.01, 1, 100.0]), rng.uniform(-6, 9)
 
 
+@pytest.mark.slow
 def test_the_contour_integral_agrees_with_eigenvalue_methods():
     for v, is_jackson, tau2, distance in random_forms(250, [2, 3, 5, 10, 60, 125], seed=1):
         q, probability, _ = evaluate(v, is_jackson, tau2, distance)
@@ -80,6 +81,7 @@ def sample():
     return np.array([(probability, *shortcuts) for _, probability, shortcuts in found]).T
 
 
+@pytest.mark.slow
 def test_the_saddle_point_and_the_rough_integral_err_by_less_than_half_their_margins(sample):
     probability, deviate, margin, rough, *_ = sample
     is_compared = (probability > 1e-7) & (probability < 1 - 1e-7) & ~np.isnan(deviate)

@@ -39,6 +39,7 @@ def simulated_tables(k, n, tau2, count):
     return zip(*study_effects(arms, "corrected"), strict=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.95, 0.5, 0.999])
 def test_at_the_true_value_and_just_beside_every_bound(level):
     seen = Counter()

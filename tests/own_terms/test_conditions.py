@@ -114,6 +114,7 @@ def test_a_faulty_file_is_refused_with_its_line(tmp_path, text, message):
         read_conditions(tmp_path / "design.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

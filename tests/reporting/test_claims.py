@@ -71,6 +71,7 @@ def test_a_mean_over_configurations_with_common_draws_is_no_surer(has_common_dra
     assert Estimate(ones, ones, has_common_draws).mean("tau2").mcse.item() == error
 
 
+@pytest.mark.slow
 def test_another_grid_or_level_is_not_covered(extended, results_of):
     assert {finding.verdict for finding in check_claims(extended)} == {"not covered"}
     grid = {"lrr": 0, "tau2": 0, "k": [50, 100, 125], "n": 4, "control_mean": [1, 50]}

@@ -100,6 +100,7 @@ def assert_nothing_is_clipped(results, page):
             assert all(axes.get_position().contains(x, y) for x, y in points if not np.isnan(y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", ODD_GRIDS)
 def test_nothing_is_clipped_on_odd_grids(results_of, grid):
     results = results_of(grid=grid, replications=50, study_estimators="lajeunesse")
@@ -108,6 +109,7 @@ def test_nothing_is_clipped_on_odd_grids(results_of, grid):
         assert_nothing_is_clipped(results, page)
 
 
+@pytest.mark.slow
 def test_nothing_is_clipped_on_full_pages(paper, extended):
     for results in (paper, extended):
         for page in pages_of(results.campaign)[::53]:

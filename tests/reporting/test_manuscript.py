@@ -133,6 +133,7 @@ def test_a_cell_has_the_digits_that_its_error_supports(summary):
     assert table.index.get_level_values(0).unique().tolist() == ["none", "medium", "high"]
 
 
+@pytest.mark.slow
 def test_what_the_columns_do_not_tell_is_not_guessed():
     @lrrsim.per_replicate
     def shifted(rng, *, delta, miss, miss_pattern):

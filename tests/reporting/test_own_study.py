@@ -41,6 +41,7 @@ def own(results_of):
     return results_of(**values, extra_methods=REML, title=HOSTILE, aims="To try it.")
 
 
+@pytest.mark.slow
 def test_a_method_that_often_fails_is_never_called_safe(own):
     (maps,) = safety_maps(own, "usual", "lrr", "coverage")
     assert maps[1].rating[:, 0].tolist() == [FAILS, NOT_RUN]
@@ -48,6 +49,7 @@ def test_a_method_that_often_fails_is_never_called_safe(own):
     assert verdicts(maps, own)["Excluded for its failures"] == "REML at n = 20."
 
 
+@pytest.mark.slow
 def test_every_target_and_chosen_measure_is_drawn_with_its_failures(own):
     sets = plan_figures(own.campaign)
     drawn = {(page.target, page.measure) for pages in sets.values() for page in pages}

@@ -14,6 +14,7 @@ from support import DATA, oracle
 from support.campaigns import summarise
 
 
+@pytest.mark.slow
 def test_the_summary_agrees_with_the_independent_one(tmp_path):
     theirs = pd.read_csv(DATA / "independent_summary.csv")
     grid = {key: theirs[key].unique().tolist() for key in ("lrr", "tau2", "k", "n")}
@@ -44,6 +45,7 @@ def plain_scores(y, v, sizes, truth):
     return [mp - truth.tau2, ssw - truth.lrr, *covers]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_other_designs_agree_with_a_plain_numpy_simulation(tmp_path, distribution):
     given = {"control_mean": 0.8, "control_variance": 1.5, "treatment_variance": 0.7}

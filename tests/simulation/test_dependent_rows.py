@@ -43,6 +43,7 @@ def test_rows_share_what_the_design_says_and_nothing_else():
     assert is_lost.mean() == pytest.approx(0.2, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared_control", [False, True])
 def test_the_summary_agrees_with_a_plain_simulation(shared_control):
     grid, rng = GRID | {"shared_control": shared_control}, np.random.default_rng(2)

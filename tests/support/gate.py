@@ -22,8 +22,8 @@ def _rank_of_the_parent():
 
 def gate(studies):
     global _chunks_seen
-    is_a_chunk = len(studies.yi) > 400  # the trial's batches are smaller
-    # A spot check or an audit is not part of a simulating job.
+    is_a_chunk = len(studies.yi) > 100
+    # A trial, a spot check or an audit is not part of a simulating job.
     is_a_chunk = is_a_chunk and _parent_simulates()
     if is_a_chunk:
         _chunks_seen += 1

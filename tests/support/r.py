@@ -1,5 +1,6 @@
 """R is optional on a laptop. In CI, a test that needs it must run."""
 
+import functools
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ import subprocess
 import pytest
 
 
+@functools.cache
 def needs_r(*packages):
     loads = "; ".join(["1", *(f"stopifnot(nzchar(system.file(package='{p}')))" for p in packages)])
     is_there = "CI" in os.environ or (

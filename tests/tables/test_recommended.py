@@ -116,6 +116,7 @@ def test_shuffled_rows_give_metafors_result(case):
             assert ours == pytest.approx(expected[estimator][key], rel=1e-4, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_diagnostics_follow_their_definitions():
     frame = pd.read_csv(CLUSTERED_EXAMPLE).rename(columns={"paper": "study"})
     found = lrrsim.analyze(frame).to_dict()

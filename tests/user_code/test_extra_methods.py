@@ -20,6 +20,7 @@ def rows(summary, method, measure, target="lrr"):
     return summary[is_wanted].reset_index(drop=True)
 
 
+@pytest.mark.slow
 def test_a_method_sees_the_same_draws_without_the_studies_left_out(tmp_path):
     body = "return {'lrr': np.average(s.yi, axis=1, weights=s.n1i * s.n2i / (s.n1i + s.n2i))}"
     grid = SMALL_GRID | {"k": 3, "n": [[4, 9]], "distribution": "normal", "control_mean": 0.5}
@@ -30,6 +31,7 @@ def test_a_method_sees_the_same_draws_without_the_studies_left_out(tmp_path):
     assert mine["failures"].min() > 0
 
 
+@pytest.mark.slow
 def test_adding_or_editing_a_method_computes_it_alone(tmp_path):
     plain = summarise(tmp_path)
     vandal = method(tmp_path, "s.yi[:] = 0; s.m1i[:] = 1; return {'lrr': s.yi[:, 0]}", "vandal")
@@ -47,6 +49,7 @@ def test_adding_or_editing_a_method_computes_it_alone(tmp_path):
     assert shift.tolist() == pytest.approx([1] * 4)
 
 
+@pytest.mark.slow
 def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
     body = (
         "x = s.yi[:, 0].copy(); x[:3] = [np.nan, np.inf, -np.inf][: len(x)]; "
@@ -60,6 +63,7 @@ def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
     assert np.isfinite(summary["value"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "message"),
     [
@@ -95,6 +99,7 @@ def test_a_bad_entry_is_refused(tmp_path, entry, message):
         open_campaign(spec_in(tmp_path, extra_methods=entry))
 
 
+@pytest.mark.slow
 def test_a_method_may_have_the_name_of_one_that_the_campaign_does_not_run(tmp_path):
     entry = method(tmp_path, "return {'lrr': s.yi[:, 0]}", "MLMA")
     assert len(rows(summarise(tmp_path, extra_methods=entry), "MLMA", "bias")) == 4
@@ -116,6 +121,7 @@ def test_an_edit_during_a_run_is_not_stored_under_the_old_name(tmp_path):
         compute(campaign)
 
 
+@pytest.mark.slow
 def test_the_shipped_examples_are_the_methods_that_they_name(tmp_path):
     entries = [f"{ROOT}/config/{name}.py:{name}" for name in ("hedges", "mean_adjusted")]
     values = {"grid": SMALL_GRID | {"tau2": 0.5, "n": [[8, 30]]}, "replications": 200}

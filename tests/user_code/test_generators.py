@@ -15,6 +15,7 @@ draw = runpy.run_path(str(GENERATOR))["draw"]
 ONE = {"lrr": 0.4, "tau2": 0.2, "k": 5, "parameters": {"n": 6, "kind": "with gaps"}}
 
 
+@pytest.mark.slow
 def test_the_summary_agrees_with_a_plain_loop_over_the_generators_tables():
     settings = {"methods": ["paper", "multilevel"], "study_estimators": ["usual", "typical_cv"]}
     ours = lrrsim.simulate(generator=draw, grid=ONE, replications=10_000, **settings)
@@ -27,6 +28,7 @@ def test_the_summary_agrees_with_a_plain_loop_over_the_generators_tables():
     assert left_out.to_dict() == pytest.approx({"typical_cv": 0, "usual": 2}, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_file_in_the_store_and_a_callable_in_the_process_give_the_same_bits(tmp_path):
     values = GENERATED | {"replications": 1200}
     in_process = lrrsim.simulate(**values | {"generator": draw})
@@ -45,6 +47,7 @@ def test_replayed_replicates_add_up_to_the_summary(tmp_path):
     assert len(set(map(len, tables))) > 3
 
 
+@pytest.mark.slow
 def test_editing_the_generator_starts_new_results_and_keeps_the_old(tmp_path):
     file = tmp_path / "mine.py"
     values = GENERATED | {"generator": f"{file}:draw", "grid": ONE, "replications": 50}
@@ -142,6 +145,7 @@ def test_bad_settings_are_refused_by_name(values, message):
         check_settings(values)
 
 
+@pytest.mark.slow
 def test_the_second_study_agrees_with_its_published_values():
     parameters = {"between_share": 0.5, "mean_size": [5, 30], "sd_spread": 3.75, "lost": 0.35}
     ours = lrrsim.simulate(

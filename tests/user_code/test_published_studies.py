@@ -21,6 +21,7 @@ def values_of(methods, grid, replications=4000, **more):
     return summary.set_index(["method", "target", "measure"])["value"]
 
 
+@pytest.mark.slow
 def test_table_3b_of_doncaster_and_spake(monkeypatch):
     summary = lrrsim.simulate(**example("doncaster2018", monkeypatch)).set_index(
         ["measure", "method"]

@@ -93,6 +93,7 @@ def test_results_whose_names_change_are_refused():
         lrrsim.simulate(**SMALL, extra_methods=fickle)
 
 
+@pytest.mark.slow
 def test_a_trial_is_kept_until_the_code_or_the_settings_change(tmp_path, monkeypatch):
     run_trial = Mock(wraps=trials.run_trial)
     monkeypatch.setattr(trials, "run_trial", run_trial)
