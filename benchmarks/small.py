@@ -69,7 +69,7 @@ def edits_to_the_template():
             yield [f"again, after editing {name}", f"{used.wall:.1f}"]
 
 
-def beside_the_release(rounds=7):
+def beside_the_release(rounds=5):
     with earlier_release() as release:
         turns = lambda: from_nothing(SMALL), lambda: from_nothing(SMALL, **release)
         in_turns("to compile", *turns, rounds=1)

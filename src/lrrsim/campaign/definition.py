@@ -223,6 +223,11 @@ class Campaign(CampaignSpec):
             return False
         return not self.trial_of(self.generator).one_at_a_time
 
+    @property
+    def can_load_code_side_by_side(self) -> bool:
+        """Return whether no function was seen to write a file, which another might be reading."""
+        return not any(trial.outputs or trial.conflict for trial in self.trials.values())
+
     def families_at(self, configuration: AnyConfiguration) -> dict[str, Family]:
         """Return the families that run in a configuration, by key."""
         return {key: each for key, each in self.families.items() if each.applies_to(configuration)}

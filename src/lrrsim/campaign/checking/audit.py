@@ -16,6 +16,7 @@ from typing import Any
 from ...errors import InputError
 from ...files import write_atomically
 from ...simulation.design import digest
+from ...user_code import languages
 from ...user_code.references import Role
 from ..definition import Campaign, Family, Outdated
 from ..planning import cost
@@ -61,6 +62,14 @@ def audit(
         with contextlib.suppress(InputError):  # the cache only saves time
             write_atomically(cache_file, json.dumps({key: asdict(x) for key, x in passed.items()}))
     return [_entry(name, its_checks) for name, its_checks in checks.items()]
+
+
+def load_code_ahead(campaign: Campaign) -> None:
+    """Start the processes that an audit will need, and let them load their packages."""
+    with contextlib.suppress(Exception):  # the audit then meets it again, and reports it
+        for function in campaign.functions:
+            trial = campaign.trial_of(function)
+            languages.load_ahead(function, trial.files, trial.packages)
 
 
 def audit_todays_code(history: History) -> list[dict[str, Any]]:

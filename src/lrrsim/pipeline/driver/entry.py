@@ -14,6 +14,7 @@ from ...campaign.settings.keys import check_settings
 from ...campaign.settings.merging import with_conditions_found, without_the_replaced_design
 from ..run_plan import RunPlan
 from . import seam
+from .step_server import DRAWING_LIBRARIES
 from .supervisor import HANDOVER_SUFFIX, Supervisor, run_folder_behind, without_traceback
 
 _SETTINGS_FILE = Path("config", "config.yaml")
@@ -66,10 +67,20 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
         values = without_the_replaced_design(config, seam.config_overrides(workflow))
         values = with_conditions_found(with_variables_expanded(values), code_folder)
         spec = CampaignSpec.from_settings(check_settings(values), code_folder)
-        supervisor = Supervisor(spec, seam.cores(workflow))
+        supervisor = _supervisor_of(spec, seam.cores(workflow))
         _check_the_presentation(supervisor.campaign)
     seam.around_execution(workflow, supervisor.around)
     return Run(supervisor.campaign, supervisor.folder, supervisor.is_unfinished, supervisor.plan)
+
+
+def _supervisor_of(spec: CampaignSpec, cores: int) -> Supervisor:
+    """Open the campaign. While its trials wait for R, import what local steps will need."""
+    if not spec.functions:
+        return Supervisor(spec, cores)
+    from ...user_code.languages.function import importing_when_idle  # slow to import
+
+    with importing_when_idle(DRAWING_LIBRARIES):
+        return Supervisor(spec, cores)
 
 
 def _check_the_presentation(campaign: Campaign) -> None:

@@ -28,11 +28,12 @@ from ..job.client import ACCEPTED, address_of, is_the_same_user, state_of_this_p
 from ..job.steps import run_step, send_reminders_to_the_run, tune_process
 from ..run_plan import RunPlan
 
-# The largest parts come first, so that a request never waits for all of them.
-_FOR_DRAWING = [
-    *("matplotlib.axes", "matplotlib.backends.backend_pdf", "pyarrow.dataset"),
-    *("lrrsim.reporting.report", "lrrsim.reporting.appendix"),
+DRAWING_LIBRARIES = [
+    *("matplotlib", "matplotlib.artist", "matplotlib.axes", "matplotlib.figure"),
+    *("matplotlib.backends.backend_pdf", "pypdf", "pyarrow.dataset"),
 ]
+# The largest parts come first, so that a request never waits for all of them.
+_FOR_DRAWING = [*DRAWING_LIBRARIES, "lrrsim.reporting.report", "lrrsim.reporting.appendix"]
 _MODULES_BY_STEP = {
     "simulate": ["lrrsim.campaign.running.worker"],
     "aggregate": ["lrrsim.pipeline.job.aggregating"],
@@ -62,23 +63,19 @@ def serving_steps(plan: RunPlan, *, draws: bool) -> Iterator[None]:
     """Serve a run's steps within the block. `draws` says whether figures are likely to follow."""
     with contextlib.ExitStack() as stack:
         if sys.platform == "linux":  # elsewhere, some libraries do not survive a fork
-            folder, idle_seconds = str(plan.folder), _SECONDS_IDLE_BEFORE_IMPORTING
+            folder = str(plan.folder)
             if _should_start_the_audit_early(plan):
                 serve = functools.partial(_serve_the_summary, plan=plan)
                 stack.enter_context(_server(address_of(folder, "aggregate"), serve))
-                # The audit comes before the figures, so their imports wait for it.
-                idle_seconds += sum(x.seconds_to_warm_up for x in plan.campaign.trials.values()) / 2
             ahead = _FOR_DRAWING if plan.jobs and draws else []
-            serve = functools.partial(_serve, modules_ahead=ahead, idle_seconds=idle_seconds)
+            serve = functools.partial(_serve, modules_ahead=ahead)
             stack.enter_context(_server(address_of(folder), serve))
         yield
 
 
 def _should_start_the_audit_early(plan: RunPlan) -> bool:
     """Return whether the run is short, and leaves a core free in which to load the user's code."""
-    campaign = plan.campaign
-    writes_files = any(trial.outputs or trial.conflict for trial in campaign.trials.values())
-    if writes_files or not (campaign.functions and plan.jobs):
+    if not (plan.jobs and plan.campaign.functions and plan.campaign.can_load_code_side_by_side):
         return False
     is_short = sum(job.seconds for job in plan.jobs) < _LONGEST_RUN_WITH_AN_EARLY_START
     return is_short and sum(job.ranks for job in plan.jobs) < plan.site.cores
@@ -131,11 +128,9 @@ def _reset_after_the_fork(keep: set[int]) -> None:
     sys.path[:] = [each for each in sys.path if not os.path.exists(os.path.join(each, "Snakefile"))]
 
 
-def _serve(
-    listener: socket.socket, lifeline: int, modules_ahead: list[str], idle_seconds: float
-) -> None:
+def _serve(listener: socket.socket, lifeline: int, modules_ahead: list[str]) -> None:
     """Fork a process for each request. While none comes, import what later steps will need."""
-    modules = list(modules_ahead)
+    modules, idle_seconds = list(modules_ahead), _SECONDS_IDLE_BEFORE_IMPORTING
     children: list[int] = []
     while True:
         timeout = idle_seconds if modules else None
@@ -163,20 +158,16 @@ def _serve(
 
 def _serve_the_summary(listener: socket.socket, lifeline: int, plan: RunPlan) -> None:
     """Load the user's functions while the jobs run, and then become the summary's step."""
-    from ...user_code import languages
+    from ...campaign.checking.audit import load_code_ahead
 
     def end_with_the_run() -> None:
         os.read(lifeline, 1)
         os._exit(0)
 
     threading.Thread(target=end_with_the_run, daemon=True).start()
-    campaign = plan.campaign
     send_reminders_to_the_run(plan)
-    with contextlib.suppress(Exception):  # the step then meets it again, and reports it
-        for function in (*campaign.functions, *campaign.own_measures):
-            trial = campaign.trial_of(function)
-            languages.load_ahead(function, trial.files, trial.packages)
-    for module in (*_MODULES_BY_STEP["aggregate"], "lrrsim.campaign.checking.audit"):
+    load_code_ahead(plan.campaign)
+    for module in _MODULES_BY_STEP["aggregate"]:
         _import(module)
     request = _receive(listener)
     listener.close()

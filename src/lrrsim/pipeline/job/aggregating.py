@@ -1,6 +1,7 @@
 """This step compacts the store, audits it, and writes the summary and the table of estimates."""
 
 import json
+import threading
 import time
 from typing import Any, Self
 
@@ -29,6 +30,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
     """Write the summary and the provenance of a campaign whose jobs have all succeeded."""
     campaign, folder = plan.campaign, plan.campaign.folder
     await_other_nodes(plan)
+    loading = _start_loading_for_the_audit(campaign)
     try:
         for series in campaign.store.all_series():
             compact(Store(folder, series), plan.stop_if_superseded)
@@ -46,6 +48,8 @@ def compact_and_summarise(plan: RunPlan) -> None:
         raise InputError(f"{damage.path} is damaged. {_AGAIN}") from None
 
     plan.stop_if_superseded()
+    if loading:
+        loading.join()
     audited = _audit(plan)
     plan.stop_if_superseded()
     summary.write(folder / "summary.csv")
@@ -72,6 +76,18 @@ def _check_and_copy_what_was_loaded(campaign: Campaign, groups: set[tuple[str, s
     check_nothing_was_edited(campaign, new_digests)
     for digests in new_digests:
         Ledger(campaign.folder).save_code((), json.loads(digests))
+
+
+def _start_loading_for_the_audit(campaign: Campaign) -> threading.Thread | None:
+    """Let the user's functions load while the store is added up, if that is safe."""
+    # A measure's file is loaded meanwhile, and may be the same one.
+    if campaign.own_measures or not (campaign.functions and campaign.can_load_code_side_by_side):
+        return None
+    from ...campaign.checking.audit import load_code_ahead  # slow to import
+
+    thread = threading.Thread(target=load_code_ahead, args=[campaign], daemon=True)
+    thread.start()
+    return thread
 
 
 def _audit(plan: RunPlan) -> list[dict[str, Any]]:

@@ -37,6 +37,7 @@ def load_ahead(
     reference: UserFunction, expected_files: Mapping[str, str], packages: Collection[str]
 ) -> None:
     """Load a function and the packages that its trial saw, for this process's next `load` of it."""
-    function = load(reference, expected_files)
-    function.load_packages(packages)
-    _loaded_ahead[reference] = function
+    if reference not in _loaded_ahead:
+        function = load(reference, expected_files)
+        function.load_packages(packages)
+        _loaded_ahead[reference] = function

@@ -180,6 +180,17 @@ local(envir = new.env(parent = baseenv()), {
     suppressWarnings(set_seed(seed, kinds[1], kinds[2], kinds[3]))
   }
 
+  # R's compiler takes a tenth of a second for our own functions, which only many fits repay. Until
+  # then it is on for the user's code alone.
+  calls_before_compiling <- 300
+  with_the_users_jit <- function(call) {
+    if (calls_before_compiling == 0) return(call)
+    compiler::enableJIT(jit_level)
+    calls_before_compiling <<- calls_before_compiling - 1
+    if (calls_before_compiling > 0) on.exit(jit_level <<- compiler::enableJIT(0))
+    call
+  }
+
   # Returns a function that calls the user's function as they would at the prompt.
   caller <- function(arguments, formals = NULL) {
     as.function(c(formals, as.call(c(as.name(users_function), arguments))), globalenv())
@@ -347,7 +358,7 @@ local(envir = new.env(parent = baseenv()), {
         data <- data_of(i)
         seed_with(seeds[i])
         folder <<- getwd()
-        returned <- method(data)
+        returned <- with_the_users_jit(method(data))
         tidy_up(usual)
         numbers <- if (is.vector(returned) && identical(lengths(returned), shape)) unlist(returned, FALSE, FALSE)
         if (is.double(numbers) && is.null(warnings) && is.null(seen) && i < length(seeds)) {
@@ -423,7 +434,7 @@ local(envir = new.env(parent = baseenv()), {
     function(i) {
       replicate <<- request$first + i
       seed_with(request$seeds[i])
-      generator()
+      with_the_users_jit(generator())
     }
   }
 
@@ -477,7 +488,7 @@ local(envir = new.env(parent = baseenv()), {
     describe_error <<- function(error) paste0(paste(c("failed", users_line()), collapse = " at "), ": ", explain(error))
     of_section <- function(i) {
       seed_with(i)
-      value <- users_measure(table[request$starts[i] + seq_len(request$lengths[i]), ])
+      value <- with_the_users_jit(users_measure(table[request$starts[i] + seq_len(request$lengths[i]), ]))
       if (is.null(value)) value <- NA
       if (length(value) != 1 || !(is.numeric(value) || is.logical(value))) stop("it should return one number.")
       as.double(value)
@@ -517,7 +528,7 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   serve <- function() {
-    jit_level <- compiler::enableJIT(0)
+    jit_level <<- compiler::enableJIT(0)
     found <- get0(users_function, globalenv(), mode = "function", inherits = FALSE)
     if (is.null(found)) refuse(users_file, " defines no function named ", users_function, ".")
     if (nzchar(setting("AHEAD"))) try_to_load(packages_named_in(found))
@@ -525,7 +536,6 @@ local(envir = new.env(parent = baseenv()), {
     set_seed(1)
     kinds_code <<- globalenv()$.Random.seed[1]
     answer_with_signature(found)
-    compiler::enableJIT(jit_level)
     repeat {
       describe_error <<- function(error) paste("cannot run here:", explain(error))
       request <- receive()
