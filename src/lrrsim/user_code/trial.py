@@ -26,7 +26,7 @@ from .trial_record import Trial
 _SHARE_FOR_TIMING = 0.005
 _SECONDS_AT_A_POINT = (0.04, 0.3)
 _SECONDS_AT_ALL_FURTHER_POINTS = (0.2, 3.0)
-_MOST_SINGLE_REPLICATES, _MOST_REPLICATES_AT_ONCE = 96, 400
+_MOST_REPLICATES = 400
 _SECONDS_THAT_DWARF_LOADING = 5.0
 _MOST_MADE_UP_ESTIMATES = 200
 
@@ -136,8 +136,7 @@ class Timer:
         return min(max(share, least), most)
 
     def _replicates_within(self, seconds: float, seconds_each: float) -> int:
-        most = _MOST_SINGLE_REPLICATES if self._trial.one_at_a_time else _MOST_REPLICATES_AT_ONCE
-        return int(min(most, seconds / max(seconds_each, 1e-9)))
+        return int(min(_MOST_REPLICATES, seconds / max(seconds_each, 1e-9)))
 
 
 def try_measure(

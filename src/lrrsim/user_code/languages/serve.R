@@ -181,8 +181,8 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   # R's compiler takes a tenth of a second for our own functions, which only many fits repay. Until
-  # then it is on for the user's code alone.
-  calls_before_compiling <- 300
+  # then it is on for the user's code alone. In a trial, that pause would be taken for a slow fit.
+  calls_before_compiling <- if (nzchar(setting("ON_TRIAL"))) Inf else 300
   with_the_users_jit <- function(call) {
     if (calls_before_compiling == 0) return(call)
     compiler::enableJIT(jit_level)
