@@ -56,6 +56,7 @@ def _notes_on_the_grid(campaign: Campaign) -> Iterator[str]:
 
 
 def _notes_on_the_data(campaign: Campaign) -> Iterator[str]:
+    """Yield a note on each part of the data that the methods will ignore or lack."""
     settings, drawing = campaign.settings, campaign.trial_of(campaign.generator)
     loses_sds = drawing.loses_sds if campaign.generator else any(settings.grid.axes["missing_sd"])
     dropping = [name for name in settings.study_estimators if name in PAPERS_ESTIMATORS]
@@ -99,6 +100,7 @@ def _notes_on_the_truths(campaign: Campaign) -> Iterator[str]:
 
 
 def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
+    """Yield notes on targets that have no truth, or whose `rejection` may mislead."""
     without_truth: list[str] = []
     without_p_value = set()
     for (target, _), given in quantities(campaign).items():

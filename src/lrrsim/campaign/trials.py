@@ -125,6 +125,7 @@ def _try_loaded_function(
     trials: Trials,
     indices: list[int],
 ) -> Trial:
+    """Return the trial that suits a function's role, at the configurations in `indices`."""
     from ..user_code.generator_trial import GeneratorTrial
     from ..user_code.measures import UserMeasure
     from ..user_code.method_trial import MethodTrial

@@ -99,9 +99,10 @@ def _cells(series: Series) -> dict[str, Cell]:
         own = usual_decimals(values, series.mcse[row])
         decimals = min(max(usual, own), own + 1)
         finite = values[np.isfinite(values)]
+        quantiles = np.quantile(finite, [0, 0.5, 1]) if len(finite) else np.full(3, np.nan)
         low, median, high = (
             re.sub("^-", "\N{MINUS SIGN}", with_decimals(float(each), decimals))
-            for each in (np.quantile(finite, [0, 0.5, 1]) if len(finite) else [np.nan] * 3)
+            for each in quantiles
         )
         mark = FAILURE_MARK if failures.any() else ""
         cells[method] = Cell(median + mark, f"{low} to {high}" if len(finite) > 1 else "")

@@ -232,6 +232,7 @@ class _Drawing:
             self._set_x_axis(axes, is_lowest=(panel.row + 1, panel.column) not in places)
 
     def _draw_panel(self, axes: Any, panel: _Panel) -> None:
+        """Draw one panel's reference lines, and each method's values with their error bars."""
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         phrases = [self._names.phrase(key, value) for key, value in panel.values.items()]
         title = ", ".join(phrases)
@@ -270,6 +271,7 @@ class _Drawing:
         return {method: step * (i - (len(methods) - 1) / 2) for i, method in enumerate(methods)}
 
     def _set_x_axis(self, axes: Any, *, is_lowest: bool) -> None:
+        """Set a panel's limits and ticks, thinning or tilting labels that would overlap."""
         positions = sorted(self._positions.values())
         margin = 0.5 * min(np.diff(positions), default=1.0)
         axes.set_xlim(positions[0] - margin, positions[-1] + margin)

@@ -130,20 +130,11 @@ def _select(
         raise InputError(f"{', '.join(placed)} names a key twice. Give each one place.")
 
     worth_naming = [name for name in keys if name in where or len(keys[name].categories) > 1]
-    is_chosen = np.ones(len(table), dtype=bool)
     for name, wanted in where.items():
         keys[name] = _within(keys[name], name, wanted)
-        is_chosen &= keys[name].notna()
     all_methods = methods_in_order(table, keys)
     chosen_methods = _check_methods(methods, all_methods)
-    is_chosen &= table["method"].astype(str).isin(chosen_methods).to_numpy()
-
-    numbers = table.drop(columns=[name for name in table if name not in NO_KEYS])
-    rows = (
-        numbers.assign(**keys).loc[is_chosen].astype({"method": str, "target": str, "measure": str})
-    )
-    if rows.empty:
-        raise NothingToShowError("No configuration matches `where` for those methods. Widen it.")
+    rows = _matching_rows(table, keys, where, chosen_methods)
     rows, target = _rows_of_measures(rows, measures, target, table)
     rows["shown_as"] = _shown_as(rows, target, table.attrs.get("truths_by_replicate", []))
 
@@ -172,17 +163,38 @@ def _select(
         orders=orders,
         fixed={name: value for name, value in fixed.items() if name not in placed},
         unplaced=unplaced,
-        names=Names(
-            {value_text(name): str(text) for name, text in (labels or {}).items()},
-            in_own_terms=is_in_own_terms(table),
-            level=level or table.attrs.get("level", 0.95),
-            baseline=baseline_of(table),
-        ),
+        names=_names_for(table, labels, level),
         knows_the_level=level is not None or "level" in table.attrs,
         has_common_draws=table.attrs.get("common_draws", False),
     )
     _check_labels(selection)
     return selection
+
+
+def _matching_rows(
+    table: pd.DataFrame,
+    keys: Mapping[str, pd.Categorical],
+    narrowed: Iterable[str],
+    methods: list[str],
+) -> pd.DataFrame:
+    """Return those methods' rows that still have a value for each of the `narrowed` keys."""
+    is_chosen = table["method"].astype(str).isin(methods).to_numpy()
+    for name in narrowed:
+        is_chosen = is_chosen & keys[name].notna()
+    if not is_chosen.any():
+        raise NothingToShowError("No configuration matches `where` for those methods. Widen it.")
+    numbers = table.drop(columns=[name for name in table if name not in NO_KEYS])
+    rows = numbers.assign(**keys).loc[is_chosen]
+    return rows.astype({"method": str, "target": str, "measure": str})
+
+
+def _names_for(table: pd.DataFrame, labels: Mapping[Any, str] | None, level: float | None) -> Names:
+    return Names(
+        {value_text(name): str(text) for name, text in (labels or {}).items()},
+        in_own_terms=is_in_own_terms(table),
+        level=level or table.attrs.get("level", 0.95),
+        baseline=baseline_of(table),
+    )
 
 
 def _check_labels(selection: Selection) -> None:
@@ -317,17 +329,16 @@ def _check_that_nothing_is_averaged(
         counts = rows.groupby(keys, observed=True)[[x for x in unplaced if x not in keys]].nunique()
         return [str(name) for name in counts if counts[name].max() > 1]
 
-    homeless = varying_within(placed)
-    for name in homeless if has_a_free_place else []:
-        if not varying_within([*placed, name]):
-            unplaced = [name, *(each for each in unplaced if each != name)]
-            homeless = []
-            break
-    if homeless:
-        verb, pronoun = ("varies", "it") if len(homeless) == 1 else ("vary", "each")
-        raise InputError(
-            f"{_listed(homeless)} {verb}, and nothing is averaged. "
-            f"Give {pronoun} a place, or choose "
-            f"one value, as in where: {{{homeless[0]}: {value_text(rows[homeless[0]].iloc[0])}}}."
-        )
-    return unplaced
+    averaged = varying_within(placed)
+    if not averaged:
+        return unplaced
+    if has_a_free_place:
+        for name in averaged:
+            if not varying_within([*placed, name]):
+                return [name, *(each for each in unplaced if each != name)]
+    verb, pronoun = ("varies", "it") if len(averaged) == 1 else ("vary", "each")
+    example = f"{averaged[0]}: {value_text(rows[averaged[0]].iloc[0])}"
+    raise InputError(
+        f"{_listed(averaged)} {verb}, and nothing is averaged. Give {pronoun} a place, or choose "
+        f"one value, as in where: {{{example}}}."
+    )

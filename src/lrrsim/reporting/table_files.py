@@ -178,6 +178,7 @@ def as_docx(table: pd.DataFrame) -> bytes:
 
 
 def _add_word_table(document: Any, block: Block) -> None:
+    """Append a block to a Word document, as a table with horizontal rules only."""
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 

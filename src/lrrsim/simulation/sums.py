@@ -84,8 +84,9 @@ def _layout(given: tuple[Label, ...]) -> tuple[tuple[Label, ...], list[_Group]]:
     labels: list[Label] = []
     groups = []
     for (target, quantity), methods in methods_by_group.items():
+        needed_quantities = ["lower", "upper"] if quantity == "lower" else [quantity]
         input_rows = []
-        for needed in ("lower", "upper") if quantity == "lower" else (quantity,):
+        for needed in needed_quantities:
             rows = [given.index(Label(target, method, needed)) for method in methods]
             input_rows.append(_as_index(rows))
         start = len(labels)

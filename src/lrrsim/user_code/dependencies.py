@@ -122,6 +122,7 @@ class DependencyTracker:
         return dict(self._digests)
 
     def _add(self, file: OpenedFile) -> None:
+        """Record a file of the user's that was opened, or raise if it was edited during the run."""
         name = stored_name(file.path, self._main_file)
         if name in self._digests or name == stored_name(self._main_file, self._main_file):
             return

@@ -269,6 +269,7 @@ def _warnings_about_attributes(method: UserMethod, batch: AnyBatch) -> Iterator[
 def _warnings_about_repeatability(
     method: UserMethod, call: _TimedCall, unsteady: list[Label]
 ) -> Iterator[str]:
+    """Yield a warning if a fit differs between two calls, or depends on its batch."""
     truths = _targets_with_a_truth(call.batch)
     if not all(is_a_timing(label, truths) for label in unsteady):
         targets = ", ".join(dict.fromkeys(label.target for label in unsteady))

@@ -90,6 +90,7 @@ def files_in(folders: Iterable[str], left_out: Collection[str] = ()) -> dict[str
 
 
 def _walk(top: str, skipped: set[str]) -> Iterator[tuple[str, os.stat_result]]:
+    """Yield the path and status of each file below `top` that could be a study's input."""
     waiting, visited = deque([top]), set()
     while waiting:
         folder = waiting.popleft()

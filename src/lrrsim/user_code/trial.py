@@ -154,6 +154,7 @@ def try_measure(
     values = []
 
     def gives_a_number(target: str, method: str) -> bool:
+        """Return whether the measure is finite at some point, and note its value there."""
         # Another target is often a flag, such as `converged`, by which the measure picks its rows.
         flags = np.resize([1.0, 0.0, 1.0, 0.5], count)
         names = targets_beside(method, quantities, in_own_terms=data.in_own_terms)

@@ -163,6 +163,7 @@ class CodeComparer:
     def _compare_code(
         self, comparison: Comparison, code: KnownCode, function: UserFunction
     ) -> None:
+        """Note in the comparison which of a function's files have moved or been edited, and how."""
         if code.source and os.path.normpath(code.source) != os.path.normpath(function.source):
             comparison.moved.append(function.source)
             code.files = {

@@ -137,8 +137,11 @@ class Checker:
         if configuration is None or not family.applies_to(configuration):
             return
         population = self.simulator.population(configuration, sample.chunk.stop)
-        pieces = [range(each, each + 1) for each in sample.replicates]
-        for piece in [sample.chunk] if sample.is_whole_chunk else pieces:
+        if sample.is_whole_chunk:
+            pieces = [sample.chunk]
+        else:
+            pieces = [range(each, each + 1) for each in sample.replicates]
+        for piece in pieces:
             parts = list(self.simulator.fit(family, population, piece, block.key.study_estimator))
             if any(part.timed_out for part in parts):
                 continue

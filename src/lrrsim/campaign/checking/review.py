@@ -111,6 +111,7 @@ class Review:
             yield note
 
     def _notes_on_checks(self) -> Iterator[str]:
+        """Yield the plan's notes on results that are kept, whether or not they were checked."""
         slots_by_files = defaultdict(list)
         for slot, files in self.changed_files.items():
             slots_by_files[tuple(files)].append(slot)
@@ -166,6 +167,7 @@ def _needs_a_check(comparison: Comparison) -> bool:
 
 
 def _decide_by_a_spot_check(review: Review, slot: Slot, comparison: Comparison) -> None:
+    """Keep a slot's results, start a new set of them, or leave that to the user."""
     history, result_set = review.history, comparison.result_set
     check = review.checks[slot] = spot_check(history, slot, comparison)
     changed = comparison.differences_in_the_study

@@ -164,6 +164,7 @@ def count_jobs_as_asked(remaining: Sequence[RemainingWork], campaign: Campaign, 
 def _packing_as_asked(
     remaining: Sequence[RemainingWork], campaign: Campaign, site: Site, settings: Settings
 ) -> _Packing:
+    """Return the ranks and the size of a job, from the settings and within the site's limits."""
     # Users' fits differ in time, so on one machine they go to one job whose ranks share them out.
     forks_ranks = (
         site.kind == SiteKind.LOCAL and settings.ranks == "auto" and _has_slow_fits(remaining)

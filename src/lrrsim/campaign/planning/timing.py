@@ -20,7 +20,8 @@ from .time_model import ROWS, Observation, TimeModel
 _MOST_CONFIGURATIONS_SAMPLED = 300
 _SECONDS_WORTH_TIMING_THE_MACHINE = 5.0
 _SECONDS_WORTH_LEARNING_FROM = 1.0
-_SECONDS_OF_COMPILING, _MOST_PLAUSIBLE_CORRECTION = 2.0, 10.0  # the former at least
+_LEAST_SECONDS_OF_COMPILING = 2.0
+_MOST_PLAUSIBLE_CORRECTION = 10.0
 
 
 class Timings:
@@ -75,11 +76,13 @@ class Timings:
         self, sample: Sequence[AnyConfiguration], index: StoreIndex
     ) -> float:
         """Return the time that its stored results took, over the time that the rates foresee."""
+        if index.is_empty:
+            return 1.0
         campaign = self._campaign
         # Siblings' draws are all charged to the first of them.
         counts_draws = not campaign.settings.common_draws
         real = foreseen = 0.0
-        for configuration in [] if index.is_empty else sample:
+        for configuration in sample:
             for entry in self._usable_entries(configuration, index):
                 family = campaign.families[entry.key.family]
                 if family.method_set is None or entry.cost.total == 0:  # format 1 does not say
@@ -91,7 +94,7 @@ class Timings:
                     each += rates.seconds_to_draw([configuration], self.slowness)
                 expected = each * entry.replicate_count
                 # An earlier release charged its first chunk for compiling.
-                if taken < _SECONDS_OF_COMPILING + _MOST_PLAUSIBLE_CORRECTION * expected:
+                if taken < _LEAST_SECONDS_OF_COMPILING + _MOST_PLAUSIBLE_CORRECTION * expected:
                     real += taken
                     foreseen += expected
         return real / foreseen if real >= _SECONDS_WORTH_LEARNING_FROM else 1.0

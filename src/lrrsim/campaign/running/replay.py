@@ -188,6 +188,7 @@ def _table_in_r(batch: Batch) -> Iterator[str]:
 
 
 def _python_lines(method: UserMethod, batches: list[AnyBatch], output: Path) -> Iterator[str]:
+    """Yield the lines of Python that repeat a method's call on the replayed replicate."""
     function, name = method.reference, method.reference.name_in_file
     yield "import numpy, pandas, runpy, sys; from numpy import array, inf, nan"
     if any(isinstance(batch, Batch) for batch in batches):

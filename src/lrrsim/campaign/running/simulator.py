@@ -183,6 +183,7 @@ class Simulator(Runner):
         requests: Mapping[str, Request],
         sharing_the_draws: int,
     ) -> Iterator[list[Block]]:
+        """Simulate replicates of one chunk. Yield estimates as they come, and then the sums."""
         chunk = replicates.start // CHUNK_SIZE
         sums: list[Block] = []
         for result in simulate_chunk(
@@ -250,6 +251,7 @@ class Simulator(Runner):
     def _estimates_block(
         self, result: KeptEstimates, population: Population, chunk: int, cost: Cost
     ) -> EstimatesBlock:
+        """Return some fits as a block, whose key says what else their numbers depend on."""
         family, fitted = self.campaign.families[result.request], result.fitted
         key = self._key(family, population, chunk, fitted.batch.study_estimator)
         if not family.estimates_depend_on_chunk_size:

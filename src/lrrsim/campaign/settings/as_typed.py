@@ -151,6 +151,7 @@ def _check_a_text(node: Node) -> _Finding | None:
 
 
 def _check_a_number(node: Node, place: _Place) -> _Finding | None:
+    """Return how YAML misreads something that was typed as a number, if it does."""
     typed = node.value
     # Every seed is as good as another, and results may be stored under the one that YAML read.
     is_seed = place.is_among({"seed"})

@@ -153,6 +153,7 @@ def _elements(cell: Any) -> list[str]:
 
 
 def _number(cell: Any, mark: str | None) -> int | float:
+    """Return a cell's number, or raise ValueError. `mark` is the file's decimal mark, if known."""
     if type(cell) in (int, float):
         return cell
     text = cell_text(cell)

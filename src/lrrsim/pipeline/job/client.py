@@ -51,6 +51,7 @@ def run_on_the_server(arguments: list[str]) -> int | None:
 
 
 def _is_accepted(connection: socket.socket, address: str, arguments: list[str]) -> bool:
+    """Send the step's request to a server, and return whether that has taken it."""
     try:
         connection.connect(address)
         if not is_the_same_user(connection):

@@ -71,6 +71,7 @@ class RFunction(SubprocessFunction):
         self._ask(_request("load_packages", {}, {"packages": names}))
 
     def _decode(self, frame: bytes) -> Answer:
+        """Return the answer in a frame from R, which has doubles and then any serialized fields."""
         count = int(*FRAME_SIZE.unpack_from(frame))
         doubles = struct.unpack_from(f"={count}d", frame, 8)
         number, numbers = int(doubles[0]), doubles[1:]

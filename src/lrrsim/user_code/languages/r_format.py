@@ -67,6 +67,7 @@ def serialize(vector: RVector | None) -> bytes:
 
 
 def _write(vector: RVector | None, parts: list[bytes]) -> None:
+    """Append a vector and its attributes to `parts`, in R's serialization format."""
     if vector is None:
         parts.append(_INT.pack(_NULL))
         return
