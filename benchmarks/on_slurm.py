@@ -38,9 +38,8 @@ def share_of_work(folder, environment):
     for line in subprocess.check_output(query, env=environment, text=True).splitlines():
         where, comment, cores, *times = line.split("|")
         start, end = map(datetime.fromisoformat, times)
-        held += (
-            int(cores) * (end - start).seconds * (where == str(folder) and "simulate" in comment)
-        )
+        if where == str(folder) and "simulate" in comment:
+            held += int(cores) * (end - start).seconds
     work = json.loads((folder / "results" / "provenance.json").read_text())["cpu_seconds"]
     return f"{work:,.1f} s of {held:,} s, {work / held:.1%}"
 
@@ -66,6 +65,7 @@ def rows():
         for name, settings in (
             ("four of the paper's configurations", SOME_OF_THE_PAPER),
             ("the paper, with minutes_per_job=5", {"minutes_per_job": 5}),
+            ("the same with common draws", {"minutes_per_job": 5, "common_draws": True}),
         ):
             with working_folder(**settings) as folder:
                 snakemake(folder, "summary", "--profile", "slurm", **environment)

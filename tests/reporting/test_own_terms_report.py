@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import warnings
 from urllib.parse import unquote
 
 import pandas as pd
@@ -125,6 +126,18 @@ def test_a_template_runs_and_a_change_of_its_figures_repeats_no_fit(browser, pro
     table = lrrsim.tabulate(results / "summary.csv", rows=["selection", "papers"])
     written = pd.read_csv(results / "tables" / "first.csv")
     assert written["Coverage: Wald"].tolist() == table["Coverage", "wald"].tolist()
+
+    manuscript = project.folder / "manuscript"
+    manuscript.mkdir()
+    copy = shutil.copy(results / "summary.csv", manuscript)
+    with pytest.warns(UserWarning, match="nothing is known of its level") as caught:
+        lrrsim.tabulate(copy, rows=["selection", "papers"])
+    assert caught[0].filename == __file__
+    shutil.copy(results / "campaign.json", manuscript)
+    with warnings.catch_warnings(action="error"):
+        figure = lrrsim.plot(copy, "coverage", x="papers", columns="selection")
+    assert "the nominal 95%" in " ".join(figure.get_supxlabel().split())
+    shutil.rmtree(manuscript)
 
     jobs = project.planned_jobs("--config", "replications=40", "labels={wald: Plain}")
     always = {"write_report", "campaign", "total"}

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import lrrsim
+import lrrsim.clock
 from lrrsim.campaign.opening import open_campaign
 from lrrsim.campaign.planning import cost
 from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
@@ -33,6 +34,8 @@ class Clock:
 def clock(monkeypatch):
     clock = Clock()
     monkeypatch.setattr(time, "perf_counter", lambda: clock.now)
+    # On a busy machine, real waits for a core would otherwise be taken off this clock's time.
+    monkeypatch.setattr("lrrsim.clock._scheduler_times", lambda process: lrrsim.clock._Times())
     return clock
 
 

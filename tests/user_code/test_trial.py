@@ -17,6 +17,7 @@ from support.r import needs_r
 
 SMALL = {"grid": SMALL_GRID, "replications": 20, "methods": []}
 CALLS = []
+OWN_GENERATOR = np.random.default_rng(5)
 
 
 def wrong_k(studies):
@@ -38,6 +39,11 @@ def remembering(studies):
     return {"lrr": len(CALLS)}
 
 
+@lrrsim.per_replicate
+def with_its_own_generator(studies):
+    return {"lrr": OWN_GENERATOR.normal()}
+
+
 def bootstrap(studies):
     draws = studies.rng.integers(studies.yi.shape[1], size=studies.yi.shape)
     return {"lrr": np.take_along_axis(studies.yi, draws, axis=1).mean(axis=1)}
@@ -50,6 +56,7 @@ def bootstrap(studies):
         (wrong_axis_and_random, "depends on the other replicates"),
         (unseeded, "differs between two calls"),
         (remembering, "differs between two calls"),
+        (with_its_own_generator, "every process may repeat the same numbers"),
         (bootstrap, ""),
     ],
 )

@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -91,7 +92,7 @@ def plot(
         panel gets a column.
     level : float, optional
         The study's confidence level, for the nominal line. It is known for a summary from
-        `simulate`, or by its path in a results folder. Otherwise the line is at 0.95.
+        `simulate`, or by its path in a results folder. Otherwise 0.95 is used, with a warning.
 
     Returns
     -------
@@ -128,6 +129,12 @@ def plot(
         labels=labels,
         level=level,
     )
+    if measure in ("coverage", REJECTION) and not selection.knows_the_level:
+        warnings.warn(
+            "This summary does not say its confidence level, so the grey line is for 0.95. Give "
+            "the study's own as `level`.",
+            stacklevel=2,
+        )
     if x is None and selection.unplaced:
         x = selection.unplaced[0]
     with figure_style():

@@ -3,6 +3,7 @@
 import graphlib
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..campaign.contents import summary_attributes
-from ..campaign.definition import Campaign
+from ..campaign.definition import RECORD_FILE, Campaign
 from ..errors import InputError
 from ..simulation.design import value_text
 
@@ -53,6 +54,12 @@ def _read_summary(path: Path) -> pd.DataFrame:
     campaign = Campaign.saved_in(path.parent) if path.stem == "summary" else None
     if campaign:
         summary.attrs = summary_attributes(campaign)
+    else:
+        warnings.warn(
+            f"{path} is not the summary of a results folder, so nothing is known of its level, its "
+            f"truths or any common draws. Keep its name, and a copy of {RECORD_FILE} beside it.",
+            stacklevel=6,  # the caller of `plot` or `tabulate`
+        )
     return summary
 
 

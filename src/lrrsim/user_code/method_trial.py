@@ -283,7 +283,9 @@ def _warnings_about_repeatability(
             f"{method} gave another result when it fitted the same replicate again. It "
             "differs between two calls, or depends on the others before it. Keep nothing "
             f"from call to call, and draw at random only {_where_to_draw(method)}. Its {targets} "
-            "may then change with how the work is split, and cannot be replayed or checked."
+            "may otherwise change with how the work is split, and cannot be replayed or checked. "
+            "If it keeps a random generator of its own, every process may repeat the same "
+            "numbers, and the Monte Carlo errors are then too small."
         )
     elif _depends_on_the_batch(method, call, unsteady):
         yield (

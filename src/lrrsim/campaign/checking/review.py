@@ -107,7 +107,7 @@ class Review:
             names = [name for slot in slots for name in self.reasons[slot].names_to_keep]
             if names:
                 keep = commands(self.history.spec.settings, "keep", names)
-                note += f" If that cannot change them, {keep} checks them and keeps them."
+                note += f" If that cannot change them, run {keep} to check and keep them."
             yield note
 
     def _notes_on_checks(self) -> Iterator[str]:
