@@ -49,19 +49,26 @@ def _draw(results: Results, has_files: bool) -> Files:
     with figure_style(), PdfPages(document) as pages:
         if has_files:
             for name, figure in _nested_loop_plots(results):
-                pages.savefig(figure)
+                pages.savefig(_laid_out(figure))
                 names.append(name)
         for plot in zip_plots.load_zip_plots(results):
-            figure, image = zip_plots.draw_zip_plot(plot, results), io.BytesIO()
+            figure, image = _laid_out(zip_plots.draw_zip_plot(plot, results)), io.BytesIO()
             figure.savefig(image, format="png", dpi=150)
             images[_IMAGE + zip_plots.zip_plot_title(plot, results)] = image.getvalue()
             if has_files:
-                figure.set_layout_engine(None)  # it has been laid out, which is half the work
                 pages.savefig(figure)
                 words = ["zip", plot.target, *_estimator_in_a_name(plot.study_estimator, results)]
                 names.append(_name(*words, plot.configuration_index + 1))
     pdfs = split_into_files(document, names) if names else []
     return images | {f"{OVERVIEWS_FOLDER}/{x}.pdf": pdf for x, pdf in zip(names, pdfs, strict=True)}
+
+
+def _laid_out(figure: Figure) -> Figure:
+    """Fix a figure's layout. Each `savefig` would otherwise draw it twice, first to lay it out."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    return figure
 
 
 def _nested_loop_plots(results: Results) -> Iterator[tuple[str, Figure]]:
