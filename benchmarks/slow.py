@@ -29,9 +29,13 @@ IN_R = "f <- function(studies) { Sys.sleep(3); list(lrr = 0) }"
 
 
 def fits_in(folder):
-    """The start and end of each, and how many ranks made them."""
-    logs = list(folder.glob("fits-*"))
-    return np.concatenate([np.loadtxt(log, ndmin=2) for log in logs]), len(logs)
+    """The start and end of each fit of the job, and how many ranks made them."""
+    logs = [np.loadtxt(log, ndmin=2) for log in folder.glob("fits-*")]
+    *ranks, audit = sorted(logs, key=np.min)
+    times = np.concatenate(ranks)
+    assert len(times) == SLEEPING["replications"]
+    assert audit.min() > times.max()
+    return times, len(ranks)
 
 
 def busy_share(**settings):
