@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lrrsim.campaign.blocks import BlockKey, Cost, EstimatesBlock
-from lrrsim.campaign.definition import CampaignSpec
-from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.campaign.definition import Campaign
 from lrrsim.campaign.store.segments import Leases, Segment
 from lrrsim.simulation import LEFT_OUT, ROW_COUNT, Label
 
@@ -65,19 +64,20 @@ def summary_of_kept(fits, **more):
     values["grid"] = ONE["grid"] | {"lrr": list(range(10))}
     with working_folder(**values) as folder:
         (folder / "f.R").write_text("f <- function(studies) list(lrr = 0, lrr_interval = 0:1)")
-        settings = check_settings(values | {"results": str(folder / "results")})
-        campaign, rng = CampaignSpec.from_settings(settings, folder), np.random.default_rng(1)
+        # A real first block puts the code on record, so that the run takes the rest as its own.
+        snakemake(folder, "summary", "--cores", "1", "--config", "replications=250")
+        campaign, rng = Campaign.saved_in(folder / "results"), np.random.default_rng(1)
         labels = (
             ROW_COUNT,
             LEFT_OUT,
             *(Label("lrr", "f", x) for x in ("estimate", "lower", "upper")),
         )
         paths = Leases(campaign.store.segments_folder, "noise").take(10)
-        for each in settings.grid.configurations():
+        for each in campaign.settings.grid.configurations():
             key = BlockKey(each.identity, next(iter(campaign.families)), "usual", 0, "{}")
-            for first in range(0, settings.replications, 250):
+            for first in range(250, fits // 10, 250):
                 numbers = [5, 0, 0, -2, 2] + rng.normal(size=(250, 1)) * [0, 0, 1, 1, 1]
-                about = json.dumps(each.values), "noise", Cost(0.25)
+                about = json.dumps(each.values), "noise", Cost(1e-4)  # so the audit is short
                 block = EstimatesBlock(key, first, labels, numbers[:, :, None], *about)
                 Segment(rng.choice(paths), campaign.series).append([block])
         used = snakemake(folder, "summary", "--cores", "1")
@@ -85,16 +85,15 @@ def summary_of_kept(fits, **more):
     return f"{used.wall:.1f} s, {used.megabytes:.0f} MB"
 
 
-def main():
+def rows():
     more = {"measures": ["median_bias", "rejection"], "keep_estimates": True}
-    print_table(
-        ["what", "measured"],
-        [
-            ["800 sleeping fits, in MPI ranks", busy_share(ranks=8)],
-            ["the same on a laptop's cores", busy_share()],
-            ["the first and second dry run, at 3 s a fit", dry_runs()],
-            ["the summary of 10⁶ kept fits", summary_of_kept(10**6)],
-            ["of 10⁷", summary_of_kept(10**7)],
-            ["with two measures and the table of estimates", summary_of_kept(10**7, **more)],
-        ],
-    )
+    yield ["the summary of 10⁶ kept fits", summary_of_kept(10**6)]
+    yield ["of 10⁷", summary_of_kept(10**7)]
+    yield ["with two measures and the table of estimates", summary_of_kept(10**7, **more)]
+    yield ["800 sleeping fits, in MPI ranks", busy_share(ranks=8)]
+    yield ["the same on a laptop's cores", busy_share()]
+    yield ["the first and second dry run, at 3 s a fit", dry_runs()]
+
+
+def main():
+    print_table(["what", "measured"], rows())

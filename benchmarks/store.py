@@ -6,6 +6,7 @@ import numpy as np
 
 from lrrsim.campaign.blocks import BlockKey, Cost, SumsBlock
 from lrrsim.campaign.definition import BUILT_IN_KEYS, CampaignSpec
+from lrrsim.campaign.opening import open_in_memory
 from lrrsim.campaign.settings.keys import check_settings
 from lrrsim.campaign.store.segments import Leases, Segment
 from lrrsim.simulation.built_in import papers_methods
@@ -54,9 +55,8 @@ def fill_with_noise(campaign):
 def large_store(values):
     with working_folder(**values) as folder:
         results = folder / "results"
-        fill_with_noise(
-            CampaignSpec.from_settings(check_settings(values | {"results": str(results)}))
-        )
+        settings = check_settings(values | {"results": str(results)})
+        fill_with_noise(open_in_memory(CampaignSpec.from_settings(settings)))
         usages = [run(BIN / "lrrsim", "status", cwd=folder)]
         usages.append(snakemake(folder, "summary", "--cores", "1"))
         usages.append(run(BIN / "lrrsim", "status", cwd=folder))
