@@ -26,10 +26,11 @@ CONDITIONS = {"size": [10, 100, 1000, 10_000], "kind": ["few", "many"], "shift":
 CAMPAIGNS = {
     "the paper's K and n": {"replications": 4000, "grid": FEW},
     "with `common_draws`": {"replications": 2000, "grid": {"lrr": [0, 1]}, "common_draws": True},
-    "K = 5, n = 4": {"replications": 500_000, "grid": FEW | {"k": 5, "n": 4}},
-    "gamma data": {"replications": 5000, "grid": FEW | {"n": 40, "distribution": "gamma"}},
-    "multilevel": {"replications": 40_000, "grid": ROWS, "methods": "multilevel"},
-    "`rma` in R": small.LARGE | {"replications": 150},
+    "K = 5, n = 4": {"replications": 1_500_000, "grid": FEW | {"k": 5, "n": 4}},
+    "gamma data": {"replications": 15_000, "grid": FEW | {"n": 40, "distribution": "gamma"}},
+    "multilevel": {"replications": 120_000, "grid": ROWS, "methods": "multilevel"},
+    "`rma` in R": small.LARGE,
+    "the same, with few replications": small.LARGE | {"replications": 150},
     "a quick fit in R": small.LARGE | {"replications": 4000, "extra_methods": "method.R:quick"},
     "a fit that sleeps": small.LARGE | {"replications": 30, "extra_methods": "method.R:sleeper"},
     "conditions of uneven cost": {

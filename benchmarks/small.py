@@ -69,18 +69,17 @@ def edits_to_the_template():
             yield [f"again, after editing {name}", f"{used.wall:.1f}"]
 
 
-def beside_the_release(rounds=5):
+def comparisons():
     with earlier_release() as release:
         turns = lambda: from_nothing(SMALL), lambda: from_nothing(SMALL, **release)
         in_turns("to compile", *turns, rounds=1)
-        return in_turns("60 fits of `rma`, beside 0.3", *turns, rounds)
-
-
-def beside_mclapply(rounds=3):
-    turns = lambda: from_nothing(LARGE), with_mclapply
-    return in_turns("12,000 fits, beside `mclapply`", *turns, rounds)
+        yield in_turns("60 fits of `rma`, beside 0.3", *turns, rounds=7)
+        turns = lambda: from_nothing(LARGE), with_mclapply
+        yield in_turns("12,000 fits, beside `mclapply`", *turns, rounds=7)
+        turns = lambda: from_nothing(LARGE, **release), with_mclapply
+        yield in_turns("0.3's 12,000 fits, beside `mclapply`", *turns, rounds=3)
 
 
 def main():
-    print_table(["seconds", "ours", "theirs", "ratio"], [beside_the_release(), beside_mclapply()])
+    print_table(["seconds", "ours", "theirs", "ratio"], comparisons())
     print_table(["what", "seconds"], edits_to_the_template())

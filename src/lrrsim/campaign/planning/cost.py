@@ -11,7 +11,7 @@ from ..definition import Campaign
 from .tasks import Task
 from .timing import Timings
 
-# These are of the benchmark machine.
+# These are of the reference machine; see machine.py.
 _SECONDS_TO_COMPACT_A_TALLY = 0.0001
 _SECONDS_TO_CONVERT_A_FORMAT_1_TALLY = 0.005
 _SECONDS_TO_COMPACT_A_FIT = 3e-6

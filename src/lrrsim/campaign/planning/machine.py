@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...files import user_cache_folder, write_atomically
 from ...simulation.design import digest
 
-# These are of the benchmark machine.
+# These are of the reference machine, an AMD EPYC of the third generation (Zen 3).
 _SECONDS_FOR_THE_VECTORS = 0.005
 _SECONDS_FOR_THE_INTERPRETER = 0.006
 _SECONDS_REMEMBERED = 24 * 3600  # so that a run has the plan that its dry run showed
@@ -25,7 +25,7 @@ _TRIES = 9
 
 
 class Slowness(NamedTuple):
-    """These are a machine's times as multiples of the benchmark machine's."""
+    """These are a machine's times as multiples of the reference machine's."""
 
     vectors: float = 1.0
     interpreter: float = 1.0

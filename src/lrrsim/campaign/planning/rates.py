@@ -1,6 +1,6 @@
 """These functions give the time that built-in code takes for one replicate.
 
-The rates are those of the benchmark machine. `python -m benchmarks plans` checks them.
+The rates are those of the reference machine. `python -m benchmarks plans` checks them.
 """
 
 import math
