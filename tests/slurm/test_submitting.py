@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import pytest
 import yaml
 
 from support import ROOT
@@ -32,7 +33,10 @@ def test_the_literal_command_in_a_checkout_with_ten_ranks_per_configuration(proj
 
 def test_the_papers_dry_run_has_one_job_per_configuration(project, cluster):
     shutil.copy(ROOT / "config" / "config.yaml", project.folder / "config")
-    assert "44 core-hours, around 0.1" in project.run("-n")
+    # The hours of work depend on the processor. Those of starting the jobs do not.
+    advice = re.search(r"44 core-hours, around (\S+) of work, so (\S+)%", project.run("-n"))
+    hours, percent = map(float, advice.groups())
+    assert percent == pytest.approx(100 * hours / (hours + 44), rel=0.1)
     assert project.planned_jobs()["simulate_with_mpi"] == 2640 + 1  # and the trial
     assert not cluster.jobs_of(project)
     assert not project.results.exists()
