@@ -1,0 +1,3 @@
+middle <- function(studies) list(lrr = median(studies$yi))
+
+resampled <- function(studies) list(lrr = mean(sample(studies$yi, replace = TRUE)))

@@ -1,0 +1,2 @@
+# Private: zanthorix
+centre <- function(y) mean(y, trim = 0.1)
