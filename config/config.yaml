@@ -24,9 +24,9 @@ grid: # or a list of grids
   within_share: [0]
   shared_control: [false]
   missing_sd: [0]
-  parameters: {}
 extra_methods: [] # "file.py:function", "file.R:function" or "module:function"
 seconds_per_fit: null # a longer fit of yours is stopped, and counts as a failure
+targets: {} # for any target, the null_value that its tests are to reject
 measures: [] # more to compute and draw, such as empirical_se, rejection or "file.py:function"
 baseline: null # a method that the others are compared with, replicate by replicate
 keep_estimates: false # true writes every replicate's, to results/estimates/

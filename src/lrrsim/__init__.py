@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .tables.analysis import Analysis, analyze
     from .user_code.inputs import Replicates, per_replicate
 
-__version__ = "0.3.0"
+__version__ = "0.5.0"
 __all__ = [
     "Analysis",
     "Replicates",

@@ -1,6 +1,8 @@
 """These exceptions are shared by several packages."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 
 class InputError(ValueError):
@@ -9,6 +11,19 @@ class InputError(ValueError):
 
 class FatalError(InputError):
     """Every other job, and every retry, would end the same way, so the whole run should stop."""
+
+
+class CannotRunHereError(InputError):
+    """A user's function does not load, or lacks something, on this machine. It may be sound."""
+
+
+class ReplicateError(InputError):
+    """A user's function went wrong on one replicate, which `lrrsim replay` can draw again."""
+
+    def __init__(self, message: str, values: Mapping[str, Any], replicate: int) -> None:
+        super().__init__(message)
+        self.values = values  # of its configuration
+        self.replicate = replicate  # from 1
 
 
 class DamageError(Exception):

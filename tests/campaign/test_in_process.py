@@ -60,7 +60,12 @@ def generator(rng, replicates, *, lrr, tau2, k):
     [
         {"replications": 2100, "common_draws": True},
         {"replications": 40, "extra_methods": noisy, "baseline": "DL"},
-        {"replications": 1100, "generator": generator, "grid": {"lrr": 1, "tau2": 0, "k": [3, 4]}},
+        {
+            "replications": 1100,
+            "generator": generator,
+            "grid": None,
+            "conditions": {"lrr": 1, "tau2": 0, "k": [3, 4]},
+        },
     ],
     ids=["built-in", "method", "generator"],
 )
@@ -76,19 +81,18 @@ def test_the_cores_really_share_the_fits():
     def process(studies):
         return {"pid": os.getpid()}
 
-    values = {"grid": SMALL_GRID, "replications": 20, "methods": [], "extra_methods": process}
+    values = {"grid": SMALL_GRID, "replications": 20, "methods": []}
+    values["extra_methods"] = {"function": process, "unchecked": True}
     assert len(set(lrrsim.estimates(**values, cores=3)["estimate"]) - {os.getpid()}) == 3
 
 
-def test_results_that_depend_on_the_process_get_a_warning(capsys):
-    caller = os.getpid()
-
+def test_results_that_depend_on_the_process_are_refused():
     @lrrsim.per_replicate
     def fickle(studies):
-        return {"lrr": float(os.getpid() == caller)}
+        return {"lrr": float(os.getpid())}
 
-    lrrsim.simulate(grid=SMALL_GRID, replications=20, methods=[], extra_methods=fickle, cores=2)
-    assert "fits of fickle came out differently" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="numbers of fickle may be wrong"):
+        lrrsim.simulate(grid=SMALL_GRID, replications=20, methods=[], extra_methods=fickle, cores=2)
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,12 @@ import pytest
 
 import lrrsim
 from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.simulation.measures import FURTHER_MEASURES, mean_of
+from lrrsim.simulation.measures import FURTHER_MEASURES
 from support.campaigns import SMALL_GRID, opened, summarise
 from support.r import needs_r, numbers_from_r
 
 ONE = {"grid": SMALL_GRID | {"tau2": 0.5}, "study_estimators": "usual"}
-EFFECTS = {"lrr": 0.3, "tau2": 0.1, "k": [1, 4], "parameters": {"slope": 2, "kind": "a"}}
+EFFECTS = {"lrr": 0.3, "tau2": 0.1, "k": [1, 4], "slope": 2, "kind": "a"}
 
 
 def effects(rng, replicates, *, lrr, tau2, k, slope, kind):
@@ -40,7 +40,7 @@ def worst(estimates, level):
 
 OWN = {
     "generator": effects,
-    "grid": EFFECTS,
+    "conditions": EFFECTS,
     "methods": [],
     "extra_methods": fit,
     "replications": 400,
@@ -52,7 +52,7 @@ def obvious_scores(rows):
         rows.estimate - rows.truth,
         (rows.lower <= rows.truth) & (rows.truth <= rows.upper),
     )
-    rejects = rows.p < 0.05 if rows.p.notna().any() else (rows.lower > 0) | (rows.upper < 0)
+    rejects = rows.p <= 0.05 if rows.p.notna().any() else (rows.lower > 0) | (rows.upper < 0)
     events = {
         "coverage": covers,
         "miss_below": rows.upper < rows.truth,
@@ -103,23 +103,6 @@ def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
             paired = scores[row.measure] - baseline[row.measure]
             expected = paired.mean(), paired.sem()
         assert (row.difference, row.difference_mcse) == pytest.approx(expected, nan_ok=True)
-
-
-@pytest.mark.parametrize("name", [*FURTHER_MEASURES, "difference"])
-def test_a_monte_carlo_error_is_the_spread_over_many_seeds(name):
-    found = []
-    for rng in map(np.random.default_rng, range(600)):
-        fits = {"estimate": rng.normal(size=1000), "se": rng.gamma(3, size=1000)}
-        fits["truth"] = np.full(1000, 0.2)
-        fits["p"] = rng.uniform(size=1000) ** 2
-        paired = mean_of(fits["estimate"] - fits["se"])
-        found.append(FURTHER_MEASURES[name].of(fits, 0.95) if name in FURTHER_MEASURES else paired)
-    _, values, errors = np.transpose(found)
-    assert errors.mean() == pytest.approx(values.std(), rel=0.1)
-
-
-def test_a_p_value_at_the_limit_is_no_rejection():
-    assert FURTHER_MEASURES["rejection"].of({"p": np.array([0.05, 0.049])}, 0.95).value == 0.5
 
 
 @pytest.mark.slow
@@ -190,15 +173,15 @@ def test_a_generators_effects_are_used_only_as_given_and_the_plan_says_so(capsys
 
     values = {
         "generator": both,
-        "grid": {"lrr": 0, "tau2": 0, "k": 5},
+        "conditions": {"lrr": 0, "tau2": 0, "k": 5},
         "methods": "SSW",
         "replications": 99,
     }
-    assert abs(lrrsim.simulate(**values)["value"][0]) < 0.2
+    assert abs(lrrsim.simulate(**values, study_estimators="usual")["value"][0]) < 0.2
     assert "yi is ignored" in capsys.readouterr().err
     assert lrrsim.simulate(**values, study_estimators="given")["value"][0] == pytest.approx(7)
     sizeless = lrrsim.simulate(
-        **OWN | {"grid": EFFECTS | {"k": 4}, "methods": ["SSW", "DL"], "replications": 9}
+        **OWN | {"conditions": EFFECTS | {"k": 4}, "methods": ["SSW", "DL"], "replications": 9}
     )
     assert "SSW will fail on every replicate" in capsys.readouterr().err
     failures = sizeless.groupby("method")["failures"].max()
@@ -220,11 +203,7 @@ def test_a_generators_effects_are_used_only_as_given_and_the_plan_says_so(capsys
             "needs a target with se",
         ),
         ({"study_estimators": "lajeunesse"}, "only `given` can be used"),
-        ({"methods": "DL"}, r"unless you set `methods: \[\]`"),
-        (
-            {"grid": [EFFECTS, EFFECTS | {"parameters": {"slope": 1}}]},
-            "kind in only some of its grids",
-        ),
+        ({"conditions": [EFFECTS, EFFECTS | {"more": 1}]}, "more in only some of its mappings"),
     ],
 )
 def test_what_cannot_work_is_refused_before_any_work(values, message):

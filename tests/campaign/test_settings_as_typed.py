@@ -1,4 +1,4 @@
-"""Settings that YAML would misread are refused by line, and doubtful ones get a warning."""
+"""Settings that YAML would misread, or might misread, are refused by line."""
 
 from pathlib import Path
 
@@ -27,7 +27,7 @@ def check(tmp_path, monkeypatch):
         ("grid:\n  k: 5:10", 3, "as 310"),
         ("grid: {k: [2, 5:100]}", 2, "no ranges"),
         ("grid:\n  - k: 5\n  - tau2: 0:0.1:1", 4, "no ranges"),
-        ("grid: {parameters: {size: 10:20}}", 2, "as 620"),
+        ("conditions: {size: 10:20}", 2, "as 620"),
         ("grid:\n  k:\n    - 5\n    - 010", 5, "as 8"),
         ("replications: 10.000", 2, "10000"),
         ("grid: {n: [100, 1.000]}", 2, "1000"),
@@ -39,8 +39,8 @@ def check(tmp_path, monkeypatch):
         ("seed: 1\ntitle: x\nseed: 2", 4, "line 2"),
         ("grid:\n  k: 5\n  n: 4\n  k: 6", 5, "line 3"),
         ("grid: {k: 5}\ngrid: {n: 4}", 3, "line 2"),
-        ("grid: {parameters: {on: [1]}}", 2, "quotes"),
-        ("grid: {parameters: {model: [null, full]}}", 2, "quotes"),
+        ("conditions: {on: [1]}", 2, "quotes"),
+        ("conditions: {model: [null, full]}", 2, "quotes"),
         ("results: 010", 2, "quotes"),
         ("title: 1.10", 2, "quotes"),
     ],
@@ -58,18 +58,20 @@ def test_a_misreading_is_refused_by_line(check, text, line, words):
         ("grid: {tau2: [0,1,0,5]}", "4 values"),
         ("grid: {lrr: [0,5, 1,2]}", "4 values"),
         ("grid: {n: [100, 2,500]}", "3 values"),
-        ("grid: {parameters: {size: 1.000}}", "1000"),
-        ("grid: {parameters: {biased: [no]}}", "as false"),
-        ("grid: {parameters: {biased: [T, F]}}", "words"),
-        ("grid: {parameters: {size: [10 20 30]}}", "one word"),
-        ("grid: {parameters: {size: 10-20}}", "one word"),
-        ("grid: {parameters: {model: [2_1]}}", "number 21"),
+        ("conditions: {size: 1.000}", "1000"),
+        ("conditions: {biased: [no]}", "as false"),
+        ("conditions: {biased: [T, F]}", "words"),
+        ("conditions: {size: [10 20 30]}", "one word"),
+        ("conditions: {size: 10-20}", "one word"),
+        ("conditions: {model: [2_1]}", "number 21"),
+        ("conditions: {rho: [0,5]}", "2 values"),
+        ("conditions: {code: ['1.1', '1.10']}", "a word or a number"),
+        ("extra_methods: {function: m.R:f, arguments: {knha: F}}", "words"),
     ],
 )
-def test_a_reading_that_may_be_meant_gets_a_warning(check, text, words):
-    (warning,) = check(text)
-    assert warning.startswith("Warning: mine.yaml, line 2")
-    assert words in warning
+def test_a_reading_that_may_not_be_meant_is_refused(check, text, words):
+    with pytest.raises(InputError, match=rf"mine.yaml, line 2: .*{words}"):
+        check(text)
 
 
 @pytest.mark.parametrize(
@@ -78,19 +80,20 @@ def test_a_reading_that_may_be_meant_gets_a_warning(check, text, words):
         "grid: {k: [5,10], n: [10,20,40], tau2: [0,0.5, 1], lrr: [0,1,2]}",
         "grid: {n: [[10,10, 20]], k: [05, 08], tau2: [0.500, 1.000]}",
         "replications: 10_000\nkeep_estimates: yes\ntitle: 2024",
-        "grid: {parameters: {z: 1.960, size: ['10-20'], biased: ['no', 'yes'], title: 1.10}}",
+        "conditions: {z: 1.960, size: ['10-20'], biased: ['no', 'yes'], title: 1.10}",
         "grid:\n  - &base {k: 5, n: 4}\n  - {<<: *base, k: 6}",
+        "conditions: {papers: [5,10], n: [10,20], sex: [F, M], test: [t, F], code: ['007']}",
         "aims: |\n  5:10\ntitle: '010'",
     ],
 )
 def test_sound_settings_pass_without_a_word(check, text):
-    assert check(text) == []
+    assert check(text) is None
 
 
 def test_the_shipped_settings_pass_without_a_word():
     files = list((ROOT / "config").glob("*.yaml"))
     assert files
-    assert check_as_typed(files) == []
+    assert check_as_typed(files) is None
 
 
 def test_only_our_part_of_a_larger_workflows_settings_is_checked(check):
@@ -101,7 +104,7 @@ def test_only_our_part_of_a_larger_workflows_settings_is_checked(check):
 
 
 def test_the_command_line_is_checked_as_snakemake_reads_it():
-    assert check_as_typed([], ["grid={k: [010]}", "seed=0123"]) == []
+    assert check_as_typed([], ["grid={k: [010]}", "seed=0123"]) is None
     for option in ("replications=10.000", "grid={tau2: [0,1, 0,5]}", "grid={k: 5, k: 6}"):
         with pytest.raises(InputError, match="--config"):
             check_as_typed([], [option])
@@ -120,10 +123,10 @@ def test_variables_in_the_results_folder_are_expanded(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="UNSET is not set"):
         expanded("$UNSET/out")
     Path("$SCRATCH/out/store").mkdir(parents=True)
-    assert expanded("$SCRATCH/out") == "$SCRATCH/out"
+    assert expanded("$SCRATCH/out") == "/big/out"
 
 
-def test_a_run_refuses_warns_expands_and_shows_the_grid(project):
+def test_a_run_refuses_expands_and_shows_the_grid(project):
     mine = project.folder / "mine.yaml"
     mine.write_text("grid:\n  k: 5:10\n")
     refusal = "mine.yaml, line 2: YAML reads `5:10` as 310"
@@ -131,9 +134,8 @@ def test_a_run_refuses_warns_expands_and_shows_the_grid(project):
     assert refusal in project.lrrsim("status", "--configfile", "mine.yaml", succeeds=False)
 
     project.environment["SCRATCH"] = str(project.folder / "big")
-    mine.write_text("results: $SCRATCH/out\nreplications: 5\ngrid: {lrr: [0,1], n: [[4, 8], 6]}\n")
+    mine.write_text("results: $SCRATCH/out\nreplications: 5\ngrid: {lrr: [0, 1], n: [[4, 8], 6]}\n")
     output = project.run("summary", "--configfile", "mine.yaml")
-    assert "Warning: mine.yaml, line 3: [0,1] is read as the 2 values 0, 1." in output
     assert "lrr: [0, 1];" in output
     assert "n: [6, [4, 8]]" in output
     assert (project.folder / "big" / "out" / "summary.csv").exists()

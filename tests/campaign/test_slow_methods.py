@@ -193,7 +193,7 @@ def test_a_slow_generator_in_r_draws_only_the_replicates_that_a_rank_takes(tmp_p
     values = {
         "methods": [],
         "generator": f"{tmp_path}/g.R:g",
-        "grid": {"lrr": 0, "tau2": 0, "k": 3},
+        "conditions": {"lrr": 0, "k": 3},
     }
     campaign = opened(tmp_path, **values, extra_methods=singly)
     (tmp_path / "drawn").unlink()

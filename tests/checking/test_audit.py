@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import pandas as pd
 import pytest
 
 from support.r import needs_r
@@ -16,7 +17,7 @@ f <- function(s) {
   list(lrr = mean(boot), lrr_interval = range(boot), cost = proc.time()[[3]] - started,
        fit_time = as.numeric(Sys.time()))
 }
-draw <- function(lrr, k, ...) data.frame(yi = rnorm(k, lrr), vi = 1)
+draw <- function(lrr, tau2, k) data.frame(yi = rnorm(k, lrr, 1 + tau2), vi = 1)
 """
 SOUND_IN_PYTHON = """
 import time
@@ -27,7 +28,7 @@ def g(s):
     return {"lrr": noisy, "seconds": np.full(len(noisy), time.perf_counter() - started)}
 def draw(rng, replicates, *, lrr, tau2, k):
     rows = np.arange(replicates * k)
-    return {"replicate": rows // k, "yi": rng.normal(lrr, 1, rows.size), "vi": 1 + 0.0 * rows}
+    return {"replicate": rows // k, "yi": rng.normal(lrr, 1 + tau2, rows.size), "vi": 1.0}
 """
 # The trial makes too few calls to see this.
 TIRING = """
@@ -49,10 +50,11 @@ def sound(s):
 def test_sound_code_passes_here_and_in_a_copy(study, monkeypatch, generator, keep_estimates):
     study.write("f.R", SOUND_IN_R)
     study.write("g.py", SOUND_IN_PYTHON)
-    study.values |= {"generator": generator, "keep_estimates": keep_estimates, "methods": "REML"}
-    study.values["study_estimators"] = "given" if generator else ["usual", "corrected"]
+    study.values |= {"keep_estimates": keep_estimates, "methods": "REML"}
+    study.values["study_estimators"] = ["usual", "corrected"]
+    if generator:
+        study.with_generator(generator)
     outcome = study.run(extra_methods=["f.R:f", "g.py:g"], replications=1010)
-    assert "another result" not in outcome.notes
     audit = study.audit_as_a_run_would(outcome)
     assert set(audit) == ({"f", "g", "generator"} if generator else {"f", "g"})
     assert all(entry["fits"] >= 20 and entry["differ"] == 0 for entry in audit.values())
@@ -82,33 +84,43 @@ def test_a_failure_that_no_longer_happens_is_found(study):
     assert study.audit()["f"]["differ"] > 0
 
 
-def test_a_finding_is_named_everywhere_until_the_results_are_redone(project):
-    file = project.folder / "f.py"
-    file.write_text(TIRING)
+def shown_methods(project):
+    project.lrrsim("status", "--summary", "so_far.csv")
+    return set(pd.read_csv(project.folder / "so_far.csv")["method"])
+
+
+def has_outputs(project):
+    names = ("summary.*", "report.html", "figures/*", "estimates/*")
+    return any(path for name in names for path in project.results.glob(name))
+
+
+@pytest.fixture
+def tiring(project):
+    (project.folder / "f.py").write_text(TIRING)
     values = {"methods": [], "study_estimators": "usual", "replications": 500, "ranks": 1}
+    methods = ["f.py:tiring", "f.py:sound"]
     project.configure(
-        **values, extra_methods=["f.py:tiring", "f.py:sound"], configurations_per_job=2
+        **values, extra_methods=methods, configurations_per_job=2, keep_estimates=True
     )
-    finding = r"numbers of tiring may be wrong: \d+ of 20 stored fits differ"
-    last_lines = "\n".join(project.run().splitlines()[-3:])
-    assert re.search(finding, last_lines)
-    assert "500 stored fits of sound" in last_lines
-    assert re.search(finding, project.lrrsim("status"))
+    return project.run(succeeds=False)
+
+
+def test_a_failed_audit_fails_every_run_until_the_method_is_mended(project, tiring):
+    finding = r"numbers of tiring may be wrong, so no result shows them: \d+ of 20 stored fits"
+    stored = project.chunks()
+    for output in (tiring, project.run(succeeds=False), project.lrrsim("status")):
+        assert re.search(finding, output)
     assert re.search(finding, project.lrrsim("audit", succeeds=False))
-    report = (project.results / "report.html").read_text()
-    assert re.search(finding, report).start() < report.index("<nav>")
-    tiring, sound = json.loads((project.results / "provenance.json").read_text())["audit"]
-    assert (tiring["method"], tiring["fits"], tiring["differ"] > 0) == ("tiring", 20, True)
-    assert (sound["method"], sound["fits"], sound["differ"]) == ("sound", 500, 0)
-    replay = re.search(r"`lrrsim (replay .*?)`", last_lines)[1].split()
+    assert (has_outputs(project), shown_methods(project)) == (False, {"sound"})
+    assert project.chunks() == stored
+    replay = re.search(r"`lrrsim (replay .*?)`", tiring)[1].split()
     assert "tiring" in project.lrrsim(*replay)
 
-    file.write_text(TIRING.replace("(calls > 400)", "0"))
+    (project.folder / "f.py").write_text(TIRING.replace("(calls > 400)", "0"))
     assert "`lrrsim keep sound`" in project.run("-n")
     assert "came out the same" in project.lrrsim("keep", "sound")
     assert "nothing was changed" in project.lrrsim("keep", "tiring", succeeds=False)
-    assert "may be wrong" not in project.run("summary")
-    assert "found the same" in project.lrrsim("audit")
+    assert "found the same" in project.run("summary")
     (kept,) = json.loads((project.results / "provenance.json").read_text())["kept"]
     assert (kept["name"], kept["forced"]) == ("sound", False)
 
@@ -118,13 +130,32 @@ def test_a_finding_is_named_everywhere_until_the_results_are_redone(project):
     assert "sound are computed again: `lrrsim redo` asked" in project.run("-n")
 
 
-def test_a_finding_of_a_later_audit_replaces_the_summarys_agreement(project):
+@pytest.mark.parametrize("way", ["kept by force", "unchecked: true"])
+def test_a_failed_audit_can_be_accepted_and_the_report_says_so(project, tiring, way):
+    stored = project.chunks()
+    if way == "kept by force":
+        project.lrrsim("keep", "tiring", "--force")
+    else:
+        project.configure(
+            extra_methods=[{"function": "f.py:tiring", "unchecked": True}, "f.py:sound"]
+        )
+    project.run()
+    report = (project.results / "report.html").read_text()
+    assert report.index(way) < report.index("<nav>")
+    assert (project.chunks(), shown_methods(project)) == (stored, {"tiring", "sound"})
+
+
+def test_a_later_audit_that_fails_withdraws_the_outputs_until_one_passes(project):
     (project.folder / "f.py").write_text(
         "import os\ndef f(s): return {'lrr': s.yi[:, 0] + os.path.exists('.unwatched')}"
     )
-    project.configure(methods=[], replications=20, extra_methods="f.py:f")
-    assert "found the same" in project.run("summary")
+    project.configure(methods="DL", replications=20, extra_methods="f.py:f")
+    assert "found the same" in project.run()
     (project.folder / ".unwatched").touch()
     project.lrrsim("audit", succeeds=False)
     status = project.lrrsim("status")
     assert ("may be wrong" in status, "found the same" in status) == (True, False)
+    project.run("summary", succeeds=False)
+    assert (has_outputs(project), shown_methods(project)) == (False, {"DL"})
+    (project.folder / ".unwatched").unlink()
+    assert "found the same" in project.run("summary")

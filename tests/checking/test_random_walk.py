@@ -42,11 +42,17 @@ def quick(s):
 }
 SETTINGS = {
     "replications": [20, 60, 150],
-    "grid": [SMALL_GRID, SMALL_GRID | {"k": [5, 8], "tau2": 0}],
-    "generator": [None, "design.py:draw"],
     "keep_estimates": [False, True],
     "seed": [1, 2],
 }
+BUILT_IN = {"generator": None, "conditions": None, "study_estimators": ["usual", "corrected"]}
+GENERATED = {"generator": "design.py:draw", "grid": None, "study_estimators": "given"}
+DESIGNS = [
+    BUILT_IN | {"grid": SMALL_GRID},
+    BUILT_IN | {"grid": SMALL_GRID | {"k": [5, 8], "tau2": 0}},
+    GENERATED | {"conditions": {"lrr": 0.5, "tau2": 0, "k": 5}},
+    GENERATED | {"conditions": {"lrr": 0.5, "tau2": 0, "k": [5, 8]}},
+]
 
 
 class Walk:
@@ -102,8 +108,8 @@ class Walk:
         name = self.rng.choice(list(SETTINGS))
         self.values[name] = self.rng.choice(SETTINGS[name])
 
-    def change_two_settings(self):
-        self.change_a_setting()
+    def change_the_design_and_a_setting(self):
+        self.values |= self.rng.choice(DESIGNS)
         self.change_a_setting()
 
 

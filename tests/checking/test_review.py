@@ -129,8 +129,8 @@ def test_comments_and_additions_cost_no_fits_in_any_file(study):
     study.write(
         "all.R", 'source("helper.R")\n' + DRAW_IN_R + "f <- function(s) list(lrr = s$yi[1])"
     )
-    study.values["study_estimators"] = "given"
-    first = study.run(generator="all.R:draw", extra_methods="all.R:f", methods="DL")
+    study.with_generator("all.R:draw", lrr=0.5, k=5)
+    first = study.run(extra_methods="all.R:f", methods="DL")
     study.edit("all.R", "f <- function(s) ", "# The first.\nf <- function( s )\n  ")
     study.append("helper.R", "# More\nlibrary(tools)\nunused <- function(x) x")
     again = study.run()
@@ -187,7 +187,6 @@ def test_results_of_two_versions_of_a_package_are_not_pooled_unasked(study, inst
     install("1.00000000001")
     assert study.run(replications=35).mean("f") == pytest.approx(1)
     install("3")
-    assert "Warning: Stored fits of f differ" in study.run().notes
     with pytest.raises(InputError, match=r"`lrrsim redo f`.*`lrrsim keep f --force`"):
         study.run(replications=70)
     with pytest.raises(InputError, match="differ when they are run again"):
@@ -235,8 +234,8 @@ def test_a_rewrite_can_be_kept_even_after_a_run_has_begun_on_it(study):
 def test_a_generator_is_kept_and_redone_like_a_method(study):
     study.write("shift.sh", "echo 0")
     study.write("all.R", FROM_A_SCRIPT + DRAW_IN_R + "f <- function(s) list(lrr = s$yi[1])")
-    study.values["study_estimators"] = "given"
-    first = study.run(generator="all.R:draw", extra_methods="all.R:f", methods="DL")
+    study.with_generator("all.R:draw", lrr=0.5, k=5)
+    first = study.run(extra_methods="all.R:f", methods="DL")
     study.edit("all.R", "vi = 1", "vi = 2 - 1")
     with pytest.raises(InputError, match="First run `lrrsim keep generator`"):
         study.keep("f")

@@ -37,15 +37,13 @@ def test_only_the_users_names_exist_and_words_keep_their_order():
     assert (set(summary["method"]), len(summary)) == ({"mean"}, 6 * 2)
 
 
-def test_a_default_that_hides_a_condition_and_bounds_that_are_no_interval_are_named(capsys):
+def test_bounds_that_would_pass_for_two_targets_are_refused():
     @lrrsim.per_replicate
-    def bounds(data, *, papers=10):
+    def bounds(data):
         return {"delta_lower": data["y"].min(), "delta_upper": data["y"].max()}
 
-    lrrsim.simulate(**STUDY | {"extra_methods": [mean, bounds]})
-    said = capsys.readouterr().err
-    assert "does not get the condition papers" in said
-    assert "return them in a list as delta_interval" in said
+    with pytest.raises(ValueError, match="Return them as one interval, delta_interval"):
+        lrrsim.simulate(**STUDY | {"extra_methods": [mean, bounds]})
 
 
 def test_a_list_of_mappings_and_a_data_frame_give_just_their_rows():

@@ -1,7 +1,6 @@
 """A method gets what the generator returned, and a variant is a method of its own."""
 
 import pickle
-import re
 from pathlib import Path
 
 import numpy as np
@@ -156,7 +155,9 @@ def test_a_table_with_an_unseeded_column_or_a_missing_label_is_refused(column, m
         return {"yi": rng.normal(size=3), "vi": np.ones(3), column: faulty[column]}
 
     with pytest.raises(ValueError, match=message):
-        lrrsim.simulate(generator=table, grid={"lrr": 0, "tau2": 0, "k": 3}, replications=5)
+        lrrsim.simulate(
+            generator=table, conditions={"lrr": 0, "tau2": 0, "k": 3}, methods="DL", replications=5
+        )
 
 
 def test_variants_work_with_the_built_in_design():
@@ -180,17 +181,6 @@ def test_a_data_frame_of_results_has_a_row_for_each_method(values):
     found = summary.set_index(["method", "measure"])["value"]
     assert found["two_rows.b", "bias"] - found["two_rows.a", "bias"] == pytest.approx(0.5)
     assert found[:, "width"].tolist() == pytest.approx([2, 3])
-
-
-def test_conditions_give_the_draws_of_the_same_grid_and_built_in_methods_take_a_table():
-    @lrrsim.per_replicate
-    def table(rng, *, lrr, tau2, k):
-        return pd.DataFrame({"yi": rng.normal(lrr, 1 + tau2, k), "vi": 1.0})
-
-    point = {"lrr": 0.5, "tau2": 0.1, "k": 6}
-    common = {"generator": table, "methods": ["REML", "HKSJ"], "replications": 50}
-    old, new = lrrsim.simulate(grid=point, **common), lrrsim.simulate(conditions=point, **common)
-    assert new["value"].tolist() == old["value"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -226,23 +216,6 @@ def test_only_what_changed_is_computed_again_and_the_audit_agrees(study, values)
 
     study.edit("s.py", "rng.normal(size=papers)", "rng.normal(1, size=papers)")
     assert study.run().computed == {"low", "high"}
-
-
-def test_the_old_way_says_what_it_assumes_and_removes(project):
-    (project.folder / "s.py").write_text(
-        "import lrrsim, numpy as np\n"
-        "@lrrsim.per_replicate\n"
-        "def draw(rng, *, lrr, tau2, k):\n"
-        "    return {'yi': np.append(rng.normal(size=k), np.inf), 'vi': np.ones(k + 1)}\n"
-        "@lrrsim.per_replicate\n"
-        "def f(s):\n"
-        "    return {'lrr': s.yi.mean()}\n"
-    )
-    project.configure(generator="s.py:draw", extra_methods="s.py:f", grid={"lrr": 0, "k": 5})
-    plan = " ".join(project.run("-n").split())
-    assert re.search(r"tau2.*the paper's", plan)
-    assert re.search(r"rows? .*(removed|left out)", plan)
-    assert "`conditions`" in plan
 
 
 @needs_r()

@@ -21,7 +21,8 @@ DIGESTS = json.loads((HERE / "digests.json").read_text())
 GRID = {"lrr": 0.5, "tau2": 0.3, "k": 6, "n": 12}
 DEPENDENT_ROWS = GRID | {"effects_per_study": [[1, 3]], "within_share": 0.4, "missing_sd": 0.2}
 GENERATED = {
-    "grid": {"lrr": 0.5, "tau2": 0.3, "k": 6, "parameters": {"spread": [1, 2.5]}},
+    "grid": None,
+    "conditions": {"lrr": 0.5, "tau2": 0.3, "k": 6, "spread": [1, 2.5]},
     "study_estimators": "given",
     "methods": ["DL", "HKSJ"],
 }
@@ -51,6 +52,11 @@ def assert_pinned(name, table):
     assert digest == DIGESTS.get(name), f'"{name}": "{digest}"'
 
 
+def without_errors_of(summary, *measures):
+    """Return a summary without the errors whose formula has changed since release 0.4."""
+    return summary.assign(mcse=summary["mcse"].mask(summary["measure"].isin(measures))).round(11)
+
+
 def settings(**changes):
     """Return the settings of a campaign with one full chunk and a short one."""
     return {"grid": GRID, "replications": 1100, "seed": 7, "level": 0.9} | changes
@@ -69,7 +75,7 @@ def test_each_familys_estimates(family):
     assert_pinned(f"estimates of {family}", lrrsim.estimates(**values))
 
 
-@pytest.mark.parametrize("key", [key for key in Grid.model_fields if key != "parameters"])
+@pytest.mark.parametrize("key", Grid.model_fields)
 def test_each_key_of_the_grid(key):
     values = settings(
         grid=DEPENDENT_ROWS | {key: CHANGED_KEYS[key]},
@@ -103,6 +109,8 @@ def test_further_measures_and_a_baseline():
     summary = lrrsim.simulate(**settings(measures=measures, baseline="DL"))
     # NumPy's sums may be grouped in another way on another CPU.
     assert_pinned("further measures", summary.round(11))
+    as_in_0_4 = without_errors_of(summary, "empirical_se", "median_bias")
+    assert_pinned("further measures, but for two errors", as_in_0_4)
 
 
 def in_python(name, *, as_object):
@@ -123,6 +131,7 @@ def test_the_random_numbers_of_a_generator_and_a_measure_in_python(as_object):
     assert_pinned("Python generator", lrrsim.estimates(**values))
     summary = lrrsim.simulate(**values, measures=[in_python("measure", as_object=as_object)])
     assert_pinned("Python measure", summary.round(11))
+    assert_pinned("Python measure, but for its error", without_errors_of(summary, "measure"))
 
 
 @needs_r()

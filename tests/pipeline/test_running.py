@@ -159,18 +159,18 @@ def smaller_grid(grid, methods):
 def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch):
     values = yaml.safe_load((ROOT / "config" / example).read_text())
     if "conditions" in values:
-        design, grid = "conditions", values["conditions"][0]
+        design, grid = "conditions", as_list(values["conditions"])[0]
+        grid = {key: as_list(each)[-1] for key, each in grid.items()}
         changes = {"replications": 20, "conditions": grid}
     else:
         design, grid = "grid", as_list(values["grid"])[-1]
         changes = {"replications": 20, "grid": smaller_grid(grid, values.get("methods", ()))}
-        default_estimator = "given" if "generator" in values else "usual"
-        changes["study_estimators"] = values.get("study_estimators", [default_estimator])[-1]
+        changes["study_estimators"] = values.get("study_estimators", ["usual"])[-1]
     (project.folder / "small.yaml").write_text(yaml.safe_dump(changes))
     project.run("summary", "--configfile", f"config/{example}", "small.yaml")
 
     summary = pd.read_csv(project.folder / values["results"] / "summary.csv")
-    for key in grid.keys() - {"n", "effects_per_study", "parameters"}:
+    for key in grid.keys() - {"n", "effects_per_study"}:
         assert set(summary[key]) == set(as_list(changes[design][key]))
     functions = {entry.split(":")[1] for entry in values.get("extra_methods", [])}
     assert functions <= {*summary["method"], *summary["method"].str.partition(".")[0]}
@@ -188,9 +188,10 @@ def test_the_example_campaigns_run_at_a_small_size(project, example, monkeypatch
     assert all(path.exists() for path in [*outputs.figures, *outputs.report])
 
 
-def test_a_folder_that_the_first_release_left_is_converted_and_nothing_recomputed(project):
+def test_results_of_the_first_release_are_converted_and_nothing_is_recomputed(project):
     shutil.copytree(DATA / "campaign_format_1", project.results)
-    shutil.copytree(DATA / "folder_of_release_0.1", project.folder, dirs_exist_ok=True)
+    project.configure(**json.loads((project.results / "campaign.json").read_text())["settings"])
+    shutil.move(project.results / "config" / "hedges.py", project.folder / "config" / "hedges.py")
     expected = pd.read_parquet(project.results / "summary.parquet")
     assert "To do: 0 of 4 chunks" in project.run("summary")
     assert pd.read_parquet(project.results / "summary.parquet")[expected.columns].equals(expected)

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from support import ROOT
 from support.campaigns import SMALL_GRID
 from support.projects import wait_for
 
 ONE_CONFIGURATION = SMALL_GRID | {"tau2": 0.5}
-OLD_PROFILE = ROOT / "tests" / "data" / "folder_of_release_0.1" / "profiles" / "slurm"
 FIELDS = ("Partition", "TimeLimit", "NumTasks", "NumCPUs")
 
 
@@ -45,9 +43,8 @@ def partition_with_qos(name, limits, nodes="ALL"):
 
 
 SITES = {
-    "counts no memory, with an old profile": Site(
+    "counts no memory": Site(
         own_cluster={"MEMORY": "1", "EXTRA_CONF": "SelectTypeParameters=CR_CPU\nDefMemPerCPU=0"},
-        flags=["--profile", str(OLD_PROFILE)],
         jobs=usual_jobs("main"),
     ),
     "forbids requests for memory": Site(

@@ -21,19 +21,15 @@ GENERATED = {
     "generator": f"{GENERATOR}:draw",
     "methods": ["paper", "multilevel"],
     "study_estimators": "missing_cases",
-    "grid": {
-        "lrr": 0.5,
-        "tau2": 0.1,
-        "k": 5,
-        "parameters": {"n": 6, "kind": ["complete", "with gaps"]},
-    },
+    "grid": None,
+    "conditions": {"lrr": 0.5, "tau2": 0.1, "k": 5, "n": 6, "kind": ["complete", "with gaps"]},
 }
 
 
 def spec_in(folder, **values):
     """Return a small campaign in that folder, with whatever `values` change."""
     defaults = {"results": str(folder), "replications": 2000, "grid": SMALL_GRID}
-    if "conditions" in values:
+    if values.get("conditions"):
         del defaults["grid"]
     return CampaignSpec.from_settings(check_settings(defaults | values))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lrrsim.campaign.checking import overrides
 from lrrsim.campaign.checking.audit import audit, audit_todays_code
 from lrrsim.campaign.checking.history import History
-from lrrsim.campaign.notes import trial_warnings
+from lrrsim.campaign.notes import notes_on_the_code
 from lrrsim.campaign.opening import open_campaign, try_in_the_folder
 from lrrsim.campaign.running.worker import work
 from lrrsim.campaign.running.world import World
@@ -35,6 +35,12 @@ class Study:
         self.values = {"replications": 30, "methods": [], "study_estimators": "usual"}
         self.values["grid"] = SMALL_GRID
 
+    def with_generator(self, entry, **conditions):
+        """Replace the built-in design. By default the conditions are lrr, tau2 and k."""
+        conditions = conditions or {key: SMALL_GRID[key] for key in ("lrr", "tau2", "k")}
+        self.values |= {"generator": entry, "conditions": conditions, "grid": None}
+        self.values["study_estimators"] = "given"
+
     def write(self, name, text):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
@@ -55,7 +61,7 @@ class Study:
         work(campaign, progress.tasks[:most_tasks], World(), "test")
         if most_tasks is None:
             compact(campaign.store)
-        notes = [*review.notes(progress), *trial_warnings(campaign)]
+        notes = [*review.notes(progress), *notes_on_the_code(campaign)]
         computed = {campaign.families[key].name for key in progress.families_left}
         summary = Aggregation(campaign).summary().frame() if most_tasks is None else None
         return Outcome(computed, "\n".join(notes), campaign, summary)
@@ -79,5 +85,6 @@ class Study:
         return overrides.redo(history, overrides.function_named(history.spec, name))
 
     def _history(self):
-        spec, trials, _ = try_in_the_folder(spec_in("results", **self.values))
+        spec = spec_in("results", **self.values)
+        trials, _ = try_in_the_folder(spec)
         return History(spec, trials)

@@ -73,10 +73,13 @@ def test_a_value_that_is_not_finite_is_that_methods_failure(tmp_path):
         ("return {'lrr': ['a'] * len(s.yi)}", "no array of reals"),
         ("return {'=mu': s.yi[:, 0]}", "an element named '=mu'"),
         ("return s.yi[:, 0]", "returned ndarray. Return a dict"),
-        ("return np.linalg.inv(s.yi)", "mine.py, line 4: LinAlgError"),
-        ("raise SystemExit", "mine.py, line 4: SystemExit"),
+        (
+            "return np.linalg.inv(s.yi)",
+            r"mine.py, line 4, in `return np.linalg.inv\(s.yi\)`: LinAlgError",
+        ),
+        ("raise SystemExit", "mine.py, line 4, in `raise SystemExit`: SystemExit"),
         ("return (", "mine.py, line 4: SyntaxError"),
-        ("pass\nimport absent", "mine.py, line 5: ModuleNotFoundError"),
+        ("pass\nimport absent", "mine.py, line 5, in `import absent`: ModuleNotFoundError"),
     ],
 )
 def test_the_trial_names_the_users_file_and_line(tmp_path, body, message):

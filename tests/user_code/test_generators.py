@@ -12,18 +12,18 @@ from support import DATA, ROOT, oracle
 from support.campaigns import GENERATED, GENERATOR, campaign_in, replayed, stored_chunks, summarise
 
 draw = runpy.run_path(str(GENERATOR))["draw"]
-ONE = {"lrr": 0.4, "tau2": 0.2, "k": 5, "parameters": {"n": 6, "kind": "with gaps"}}
+ONE = {"lrr": 0.4, "tau2": 0.2, "k": 5, "n": 6, "kind": "with gaps"}
 
 
 @pytest.mark.slow
 def test_the_summary_agrees_with_a_plain_loop_over_the_generators_tables():
     settings = {"methods": ["paper", "multilevel"], "study_estimators": ["usual", "typical_cv"]}
-    ours = lrrsim.simulate(generator=draw, grid=ONE, replications=10_000, **settings)
+    ours = lrrsim.simulate(generator=draw, conditions=ONE, replications=10_000, **settings)
     drawn = draw(np.random.default_rng(5), 1500, lrr=0.4, tau2=0.2, k=5, n=6, kind="with gaps")
     drawn["study"] = pd.factorize(drawn["study"])[0]
     tables = [rows.to_numpy(float)[:, 1:] for _, rows in drawn.groupby("replicate")]
     oracle.assert_agrees(ours, tables, 0.4, 0.2)
-    assert list(ours.columns[:6]) == ["lrr", "tau2", "k", "kind", "n", "study_estimator"]
+    assert list(ours.columns[:6]) == ["lrr", "tau2", "k", "n", "kind", "study_estimator"]
     left_out = ours.groupby("study_estimator")["studies_left_out"].first() / 10_000
     assert left_out.to_dict() == pytest.approx({"typical_cv": 0, "usual": 2}, abs=0.06)
 
@@ -37,7 +37,7 @@ def test_a_file_in_the_store_and_a_callable_in_the_process_give_the_same_bits(tm
 
 @pytest.mark.slow
 def test_replayed_replicates_add_up_to_the_summary(tmp_path):
-    values = GENERATED | {"grid": ONE, "replications": 30, "study_estimators": "typical_cv"}
+    values = GENERATED | {"conditions": ONE, "replications": 30, "study_estimators": "typical_cv"}
     summary, campaign = summarise(tmp_path, **values), campaign_in(tmp_path, **values)
     configuration = campaign.settings.grid.configuration(0)
     tables = [replayed(campaign, configuration, i + 1).reset_index() for i in range(30)]
@@ -50,7 +50,7 @@ def test_replayed_replicates_add_up_to_the_summary(tmp_path):
 @pytest.mark.slow
 def test_editing_the_generator_starts_new_results_and_keeps_the_old(tmp_path):
     file = tmp_path / "mine.py"
-    values = GENERATED | {"generator": f"{file}:draw", "grid": ONE, "replications": 50}
+    values = GENERATED | {"generator": f"{file}:draw", "conditions": ONE, "replications": 50}
     file.write_text(GENERATOR.read_text())
     first, before = summarise(tmp_path, **values), stored_chunks(tmp_path)
     file.write_text(GENERATOR.read_text().replace("< 0.2", "< 0.4"))
@@ -75,21 +75,32 @@ def changed(change):
             changed(lambda t: t.drop(columns="sd2i")),
             r"py, line \d+\), at lrr = 0.4.*no column sd2i",
         ),
-        (changed(lambda t: t.assign(replicate=t.replicate + 1)), "Number them from 0 to 1"),
+        (
+            changed(lambda t: t.assign(replicate=t.replicate + 1)),
+            "number the column replicate from 0 to 1",
+        ),
         (changed(lambda t: t.assign(sd1i=-1)), "-1.0 in the column sd1i"),
         (changed(lambda t: t.assign(n2i=np.nan)), "nan in the column n2i"),
         (changed(lambda t: t.assign(m1i="high")), "column m1i that is not all numbers"),
-        (changed(lambda t: dict(t) | {"m2i": [1, 2]}), r"m2i of shape \(2,\)"),
-        (changed(lambda t: t.to_numpy()), "returned ndarray"),
-        (changed(lambda t: t["absent"]), r"test_generators.py, line \d+: KeyError"),
+        (changed(lambda t: dict(t) | {"m2i": [1, 2]}), "returned no table"),
+        (changed(lambda t: t.to_numpy()), "returned no table"),
+        (
+            changed(lambda t: t["absent"]),
+            r"test_generators.py, line \d+, in `.*absent.*`: KeyError",
+        ),
         (changed(lambda t: t.assign(m1i=t.m1i + next(CALLS))), "gave other data"),
-        (lambda rng, count, **x: draw(np.random.default_rng(1), count, **x), "gave the same data"),
-        (lambda rng, replicates, *, lrr, tau2, k, n: 0, "unexpected keyword argument 'kind'"),
+        (
+            lambda rng, count, **x: draw(np.random.default_rng(1), count, **x),
+            r"calls default_rng\(1\)",
+        ),
+        (lambda rng, replicates, *, lrr, tau2, k, n: 0, "returned no table"),
     ],
 )
 def test_a_fault_names_the_place_and_the_fix(generator, message):
     with pytest.raises(ValueError, match=message):
-        lrrsim.simulate(generator=generator, grid=ONE, replications=10)
+        lrrsim.simulate(
+            **GENERATED | {"generator": generator, "conditions": ONE, "replications": 10}
+        )
 
 
 def test_replicates_without_rows_or_with_tiny_arms_are_failures_and_not_errors():
@@ -118,7 +129,7 @@ def test_methods_that_need_no_sizes_give_the_same_without_them(studies_with_size
     def summary(generator):
         return lrrsim.simulate(
             generator=generator,
-            grid={"lrr": 0.3, "tau2": 0.1, "k": 6},
+            conditions={"lrr": 0.3, "tau2": 0.1, "k": 6},
             methods=["paper", "multilevel"],
             replications=200,
         ).query("method not in ('SSW', 'SSW_MP', 'SSW_CR2')")
@@ -132,11 +143,13 @@ def test_methods_that_need_no_sizes_give_the_same_without_them(studies_with_size
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ({"grid": {"parameters": {"a": 1}}}, "are for a generator of your own"),
-        ({"generator": "g.py:g", "grid": {"parameters": {"k": 1}}}, "cannot have one called 'k'"),
-        ({"generator": "g.py:g", "grid": {"parameters": {"a": [1, "b"]}}}, "a list of numbers, of"),
-        ({"generator": "g.py:g", "grid": {"parameters": {"a": "=1+1"}}}, "use up to 40 letters"),
-        ({"generator": "g.py:g", "grid": {"bias": [1]}}, "there is `conditions`"),
+        ({"grid": {"parameters": {"a": 1}}}, "give them under `conditions`"),
+        (
+            {"generator": "g.py:g", "grid": {"k": [5, 10], "n": 8, "parameters": {"a": 1}}},
+            r"as in `conditions: { k: \[5, 10\], a: 1 }`",
+        ),
+        ({"generator": "g.py:g"}, "a generator takes `conditions`"),
+        ({"grid": {"bias": [1]}}, "there is `conditions`"),
         ({"generator": 3}, "generator: should be file.py:function"),
     ],
 )
@@ -152,7 +165,7 @@ def test_the_second_study_agrees_with_its_published_values():
         generator=f"{ROOT}/config/nakagawa2023.py:draw",
         methods="multilevel",
         study_estimators=["all_cases", "missing_cases"],
-        grid={"lrr": 0.3, "tau2": 0.09, "k": 12, "parameters": parameters},
+        conditions={"lrr": 0.3, "tau2": 0.09, "k": 12} | parameters,
     ).query("method == 'MLMA' and measure in ('bias', 'coverage')")
     both = ours.merge(pd.read_csv(DATA / "nakagawa2023_summary.csv"))
     columns = (both["target"] + "_" + both["measure"]).str.replace("lrr_coverage", "coverage")

@@ -37,37 +37,6 @@ def in_r(*values):
     return pytest.param(*values, marks=needs_r())
 
 
-@pytest.mark.parametrize(
-    ("setting", "entry", "helper", "code", "call"),
-    [
-        in_r("extra_methods", "f.R:f", "set.seed(7); rnorm(1)", "list(lrr = h())", "set.seed(7)"),
-        in_r(
-            "generator",
-            "f.R:f",
-            "set.seed(7); rnorm(5)",
-            "data.frame(yi = rnorm(5) + h(), vi = 1)",
-            "set.seed(7)",
-        ),
-        in_r("extra_methods", "f.R:f", "set.seed(sample(1e6, 1)); 1", "list(lrr = h())", None),
-        ("extra_methods", "f.py:f", "default_rng(7).normal()", "", "default_rng(7)"),
-        ("extra_methods", "f.py:f", "np.random.RandomState(7).normal()", "", "RandomState(7)"),
-        ("extra_methods", "f.py:f", "stats.norm.rvs(random_state=7)", "", "RandomState(7)"),
-        ("extra_methods", "f.py:f", "default_rng(rng.integers(10**6)).normal()", "", None),
-        ("extra_methods", "f.py:f", "stats.norm.rvs(random_state=rng)", "", None),
-    ],
-)
-def test_a_fixed_seed_in_a_helper_is_named(study, setting, entry, helper, code, call):
-    study.write("h.R", f"h <- function() {{ {helper} }}")
-    study.write("f.R", f'source("h.R"); f <- function(k, ...) {code}')
-    imports = "import numpy as np\nfrom numpy.random import default_rng\n"
-    study.write("h.py", f"{imports}def h(rng):\n    from scipy import stats\n    return {helper}")
-    study.write("f.py", f"from h import h\n{EACH}def f(s, rng): return {{'lrr': h(rng)}}")
-    notes = study.run(
-        **{setting: entry}, methods="DL", study_estimators=["usual", "corrected"]
-    ).notes
-    assert (f"calls {call}, so its replicates share" in notes) if call else (notes == "")
-
-
 @needs_r()
 def test_a_shared_scratch_file_is_refused_only_where_processes_would_meet(project):
     (project.folder / "f.R").write_text(SCRATCH_IN_R.replace("NAME", '"data.txt"'))
@@ -170,7 +139,7 @@ def test_what_keeps_us_waiting_is_named(study, monkeypatch, caplog):
         "import time, numpy as np\ntime.sleep(0.2)\ndef draw(rng, n, **_):\n    time.sleep(0.2)\n"
         "    return dict(replicate=np.arange(2 * n) // 2, yi=rng.random(2 * n), vi=np.ones(2 * n))",
     )
-    lrrsim.simulate(generator="g.py:draw", methods="DL", grid=SMALL_GRID, replications=2)
+    lrrsim.simulate(generator="g.py:draw", methods="DL", conditions={"lrr": 0}, replications=2)
     assert "Waiting for g.py to load" in caplog.text
     assert "Waiting for the generator draw (g.py)" in caplog.text
 

@@ -15,8 +15,9 @@ def example(name, monkeypatch):
     return yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
 
 
-def values_of(methods, grid, replications=4000, **more):
-    settings = {"methods": [], "extra_methods": methods, "grid": {"lrr": 0, "tau2": 0} | grid}
+def values_of(methods, values, replications=4000, **more):
+    design = "conditions" if "generator" in more else "grid"
+    settings = {"methods": [], "extra_methods": methods, design: {"lrr": 0, "tau2": 0} | values}
     summary = lrrsim.simulate(**settings, replications=replications, **more)
     return summary.set_index(["method", "target", "measure"])["value"]
 
@@ -100,7 +101,7 @@ def test_senior_et_al_have_another_effect_measure_and_a_column_of_correlations()
 
     found = values_of(
         paired,
-        {"k": 1, "parameters": {"rho": 0.6}},
+        {"k": 1, "rho": 0.6},
         generator=pairs,
         measures=["model_se", "empirical_se"],
     )["paired", "lnVR"]
@@ -146,7 +147,5 @@ def test_williams_et_al_draw_effects_directly_and_pass_on_an_assumed_correlation
         centre, margin = studies.yi.mean(axis=1), 1.96 * ((1 + assumed) / (2 * k)) ** 0.5
         return {"lrr_interval": (centre - margin, centre + margin)}
 
-    found = values_of(
-        gls, {"k": 9, "parameters": {"rho": 0.8, "assumed": [0, 0.8]}}, generator=effects
-    )
+    found = values_of(gls, {"k": 9, "rho": 0.8, "assumed": [0, 0.8]}, generator=effects)
     assert found.xs("coverage", level="measure").tolist() == pytest.approx([0.856, 0.95], abs=0.015)

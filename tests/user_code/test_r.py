@@ -27,8 +27,8 @@ draw <- function(lrr, tau2, k, kind, is_on, share, ...) {
   m1i <- exp(rnorm(length(study), lrr, sqrt(tau2)))
   data.frame(study, m1i, sd1i = m1i / 1e6, n1i = 5L, m2i = 1, sd2i = c(NA, m1i[-1] * 0), n2i = 5)
 }"""
-GENERATOR_GRID = {"lrr": 0.3, "tau2": 0.2, "k": 4}
-GENERATOR_GRID["parameters"] = {"kind": "a b", "is_on": True, "share": 0.1}
+CONDITIONS = {"lrr": 0.3, "tau2": 0.2, "k": 4, "kind": "a b", "is_on": True, "share": 0.1}
+WITH_CONDITIONS = {"grid": None, "conditions": {"lrr": 0, "k": 5}, "methods": "DL"}
 
 
 @pytest.fixture
@@ -121,7 +121,7 @@ def test_a_bootstrap_has_its_own_numbers_in_each_replicate_and_the_same_in_any_c
         ("mine <- function(s, level) list(lrr_interval = 2:1)", "lower bound above the upper"),
         ("mine <- function(s, level) list(`=mu` = 1)", "returned an element named '=mu'"),
         ("mine <- function(s, level) list(lrr = s$yi)", "returned lrr as 5 of type double"),
-        ("mine <- function(s) c(lrr = coef(lm(yi ~ 1, s)))", r"Return a list\(\), not a c"),
+        ("mine <- function(s) c(lrr = coef(lm(yi ~ 1, s)))", r"Return a list\(\) and not a c"),
         ("mine <- function(s) data.frame(lrr = 1:2)", "of 2 rows. For several methods, put"),
         ("mine <- function(s) try(numeric(1e13))", "cannot run here"),
         ("mine <- function(s, level) 0.5", "returned a numeric without names"),
@@ -145,15 +145,14 @@ def test_without_r_the_message_says_how_to_get_it(in_r, monkeypatch):
 
 
 def test_a_generator_in_r(tmp_path, in_r):
-    values = {"generator": in_r(GENERATOR, "draw"), "grid": GENERATOR_GRID, "replications": 1100}
+    values = {"generator": in_r(GENERATOR, "draw"), "conditions": CONDITIONS, "replications": 1100}
     values |= {"methods": "multilevel", "study_estimators": "missing_cases"}
     summary = lrrsim.simulate(**values)
     pd.testing.assert_frame_equal(summary, summarise(tmp_path, **values), check_exact=True)
     bias = summary.query("target == 'lrr' and measure == 'bias'").iloc[0]
     assert (bias["failures"], abs(bias["value"]) < 3 * bias["mcse"]) == (0, True)
-    grid = GENERATOR_GRID | {"parameters": GENERATOR_GRID["parameters"] | {"share": 1}}
-    with pytest.raises(InputError, match="failed at line 3 on replicate 1: share =="):
-        lrrsim.simulate(**values | {"grid": grid})
+    with pytest.raises(InputError, match=r"replicate 1, failed at .*draw.R, line 3, in .*share =="):
+        lrrsim.simulate(**values | {"conditions": CONDITIONS | {"share": 1}})
 
 
 ROWS = "cbind(study = 1:k, m1i = runif(k), sd1i = 1, n1i = 5, m2i = 1, sd2i = 1, n2i = 5)"
@@ -162,21 +161,21 @@ ROWS = "cbind(study = 1:k, m1i = runif(k), sd1i = 1, n1i = 5, m2i = 1, sd2i = 1,
 @pytest.mark.parametrize("nothing", ["NULL", "data.frame()"])
 def test_a_replicate_may_be_a_matrix_or_have_no_rows(in_r, nothing):
     code = f"draw <- function(k, ...) if (runif(1) < 0.3) {nothing} else {ROWS}"
-    rows = run(generator=in_r(code, "draw"), replications=1000)
+    rows = run(generator=in_r(code, "draw"), replications=1000, **WITH_CONDITIONS)
     assert rows.loc[("DL", "lrr", "bias"), "failures"] == pytest.approx(300, abs=50)
 
 
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (f"function(k, ...) {{ set.seed(1); {ROWS} }}", "the same data .* do not call set.seed"),
-        ("function(lrr, tau2, K) 1", r"Write it as function\(lrr, tau2, k\)"),
+        (f"function(k, ...) {{ set.seed(1); {ROWS} }}", r"calls set.seed\(1\)"),
+        ("function(lrr, K) 1", "argument K that nothing can fill"),
         (f"function(k, ...) cbind({ROWS}, x = 'a')", "m1i of class character. Make it numeric"),
     ],
 )
 def test_a_generators_fault_names_the_fix(in_r, function, message):
     with pytest.raises(ValueError, match=message):
-        run(generator=in_r(f"draw <- {function}", "draw"))
+        run(generator=in_r(f"draw <- {function}", "draw"), **WITH_CONDITIONS)
 
 
 def test_replay_prints_r_that_repeats_a_random_error(project, in_r):

@@ -1,18 +1,13 @@
 """What the trial and the plan say of users' code, and what they leave unsaid."""
 
-import json
-import shutil
 from unittest.mock import Mock
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import lrrsim
 from lrrsim.campaign import trials
-from lrrsim.campaign.opening import open_campaign
-from support import DATA
-from support.campaigns import SMALL_GRID, opened, spec_in, summarise
+from support.campaigns import SMALL_GRID, opened
 from support.r import needs_r
 
 SMALL = {"grid": SMALL_GRID, "replications": 20, "methods": []}
@@ -50,21 +45,23 @@ def bootstrap(studies):
 
 
 @pytest.mark.parametrize(
-    ("method", "warning"),
+    ("method", "words"),
     [
         (wrong_k, "depends on the other replicates"),
         (wrong_axis_and_random, "depends on the other replicates"),
-        (unseeded, "differs between two calls"),
-        (remembering, "differs between two calls"),
-        (with_its_own_generator, "every process may repeat the same numbers"),
-        (bootstrap, ""),
+        (unseeded, "gave another lrr when it fitted the same replicate again"),
+        (remembering, "gave another lrr when it fitted the same replicate again"),
+        (with_its_own_generator, "such as a cache or a random generator"),
     ],
 )
-def test_a_result_that_depends_on_more_than_its_replicate_gets_a_warning(capsys, method, warning):
-    lrrsim.simulate(**SMALL, extra_methods=method)
-    said = capsys.readouterr().err
-    assert warning in said
-    assert bool(said) == bool(warning)
+def test_a_result_that_depends_on_more_than_its_replicate_is_refused(method, words):
+    with pytest.raises(ValueError, match=words):
+        lrrsim.simulate(**SMALL, extra_methods=method)
+
+
+def test_a_bootstrap_of_many_replicates_at_once_runs_without_a_word(capsys):
+    assert not lrrsim.simulate(**SMALL, extra_methods=bootstrap)["failures"].any()
+    assert capsys.readouterr().err == ""
 
 
 def test_an_argument_that_nothing_can_fill_is_refused_with_the_names_on_offer():
@@ -72,23 +69,22 @@ def test_an_argument_that_nothing_can_fill_is_refused_with_the_names_on_offer():
         lrrsim.simulate(**SMALL, extra_methods=lambda studies, rho: {})
 
 
-def test_rows_that_a_method_never_sees_are_mentioned(capsys):
-    values = SMALL | {"grid": SMALL_GRID | {"missing_sd": 0.3}, "extra_methods": bootstrap}
-    lrrsim.simulate(**values)
-    assert "missing_cases keeps them" in capsys.readouterr().err
-    lrrsim.simulate(**values, study_estimators="missing_cases")
-    assert capsys.readouterr().err == ""
+def test_rows_without_sds_are_not_dropped_before_a_method_that_imputes_them():
+    @lrrsim.per_replicate
+    def imputing(studies):
+        sd = studies["sd1i"].fillna(studies["sd1i"].mean())
+        return {"lrr": np.average(studies["yi"], weights=1 / sd**2)}
 
+    def needing_them(studies):
+        return {"lrr": np.average(studies.yi, axis=1, weights=1 / studies.sd1i**2)}
 
-def test_the_plan_says_what_an_interval_is_tested_against_and_promises_no_mean_of_a_test(capsys):
-    def ratio(studies):
-        y = studies.yi[:, 0]
-        return {"RR_interval": (np.exp(y - 1), np.exp(y + 1)), "egger_p": 1 / (1 + y**2)}
-
-    lrrsim.simulate(**SMALL, extra_methods=ratio, measures="rejection")
-    said = capsys.readouterr().err
-    assert "For RR, `rejection` counts the intervals that exclude 0" in said
-    assert "egger" not in said
+    values = SMALL | {"grid": SMALL_GRID | {"k": 10, "missing_sd": 0.3}}
+    with pytest.raises(ValueError, match="Add missing_cases to `study_estimators`"):
+        lrrsim.simulate(**values, extra_methods=imputing)
+    kept = lrrsim.simulate(**values, extra_methods=imputing, study_estimators="missing_cases")
+    assert not kept["studies_left_out"].any()
+    complete_cases = lrrsim.simulate(**values, extra_methods=[bootstrap, needing_them])
+    assert complete_cases["studies_left_out"].all()
 
 
 def test_results_whose_names_change_are_refused():
@@ -125,16 +121,3 @@ def test_a_lack_of_memory_in_r_is_never_the_methods_failure(tmp_path, monkeypatc
     )
     with pytest.raises(ValueError, match="cannot run here"):
         lrrsim.simulate(**SMALL, extra_methods=f"{tmp_path}/f.R:f")
-
-
-@needs_r()
-def test_of_format_2_only_the_method_that_a_fault_touched_is_computed_again(tmp_path, monkeypatch):
-    shutil.copytree(DATA / "methods_in_r_format_2", tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    values = json.loads((tmp_path / "results" / "campaign.json").read_text())["settings"]
-    campaign, found, _ = open_campaign(spec_in("results", **values))
-    assert [campaign.families[family].name for family in found.families_left] == ["trimmed"]
-    stored = pd.read_parquet("results/summary.parquet")
-    for summary in (summarise("results", **values), lrrsim.simulate(**values)):
-        is_same = (summary["value"] == stored["value"]) & (summary["mcse"] == stored["mcse"])
-        assert is_same.tolist() == (stored["method"] != "trimmed").tolist()

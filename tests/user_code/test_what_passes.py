@@ -7,33 +7,33 @@ from pathlib import Path
 import pytest
 
 import lrrsim
-from lrrsim.campaign.running.replay import as_table, calls_by_hand, redraw
+from lrrsim.campaign.running.by_hand import calls_by_hand
+from lrrsim.campaign.running.replay import as_table, redraw
 from lrrsim.campaign.running.simulator import Simulator
-from lrrsim.campaign.summary.aggregation import Aggregation
-from support.campaigns import opened, summarise
+from support.campaigns import opened
 from support.r import needs_r
 
 pytestmark = needs_r()
-VALUES = {"grid": {"lrr": 0, "tau2": 0, "k": 4}, "replications": 20, "methods": []}
-# The last row is left out, and the rows are put in the order of their studies.
+VALUES = {"conditions": {"lrr": 0}, "replications": 20}
+# With a study estimator, a method gets a table. Its last row is left out, and its rows are sorted.
+AS_A_TABLE = {"study_estimators": "usual"}
 IN_R = """
 draw <- function(...) {
   dose <- factor(c("None", NA, "high", "low"), c("None", "low", "high", "", "é"), ordered = TRUE)
-  data.frame(study = c(3, 2, 1, 4), yi = rnorm(4), vi = c(1, 1, 1, NA), dose)
+  data.frame(study = c(3, 2, 1, 4), yi = rnorm(4), vi = 1, arms(c(1, 1, 1, NA)), dose)
 }
+arms <- function(m1i) data.frame(m1i, sd1i = 1, n1i = 5, m2i = 1, sd2i = 1, n2i = 5)
 check <- function(d) {
   stopifnot(is.ordered(d$dose), identical(levels(d$dose), c("None", "low", "high", "", "é")))
   list(lrr = 10 * as.integer(d$dose[1]) + as.integer(d$dose[3]) + is.na(d$dose[2]) / 2)
 }
 own_levels <- function(...) {
   order <- sample(3)
-  data.frame(yi = order, vi = 1, arm = factor(1:3, order))
+  data.frame(study = 1:3, arms(order), arm = factor(1:3, order))
 }
-first_level <- function(d) list(lrr = as.numeric(levels(d$arm)[1]) - d$yi[1])
-contrasted <- function(...) data.frame(yi = rnorm(2), vi = 1, arm = C(factor(1:2), sum))
+first_level <- function(d) list(lrr = as.numeric(levels(d$arm)[1]) - d$m1i[1])
+contrasted <- function(...) data.frame(study = 1:2, arms(runif(2)), arm = C(factor(1:2), sum))
 per_cent <- function(d, level = 95) list(lrr = level)
-conf <- function(d, conf = 99) list(lrr = conf)
-alpha <- function(d, level = 0.05) list(lrr = level)
 some <- function(d) list(a = list(lrr = 1), b = if (d$yi[1] > 0) list(lrr = 2) else NA)
 some_null <- function(d) list(a = list(lrr = 1), b = if (d$yi[1] > 0) list(lrr = 2))
 none <- function(d) if (d$yi[1] > 0) some(d) else c(a = NA, b = NA)
@@ -43,8 +43,7 @@ one_tried <- function(d) {
   list(a = list(lrr = 1), b = b)
 }
 significance <- function(d, sig.level = 0.05) list(lrr = sig.level)
-seeded <- function(d, seed = 1) { set.seed(seed); list(lrr = rnorm(1)) }
-open <- function(d) list(lrr_interval = c(-1, if (d$yi[1] > 0) 1 else Inf))
+open <- function(d) list(lrr_interval = c(-1, if (d$yi[1] > 0) 1 else NA))
 partly <- function(d) c(open(d), lrr = d$yi[1], lrr_se = NA)
 squared <- function(e) mean((e$estimate - e$truth)^2)
 strict <- function(e) if (all(e$covered)) 1 else 0
@@ -58,6 +57,7 @@ def draw(rng, replicates, **_):
     table = pd.DataFrame({name: x * replicates for name, x in rows.items()})
     dose = pd.Categorical(table["dose"], ["None", "low", "high", "", "é"], ordered=True)
     table["site"], table["plot"] = table["study"].astype("category"), 7
+    table = table.assign(m1i=table["vi"], sd1i=1, n1i=5, m2i=1, sd2i=1, n2i=5)
     return table.assign(replicate=table.index // 4, yi=rng.normal(size=len(table)), dose=dose)
 
 @lrrsim.per_replicate
@@ -69,10 +69,6 @@ def check(d):
 @lrrsim.per_replicate
 def counting(d):
     return pd.Series({"lrr": np.bincount(d["plot"]).argmax()})
-
-@lrrsim.per_replicate
-def seeded(d):
-    return {"lrr": np.random.default_rng(0).normal()}
 
 def together(d):
     return {"lrr": (d["dose"][:, 0] == "high") * d["site"][:, 2]}
@@ -101,8 +97,8 @@ def estimates(method, generator="f.R:draw", **more):
 @pytest.mark.parametrize("generator", ["f.R:draw", "f.py:draw"])
 @pytest.mark.parametrize("method", ["f.R:check", "f.py:check"])
 def test_a_factor_keeps_its_levels_in_a_campaign_and_in_a_replay(generator, method):
-    assert set(estimates(method, generator)["estimate"]) == {31.5}
-    campaign = opened("results", **VALUES, generator=generator, extra_methods=method)
+    assert set(estimates(method, generator, **AS_A_TABLE)["estimate"]) == {31.5}
+    campaign = opened("results", **VALUES, **AS_A_TABLE, generator=generator, extra_methods=method)
     with Simulator(campaign) as simulator:
         batches = redraw(simulator, campaign.settings.grid.configuration(0), 3)
         as_table(batches, with_effects=True).to_csv("replicate.csv")
@@ -114,7 +110,7 @@ def test_a_factor_keeps_its_levels_in_a_campaign_and_in_a_replay(generator, meth
 
 
 def test_each_replicate_has_its_own_levels():
-    assert set(estimates("f.R:first_level", "f.R:own_levels")["estimate"]) == {0}
+    assert set(estimates("f.R:first_level", "f.R:own_levels", **AS_A_TABLE)["estimate"]) == {0}
 
 
 def test_many_replicates_at_once_get_a_factors_values():
@@ -123,33 +119,21 @@ def test_many_replicates_at_once_get_a_factors_values():
 
 def test_contrasts_that_would_be_lost_are_refused():
     with pytest.raises(ValueError, match=r"arm with contrasts.*Set them in the method"):
-        estimates("f.R:per_cent", "f.R:contrasted")
+        estimates("f.R:per_cent", "f.R:contrasted", **AS_A_TABLE)
 
 
-@pytest.mark.parametrize("method", ["f.R:per_cent", "f.R:conf", "f.py:per_cent"])
+@pytest.mark.parametrize("method", ["f.R:per_cent", "f.py:per_cent"])
 def test_a_level_whose_default_is_in_per_cent_is_given_in_per_cent(method, capsys):
     assert set(estimates(method, level=0.9)["estimate"]) == {90}
-    (note,) = capsys.readouterr().err.splitlines()
-    assert "rows were removed" in note  # and there is no warning about the level
+    assert capsys.readouterr().err == ""
 
 
 def test_a_default_that_is_no_level_is_kept():
     assert set(estimates("f.R:significance")["estimate"]) == {0.05}
 
 
-@pytest.mark.parametrize("method", ["f.R:seeded", "f.py:seeded"])
-def test_a_fixed_seed_gets_a_warning(method, capsys):
-    estimates(method)
-    assert "its replicates share their random numbers" in capsys.readouterr().err
-
-
 def test_whole_numbers_stay_so_and_a_series_is_as_good_as_a_dict():
     assert set(estimates("f.py:counting", "f.py:draw")["estimate"]) == {7}
-
-
-def test_a_level_that_looks_like_alpha_gets_a_warning(capsys):
-    estimates("f.R:alpha")
-    assert "gets the level, 0.95, as its argument level" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -160,15 +144,6 @@ def test_one_of_several_methods_may_fail_as_a_bare_na(method):
     assert set(summary["target"]) == {"lrr"}
     (failures,) = set(summary[summary["method"].str.endswith(".b")]["failures"])
     assert 0 < failures < 20
-
-
-def test_an_infinite_bound_is_a_failure_that_says_why():
-    values = VALUES | {"generator": "f.R:draw", "extra_methods": "f.R:open"}
-    (failures,) = set(summarise("results", **values)["failures"])
-    aggregation = Aggregation(opened("results", **values))
-    aggregation.summary()
-    (message,) = aggregation.commonest_messages()
-    assert (message["times"], "infinite value counts" in message["text"]) == (failures, True)
 
 
 @pytest.mark.parametrize(

@@ -279,15 +279,6 @@ $defs:
           type: number
         default: 0
         description: Each row's chance to lose both SDs.
-      parameters:
-        additionalProperties:
-          anyOf:
-          - items: {}
-            type: array
-          - {}
-        default: {}
-        description: A generator's further values, by name.
-        type: object
     title: Grid
     type: object
   TableEntry:
@@ -349,6 +340,18 @@ $defs:
         default: null
         description: The number of decimals.
     title: TableEntry
+    type: object
+  TargetEntry:
+    additionalProperties: false
+    description: What the settings say of one target.
+    properties:
+      null_value:
+        anyOf:
+        - type: number
+        - type: 'null'
+        default: null
+        description: The value that a test or interval is to reject.
+    title: TargetEntry
     type: object
 additionalProperties: false
 description: These are the settings of a campaign. docs/settings.md says more about each key.
@@ -487,6 +490,12 @@ properties:
     - type: 'null'
     default: null
     description: A longer fit counts as a failure.
+  targets:
+    additionalProperties:
+      $ref: '#/$defs/TargetEntry'
+    default: {}
+    description: For any target, its null_value.
+    type: object
   measures:
     anyOf:
     - items: {}

@@ -1,14 +1,13 @@
 """These functions foresee what a campaign will give, from the catalogue and from the trials."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import replace
 from typing import Any
 
-from ..errors import InputError
 from ..methods.catalogue import ARMS, METHODS
 from ..simulation import TRUTH_PREFIX, Label
 from ..simulation.design import AnyConfiguration, can_judge_tau2
-from ..simulation.measures import FURTHER_MEASURES, SUMMED_MEASURES
+from ..simulation.measures import FURTHER_MEASURES, SUMMED_MEASURES, UNBOUNDED
 from .definition import Campaign, CampaignSpec, Family, Trials, trial_of
 
 # For each output in the catalogue, this has its target and its quantities.
@@ -70,6 +69,8 @@ def expected_rows(campaign: Campaign) -> list[Label]:
         for name, measure in measures.items():
             if measure.applies_to(given):
                 labels.append(Label(target, method, name))
+        if UNBOUNDED in campaign.settings.measures and "lower" in given:
+            labels.append(Label(target, method, UNBOUNDED))
     for function in campaign.own_measures:
         labels += campaign.trial_of(function).labels
     return labels
@@ -92,9 +93,33 @@ def source_of_truth(target: str, campaign: Campaign) -> str:
 
 def has_truth_by_replicate(target: str, spec: CampaignSpec, trials: Trials) -> bool:
     """Return whether the generator returns a target's truth with each replicate."""
-    columns = trial_of(spec.generator, trials).columns
-    is_the_grids = target in ("lrr", "tau2") and not spec.settings.conditions
-    return not is_the_grids and TRUTH_PREFIX + target in columns
+    return TRUTH_PREFIX + target in trial_of(spec.generator, trials).columns
+
+
+def null_values(campaign: Campaign) -> dict[str, float]:
+    """Return the value that the tests and intervals of each target are to reject, if it is known.
+
+    That is the one in the settings, or else 0 for a built-in target or one whose truth is ever 0.
+    """
+    settings, found = campaign.settings, {}
+    for target, _ in quantities(campaign):
+        entry = settings.targets.get(target)
+        if has_truth_by_replicate(target, campaign, campaign.trials):
+            is_ever_zero = target in campaign.trial_of(campaign.generator).zero_truths
+        else:
+            is_ever_zero = 0 in settings.grid.axes.get(target, ())
+        if entry and entry.null_value is not None:
+            found[target] = entry.null_value
+        elif is_ever_zero or target in ("lrr", "tau2"):
+            found[target] = 0.0
+    return found
+
+
+def is_the_null(truth: Any, null_value: float | None) -> bool | None:
+    """Return whether a truth is the null value, but for rounding, or None if either is unknown."""
+    if null_value is None or type(truth) not in (int, float):
+        return None
+    return math.isclose(truth, null_value, rel_tol=1e-12, abs_tol=1e-15)
 
 
 def missing_arms(generator_columns: list[str]) -> list[str]:
@@ -104,64 +129,6 @@ def missing_arms(generator_columns: list[str]) -> list[str]:
     return [name for name in ARMS if name not in generator_columns]
 
 
-def check_contents(campaign: Campaign) -> None:
-    """Raise InputError if the settings do not suit what the methods give. All must be tried."""
-    for check in (_check_method_names, _check_truths, _check_measures, _check_conditions):
-        for problem in check(campaign):
-            raise InputError(problem)
-
-
-def _check_method_names(campaign: Campaign) -> Iterator[str]:
-    names = list(campaign.settings.built_in_methods)
-    for function in campaign.extra_methods:
-        labels = campaign.trial_of(function).labels
-        for name in dict.fromkeys(label.method for label in labels if label.method):
-            if name in names:
-                yield f"extra_methods: two methods are called {name}. Rename one."
-            names.append(name)
-    baseline = campaign.settings.baseline
-    if baseline and baseline not in names:
-        yield f"baseline: there is no method {baseline}. Choose among {', '.join(names)}."
-
-
-def _check_truths(campaign: Campaign) -> Iterator[str]:
-    for target, _ in quantities(campaign):
-        values = campaign.settings.grid.axes.get(target, ())
-        are_numbers = all(type(value) in (int, float) for value in values)
-        if not (are_numbers or has_truth_by_replicate(target, campaign, campaign.trials)):
-            yield (
-                f"The truth of the target {target} would be the grid's {target}, which is not a "
-                f"number. Rename the target, or have a generator return {TRUTH_PREFIX}{target}."
-            )
-
-
-def _check_measures(campaign: Campaign) -> Iterator[str]:
-    given = quantities(campaign).values()
-    for name in campaign.settings.built_in_measures:
-        measure = FURTHER_MEASURES.get(name)
-        if measure and not any(measure.applies_to(each) for each in given):
-            needs = " or ".join(" and ".join(sorted(needed)) for needed in measure.needs)
-            yield (
-                f"measures: {name} needs a target with {needs}, and no method has one. Leave it "
-                "out."
-            )
-
-
-def _check_conditions(campaign: Campaign) -> Iterator[str]:
-    """Refuse a condition that nothing takes, which would only repeat the others' results."""
-    if not (campaign.settings.conditions and campaign.generator):
-        return
-    taken = {name for trial in campaign.trials.values() for name in trial.takes}
-    taken.update(name for method in campaign.extra_methods for name in method.where)
-    taken.update(target for target, _ in quantities(campaign))
-    for name in campaign.settings.grid.axes:
-        if name not in taken:
-            yield (
-                f"conditions: nothing takes {name}. Make it an argument of the generator "
-                f"{campaign.generator.name}, or one without a default of a method, or remove it."
-            )
-
-
 def summary_attributes(campaign: Campaign) -> dict[Any, Any]:
     """Return what `plot` and `tabulate` need to know of a summary, beyond its columns."""
     settings, targets = campaign.settings, dict.fromkeys(x for x, _ in quantities(campaign))
@@ -169,6 +136,7 @@ def summary_attributes(campaign: Campaign) -> dict[Any, Any]:
         "level": settings.level,
         "baseline": settings.baseline,
         "common_draws": settings.common_draws,
+        "null_values": null_values(campaign),
         "in_own_terms": settings.conditions is not None,
         "truths_by_replicate": [
             target

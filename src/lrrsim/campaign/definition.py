@@ -6,8 +6,8 @@ opening.py makes the second from the first, and campaign.json saves it.
 import hashlib
 import json
 import platform
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from .. import __version__
 from ..errors import InputError
+from ..methods.catalogue import METHOD_SETS
 from ..simulation import KERNEL_VERSION, Label
 from ..simulation.design import AnyConfiguration, is_selected
 from ..simulation.measures import ALWAYS_MEASURED
@@ -91,8 +92,7 @@ class CampaignSpec:
         name = f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
         if self.settings.common_draws:
             name += "_common"
-        # With `conditions`, the same draws reach the same methods in another form.
-        return f"{name}_conditions" if self.settings.conditions else name
+        return f"{name}_conditions" if self.generator else name
 
     @property
     def fresh_series(self) -> str:
@@ -201,6 +201,20 @@ class Campaign(CampaignSpec):
         """Return the store of its series."""
         return Store(self.folder, self.series)
 
+    def without(self, keys: Collection[str]) -> "Campaign":
+        """Return the campaign without the families that have those keys."""
+        sets = {self.families[key].method_set for key in keys}
+        methods = tuple(
+            x
+            for x in self.settings.built_in_methods
+            if not any(x in METHOD_SETS[name].methods for name in sets if name)
+        )
+        return replace(
+            self,
+            settings=self.settings.model_copy(update={"methods": methods}),
+            extra_methods=tuple(x for x in self.extra_methods if self.key_of(x) not in keys),
+        )
+
     def key_of(self, method: UserFunction) -> str:
         """Return the key under which the results of a user's method are stored."""
         return self.stored_as.keys.get(method.fingerprint, method.fingerprint)
@@ -282,8 +296,8 @@ class Campaign(CampaignSpec):
             [self.trial_of(measure).values for measure in self.own_measures],
         )
         stored = [self.series, list(self.families), outdated, self.stored_as.kept]
-        where = [method.where for method in self.extra_methods]
-        content = [__version__, settings, stored, measures, where]
+        entries = [(function.where, function.unchecked) for function in self.functions]
+        content = [__version__, settings, stored, measures, entries]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
 
     def fingerprint_with(self, *keys: str) -> str:
@@ -355,6 +369,12 @@ class DamagedRecordError(InputError):
 def trial_of(function: UserFunction | None, trials: Trials) -> Trial:
     """Return a function's trial, or an empty one if there is no such function or trial."""
     return trials.get(function.key, Trial()) if function else Trial()
+
+
+def generators_file_for(function: UserFunction, spec: CampaignSpec, trials: Trials) -> str:
+    """Return the generator's file if a method is known to need the classes that it loads."""
+    is_needed = function.role is Role.METHOD and trial_of(spec.generator, trials).has_classes
+    return spec.generator.source if spec.generator and is_needed else ""
 
 
 def software_versions() -> dict[str, str]:

@@ -14,13 +14,14 @@ from ..errors import InputError
 from .contents import summary_attributes
 from .definition import CampaignSpec
 from .settings.keys import check_settings
+from .settings.values import as_list, describe_a_number_in_quotes, is_a_number_in_quotes
 from .store.index import StoreIndex
 from .summary.aggregation import Aggregation
 from .summary.estimates_table import estimates_frame
-from .temporary import compute, temporary_campaign
+from .temporary import finished_campaign
 
 Function = str | Callable[..., Any]  # "file.py:name", "file.R:name", "module:name", or itself
-Method = Function | Mapping[str, Any]
+Entry = Function | Mapping[str, Any]
 GridValues = Mapping[str, Any]
 
 
@@ -51,10 +52,11 @@ def simulate(
     level: float = 0.95,
     methods: str | Sequence[str] | Default = DEFAULT,
     study_estimators: str | Sequence[str] | Default = DEFAULT,
-    generator: Function | None = None,
-    extra_methods: Method | Sequence[Method] = (),
+    generator: Entry | None = None,
+    extra_methods: Entry | Sequence[Entry] = (),
     seconds_per_fit: float | None = None,
-    measures: Function | Sequence[Function] = (),
+    targets: Mapping[str, Mapping[str, Any]] | None = None,
+    measures: Entry | Sequence[Entry] = (),
     baseline: str | None = None,
     cores: int = 1,
     keep_estimates: bool = False,
@@ -96,14 +98,17 @@ def simulate(
         The built-in methods: "paper", "multilevel", single ones such as "REML", or none.
     study_estimators : list of str, default ["usual", "corrected"], or ["given"] with `conditions`
         How each study's effect and variance are computed. Every method is fitted with each.
-    generator : callable or str, optional
-        Your own design, as a function or as "file.py:name", "file.R:name" or "module:name".
+    generator : callable, str or dict, optional
+        Your own design, as a function or as "file.py:name", "file.R:name" or "module:name". A
+        dict has the ``function``, and perhaps its ``arguments`` and ``unchecked``.
     extra_methods : list of callable, str or dict, optional
-        Your own methods, given in the same ways; see `per_replicate` and `Replicates`. A dict has
-        the ``function``, and any of a ``name``, its ``arguments``, and ``where`` it runs.
+        Your own methods, given in the same ways; see `per_replicate` and `Replicates`. A dict may
+        also have a ``name``, and ``where`` the method runs.
     seconds_per_fit : float, optional
         A longer fit of one replicate by a method of yours is stopped, and counts as a failure.
-    measures : list of callable or str, optional
+    targets : dict, optional
+        The value that the tests of a target are to reject, as in ``{"ratio": {"null_value": 1}}``.
+    measures : list of callable, str or dict, optional
         Further measures: built-in ones such as "empirical_se" or "rejection", or your own.
     baseline : str, optional
         A method with which the others are compared, replicate by replicate.
@@ -138,7 +143,7 @@ def simulate(
     Raises
     ------
     ValueError
-        If a setting is wrong, or a function of yours cannot be used.
+        If a setting is wrong, or a function of yours cannot be used or fails its checks.
 
     See Also
     --------
@@ -155,8 +160,8 @@ def simulate(
     >>> summary.query("method == 'first' and measure == 'bias'")["study_estimator"].tolist()
     ['usual', 'corrected']
     """
-    with temporary_campaign(_spec_of(locals() | {"keep_estimates": False})) as campaign:
-        compute(campaign, int(cores))
+    spec = _spec_of(locals() | {"keep_estimates": False})
+    with finished_campaign(spec, int(cores)) as campaign:
         aggregation = Aggregation(campaign)
         summary = aggregation.summary().frame()
     summary.attrs = summary_attributes(campaign)
@@ -180,10 +185,11 @@ def estimates(
     level: float = 0.95,
     methods: str | Sequence[str] | Default = DEFAULT,
     study_estimators: str | Sequence[str] | Default = DEFAULT,
-    generator: Function | None = None,
-    extra_methods: Method | Sequence[Method] = (),
+    generator: Entry | None = None,
+    extra_methods: Entry | Sequence[Entry] = (),
     seconds_per_fit: float | None = None,
-    measures: Function | Sequence[Function] = (),
+    targets: Mapping[str, Mapping[str, Any]] | None = None,
+    measures: Entry | Sequence[Entry] = (),
     baseline: str | None = None,
     cores: int = 1,
     keep_estimates: bool = False,
@@ -213,7 +219,7 @@ def estimates(
         A longer fit of one replicate by a method of yours is stopped, and gives missing values.
     cores : int, default 1
         The processes that share the work of your own functions. No number depends on it.
-    measures, baseline, keep_estimates, title, aims, labels, figures, tables
+    targets, measures, baseline, keep_estimates, title, aims, labels, figures, tables
         These are checked but have no effect here, so that a settings file can be passed whole.
     results, ranks, configurations_per_job, minutes_per_job
         Nor have these, which are about folders and jobs.
@@ -243,7 +249,7 @@ def estimates(
     Raises
     ------
     ValueError
-        If a setting is wrong, or a function of yours cannot be used.
+        If a setting is wrong, or a function of yours cannot be used or fails its checks.
 
     See Also
     --------
@@ -257,9 +263,9 @@ def estimates(
     >>> table.loc[:1, ["replicate", "method", "target", "truth"]].values.tolist()
     [[1, 'HKSJ', 'lrr', 0.5], [2, 'HKSJ', 'lrr', 0.5]]
     """
-    with temporary_campaign(_spec_of(locals() | {"keep_estimates": True})) as campaign:
-        # The table fits the other families itself, as it does beside a store of their sums.
-        compute(campaign, int(cores), only_with_user_code=True)
+    spec = _spec_of(locals() | {"keep_estimates": True})
+    # The table fits the other families itself, as it does beside a store of their sums.
+    with finished_campaign(spec, int(cores), only_with_user_code=True) as campaign:
         return estimates_frame(campaign, StoreIndex(campaign.store))
 
 
@@ -271,4 +277,16 @@ def _spec_of(arguments: dict[str, Any]) -> CampaignSpec:
     if cores > 1 and not hasattr(os, "fork"):
         raise InputError("cores: this system cannot fork, so leave it at 1.")
     values = {name: value for name, value in arguments.items() if value is not DEFAULT}
+    _refuse_numbers_in_quotes(values["conditions"])
     return CampaignSpec.from_settings(check_settings(values | unknown))
+
+
+def _refuse_numbers_in_quotes(conditions: Any) -> None:
+    """Do for a notebook what `check_as_typed` does for a file of settings."""
+    if isinstance(conditions, pd.DataFrame):
+        conditions = conditions.to_dict("list")
+    mappings = [each for each in as_list(conditions) if isinstance(each, Mapping)]
+    for mapping in mappings:
+        for name, values in mapping.items():
+            for text in filter(is_a_number_in_quotes, as_list(values)):
+                raise InputError(f"conditions: in {name}, {describe_a_number_in_quotes(text)}")

@@ -6,7 +6,7 @@ from ..errors import InputError
 from ..user_code.references import Role, UserFunction
 from .checking.history import History
 from .checking.review import Review, review_results
-from .contents import check_contents
+from .coherence import check_contents
 from .definition import Campaign, CampaignSpec
 from .planning.progress import Progress, progress_of
 from .trials import TrialResults, try_functions
@@ -25,20 +25,20 @@ def open_campaign(spec: CampaignSpec) -> Opened:
 
     Code that cannot run here stops only a campaign that still needs it.
     """
-    spec, trials, errors = try_in_the_folder(spec)
+    trials, errors = try_in_the_folder(spec)
     history = History(spec, trials)
     review = review_results(history, cannot_run=errors)
     if any(check.fits for check in review.checks.values()):
         # Loading the code may also have rebuilt a file that a trial depends on.
         changed = review.changed_functions
-        spec, trials, errors = try_functions(spec, trials, use_cache=True, changed=changed)
+        trials, errors = try_functions(spec, trials, use_cache=True, changed=changed)
         history.comparer.trials = trials
     campaign = Campaign.of(spec, trials, review.outdated, review.stored_as)
     progress = progress_of(campaign, history.index(campaign.series))
     for function, error in errors.items():
         if _is_still_needed(function, campaign, progress):
             raise error
-    if review.undecided and progress.remaining:
+    if review.undecided:
         raise InputError(review.question())
     if all(function.key in trials for function in spec.functions):
         check_contents(campaign)
@@ -61,7 +61,7 @@ def open_without_trials(spec: CampaignSpec) -> Campaign:
 
 def open_in_memory(spec: CampaignSpec) -> Campaign:
     """Return a campaign that takes neither results nor trials from any folder."""
-    spec, trials, errors = try_functions(spec, {}, use_cache=False)
+    trials, errors = try_functions(spec, {}, use_cache=False)
     for error in errors.values():
         raise error
     campaign = Campaign.of(spec, trials)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
-from .checking.audit import audit
+from .checking.in_a_notebook import NotebookAudit
 from .definition import Campaign, CampaignSpec
 from .notes import notes_on_the_code
 from .opening import open_in_memory
@@ -22,22 +22,29 @@ from .running.world import World
 
 
 @contextlib.contextmanager
-def temporary_campaign(spec: CampaignSpec) -> Iterator[Campaign]:
-    """Try the user's code, print the notes on it, and give a campaign with a folder of its own."""
+def finished_campaign(
+    spec: CampaignSpec, cores: int, *, only_with_user_code: bool = False
+) -> Iterator[Campaign]:
+    """Give a campaign whose code was tried, and whose results are stored and audited."""
     with tempfile.TemporaryDirectory(prefix="lrrsim-") as folder, contextlib.ExitStack() as stack:
         # As in a job. Threads can change a sum's last bit, and OpenMP's hang after a fork.
         has_objects = any(each.function_object for each in (*spec.functions, *spec.own_measures))
         threads = 1 if has_objects else None
         stack.enter_context(threadpool_limits(threads))
-        settings = spec.settings.model_copy(update={"results": folder})
-        campaign = open_in_memory(replace(spec, settings=settings))
-        stack.enter_context(threadpool_limits(threads))  # for libraries that the trial has loaded
-        for note in notes_on_the_code(campaign):
-            print(note, file=sys.stderr)
+        spec = replace(spec, settings=spec.settings.model_copy(update={"results": folder}))
+        with contextlib.closing(NotebookAudit(spec)) as audit:
+            campaign = open_in_memory(spec)
+            stack.enter_context(
+                threadpool_limits(threads)
+            )  # for libraries that the trial has loaded
+            for note in notes_on_the_code(campaign):
+                print(note, file=sys.stderr)
+            _compute(campaign, cores, only_with_user_code)
+            audit.run(campaign)
         yield campaign
 
 
-def compute(campaign: Campaign, cores: int, *, only_with_user_code: bool = False) -> None:
+def _compute(campaign: Campaign, cores: int, only_with_user_code: bool) -> None:
     """Fill the campaign's store, in this process or on several cores."""
     tasks = read_progress(campaign).tasks
     if only_with_user_code:
@@ -51,25 +58,6 @@ def compute(campaign: Campaign, cores: int, *, only_with_user_code: bool = False
             if trial.conflict:
                 raise InputError(f"{trial.conflict}. Or set cores=1.")
         work_on_cores(campaign, tasks, ranks, bar.count, bar.advance)
-    for warning in _audit_warnings(campaign):
-        print(f"Warning: {warning}", file=sys.stderr)
-
-
-def _audit_warnings(campaign: Campaign) -> Iterator[str]:
-    """Run a few fits again in this process, and describe each method that fails that check."""
-    for entry in audit(campaign):
-        if entry["differ"]:
-            yield (
-                f"{entry['differ']:,} of {entry['fits']:,} fits of {entry['method']} came out "
-                "differently when they were run again alone, so its results may be wrong. Its "
-                "processes may share a file, or it keeps something from call to call. Mend that, "
-                "or set cores=1."
-            )
-        elif "problem" in entry:
-            yield (
-                f"It could not be checked that {entry['method']} gives the same results on one "
-                f"core: {entry['problem']}."
-            )
 
 
 def _with_user_code(tasks: list[Task], campaign: Campaign) -> Iterator[Task]:

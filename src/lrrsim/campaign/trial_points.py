@@ -1,16 +1,19 @@
 """These functions choose the configurations at which a user's function is tried and timed."""
 
+import math
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
-from ..simulation.design import is_selected
+from ..simulation.design import AnyConfiguration, is_selected
 from .settings.conditions import AnyGrid, is_in_own_terms
 
 _MOST_POINTS = 5
 _MOST_FURTHER_POINTS = 24
 _MOST_CANDIDATES = 400
+_MOST_CONFIGURATIONS_PAIRED = 5000
 
 
 def choose_points(grid: AnyGrid, where: Mapping[str, Any]) -> list[int]:
@@ -75,3 +78,23 @@ def choose_further_points(
         times_seen.update(candidates.pop(best))
         chosen.append(best)
     return chosen
+
+
+def choose_neighbours(grid: AnyGrid) -> dict[str, list[tuple[AnyConfiguration, AnyConfiguration]]]:
+    """Return, for each key that is a number, a few pairs of configurations that differ only in it.
+
+    Each pair is as far apart as any, and the pairs are spread over the grid.
+    """
+    configurations = list(islice(grid.configurations(), _MOST_CONFIGURATIONS_PAIRED))
+    neighbours = {}
+    for name, axis in grid.axes.items():
+        if len(axis) == 1 or type(axis[0]) not in (int, float):
+            continue
+        by_the_rest = defaultdict(list)
+        for each in configurations:
+            by_the_rest[tuple((each.values | {name: None}).values())].append(each)
+        groups = [sorted(x, key=lambda each: each.values[name]) for x in by_the_rest.values()]
+        pairs = [(group[0], group[-1]) for group in groups if len(group) > 1]
+        if pairs:
+            neighbours[name] = [pairs[-1], *pairs[: -1 : math.ceil(len(pairs) / _MOST_POINTS)]]
+    return neighbours

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import CannotRunHereError, InputError
 from ..files import write_atomically
 from ..methods.catalogue import GIVEN
 from ..simulation.design import digest
@@ -18,10 +18,10 @@ from ..user_code.references import Role, UserFunction
 from ..user_code.surroundings import have_changed, package_states
 from ..user_code.trial_record import Trial
 from .contents import foresee_quantities, missing_arms
-from .definition import FORMAT_VERSION, CampaignSpec, Trials, trial_of
+from .definition import FORMAT_VERSION, CampaignSpec, Trials, generators_file_for, trial_of
 from .settings.keys import Settings
 from .study_files import our_own_paths, study_files
-from .trial_points import choose_further_points, choose_points
+from .trial_points import choose_further_points, choose_neighbours, choose_points
 
 if TYPE_CHECKING:
     from ..user_code.languages.function import Function
@@ -34,7 +34,6 @@ _CACHE_FOLDER = Path(".snakemake", "lrrsim-trials")
 class TrialResults(NamedTuple):
     """These are the results of trying all of a campaign's functions."""
 
-    spec: CampaignSpec  # with the study estimators that the generator allows
     trials: Trials
     errors: dict[UserFunction, InputError]
 
@@ -44,7 +43,7 @@ def try_functions(
 ) -> TrialResults:
     """Try the generator, the methods and the measures, each of which needs those before it.
 
-    A function that cannot be tried keeps its `earlier` trial, if it has one. One that is known to
+    A function that cannot run here keeps its `earlier` trial, if it has one. One that is known to
     have `changed` is tried again in any case.
     """
     trials: dict[str, Trial] = {}
@@ -59,14 +58,13 @@ def try_functions(
                 trial = _find_or_run_trial(
                     function, spec, trials, trial, use_cache=is_cached, is_stale=function in changed
                 )
-            except InputError as error:
+            except CannotRunHereError as error:
                 errors[function] = error
         if trial:
             trials[function.key] = trial
-        if function.role is Role.GENERATOR:
-            drawing = trial_of(function, trials)
-            spec = replace(spec, settings=_with_estimators_that_suit(spec.settings, drawing))
-    return TrialResults(spec, trials, errors)
+        if trial and function.role is Role.GENERATOR:
+            _check_the_generators_table(spec.settings, trial)
+    return TrialResults(trials, errors)
 
 
 def _find_or_run_trial(
@@ -110,7 +108,9 @@ def run_trial(
     from ..user_code.sharing import SharingCheck
 
     sharing = SharingCheck(function, our_own_paths(spec))
-    with contextlib.closing(languages.load(function, on_trial=True)) as loaded:
+    generators_file = generators_file_for(function, spec, trials)
+    loaded = languages.load(function, on_trial=True, generators_file=generators_file)
+    with contextlib.closing(loaded):
         # The trial ends in a fresh process, which can start meanwhile unless loading writes files.
         if function.role is not Role.MEASURE and not sharing.has_seen_a_change():
             loaded.start_next_process()
@@ -138,6 +138,7 @@ def _try_loaded_function(
         data = TrialData(
             points=[TrialPoint(index, grid.configuration(index)) for index in indices],
             further_points=[TrialPoint(index, grid.configuration(index)) for index in further],
+            neighbours=choose_neighbours(grid) if function.role is Role.GENERATOR else {},
             population=runner.population,
             study_estimators=settings.study_estimators,
             seed=settings.seed,
@@ -146,14 +147,15 @@ def _try_loaded_function(
             replicates_in_all=grid.size * settings.replications,
         )
         if function.role is Role.GENERATOR:
-            trial = GeneratorTrial(loaded, data, sharing).run()
+            trial = GeneratorTrial(loaded, function, data, sharing).run()
         elif function.role is Role.METHOD:
             _refuse_arrays_without_a_table(
                 runner.method(function), trial_of(spec.generator, trials)
             )
             trial = MethodTrial(runner.method(function), data, sharing).run()
         else:
-            measure, given = UserMeasure(loaded, settings.level), foresee_quantities(spec, trials)
+            measure = UserMeasure(loaded, function, settings.level, resamples=0)
+            given = foresee_quantities(spec, trials)
             trial = try_measure(measure, function, given, data, settings.replications)
         trial.files = loaded.dependency_digests()
         trial.packages = package_states(loaded.observations.packages)
@@ -175,7 +177,8 @@ def _cache_key(
     settings = spec.settings
     points = [(index, settings.grid.configuration(index).identity) for index in indices]
     content: list[object] = [__version__, FORMAT_VERSION, spec.fresh_series, points]
-    content += [function.source, function.fingerprint]
+    content += [function.source, function.fingerprint, function.unchecked]
+    content.append(digest(settings.grid.axes))  # the trial also looks at other configurations
     if function.role is not Role.GENERATOR:
         generators_files = trial_of(spec.generator, trials).files
         content += [generators_files, settings.study_estimators, settings.seconds_per_fit]
@@ -194,37 +197,25 @@ def _read_cached(file: Path) -> Trial | None:
         return None
 
 
-def _with_estimators_that_suit(settings: Settings, drawing: Trial) -> Settings:
-    """Change the default study estimators to `given` if the generator returns no arms.
-
-    Raise InputError if the user has chosen methods or estimators that its data do not allow.
-    """
-    generator_columns = drawing.columns
-    if settings.conditions:
-        if not settings.methods and settings.study_estimators == (GIVEN,):
-            return settings
-        if drawing.why_no_table:
-            setting = "methods" if settings.methods else "study_estimators"
-            raise InputError(
-                f"{setting}: the built-in ones need a table with a row an effect, and the "
-                f"generator's data are none. {drawing.why_no_table} Return such a table, or leave "
-                f"out `{setting}`."
-            )
-    has_effects = {"yi", "vi"} <= set(generator_columns)
-    if GIVEN in settings.study_estimators and generator_columns and not has_effects:
+def _check_the_generators_table(settings: Settings, drawing: Trial) -> None:
+    """Raise InputError if the user has chosen methods or estimators that its data do not allow."""
+    if not settings.methods and settings.study_estimators == (GIVEN,):
+        return
+    if drawing.why_no_table:
+        setting = "methods" if settings.methods else "study_estimators"
+        raise InputError(
+            f"{setting}: the built-in ones need a table with a row an effect, and the "
+            f"generator's data are none. {drawing.why_no_table} Return such a table, or leave "
+            f"out `{setting}`."
+        )
+    if GIVEN in settings.study_estimators and not {"yi", "vi"} <= set(drawing.columns):
         raise InputError(
             f"study_estimators: `{GIVEN}` needs a generator that returns the columns yi and vi. "
             "Return them, or name a study estimator for the arms, such as `usual`."
         )
-    missing = missing_arms(generator_columns)
-    if not missing or settings.study_estimators == (GIVEN,):
-        return settings
-    if (
-        settings.conditions
-        or settings.study_estimators != Settings.model_fields["study_estimators"].default
-    ):
+    missing = missing_arms(drawing.columns)
+    if missing and settings.study_estimators != (GIVEN,):
         raise InputError(
             f"study_estimators: the generator returns no {', '.join(missing)}, so only `{GIVEN}` "
             "can be used. Set that, or return the arms."
         )
-    return settings.model_copy(update={"study_estimators": (GIVEN,)})

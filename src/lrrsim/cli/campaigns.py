@@ -67,16 +67,21 @@ def status(
 
 
 def _write_summary_so_far(campaign: "Campaign", summary: Path) -> None:
+    from ..campaign.checking.failed_audits import failed_audits
     from ..campaign.summary.aggregation import Aggregation
     from ..pipeline.outputs import Outputs
 
     if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
         raise InputError(f"{summary} is kept for the finished campaign. Choose another name.")
+    failed = failed_audits(campaign)
     try:
-        rows = Aggregation(campaign).summary().write(summary)
+        rows = Aggregation(campaign, without=failed.keys()).summary().write(summary)
     except DamageError as damage:
         raise InputError(f"{damage.path} went missing or bad. Try again.") from None
     print(f"Wrote {rows:,} rows to {summary}, each with its own number of replications.")
+    if failed:
+        names = ", ".join(dict.fromkeys(campaign.families[key].name for key in failed))
+        print(f"It has no rows of {names}, whose audit failed.")
 
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
@@ -173,6 +178,5 @@ def _read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid YAML: {error}") from None
     if not isinstance(values, dict):
         raise InputError(f"{path} should hold settings as lines of `key: value`.")
-    for warning in check_as_typed([path]):
-        print(warning, file=sys.stderr)
+    check_as_typed([path])
     return values

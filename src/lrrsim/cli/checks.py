@@ -19,19 +19,24 @@ Name = Annotated[str, Argument(metavar="NAME", help="A method of yours, or `gene
 def audit(results: Results = None, configfile: Configfile = None) -> None:
     """Run some stored fits of your code again, and exit with 1 if any differs."""
     from ..campaign.checking.audit import audit_todays_code
-    from ..campaign.checking.outcome import audit_warnings, describe_agreement
+    from ..campaign.checking.outcome import describe_agreement, describe_failures
+    from ..pipeline.lock import sole_run
     from ..pipeline.outputs import Outputs
 
     history = _history_with_trials(find_todays_spec(results, configfile))
     entries = audit_todays_code(history)
+    failures = list(describe_failures(entries, history.spec.settings))
+    lines = list(filter(None, [describe_agreement(entries), *failures]))
+    print("\n".join(lines) or "No results of your own code are stored, so there is none to check.")
     last_run = history.spec.previous()
-    if last_run:
+    if last_run and any(entry["differ"] for entry in entries):
+        with sole_run(last_run.folder):
+            Outputs(last_run).withdraw()
+        print("The summary, figures and report are removed. A run that passes makes them again.")
+    elif last_run:
         with contextlib.suppress(InputError):  # the folder may be read-only
             Outputs(last_run).save_later_audit(entries)
-    warnings = list(audit_warnings(entries, history.spec.settings))
-    lines = list(filter(None, [describe_agreement(entries), *warnings]))
-    print("\n".join(lines) or "No results of your own code are stored, so there is none to check.")
-    if any(entry["differ"] for entry in entries):
+    if failures:
         sys.exit(1)
 
 
@@ -67,7 +72,7 @@ def _history_with_trials(spec: "CampaignSpec") -> "History":
     from ..campaign.checking.history import History
     from ..campaign.opening import try_in_the_folder
 
-    spec, trials, errors = try_in_the_folder(spec)
+    trials, errors = try_in_the_folder(spec)
     for error in errors.values():
         raise error
     return History(spec, trials)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
-from ..errors import InputError
+from ..errors import InputError, ReplicateError
 from ..files import write_atomically
 from ..methods.catalogue import ARMS, GIVEN, PAPERS_ESTIMATORS
 from .campaigns import Configfile, Results, find_campaign
@@ -35,6 +35,7 @@ def replay(
     Name a value for each condition or key of the grid that varies, such as --tau2 0.3 --k 10. A
     pattern or a vector is written --n 10,20,40.
     """
+    from ..campaign.running import by_hand
     from ..campaign.running import replay as replaying
     from ..campaign.running.simulator import Simulator
     from ..campaign.settings.replay_options import pick_configuration
@@ -47,7 +48,11 @@ def replay(
     fits: dict[str, Any] = {}
     paragraphs = []
     with Simulator(campaign) as simulator:
-        batches = replaying.redraw(simulator, configuration, replicate)
+        try:
+            batches = replaying.redraw(simulator, configuration, replicate)
+        except ReplicateError as error:
+            print(f"{error}\n\n{by_hand.draw_by_hand(simulator, configuration, replicate, output)}")
+            return
         tables = [batch for batch in batches if isinstance(batch, Batch)]
         if tables:
             table = replaying.as_table(tables, with_effects=not _is_as_in_the_paper(campaign))
@@ -64,7 +69,7 @@ def replay(
             print(json.dumps(fits, indent=2))
             return
         try:
-            paragraphs += replaying.calls_by_hand(simulator, batches, output)
+            paragraphs += by_hand.calls_by_hand(simulator, batches, output)
         except InputError as error:
             paragraphs.append(f"Your own methods cannot be loaded here. {error}")
     print("\n\n".join(paragraphs))

@@ -25,7 +25,7 @@ INTERRUPTED = "Interrupted."
 
 FAILURES_FILE = "failures.jsonl"  # among the logs
 _MOST_CAUSES = 3
-_LONGEST_CAUSE = 600
+_LONGEST_CAUSE = 1500
 _PROBE_BYTES = 100_000
 _OUT_OF_MEMORY = re.compile(r".*(exceeded memory limit|oom[-_]kill).*", re.IGNORECASE)
 _START_OF_BOILERPLATE = "For further error"

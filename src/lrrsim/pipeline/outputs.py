@@ -165,10 +165,12 @@ class Outputs:
     def remove_those_not_among(self, others: "Outputs") -> None:
         """Remove the figures and tables of the same summary that other settings no longer make."""
         for path in {*self.figures, *self.report} - {*others.figures, *others.report}:
-            if path.is_dir():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
+            _remove(path)
+
+    def withdraw(self) -> None:
+        """Remove every output that shows the results, which are in doubt. The store keeps them."""
+        for path in [*self.summary, *self.estimates, *self.figures, *self.report]:
+            _remove(path)
 
     def set_aside(self) -> Path | None:
         """Move these outputs out of the way of another campaign's, and say where to."""
@@ -186,3 +188,10 @@ class Outputs:
             destination = shelf / path.relative_to(self.folder)
             path.replace(make_folder(destination.parent) / destination.name)
         return shelf
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

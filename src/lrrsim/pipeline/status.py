@@ -4,7 +4,8 @@ import math
 import time
 from collections.abc import Iterator
 
-from ..campaign.checking.outcome import audit_warnings, describe_agreement
+from ..campaign.checking.failed_audits import failed_audits
+from ..campaign.checking.outcome import describe_agreement, describe_failures, entries_of
 from ..campaign.definition import Campaign
 from ..campaign.planning.progress import Progress, read_progress
 from ..campaign.planning.tasks import count_fits
@@ -38,8 +39,8 @@ def status_lines(campaign: Campaign) -> Iterator[str]:
         first, *others = progress.damaged
         more = f" and {counted(len(others), 'more file')}" if others else ""
         yield f"Damaged    {first}{more}"
-    audit = Outputs(campaign).latest_audit()
-    for line in filter(None, [describe_agreement(audit), *audit_warnings(audit, settings)]):
+    failures = list(describe_failures(entries_of(campaign, failed_audits(campaign)), settings))
+    for line in failures or filter(None, [describe_agreement(Outputs(campaign).latest_audit())]):
         yield f"Last audit {line}"
     other_series = campaign.store.other_series()
     if other_series:

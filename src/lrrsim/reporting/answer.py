@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simulation.measures import FAILURES
+from ..simulation.measures import FAILURES, UNBOUNDED
 from .overview import MOST_FAILURES
 from .results import Results, Series
 from .tabulating import FAILURE_MARK, usual_decimals, with_decimals
@@ -135,6 +135,10 @@ def _compare(results: Results, estimator: str, target: str, measure: str) -> dic
             advantage = -_clear_sign(difference, error) * _clear_sign(total, total_error)
         # The replicates that a method fitted say nothing of the others.
         fails_often = series.failures > MOST_FAILURES * replications
+        if measure == "width":  # nor do the bounded intervals of the unbounded ones
+            unbounded = results.series(estimator, target, UNBOUNDED)
+            for name, shares in zip(unbounded.methods, unbounded.value, strict=True):
+                fails_often[series.methods.index(name)] |= shares > 0
         both_ran = series.is_run[own] & series.is_run[base]
         can_tell = both_ran & ~fails_often[own] & ~fails_often[base]
         better, worse = can_tell & (advantage > 0), can_tell & (advantage < 0)

@@ -38,15 +38,21 @@ def describe_estimator(name: str, settings: Settings) -> str:
 
 def failure_note(most_failures: Mapping[str, float], replications: int) -> str:
     """Say how often each method failed, the worst first. Return "" if none did."""
-    failing = [method for method, count in most_failures.items() if count]
-    if not failing:
-        return ""
+    shares = _list_shares(most_failures, replications)
+    return f"Failed replicates, which are left out: {shares}." if shares else ""
+
+
+def unbounded_note(largest_shares: Mapping[str, float]) -> str:
+    """Say how often each method's interval had no width. Return "" if all had one."""
+    shares = _list_shares(largest_shares, 1)
+    return f"Unbounded intervals, which the width leaves out: {shares}." if shares else ""
+
+
+def _list_shares(counts: Mapping[str, float], replications: int) -> str:
     methods_by_share: dict[str, list[str]] = {}
-    for method in sorted(failing, key=lambda method: -most_failures[method]):
-        share = _format_share(most_failures[method], replications)
-        methods_by_share.setdefault(share, []).append(method)
-    parts = [f"{', '.join(methods)} up to {share}" for share, methods in methods_by_share.items()]
-    return f"Failed replicates, which are left out: {'; '.join(parts)}."
+    for method in sorted(filter(counts.__getitem__, counts), key=lambda method: -counts[method]):
+        methods_by_share.setdefault(_format_share(counts[method], replications), []).append(method)
+    return "; ".join(f"{', '.join(x)} up to {share}" for share, x in methods_by_share.items())
 
 
 def _format_share(failures: float, replications: int) -> str:

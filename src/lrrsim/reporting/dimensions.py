@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..campaign.settings.conditions import AnyGrid, is_built_in, is_in_own_terms
+from ..campaign.settings.conditions import AnyGrid, is_in_own_terms
 from ..campaign.settings.grid import Grid
 from ..campaign.settings.keys import Settings
 from .names import Names
 
 PAPER_GRID = Grid()
 
-_COMMON_DIMENSIONS = ("lrr", "tau2", "k")  # every study has these, unless it has `conditions`
+_PAPERS_DIMENSIONS = ("n", "k", "lrr", "tau2")  # those that it varies
 
 
 def describe_configuration(settings: Settings, values: Mapping[str, Any]) -> str:
@@ -41,43 +41,30 @@ def by_importance(grid: AnyGrid) -> list[str]:
 def map_dimensions(grid: AnyGrid) -> tuple[str, str | None]:
     """Return the dimensions along the rows and the columns of a map of safety."""
     if not is_in_own_terms(grid):
-        return size_dimension(grid), "k"
+        return "n", "k"
     rows, *others = by_importance(grid) or list(grid.axes)[:1]
     return rows, others[0] if others else None
 
 
-def size_dimension(grid: AnyGrid) -> str:
-    """Return the dimension that is drawn where the paper has n.
-
-    If a generator has no parameter n, that is the parameter with the most values.
-    """
-    if "n" in grid.axes:
-        return "n"
-    parameters = [name for name in free_axes(grid) if name not in _COMMON_DIMENSIONS]
-    return max(parameters, key=lambda name: len(grid.axes[name]), default="tau2")
-
-
 def scenario_dimensions(grid: AnyGrid) -> list[str]:
-    """Return the dimensions that the paper holds fixed, or a generator's further parameters."""
+    """Return the dimensions that the paper holds fixed. A generator's grid has none."""
     if is_in_own_terms(grid):
         return []
-    main = (*_COMMON_DIMENSIONS, size_dimension(grid))
-    return [name for name in free_axes(grid) if name not in main]
+    return [name for name in free_axes(grid) if name not in _PAPERS_DIMENSIONS]
 
 
 def loop_order(grid: AnyGrid) -> list[str]:
     """Return the dimensions that vary, as the loops of a nested-loop plot from the outermost in."""
     if is_in_own_terms(grid):
         return varying(grid)
-    inner = list(dict.fromkeys([size_dimension(grid), "k", "lrr", "tau2"]))
+    inner = list(_PAPERS_DIMENSIONS)
     outer = [name for name in grid.axes if name not in inner]
     return [name for name in outer + inner if name in varying(grid)]
 
 
 def without_paper_defaults(grid: AnyGrid, values: Mapping[str, Any]) -> dict[str, Any]:
     """Drop the values that are the paper's throughout the grid, such as its control mean."""
-    paper_axes = PAPER_GRID.axes if is_built_in(grid) else {}
     defaults = {
-        name for name in scenario_dimensions(grid) if grid.axes[name] == paper_axes.get(name)
+        name for name in scenario_dimensions(grid) if grid.axes[name] == PAPER_GRID.axes[name]
     }
     return {name: value for name, value in values.items() if name not in defaults}

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from .captions import ERRORS_IN_COMMON, conditions, failure_note
+from .captions import ERRORS_IN_COMMON, conditions, failure_note, unbounded_note
 from .layout import Page
 from .names import Names
 from .panel import MOST_TICKS, Panel, is_to_scale, x_positions
@@ -97,7 +97,7 @@ class FigureTemplate:
         self._styles = [line_options(results.looks[method]) for method in self.methods]
 
         has_failures = any(series.failures.any() for series in all_series)
-        heights = self._plan_heights(page, has_failures)
+        heights = self._plan_heights(page, has_failures or bool(self._unbounded_note(page)))
         self.figure = Figure(figsize=(FIGURE_WIDTH, heights.total), frameon=False)
         self._add_panels(page, heights)
         self._add_lines()
@@ -107,12 +107,16 @@ class FigureTemplate:
             self.figure, self._legend, self._styles, loc="upper center", bbox_to_anchor=anchor
         )
 
-    def _plan_heights(self, page: Page, has_failures: bool) -> _Heights:
+    def _unbounded_note(self, page: Page) -> str:
+        largest = self._results.most_unbounded(page.study_estimator, page.target, page.measure)
+        return unbounded_note(largest)
+
+    def _plan_heights(self, page: Page, has_a_note: bool) -> _Heights:
         legend_rows = math.ceil(len(self.methods) / _legend_columns(self._legend))
         above_legend = 0.3 + _LINE_HEIGHT * len(self._subtitle_lines(page))
         above_panels = above_legend + (_LINE_HEIGHT + 0.02) * legend_rows + 0.38
 
-        note_lines = _NOTE_LINES if has_failures else 0
+        note_lines = _NOTE_LINES if has_a_note else 0
         if self._results.settings.common_draws:
             note_lines += 1
         note = _NOTE_LINE_HEIGHT * note_lines + (0.04 if note_lines == 1 else 0.0)
@@ -202,6 +206,7 @@ class FigureTemplate:
         note = failure_note(
             self._results.labelled(self.most_failures), self._results.settings.replications
         )
+        note = f"{self._unbounded_note(page)} {note}".strip()
         self._note.set_text(textwrap.fill(note, NOTE_CHARACTERS, max_lines=_NOTE_LINES))
         # The panels come first, because their limits decide where the lines' points lie.
         self._fill_panels(page, value, error, was_run)

@@ -9,9 +9,9 @@ from itertools import pairwise, product
 from statistics import mean
 from typing import Any, NamedTuple
 
-from ..campaign.contents import has_truth_by_replicate
+from ..campaign.contents import is_the_null, null_values
 from ..campaign.definition import Campaign
-from ..campaign.settings.conditions import AnyGrid, is_built_in, is_in_own_terms
+from ..campaign.settings.conditions import AnyGrid, is_in_own_terms
 from ..campaign.settings.grid import Axes
 from ..simulation.design import digest
 from .dimensions import (
@@ -19,7 +19,6 @@ from .dimensions import (
     by_importance,
     free_axes,
     scenario_dimensions,
-    size_dimension,
     varying,
 )
 from .names import short_text
@@ -104,7 +103,7 @@ def arrange_dimensions(grid: AnyGrid) -> Arrangement:
     """Choose τ², n and K for x, rows and columns where they vary, and otherwise what does."""
     if is_in_own_terms(grid):
         return _arrange_conditions(grid)
-    main = ["tau2", size_dimension(grid), "k", "lrr"]
+    main = ["tau2", "n", "k", "lrr"]
     preferred = list(dict.fromkeys([*main, *reversed(scenario_dimensions(grid))]))
     independent = [name for name in varying(grid) if name not in grid.leaders]
     x = next((name for name in preferred if name in independent), "tau2")
@@ -162,14 +161,10 @@ def _paper_appendix_pages(
     campaign: Campaign, appendix: _PaperAppendix, drawn: list[Topic]
 ) -> list[Page]:
     grid = campaign.settings.grid
-    axes = grid.axes
-    if is_built_in(grid):
-        sizes = _study_sizes(grid, appendix.has_large_studies)
-        if not sizes:
-            return []
-        axes = axes | {"n": sizes}
-    elif appendix.has_large_studies:
-        return []  # a generator's grid is not split by size
+    sizes = _study_sizes(grid, appendix.has_large_studies)
+    if not sizes:
+        return []
+    axes = grid.axes | {"n": sizes}
     wanted = [Topic(appendix.target, measure) for measure in _PAPER_MEASURES]
     return _pages(campaign, [topic for topic in wanted if topic in drawn], axes)
 
@@ -219,11 +214,10 @@ def _shown_as(page: Page, campaign: Campaign) -> str:
     """Return a page's measure, or the type I error or the power if it shows only that."""
     truths = page.axes.get(page.target)
     is_rejection = page.measure.removesuffix(DIFFERENCE_SUFFIX) == REJECTION
-    if not (is_rejection and truths) or has_truth_by_replicate(
-        page.target, campaign, campaign.trials
-    ):
+    null_value = null_values(campaign).get(page.target) if is_rejection else None
+    if null_value is None or not truths:
         return page.measure
-    if 0 not in truths:
+    if not any(is_the_null(truth, null_value) for truth in truths):
         return page.measure.replace(REJECTION, POWER)
     return page.measure.replace(REJECTION, TYPE_I_ERROR) if len(truths) == 1 else page.measure
 

@@ -13,10 +13,10 @@ from ..errors import InputError
 from ..simulation.design import value_text
 from .plotting import JournalFigure, plot
 from .requests import Request
-from .results import configuration_of_rows, zero_truths
+from .results import configuration_of_rows, true_nulls
 from .saving import render
 from .selection import NothingToShowError
-from .summaries import TRUTH_IS_ZERO
+from .summaries import NULL_IS_TRUE
 from .table_files import as_csv, as_docx, as_latex
 from .tabulating import tabulate
 
@@ -24,23 +24,23 @@ from .tabulating import tabulate
 def with_what_the_campaign_knows(
     summary: pd.DataFrame, campaign: Campaign, provenance: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """Return a summary with the level, the order of words and methods, and the true zeros."""
+    """Return a summary with the level, the order of words and methods, and the true nulls."""
     summary = summary.copy(deep=False)
     summary.attrs = summary_attributes(campaign)
     if summary.attrs["truths_by_replicate"]:
-        summary[TRUTH_IS_ZERO] = _truth_is_zero(summary, campaign, provenance)
+        summary[NULL_IS_TRUE] = _null_is_true(summary, campaign, provenance)
     for name, axis in campaign.settings.grid.axes.items():
         if campaign.generator and isinstance(axis[0], str | tuple):
             summary[name] = pd.Categorical(summary[name], [value_text(each) for each in axis])
     return summary
 
 
-def _truth_is_zero(
+def _null_is_true(
     summary: pd.DataFrame, campaign: Campaign, provenance: Mapping[str, Any]
 ) -> list[bool | None]:
     configurations = configuration_of_rows(summary, campaign)
     by_target = {
-        target: zero_truths(target, campaign, provenance) for target in summary["target"].unique()
+        target: true_nulls(target, campaign, provenance) for target in summary["target"].unique()
     }
     pairs = zip(summary["target"], configurations, strict=True)
     return [by_target[target][index] for target, index in pairs]

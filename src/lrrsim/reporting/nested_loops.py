@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .captions import ERRORS_IN_COMMON, describe_estimator, failure_note
+from .captions import ERRORS_IN_COMMON, describe_estimator, failure_note, unbounded_note
 from .dimensions import loop_order
 from .figure import NOTE_CHARACTERS, add_legend
 from .layout import Axis
@@ -49,7 +49,8 @@ def draw_nested_loop_plot(results: Results, study_estimator: str, topic: Topic) 
 
     subject = results.names.subject(topic.target, topic.measure)
     figure.suptitle(f"{subject}\n{describe_estimator(study_estimator, settings)}".strip(), size=9)
-    note = textwrap.fill(_note(series, results), NOTE_CHARACTERS)
+    unbounded = unbounded_note(results.most_unbounded(study_estimator, *topic))
+    note = textwrap.fill(f"{_note(series, results)} {unbounded}", NOTE_CHARACTERS)
     methods = [results.names.method(method) for method in series.methods]
     add_legend(figure, methods, styles, loc="outside lower center", title=note, title_fontsize=7)
     return figure

@@ -3,7 +3,6 @@
 import io
 import math
 import textwrap
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -17,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from ..campaign.settings.values import as_list
 from ..errors import InputError
 from ..text import percent
-from .captions import ERRORS_IN_COMMON, failure_note
+from .captions import ERRORS_IN_COMMON, failure_note, unbounded_note
 from .saving import figure_style
 from .selection import Selection, select_for_a_plot
 from .style import FIGURE_DEFAULTS, FIGURE_WIDTH, line_options, looks_among
@@ -74,7 +73,7 @@ def plot(
         What `simulate` returns, or a campaign's ``summary.csv`` or ``summary.parquet``.
     measure : str, default "coverage"
         One of the summary's measures, "failures", or with a baseline, such as "bias difference".
-        "rejection" is called the type I error where the truth is 0, and the power elsewhere.
+        "rejection" is called the type I error where the null is true, and elsewhere the power.
     target : str, optional
         It is needed only if several targets have the measure.
     x : str, optional
@@ -92,7 +91,7 @@ def plot(
         panel gets a column.
     level : float, optional
         The study's confidence level, for the nominal line. It is known for a summary from
-        `simulate`, or by its path in a results folder. Otherwise 0.95 is used, with a warning.
+        `simulate`, or by its path in a results folder. Otherwise that line is left out.
 
     Returns
     -------
@@ -129,12 +128,6 @@ def plot(
         labels=labels,
         level=level,
     )
-    if measure in ("coverage", REJECTION) and not selection.knows_the_level:
-        warnings.warn(
-            "This summary does not say its confidence level, so the grey line is for 0.95. Give "
-            "the study's own as `level`.",
-            stacklevel=2,
-        )
     if x is None and selection.unplaced:
         x = selection.unplaced[0]
     with figure_style():
@@ -248,7 +241,7 @@ class _Drawing:
         axes.set_title(title)
         for kind in panel.kinds:
             reference = reference_value(kind, self._names.level)
-            if reference is not None:
+            if reference == 0 or (reference and self._selection.knows_the_level):
                 axes.axhline(reference, color="0.55", linewidth=0.6, zorder=1)
         if not np.isfinite(panel.data["value"]).any():
             axes.text(0.5, 0.5, "no value", ha="center", transform=axes.transAxes, color="0.4")
@@ -309,7 +302,9 @@ class _Drawing:
     def _y_title(self, kinds: tuple[str, ...]) -> str:
         names, target = self._names, self._names.symbol(self._selection.target)
         if len(kinds) > 1:
-            return f"{names.measure(TYPE_I_ERROR)} where {target} is 0, else {names.measure(POWER)}"
+            null_value = names.value(self._selection.null_value)
+            type_i_error, power = names.measure(TYPE_I_ERROR), names.measure(POWER)
+            return f"{type_i_error} where {target} is {null_value}, else {power}"
         return f"{names.measure(kinds[0])} ({target})"
 
     def _legend_layout(self) -> tuple[int, list[str]]:
@@ -330,11 +325,11 @@ class _Drawing:
         if selection.has_common_draws:
             sentences.append(ERRORS_IN_COMMON)
         kinds = set(selection.rows["shown_as"])
-        nominal = "the nominal " if selection.knows_the_level else ""
-        if "coverage" in kinds:
-            sentences.append(f"Grey line: {nominal}{percent(level)}.")
-        elif kinds & {TYPE_I_ERROR, REJECTION}:
-            sentences.append(f"Grey line: {nominal}{percent(1 - level)}.")
+        if selection.knows_the_level and "coverage" in kinds:
+            sentences.append(f"Grey line: the nominal {percent(level)}.")
+        elif selection.knows_the_level and kinds & {TYPE_I_ERROR, REJECTION}:
+            sentences.append(f"Grey line: the nominal {percent(1 - level)}.")
+        sentences.append(unbounded_note(selection.most_unbounded))
         sentences.append(selection.define_the_power())
         sentences.append(failure_note(selection.most_failures, replications=1))
         return " ".join(filter(None, sentences))

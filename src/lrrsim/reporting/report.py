@@ -13,9 +13,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
-from ..campaign.checking.outcome import audit_warnings, describe_agreement
+from ..campaign.checking.outcome import describe_agreement
 from ..campaign.definition import software_versions
-from ..campaign.notes import timeout_note, trial_warnings
+from ..campaign.notes import notes_on_unchecked_code, timeout_note
 from ..campaign.settings.replay_options import replay_command
 from ..methods.catalogue import CAMPAIGNS_ESTIMATORS
 from ..simulation.measures import ALWAYS_MEASURED
@@ -107,8 +107,7 @@ def _render_page(
         most_zip_configurations=zip_plots.MOST_CONFIGURATIONS,
         timeouts=timeout_note(messages),
         agreement=describe_agreement(audit),
-        audit_warnings=[x.split("`") for x in audit_warnings(audit, settings)],
-        trial_warnings=list(trial_warnings(campaign)),
+        unchecked=list(notes_on_unchecked_code(campaign)),
         criteria=overview,
         findings=findings,
         verdicts={verdict: verdict_counts[verdict] for verdict in VERDICTS},

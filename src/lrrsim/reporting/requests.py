@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
-from ..campaign.contents import has_truth_by_replicate
+from ..campaign.contents import has_truth_by_replicate, is_the_null, null_values
 from ..campaign.definition import Campaign
 from ..errors import InputError
 from ..simulation.design import digest, value_text
@@ -88,11 +88,13 @@ def _parts_of(
     target, axes = topic.target, campaign.settings.grid.axes
     is_rejection = topic.measure.removesuffix(DIFFERENCE_SUFFIX) == REJECTION
     by_replicate = has_truth_by_replicate(target, campaign, campaign.trials)
-    if not is_rejection or target not in axes or by_replicate:
+    null_value = null_values(campaign).get(target) if is_rejection else None
+    if null_value is None or target not in axes or by_replicate:
         yield topic.measure, {}
         return
     truths = [fixed[target]] if target in fixed else axes[target]
-    zeros, others = [x for x in truths if x == 0], [x for x in truths if x != 0]
-    for kind, its_truths in ((TYPE_I_ERROR, zeros), (POWER, others)):
+    nulls = [x for x in truths if is_the_null(x, null_value)]
+    others = [x for x in truths if x not in nulls]
+    for kind, its_truths in ((TYPE_I_ERROR, nulls), (POWER, others)):
         if its_truths:
             yield topic.measure.replace(REJECTION, kind), {target: its_truths}

@@ -15,10 +15,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ..campaign.contents import has_truth_by_replicate
+from ..campaign.contents import has_truth_by_replicate, is_the_null, null_values
 from ..campaign.definition import Campaign
 from ..methods.catalogue import Look, method_name
-from ..simulation.measures import FAILURES
+from ..simulation.measures import FAILURES, UNBOUNDED
 from .layout import Page, plan_figures
 from .names import Names
 from .style import looks, looks_among
@@ -76,10 +76,10 @@ class Results:
         """Add the type I error and the power, each with the configurations where it is that."""
         rejections = self.labels[self.labels["measure"] == REJECTION]
         for target, labels in rejections.groupby("target", sort=False):
-            is_zero = np.array(zero_truths(str(target), self.campaign, provenance))
-            if None in is_zero.tolist():
+            is_null = np.array(true_nulls(str(target), self.campaign, provenance))
+            if None in is_null.tolist():
                 continue
-            for kind, is_of_it in ((TYPE_I_ERROR, is_zero), (POWER, ~is_zero)):
+            for kind, is_of_it in ((TYPE_I_ERROR, is_null), (POWER, ~is_null)):
                 if is_of_it.any():
                     arrays = {
                         name: np.where(is_of_it, array[labels.index], _fill_for(array))
@@ -127,7 +127,17 @@ class Results:
             is_rejection = measure.removesuffix(DIFFERENCE_SUFFIX) == REJECTION
             kinds = [kind for kind in kinds if is_rejection and kind in present]
             found += kinds or [Topic(target, measure)]
-        return [topic for topic in found if topic in present]
+            if measure == "width":
+                found.append(Topic(target, UNBOUNDED))
+        return [topic for topic in dict.fromkeys(found) if topic in present]
+
+    def most_unbounded(self, study_estimator: str, target: str, measure: str) -> dict[str, float]:
+        """Return each method's largest share of unbounded intervals, if the measure is a width."""
+        if measure.removesuffix(DIFFERENCE_SUFFIX) != "width":
+            return {}
+        series = self.series(study_estimator, target, UNBOUNDED)
+        shares = np.nan_to_num(series.value).max(axis=1)
+        return dict(zip(map(self.names.method, series.methods), shares.tolist(), strict=True))
 
     @cached_property
     def methods(self) -> list[str]:
@@ -207,16 +217,13 @@ def take_configurations(
     return np.where(indices == ABSENT, fill, array[:, indices])
 
 
-def zero_truths(
-    target: str, campaign: Campaign, provenance: Mapping[str, Any]
-) -> list[bool | None]:
-    """Return whether a target's truth is 0 in each configuration, with None where that is open."""
+def true_nulls(target: str, campaign: Campaign, provenance: Mapping[str, Any]) -> list[bool | None]:
+    """Return whether a target's null is true in each configuration, with None if that is open."""
     grid = campaign.settings.grid
     if has_truth_by_replicate(target, campaign, campaign.trials):
-        return list(provenance.get("truth_is_zero", {}).get(target, [None] * grid.size))
-    if target not in grid.axes:
-        return [None] * grid.size
-    return [configuration.values[target] == 0 for configuration in grid.configurations()]
+        return list(provenance.get("null_is_true", {}).get(target, [None] * grid.size))
+    null_value = null_values(campaign).get(target)
+    return [is_the_null(each.values.get(target), null_value) for each in grid.configurations()]
 
 
 def configuration_of_rows(summary: pd.DataFrame, campaign: Campaign) -> NDArray[np.int64]:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..campaign.contents import is_the_null
 from ..campaign.settings.values import as_list, own_value
 from ..errors import InputError
 from ..simulation.design import is_among, value_text
-from ..simulation.measures import FAILURES, MEASURES
+from ..simulation.measures import FAILURES, MEASURES, UNBOUNDED
 from .names import Names
 from .summaries import (
     NO_KEYS,
-    TRUTH_IS_ZERO,
+    NULL_IS_TRUE,
     Summary,
     as_table,
     baseline_of,
@@ -46,6 +47,8 @@ class Selection:
     names: Names
     knows_the_level: bool  # the summary's columns do not say what it was
     has_common_draws: bool
+    null_value: float | None
+    most_unbounded: dict[str, float]  # each method's largest share, if a width is shown
 
     @property
     def most_failures(self) -> dict[str, float]:
@@ -59,7 +62,7 @@ class Selection:
         if POWER not in set(self.rows["shown_as"]):
             return ""
         power, target = self.names.measure(POWER), self.names.symbol(self.target)
-        return f"{power} is the rejection rate where {target} is not 0."
+        return f"{power} is the rejection rate where {target} is not {value_text(self.null_value)}."
 
     def describe_replications(self) -> str:
         """Return a text such as "1,000 replications"."""
@@ -135,8 +138,17 @@ def _select(
     all_methods = methods_in_order(table, keys)
     chosen_methods = _check_methods(methods, all_methods)
     rows = _matching_rows(table, keys, where, chosen_methods)
+    unbounded = rows[rows["measure"] == UNBOUNDED]
     rows, target = _rows_of_measures(rows, measures, target, table)
-    rows["shown_as"] = _shown_as(rows, target, table.attrs.get("truths_by_replicate", []))
+    null_value = table.attrs.get("null_values", {}).get(target)
+    by_replicate = table.attrs.get("truths_by_replicate", [])
+    rows["shown_as"] = _shown_as(rows, target, null_value, by_replicate)
+    shows_a_width = any(each.removesuffix(DIFFERENCE_SUFFIX) == "width" for each in measures)
+    unbounded = unbounded[
+        (unbounded["target"] == target) & (unbounded["value"] > 0) & shows_a_width
+    ]
+    largest = unbounded.groupby("method")["value"].max()
+    names = _names_for(table, labels, level)
 
     orders = {name: list(rows[name].cat.remove_unused_categories().cat.categories) for name in keys}
     unplaced = [name for name in keys if len(orders[name]) > 1 and name not in placed]
@@ -163,9 +175,11 @@ def _select(
         orders=orders,
         fixed={name: value for name, value in fixed.items() if name not in placed},
         unplaced=unplaced,
-        names=_names_for(table, labels, level),
+        names=names,
         knows_the_level=level is not None or "level" in table.attrs,
         has_common_draws=table.attrs.get("common_draws", False),
+        null_value=null_value,
+        most_unbounded={names.method(str(method)): share for method, share in largest.items()},
     )
     _check_labels(selection)
     return selection
@@ -300,20 +314,22 @@ def _rows_of(measure: str, rows: pd.DataFrame, table: pd.DataFrame) -> pd.DataFr
     )
 
 
-def _shown_as(rows: pd.DataFrame, target: str, truths_by_replicate: list[str]) -> list[str]:
+def _shown_as(
+    rows: pd.DataFrame, target: str, null_value: float | None, truths_by_replicate: list[str]
+) -> list[str]:
     """Return each row's measure, with the type I error or the power for `rejection` if known."""
-    if TRUTH_IS_ZERO in rows:
-        is_zero = rows[TRUTH_IS_ZERO].tolist()
+    if NULL_IS_TRUE in rows:
+        is_null = rows[NULL_IS_TRUE].tolist()
     elif target in rows and target not in (*NO_KEYS, *truths_by_replicate):
-        is_zero = [truth == 0 if type(truth) in (int, float) else None for truth in rows[target]]
+        is_null = [is_the_null(truth, null_value) for truth in rows[target]]
     else:
-        is_zero = [None] * len(rows)
+        is_null = [None] * len(rows)
     kinds = {True: TYPE_I_ERROR, False: POWER}
     shown = []
-    for measure, zero in zip(rows["measure"], is_zero, strict=True):
+    for measure, is_true in zip(rows["measure"], is_null, strict=True):
         is_rejection = measure.removesuffix(DIFFERENCE_SUFFIX) == REJECTION
         shown.append(
-            measure.replace(REJECTION, kinds.get(zero, REJECTION)) if is_rejection else measure
+            measure.replace(REJECTION, kinds.get(is_true, REJECTION)) if is_rejection else measure
         )
     return shown
 

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from ..campaign.contents import quantities, source_of_truth
+from ..campaign.contents import null_values, quantities, source_of_truth
 from ..campaign.definition import Campaign
 from ..methods.catalogue import GIVEN, METHODS, MULTILEVEL
 from ..simulation.design import value_text
@@ -26,6 +26,7 @@ def describe_study(campaign: Campaign) -> dict[str, Any]:
         "is_own": bool(campaign.functions),
         "title": _title(campaign),
         "targets": {target: source_of_truth(target, campaign) for target, _ in given},
+        "null_values": null_values(campaign) if "rejection" in campaign.measures else {},
         "estimated": {target for (target, _), names in given.items() if "estimate" in names},
         "quantities": {name for names in given.values() for name in names},
         "has_truths": any("truth" in names for names in given.values()),

@@ -3,7 +3,6 @@
 import graphlib
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -13,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from ..campaign.contents import summary_attributes
-from ..campaign.definition import RECORD_FILE, Campaign
+from ..campaign.definition import Campaign
 from ..errors import InputError
 from ..simulation.design import value_text
 
 Summary = pd.DataFrame | str | os.PathLike[str]
 
 # A campaign adds this column for its own figures. Otherwise the truth is the key of that name.
-TRUTH_IS_ZERO = "truth is zero"
+NULL_IS_TRUE = "null is true"
 _NEEDED = ("target", "method", "measure", "value", "mcse", "replications", "failures")
-NO_KEYS = {*_NEEDED, "studies_left_out", "difference", "difference_mcse", TRUTH_IS_ZERO}
+NO_KEYS = {*_NEEDED, "studies_left_out", "difference", "difference_mcse", NULL_IS_TRUE}
 _PATTERN_COLUMNS = {"n": "n_pattern", "effects_per_study": "effects_per_study_pattern"}
 _DIGITS_THAT_SURVIVE_CSV = 13  # pandas' usual parser may change the last of 17
 
@@ -54,12 +53,6 @@ def _read_summary(path: Path) -> pd.DataFrame:
     campaign = Campaign.saved_in(path.parent) if path.stem == "summary" else None
     if campaign:
         summary.attrs = summary_attributes(campaign)
-    else:
-        warnings.warn(
-            f"{path} is not the summary of a results folder, so nothing is known of its level, its "
-            f"truths or any common draws. Keep its name, and a copy of {RECORD_FILE} beside it.",
-            stacklevel=6,  # the caller of `plot` or `tabulate`
-        )
     return summary
 
 

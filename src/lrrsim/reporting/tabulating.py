@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..campaign.settings.values import as_list
 from ..errors import InputError
+from ..simulation.measures import UNBOUNDED
 from .captions import ERRORS_IN_COMMON, failure_note
 from .selection import METHOD, Selection, select_for_a_table
 from .summaries import Summary
@@ -77,6 +78,10 @@ def tabulate(
         raise InputError(f"digits is a whole number from 0 to 15, not {digits!r}.")
     choices = {"target": target, "where": where, "methods": methods, "labels": labels}
     selection = select_for_a_table(summary, measures=measures, rows=rows, **choices)
+    if selection.most_unbounded and "width" in as_list(measures):
+        measures = as_list(measures)
+        measures.insert(measures.index("width") + 1, UNBOUNDED)
+        selection = select_for_a_table(summary, measures=measures, rows=rows, **choices)
     row_keys = selection.unplaced if rows is None else as_list(rows)
     table = _pivot(selection, row_keys or [METHOD], _cell_texts(selection.rows, digits))
     table.attrs["note"] = _note(selection)
@@ -181,5 +186,7 @@ def _note(selection: Selection) -> str:
     ).rstrip()
     if selection.has_common_draws:
         note += f" {ERRORS_IN_COMMON}"
+    if selection.most_unbounded:
+        note += " The width is that of the intervals with two finite bounds."
     failures = failure_note(selection.most_failures, replications=1)
     return f"{note} {FAILURE_MARK} {failures}" if failures else note

@@ -11,7 +11,7 @@ from ..simulation.measures import FAILURES, MEASURES, Measure
 
 DIFFERENCE_SUFFIX = " difference"  # after a measure's name, for its difference from the baseline
 REJECTION = "rejection"
-TYPE_I_ERROR, POWER = "type_I_error", "power"  # it is shown as these, by whether the truth is 0
+TYPE_I_ERROR, POWER = "type_I_error", "power"  # it is shown as these, by whether the null is true
 _KINDS_OF_REJECTION = {
     TYPE_I_ERROR: MEASURES[REJECTION]._replace(title="Type I error"),
     POWER: MEASURES[REJECTION]._replace(title="Power", ideal=None, better_sign=1),

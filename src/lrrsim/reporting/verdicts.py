@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..campaign.settings.conditions import is_built_in
+from ..campaign.settings.conditions import is_in_own_terms
 from .dimensions import map_dimensions
 from .overview import FAILS, NOT_RUN, SAFE, UNDECIDED, UNSAFE, SafetyMap
 from .results import Results
@@ -53,7 +53,7 @@ def _describe_rows(chosen: SafetyMap, rating: int, maps: list[SafetyMap], result
     its = list(compress(grid.axes[dimension], chosen.row_ratings == rating))
     in_its_rows = chosen.rating[chosen.row_ratings == rating]
     limit = ", wherever it ran" if chosen.has_gaps else ""
-    has_an_order = is_built_in(grid) or type(values[0]) in (int, float)
+    has_an_order = not is_in_own_terms(grid) or type(values[0]) in (int, float)
     if its == values and np.isin(in_its_rows, (rating, NOT_RUN)).all():
         return "wherever it ran" if limit else "throughout"
     if its == values:

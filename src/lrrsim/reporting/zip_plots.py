@@ -25,6 +25,7 @@ MOST_CONFIGURATIONS = 6
 _MOST_CHUNKS = 100
 _MOST_INTERVALS = 500
 _MOST_COLUMNS = 4
+_FAR_BEYOND = 1000  # times the furthest finite bound, so that an open end leaves every panel
 _COVERING_COLOUR = "#8DBBD9"
 _MISSING_COLOUR = "#A8420C"
 
@@ -154,7 +155,7 @@ def _draw_intervals(axes: Any, method: str, fits: Fits) -> float:
     """Draw one method's panel, and return how far from the truth nearly all its intervals reach."""
     bounds = np.array([fits["lower"], fits["upper"]]) - fits["truth"]
     total = bounds.shape[1]
-    lower, upper = bounds[:, np.isfinite(bounds).all(axis=0)]
+    lower, upper = bounds[:, ~np.isnan(bounds).any(axis=0)]
     failures = total - len(lower)
     misses = (lower > 0) | (upper < 0)
 
@@ -168,7 +169,14 @@ def _draw_intervals(axes: Any, method: str, fits: Fits) -> float:
 
     with np.errstate(all="ignore"):
         distance = np.abs(lower + upper) / (upper - lower)  # of the centre, in half-widths
-    order = np.lexsort([distance, misses])
+    # An interval that is open at one end has no centre, so its other bound ranks it.
+    order = np.lexsort([np.maximum(lower, -upper), np.nan_to_num(distance), misses])
+    reaches = np.maximum(-lower, upper)
+    if np.isinf(reaches).any():
+        reaches = np.append(np.abs(bounds[np.isfinite(bounds)]), 0)
+        lower, upper = np.clip(
+            [lower, upper], -_FAR_BEYOND * reaches.max() - 1, _FAR_BEYOND * reaches.max() + 1
+        )
     count = min(len(order), _MOST_INTERVALS)
     centiles = (np.arange(count) + 0.5) / count
     shown = order[(centiles * len(order)).astype(int)]
@@ -176,4 +184,4 @@ def _draw_intervals(axes: Any, method: str, fits: Fits) -> float:
     axes.hlines(
         100 * centiles, lower[shown], upper[shown], colors=colours, linewidth=min(2, 120 / count)
     )
-    return float(np.quantile(np.maximum(-lower, upper), 0.99))
+    return float(np.quantile(reaches, 0.99))

@@ -78,8 +78,7 @@ class Batch:
         is_padding = np.arange(self.y.shape[1]) >= self.sample.lengths[:, np.newaxis]
         for name, column in self.sample.columns.items():
             target = name.removeprefix(TRUTH_PREFIX)
-            is_the_grids = target in ("lrr", "tau2") and not self.population.in_own_terms
-            if target == name or is_the_grids:
+            if target == name:
                 continue
             numbers = np.full(column.shape, np.inf) if column.dtype == object else column * 1.0
             first = numbers[:, :1]

@@ -98,7 +98,7 @@ class Configuration:
     shared_control: bool = False
     missing_sd: float = 0.0
 
-    in_own_terms = False  # see GeneratorConfiguration
+    in_own_terms = False
 
     @property
     def values(self) -> dict[str, Any]:
@@ -183,17 +183,16 @@ class GeneratorConfiguration:
     """This is one point of the grid of a user's generator. It acts like a `Configuration`."""
 
     values: dict[str, Any]  # a vector is a tuple
-    in_own_terms: bool = False  # it is from the setting `conditions`, and not from `grid`
+
+    in_own_terms = True
+    rows = 1  # in one replicate, as far as anyone but the generator knows
 
     @cached_property
     def identity(self) -> str:
         """Return the hash that seeds the random streams and names the stored results.
 
-        Conditions are put as `grid` has them, so that neither their order, nor 10.0 for 10, nor a
-        change from the one setting to the other gives other random numbers.
+        Neither the order of the conditions nor 10.0 for 10 gives other random numbers.
         """
-        if not self.in_own_terms:
-            return digest(self.values)
         leading = [name for name in ("lrr", "tau2", "k") if name in self.values]
         content = {}
         for name in dict.fromkeys([*leading, *sorted(self.values)]):
@@ -201,11 +200,6 @@ class GeneratorConfiguration:
             is_real = name in ("lrr", "tau2") and type(value) in (int, float)
             content[name] = float(value) if is_real else _without_needless_decimals(value)
         return digest(content)
-
-    @property
-    def rows(self) -> int:
-        """Return k as a guess at the rows in one replicate, which only the generator knows."""
-        return 1 if self.in_own_terms else int(self.values["k"])
 
     def columns(self) -> dict[str, Any]:
         """Return the values as the summary shows them: a vector as a text such as "10 20 40"."""

@@ -2,22 +2,20 @@
 
 To add a measure, write its function here and give it a row in `FURTHER_MEASURES`. If it is a mean
 over the replicates, give the function as its `score`, and it also gets paired differences.
-Otherwise give it as `compute`. Monte Carlo errors follow Morris, White and Crowther (2019).
+Otherwise give it as `compute`. No Monte Carlo error may assume that estimates are normal.
 
 A dry run reads the table and should start quickly, so NumPy is imported only where it is used.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from .estimates import Fits, Floats
-
-_MOST_SECTIONS = 30
 
 
 class Measured(NamedTuple):
@@ -48,7 +46,7 @@ class Measure(NamedTuple):
     @property
     def has_differences(self) -> bool:
         """Return whether it is the mean of a score, which can be paired with a baseline's."""
-        is_summed = self.compute is None and self.score is None
+        is_summed = bool(self.needs) and self.compute is None and self.score is None
         return is_summed or self.score is not None
 
     def of(self, fits: Fits, level: float) -> Measured:
@@ -73,7 +71,12 @@ def empirical_se(fits: Fits, level: float) -> Measured:
     if count < 2:
         return Measured(count)
     sd = float(errors.std(ddof=1))
-    return Measured(count, sd, sd / math.sqrt(2 * (count - 1)))
+    if sd == 0:
+        return Measured(count, sd, 0.0)
+    # This is the delta method. For normal errors it comes to the usual sd / √(2(count − 1)).
+    kurtosis = float((((errors - errors.mean()) / errors.std()) ** 4).mean())
+    relative_variance = (kurtosis - (count - 3) / (count - 1)) / count
+    return Measured(count, sd, sd * math.sqrt(relative_variance) / 2)
 
 
 def model_se(fits: Fits, level: float) -> Measured:
@@ -88,16 +91,18 @@ def _square_root(mean_square: Measured) -> Measured:
 
 
 def rejections(fits: Fits, level: float) -> Floats:
-    """Return whether each replicate rejects 0, by its p-value or else by its interval."""
-    if "p" in fits:
-        alpha = round(1 - level, 14)  # in floating point, 0.05 < 1 - 0.95
-        return indicator(fits["p"] < alpha, fits["p"])
-    excludes_zero = (fits["lower"] > 0) | (fits["upper"] < 0)
-    return indicator(excludes_zero, fits["upper"] - fits["lower"])
+    """Return whether each replicate rejects `null_value`, by its p-value or else its interval."""
+    null_value = fits.get("null_value", 0.0)
+    tests_another_value = "centre" in fits and "null_value" in fits  # a built-in method tests 0
+    if "p" in fits and not tests_another_value:
+        # An exact test attains α, and rounding must not decide that.
+        return indicator(fits["p"] <= (1 - level) * (1 + 1e-9), fits["p"])
+    excludes_it = (fits["lower"] > null_value) | (fits["upper"] < null_value)
+    return indicator(excludes_it, fits["upper"] - fits["lower"])
 
 
 def rejection(fits: Fits, level: float) -> Measured:
-    """Return the share of replicates that reject a target of 0, with its binomial error."""
+    """Return the share of replicates that reject, with its binomial error."""
     count, share, _ = mean_of(rejections(fits, level))
     mcse = math.sqrt(share * (1 - share) / count) if count > 1 else math.nan
     return Measured(count, share, mcse)
@@ -121,15 +126,29 @@ def relative_bias(fits: Fits, level: float) -> Measured:
 
 
 def median_bias(fits: Fits, level: float) -> Measured:
-    """Return the median of the errors."""
+    """Return the median of the errors, with Maritz and Jarrett's error: the exact bootstrap's."""
     import numpy as np
 
-    errors = finite(fits["estimate"] - fits["truth"])
+    errors = np.sort(finite(fits["estimate"] - fits["truth"]))
+    count = len(errors)
+    if count == 0:
+        return Measured()
+    median = float(np.median(errors))
+    if count == 1:
+        return Measured(count, median)
+    weights, deviations = _chances_of_being_the_median(count), errors - median
+    variance = weights @ deviations**2 - (weights @ deviations) ** 2
+    return Measured(count, median, math.sqrt(max(0.0, float(variance))))
 
-    def medians(sections: list[range]) -> list[Any]:
-        return [np.median(errors[section.start : section.stop]) for section in sections]
 
-    return with_error_by_sections(len(errors), medians)
+@functools.lru_cache(maxsize=8)
+def _chances_of_being_the_median(count: int) -> Floats:
+    """Return the chance that each of so many sorted values is the median of a resample."""
+    import numpy as np
+    from scipy.special import betainc
+
+    half = (count + 1) / 2
+    return np.diff(betainc(half, half, np.arange(count + 1) / count))
 
 
 def _zero(level: float) -> float:
@@ -189,7 +208,8 @@ FURTHER_MEASURES = {
         score=rejections,
         compute=rejection,
         definition=(
-            "The share of p-values below 1 - level, or without them, of intervals that exclude 0."
+            "The share of p-values up to 1 - level, or without them, of intervals that exclude "
+            "the null value."
         ),
     ),
     "median_bias": Measure(
@@ -221,8 +241,14 @@ FURTHER_MEASURES = {
 # Failures are a column of the summary and have no rows, but they can be drawn like a measure.
 FAILURES = "failures"
 
-MEASURES = SUMMED_MEASURES | {FAILURES: Measure("Share of failures", [])} | FURTHER_MEASURES
-ALWAYS_MEASURED = (*SUMMED_MEASURES, FAILURES)
+# The width is that of the intervals with two finite bounds. The others' share has rows beside it,
+# but only for a method that has any.
+UNBOUNDED = "unbounded"
+
+MEASURES = SUMMED_MEASURES | FURTHER_MEASURES
+MEASURES[FAILURES] = Measure("Share of failures", [])
+MEASURES[UNBOUNDED] = Measure("Share of unbounded intervals", [], is_share=True)
+ALWAYS_MEASURED = (*SUMMED_MEASURES, UNBOUNDED, FAILURES)
 
 
 def finite(values: Floats) -> Floats:
@@ -243,24 +269,8 @@ def mean_of(scores: Floats) -> Measured:
     return Measured(count, float(scores.mean()), float(scores.std(ddof=1)) / math.sqrt(count))
 
 
-def with_error_by_sections(count: int, compute: Callable[[list[range]], Any]) -> Measured:
-    """Return any statistic of `count` replicates, with an error from its spread over sections.
-
-    `compute` gets ranges of replicates, and returns the statistic of each.
-    """
-    import numpy as np
-
-    if count == 0:
-        return Measured()
-    section_count = min(math.isqrt(count), _MOST_SECTIONS)
-    edges = [count * section // section_count for section in range(section_count + 1)]
-    sections = [range(start, stop) for start, stop in pairwise(edges)]
-    value, *by_section = compute([range(count), *sections])
-    return Measured(count, float(value), mean_of(np.array(by_section, dtype=float)).mcse)
-
-
 def indicator(happened: Any, basis: Floats) -> Floats:
     """Return 1 or 0 for whether an event happened, and NaN where its `basis` is a failure."""
     import numpy as np
 
-    return np.where(np.isfinite(basis), happened, np.nan)
+    return np.where(np.isnan(basis), np.nan, happened)

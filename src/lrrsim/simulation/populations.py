@@ -34,12 +34,21 @@ class Encoding(StrEnum):
     NUMBERS = "numbers"  # just the doubles within it, for the trial to compare
 
 
+class Needs(NamedTuple):
+    """What R needs, beside the generator's file, for objects that base R does not define."""
+
+    namespaces: Sequence[str]
+    attached: Sequence[str]
+    has_data_tables: bool
+
+
 class DrawnObject(NamedTuple):
     """This is whatever a generator returned for one replicate. Only methods look into it."""
 
     encoded: Mapping[Encoding, bytes]
     truths: Mapping[str, float]  # by target; infinite if its true_T is not one number
     names: Sequence[str]  # of its columns or elements
+    needs: Needs | None = None
 
 
 class Population(Protocol):

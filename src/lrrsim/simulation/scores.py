@@ -26,7 +26,7 @@ def scores_of(fits: Fits, level: float, further: Collection[str] = ()) -> dict[s
             scores |= {"bias": error, "mse": error * error}
     if "lower" in fits:
         width = fits["upper"] - fits["lower"]
-        scores["width"] = width
+        scores["width"] = np.where(np.isinf(width), np.nan, width)
         if truth is not None:
             scores |= _coverage_scores(fits["upper"] < truth, fits["lower"] > truth, width + truth)
     if "verdict" in fits:

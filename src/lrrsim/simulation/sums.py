@@ -12,7 +12,7 @@ from ..methods import verdicts
 from ..methods.arms import Floats, Integers
 from . import Label
 from .estimates import Estimates
-from .measures import SUMMED_MEASURES
+from .measures import SUMMED_MEASURES, UNBOUNDED
 
 # The measures that the kernel of each quantity writes, in order. `lower` stands for an interval.
 _MEASURES_BY_QUANTITY = {
@@ -20,7 +20,7 @@ _MEASURES_BY_QUANTITY = {
     for quantity in ("estimate", "lower", "verdict")
 }
 # A target without a truth is scored against 0. Only these measures then mean something.
-_NAMES_WITHOUT_A_TRUTH = {"bias": "mean", "width": "width"}
+_NAMES_WITHOUT_A_TRUTH = {"bias": "mean", "width": "width", UNBOUNDED: UNBOUNDED}
 
 Sums = tuple[float, float, float]  # the count, sum and sum of squares of the finite scores
 _NO_SUMS = (0.0, 0.0, 0.0)
@@ -44,6 +44,10 @@ def sum_scores(
     sums = np.zeros((len(labels), 3))
     for group in groups:
         _sum_group(group, estimates, truths.get(group.target, 0.0), sums[group.output_rows])
+    unbounded = _count_unbounded(labels, groups, sums)
+    if unbounded:
+        labels = (*labels, *unbounded)
+        sums = np.vstack([sums, *([count] * 3 for count in unbounded.values())])
     if all(group.target in truths for group in groups):
         return labels, sums
 
@@ -54,6 +58,20 @@ def sum_scores(
         elif label.name in _NAMES_WITHOUT_A_TRUTH:
             kept_rows[label._replace(name=_NAMES_WITHOUT_A_TRUTH[label.name])] = row
     return tuple(kept_rows), sums[list(kept_rows.values())]
+
+
+def _count_unbounded(
+    labels: tuple[Label, ...], groups: list[_Group], sums: Floats
+) -> dict[Label, float]:
+    """Return how many intervals were scored and have no width, for each method that has any."""
+    counts = {}
+    for group in groups:
+        if group.quantity == "lower":
+            scored, *_, bounded = sums[group.output_rows, 0].reshape(4, -1)
+            for method in np.flatnonzero(scored != bounded):
+                label = labels[group.output_rows.start + method]._replace(name=UNBOUNDED)
+                counts[label] = scored[method] - bounded[method]
+    return counts
 
 
 def _sum_group(group: _Group, estimates: Estimates, truth: float | Floats, sums: Floats) -> None:
@@ -141,15 +159,16 @@ def _sum_intervals(lower: Floats, upper: Floats, truth: float, sums: Floats) -> 
     """Write the sums of coverage, miss_below, miss_above and width for each method."""
     for method in range(len(lower)):
         widths = _NO_SUMS
-        below = above = 0
+        count = below = above = 0
         for replicate in range(lower.shape[1]):
             low, high = lower[method, replicate], upper[method, replicate]
             widths = _add_score(widths, high - low)
             # Counting without a branch is faster, since misses come at random.
-            below += (high < truth) & math.isfinite(high - low)
-            above += (low > truth) & math.isfinite(high - low)
-        count = widths[0]
-        _write_shares(sums[:, method], count, (int(count) - below - above, below, above))
+            is_given = not math.isnan(high - low)
+            count += is_given
+            below += (high < truth) & is_given
+            above += (low > truth) & is_given
+        _write_shares(sums[:, method], float(count), (count - below - above, below, above))
         _write(sums[3, method], widths)
 
 

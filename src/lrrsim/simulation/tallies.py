@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import Label
-from .measures import SUMMED_MEASURES
+from .measures import MEASURES
 
 
 @dataclass(frozen=True)
@@ -59,5 +59,5 @@ class Tally:
 @functools.lru_cache(maxsize=64)
 def _ddof(labels: tuple[Label, ...]) -> NDArray[np.int64]:
     """Return what each variance's divisor loses. A share's is binomial, as in Morris et al."""
-    lost = [0 if SUMMED_MEASURES[label.name].is_share else 1 for label in labels]
+    lost = [0 if MEASURES[label.name].is_share else 1 for label in labels]
     return np.array(lost, dtype=np.int64)

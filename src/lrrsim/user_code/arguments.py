@@ -29,7 +29,7 @@ class Offer(NamedTuple):
     grid_values: Mapping[str, Any]
     in_own_terms: bool
     level: float = math.nan  # a generator does not get it
-    given: Mapping[str, Any] = MappingProxyType({})  # the `arguments` of a method's entry
+    given: Mapping[str, Any] = MappingProxyType({})  # the `arguments` of its entry
 
     def value_of(self, key: str) -> Any:
         """Return one of the grid's values as a function gets it."""
@@ -46,42 +46,116 @@ def argument_values(parameters: Sequence[Parameter], offer: Offer, *, is_r: bool
 
     `rng` is None, for the caller to fill.
     """
-    values = _given_arguments(parameters, offer.given)
+    values = _given_arguments(parameters[1:], offer.given)
     ours = [LEVEL] if is_r else [LEVEL, RNG]
     offered = list(dict.fromkeys([*ours, *offer.grid_values]))
-    for position, parameter in enumerate(parameters[1:], start=2):
+    for parameter in parameters[1:]:
         name = parameter.name
-        if name in values:
+        if name in values or name == DOTS:
             continue
-        if name == LEVEL or (is_r and position == 2 and _takes_the_level(parameter, offer)):
-            is_per_cent = 50 <= parameter.default < 100  # as in metafor's level = 95
-            level = round(100 * offer.level, 10) if is_per_cent else offer.level
-            # Dots get it by name, or mean(x, ...) would take it for `trim`.
-            values.setdefault(LEVEL if name == DOTS else name, level)
-        elif parameter.has_default or name == DOTS:
-            continue
+        if name == LEVEL:
+            values[name] = _level_for(parameter, offer.level)
+        elif parameter.has_default:
+            _refuse_a_default_that_hides_a_condition(parameter, offer)
         elif name in offered:
             values[name] = None if name in ours else offer.value_of(name)
         else:
             problem = f"has an argument {name} that nothing can fill."
             if name in STUDY_COLUMNS:
                 problem += f" Its first argument is the whole table, {name} included."
+            elif parameter is parameters[1]:
+                problem += f" {_how_to_get_the_level(parameters[0], parameter, is_r=is_r)}"
             raise UserCodeError(
-                f"{problem} Give it a default, or a value under `arguments`, or use one of these "
-                f"names: {', '.join(offered)}."
+                f"{problem} Otherwise give it a default, or a value under `arguments`, or use one "
+                f"of these names: {', '.join(offered)}."
             )
     return values
 
 
+def _level_for(parameter: Parameter, level: float) -> float:
+    """Return the level as a proportion, or in per cent if the default is, as metafor's is."""
+    default = parameter.default
+    if 50 <= default < 100:
+        return round(100 * level, 10)
+    if not (math.isnan(default) or 0.5 <= default < 1):
+        raise UserCodeError(
+            f"would get the confidence level, {level:g}, as its argument level, whose default of "
+            f"{default:g} means something else. Rename that argument, or set it under `arguments`."
+        )
+    return level
+
+
+def _refuse_a_default_that_hides_a_condition(parameter: Parameter, offer: Offer) -> None:
+    name = parameter.name
+    if name not in offer.grid_values:
+        return
+    value = offer.value_of(name)
+    if isinstance(value, int | float) and value == parameter.default:
+        return
+    kind = "condition" if offer.in_own_terms else "key of the grid"
+    example = "…" if math.isnan(parameter.default) else f"{parameter.default:g}"
+    raise UserCodeError(
+        f"has a default for its argument {name}, and {name} is also a {kind}. Which is meant? For "
+        f"the {kind}, remove the default. For a value of its own, rename the argument, or put "
+        f"`arguments: {{ {name}: {example} }}` into its entry in the settings."
+    )
+
+
+def _how_to_get_the_level(data: Parameter, parameter: Parameter, *, is_r: bool) -> str:
+    header = f"function({data.name}, level)" if is_r else f"def f({data.name}, *, level)"
+    advice = f"Only an argument named level gets the confidence level, as in `{header}`"
+    if _is_named_like_alpha(parameter.name):
+        advice += f", from which {parameter.name} is 1 - level"
+    return f"{advice}."
+
+
+def _is_named_like_alpha(name: str) -> bool:
+    return bool(re.match(r"(alpha|α|sig\w*[._]?level|signif\w*)$", name, re.IGNORECASE))
+
+
+def _is_named_like_a_level(name: str) -> bool:
+    return bool(re.match(r"(conf(idence)?|ci)([._]?(level|lev|int))?$", name, re.IGNORECASE))
+
+
+def intervals_have_the_level(parameters: Sequence[Parameter], offer: Offer, *, is_r: bool) -> bool:
+    """Return whether a method's own arguments show that its intervals have the level meant.
+
+    Raise UserCodeError if a default gives them another level than the study's.
+    """
+    if LEVEL in offer.given:
+        return True
+    if LEVEL in [parameter.name for parameter in parameters]:
+        return False
+    for parameter in parameters[1:]:
+        name, is_alpha = parameter.name, _is_named_like_alpha(parameter.name)
+        if not (is_alpha or _is_named_like_a_level(name)):
+            continue
+        if name in offer.grid_values and name not in offer.given:
+            return True
+        value = offer.given.get(name, parameter.default)
+        if not isinstance(value, int | float):
+            continue
+        level = 1 - value if is_alpha else value / 100 if value > 1 else value
+        if math.isclose(level, offer.level):
+            return True
+        if name not in offer.given and 0.75 <= level < 1:
+            raise UserCodeError(
+                f"keeps its default {name} = {value:g}, but its intervals are judged at the level "
+                f"{offer.level:g}. {_how_to_get_the_level(parameters[0], parameter, is_r=is_r)} If "
+                f"{name} is about something else, set it under `arguments`."
+            )
+    return False
+
+
 def _given_arguments(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return an entry's `arguments`, or raise UserCodeError for one that the function lacks."""
-    data, *further = [parameter.name for parameter in parameters] or [""]
+    """Return an entry's `arguments`, or raise UserCodeError for one that no parameter takes."""
+    names = [parameter.name for parameter in parameters]
     for name in given:
-        if name in (data, RNG) or not (name in further or DOTS in further):
-            choices = ", ".join(each for each in further if each not in (RNG, DOTS))
+        if name == RNG or not (name in names or DOTS in names):
+            choices = ", ".join(each for each in names if each not in (RNG, DOTS))
             raise UserCodeError(
                 f"has no argument {name} that `arguments` could set. "
-                f"{f'It has {choices}' if choices else 'Add one after its data'}."
+                f"{f'It has {choices}' if choices else 'Add one to it'}."
             )
     return {name: _from_json(value) for name, value in given.items()}
 
@@ -98,59 +172,32 @@ def _from_json(value: Any) -> Any:
 def generators_arguments(
     parameters: Sequence[Parameter], offer: Offer, *, is_r: bool
 ) -> dict[str, Any]:
-    """Return a generator's arguments by name: the conditions that it has, or all of a `grid`."""
+    """Return a generator's arguments by name: the conditions that it has, and its entry's."""
     names = {parameter.name for parameter in parameters}
-    takes_all = DOTS in names or not offer.in_own_terms
-    values = {key: offer.value_of(key) for key in offer.grid_values if takes_all or key in names}
+    values = {key: offer.value_of(key) for key in offer.grid_values if {key, DOTS} & names}
+    for name in offer.given.keys() & offer.grid_values.keys():
+        raise UserCodeError(f"gets {name} both as a condition and under `arguments`. Remove one.")
+    values |= _given_arguments(parameters, offer.given)
     if is_r:
-        _check_generator_in_r(parameters, values, offer.grid_values)
+        _check_generator_in_r(parameters, values)
     return values
 
 
-def _takes_the_level(second: Parameter, offer: Offer) -> bool:
-    """Return whether an R function's second parameter is for the level, whatever its name."""
-    if second.name in offer.grid_values or second.name in STUDY_COLUMNS:
-        return False
-    default = second.default
-    default_is_no_level = default < 0.5 or 1 <= default < 50 or default >= 100
-    if default_is_no_level and _may_mean_something_else(second.name):
-        return False
-    if not (second.has_default or offer.in_own_terms):
-        return True
-    if offer.in_own_terms and _may_mean_something_else(second.name):
-        return False
-    return bool(re.search("level|conf", second.name, re.IGNORECASE))
-
-
-def may_not_want_the_level(parameter: Parameter) -> bool:
-    """Return whether a parameter that gets the level looks as if it expects something else."""
-    return _may_mean_something_else(parameter.name) or parameter.default < 0.5
-
-
-def _may_mean_something_else(name: str) -> bool:
-    """Return whether a name is like alpha, sig.level, nlevels or confounder."""
-    matches_by_accident = "conf(?!idence|int|lev|[._]|$)|levels|multilevel"
-    return bool(re.search(f"^(alpha|α|sig)|{matches_by_accident}", name.lower()))
-
-
-def _check_generator_in_r(
-    parameters: Sequence[Parameter], passed: Collection[str], grid_keys: Collection[str]
-) -> None:
+def _check_generator_in_r(parameters: Sequence[Parameter], passed: Collection[str]) -> None:
     """Raise UserCodeError unless the generator can be called with just the `passed` names."""
     names = [parameter.name for parameter in parameters]
-    advice = f"Write it as function({', '.join(grid_keys)})."
-    unnamed_keys = [key for key in passed if key not in names]
-    if unnamed_keys and DOTS not in names:
-        raise UserCodeError(f"does not fit the grid. {advice}")
     for position, parameter in enumerate(parameters):
         name = parameter.name
-        if name in grid_keys or name == DOTS:
+        if name in passed or name == DOTS:
             continue
-        prefixes = [key for key in unnamed_keys if name.startswith(key)]
+        prefixes = [key for key in passed if key not in names and name.startswith(key)]
         if prefixes and DOTS not in names[:position]:
             raise UserCodeError(
-                f"would get the grid's {prefixes[0]} as its argument {name}, since R matches the "
-                f"start of a name. Add an argument {prefixes[0]}."
+                f"would get the condition {prefixes[0]} as its argument {name}, since R matches "
+                f"the start of a name. Add an argument {prefixes[0]}."
             )
         if not parameter.has_default:
-            raise UserCodeError(f"has an argument {name} that nothing can fill. {advice}")
+            raise UserCodeError(
+                f"has an argument {name} that nothing can fill. Add it to `conditions`, or give "
+                "it a default."
+            )

@@ -29,24 +29,26 @@ def differ(stored: ArrayLike, again: ArrayLike, scale: ArrayLike = 0.0) -> NDArr
 def is_a_timing(
     label: Label,
     targets_with_a_truth: Collection[str],
-    values: ArrayLike = (),
-    seconds_a_fit: float = 0.0,
+    values: ArrayLike,
+    seconds_a_fit: float,
+    *,
+    always_differs: bool = False,
 ) -> bool:
     """Return whether a result seems to be how long a fit took, by its name or by its `values`.
 
     Most timings differ between any two calls, which the trial sees. But R's proc.time() counts
     whole milliseconds, so it is often the same twice.
     """
-    if not label.method or label.name in ("lower", "upper"):
+    if not label.method or label.name != "estimate" or label.target in targets_with_a_truth:
         return False
-    if label.target in targets_with_a_truth:
+    seconds = np.asarray(values, dtype=float)
+    seconds = seconds[np.isfinite(seconds)]
+    if (seconds < 0).any():
         return False
     if _NAME_OF_A_TIMING.search(label.target):
         return True
-    seconds = np.asarray(values, dtype=float)
-    seconds = seconds[np.isfinite(seconds)]
     are_milliseconds = np.allclose(seconds, seconds.round(3), rtol=0, atol=1e-8)
     are_counts = np.array_equal(seconds, seconds.round())
-    if are_counts or not are_milliseconds:
+    if are_counts or not (are_milliseconds or always_differs):
         return False
-    return bool(seconds.min() >= 0 and np.median(seconds) <= 0.01 + 5 * seconds_a_fit)
+    return bool(np.median(seconds) <= 0.01 + 5 * seconds_a_fit)

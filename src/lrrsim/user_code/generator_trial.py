@@ -1,111 +1,115 @@
 """The trial of a generator times it, and checks its data and its use of random numbers."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..errors import InputError
-from ..methods.catalogue import ARMS
-from ..simulation import CHUNK_SIZE, TRUTH_PREFIX
-from ..simulation.design import GeneratorConfiguration
+from ..simulation import CHUNK_SIZE
+from ..simulation.design import AnyConfiguration, GeneratorConfiguration
 from ..simulation.estimates import Floats
-from ..simulation.populations import Encoding, Sample
+from ..simulation.populations import DrawnObject, Encoding
 from .comparison import differ
 from .generators import GeneratedPopulation
 from .languages.function import Function
+from .references import UserFunction
 from .sharing import SharingCheck
 from .trial import Timer, TrialData, TrialPoint
 from .trial_record import Trial
 
-_RANDOM_NUMBERS = "In R, do not call set.seed. In Python, take all random numbers from rng."
 _MOST_TIMINGS_IN_DATA = 2  # an object may hold the times that it took to make
+_SECONDS_FOR_EACH_CHECK = 0.3
+_REPLICATES_THAT_SHOW_AN_EFFECT = 30  # of a condition
 
 
 class GeneratorTrial:
-    """This tries one generator. With `conditions` it draws objects, and otherwise tables."""
+    """The trial of one generator."""
 
-    def __init__(self, function: Function, data: TrialData, sharing: SharingCheck) -> None:
+    def __init__(
+        self, function: Function, reference: UserFunction, data: TrialData, sharing: SharingCheck
+    ) -> None:
         self._function = function
+        self._reference = reference
         self._sharing = sharing
         self._data = data
-        self._in_own_terms = data.points[0].configuration.in_own_terms
         self._names: set[str] = set()
-        self._names_that_are_no_columns: set[str] = set()
+        self._zero_truths: set[str] = set()
+        # Each has a point, some replicates, and their numbers. There is one for each point.
+        self._first_draws: dict[int, tuple[TrialPoint, range, Floats]] = {}
         self._trial = Trial(one_at_a_time=function.signature.one_at_a_time)
-        self._subject = f"The generator {function.name} ({function.signature.location})"
 
     def run(self) -> Trial:
         """Return what the trial found."""
         trial, first_point = self._trial, self._data.points[0]
-        first_numbers, seconds_each = self._draw(first_point, range(2))
-        trial.takes = list(self._population(self._function, first_point, 1).arguments())
+        seconds_each = self._seconds_to_draw(first_point, range(2))
+        taken = self._population(first_point.configuration, 1).arguments()
+        trial.takes = [name for name in taken if name not in self._reference.arguments]
         self._measure_time_and_memory(first_call_seconds=2 * seconds_each)
-        self._check_random_numbers(first_numbers)
-        if self._in_own_terms:
-            trial.why_no_table = self._try_as_a_table()
-        else:
-            trial.warnings += self._warnings_about_columns()
-        trial.columns = sorted(self._names)
-        self._sharing.finish(trial, self._subject, self._function, self._probe)
+        if not self._reference.unchecked:
+            trial.is_constant = not self._function.streams.has_drawn and self._repeats_its_data()
+            trial.ignores = list(self._conditions_without_effect())
+            self._refuse_data_that_cannot_be_drawn_again()
+        trial.why_no_table = self._try_as_a_table()
+        trial.columns, trial.zero_truths = sorted(self._names), sorted(self._zero_truths)
+        self._sharing.finish(trial, self._reference.subject, self._function, self._probe)
         return trial
 
     def _population(
-        self, function: Function, point: TrialPoint, replications: int
+        self,
+        configuration: AnyConfiguration,
+        replications: int,
+        function: Function | None = None,
+        *,
+        common_draws: bool = False,
     ) -> GeneratedPopulation:
-        assert isinstance(point.configuration, GeneratorConfiguration)
-        encodings = [Encoding.R if function.is_r else Encoding.PYTHON, Encoding.NUMBERS]
+        assert isinstance(configuration, GeneratorConfiguration)
         return GeneratedPopulation(
-            function,
-            point.configuration,
+            function or self._function,
+            self._reference,
+            configuration,
             replications,
-            encodings,
-            common_draws=self._data.common_draws,
+            [self._encoding, Encoding.NUMBERS],
+            common_draws=common_draws or self._data.common_draws,
         )
 
-    def _numbers(self, population: GeneratedPopulation, replicates: range) -> Floats:
-        """Draw those replicates, and return the numbers by which they can be told from others.
+    @property
+    def _encoding(self) -> Encoding:
+        return Encoding.R if self._function.is_r else Encoding.PYTHON
 
-        A table gives a row for each of its numeric columns, and objects give a single row.
-        """
-        seed = self._data.seed
-        if self._in_own_terms:
-            objects = [each for some in population.objects(seed, replicates) for each in some]
-            self._names.update(name for each in objects for name in each.names)
-            numbers = b"".join(each.encoded[Encoding.NUMBERS] for each in objects)
-            return np.atleast_2d(np.frombuffer(numbers))
-        sample = self._sample(population, replicates)
-        arms = [] if "m1i" in sample.absent else [getattr(sample.arms, name) for name in ARMS]
-        effects = [sample.columns[name] for name in ("yi", "vi") if name in sample.columns]
-        return np.array([column.ravel() for column in (*arms, *effects)], dtype=float)
+    def _objects(self, population: GeneratedPopulation, replicates: range) -> list[DrawnObject]:
+        """Draw those replicates, and take note of what they hold."""
+        batches = population.objects(self._data.seed, replicates)
+        objects = [each for batch in batches for each in batch]
+        for each in objects:
+            self._names.update(each.names)
+            self._zero_truths.update(name for name, truth in each.truths.items() if truth == 0)
+        self._trial.has_classes = self._trial.has_classes or bool(objects[-1].needs)
+        return objects
 
-    def _sample(self, population: GeneratedPopulation, replicates: range) -> Sample:
-        """Draw those replicates as a table, and take note of its columns."""
-        sample = next(population.samples(self._data.seed, replicates))
-        self._names |= population.returned_names
-        self._names_that_are_no_columns |= population.names_that_are_no_columns
-        arms = sample.arms
-        if (np.isnan(arms.sd1i + arms.sd2i) & (arms.m1i > 0)).any():
-            self._trial.loses_sds = True
-        return sample
+    def _numbers(
+        self, point: TrialPoint, replicates: range, function: Function | None = None
+    ) -> Floats:
+        """Draw those replicates, and return the numbers by which they can be told from others."""
+        population = self._population(point.configuration, replicates.stop, function)
+        return _numbers_in(self._objects(population, replicates))
 
     def _probe(self, function: Function, which: int) -> Floats:
-        """Draw two replicates of the first chunk or of the second, and return all their numbers."""
+        """Draw two replicates of one chunk, and return all their numbers."""
         replicates = range(which * CHUNK_SIZE, which * CHUNK_SIZE + 2)
-        population = self._population(function, self._data.points[0], replicates.stop)
-        return self._numbers(population, replicates).ravel()
-
-    def _draw(self, point: TrialPoint, replicates: range) -> tuple[Floats, float]:
-        """Return the numbers of those replicates, and the seconds that each took."""
-        population = self._population(self._function, point, replicates.stop)
-        stopwatch = self._function.start_stopwatch()
-        numbers = self._numbers(population, replicates)
-        seconds = stopwatch.lap()
-        self._sharing.after_a_call(self._function)
-        return numbers, seconds / len(replicates)
+        return self._numbers(self._data.points[0], replicates, function)
 
     def _seconds_to_draw(self, point: TrialPoint, replicates: range) -> float:
-        _, seconds_each = self._draw(point, replicates)
-        return seconds_each
+        """Draw those replicates, and return the seconds that each took."""
+        population = self._population(point.configuration, replicates.stop)
+        stopwatch = self._function.start_stopwatch()
+        objects = self._objects(population, replicates)
+        seconds = stopwatch.lap()
+        self._sharing.after_a_call(self._function)
+        few = 2 if self._trial.one_at_a_time else len(replicates)  # else they depend on each other
+        draw = point, replicates[:few], _numbers_in(objects[:few])
+        self._first_draws.setdefault(point.index_in_grid, draw)
+        return seconds / len(replicates)
 
     def _measure_time_and_memory(self, first_call_seconds: float) -> None:
         function = self._function
@@ -113,52 +117,60 @@ class GeneratorTrial:
         timer.time_the_points(first_call_seconds)
         timer.time_further_points(self._seconds_to_draw)
         megabytes_a_chunk = timer.megabytes_a_chunk
-        if self._in_own_terms and self._trial.one_at_a_time:  # only so many bytes come at a time
+        if self._trial.one_at_a_time:  # only so many bytes come at a time
             megabytes_a_chunk = min(megabytes_a_chunk, function.peak_memory_mb())
         self._trial.megabytes = function.extra_memory_mb() + megabytes_a_chunk
 
-    def _check_random_numbers(self, first_numbers: Floats) -> None:
-        """Refuse a generator that repeats itself, or that cannot repeat a replicate.
+    def _affordable_draws(self) -> int:
+        return math.ceil(_SECONDS_FOR_EACH_CHECK / max(self._trial.slowest_seconds, 1e-9))
 
-        Either fault would give a tidy summary that means nothing.
+    def _repeats_its_data(self) -> bool:
+        """Return whether other replicates have the same data, although those look random."""
+        point, _, numbers = next(iter(self._first_draws.values()))
+        others = self._numbers(point, range(CHUNK_SIZE, CHUNK_SIZE + 2))
+        return _look_random(numbers) and not _count_differences(numbers, others)
+
+    def _conditions_without_effect(self) -> Iterator[str]:
+        """Yield each number that it takes, and that leaves the data of the same stream as they are.
+
+        Coarse data may be the same by chance, so only those that look random count.
         """
-        point = self._data.points[0]
-        population = self._population(self._function, point, 1)
+        if self._affordable_draws() < _REPLICATES_THAT_SHOW_AN_EFFECT:
+            return
+        for name, pairs in self._data.neighbours.items():
+            for count in (2, _REPLICATES_THAT_SHOW_AN_EFFECT):
+                if name not in self._trial.takes or not all(
+                    self._are_alike(x, count) for x in pairs
+                ):
+                    break
+            else:
+                yield name
 
-        def count_differences(replicates: range, rows: slice = slice(None)) -> int:
-            numbers, _ = self._draw(point, replicates)
-            if numbers.shape != first_numbers.shape:
-                return numbers.size + first_numbers.size
-            return int(differ(first_numbers[rows], numbers[rows]).sum())
+    def _are_alike(self, pair: Sequence[AnyConfiguration], count: int) -> bool:
+        one, other = (
+            self._objects(self._population(each, count, common_draws=True), range(count))
+            for each in pair
+        )
+        is_random = one[0].encoded != one[1].encoded and _look_random(_numbers_in(one))
+        return is_random and [x.encoded for x in one] == [x.encoded for x in other]
 
-        # The first row has the effects or the means. Sizes and variances may well be fixed.
-        if not count_differences(range(CHUNK_SIZE, CHUNK_SIZE + 2), slice(1)):
-            self._judge_equal_replicates(population, first_numbers[0])
-        differences = count_differences(range(2))
-        self._function.restart()  # the same must hold in a fresh process
-        differences = max(differences, count_differences(range(2)))
-        most_timings = 2 * _MOST_TIMINGS_IN_DATA  # of two replicates
-        is_mostly_data = first_numbers.size > 2 * most_timings
-        may_be_timings = self._in_own_terms and is_mostly_data and differences <= most_timings
-        if differences and not may_be_timings:
-            raise population.error(
-                f"gave other data when asked for the same replicates. {_RANDOM_NUMBERS}"
-            )
-        if differences:
-            self._trial.warnings.append(
-                f"{self._subject} gave a few other numbers when asked for the same replicates. "
-                f"Unless those are timings, its results cannot be repeated. {_RANDOM_NUMBERS}"
-            )
-
-    def _judge_equal_replicates(self, population: GeneratedPopulation, numbers: Floats) -> None:
-        """Refuse equal data, unless they may be fixed by design, or coarse and equal by chance."""
-        problem = f"gave the same data for different replicates. {_RANDOM_NUMBERS}"
-        distinct = np.unique(numbers[~np.isnan(numbers)])
-        must_vary = self._function.observations.seeds or not self._in_own_terms
-        if must_vary and len(distinct) > 1:
-            raise population.error(problem)
-        if (distinct != distinct.round(6)).any() and len(distinct) > 1:  # they look random
-            self._trial.warnings.append(f"{self._subject} {problem}")
+    def _refuse_data_that_cannot_be_drawn_again(self) -> None:
+        """Draw again in a fresh process and in reverse order, which shows any state."""
+        self._function.restart()
+        first, *others = self._first_draws.values()
+        for point, replicates, numbers in [*others[::-1][: self._affordable_draws() // 2], first]:
+            differences = _count_differences(numbers, self._numbers(point, replicates))
+            self._sharing.after_a_call(self._function)
+            # If they are no timings and change any fit, the audit finds that.
+            most_timings = _MOST_TIMINGS_IN_DATA * len(replicates)
+            if differences > (most_timings if numbers.size > 2 * most_timings else 0):
+                where = "R's own generator" if self._function.is_r else "`rng`"
+                problem = (
+                    "gave other data when asked for the same replicates. Keep nothing from call "
+                    f"to call, and take all random numbers from {where}. "
+                    f"{self._reference.how_to_vouch}"
+                )
+                raise InputError(self._population(point.configuration, 1).describe(problem))
 
     def _try_as_a_table(self) -> str:
         """Return why its data cannot be the table that built-in methods take, or "" if they can."""
@@ -166,23 +178,20 @@ class GeneratorTrial:
             return "They have no yi and vi, nor the columns of the arms."
         try:
             for point in self._data.points:
-                self._sample(self._population(self._function, point, 2), range(2))
+                next(self._population(point.configuration, 2).samples(self._data.seed, range(2)))
         except InputError as error:
             return str(error)
         return ""
 
-    def _warnings_about_columns(self) -> Iterator[str]:
-        subject = f"The generator {self._function.name}"
-        if self._names_that_are_no_columns:
-            yield (
-                f"{subject} returns {', '.join(sorted(self._names_that_are_no_columns))}, but not "
-                "as one value a row, so no method gets that. With `conditions` in place of `grid`, "
-                "they would."
-            )
-        for target in ("lrr", "tau2"):
-            if TRUTH_PREFIX + target in self._names:
-                yield (
-                    f"{subject} returns {TRUTH_PREFIX}{target}, but the truth of {target} is "
-                    "always the grid's. For a truth by replicate, use `conditions` in place of "
-                    "`grid`."
-                )
+
+def _numbers_in(objects: Sequence[DrawnObject]) -> Floats:
+    return np.frombuffer(b"".join(each.encoded[Encoding.NUMBERS] for each in objects))
+
+
+def _count_differences(one: Floats, other: Floats) -> int:
+    return int(differ(one, other).sum()) if one.shape == other.shape else one.size + other.size
+
+
+def _look_random(numbers: Floats) -> bool:
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    return int((distinct != distinct.round(6)).sum()) > 1

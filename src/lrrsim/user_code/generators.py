@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import CannotRunHereError, InputError, ReplicateError
 from ..methods.arms import SUMMARIES, Arms, Floats, Integers
 from ..simulation import CHUNK_SIZE
 from ..simulation.design import (
@@ -21,6 +21,7 @@ from ..simulation.populations import DrawnObject, Encoding, Sample
 from .arguments import Offer, generators_arguments
 from .languages.function import Function
 from .languages.process import ProcessEndedError
+from .references import UserFunction
 from .returns import UserCodeError
 
 Columns = dict[str, NDArray[Any]]
@@ -48,6 +49,7 @@ class GeneratedPopulation:
     def __init__(
         self,
         function: Function,
+        reference: UserFunction,
         configuration: GeneratorConfiguration,
         replications: int,
         encodings: Collection[Encoding] = (),
@@ -58,9 +60,9 @@ class GeneratedPopulation:
         self.stream_name = COMMON_STREAM if common_draws else self.identity
         self.values = configuration.values
         self.in_own_terms = configuration.in_own_terms
-        self.returned_names: set[str] = set()
-        self.names_that_are_no_columns: set[str] = set()
+        self.draws_one_at_a_time = function.signature.one_at_a_time
         self._function = function
+        self._reference = reference
         self._replications = replications
         self._encodings = encodings
         self._last_draw: _Draw | None = None
@@ -68,10 +70,8 @@ class GeneratedPopulation:
 
     def arguments(self) -> dict[str, Any]:
         """Return the values that the generator gets, by name."""
-        parameters, offer = (
-            self._function.signature.parameters,
-            Offer(self.values, self.in_own_terms),
-        )
+        parameters = self._function.signature.parameters
+        offer = Offer(self.values, in_own_terms=True, given=self._reference.arguments)
         with self._naming_the_generator_in_errors():
             return generators_arguments(parameters, offer, is_r=self._function.is_r)
 
@@ -101,24 +101,31 @@ class GeneratedPopulation:
             columns = {name: column[rows] for name, column in draw.columns.items()}
             yield _padded_sample(np.diff(offsets), draw.study[rows], columns, draw.absent)
 
-    def error(self, problem: str) -> InputError:
-        """Return an error that names the generator and the configuration, before the problem."""
+    def describe(self, problem: str, replicate: int | None = None) -> str:
+        """Return a message that names the generator and the configuration, before the problem."""
         values = ", ".join(f"{key} = {value_text(value)}" for key, value in self.values.items())
+        if replicate:
+            values += f" and replicate {replicate}"
         name, location = self._function.name, self._function.signature.location
-        return InputError(f"The generator {name} ({location}), at {values}, {problem}")
+        return f"The generator {name} ({location}), at {values}, {problem}"
 
     @contextlib.contextmanager
     def _naming_the_generator_in_errors(self) -> Iterator[None]:
         try:
             yield
         except UserCodeError as error:
-            raise self.error(str(error)) from error.__cause__
+            message = self.describe(str(error), error.replicate)
+            if error.is_the_machines_fault:
+                raise CannotRunHereError(message) from error.__cause__
+            if error.replicate:
+                raise ReplicateError(message, self.values, error.replicate) from error.__cause__
+            raise InputError(message) from error.__cause__
         except ProcessEndedError as error:
-            raise self.error(f"could not go on: {error}") from None
+            raise InputError(self.describe(f"could not go on: {error}")) from None
 
     def _drawn_together(self, replicates: range) -> range:
         """Return what must be drawn for those replicates. One `rng` may serve their whole chunk."""
-        if self._function.signature.one_at_a_time:
+        if self.draws_one_at_a_time:
             return replicates
         start = replicates.start - replicates.start % CHUNK_SIZE
         return range(start, min(start + CHUNK_SIZE, self._replications))
@@ -140,14 +147,12 @@ class GeneratedPopulation:
         """Check and sort what the generator returned, or raise UserCodeError."""
         if "replicate" in table and not table["replicate"].size:
             table = {name: np.empty(0) for name in ("replicate", "study", *SUMMARIES, *_EFFECTS)}
-        else:
-            self.returned_names |= table.keys()
         _require_columns(table)
         replicate = _replicate_numbers(table, len(replicates))
         rows = len(replicate)
         columns = _arm_summaries(table, rows)
         study = _study_numbers(table, rows)
-        columns |= self._further_columns(table, rows)
+        columns |= _further_columns(table, rows)
 
         order = _order_by_replicate_and_study(replicate, study)
         offsets = np.searchsorted(replicate[order], np.arange(len(replicates) + 1))
@@ -155,20 +160,20 @@ class GeneratedPopulation:
         absent = tuple(name for name in SUMMARIES if name not in table)
         return _Draw(seed, replicates, offsets, study[order], columns, absent)
 
-    def _further_columns(self, table: Columns, rows: int) -> Columns:
-        """Return the columns beside the arms, and take note of what is not one value a row."""
-        has_arms = table.keys() >= set(SUMMARIES)
-        columns = {}
-        for name in table:
-            if name in ("replicate", "study", *SUMMARIES):
-                continue
-            try:
-                columns[name] = _further_column(table, name, rows)
-            except UserCodeError:
-                if name in _EFFECTS and not has_arms:
-                    raise
-                self.names_that_are_no_columns.add(name)
-        return columns
+
+def _further_columns(table: Columns, rows: int) -> Columns:
+    """Return the columns beside the arms. What is not one value a row is no column."""
+    has_arms = table.keys() >= set(SUMMARIES)
+    columns = {}
+    for name in table:
+        if name in ("replicate", "study", *SUMMARIES):
+            continue
+        try:
+            columns[name] = _further_column(table, name, rows)
+        except UserCodeError:
+            if name in _EFFECTS and not has_arms:
+                raise
+    return columns
 
 
 def _require_columns(table: Columns) -> None:

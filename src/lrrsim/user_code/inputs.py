@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..methods.catalogue import ARMS
-from ..simulation.populations import Encoding
+from ..simulation.populations import Encoding, Needs
 from .references import name_of
 
 Floats = NDArray[np.float64]
@@ -157,6 +157,14 @@ class ReplicateTables:
         return ReplicateTables(columns, lengths, replicates, self.stream)
 
 
+class Drawing(NamedTuple):
+    """How a generator is called, for a method's process that has loaded its file too."""
+
+    name: str
+    stream: int
+    arguments: Mapping[str, Any]
+
+
 @dataclass(frozen=True)
 class ReplicateObjects:
     """These are the objects of several replicates, for a method that takes them untouched."""
@@ -166,6 +174,8 @@ class ReplicateObjects:
     generators_file: str  # which may define their classes
     replicates: Integers  # their numbers, from 0
     stream: int  # see `rng_for`
+    needs: Needs | None = None
+    drawing: Drawing | None = None  # if they are to be drawn on the spot, and not decoded
 
     def __len__(self) -> int:
         return len(self.encoded)

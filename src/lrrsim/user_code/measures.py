@@ -5,25 +5,34 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..simulation import ESTIMATE_COLUMNS
+from ..simulation.bootstrap import RESAMPLES, Resamples, standard_error
 from ..simulation.design import AnyConfiguration
 from ..simulation.estimates import Fits, Floats
-from ..simulation.measures import Measured, with_error_by_sections
+from ..simulation.measures import Measured
 from ..simulation.scores import estimate_columns
 from .arguments import Offer, argument_values
 from .inputs import Integers
 from .languages.function import Function
 from .languages.process import ProcessEndedError
+from .references import UserFunction
 from .returns import UserCodeError
+
+Mask = NDArray[np.bool_]  # of the replicates
 
 
 class UserMeasure:
     """This wraps a user's loaded measure, and gives its values a Monte Carlo error."""
 
-    def __init__(self, function: Function, level: float) -> None:
+    def __init__(
+        self, function: Function, reference: UserFunction, level: float, resamples: int = RESAMPLES
+    ) -> None:
         self.function = function
+        self._reference = reference
+        self._resamples = resamples
         self._level = level
 
     def __str__(self) -> str:
@@ -31,7 +40,9 @@ class UserMeasure:
 
     def arguments(self, configuration: AnyConfiguration) -> dict[str, Any]:
         """Return the arguments that the measure gets after its table, by name."""
-        offer = Offer(configuration.values, configuration.in_own_terms, self._level)
+        offer = Offer(
+            configuration.values, configuration.in_own_terms, self._level, self._reference.arguments
+        )
         return argument_values(self.function.signature.parameters, offer, is_r=self.function.is_r)
 
     def compute(
@@ -56,19 +67,24 @@ class UserMeasure:
             for name, estimates in estimates_by_target.items()
         }
 
-        def call(fits: Fits, replicates: Integers, sections: Sequence[range]) -> Sequence[float]:
+        try:
+            arguments = self.arguments(configuration)
+        except UserCodeError as error:
+            raise InputError(f"{self} {error}") from None
+
+        def call(fits: Fits, is_kept: Mask, resamples: int) -> Sequence[float]:
+            replicates = np.flatnonzero(is_kept)
             table = labels | self._columns(fits, replicates)
             table |= {name: column[replicates] for name, column in further_columns.items()}
-            arguments = self.arguments(configuration)
-            return self.function.measure(table, sections, arguments)
-
-        def value_of(fits: Fits, replicates: Integers) -> float:
-            (value,) = call(fits, replicates, [range(len(replicates))])
-            return value
+            return self.function.measure(table, Resamples.of(is_kept, resamples), arguments)
 
         try:
-            kept = _successful_replicates(fits, value_of)
-            return with_error_by_sections(len(kept), lambda sections: call(fits, kept, sections))
+            is_kept = _successful_replicates(fits, lambda some, mask: call(some, mask, 0)[0])
+            if not is_kept.any():
+                return Measured()
+            count = int(is_kept.sum())
+            value, *resampled = call(fits, is_kept, self._resamples if count > 1 else 0)
+            return Measured(count, value, standard_error(resampled))
         except (UserCodeError, ProcessEndedError) as error:
             raise InputError(
                 f"{self}, given the estimates of {target} by {method}, "
@@ -102,20 +118,20 @@ def targets_beside(
     return list(dict.fromkeys(estimated))
 
 
-def _successful_replicates(fits: Fits, value_of: Callable[[Fits, Integers], float]) -> Integers:
-    """Return the replicates that have every quantity that the measure uses.
+def _successful_replicates(fits: Fits, value_of: Callable[[Fits, Mask], float]) -> Mask:
+    """Return which replicates have every quantity that the measure uses.
 
     A replicate that lacks only its interval has not failed for a measure of the estimate. Whether
     the measure uses a quantity shows in whether its value changes without it.
     """
-    is_given = {name: np.isfinite(row) for name, row in fits.items() if name != "truth"}
+    is_given = {name: ~np.isnan(row) for name, row in fits.items() if name != "truth"}
     is_kept = np.any(list(is_given.values()), axis=0)
     incomplete = {
         name: mask for name, mask in is_given.items() if mask.any() and (mask != is_kept).any()
     }
-    complete_replicates = np.flatnonzero(np.all([is_kept, *incomplete.values()], axis=0))
+    complete_replicates = np.all([is_kept, *incomplete.values()], axis=0)
     value = np.nan
-    if incomplete and len(complete_replicates):
+    if incomplete and complete_replicates.any():
         value = value_of(fits, complete_replicates)
 
     def is_unused(name: str) -> bool:
@@ -127,4 +143,4 @@ def _successful_replicates(fits: Fits, value_of: Callable[[Fits, Integers], floa
     for name, mask in incomplete.items():
         if not is_unused(name):
             is_kept &= mask
-    return np.flatnonzero(is_kept)
+    return np.asarray(is_kept)

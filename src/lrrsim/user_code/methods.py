@@ -3,22 +3,21 @@
 import contextlib
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FatalError, InputError
+from ..errors import CannotRunHereError, FatalError, InputError
 from ..methods.catalogue import GIVEN
 from ..simulation import Label
-from ..simulation.batches import UNTOUCHED, AnyBatch, Batch, with_truths
+from ..simulation.batches import UNTOUCHED, AnyBatch, Batch
 from ..simulation.chunk import Fitted
 from ..simulation.design import stream_key
-from ..simulation.estimates import Estimates
-from ..simulation.messages import Message, merge_similar
 from ..simulation.populations import Encoding
 from .arguments import Offer, argument_values
+from .collecting import Collector
 from .inputs import (
     STUDY_COLUMNS,
     Floats,
@@ -32,17 +31,10 @@ from .inputs import (
 from .languages.function import Function, Values
 from .languages.process import FitTimeout, ProcessEndedError
 from .references import UserFunction
-from .returns import Fit, UserCodeError, drop_failed_variants, labels_of
+from .returns import Fit, UserCodeError, labels_of
 
 _SECONDS_TO_WARM_UP = 120.0  # a first fit also loads packages, perhaps from a busy file system
 _SECONDS_TO_WARM_UP_ON_TRIAL = 10.0
-_LONGEST_MESSAGE = 300
-_INFINITE = "An infinite value counts as a failure. Give an open interval a large finite bound."
-_IMPOSSIBLE = {
-    "lower": "It returned a lower bound above the upper.",
-    "se": "It returned a negative standard error.",
-    "p": "It returned a p-value outside 0 to 1.",
-}
 
 
 class UserMethod:
@@ -69,27 +61,36 @@ class UserMethod:
         # Some fits have returned these, and others, which did not fail as a whole, have not.
         self.occasional_labels: set[Label] = set()
         self._labels_of_every_fit: set[Label] | None = None
+        self.last_error_place = ""  # as in "at methods.R, line 3"; in R, known only on trial
         self._is_warm = False  # whether its process has finished a fit, and so loaded its packages
 
     def __str__(self) -> str:
         return f"The extra method {self.function.name} ({self.function.signature.location})"
 
-    def fit(self, batch: AnyBatch) -> Iterator[Fitted]:
-        """Yield the batch's results in order, as they finish. A timed-out fit comes by itself."""
-        with self._naming_the_method_in_errors():
+    def fit(self, batch: AnyBatch, data: ReplicateData | None = None) -> Iterator[Fitted]:
+        """Yield the batch's results in order, as they finish. A timed-out fit comes by itself.
+
+        A method that takes one replicate at a time gets any `data` in place of the batch's.
+        """
+        with self.naming_the_method_in_errors():
             if self.one_at_a_time:
-                yield from self._fit_one_at_a_time(batch)
+                yield from self._fit_one_at_a_time(batch, data or self.data_of(batch))
             else:
                 assert isinstance(batch, Batch)
                 yield self._fit_all_at_once(batch)
 
     def arguments(self, batch: AnyBatch) -> Values:
         """Return the arguments that the method gets after its data, by name."""
-        population, parameters = batch.population, self.function.signature.parameters
-        given = self.reference.arguments
-        offer = Offer(population.values, population.in_own_terms, batch.level, given)
-        with self._naming_the_method_in_errors():
-            return argument_values(parameters, offer, is_r=self.function.is_r)
+        parameters = self.function.signature.parameters
+        with self.naming_the_method_in_errors():
+            return argument_values(parameters, self.offer(batch), is_r=self.function.is_r)
+
+    def offer(self, batch: AnyBatch) -> Offer:
+        """Return all that can fill its arguments for a batch."""
+        population = batch.population
+        return Offer(
+            population.values, population.in_own_terms, batch.level, self.reference.arguments
+        )
 
     def data_of(self, batch: AnyBatch) -> ReplicateData:
         """Return the data of each replicate that can be fitted, as the function is sent them."""
@@ -103,6 +104,7 @@ class UserMethod:
             generators_file=self.generator.source,
             replicates=batch.first + np.arange(len(batch)),
             stream=method_stream(batch),
+            needs=batch.objects[-1].needs,
         )
 
     def restart(self) -> None:
@@ -112,7 +114,7 @@ class UserMethod:
 
     def _fit_all_at_once(self, batch: Batch) -> Fitted:
         """Fit the whole batch. If that takes too long, find the slow replicates one by one."""
-        collector = _Collector(self.function.name, batch)
+        collector = Collector(self.function.name, batch)
         arguments = self.arguments(batch)
         for positions, studies in _groups_of_equal_length(batch):
             arrays = self._fit_within_the_limit(studies, arguments)
@@ -149,22 +151,22 @@ class UserMethod:
     def _timeout_message(self) -> tuple[str, str]:
         return "timeout", f"It outlasted seconds_per_fit, {self.seconds_per_fit:g} s."
 
-    def _fit_one_at_a_time(self, batch: AnyBatch) -> Iterator[Fitted]:
+    def _fit_one_at_a_time(self, batch: AnyBatch, data: ReplicateData) -> Iterator[Fitted]:
         # Replicates with too few rows have no table. They stay NaN in the part that spans them.
-        data = self.data_of(batch)
         positions = (data.replicates - batch.first).tolist()
         start = done = 0
         for fits in self._fit_despite_crashes(data, self.arguments(batch)):
             fitted_positions = positions[done : done + len(fits)]
             stop = fitted_positions[-1] + 1
-            collector = _Collector(self.function.name, batch.only(start, stop))
+            collector = Collector(self.function.name, batch.only(start, stop))
             collector.add_fits([position - start for position in fitted_positions], fits)
+            self.last_error_place = fits[-1].place or self.last_error_place
             self._note_outputs(collector.returned_outputs)
             yield collector.finish()
             start = stop
             done += len(fits)
         if start < len(batch):
-            yield _Collector(self.function.name, batch.only(start, len(batch))).finish()
+            yield Collector(self.function.name, batch.only(start, len(batch))).finish()
 
     def _note_outputs(self, returned: Iterable[tuple[str, ...]]) -> None:
         for outputs in returned:
@@ -235,13 +237,14 @@ class UserMethod:
         self._is_warm = True
 
     @contextlib.contextmanager
-    def _naming_the_method_in_errors(self) -> Iterator[None]:
+    def naming_the_method_in_errors(self) -> Iterator[None]:
         try:
             yield
         except UserCodeError as error:
             names_its_file = str(error).startswith(f"failed at {self.function.signature.file},")
             subject = f"The extra method {self.function.name}" if names_its_file else str(self)
-            raise InputError(f"{subject} {error}") from error.__cause__
+            kind = CannotRunHereError if error.is_the_machines_fault else InputError
+            raise kind(f"{subject} {error}") from error.__cause__
         except ProcessEndedError as error:
             raise InputError(f"{self} could not go on: {error}") from None
 
@@ -313,66 +316,3 @@ def _columns(batch: Batch, mask: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
     for name, column in batch.sample.columns.items():
         arrays.setdefault(name, column)
     return {name: np.broadcast_to(array, mask.shape)[mask] for name, array in arrays.items()}
-
-
-class _Collector:
-    """This collects what a method returns for the replicates of a batch, as estimates."""
-
-    def __init__(self, function_name: str, batch: AnyBatch) -> None:
-        self._function_name = function_name
-        self._batch = batch
-        self._rows: dict[Label, Floats] = {}
-        self._messages: list[Message] = []
-        self.returned_outputs: list[tuple[str, ...]] = []
-
-    def add_arrays(self, positions: Any, arrays: dict[str, Floats]) -> None:
-        """Add what the method returned for all those positions in the batch at once."""
-        self._add(positions, tuple(arrays), np.concatenate(list(arrays.values())))
-
-    def _add(self, positions: Any, outputs: tuple[str, ...], numbers: Any) -> None:
-        """Add the numbers of those outputs, which have a column for each position in the batch."""
-        for label, row in zip(labels_of(self._function_name, outputs), numbers, strict=True):
-            self._rows.setdefault(label, np.full(len(self._batch), np.nan))[positions] = row
-
-    def add_fits(self, positions: Sequence[int], fits: Sequence[Fit]) -> None:
-        """Add a fit for each of those positions in the batch."""
-        by_outputs: dict[tuple[str, ...], dict[int, Sequence[float]]] = {}
-        for position, returned in zip(positions, fits, strict=True):
-            fit = drop_failed_variants(returned)
-            by_outputs.setdefault(fit.outputs, {})[position] = fit.numbers
-            for kind, text in fit.messages:
-                self._add_message(kind, text, position)
-        self.returned_outputs += [outputs for outputs in by_outputs if outputs]
-        for outputs, numbers in by_outputs.items():
-            self._add(list(numbers), outputs, np.array(list(numbers.values())).T)
-
-    def finish(self) -> Fitted:
-        """Return the estimates, with NaN for impossible values and with any truths by replicate."""
-        for label in self._rows:
-            self._discard_impossible_values(label)
-        values = np.array(list(self._rows.values())).reshape(len(self._rows), len(self._batch))
-        estimates = with_truths(Estimates(tuple(self._rows), values), self._batch)
-        return Fitted(self._batch, estimates, merge_similar(self._messages))
-
-    def _add_message(self, kind: str, text: str, position: int) -> None:
-        text = " ".join(text.split())[:_LONGEST_MESSAGE]
-        self._messages.append(Message(kind, text, 1, int(self._batch.first + position + 1)))
-
-    def _discard_impossible_values(self, label: Label) -> None:
-        """Make a failure of each value that is infinite or impossible. Bounds fail in pairs."""
-        row = upper = self._rows[label]
-        if label.name == "lower":
-            upper = self._rows[label._replace(name="upper")]
-            is_impossible = row > upper
-        elif label.name == "se":
-            is_impossible = row < 0
-        elif label.name == "p":
-            is_impossible = (row < 0) | (row > 1)
-        else:
-            is_impossible = np.zeros(len(row), dtype=bool)
-        for position in np.flatnonzero(is_impossible):
-            self._add_message("error", _IMPOSSIBLE[label.name], int(position))
-        for position in np.flatnonzero(np.isinf(row) | np.isinf(upper)):
-            self._add_message("warning", _INFINITE, int(position))
-        has_failed = is_impossible | ~np.isfinite(row) | ~np.isfinite(upper)
-        row[has_failed] = upper[has_failed] = np.nan

@@ -34,10 +34,11 @@ class UserFunction:
     name: str  # as the results have it
     fingerprint: str  # a digest of its name, its file and its `call`
     function_object: Callable[..., Any] | None = field(default=None, compare=False)
-    # The rest is for a method's entry that is a mapping.
+    # The rest is for an entry that is a mapping.
     defined_as: str = ""  # the function's name in its file, if the method has another
     arguments: Mapping[str, Any] = field(default_factory=dict, hash=False)  # as JSON has them
     where: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    unchecked: bool = False  # whether the user vouches for its random numbers
 
     @property
     def name_in_file(self) -> str:
@@ -59,6 +60,7 @@ class UserFunction:
             "name": self.name,
             "arguments": self.arguments,
             "where": self.where,
+            "unchecked": self.unchecked,
         }
 
     @property
@@ -75,9 +77,29 @@ class UserFunction:
     def record(self) -> dict[str, Any]:
         """Return what campaign.json says of it."""
         record: dict[str, Any] = {"source": self.source, "name": self.name}
-        variant = {"defined_as": self.defined_as, "arguments": self.arguments, "where": self.where}
+        variant: dict[str, Any] = {
+            "defined_as": self.defined_as,
+            "arguments": self.arguments,
+            "where": self.where,
+        }
+        variant["unchecked"] = self.unchecked
         record["fingerprint"] = self.fingerprint
         return record | {key: value for key, value in variant.items() if value}
+
+    @property
+    def subject(self) -> str:
+        """Return the words with which a message about it starts."""
+        where = f" ({self.source})" if self.source else ""
+        return f"The {self.role.name.lower()} {self.name}{where}"
+
+    @property
+    def how_to_vouch(self) -> str:
+        """Return the sentence that offers `unchecked: true` as a way to go on."""
+        more = ", …" if self.call or self.where else ""
+        entry = f"{{ function: {self.source}:{self.name_in_file}, unchecked: true{more} }}"
+        if self.function_object:
+            entry = f'{{"function": {self.name_in_file}, "unchecked": True{more}}}'
+        return f"If you are sure that it is sound, give it as {entry}."
 
     def read(self) -> tuple[str, bytes]:
         """Return the path and content of its file, which must still be what was fingerprinted."""
@@ -95,28 +117,29 @@ def edited_during_the_run(file: str) -> InputError:
 
 
 def find_function(entry: Any, role: Role, code_folder: Path = Path()) -> UserFunction:
-    """Return the function that a setting gives: an object, `source:name`, or a method's mapping.
+    """Return the function that a setting gives: an object, `source:name`, or a mapping.
 
     A file that is not in the working folder is looked for in `code_folder`.
     """
     if not isinstance(entry, Mapping):
-        entry = {"function": entry, "name": None, "arguments": {}, "where": {}}
+        entry = {"function": entry}
     given = entry["function"]
     if callable(given):
         source, name, code = "", name_of(given), b""
     else:
         source, name = _locate(given, role, code_folder)
         _, code = _read_source(source, role)
-    is_renamed = entry["name"] not in (None, name)
+    is_renamed = entry.get("name") not in (None, name)
     function = UserFunction(
         role=role,
         source=source,
-        name=entry["name"] or name,
+        name=entry.get("name") or name,
         fingerprint="",
         function_object=given if callable(given) else None,
         defined_as=name if is_renamed else "",
-        arguments=entry["arguments"],
-        where=entry["where"],
+        arguments=entry.get("arguments", {}),
+        where=entry.get("where", {}),
+        unchecked=entry.get("unchecked", False),
     )
     return replace(function, fingerprint=_fingerprint(function, code))
 
@@ -145,11 +168,9 @@ def find_functions(
             continue
         function = find_function(entry, role, code_folder)
         if function.name in taken:
-            advice = f"Rename it in {function.source or 'the function'}"
-            if role is Role.METHOD:
-                advice += ", or give its entry a `name`"
             raise InputError(
-                f"{role}: another {role.name.lower()} is called {function.name}. {advice}."
+                f"{role}: another {role.name.lower()} is called {function.name}. Rename it in "
+                f"{function.source or 'the function'}, or give its entry a `name`."
             )
         taken.add(function.name)
         functions.append(function)

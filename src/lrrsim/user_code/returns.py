@@ -22,7 +22,7 @@ _EXAMPLES = "T, T_se, T_interval or T_p for any target T"
 _NAME = re.compile(r"\w[\w .+-]{0,39}")  # it becomes part of file names, and a spreadsheet's cell
 # R's c() joins names in these ways, as when it flattens an interval or a named estimate.
 _JOINED_BY_C = (
-    r".+_interval([12]|\..+)|(lrr|tau2)(_interval\d|(_se|_p)?\.(intrcpt|ci\..b|.|.*[(%].*))"
+    r".+_interval([12]|\..+)|.+\.(intrcpt|ci\..b|.*[(%].*)|(lrr|tau2)(_interval\d|(_se|_p)?\..)"
 )
 _QUANTITIES_BY_SUFFIX = {"interval": ("lower", "upper"), "se": ("se",), "p": ("p",)}
 _CLEARLY_AN_OUTPUT = r"lrr|tau2|.+(_interval|_se|_p|\$.*)"
@@ -34,6 +34,15 @@ class UserCodeError(Exception):
     The text continues a sentence that starts with the function's name.
     """
 
+    def __init__(self, text: str, replicate: int | None = None) -> None:
+        super().__init__(text)
+        self.replicate = replicate  # from 1, if it is known on which one a generator failed
+
+    @property
+    def is_the_machines_fault(self) -> bool:
+        """Return whether the function might run elsewhere."""
+        return str(self).startswith("cannot run here")
+
 
 class Fit(NamedTuple):
     """A fit is what a method made of one replicate."""
@@ -41,6 +50,7 @@ class Fit(NamedTuple):
     outputs: tuple[str, ...] = ()
     numbers: Sequence[float] = ()  # one for each output, or two for an interval
     messages: Sequence[tuple[str, str]] = ()  # each a kind and a text
+    place: str = ""  # of its error, as in "at methods.R, line 3"; known on trial
 
 
 def _size_of(output: str) -> int:
@@ -55,7 +65,7 @@ def labels_of(function_name: str, outputs: tuple[str, ...]) -> tuple[Label, ...]
     for output in outputs:
         *variants, name = output.split(_VARIANT_SEPARATOR)
         if re.fullmatch(_JOINED_BY_C, name):
-            raise UserCodeError(f"returned an element named {name!r}. Return a list(), not a c().")
+            raise UserCodeError(describe_joined_name(name))
         if len(variants) > 1 or not all(_NAME.fullmatch(part) for part in (*variants, name)):
             raise UserCodeError(
                 f"returned an element named {output!r}. Use up to 40 letters, digits, spaces and "
@@ -68,6 +78,15 @@ def labels_of(function_name: str, outputs: tuple[str, ...]) -> tuple[Label, ...]
         else:
             labels.append(Label(name, method, "estimate"))
     return tuple(labels)
+
+
+def describe_joined_name(name: str) -> str:
+    """Return the advice for a name that R's c() has made of two."""
+    return (
+        f"returned an element named {name!r}, as R's c() does when a value has names or several "
+        "numbers. Return a list() and not a c(), as in list(T = coef(fit)[[1]], T_interval = "
+        "confint(fit)[1, ]) for a target T."
+    )
 
 
 def drop_failed_variants(fit: Fit) -> Fit:

@@ -1,4 +1,4 @@
-"""These parts of a trial check that replicates share neither random numbers nor scratch files."""
+"""The part of a trial which checks that processes do not share scratch files."""
 
 import contextlib
 import os
@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import CannotRunHereError, InputError
 from . import languages
 from .comparison import differ
 from .inputs import Floats
@@ -20,8 +20,9 @@ from .trial_record import Trial
 
 _SECONDS_SIDE_BY_SIDE = 1.5
 _MOST_FILES_NAMED = 3
+_PROBES_THAT_SHOW_A_FIXED_SEED = 4
 
-# This runs a function on one of two sets of replicates, 0 or 1, that have none in common. It
+# This runs a function on one of several sets of replicates, from 0 up, that have none in common. It
 # returns numbers that should be the same every time, or None after a timeout.
 Probe = Callable[[Function, int], Floats | None]
 
@@ -60,15 +61,11 @@ class SharingCheck:
         return states_now != {path: state_of(stat) for path, stat in self._stats.items()}
 
     def finish(self, trial: Trial, subject: str, function: Function, probe: Probe) -> None:
-        """Add what was found to the trial. `subject` names the function in a warning."""
-        seed = _shared_seed(function, probe)
-        if seed:
-            where = "from R's seeded generator" if function.is_r else "from rng"
-            trial.warnings.append(
-                f"{subject} calls {seed}, so its replicates share their random numbers, whose "
-                f"error then does not average out. Unless that is meant, remove it, and "
-                f"draw {where}."
-            )
+        """Add what was found to the trial. `subject` names the function in a message."""
+        if function.streams.has_seen_a_seed:  # so that its StreamCheck can tell before any job
+            for which in range(_PROBES_THAT_SHOW_A_FIXED_SEED):
+                probe(function, which)
+        trial.draws = function.streams.has_drawn
 
         seen = function.observations
         changing = {path for path, count in self._changes.items() if count > 1}
@@ -83,19 +80,22 @@ class SharingCheck:
         files = ", ".join(names) or "a file in the working folder"
         remedy = "tempfile()" if function.is_r else "tempfile.TemporaryDirectory()"
         advice = f"Give each process files of its own, with {remedy}"
-        has_a_conflict = False
-        with contextlib.suppress(InputError):  # a job that cannot start it will say so itself
-            has_a_conflict = self._differs_side_by_side(function, probe)
-        if has_a_conflict:
-            trial.conflict = (
-                f"{subject} gives wrong results when two copies of it run at once, since both "
-                f"write {files}. {advice}"
-            )
-        elif overwritten & seen.read_back:
-            trial.warnings.append(
-                f"{subject} writes {files} again and again, and reads it back. Two processes could "
-                f"get each other's results. {advice}."
-            )
+        with (
+            contextlib.suppress(
+                CannotRunHereError
+            ),  # a job that cannot start it will say so itself
+            contextlib.closing(languages.load(self._reference)) as twin,
+        ):
+            if _differs_side_by_side(function, twin, probe):
+                trial.conflict = (
+                    f"{subject} gives wrong results when two copies of it run at once, since both "
+                    f"write {files}. {advice}"
+                )
+            elif overwritten & seen.read_back & twin.observations.written:
+                trial.conflict = (
+                    f"{subject} writes {files} again and again and reads it back, so two copies "
+                    f"of it could get each other's results. {advice}"
+                )
 
     def _look_at_files(self, others: Collection[str]) -> dict[str, os.stat_result]:
         if not self._folders:
@@ -108,51 +108,35 @@ class SharingCheck:
                 stats[path] = os.stat(path)
         return stats
 
-    def _differs_side_by_side(self, function: Function, probe: Probe) -> bool:
-        """Return whether two processes at once give other numbers than each gives alone."""
-        with contextlib.closing(languages.load(self._reference)) as twin:
-            pair = (function, twin)
-            before = [probe(each, which) for which, each in enumerate(pair)]
-            deadline = time.monotonic() + _SECONDS_SIDE_BY_SIDE
 
-            def repeat(which: int) -> list[Floats | None]:
-                results: list[Floats | None] = []
-                while len(results) < 2 or time.monotonic() < deadline:
-                    try:
-                        results.append(probe(pair[which], which))
-                    except InputError:  # as when the other has deleted its file
-                        return [*results, np.full_like(before[which], np.nan, dtype=float)]
-                return results
+def _differs_side_by_side(function: Function, twin: Function, probe: Probe) -> bool:
+    """Return whether two processes at once give other numbers than each gives alone."""
+    pair = (function, twin)
+    before = [probe(each, which) for which, each in enumerate(pair)]
+    deadline = time.monotonic() + _SECONDS_SIDE_BY_SIDE
 
-            with ThreadPoolExecutor(2) as threads:
-                together = list(threads.map(repeat, (0, 1)))
-            for each in pair:
-                each.close()  # a process ends with the thread that restarted it
-            after = [probe(each, which) for which, each in enumerate(pair)]
+    def repeat(which: int) -> list[Floats | None]:
+        results: list[Floats | None] = []
+        while len(results) < 2 or time.monotonic() < deadline:
+            try:
+                results.append(probe(pair[which], which))
+            except InputError:  # as when the other has deleted its file
+                return [*results, np.full_like(before[which], np.nan, dtype=float)]
+        return results
 
-        for alone, results, alone_again in zip(before, together, after, strict=True):
-            if alone is None or alone_again is None or alone.shape != alone_again.shape:
+    with ThreadPoolExecutor(2) as threads:
+        together = list(threads.map(repeat, (0, 1)))
+    for each in pair:
+        each.close()  # a process ends with the thread that restarted it
+    after = [probe(each, which) for which, each in enumerate(pair)]
+
+    for alone, results, alone_again in zip(before, together, after, strict=True):
+        if alone is None or alone_again is None or alone.shape != alone_again.shape:
+            continue
+        is_steady = ~differ(alone, alone_again)
+        for result in results:
+            if result is None:
                 continue
-            is_steady = ~differ(alone, alone_again)
-            for result in results:
-                if result is None:
-                    continue
-                if result.shape != alone.shape or (differ(alone, result) & is_steady).any():
-                    return True
-        return False
-
-
-def _shared_seed(function: Function, probe: Probe) -> str:
-    """Return a call that sets the same seed for different replicates, or "" if there is none."""
-    seeds = function.observations.seeds
-    if not seeds:
-        return ""
-    seen = []
-    for which in (0, 1):
-        seeds.clear()
-        probe(function, which)
-        seen.append(set(seeds))
-    shared = seen[0] & seen[1]
-    # Among many seeds that are drawn at random, a few may be the same.
-    is_by_chance = len(shared) < len(seen[0]) / 4
-    return "" if is_by_chance else min(shared, default="")
+            if result.shape != alone.shape or (differ(alone, result) & is_steady).any():
+                return True
+    return False

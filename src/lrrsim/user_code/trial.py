@@ -43,6 +43,8 @@ class TrialData(NamedTuple):
 
     points: Sequence[TrialPoint]  # from the grid's small end to its large one
     further_points: Sequence[TrialPoint]  # where it is only timed, as far as there is time
+    # For each condition that is a number, some pairs of configurations that differ in it alone.
+    neighbours: Mapping[str, Sequence[tuple[AnyConfiguration, AnyConfiguration]]]
     # It takes a configuration, and the replications of the campaign that is imitated.
     population: Callable[[AnyConfiguration, int], Population]
     study_estimators: Sequence[str]
@@ -187,9 +189,10 @@ def try_measure(
         problem = f"{measure} gave no number for any method. The targets are {targets}."
         if re.search(r"\btarget\b", _searchable_code(reference)):
             raise InputError(f"{problem} Check the one that it asks for.")
-        trial.warnings.append(problem)
+        trial.remarks.append(problem)
     trial.values = digest(values)
-    trial.takes = list(measure.arguments(data.points[0].configuration))
+    taken = measure.arguments(data.points[0].configuration)
+    trial.takes = [name for name in taken if name not in reference.arguments]
     return trial
 
 

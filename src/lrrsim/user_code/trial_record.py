@@ -1,7 +1,7 @@
 """This is what is saved of a trial. It is quick to import, since every run and job reads it."""
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
 from ..simulation import Label
@@ -29,21 +29,25 @@ class Trial:
     seconds_to_warm_up: float = 0.0  # what the first calls in a process take besides
     megabytes: float = 0.0  # beyond a worker's own
     one_at_a_time: bool = False
-    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # on which no number depends
+    draws: bool = False  # whether it was seen to take random numbers from its stream
     files: dict[str, str] = field(default_factory=dict)  # the digests of its dependencies
     packages: dict[str, str] = field(default_factory=dict)  # the state of the software it used
     outputs: list[str] = field(default_factory=list)  # files that it writes
     conflict: str = ""  # why two processes must not run it at once
     labels: list[Label] = field(default_factory=list)  # of what a method or a measure gave
     occasional_labels: list[Label] = field(default_factory=list)  # that only some fits return
-    unsteady_labels: list[Label] = field(default_factory=list)  # that differ between two calls
+    unsteady_labels: list[Label] = field(default_factory=list)  # timings, in effect
     values: str = ""  # a digest of what a measure made of the trial's estimates
     control: Control | None = None  # a method's
     takes: list[str] = field(default_factory=list)  # the keys of the grid that it gets
-    rows_removed: list[int] = field(default_factory=list)  # before a method, and of how many
     columns: list[str] = field(default_factory=list)  # a generator's, or the names in its objects
     why_no_table: str = ""  # if a generator's data cannot be the table that built-in methods take
-    loses_sds: bool = False  # whether a generator returns rows without an SD
+    # The rest is a generator's.
+    has_classes: bool = False  # in its data, which base R does not define
+    is_constant: bool = False  # whether all replicates had the same data, which look random
+    ignores: list[str] = field(default_factory=list)  # conditions that do not change its data
+    zero_truths: list[str] = field(default_factory=list)  # targets whose true_T was seen to be 0
 
     @property
     def slowest_seconds(self) -> float:
@@ -53,7 +57,9 @@ class Trial:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         """Rebuild a trial from its JSON."""
-        trial = cls(**copy.deepcopy(record))
+        trial = cls(
+            **{x.name: copy.deepcopy(record[x.name]) for x in fields(cls) if x.name in record}
+        )
         for labels in (trial.labels, trial.occasional_labels, trial.unsteady_labels):
             labels[:] = [Label(*label) for label in labels]
         if trial.control:

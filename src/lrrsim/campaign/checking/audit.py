@@ -17,18 +17,20 @@ from ...errors import InputError
 from ...files import write_atomically
 from ...simulation.design import digest
 from ...user_code import languages
-from ...user_code.references import Role
-from ..definition import Campaign, Family, Outdated
+from ..definition import Campaign, Outdated, generators_file_for
 from ..planning import cost
 from ..store.index import StoreIndex
 from ..validity import StoredRange, usable_for
+from .failed_audits import failed_audits, is_audited, record_audit
 from .history import History
-from .outcome import Check
-from .refits import Checker, Effort, without_expected_files
+from .outcome import Check, entries_of
+from .refits import Checker, Effort, Pass, without_expected_files
 from .review import stored_as
 
 _CACHE_FILE = "_audits.json"
 _SECONDS_WORTH_CACHING = 10.0
+
+Checks = dict[str, Check]  # by the key of each family
 
 
 def audit(
@@ -36,32 +38,57 @@ def audit(
 ) -> list[dict[str, Any]]:
     """Return the `audit` of provenance.json: an entry for the generator and for each method.
 
-    It takes at most `seconds`. With `use_cache`, slow results that have passed are spared.
+    It takes at most `seconds`. With `use_cache`, slow results that have passed are spared. The
+    store remembers which have failed.
     """
-    families = [family for family in campaign.families.values() if family.involves_user_code]
-    if not families:
-        return []
-    stored = _stored_ranges(campaign)
-    families = [family for family in families if stored[family.key]]
+    stored = _audited_ranges(campaign)
     cache_file = campaign.store.folder / _CACHE_FILE
-    passed = _read_cache(cache_file) if use_cache else {}
-    end = time.monotonic() + seconds
-    checks: dict[str, list[Check]] = defaultdict(list)
+    passed = _read_cache(cache_file)
+    bases = {key: _digest_of_what_is_stored(campaign, key, stored[key]) for key in stored}
+    failed_before = failed_audits(campaign)
+    checks = {
+        key: passed[bases[key]]
+        for key in stored
+        if use_cache and bases[key] in passed and key not in failed_before
+        if _is_slow_to_audit(stored[key])
+    }
+    wanted = {key: ranges for key, ranges in stored.items() if key not in checks}
     with Checker(campaign) as checker:
-        for position, family in enumerate(families):
-            basis = _digest_of_what_is_stored(campaign, family, stored[family.key])
-            check = passed.get(basis) if _is_slow_to_audit(stored[family.key]) else None
-            if check is None:
-                share = (end - time.monotonic()) / (len(families) - position)
-                effort = _effort(stored[family.key], time.monotonic() + share)
-                check = checker.check(family, stored[family.key], effort)
-            if not (check.differ or check.problem):
-                passed[basis] = check
-            checks[family.function.name if family.function else Role.GENERATOR.value].append(check)
-    if use_cache:
-        with contextlib.suppress(InputError):  # the cache only saves time
+        started = time.monotonic()
+        forward = _one_pass(checker, wanted, Pass.FORWARD, started + seconds / 2)
+        checker.simulator.restart()
+        backward = _one_pass(checker, wanted, Pass.BACKWARD, started + seconds)
+    for key in wanted:
+        check = checks[key] = forward[key] + backward[key]
+        if check.differ:
+            passed.pop(bases[key], None)
+        elif check.fits:
+            passed[bases[key]] = check
+        elif use_cache and key not in failed_before:  # as where its code cannot run
+            checks[key] = passed.get(bases[key], check)
+    with contextlib.suppress(InputError, OSError):  # the folder may be read-only
+        if stored:
             write_atomically(cache_file, json.dumps({key: asdict(x) for key, x in passed.items()}))
-    return [_entry(name, its_checks) for name, its_checks in checks.items()]
+        for key, check in checks.items():
+            record_audit(campaign, key, check)
+    return entries_of(campaign, {key: checks[key] for key in stored})
+
+
+def audit_in_one_pass(campaign: Campaign, which: Pass) -> Checks:
+    """Make one pass of the audit, for a caller that gives each a fresh process itself."""
+    with Checker(campaign) as checker:
+        return _one_pass(checker, _audited_ranges(campaign), which, math.inf)
+
+
+def _one_pass(
+    checker: Checker, stored: dict[str, list[StoredRange]], which: Pass, end: float
+) -> Checks:
+    checks = {}
+    for position, (key, ranges) in enumerate(stored.items()):
+        share = (end - time.monotonic()) / (len(stored) - position)
+        effort = _effort(ranges, time.monotonic() + share)
+        checks[key] = checker.check_once(checker.campaign.families[key], ranges, effort, which)
+    return checks
 
 
 def load_code_ahead(campaign: Campaign) -> None:
@@ -69,7 +96,8 @@ def load_code_ahead(campaign: Campaign) -> None:
     with contextlib.suppress(Exception):  # the audit then meets it again, and reports it
         for function in campaign.functions:
             trial = campaign.trial_of(function)
-            languages.load_ahead(function, trial.files, trial.packages)
+            generators_file = generators_file_for(function, campaign, campaign.trials)
+            languages.load_ahead(function, trial.files, trial.packages, generators_file)
 
 
 def audit_todays_code(history: History) -> list[dict[str, Any]]:
@@ -90,15 +118,18 @@ def audit_todays_code(history: History) -> list[dict[str, Any]]:
     return audit(without_expected_files(campaign))
 
 
-def _stored_ranges(campaign: Campaign) -> dict[str, list[StoredRange]]:
-    """Return all that counts for the campaign, by family."""
+def _audited_ranges(campaign: Campaign) -> dict[str, list[StoredRange]]:
+    """Return all that counts for the campaign, by each family that is audited."""
+    keys = [key for key, family in campaign.families.items() if is_audited(family, campaign)]
+    if not keys:
+        return {}
     index = StoreIndex(campaign.store)
     stored: dict[str, list[StoredRange]] = defaultdict(list)
     for configuration in campaign.settings.grid.configurations():
         usable = usable_for(campaign, configuration, index.entries_of(configuration.identity))
         for (family, _), ranges in usable.items():
             stored[family] += ranges
-    return stored
+    return {key: stored[key] for key in keys if stored[key]}
 
 
 def _seconds_of(stored: list[StoredRange]) -> float:
@@ -116,11 +147,11 @@ def _effort(stored: list[StoredRange], deadline: float) -> Effort:
     return Effort(cost.FEWEST_AUDITED_FITS, int(cost.AUDITED_SHARE * fits), spare_seconds, deadline)
 
 
-def _digest_of_what_is_stored(campaign: Campaign, family: Family, stored: list[StoredRange]) -> str:
+def _digest_of_what_is_stored(campaign: Campaign, key: str, stored: list[StoredRange]) -> str:
     """Return a digest that changes when a fit is added, or is computed again in another time."""
     places = sorted({(x.entry.key.configuration, x.entry.key.study_estimator) for x in stored})
     fits = sum(len(each.replicates) for each in stored)
-    return digest([family.key, places, fits, f"{_seconds_of(stored):.6g}", campaign.stored_as.kept])
+    return digest([key, places, fits, f"{_seconds_of(stored):.6g}", campaign.stored_as.kept])
 
 
 def _read_cache(file: Path) -> dict[str, Check]:
@@ -128,15 +159,3 @@ def _read_cache(file: Path) -> dict[str, Check]:
         return {key: Check(**record) for key, record in json.loads(file.read_bytes()).items()}
     except (OSError, ValueError, TypeError, AttributeError):
         return {}
-
-
-def _entry(name: str, checks: list[Check]) -> dict[str, Any]:
-    """Return one entry of the audit. The generator has a check for each set of built-in methods."""
-    entry: dict[str, Any] = {
-        "method": name,
-        "fits": sum(check.fits for check in checks),
-        "differ": sum(check.differ for check in checks),
-    }
-    for check in reversed(checks):
-        entry |= {key: x for key, x in asdict(check).items() if x and key not in ("fits", "differ")}
-    return entry

@@ -7,12 +7,13 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from itertools import zip_longest
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...errors import DamageError, InputError
+from ...errors import DamageError, FatalError, InputError
 from ...simulation import CHUNK_SIZE, TRUTH_PREFIX, Label
 from ...simulation.chunk import Fitted, tally_of_estimates
 from ...simulation.design import AnyConfiguration
@@ -26,17 +27,29 @@ from ..validity import StoredRange
 from .outcome import Check
 
 _FITS_AT_A_PLACE = 2
-_FITS_AT_A_PLACE_IF_CHUNKS_ARE_DRAWN = 5
+_FITS_AT_A_PLACE_IF_CHUNKS_ARE_DRAWN = 6
+_SECONDS_TO_SET_UP_A_SAMPLE = 0.004
+_SECONDS_FOR_A_FIRST_ROUND = 0.5  # in which every configuration gets a sample, if it is so quick
 
 
 class Effort(NamedTuple):
-    """This says how many fits a check takes."""
+    """This says how many fits a check takes, in its two passes together."""
 
     fewest_fits: int
     most_fits: int
-    spare_seconds: float  # fits beyond the fewest are taken only within this time
+    spare_seconds: float  # fits beyond the fewest are taken only if they took no longer at first
     deadline: float = math.inf  # by time.monotonic; no fit is begun that might outlast it
-    stops_at_a_difference: bool = False
+
+
+class Pass(Enum):
+    """A check goes through its samples twice, each time in fresh processes.
+
+    A cache that is keyed by too little gives what the first replicate put there. Whatever order the
+    work had, one of two opposite orders then differs from it.
+    """
+
+    FORWARD = auto()
+    BACKWARD = auto()
 
 
 class _Sample(NamedTuple):
@@ -52,6 +65,12 @@ class _Sample(NamedTuple):
         start = self.block.first_replicate // CHUNK_SIZE * CHUNK_SIZE
         return range(start, start + (self.block.key.chunk_size or CHUNK_SIZE))
 
+    def half(self, which: Pass) -> "_Sample":
+        """Return the replicates that one pass takes. Each pass takes all of a whole chunk."""
+        if self.is_whole_chunk:
+            return self
+        return self._replace(replicates=self.replicates[int(which is Pass.BACKWARD) :: 2])
+
     @property
     def seconds_a_fit(self) -> float:
         """Return what one of its replicates took to draw and to fit."""
@@ -64,7 +83,7 @@ class Checker:
     """A checker compares stored results with a campaign's code. Use it in a `with` block."""
 
     def __init__(self, campaign: Campaign) -> None:
-        self._campaign = campaign
+        self.campaign = campaign
         self.simulator = Simulator(campaign)
 
     def __enter__(self) -> Self:
@@ -73,32 +92,63 @@ class Checker:
     def __exit__(self, *details: object) -> None:
         self.simulator.__exit__(*details)
 
-    def check(self, family: Family, stored: Iterable[StoredRange], effort: Effort) -> Check:
+    def check(self, family: Family, stored: Sequence[StoredRange], effort: Effort) -> Check:
         """Run some of those stored fits again, spread over their configurations."""
-        trial = self._campaign.trial_of(family.function)
+        forward = self.check_once(family, stored, effort, Pass.FORWARD)
+        if forward.differ or forward.problem:
+            return forward
+        self.simulator.restart()
+        return forward + self.check_once(family, stored, effort, Pass.BACKWARD)
+
+    def check_once(
+        self, family: Family, stored: Sequence[StoredRange], effort: Effort, which: Pass
+    ) -> Check:
+        """Make one of the two passes of a check."""
+        trial = self.campaign.trial_of(family.function)
         check = Check(left_out=list(dict.fromkeys(x.target for x in trial.unsteady_labels)))
-        if trial.labels and not {x for x in trial.labels if x.method} - set(trial.unsteady_labels):
-            check.problem = "it gives other results at every call"
-            return check
-        started = time.monotonic()
         try:
-            for sample in self._samples(family, stored):
-                now, seconds = time.monotonic(), sample.seconds_a_fit * len(sample.replicates)
-                if check.fits >= effort.fewest_fits:
-                    is_too_many = check.fits + len(sample.replicates) > effort.most_fits
-                    if is_too_many or now + seconds > started + effort.spare_seconds:
-                        break
-                if now + 1.5 * seconds > effort.deadline:
+            samples = self._affordable_samples(family, stored, effort)
+            if which is Pass.BACKWARD:
+                samples.reverse()
+            for sample in (each.half(which) for each in samples):
+                seconds = sample.seconds_a_fit * len(sample.replicates)
+                if time.monotonic() + 1.5 * seconds > effort.deadline:
                     check.problem = "there was no time for more"
                     break
+                fits_before = check.fits
                 self._check_sample(family, sample, check)
-                if check.differ and effort.stops_at_a_difference:
-                    break
+                if sample.is_whole_chunk and which is Pass.BACKWARD and not check.differ:
+                    check.fits = fits_before  # the other pass has counted them
+        except FatalError:
+            raise
         except InputError as error:
             check.problem = str(error).rstrip(".")
         except DamageError as damage:
             check.problem = f"{damage.path} is damaged"
         return check
+
+    def _affordable_samples(
+        self, family: Family, stored: Sequence[StoredRange], effort: Effort
+    ) -> list[_Sample]:
+        """Choose by the times that are stored, so that a check always takes the same fits."""
+        samples: list[_Sample] = []
+        configurations = set()
+        fits, seconds = 0, 0.0
+        for sample in self._samples(family, stored):
+            configuration = self._configuration_of(sample.block)
+            if configuration is None or not family.applies_to(configuration):
+                continue
+            count = len(sample.replicates)
+            seconds += sample.seconds_a_fit * count + _SECONDS_TO_SET_UP_A_SAMPLE
+            is_spare = fits + count <= effort.most_fits and seconds <= effort.spare_seconds
+            is_new = configuration.identity not in configurations
+            is_of_the_first_round = is_new and seconds <= _SECONDS_FOR_A_FIRST_ROUND
+            if not (fits < effort.fewest_fits or is_spare or is_of_the_first_round):
+                break
+            samples.append(sample)
+            configurations.add(configuration.identity)
+            fits += count
+        return samples
 
     def _samples(self, family: Family, stored: Iterable[StoredRange]) -> Iterator[_Sample]:
         """Yield a sample from each place in turn, and then go round again, until all are used."""
@@ -124,7 +174,7 @@ class Checker:
                 yield _Sample(block, range(block.first, block.stop), is_whole_chunk=True)
             else:
                 step = _FITS_AT_A_PLACE
-                if self._campaign.draws_whole_chunks:
+                if self.campaign.draws_whole_chunks:
                     step = _FITS_AT_A_PLACE_IF_CHUNKS_ARE_DRAWN
                 order = _shuffled_with_a_failure_first(block, rng)
                 for start in range(0, len(order), step):
@@ -134,8 +184,7 @@ class Checker:
         """Fit a sample again, and add the outcome to the check."""
         block = sample.block
         configuration = self._configuration_of(block)
-        if configuration is None or not family.applies_to(configuration):
-            return
+        assert configuration
         population = self.simulator.population(configuration, sample.chunk.stop)
         if sample.is_whole_chunk:
             pieces = [sample.chunk]
@@ -169,8 +218,8 @@ class Checker:
     def _configuration_of(self, block: Block) -> AnyConfiguration | None:
         """Return a block's configuration, unless it has other keys than today's grid."""
         values = json.loads(block.description)
-        grid = self._campaign.settings.grid
-        if self._campaign.generator and values.keys() != grid.axes.keys():
+        grid = self.campaign.settings.grid
+        if self.campaign.generator and values.keys() != grid.axes.keys():
             return None
         values = {key: tuple(x) if isinstance(x, list) else x for key, x in values.items()}
         configuration = grid.at(values)
@@ -183,7 +232,7 @@ class Checker:
         block = sample.block
         assert isinstance(block, EstimatesBlock)
         stored, start = block.estimates, first - block.first
-        unsteady = self._campaign.trial_of(family.function).unsteady_labels
+        unsteady = self.campaign.trial_of(family.function).unsteady_labels
         is_different = np.zeros(again.replicates, dtype=bool)
         for label in dict.fromkeys(stored.labels + again.labels):
             row, row_again = stored.row(label), again.row(label)
@@ -204,7 +253,7 @@ class Checker:
         labels, numbers = SumsBlock.content_of(tally_of_estimates(again, configuration.values))
         sums_again = dict(zip(labels, numbers[0], strict=True))
         stored = dict(zip(block.labels, block.numbers[0], strict=True))
-        unsteady = self._campaign.trial_of(family.function).unsteady_labels
+        unsteady = self.campaign.trial_of(family.function).unsteady_labels
         left_out = {(label.target, label.method) for label in unsteady}
         stored_results = {(label.target, label.method) for label in stored}
         nothing = np.zeros(3)
@@ -226,7 +275,7 @@ class Checker:
         return False
 
     def _targets_with_a_truth(self) -> set[str]:
-        campaign = self._campaign
+        campaign = self.campaign
         columns = campaign.trial_of(campaign.generator).columns
         own = [name.removeprefix(TRUTH_PREFIX) for name in columns if name.startswith(TRUTH_PREFIX)]
         return {*campaign.settings.grid.axes, *own}

@@ -72,8 +72,6 @@ class Review:
             yield f"{self.history.ledger.path} is damaged, so stored results are checked anew."
         yield from self._notes_on_repeated_work(progress)
         yield from self._notes_on_checks()
-        if self.undecided:
-            yield f"Warning: {self.question()}"
 
     def question(self) -> str:
         """Return the words with which the user is asked about the undecided results."""
@@ -206,8 +204,8 @@ def spot_check(history: History, slot: Slot, comparison: Comparison) -> Check:
     family = campaign.families[slot.fresh_key]
     is_slow = campaign.trial_of(slot.method).slowest_seconds > _SECONDS_OF_A_SLOW_FIT
     fewest = _FEWEST_SLOW_FITS if is_slow else _FEWEST_FITS
-    effort = Effort(fewest, _MOST_FITS, _SPARE_SECONDS, stops_at_a_difference=True)
-    stored = map(stored_range_of, history.entries(comparison.result_set))
+    effort = Effort(fewest, _MOST_FITS, _SPARE_SECONDS)
+    stored = list(map(stored_range_of, history.entries(comparison.result_set)))
     note = f"Running a few stored fits of {slot.title} again…"
     with announcing(note), Checker(campaign) as checker:
         check = checker.check(family, stored, effort)

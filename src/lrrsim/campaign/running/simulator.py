@@ -34,7 +34,7 @@ from ...user_code.methods import UserMethod, encoding_between, form_for
 from ...user_code.references import UserFunction
 from ...user_code.trial_record import Trial
 from ..blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
-from ..definition import Campaign, CampaignSpec, Family, Trials, trial_of
+from ..definition import Campaign, CampaignSpec, Family, Trials, generators_file_for, trial_of
 from ..planning.tasks import Task, split_by_chunk
 from .costs import CostMeter
 
@@ -71,8 +71,16 @@ class Runner:
         """Return a user's function, ready to call."""
         if reference not in self._functions:
             expected = trial_of(reference, self._trials).files
-            self._functions[reference] = languages.load(reference, expected)
+            generators_file = generators_file_for(reference, self._spec, self._trials)
+            self._functions[reference] = languages.load(
+                reference, expected, generators_file=generators_file
+            )
         return self._functions[reference]
+
+    def restart(self) -> None:
+        """Make the next call of each function go to a fresh process."""
+        for reference, function in self._functions.items():
+            self._methods.get(reference, function).restart()
 
     def method(self, reference: UserFunction) -> UserMethod:
         """Return a user's method, ready to fit batches."""
@@ -103,6 +111,7 @@ class Runner:
         replications = replications or self._settings.replications
         return GeneratedPopulation(
             self.load(generator),
+            generator,
             configuration,
             replications,
             encodings,

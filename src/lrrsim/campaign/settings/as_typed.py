@@ -16,9 +16,10 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from ...errors import InputError
 from .keys import Settings
+from .values import describe_a_number_in_quotes, is_a_number_in_quotes, own_value
 
 _TEXT_KEYS = {"results", "title", "aims", "baseline", "name"}
-_KEYS_OF_OWN_VALUES = {"parameters", "conditions", "arguments", "where"}
+_KEYS_OF_OWN_VALUES = {"conditions", "arguments", "where"}
 _WHOLE_NUMBER_KEYS = {
     *("seed", "replications", "ranks", "configurations_per_job"),
     *("k", "n", "effects_per_study"),
@@ -32,7 +33,6 @@ _VARIABLE = re.compile(r"\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)\}", re.ASCII)
 class _Finding(NamedTuple):
     node: Node
     text: str
-    is_error: bool = True  # and not a warning, which is for a reading that may well be meant
 
 
 class _Place(NamedTuple):
@@ -42,14 +42,15 @@ class _Place(NamedTuple):
     is_a_parameter: bool  # of the user's own naming, so that it may be any number or word
     is_an_argument: bool = False  # of a method's entry, which may also be null
     is_a_pattern: bool = False  # a list within a list, whose order and repeats have a meaning
+    is_among_words: bool = False  # in a list that has other words, so that F is one too
 
     def is_among(self, keys: set[str]) -> bool:
         """Return whether the value belongs to one of those keys of ours."""
         return self.key in keys and not self.is_a_parameter
 
 
-def check_as_typed(files: Iterable[str | Path], options: Iterable[str] = ()) -> list[str]:
-    """Return warnings about settings that may be misread, or raise InputError if any surely is.
+def check_as_typed(files: Iterable[str | Path], options: Iterable[str] = ()) -> None:
+    """Raise InputError if any setting could have been read otherwise than it was meant.
 
     `options` are the entries of Snakemake's --config, each as `key=value`.
     """
@@ -63,10 +64,9 @@ def check_as_typed(files: Iterable[str | Path], options: Iterable[str] = ()) -> 
         for finding in _check_text(f"{key}: {value}", yaml.BaseLoader):
             found.append((f"--config {key}", finding))
 
-    errors = [f"{where}: {finding.text}" for where, finding in found if finding.is_error]
+    errors = [f"{where}: {finding.text}" for where, finding in found]
     if errors:
         raise InputError("\n  ".join(["The settings need mending:", *dict.fromkeys(errors)]))
-    return list(dict.fromkeys(f"Warning: {where}: {finding.text}" for where, finding in found))
 
 
 def _check_file(file: Path) -> Iterator[_Finding]:
@@ -119,9 +119,12 @@ def _check_value(node: Node, place: _Place) -> Iterator[_Finding]:
         yield from _check_mapping(node, place)
     elif isinstance(node, SequenceNode):
         yield from _check_commas(node, place)
+        place = place._replace(is_among_words=any(map(_is_plainly_a_word, node.value)))
         for item in node.value:
             is_nested = isinstance(item, SequenceNode)
             yield from _check_value(item, place._replace(is_a_pattern=is_nested))
+    elif not _is_unquoted(node) and place.is_a_parameter and is_a_number_in_quotes(node.value):
+        yield _Finding(node, describe_a_number_in_quotes(node.value))
     elif _is_unquoted(node):
         if place.is_among(_TEXT_KEYS):
             finding = _check_a_text(node)
@@ -133,6 +136,11 @@ def _check_value(node: Node, place: _Place) -> Iterator[_Finding]:
 
 def _is_unquoted(node: Node) -> bool:
     return isinstance(node, ScalarNode) and not node.style
+
+
+def _is_plainly_a_word(node: Node) -> bool:
+    value = own_value(node.value)
+    return _type_of(node) == "str" and isinstance(value, str) and value not in ("T", "F")
 
 
 def _type_of(node: Node) -> str:
@@ -153,23 +161,23 @@ def _check_a_text(node: Node) -> _Finding | None:
 def _check_a_number(node: Node, place: _Place) -> _Finding | None:
     """Return how YAML misreads something that was typed as a number, if it does."""
     typed = node.value
-    # Every seed is as good as another, and results may be stored under the one that YAML read.
-    is_seed = place.is_among({"seed"})
     is_a_number = _type_of(node) in ("int", "float")
 
     if re.fullmatch(rf"{_NUMBER}(:{_NUMBER})+", typed):
         reading = f"reads `{typed}` as {_as_read(node)}, and " if is_a_number else ""
         advice = "Write out each value, as in [5, 6, 7]."
-        return _Finding(node, f"YAML {reading}has no ranges. {advice}", is_error=not is_seed)
+        return _Finding(node, f"YAML {reading}has no ranges. {advice}")
 
     if is_a_number and re.fullmatch(r"[-+]?0\d+", typed) and _as_read(node) != int(typed):
         text = f"YAML reads `{typed}` as {_as_read(node)}, in base 8."
-        return _Finding(node, f"{text} Leave out the leading 0.", is_error=not is_seed)
+        return _Finding(node, f"{text} Write either {int(typed)} or {_as_read(node)}.")
 
     has_odd_groups = not re.fullmatch(r"[-+]?\d{1,3}(_\d{3})+(\.\d*)?", typed)
-    if re.fullmatch(r"[-+]?\d+(_\d+)+", typed) and has_odd_groups and not is_seed:
-        text = f"`{typed}` is read as the number {int(typed)}. A word must have a letter."
-        return _Finding(node, text, is_error=False)
+    if re.fullmatch(r"[-+]?\d+(_\d+)+", typed) and has_odd_groups:
+        text = (
+            f"`{typed}` is read as the number {int(typed)}. Write that, or put the word in quotes."
+        )
+        return _Finding(node, text)
 
     if re.fullmatch(r"[-+]?\d+(,\d+)+", typed):
         return _Finding(
@@ -181,7 +189,7 @@ def _check_a_number(node: Node, place: _Place) -> _Finding | None:
     if re.fullmatch(r"[1-9]\d{0,2}\.\d00", typed) and not place.is_among(_KEYS_BELOW_1000):
         whole = typed.replace(".", "")
         text = f"`{typed}` is read as {float(typed):g}. Write either {whole} or {float(typed):g}."
-        return _Finding(node, text, is_error=place.is_among(_WHOLE_NUMBER_KEYS) and not is_seed)
+        return _Finding(node, text)
     return None
 
 
@@ -193,18 +201,17 @@ def _check_a_word(node: Node, place: _Place) -> _Finding | None:
     if _type_of(node) == "bool" and typed.lower() not in ("true", "false"):
         reading = str(_as_read(node)).lower()
         text = f"YAML reads `{typed}` as {reading}. Write {reading}, or put the word in quotes."
-        return _Finding(node, text, is_error=False)
+        return _Finding(node, text)
     if _type_of(node) in ("null", "timestamp") and typed and not place.is_an_argument:
         return _Finding(node, f"YAML does not read `{typed}` as a word. Put it in quotes.")
-    if typed in ("T", "F"):
+    if typed in ("T", "F") and not place.is_among_words:
         text = "T and F are read as words. Write true and false, or put them in quotes."
-        return _Finding(node, text, is_error=False)
+        return _Finding(node, text)
     if re.fullmatch(rf"{_NUMBER}(( +| *(-|\.\.+|to) *){_NUMBER})+", typed):
         return _Finding(
             node,
             f"`{typed}` is read as one word. Write numbers as in [5, 6, 7], or put the word in "
             "quotes.",
-            is_error=False,
         )
     return None
 
@@ -227,16 +234,14 @@ def _check_commas(sequence: SequenceNode, place: _Place) -> Iterator[_Finding]:
     is_spaced_unevenly = len(groups) > 1
     if place.is_among(_WHOLE_NUMBER_KEYS):
         is_doubtful = is_spaced_unevenly and any(map(_could_be_thousands, joined))
-        is_wrong = has_a_leading_zero
     else:
         # Someone who writes 0.5 does not also write 0,5, unless the repeats give them away.
         has_repeats = len(set(typed)) < len(typed) and not place.is_a_pattern
-        could_be_decimals = all(len(group) == 2 for group in joined)
-        is_doubtful = could_be_decimals and all(map(_is_whole, typed))
-        is_doubtful = is_doubtful or has_repeats
-        is_wrong = has_a_leading_zero or (has_repeats and could_be_decimals)
-    if is_wrong or is_doubtful:
-        yield _Finding(sequence, f"{reading}. {advice}", is_error=is_wrong)
+        could_be_decimals = all(map(_could_be_a_decimal, joined)) and all(map(_is_whole, typed))
+        could_be_thousands = is_spaced_unevenly and any(map(_could_be_thousands, joined))
+        is_doubtful = has_repeats or could_be_decimals or could_be_thousands
+    if has_a_leading_zero or is_doubtful:
+        yield _Finding(sequence, f"{reading}. {advice}")
 
 
 def _split_at_spaces(items: list[Node]) -> list[list[str]]:
@@ -254,6 +259,15 @@ def _is_whole(typed: str) -> bool:
     return "." not in typed
 
 
+def _could_be_a_decimal(group: list[str]) -> bool:
+    """Return whether two numbers could be one, as 0,5 could. Nobody means one by 5,10 or 8,16."""
+    if len(group) != 2:
+        return False
+    first, second = map(int, group)
+    are_rising_sizes = 2 <= first < second and second >= 10 and (first >= 4 or second % 10 == 0)
+    return not are_rising_sizes
+
+
 def _could_be_thousands(group: list[str]) -> bool:
     return len(group[0]) <= 2 and all(len(part) == 3 for part in group[1:])
 
@@ -263,9 +277,6 @@ def with_variables_expanded(values: Mapping[str, Any]) -> Mapping[str, Any]:
     results = values.get("results")
     if not isinstance(results, str) or not _VARIABLE.search(results):
         return values
-    literal = Path(results).expanduser()
-    if (literal / "campaign.json").exists() or (literal / "store").exists():
-        return values  # an earlier release took the name as it stands
 
     def value_of(variable: re.Match[str]) -> str:
         name = variable[1] or variable[2]

@@ -1,24 +1,16 @@
-"""`Conditions` are the grid of a study whose data come from a user's generator.
-
-The setting `conditions` gives them in the user's own terms. `grid` with a generator is read as
-conditions too, with the paper's values for any of lrr, tau2 and k that it leaves out.
-"""
+"""`Conditions` are the grid of a study whose data come from a user's generator."""
 
 import math
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import model_validator
-
 from ...simulation.design import GeneratorConfiguration
-from .grid import Axes, CommonKeys, Grid, GridList, Grids, Parameters, check_size, parameter_values
-from .values import as_list, own_value
+from .grid import Axes, Grid, GridList, Grids, check_size
+from .values import as_list, own_value, with_true_zeros
 
 _SUMMARY_COLUMNS = {
     *("study_estimator", "target", "method", "measure", "value", "mcse", "replications"),
@@ -42,52 +34,27 @@ class Conditions(GridList):
     """These are the configurations of a generator, with words in the order in which they came."""
 
     members: tuple[Member, ...]
-    # If the setting was `grid`, this has it as it was checked. The study is then in the paper's
-    # terms: its methods get tidied tables, and the truths of lrr and tau2 are always the grid's.
-    as_grids: tuple["GeneratorGrid", ...] = ()
     file: str = field(default="", compare=False)
-
-    @property
-    def in_own_terms(self) -> bool:
-        """Return whether the setting was `conditions`, so that nothing of the paper is assumed."""
-        return not self.as_grids
 
     def in_order(self, values: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(values if isinstance(values[0], str | tuple) else sorted(values))
 
-    @cached_property
-    def _points(self) -> list[tuple[Any, ...]]:
-        if self.in_own_terms:
-            return super()._points
-        # The rows of such a summary have always had their words in alphabetical order.
-        points = (x for grid in self.members for x in product(*map(sorted, grid.axes.values())))
-        return list(dict.fromkeys(points))
-
     def at(self, values: dict[str, Any]) -> GeneratorConfiguration:
-        return GeneratorConfiguration(values, self.in_own_terms)
+        return GeneratorConfiguration(values)
 
     def as_setting(self) -> Any:
         """Return a value for the settings from which these would be read again."""
-        if self.in_own_terms:
-            return [
-                {name: _as_json(axis) for name, axis in member.axes.items()}
-                for member in self.members
-            ]
-        grids = [grid.model_dump(mode="json") for grid in self.as_grids]
-        return grids if len(grids) > 1 else grids[0]
+        return [
+            {name: _as_json(axis) for name, axis in member.axes.items()} for member in self.members
+        ]
 
 
 AnyGrid = Grid | Grids | Conditions
 
 
-def is_built_in(grid: AnyGrid) -> bool:
-    """Return whether a grid is of the built-in design, and not of a user's generator."""
-    return not isinstance(grid, Conditions)
-
-
 def is_in_own_terms(grid: AnyGrid) -> bool:
     """Return whether a grid comes from the setting `conditions`."""
-    return isinstance(grid, Conditions) and grid.in_own_terms
+    return isinstance(grid, Conditions)
 
 
 def _as_json(value: Any) -> Any:
@@ -172,8 +139,10 @@ def _axes(name: str, given: list[Any]) -> list[tuple[Any, ...]]:
     has_vectors = any(isinstance(value, tuple) for value in values)
     has_decimals = any(isinstance(element, float) for element in elements)
 
+    as_decimal = dict(zip(elements, with_true_zeros(elements), strict=True)) if has_decimals else {}
+
     def unified(value: Any) -> Any:
-        vector = tuple(float(each) + 0.0 if has_decimals else each for each in as_list(value))
+        vector = tuple(as_decimal[each] + 0.0 if has_decimals else each for each in as_list(value))
         return vector if has_vectors else vector[0]
 
     distinct = [tuple(dict.fromkeys(map(unified, axis))) for axis in axes]
@@ -201,28 +170,3 @@ def _checked_value(name: str, given: Any) -> Any:
 
 def _is_a_number(value: Any) -> bool:
     return type(value) in (int, float) and not math.isnan(value)
-
-
-class GeneratorGrid(CommonKeys):
-    """This is the setting `grid` beside a generator: lrr, tau2, k and its own parameters."""
-
-    parameters: Parameters = {}  # noqa: RUF012
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_the_built_in_keys(cls, values: Any) -> Any:
-        """Drop keys such as n. They cannot be refused, as config/config.yaml always adds them."""
-        if not isinstance(values, Mapping):
-            return values
-        unused = Grid.model_fields.keys() - cls.model_fields.keys()
-        return {key: value for key, value in values.items() if key not in unused}
-
-
-def conditions_of_grids(grids: Sequence[GeneratorGrid]) -> Conditions:
-    """Return the conditions that the setting `grid` gives a generator, or raise ValueError."""
-    check_size(sum(grid.size for grid in grids))
-    for name in {name for grid in grids for name in grid.parameters}:
-        if not all(name in grid.parameters for grid in grids):
-            raise ValueError(f"has the parameter {name} in only some of its grids. Add it to all")
-        parameter_values(name, [value for grid in grids for value in grid.parameters[name]])
-    return Conditions(tuple(Member(grid.axes) for grid in grids), as_grids=tuple(grids))

@@ -1,14 +1,13 @@
 """A grid lists the values whose combinations are simulated. This has the built-in design's."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from typing import Annotated, Any, Literal, Protocol, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, model_validator
 
 from ...simulation.design import (
     AnyConfiguration,
@@ -17,7 +16,7 @@ from ...simulation.design import (
     pattern_total,
     total_subjects,
 )
-from .values import Strict, as_list, axis, described, list_of, plain_value, real, whole
+from .values import Strict, axis, described, list_of, real, whole, with_true_zeros
 
 Axes = dict[str, tuple[Any, ...]]  # the values of each key
 
@@ -25,13 +24,6 @@ MOST_CONFIGURATIONS = 100_000
 MOST_ROWS = 10_000
 MOST_SUBJECTS = 10**7
 LARGEST_LRR = 20
-
-# These are arguments of a generator, columns of the summary, or options of `lrrsim replay`.
-_RESERVED = {
-    *("lrr", "tau2", "k", "rng", "replicates", "study_estimator", "target", "method", "measure"),
-    *("value", "mcse", "replications", "failures", "studies_left_out"),
-    *("replicate", "output", "json", "results", "configfile", "help"),
-}
 
 
 def _shortest_pattern(sizes: tuple[int, ...]) -> tuple[int, ...]:
@@ -46,42 +38,7 @@ def _sorted_by_mean(patterns: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, .
     return tuple(sorted(set(patterns), key=lambda n: (sum(n) / len(n), len(n), n)))
 
 
-def parameter_values(name: str, given: Any) -> tuple[Any, ...]:
-    """Check the values of a generator's parameter, and return each once, with numbers sorted."""
-    values = [plain_value(value) for value in as_list(given)]
-    kinds = {float if type(value) is int else type(value) for value in values}
-    if len(kinds) != 1 or not kinds <= {bool, float, str}:
-        raise ValueError(f"{name} should be a list of numbers, of words, or of true and false")
-    for value in values:
-        # Values become parts of file names, and cells of a spreadsheet.
-        if isinstance(value, str) and not re.fullmatch(r"\w[\w .+-]{0,39}", value):
-            raise ValueError(
-                f"{name} has {value!r}; use up to 40 letters, digits, spaces and . + -"
-            )
-        if isinstance(value, float) and not math.isfinite(value):
-            raise ValueError(f"{name} has {value}; use finite numbers")
-    return tuple(dict.fromkeys(values) if kinds == {str} else sorted(set(values)))
-
-
-def _parameters(given: Any) -> dict[str, tuple[Any, ...]]:
-    given = given or {}
-    if not isinstance(given, Mapping):
-        raise ValueError("should hold names, each with a list of values")
-    for name in given:
-        if not re.fullmatch(r"[A-Za-z][\w.]*", str(name), re.ASCII) or name in _RESERVED:
-            raise ValueError(
-                f"cannot have one called {name!r}. Choose a plain name that is not in use"
-            )
-    return {name: parameter_values(name, given[name]) for name in sorted(given)}
-
-
-def _none_without_a_generator(parameters: dict[str, Any]) -> dict[str, Any]:
-    if parameters:
-        raise ValueError("are for a generator of your own. Set `generator`, or remove them")
-    return parameters
-
-
-_Lrrs: Any = axis(real(ge=-LARGEST_LRR, le=LARGEST_LRR))
+_Lrrs: Any = Annotated[axis(real(ge=-LARGEST_LRR, le=LARGEST_LRR)), AfterValidator(with_true_zeros)]
 _Tau2s: Any = axis(real(ge=0, le=100))
 _StudyCounts: Any = axis(whole(ge=1, le=MOST_ROWS))
 _Patterns: Any = list_of(list_of(whole(ge=1), _shortest_pattern), _sorted_by_mean)
@@ -91,7 +48,6 @@ _Shares: Any = axis(real(gt=0, lt=1))
 _Proportions: Any = axis(real(ge=0, le=1))
 _Chances: Any = axis(real(ge=0, lt=1))
 _Switches: Any = axis(bool)
-Parameters = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_parameters)]
 
 
 def check_size(size: int) -> None:
@@ -103,36 +59,14 @@ def check_size(size: int) -> None:
         )
 
 
-class CommonKeys(Strict):
-    """The setting `grid` has these keys, with a generator or without."""
+class Grid(Strict):
+    """This is the grid of the built-in design. Each axis is a field of `Configuration`."""
 
     lrr: _Lrrs = described((0, 0.2, 0.5, 1, 2), "The overall effect, λ.")
     tau2: _Tau2s = described(
         (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1), "The variance between studies."
     )
     k: _StudyCounts = described((5, 10, 30, 50, 100, 125), "The number of studies.")
-
-    @property
-    def axes(self) -> Axes:
-        """Return the values of each key, a generator's parameters included."""
-        fields = dict(self)
-        parameters = fields.pop("parameters")
-        return {**fields, **parameters}
-
-    @property
-    def size(self) -> int:
-        """Return the number of configurations."""
-        return math.prod(map(len, self.axes.values()))
-
-    @model_validator(mode="after")
-    def _not_too_large(self) -> Self:
-        check_size(self.size)
-        return self
-
-
-class Grid(CommonKeys):
-    """This is the grid of the built-in design. Each axis is a field of `Configuration`."""
-
     n: _Patterns = described(
         (4, 10, 20, 40, 100, 250, 640, 1000), "The subjects in both arms. A list is a pattern."
     )
@@ -147,9 +81,16 @@ class Grid(CommonKeys):
     within_share: _Proportions = described(0, "The share of τ² that lies within studies.")
     shared_control: _Switches = described(False, "Whether a study's rows have one control sample.")
     missing_sd: _Chances = described(0, "Each row's chance to lose both SDs.")
-    parameters: Annotated[Parameters, AfterValidator(_none_without_a_generator)] = described(
-        {}, "A generator's further values, by name."
-    )
+
+    @property
+    def axes(self) -> Axes:
+        """Return the values of each key."""
+        return dict(self)
+
+    @property
+    def size(self) -> int:
+        """Return the number of configurations."""
+        return math.prod(map(len, self.axes.values()))
 
     @property
     def members(self) -> "tuple[Grid, ...]":
@@ -186,8 +127,20 @@ class Grid(CommonKeys):
             values[key] = [pattern[0] if len(pattern) == 1 else pattern for pattern in values[key]]
         return values
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_parameters(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        if values.get("parameters"):
+            raise ValueError(
+                "has no parameters of your own. Set `generator`, and give them under `conditions`"
+            )
+        return {key: value for key, value in values.items() if key != "parameters"}
+
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
+        check_size(self.size)
         k = max(self.k)
         rows = max(pattern_total(pattern, k) for pattern in self.effects_per_study)
         if rows > MOST_ROWS:

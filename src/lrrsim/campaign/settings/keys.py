@@ -11,6 +11,7 @@ import difflib
 import json
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -29,16 +30,9 @@ from ...methods.catalogue import CAMPAIGNS_ESTIMATORS, GIVEN, HIGHEST_LEVEL, MET
 from ...simulation import CHUNK_SIZE, ESTIMATE_COLUMNS
 from ...simulation.design import is_selected, value_text
 from ...simulation.measures import ALWAYS_MEASURED, FURTHER_MEASURES, MEASURES
-from .conditions import (
-    AnyGrid,
-    Conditions,
-    GeneratorGrid,
-    conditions_of_grids,
-    is_in_own_terms,
-    read_conditions,
-)
+from .conditions import AnyGrid, Conditions, is_in_own_terms, read_conditions
+from .entries import checked_entry
 from .grid import Grid, Grids, check_size
-from .method_entries import checked_entry, checked_function
 from .presentation import FigureEntry, Figures, Labels, TableEntry, Tables
 from .values import Strict, as_list, described, number, real, some_of, whole
 
@@ -92,16 +86,35 @@ def _grid(value: Any, info: ValidationInfo) -> AnyGrid:
         raise ValueError("cannot stand beside `conditions`, which replace it. Remove one of them")
     if isinstance(conditions, Conditions):
         return conditions
-    if value is None:
+    if value is None or conditions:
         value = {}
     given = value if isinstance(value, list | tuple) else [value]
     if not given:
         raise ValueError("needs at least one grid")
-    if info.data.get("generator", True):
-        return conditions_of_grids([GeneratorGrid.model_validate(each) for each in given])
+    if info.data.get("generator"):
+        raise ValueError(_conditions_in_place_of(given))
     grids = tuple(map(Grid.model_validate, given))
     check_size(sum(grid.size for grid in grids))
     return Grids(grids) if len(grids) > 1 else grids[0]
+
+
+def _conditions_in_place_of(grids: Any) -> str:
+    """Return the words that show how to give a generator the values of those grids."""
+    mappings = []
+    for grid in grids:
+        grid = grid if isinstance(grid, Mapping) else {}
+        values = {key: grid[key] for key in ("lrr", "tau2", "k") if key in grid}
+        if isinstance(grid.get("parameters"), Mapping):
+            values |= grid["parameters"]
+        values = values or {"papers": [10, 20], "delta": 0.3}
+        pairs = (f"{key}: {json.dumps(each, default=as_list)}" for key, each in values.items())
+        mappings.append(f"{{ {', '.join(pairs)} }}")
+    example = mappings[0] if len(mappings) == 1 else f"[{', '.join(mappings)}]"
+    return (
+        "is for the built-in design, and a generator takes `conditions` in its place. List every "
+        f"value that the generator gets, as in `conditions: {example}`. To run built-in methods "
+        "on its data, also name `methods` and `study_estimators`"
+    )
 
 
 def _dump_grid(grid: AnyGrid) -> Any:
@@ -124,14 +137,14 @@ def _methods(chosen: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _is_a_function(measure: Any) -> bool:
-    return callable(measure) or ":" in str(measure)
+    return callable(measure) or isinstance(measure, Mapping) or ":" in str(measure)
 
 
 def _measure(value: Any) -> Any:
     if _is_a_function(value):
-        return checked_function(value)
+        return checked_entry(value, keys=("name", "arguments", "unchecked"))
     if str(value) not in MEASURES:
-        names = ", ".join([*FURTHER_MEASURES, "mse", "width", "failures"])
+        names = ", ".join([*FURTHER_MEASURES, "mse", "width", "unbounded", "failures"])
         raise ValueError(f"should be {names}, or file.py:function or file.R:function")
     return value
 
@@ -146,8 +159,10 @@ _Seconds: Any = real(gt=0)
 _BuiltIn: Any = Literal[(*METHOD_SETS, *METHODS)]
 _Words = Annotated[str | None, BeforeValidator(_words)]
 _StudyEstimators: Any = some_of(*CAMPAIGNS_ESTIMATORS)
-_Function = Annotated[Any, AfterValidator(checked_function)]  # `simulate` can give a callable
-_MethodEntry = Annotated[Any, AfterValidator(checked_entry)]
+_Generator = Annotated[Any, AfterValidator(partial(checked_entry, keys=("arguments", "unchecked")))]
+_METHODS_KEYS = ("name", "arguments", "where", "unchecked")
+_MethodEntry = Annotated[Any, AfterValidator(partial(checked_entry, keys=_METHODS_KEYS))]
+_Number: Any = real()
 _AutoOrCount = Annotated[Literal["auto"] | int, BeforeValidator(_auto_or_count)]
 _AutoOrMinutes = Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)]
 _Level = Annotated[float, BeforeValidator(number), AfterValidator(_level)]
@@ -167,6 +182,12 @@ _Grid = Annotated[
 ]
 
 
+class TargetEntry(Strict):
+    """What the settings say of one target."""
+
+    null_value: _Number | None = described(None, "The value that a test or interval is to reject.")
+
+
 class Settings(Strict):
     """These are the settings of a campaign. docs/settings.md says more about each key."""
 
@@ -179,7 +200,7 @@ class Settings(Strict):
     study_estimators: _StudyEstimators = described(
         ("usual", "corrected"), "How a row's effect and variance are computed."
     )
-    generator: _Function | None = described(None, "Your own design, as file.R:function.")
+    generator: _Generator | None = described(None, "Your own design, as file.R:function.")
     conditions: _Conditions = described(None, "The generator's values by name, or a file of them.")
     # With `conditions`, this holds them too, so that it always has the configurations.
     grid: _Grid = described(None, "The values of the built-in design, or a list of such grids.")
@@ -187,6 +208,9 @@ class Settings(Strict):
         (), "Your methods, each as file.R:function or with function, name, arguments and where."
     )
     seconds_per_fit: _Seconds | None = described(None, "A longer fit counts as a failure.")
+    targets: Annotated[dict[str, TargetEntry], BeforeValidator(lambda given: given or {})] = (
+        described({}, "For any target, its null_value.")
+    )
     measures: _Measures = described((), "Further measures, by name or as file.R:function.")
     baseline: _Words = described(None, "The method that the others are compared with.")
     keep_estimates: bool = described(False, "Whether to write every replicate's results.")
@@ -274,10 +298,9 @@ def _conflicts(settings: Settings) -> Iterator[str]:
     taken = ["difference", "difference_mcse"] if settings.baseline else []
     if settings.keep_estimates or settings.measure_functions:
         taken += ESTIMATE_COLUMNS
-    setting = "conditions" if settings.conditions else "grid.parameters"
     for name in taken:
         if name in axes:
-            yield f"{setting}: {name} is also a column of the results. Rename it."
+            yield f"conditions: {name} is also a column of the results. Rename it."
     for entry in settings.extra_methods:
         if isinstance(entry, Mapping) and entry["where"]:
             yield from _problems_with_where(entry["where"], settings.grid)
@@ -300,6 +323,8 @@ def _explain(problem: Any) -> str:
     name = ".".join(path)
     if problem["type"] == "extra_forbidden":
         return f"{name}: unknown key. {_suggest_key(path)}"
+    if problem["type"] in ("model_type", "dict_type") and path[0] == "targets":
+        return f"{name}: write it as in `targets: {{ ratio: {{ null_value: 1 }} }}`."
     if problem["type"] == "model_type" and path[0] != "grid":
         return f"{name}: should hold its arguments by name, as in {{ rows: papers }}."
     if problem["type"] == "model_type":
@@ -316,6 +341,7 @@ def _suggest_key(path: list[str]) -> str:
     if len(path) == 1 and key in Grid.model_fields:
         return f"It belongs under grid, as grid.{key}."
     models: dict[str, type[Strict]] = {"grid": Grid, "figures": FigureEntry, "tables": TableEntry}
+    models["targets"] = TargetEntry
     known = list((models[path[0]] if len(path) > 1 else Settings).model_fields)
     close = difflib.get_close_matches(key, known, n=1)
     if close:

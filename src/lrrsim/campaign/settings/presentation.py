@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator
 
 from ...simulation.design import value_text
-from .method_entries import checked_where
+from .entries import checked_where
 from .values import Strict, as_list, described, number, whole
 
 _FILE_NAME = re.compile(r"\w[\w.=+-]{0,79}")

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ...errors import InputError
+from ...errors import InputError, ReplicateError
 from ...simulation.design import AnyConfiguration
-from .conditions import AnyGrid, is_built_in
+from .conditions import AnyGrid, is_in_own_terms
 from .grid import Grid
 from .keys import Settings
 from .values import plain_value
@@ -22,13 +22,25 @@ def _as_text(value: Any) -> str:
     return ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
 
 
-def replay_command(settings: Settings, values: Mapping[str, Any], replicate: int) -> str:
-    """Return the shell command that replays one replicate of the configuration with `values`."""
-    words = ["lrrsim", "replay", "--results", settings.results]
+def replay_command(
+    settings: Settings, values: Mapping[str, Any], replicate: int, configfile: str = ""
+) -> str:
+    """Return the shell command that replays one replicate of the configuration with `values`.
+
+    It is for the campaign that has run in the results folder, or else for that of a `configfile`.
+    """
+    campaign = ["--configfile", configfile] if configfile else ["--results", settings.results]
+    words = ["lrrsim", "replay", *campaign]
     for name, axis in settings.grid.axes.items():
         if len(axis) > 1:
             words += [_option_for(name), _as_text(values[name])]
     return shlex.join([*words, "--replicate", str(replicate)])
+
+
+def with_replay_command(error: ReplicateError, settings: Settings, configfile: str = "") -> str:
+    """Return an error's message, followed by the command that replays its replicate."""
+    command = replay_command(settings, error.values, error.replicate, configfile)
+    return f"{str(error).rstrip('.')}. To see it for yourself, run `{command}`."
 
 
 def pick_configuration(grid: AnyGrid, given: Mapping[str, str]) -> AnyConfiguration:
@@ -59,7 +71,7 @@ def _parse(grid: AnyGrid, name: str, text: str) -> Any:
     numbers = text.replace(",", " ").replace("/", " ").split()
     if text in grid.axes[name]:
         return text
-    if not is_built_in(grid):
+    if is_in_own_terms(grid):
         return tuple(map(plain_value, numbers)) if is_pattern else plain_value(text)
     field, value = Grid.model_fields[name], [numbers] if is_pattern else text
     try:

@@ -1,6 +1,9 @@
 """These are the types of the settings' values. Each accepts the ways in which users write it."""
 
+import contextlib
+import math
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -22,11 +25,12 @@ def number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number")
     if isinstance(value, str):
-        for parse in (int, float):
-            try:
-                return parse(value)
-            except ValueError:
-                continue
+        with contextlib.suppress(ValueError):
+            return int(value)
+        with contextlib.suppress(ValueError):
+            parsed = float(value)
+            is_whole = "e" in value.lower() and parsed.is_integer() and abs(parsed) < 2**53
+            return int(parsed) if is_whole else parsed
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -43,6 +47,34 @@ def own_value(value: Any) -> Any:
     """Do as `plain_value`, but keep a word such as 007 or 1_2, though Python could parse it."""
     is_a_code = isinstance(value, str) and re.search(r"_|^[-+]?0\d", value)
     return value if is_a_code else plain_value(value)
+
+
+def is_a_number_in_quotes(value: Any) -> bool:
+    """Return whether a value is a text such as "1.10", which may be a word or a number."""
+    is_decimal = isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", value)
+    return bool(is_decimal) and not isinstance(own_value(value), str)
+
+
+def describe_a_number_in_quotes(text: str) -> str:
+    """Return the advice for such a text."""
+    return (
+        f'"{text}" could be a word or a number. Write a number without quotes, and begin a word '
+        f"with a letter, as in v{text}."
+    )
+
+
+def with_true_zeros(numbers: Sequence[float]) -> tuple[float, ...]:
+    """Return the numbers with 0 for what rounding leaves of it, as in R's seq(-0.3, 0.3, 0.1).
+
+    Such a remainder is tiny beside the others, and has more digits than anyone would type.
+    """
+    sizes = [abs(each) for each in numbers if math.isfinite(each)]
+    scale = max(sizes) if len(set(sizes)) > 1 else 1
+
+    def is_a_remainder(number: float) -> bool:
+        return abs(number) < 1e-14 * scale and float(f"{number:.2g}") != number
+
+    return tuple(0.0 if is_a_remainder(each) else each for each in numbers)
 
 
 def as_list(value: Any) -> Any:

@@ -2,14 +2,17 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
 
 from ...simulation import CHUNK_SIZE
 from ...simulation.design import AnyConfiguration
+from ...simulation.estimates import Estimates
+from ...simulation.measures import MEASURES, finite, mean_of
 from ...simulation.messages import KINDS, merge_similar
+from ...simulation.scores import scores_of
 from ...simulation.tallies import Tally
 from ..blocks import Block, SumsBlock
 from ..definition import Campaign
@@ -20,19 +23,23 @@ from .table import Rows, Summary
 
 _EMPTY_TALLY = Tally((), np.zeros((0, 3)), 0, 0)
 _MOST_MESSAGES = 5
+_SMALLEST_RELATIVE_VARIANCE = 1e-11
 
 
 class Aggregation:
     """This makes the summary of whatever results are stored, and notes where they came from."""
 
-    def __init__(self, campaign: Campaign) -> None:
+    def __init__(self, campaign: Campaign, *, without: Collection[str] = ()) -> None:
+        """`without` has the keys of any families that are to be left out."""
+        if without:
+            campaign = campaign.without(without)
         self.campaign = campaign
         self.index = StoreIndex(campaign.store, verify=True)
         # `summary` fills these in.
         self.cpu_seconds = 0.0
         self.software: set[str] = set()
         self.groups: set[tuple[str, str]] = set()  # each a family, and its dependency_digests
-        self.truth_is_zero: dict[str, list[bool | None]] = {}  # see Measurer
+        self.null_is_true: dict[str, list[bool | None]] = {}  # see Measurer
         self.replicates_lacking = 0  # counted once for each family and study estimator
         self._messages: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
 
@@ -54,14 +61,18 @@ class Aggregation:
                 rows = {}
                 for key in sorted(blocks):
                     rows[key] = Rows.of(self._add_up(blocks[key], configuration, on_new_sums))
+                    if campaign.families[key[0]].function and blocks[key].are_all_estimates:
+                        rows[key] = _with_exact_errors(
+                            rows[key], blocks[key], configuration, campaign
+                        )
                 expected = len(campaign.families_at(configuration)) * fits_a_family
                 lacking = expected - sum(each.replications for each in rows.values())
                 self.replicates_lacking += lacking
                 if settings.compares_estimates and not lacking:
                     rows = measurer.extend(rows, configuration, blocks)
                 summary.add(index, rows)
-        for target, by_identity in measurer.truth_is_zero.items():
-            self.truth_is_zero[target] = [by_identity.get(each.identity) for each in configurations]
+        for target, by_identity in measurer.null_is_true.items():
+            self.null_is_true[target] = [by_identity.get(each.identity) for each in configurations]
         return summary
 
     def _add_up(
@@ -118,6 +129,27 @@ class Aggregation:
                 ranked = sorted(messages, key=lambda message: -message["times"])
                 commonest += [{"method": method.name, **each} for each in ranked[:_MOST_MESSAGES]]
         return commonest
+
+
+def _with_exact_errors(
+    rows: Rows, blocks: Iterable[Block], configuration: AnyConfiguration, campaign: Campaign
+) -> Rows:
+    """Compute again each error that sums of squares lose to rounding, as for 1e9 ± 1."""
+    count, mean, mcse = rows.numbers.T
+    is_lost = mcse**2 * count < _SMALLEST_RELATIVE_VARIANCE * mean**2
+    lost = [row for row in np.flatnonzero(is_lost) if not MEASURES[rows.labels[row].name].is_share]
+    if not lost:
+        return rows
+    chunks = [estimates_in(group, campaign) for group in group_by_chunk(blocks)]
+    by_method = Estimates.concatenate(chunks).by_method(configuration.values)
+    numbers = rows.numbers.copy()
+    for row in lost:
+        target, method, measure = rows.labels[row]
+        scores = scores_of(by_method[target, method], campaign.settings.level)[measure]
+        exact = mean_of(scores - finite(scores)[0]).mcse
+        if exact > 1e-15 * abs(mean[row]):  # a constant's error is rounding either way
+            numbers[row, 2] = exact
+    return rows._replace(numbers=numbers)
 
 
 def _sums_of_estimates(

@@ -11,7 +11,7 @@ from ...simulation.measures import FURTHER_MEASURES, Measured, finite, mean_of
 from ...simulation.scores import scores_of
 from ...user_code import languages
 from ...user_code.measures import UserMeasure, targets_beside
-from ..contents import has_truth_by_replicate, quantities
+from ..contents import has_truth_by_replicate, is_the_null, null_values, quantities
 from ..definition import Campaign
 from ..validity import FamilyAndEstimator
 from .reading import Blocks, estimates_by_chunk
@@ -26,17 +26,18 @@ class Measurer:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
         self._level = campaign.settings.level
-        # For a target with truths by replicate, this says by configuration whether they are 0.
-        self.truth_is_zero: dict[str, dict[str, bool | None]] = {}
+        # For a target with truths by replicate, this says where the null is true.
+        self.null_is_true: dict[str, dict[str, bool | None]] = {}
         self._quantities = quantities(campaign)
+        self._null_values = null_values(campaign)
         self._ours = {
             name: measure
             for name, measure in FURTHER_MEASURES.items()
             if name in campaign.settings.measures
         }
         self._users = [
-            UserMeasure(languages.load(function, campaign.trial_of(function).files), self._level)
-            for function in campaign.own_measures
+            UserMeasure(languages.load(each, campaign.trial_of(each).files), each, self._level)
+            for each in campaign.own_measures
         ]
 
     def close(self) -> None:
@@ -57,20 +58,29 @@ class Measurer:
                 by_family[key] = Estimates.concatenate(list(chunks)).by_method(configuration.values)
             baseline = self._scores_of_the_baseline(by_family)
             for key, by_method in by_family.items():
-                self._note_zero_truths(by_method, configuration)
+                self._note_true_nulls(by_method, configuration)
                 measured = dict(self._measure(by_method, configuration, estimator))
                 differences = dict(self._differences(by_method, baseline))
                 extended[key, estimator] = rows[key, estimator].extended(measured, differences)
         return extended
 
-    def _note_zero_truths(self, by_method: _FitsByMethod, configuration: AnyConfiguration) -> None:
+    def _note_true_nulls(self, by_method: _FitsByMethod, configuration: AnyConfiguration) -> None:
         campaign = self._campaign
         for (target, _), fits in by_method.items():
-            is_needed = "rejection" in self._ours and "truth" in fits
+            is_needed = (
+                "rejection" in self._ours and "truth" in fits and target in self._null_values
+            )
             if is_needed and has_truth_by_replicate(target, campaign, campaign.trials):
-                kinds = set((finite(fits["truth"]) == 0).tolist())
-                is_zero = kinds.pop() if len(kinds) == 1 else None
-                self.truth_is_zero.setdefault(target, {})[configuration.identity] = is_zero
+                null_value = self._null_values[target]
+                kinds = {is_the_null(x, null_value) for x in set(finite(fits["truth"]).tolist())}
+                is_true = kinds.pop() if len(kinds) == 1 else None
+                self.null_is_true.setdefault(target, {})[configuration.identity] = is_true
+
+    def _with_null_value(self, fits: Fits, target: str) -> Fits:
+        """Return the fits with a row `null_value`, unless that is 0."""
+        null_value = self._null_values.get(target)
+        replicates = self._campaign.settings.replications
+        return fits | {"null_value": np.full(replicates, null_value)} if null_value else fits
 
     def _measure(
         self, by_method: _FitsByMethod, configuration: AnyConfiguration, estimator: str
@@ -78,7 +88,10 @@ class Measurer:
         for (target, method), fits in by_method.items():
             for name, ours in self._ours.items():
                 if ours.applies_to(fits):
-                    yield Label(target, method, name), ours.of(fits, self._level)
+                    yield (
+                        Label(target, method, name),
+                        ours.of(self._with_null_value(fits, target), self._level),
+                    )
             for users in self._users:
                 value = users.compute(
                     fits,
@@ -107,7 +120,7 @@ class Measurer:
     ) -> dict[str, dict[str, Floats]]:
         """Return the baseline method's scores, by target and measure."""
         return {
-            target: scores_of(fits, self._level, self._ours)
+            target: scores_of(self._with_null_value(fits, target), self._level, self._ours)
             for by_method in by_family.values()
             for (target, method), fits in by_method.items()
             if method == self._campaign.settings.baseline
@@ -120,6 +133,8 @@ class Measurer:
         for (target, method), fits in by_method.items():
             if target not in baseline:
                 continue
-            for name, scores in scores_of(fits, self._level, self._ours).items():
+            for name, scores in scores_of(
+                self._with_null_value(fits, target), self._level, self._ours
+            ).items():
                 if name in baseline[target]:
                     yield Label(target, method, name), mean_of(scores - baseline[target][name])

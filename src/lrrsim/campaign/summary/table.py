@@ -15,7 +15,7 @@ from ...files import replacing
 from ...simulation import Label
 from ...simulation.design import LATER_KEYS, AnyConfiguration
 from ...simulation.estimates import Floats
-from ...simulation.measures import SUMMED_MEASURES, Measured
+from ...simulation.measures import ALWAYS_MEASURED, UNBOUNDED, Measured
 from ...simulation.tallies import Tally
 from ..contents import expected_rows_of
 from ..definition import Campaign, Family
@@ -106,9 +106,12 @@ class Summary:
             for label in seen or expected_rows_of(family, self._campaign)
             if family.shows(label)
         ]
+        if UNBOUNDED in self._campaign.measures:
+            wanted = [label._replace(name=UNBOUNDED) for label in labels if label.name == "width"]
+            labels = list(dict.fromkeys([*labels, *wanted]))
         first = [] if self._campaign.settings.conditions else ["tau2", "lrr"]
         targets = list(dict.fromkeys([*first, *(label.target for label in labels)]))
-        measures = [*SUMMED_MEASURES, *self._campaign.measures]
+        measures = [*ALWAYS_MEASURED, *self._campaign.measures]
         return sorted(
             labels, key=lambda label: (targets.index(label.target), measures.index(label.name))
         )
@@ -184,7 +187,20 @@ class _Layout:
                 section[destination, : rows.numbers.shape[1]] = rows.numbers[origin]
                 section[:, _NUMBERS.index("replications")] = rows.replications
                 section[:, _NUMBERS.index("left_out")] = rows.studies_left_out
-        return {name: numbers[:, :, column] for column, name in enumerate(_NUMBERS)}
+        by_name = {name: numbers[:, :, column] for column, name in enumerate(_NUMBERS)}
+        self._make_shares_of_the_unbounded(by_name["count"], by_name["value"], by_name["mcse"])
+        return by_name
+
+    def _make_shares_of_the_unbounded(self, count: Floats, value: Floats, mcse: Floats) -> None:
+        """A tally only counts the unbounded intervals. They are no failures of the width."""
+        for row, (*result, measure) in enumerate(self.labels):
+            if measure == UNBOUNDED:
+                width = self.labels.index((*result, "width"))
+                intervals = count[:, row] + count[:, width]
+                with np.errstate(invalid="ignore"):
+                    value[:, row] = share = count[:, row] / intervals
+                    mcse[:, row] = np.sqrt(share * (1 - share) / intervals)
+                count[:, row] = count[:, width] = intervals
 
     def _match(self, family: str, labels: tuple[Label, ...]) -> tuple[Any, Any]:
         """Return the positions of the labels in common: among the family's, and among `labels`."""

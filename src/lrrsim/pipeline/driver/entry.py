@@ -2,22 +2,28 @@
 
 import atexit
 import gc
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import yaml
 from snakemake.logging import logger
 
 from ...campaign.definition import Campaign, CampaignSpec
 from ...campaign.settings.as_typed import check_as_typed, with_variables_expanded
 from ...campaign.settings.keys import check_settings
 from ...campaign.settings.merging import with_conditions_found, without_the_replaced_design
+from ...campaign.settings.replay_options import with_replay_command
+from ...errors import InputError, ReplicateError
+from ...files import write_atomically
 from ..run_plan import RunPlan
 from . import seam
 from .step_server import DRAWING_LIBRARIES
 from .supervisor import HANDOVER_SUFFIX, Supervisor, run_folder_behind, without_traceback
 
 _SETTINGS_FILE = Path("config", "config.yaml")
+_MERGED_SETTINGS_FILE = Path(".snakemake", "lrrsim-settings.yaml")
 
 
 class Run(NamedTuple):
@@ -61,16 +67,29 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
             handover = seam.take_config_file(workflow, HANDOVER_SUFFIX)
             plan = RunPlan.load(run_folder_behind(handover))
             return Run(plan.campaign, plan.folder, is_unfinished=False, plan=lambda: plan)
-        for warning in check_as_typed(seam.config_files(workflow), seam.config_options(workflow)):
-            logger.warning(warning)
+        check_as_typed(seam.config_files(workflow), seam.config_options(workflow))
         code_folder = _project_folder(workflow.basedir)
         values = without_the_replaced_design(config, seam.config_overrides(workflow))
         values = with_conditions_found(with_variables_expanded(values), code_folder)
         spec = CampaignSpec.from_settings(check_settings(values), code_folder)
-        supervisor = _supervisor_of(spec, seam.cores(workflow))
+        try:
+            supervisor = _supervisor_of(spec, seam.cores(workflow))
+        except ReplicateError as error:
+            file = _file_with(spec, workflow)
+            raise InputError(with_replay_command(error, spec.settings, file)) from None
         _check_the_presentation(supervisor.campaign)
     seam.around_execution(workflow, supervisor.around)
     return Run(supervisor.campaign, supervisor.folder, supervisor.is_unfinished, supervisor.plan)
+
+
+def _file_with(spec: CampaignSpec, workflow: Any) -> str:
+    """Return a settings file that gives this campaign, and write one if the user has none."""
+    files = {os.path.relpath(each) for each in seam.config_files(workflow)}
+    further = files - {str(_SETTINGS_FILE)}
+    if len(further) <= 1 and files and not seam.config_options(workflow):
+        return (further or files).pop()
+    write_atomically(_MERGED_SETTINGS_FILE, yaml.safe_dump(spec.settings.model_dump(mode="json")))
+    return str(_MERGED_SETTINGS_FILE)
 
 
 def _supervisor_of(spec: CampaignSpec, cores: int) -> Supervisor:
@@ -84,7 +103,7 @@ def _supervisor_of(spec: CampaignSpec, cores: int) -> Supervisor:
 
 
 def _check_the_presentation(campaign: Campaign) -> None:
-    """Refuse a figure or a table that cannot be made, and warn of a label that names nothing."""
+    """Refuse a figure or a table that cannot be made, and mention a label that names nothing."""
     settings = campaign.settings
     if not (settings.labels or settings.figures or settings.tables):
         return
@@ -92,4 +111,4 @@ def _check_the_presentation(campaign: Campaign) -> None:
 
     check_requests(campaign)
     for name in unused_labels(campaign):
-        logger.warning(f"Warning: labels: nothing is called {name}. Check its spelling.")
+        logger.warning(f"The label of {name} is not used, since nothing has that name.")

@@ -75,11 +75,6 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
     yield from _grid_as_read(settings.grid)
     if jobs:
         yield from _time_besides_simulating(plan, progress)
-    if campaign.generator and campaign.extra_methods and not settings.conditions:
-        yield (
-            "With `grid`, your methods get the generator's rows as a table, sorted by study, and "
-            "with any that lack a usable effect removed. `conditions` passes its data untouched."
-        )
     fits = count_fits(progress.tasks, campaign)
     if fits:
         yield (

@@ -6,10 +6,9 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...campaign.checking.outcome import audit_warnings, describe_agreement
-from ...campaign.checking.review import Review
+from ...campaign.checking.outcome import describe_agreement
 from ...campaign.definition import RECORD_FILE, Campaign
-from ...campaign.notes import timeout_note, trial_warnings
+from ...campaign.notes import timeout_note
 from ...campaign.planning.jobs import SiteKind
 from ...campaign.planning.progress import Progress
 from ...files import make_folder, write_atomically
@@ -85,7 +84,7 @@ def empty(folder: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
 
 
-def tidy_folder(plan: RunPlan, review: Review) -> Iterator[str]:
+def tidy_folder(plan: RunPlan) -> Iterator[str]:
     """Remove what a run that succeeded no longer needs, and yield its closing notes."""
     folder = plan.campaign.folder
     empty(folder / RUNS_FOLDER)
@@ -96,7 +95,7 @@ def tidy_folder(plan: RunPlan, review: Review) -> Iterator[str]:
     drop_second_names(folder / LOGS_FOLDER)
     _join_many_logs(folder / LOGS_FOLDER)
 
-    yield from _notes_on_the_results(plan, review)
+    yield from _notes_on_the_results(plan)
     made = [name for name in _MAIN_OUTPUTS if (folder / name).exists()]
     if (folder / "appendix_A.pdf").exists():
         made.append("appendix_*.pdf")
@@ -104,7 +103,7 @@ def tidy_folder(plan: RunPlan, review: Review) -> Iterator[str]:
         yield f"The results are in {folder.absolute()}: {', '.join(made)}"
 
 
-def _notes_on_the_results(plan: RunPlan, review: Review) -> Iterator[str]:
+def _notes_on_the_results(plan: RunPlan) -> Iterator[str]:
     campaign = plan.campaign
     outputs = Outputs(campaign)
     audit = outputs.latest_audit()
@@ -113,12 +112,6 @@ def _notes_on_the_results(plan: RunPlan, review: Review) -> Iterator[str]:
     if was_audited_now:
         yield from filter(None, [describe_agreement(audit)])
     yield from filter(None, [timeout_note(outputs.provenance().get("messages", ()))])
-    if review.undecided:
-        yield f"Warning: {review.question()}"
-    # After any jobs, the plan has long scrolled away.
-    repeated = trial_warnings(campaign) if plan.jobs else ()
-    for warning in (*repeated, *audit_warnings(audit, campaign.settings)):
-        yield f"Warning: {warning}"
 
 
 def _remove_if_empty(folder: Path) -> None:

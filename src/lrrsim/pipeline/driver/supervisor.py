@@ -118,7 +118,7 @@ class Supervisor:
                 if explanation:
                     logger.error("\n".join([*explanation, _RESUMES]))
                 raise
-            _say(tidy_folder(plan, self._review))
+            _say(tidy_folder(plan))
 
     def _check_path(self, execution: Execution) -> None:
         folder = self.campaign.folder.absolute()

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ...campaign.blocks import Block, SumsBlock
 from ...campaign.checking.ledger import Ledger
+from ...campaign.checking.outcome import describe_failures
 from ...campaign.definition import Campaign
 from ...campaign.planning.jobs import SiteKind
 from ...campaign.planning.progress import read_progress
@@ -16,10 +17,12 @@ from ...campaign.store.parts import PartWriter
 from ...campaign.summary.aggregation import Aggregation
 from ...campaign.summary.estimates_table import write_estimates
 from ...campaign.validity import check_nothing_was_edited
-from ...errors import DamageError, InputError
+from ...errors import DamageError, FatalError, InputError
 from ...files import SECONDS_OF_STALENESS, cannot_write, write_atomically
+from ..failures import STOPPED
 from ..outputs import ESTIMATES_FOLDER, PROVENANCE_FILE, SUMMARY_FILE, Outputs
 from ..run_plan import RunPlan
+from ..signals import StopReason, stop_submitting
 
 _AGAIN = "Run the same command again to recompute."
 _SUMS_FILE = "sums-of-estimates.parquet"
@@ -41,16 +44,16 @@ def compact_and_summarise(plan: RunPlan) -> None:
             raise InputError(f"Some chunks went missing or bad during the run. {_AGAIN}")
         _check_and_copy_what_was_loaded(campaign, aggregation.groups)
         plan.stop_if_superseded()
+        if loading:
+            loading.join()
+        audited = _audit(plan)
+        plan.stop_if_superseded()
         if campaign.settings.keep_estimates:
             write_estimates(campaign, aggregation.index, folder / ESTIMATES_FOLDER)
     except DamageError as damage:
         campaign.store.save_verified_parts({})  # so that the next run reads every part in full
         raise InputError(f"{damage.path} is damaged. {_AGAIN}") from None
 
-    plan.stop_if_superseded()
-    if loading:
-        loading.join()
-    audited = _audit(plan)
     plan.stop_if_superseded()
     summary.write(folder / "summary.csv")
     summary.write(folder / SUMMARY_FILE)
@@ -61,8 +64,8 @@ def compact_and_summarise(plan: RunPlan) -> None:
         "audit": audited,
         "kept": campaign.stored_as.kept,
     }
-    if aggregation.truth_is_zero:
-        provenance["truth_is_zero"] = aggregation.truth_is_zero
+    if aggregation.null_is_true:
+        provenance["null_is_true"] = aggregation.null_is_true
     write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
     outputs = Outputs(campaign)
     outputs.stamp("audit").unlink(missing_ok=True)
@@ -91,11 +94,20 @@ def _start_loading_for_the_audit(campaign: Campaign) -> threading.Thread | None:
 
 
 def _audit(plan: RunPlan) -> list[dict[str, Any]]:
+    """Return the audit's entries, or stop the run if it has failed."""
     if not plan.campaign.functions:
         return []
     from ...campaign.checking.audit import audit  # slow to import
 
-    return audit(plan.campaign, plan.most_audit_seconds, use_cache=True)
+    try:
+        entries = audit(plan.campaign, plan.most_audit_seconds, use_cache=True)
+        failures = " ".join(describe_failures(entries, plan.campaign.settings))
+    except FatalError as error:
+        failures = str(error)
+    if failures:
+        stop_submitting(plan.folder, StopReason.CANNOT_GO_ON, failures)  # a retry would end alike
+        raise InputError(f"The audit {STOPPED}{failures}")
+    return entries
 
 
 def await_other_nodes(plan: RunPlan) -> None:

@@ -22,7 +22,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from ...campaign.planning.jobs import Job, SiteKind
 from ...campaign.planning.tasks import describe_amount
 from ...campaign.running.world import ForkedWorld, MpiWorld, World
-from ...errors import FatalError, InputError
+from ...campaign.settings.replay_options import with_replay_command
+from ...errors import FatalError, InputError, ReplicateError
 from ...files import SECONDS_OF_STALENESS, make_folder, write_atomically
 from ..failures import INTERRUPTED, LOG_HEADER, STOPPED
 from ..logs import keep_log
@@ -89,7 +90,9 @@ def _world_for(job: Job) -> World:
 
 def _abort(plan: RunPlan, world: World, error: BaseException) -> NoReturn:
     """Log why this rank cannot go on, and end the whole job."""
-    if isinstance(error, InputError | KeyboardInterrupt):
+    if isinstance(error, ReplicateError):
+        reason = with_replay_command(error, plan.campaign.settings)
+    elif isinstance(error, InputError | KeyboardInterrupt):
         reason = str(error) or INTERRUPTED
     else:
         reason = traceback.format_exc()

@@ -43,7 +43,8 @@ function exploredView() {
   const title = [`${textOf(measure, about.measures)} for ${textOf(target, about.targets)}`, ...fixed].join(", ");
   const offered = allSeries.filter((series) => shown.some((index) => hasRun(series, index)));
   const series = offered.filter(({ method }) => !view.getAll("hide").includes(method));
-  return { estimator, target, measure, title, shown, offered, series, menus };
+  const unbounded = measure.startsWith("width") ? seriesFor(estimator, target, "unbounded") : [];
+  return { estimator, target, measure, unbounded, title, shown, offered, series, menus };
 }
 
 // Return the half-length of a point's error bar. Only curves that are smooth by design have them.
@@ -120,21 +121,31 @@ function failuresShown({ failures }, shown) {
 }
 
 // Return a method's entry in the legend, with a box that shows or hides it.
-function methodBox(series, shown) {
+function methodBox(series, { shown, unbounded }) {
   const { method } = series;
   const others = view.getAll("hide").filter((name) => name !== method);
   const checked = !view.getAll("hide").includes(method);
   const box = element("input", { type: "checkbox", id: `show-${method}`, value: method, checked });
   box.onchange = () => choose("hide", box.checked ? others : [...others, method], "explorer");
   const { label, title } = about.methods[method];
-  return element("label", { title }, box, swatch(method, true), label, failureTag(failuresShown(series, shown)));
+  return element("label", { title }, box, swatch(method, true), label, failureTag(failuresShown(series, shown)), unboundedTag(method, unbounded, shown));
+}
+
+// Return the share of a method's intervals that the width leaves out, in one configuration.
+function unboundedShare(method, unbounded, index) {
+  return unbounded.find((each) => each.method === method)?.values[index] || 0;
+}
+
+function unboundedTag(method, unbounded, shown) {
+  const largest = shown.reduce((most, index) => Math.max(most, unboundedShare(method, unbounded, index)), 0);
+  return largest ? element("span", { className: "failed" }, ` (up to ${Number((100 * largest).toPrecision(3))}% unbounded)`) : "";
 }
 
 function showExplorer() {
   watch(() => view, () => {
     const explored = exploredView();
     replaceControls("explorer-controls", explored.menus);
-    replaceControls("explorer-methods", explored.offered.map((series) => methodBox(series, explored.shown)));
+    replaceControls("explorer-methods", explored.offered.map((series) => methodBox(series, explored)));
     drawPanels(explored);
     offerExports(explored);
   });

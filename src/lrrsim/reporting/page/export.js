@@ -3,15 +3,17 @@
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
 // Return the rows of the view's table as lists of texts, beginning with its headings.
-function tableOf({ measure, series, shown }) {
+function tableOf({ measure, unbounded, series, shown }) {
   const keys = about.dimensions.filter(({ size }) => size > 1);
   const numbers = [textOf(measure, about.measures), "Monte Carlo error", `Failures in ${about.replications}`];
+  if (unbounded.length) numbers.push(textOf("unbounded", about.measures));
   const rows = shown.flatMap((index) => series.filter((each) => hasRun(each, index)).map((each) => [
     ...keys.map((key) => key.labels[valueIndex(index, key)]),
     about.methods[each.method].label,
     valueText(each.values[index]),
     errorText(each.errors[index]),
     String(each.failures[index]),
+    ...(unbounded.length ? [valueText(unboundedShare(each.method, unbounded, index))] : []),
   ]));
   return [[...keys.map(({ symbol }) => symbol), "Method", ...numbers], ...rows];
 }
@@ -49,7 +51,8 @@ async function copyTable(rows) {
 function wholeFigure(explored) {
   const rows = panelsOf(explored);
   const figure = { data: [], width: 340 * rows[0].length + 300, height: 280 * rows.length + 110 };
-  const note = about.commonDraws ? ". Bars are ±1.96 Monte Carlo errors, and neighbours err together" : "";
+  let note = about.commonDraws ? ". Bars are ±1.96 Monte Carlo errors, and neighbours err together" : "";
+  if (explored.unbounded.length) note += `. It leaves out the unbounded intervals of ${explored.unbounded.map(({ method }) => about.methods[method].label).join(", ")}`;
   figure.layout = {
     font: PLOT_LAYOUT.font,
     title: { text: plotText(explored.title + note, figure.width / 9), font: { size: 14 } },

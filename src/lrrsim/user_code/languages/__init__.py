@@ -6,6 +6,7 @@ A function from a file gets a process of its own, which loads only that file.
 from collections.abc import Collection, Mapping
 
 from ..references import UserFunction
+from ..streams import StreamCheck
 from .function import Function
 from .in_process import InProcessFunction
 from .python import PythonFunction
@@ -19,25 +20,34 @@ def load(
     expected_files: Mapping[str, str] | None = None,
     *,
     on_trial: bool = False,
+    generators_file: str = "",
 ) -> Function:
     """Return the function, ready to call. The caller must close it.
 
     It raises InputError if it loads one of the `expected_files` with another digest. On trial, it
-    is watched more closely, which slows it.
+    is watched more closely, which slows it. A method in R sources any `generators_file` first.
     """
     if reference in _loaded_ahead:
         return _loaded_ahead.pop(reference)
     if reference.function_object:
-        return InProcessFunction(reference.name, reference.function_object, on_trial=on_trial)
-    language = RFunction if reference.is_r else PythonFunction
-    return language(reference, expected_files or {}, on_trial=on_trial)
+        streams = StreamCheck(reference)
+        function = InProcessFunction(reference.name, reference.function_object, streams.add)
+        function.streams = streams
+        return function
+    if reference.is_r:
+        return RFunction(reference, expected_files or {}, generators_file, on_trial=on_trial)
+    return PythonFunction(reference, expected_files or {}, on_trial=on_trial)
 
 
 def load_ahead(
-    reference: UserFunction, expected_files: Mapping[str, str], packages: Collection[str]
+    reference: UserFunction,
+    expected_files: Mapping[str, str],
+    packages: Collection[str],
+    generators_file: str,
 ) -> None:
     """Load a function and the packages that its trial saw, for this process's next `load` of it."""
     if reference not in _loaded_ahead:
-        function = load(reference, expected_files)
+        function = load(reference, expected_files, generators_file=generators_file)
+        function.start_next_process()  # an audit needs two
         function.load_packages(packages)
         _loaded_ahead[reference] = function

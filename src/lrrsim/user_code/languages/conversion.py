@@ -3,9 +3,13 @@
 | R | Python |
 |---|---|
 | a data frame, with its factors, row names and attributes | a DataFrame, with those as `attrs` |
+| an attribute `a` of a data frame's column `x` | `attrs["x.a"]` |
 | a vector of one; a longer one; one with names | a number or a text; an array; a Series |
 | a matrix or an array | an array of that shape |
 | a list with names; one without; NULL | a dict; a list; None |
+
+Whole numbers reach R as doubles, as they do from its prompt, since its integers overflow at 2³¹.
+A matrix reaches Python without its row and column names.
 
 Anything else raises UnsupportedError. pandas is slow to import, and most data do not need it.
 """
@@ -22,26 +26,30 @@ from .r_format import NA_INTEGER, RVector, UnsupportedError, character, named_li
 WHAT_CROSSES = "Between R and Python, pass data frames, vectors, matrices and named lists of those."
 
 _PLAIN_CLASSES = {"AsIs", "array", "matrix", "table", "factor", "ordered"}
-_STRUCTURE = {"names", "dim", "class", "levels", "row.names"}  # the attributes that always cross
+_STRUCTURE = {"names", "dim", "dimnames", "class", "levels", "row.names"}
+_LARGEST_EXACT_INTEGER = 2**53
 
 
-def to_python(vector: RVector | None, lost: set[str]) -> Any:
-    """Return an object of R's as Python has such data, and add to `lost` what has no place."""
+def to_python(vector: RVector | None) -> Any:
+    """Return an object of R's as Python has such data."""
     if vector is None:
         return None
     if isinstance(vector, str):
         raise UnsupportedError("a symbol")
     if "data.frame" in (vector.attribute("class") or ()):
-        return _data_frame(vector, lost)
+        return _data_frame(vector)
     names, shape = vector.attribute("names"), vector.attribute("dim")
+    for name in _further_attributes(vector):
+        raise UnsupportedError(f"an attribute {name} on something other than a data frame")
+    if vector.type == "list" and shape is not None:
+        raise UnsupportedError("a list with dimensions")
     if vector.type == "list":
-        lost.update(vector.attributes.keys() - {"names"})
-        elements = [to_python(element, lost) for element in vector.values]
+        elements = [to_python(element) for element in vector.values]
         return elements if names is None else _by_name(names, elements)
     if vector.type == "raw":
         return vector.values
 
-    values = _column(vector, lost)
+    values = _column(vector)
     if shape is not None:
         return np.asarray(values).reshape(shape, order="F")
     if names is not None:
@@ -57,12 +65,11 @@ def _by_name(names: list[str], elements: list[Any]) -> dict[str, Any]:
     return dict(zip(names, elements, strict=True))
 
 
-def _column(vector: RVector, lost: set[str]) -> Any:
+def _column(vector: RVector) -> Any:
     """Return a vector's values as a flat array, or as a Categorical. NA becomes NaN or None."""
     classes = vector.attribute("class") or []
     if not _PLAIN_CLASSES.issuperset(classes):
         raise UnsupportedError(f"a vector of the class {classes[0]}")
-    lost.update(vector.attributes.keys() - _STRUCTURE)
     values = vector.values
     if vector.type == "character":
         return np.array(values, dtype=object)
@@ -81,7 +88,7 @@ def _column(vector: RVector, lost: set[str]) -> Any:
     return values.astype(bool if vector.type == "logical" else np.int64)
 
 
-def _data_frame(vector: RVector, lost: set[str]) -> Any:
+def _data_frame(vector: RVector) -> Any:
     import pandas as pd
 
     columns = []
@@ -89,20 +96,29 @@ def _data_frame(vector: RVector, lost: set[str]) -> Any:
         shape = column.attribute("dim")
         if column.type in ("list", "raw") or (shape is not None and (shape[1:] != 1).any()):
             raise UnsupportedError("a data frame with a list or a matrix as a column")
-        columns.append(_column(column, lost))
+        columns.append(_column(column))
     row_names = vector.attributes.get("row.names")
     index = row_names.values if row_names and row_names.type == "character" else None
     frame = pd.DataFrame(_by_name(vector.attribute("names") or [], columns), index, copy=False)
-    for name, value in vector.attributes.items():
-        if value is not None and name not in _STRUCTURE:
-            frame.attrs[name] = to_python(value, lost)
+    frame.attrs.update(_further_attributes(vector).items())
+    for name, column in zip(frame.columns, vector.values, strict=True):
+        for attribute, value in _further_attributes(column).items():
+            frame.attrs[f"{name}.{attribute}"] = value
     return frame
+
+
+def _further_attributes(vector: RVector) -> dict[str, Any]:
+    return {
+        name: to_python(value)
+        for name, value in vector.attributes.items()
+        if value is not None and name not in _STRUCTURE
+    }
 
 
 def to_r(value: Any) -> RVector | None:
     """Return an object of Python's as R has such data."""
-    if value is None:
-        return None
+    if value is None or isinstance(value, RVector):
+        return value
     if isinstance(value, bytes):
         return RVector("raw", value)
     if isinstance(value, Mapping):
@@ -137,8 +153,8 @@ def _array_to_r(array: NDArray[Any]) -> RVector:
     values, kind = array.ravel(order="F"), array.dtype.kind
     if kind == "b":
         return RVector("logical", values, attributes)
-    if kind in "iu" and ((values > NA_INTEGER) & (values < -NA_INTEGER)).all():
-        return RVector("integer", values, attributes)
+    if kind in "iu" and (np.abs(values) > _LARGEST_EXACT_INTEGER).any():
+        raise UnsupportedError("a whole number beyond 2^53, which R cannot hold exactly")
     if kind in "iuf":
         return RVector("double", values, attributes)
     if kind == "c":

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...clock import Stopwatch
-from ...errors import InputError
+from ...errors import CannotRunHereError
+from ...simulation.bootstrap import Resamples
 from ...simulation.populations import DrawnObject, Encoding
 from ...text import duration
 from ..arguments import Parameter
@@ -19,6 +20,7 @@ from ..dependencies import DependencyTracker, OpenedFile
 from ..inputs import Floats, ReplicateData, Replicates
 from ..references import UserFunction
 from ..returns import Fit, UserCodeError
+from ..streams import StreamCheck, StreamUse
 from .process import FitTimeout, Process, ProcessEndedError
 
 Values = Mapping[str, Any]
@@ -62,7 +64,6 @@ class Observations:
     """This is what a function has been seen to do, besides returning its values."""
 
     starts: int = 0  # of its process
-    seeds: set[str] = field(default_factory=set)  # calls such as "set.seed(1)"; only on trial
     packages: set[str] = field(default_factory=set)  # paths that stand for the software it uses
     written: set[str] = field(default_factory=set)  # files outside its own scratch folder
     read_back: set[str] = field(default_factory=set)  # such files, which it has also read
@@ -77,6 +78,7 @@ class Function(ABC):
     name: str
     signature: Signature
     observations: Observations
+    streams: StreamCheck
     is_r = False
     software = ""  # the packages that it has loaded, with their versions
 
@@ -125,10 +127,8 @@ class Function(ABC):
         """
 
     @abstractmethod
-    def measure(
-        self, columns: Values, sections: Sequence[range], arguments: Values
-    ) -> Sequence[float]:
-        """Call it as a measure on each section of the rows. After the first, an error gives NaN."""
+    def measure(self, columns: Values, resamples: Resamples, arguments: Values) -> Sequence[float]:
+        """Call it as a measure on all the rows, then on each resample, where an error is NaN."""
 
     @abstractmethod
     def dependency_digests(self) -> dict[str, str]:
@@ -152,11 +152,12 @@ class Answer(NamedTuple):
 
     value: Any = None
     refusal: str = ""  # the text of a UserCodeError
+    replicate: int | None = None  # of that error
     number: int = 0  # how many answers the process had sent before
     # The rest is what is new since the last answer.
     opened: Sequence[OpenedFile] = ()
     written: Sequence[str] = ()
-    seeds: Sequence[str] = ()
+    stream_uses: Sequence[StreamUse] = ()
     packages: Sequence[str] = ()
     software: str = ""
 
@@ -175,7 +176,7 @@ class SubprocessFunction(Function):
         self._file, self._code = reference.read()
         self._dependencies = tracker = DependencyTracker(self._file, expected_files)
         self.observations = Observations(written=tracker.written, read_back=tracker.read_back)
-        self._environment = {"LRRSIM_ON_TRIAL": "1" if on_trial else ""}
+        self.streams = StreamCheck(reference)
         self._longest_sleep = _LONGEST_SLEEP_ON_TRIAL if on_trial else _LONGEST_SLEEP
         self._process: Process | None = None
         self._next_process: Process | None = None
@@ -216,9 +217,9 @@ class SubprocessFunction(Function):
         except BaseException as error:
             self._end_process(grace_seconds=0)
             if isinstance(error, ProcessEndedError):
-                raise InputError(f"{role}: while loading {self._file}, {error}") from None
+                raise CannotRunHereError(f"{role}: while loading {self._file}, {error}") from None
             if isinstance(error, UserCodeError):
-                raise InputError(f"{role}: {error}") from None
+                raise CannotRunHereError(f"{role}: {error}") from None
             raise
         return self._process
 
@@ -247,7 +248,7 @@ class SubprocessFunction(Function):
         for frame in frames:
             answer = self._decode(frame)
             if answer.refusal:
-                raise UserCodeError(" ".join(answer.refusal.split()))
+                raise UserCodeError(" ".join(answer.refusal.split()), answer.replicate)
             if answer.number != self._answers_received:
                 raise UserCodeError(
                     "has forked a child that went on in its place. End the child with os._exit() "
@@ -256,8 +257,9 @@ class SubprocessFunction(Function):
             self._answers_received += 1
             if answer.opened or answer.written:
                 self._dependencies.add(answer.opened, answer.written)
-            if answer.seeds or answer.packages:
-                self.observations.seeds.update(answer.seeds)
+            for use in answer.stream_uses:
+                self.streams.add(use)
+            if answer.packages:
                 self.observations.packages.update(answer.packages)
             if answer.software:
                 self.software = answer.software

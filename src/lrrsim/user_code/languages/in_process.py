@@ -4,6 +4,7 @@ import contextlib
 import copy
 import errno
 import inspect
+import linecache
 import math
 import os
 import resource
@@ -13,10 +14,12 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
 
+from ...simulation.bootstrap import Resamples
 from ...simulation.populations import DrawnObject, Encoding
 from ..arguments import DOTS, RNG, Parameter
 from ..inputs import (
@@ -39,11 +42,13 @@ from ..returns import (
     split_by_replicate,
     stacked,
 )
+from ..streams import StreamUse
 from .function import MOST_BYTES_AT_ONCE, Function, Observations, Signature, Values
 from .process import FitTimeout
 from .python_objects import pack, unpack
-from .seeds import noting_seeds
+from .seeds import Seeds, SeedWatcher
 
+_LONGEST_CODE_SHOWN = 100  # characters
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO, errno.ESTALE)
 _MACHINES_ERRORS = (*_DISK_ERRORS, errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE)
 
@@ -52,26 +57,51 @@ class InProcessFunction(Function):
     """This is a function object: a notebook's own, or the one that serve.py has loaded."""
 
     def __init__(
-        self, name: str, function: Callable[..., Any], file: str = "", *, on_trial: bool
+        self,
+        name: str,
+        function: Callable[..., Any],
+        on_stream_use: Callable[[StreamUse], None],
+        file: str = "",
     ) -> None:
         self.name = name
         self.observations = Observations()
         self._function = function
-        self._on_trial = on_trial
+        self._on_stream_use = on_stream_use
         self._checked_keys: set[str] | None = None  # with which it is known to work as a generator
-        code = _code_object(function)
+        code = getattr(_innermost(function), "__code__", None)
         self._file = file or (code.co_filename if code else name)
         self._line = code.co_firstlineno if code else 1
         self.signature = Signature(
             self._file, self._line, _parameters(function), is_per_replicate(function)
         )
+        self._users_globals = getattr(_innermost(function), "__globals__", {})
+        self._seed_watcher = SeedWatcher(self._users_globals, code)
+        self._seeds = Seeds(code)  # of the last call
 
     def fit_each(
         self, data: ReplicateData, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
-        for studies, replicate in zip(_each_replicate(data), data.replicates, strict=True):
+        for studies, replicate in zip(self._each_replicate(data), data.replicates, strict=True):
             own_arguments = _with_rng(_copied(arguments), data.stream, replicate)
-            yield [self._fit(studies, own_arguments, seconds)]
+            fit = self._fit(studies, own_arguments, seconds)
+            self._note_a_methods_seeds((data.stream, int(replicate)), drew=RNG in arguments)
+            yield [fit]
+
+    def _each_replicate(self, data: ReplicateData) -> Iterator[Any]:
+        """Yield what the method gets as its first argument, for one replicate after another."""
+        if not isinstance(data, ReplicateObjects):
+            edges = [0, *np.cumsum(data.lengths)]
+            return (_data_frame(data.columns, slice(*rows)) for rows in pairwise(edges))
+        if data.drawing:
+            name, stream, values = data.drawing
+            draw = self._users_globals[name]
+            return (draw(rng_for(stream, each), **_copied(values)) for each in data.replicates)
+        return (unpack(content, data.encoding, data.generators_file) for content in data.encoded)
+
+    def _note_a_methods_seeds(self, start: tuple[int, int], *, drew: bool) -> None:
+        marks = self._seeds.left_in_shared_generators()
+        marks += [(code, code) for code in self._seeds.generators]
+        self._on_stream_use(StreamUse(start, drew, tuple(marks)))
 
     def _fit(self, studies: Any, arguments: Values, seconds: float) -> Fit:
         """Fit one replicate. An exception is its failure, unless the machine is at fault."""
@@ -85,7 +115,8 @@ class InProcessFunction(Function):
             except (Exception, SystemExit) as error:
                 if _is_the_machines_fault(error):
                     raise UserCodeError(f"cannot run here: {self._describe(error)}") from None
-                fit = Fit(messages=[("error", f"{type(error).__name__}: {error}")])
+                place = f"at {_place_of(error, self._file, self._line)}"
+                fit = Fit(messages=[("error", f"{type(error).__name__}: {error}")], place=place)
             else:
                 fit = as_fit(returned)
         distinct_warnings = dict.fromkeys(("warning", str(each.message)) for each in caught)
@@ -98,6 +129,7 @@ class InProcessFunction(Function):
             arguments = {**arguments, RNG: studies.rng}
         with _interrupted_after(seconds):
             returned = self._call(studies, **arguments)
+        self._note_a_methods_seeds((studies._stream, int(studies._first)), drew=True)
         return as_arrays(returned, len(studies.yi))
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
@@ -122,11 +154,33 @@ class InProcessFunction(Function):
 
     def _draw_one(self, stream: int, replicate: int, values: Values) -> Any:
         self._check_generator(["rng"], values)
-        return self._call(rng_for(stream, replicate), **_copied(values))
+        return self._draw(stream, replicate, **_copied(values))
 
     def _draw_many(self, stream: int, replicates: range, values: Values) -> Any:
         self._check_generator(["rng", "replicates"], values)
-        return self._call(rng_for(stream, replicates.start), len(replicates), **_copied(values))
+        return self._draw(stream, replicates.start, len(replicates), **_copied(values))
+
+    def _draw(self, stream: int, replicate: int, /, *arguments: Any, **values: Any) -> Any:
+        """Call the generator with its `rng`, and take note of where its random numbers came from.
+
+        Beside `rng` it may have generators of its own, for numbers that are fixed by design.
+        """
+        rng = rng_for(stream, replicate)
+        state_before = rng.bit_generator.state
+        try:
+            data = self._call(rng, *arguments, **values)
+        except UserCodeError as error:
+            error.replicate = replicate + 1
+            raise
+        seeds, spawned = self._seeds, getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
+        drew = bool(spawned) or rng.bit_generator.state != state_before
+        marks = seeds.left_in_shared_generators()
+        first_argument = seeds.frame and seeds.frame.f_locals.get(self.signature.parameters[0].name)
+        for code, generator in seeds.generators.items():
+            if not drew or generator is first_argument:  # it stands in for `rng`
+                marks.append((code, code))
+        self._on_stream_use(StreamUse((stream, replicate), drew, tuple(marks), not drew))
+        return data
 
     def _check_generator(self, leading: list[str], values: Values) -> None:
         """Raise UserCodeError unless it takes those arguments by position, and then the values."""
@@ -139,27 +193,28 @@ class InProcessFunction(Function):
             if not self.signature.one_at_a_time:
                 advice += ", or without `replicates` under @lrrsim.per_replicate"
             raise UserCodeError(
-                f"does not fit the grid: {error}. {advice}. Each further argument needs a value in "
-                "the settings."
+                f"does not fit the conditions: {error}. {advice}. Each further argument needs a "
+                "value in the settings."
             ) from None
         self._checked_keys = set(values)
 
-    def measure(
-        self, columns: Values, sections: Sequence[range], arguments: Values
-    ) -> Sequence[float]:
+    def measure(self, columns: Values, resamples: Resamples, arguments: Values) -> Sequence[float]:
         import pandas as pd
 
         table = pd.DataFrame(columns)
-        numbers = []
-        for index, rows in enumerate(sections):
-            section = table[rows.start : rows.stop].reset_index(drop=True)
+
+        def value_of(rows: Any, index: int) -> float:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning, append=True)  # about all NaN
+                return as_number(self._call(rows, **_with_rng(arguments, index, 0)))
+
+        numbers = [value_of(table.copy(), 0)]
+        for index, rows in enumerate(resamples.rows(), start=1):
+            resample = table.take(rows)
+            resample.index = pd.RangeIndex(len(rows))
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", RuntimeWarning, append=True)  # about all NaN
-                    numbers.append(as_number(self._call(section, **_with_rng(arguments, index, 0))))
+                numbers.append(value_of(resample, index))
             except UserCodeError:
-                if index == 0:
-                    raise
                 numbers.append(math.nan)
         return numbers
 
@@ -177,10 +232,7 @@ class InProcessFunction(Function):
         """Call the function. A child that it forks ends here, and does not go on as our twin."""
         pid = os.getpid()
         try:
-            if not self._on_trial:
-                return self._function(*arguments, **keywords)
-            users_globals = getattr(inspect.unwrap(self._function), "__globals__", {})
-            with noting_seeds(self.observations.seeds, users_globals):
+            with self._seed_watcher as self._seeds:
                 return self._function(*arguments, **keywords)
         except BaseException as error:
             end_if_forked_from(pid, error)
@@ -225,18 +277,6 @@ def _restoring_the_process_after_an_error() -> Iterator[None]:
         raise
 
 
-def _each_replicate(data: ReplicateData) -> Iterator[Any]:
-    """Yield what the method gets as its first argument, for one replicate after another."""
-    if isinstance(data, ReplicateObjects):
-        for content in data.encoded:
-            yield unpack(content, data.encoding, data.generators_file)
-        return
-    start = 0
-    for length in data.lengths:
-        yield _data_frame(data.columns, slice(start, start + length))
-        start += length
-
-
 def _copied(arguments: Values) -> Values:
     """Return arguments that a call may change without affecting the next."""
     return {
@@ -267,19 +307,26 @@ def _with_rng(arguments: Values, stream: int, replicate: int) -> Values:
 
 
 def describe_failure(error: BaseException, file: str, fallback_line: int) -> str:
-    """Describe an error, with the last line of the user's `file` that it passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == file]
+    """Describe an error, with the place in the user's code from which it came."""
     if isinstance(error, SyntaxError) and error.filename == file:
         return f"{file}, line {error.lineno}: SyntaxError: {error.msg}"
-    return f"{file}, line {lines[-1] if lines else fallback_line}: {type(error).__name__}: {error}"
+    return f"{_place_of(error, file, fallback_line)}: {type(error).__name__}: {error}"
 
 
-def _code_object(function: Callable[..., Any]) -> Any:
-    """Return the code of the function behind any decorators and `functools.partial`, or None."""
+def _place_of(error: BaseException, file: str, fallback_line: int) -> str:
+    """Return the last line of the user's `file` that an error passed through, with its code."""
+    steps = traceback.walk_tb(error.__traceback__)
+    lines = [line for frame, line in steps if frame.f_code.co_filename == file]
+    if not lines:
+        return f"{file}, line {fallback_line}"
+    code = linecache.getline(file, lines[-1]).strip()[:_LONGEST_CODE_SHOWN]
+    return f"{file}, line {lines[-1]}, in `{code}`" if code else f"{file}, line {lines[-1]}"
+
+
+def _innermost(function: Callable[..., Any]) -> Any:
+    """Return the function behind any decorators and `functools.partial`."""
     undecorated = inspect.unwrap(function)
-    innermost = inspect.unwrap(getattr(undecorated, "func", undecorated))
-    return getattr(innermost, "__code__", None)
+    return inspect.unwrap(getattr(undecorated, "func", undecorated))
 
 
 def _parameters(function: Callable[..., Any]) -> list[Parameter]:

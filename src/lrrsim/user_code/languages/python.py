@@ -7,6 +7,7 @@ import sys
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+from ...simulation.bootstrap import Resamples
 from ...simulation.populations import DrawnObject, Encoding
 from ..inputs import Floats, ReplicateData, Replicates
 from ..returns import Fit
@@ -32,7 +33,7 @@ class PythonFunction(SubprocessFunction):
             self._reference.name_in_file,
         ]
         # The order of a set of words must not differ between ranks.
-        return Process("Python", command, self._environment | {"PYTHONHASHSEED": "0"}, echo=True)
+        return Process("Python", command, {"PYTHONHASHSEED": "0"}, echo=True)
 
     def _decode(self, frame: bytes) -> Answer:
         answer: Answer = pickle.loads(frame)
@@ -57,7 +58,5 @@ class PythonFunction(SubprocessFunction):
     ) -> list[DrawnObject]:
         return self._ask(pickle.dumps(("draw_objects", stream, replicates, values, encodings)))
 
-    def measure(
-        self, columns: Values, sections: Sequence[range], arguments: Values
-    ) -> Sequence[float]:
-        return self._ask(pickle.dumps(("measure", columns, sections, arguments)))
+    def measure(self, columns: Values, resamples: Resamples, arguments: Values) -> Sequence[float]:
+        return self._ask(pickle.dumps(("measure", columns, resamples, arguments)))

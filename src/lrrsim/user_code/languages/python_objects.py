@@ -17,6 +17,7 @@ from .conversion import WHAT_CROSSES, to_python, to_r
 from .r_format import UnsupportedError, serialize, unserialize
 
 _DEEPEST_NESTING = 6
+_MOST_ELEMENTS_LOOKED_AT = 10  # of a list, whose further ones are likely alike
 
 NOT_ONE_NUMBER = np.inf  # stands for a truth that has several values, as DrawnObject says
 
@@ -46,18 +47,43 @@ def _encode(data: Any, encoding: Encoding) -> bytes:
     import cloudpickle  # it also takes a lambda, and a class from a notebook
 
     try:
-        return cloudpickle.dumps(data)
+        content = cloudpickle.dumps(data)
     except Exception as error:
         raise UserCodeError(
             f"returned data that cannot be copied for each method: {error}. Return the values "
             "themselves, and not an iterator or an open file."
         ) from None
+    for name in _attributes_lost_in_a_copy(data, _DEEPEST_NESTING):
+        raise UserCodeError(
+            f"returned a table or an array with an attribute {name} of its own, which a method's "
+            f"copy would lack. Return a dict with both, or keep {name} in the DataFrame's `attrs`."
+        )
+    return content
+
+
+def _attributes_lost_in_a_copy(data: Any, depth: int) -> Iterator[str]:
+    """Yield the attributes that were set on an array or a table, whose pickles leave them out."""
+    attributes = getattr(data, "__dict__", {})
+    if hasattr(data, "__array__"):
+        public = [name for name in attributes if not name.startswith("_")]
+        if public:
+            import cloudpickle
+
+            kept = vars(pickle.loads(cloudpickle.dumps(data)))
+            for name in public:
+                is_reset = kept.get(name) is None and attributes[name] is not None
+                if is_reset:
+                    yield name
+    elif depth:
+        parts = data.values() if isinstance(data, Mapping) else attributes.values()
+        for part in data[:_MOST_ELEMENTS_LOOKED_AT] if isinstance(data, list | tuple) else parts:
+            yield from _attributes_lost_in_a_copy(part, depth - 1)
 
 
 def unpack(content: bytes, encoding: Encoding, generators_file: str) -> Any:
     """Return a copy of a replicate's data, for a method in Python."""
     if encoding is Encoding.R:
-        return from_r(content, set())
+        return from_r(content)
     try:
         return pickle.loads(content)
     except (ImportError, AttributeError):
@@ -76,10 +102,10 @@ def unpack(content: bytes, encoding: Encoding, generators_file: str) -> Any:
         sys.path.remove(folder)
 
 
-def from_r(content: bytes, lost_attributes: set[str]) -> Any:
+def from_r(content: bytes) -> Any:
     """Return an R generator's data for a method in Python, or raise UserCodeError."""
     try:
-        return to_python(unserialize(content), lost_attributes)
+        return to_python(unserialize(content))
     except UnsupportedError as error:
         raise UserCodeError(
             f"is in Python, and cannot get the generator's data, which have {error}. {WHAT_CROSSES}"

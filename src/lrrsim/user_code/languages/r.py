@@ -1,8 +1,8 @@
-"""This module calls an R function in a child process, where serve.R answers.
+"""An R function in a child process, where the scripts of r_server/ answer.
 
-Each replicate gets a seed of its own. A request is a serialized list. An answer is a count of
-numbers, those numbers as doubles, and then, unless it is a plain fit, a serialized list of fields.
-Its first number is its own.
+A request is a serialized list. An answer is a count of numbers, those numbers as doubles, and then,
+unless it is a plain fit, a serialized list of fields. The numbers are its own number, a count of
+those that describe the use of random numbers, those, and then its value's.
 """
 
 import codecs
@@ -12,41 +12,68 @@ import os
 import shutil
 import struct
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...simulation import TRUTH_PREFIX
-from ...simulation.populations import DrawnObject, Encoding
+from ...simulation.bootstrap import Resamples
+from ...simulation.populations import DrawnObject, Encoding, Needs
 from ..arguments import Parameter
 from ..dependencies import OpenedFile
 from ..inputs import Factor, ReplicateData, ReplicateObjects, ReplicateTables, factor_of
+from ..references import Role, UserFunction
 from ..returns import Fit, UserCodeError
+from ..streams import StreamUse
 from .conversion import to_r
 from .function import MOST_BYTES_AT_ONCE, Answer, Signature, SubprocessFunction, Values
 from .process import FRAME_SIZE, Process
-from .r_format import RVector, serialize, unserialize
+from .r_format import NA_INTEGER, RVector, serialize, unserialize
 
-_SEED_COUNT = 2**31 - 1  # a prime, so that a stream's replicates never share a seed
-_SEED_STRIDE = 1_327_217_885
+_SERVER = Path(__file__).with_name("r_server")
+_INTEGERS_IN_A_STATE = 624  # of the Mersenne Twister, which has the most
 _START_UP_FILES = (".Rprofile", ".Renviron")
 # A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
 # of that says whether the factor is ordered, and lists its levels, with the mark after each.
 _LEVELS_MARK = "\x02"
 
 
-def r_seeds(stream: int, replicates: Any) -> Any:
-    """Return what set.seed gets before each of these replicates, which count from 0."""
-    return (stream % _SEED_COUNT + _SEED_STRIDE * replicates) % _SEED_COUNT
+def _random_bits(stream: int, replicates: Iterable[int]) -> RVector:
+    """Return a matrix with a column of random integers for each replicate, to be its state.
+
+    Philox is a counter-based generator, so no two columns overlap, whatever their streams.
+    """
+    numbers = np.fromiter(replicates, int)
+    first, count = int(numbers.min()), int(np.ptp(numbers)) + 1
+    philox = np.random.Philox(key=stream, counter=first * _INTEGERS_IN_A_STATE // 8)
+    bits = philox.random_raw(count * _INTEGERS_IN_A_STATE // 2).view(np.int32).reshape(count, -1)
+    bits = np.maximum(bits[numbers - first], NA_INTEGER + 1)
+    return RVector("integer", bits.ravel(), {"dim": RVector("integer", bits.shape[::-1])})
 
 
 class RFunction(SubprocessFunction):
-    """This is an R function from a file."""
+    """An R function, loaded from a file.
+
+    For data that base R does not define, a method's process sources the generator's file first, so
+    that it has their classes. It does so from the start if that is given as `generators_file`.
+    """
 
     is_r = True
     _last_outputs: tuple[str, ...] = ()  # of the last fit that named them
+
+    def __init__(
+        self,
+        reference: UserFunction,
+        expected_files: Mapping[str, str],
+        generators_file: str,
+        *,
+        on_trial: bool,
+    ) -> None:
+        self._generators_file = generators_file
+        self._on_trial = on_trial
+        super().__init__(reference, expected_files, on_trial=on_trial)
 
     def _start(self, *, is_ahead: bool = False) -> Process:
         rscript = shutil.which("Rscript")
@@ -55,16 +82,29 @@ class RFunction(SubprocessFunction):
                 "there is no Rscript on the PATH. Install R, or load its module before snakemake."
             )
         # These are not passed as arguments, which a user's file may look at.
-        environment = self._environment | {
-            "LRRSIM_SERVER": str(Path(__file__).with_name("serve.R")),
+        environment = {
+            "LRRSIM_SERVER": str(_SERVER),
             "LRRSIM_FILE": self._file,
             "LRRSIM_FUNCTION": self._reference.name_in_file,
             "LRRSIM_ENCODING": _encoding(self._code),
             "LRRSIM_AHEAD": "1" if is_ahead else "",
+            "LRRSIM_ON_TRIAL": "1" if self._on_trial else "",
+            "LRRSIM_GENERATOR": "",
         }
+        if self._is_another_file(self._generators_file):
+            file = Path(self._generators_file).expanduser()
+            environment["LRRSIM_GENERATOR"] = str(file)
+            environment["LRRSIM_GENERATOR_ENCODING"] = _encoding(file.read_bytes())
         self._dependencies.add(map(OpenedFile, filter(os.path.exists, _START_UP_FILES)))
-        script = str(Path(__file__).with_name("start.R"))
-        return Process("R", [rscript, script], environment, echo=False)
+        return Process("R", [rscript, str(_SERVER / "start.R")], environment, echo=False)
+
+    def _is_another_file(self, file: str) -> bool:
+        return bool(file) and not os.path.samefile(os.path.expanduser(file), self._file)
+
+    def random_state(self, stream: int, replicate: int) -> RVector:
+        """Return the .Random.seed with which a replicate of that stream starts."""
+        state = self._ask(_request("send_state", {}, {"bits": _random_bits(stream, [replicate])}))
+        return RVector("integer", state)
 
     def load_packages(self, paths: Collection[str]) -> None:
         names = [Path(path).parent.name for path in paths if path.endswith("DESCRIPTION")]
@@ -74,10 +114,12 @@ class RFunction(SubprocessFunction):
         """Return the answer in a frame from R, which has doubles and then any serialized fields."""
         count = int(*FRAME_SIZE.unpack_from(frame))
         doubles = struct.unpack_from(f"={count}d", frame, 8)
-        number, numbers = int(doubles[0]), doubles[1:]
+        number, end_of_uses = int(doubles[0]), 2 + int(doubles[1])
+        uses = [self._stream_use(*doubles[at : at + 3]) for at in range(2, end_of_uses, 3)]
+        numbers = doubles[end_of_uses:]
         rest = frame[8 * (count + 1) :]
         if not rest:  # the usual case: a fit with the same outputs as the one before
-            return Answer(Fit(self._last_outputs, numbers), number=number)
+            return Answer(Fit(self._last_outputs, numbers), number=number, stream_uses=uses)
 
         serialized = unserialize(rest)
         assert serialized
@@ -89,13 +131,23 @@ class RFunction(SubprocessFunction):
         return Answer(
             value=self._decode_value(numbers, fields),
             refusal="".join(fields["refusal"]),
+            replicate=next(map(int, fields["replicate"]), None),
             number=number,
             opened=list(map(OpenedFile, fields["opened"], times)),
             written=fields["written"],
-            seeds=fields["seed"],
+            stream_uses=uses,
             packages=fields["package"],
             software="".join(fields["software"]),
         )
+
+    def _stream_use(self, start: float, end: float, seed: float) -> StreamUse:
+        """Return what a call did. `end` is NaN if it left the stream as it found it."""
+        code = "" if math.isnan(seed) else f"set.seed({seed:.0f})"
+        if not math.isnan(end):
+            return StreamUse(start, True, ((end, code),))
+        if code and self._reference.role is Role.GENERATOR:  # then all its data are from that seed
+            return StreamUse(start, False, ((code, code),))
+        return StreamUse(start, False)
 
     def _decode_value(self, numbers: tuple[float, ...], fields: dict[str, list[Any]]) -> Any:
         (kind,) = fields["is"]
@@ -106,24 +158,38 @@ class RFunction(SubprocessFunction):
         if kind == "fit":
             self._last_outputs = tuple(fields["output"])
             messages = [(name, text) for name in ("error", "warning") for text in fields[name]]
-            return Fit(self._last_outputs, numbers, messages)
+            return Fit(self._last_outputs, numbers, messages, "".join(fields["place"]))
         if kind == "table":
-            table = _decode_table(fields["column"], fields["type"], numbers, fields["word"])
-            return table | dict.fromkeys(fields["no column"], np.empty((0, 0)))
+            return _decode_table(fields["column"], fields["type"], numbers, fields["word"])
         if kind == "objects":
-            return list(map(_decode_object, fields["object"]))
+            needs = None
+            if fields["namespace"]:
+                needs = Needs(fields["namespace"], fields["attached"], any(fields["data tables"]))
+            return [_decode_object(each, needs) for each in fields["object"]]
         return numbers
 
     def fit_each(
         self, data: ReplicateData, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
-        parts: dict[str, Any] = {"seeds": r_seeds(data.stream, data.replicates)}
+        parts: dict[str, Any] = {"bits": _random_bits(data.stream, data.replicates)}
         if isinstance(data, ReplicateObjects):
             parts["objects"] = list(data.encoded)
+            if data.needs:
+                parts["needs"] = data.needs._asdict()
+                self._load_the_generators_file(data.generators_file)
+            if data.drawing:
+                bits = _random_bits(data.drawing.stream, data.replicates)
+                parts["drawing"] = data.drawing._asdict() | {"stream": None, "bits": bits}
         else:
-            parts["columns"] = _with_doubles(data.columns) | {"study": data.columns["study"]}
+            parts["columns"] = data.columns | {"study": RVector("integer", data.columns["study"])}
             parts |= {"levels": _encode_levels(data), "lengths": data.lengths}
         return self._ask_for_many(_request("fit", arguments, parts), len(data), seconds)
+
+    def _load_the_generators_file(self, file: str) -> None:
+        if not self._generators_file:
+            self._generators_file = file
+            if self._is_another_file(file):
+                self.close()
 
     def draw(self, stream: int, replicates: range, values: Values) -> dict[str, Any]:
         return self._ask(_request("draw", values, _about_draws(stream, replicates)))
@@ -135,36 +201,21 @@ class RFunction(SubprocessFunction):
         parts |= {"with_numbers": Encoding.NUMBERS in encodings, "most_bytes": MOST_BYTES_AT_ONCE}
         return self._ask(_request("draw_objects", values, parts))
 
-    def measure(
-        self, columns: Values, sections: Sequence[range], arguments: Values
-    ) -> Sequence[float]:
-        parts = {
-            "columns": _with_doubles(columns),
-            "starts": [section.start for section in sections],
-            "lengths": [len(section) for section in sections],
-        }
+    def measure(self, columns: Values, resamples: Resamples, arguments: Values) -> Sequence[float]:
+        bits = _random_bits(0, range(1 + len(resamples.picks)))
+        parts = {"columns": columns, "bits": bits, **resamples._asdict()}
         return self._ask(_request("measure", arguments, parts))
 
 
 def _request(task: str, arguments: Values, parts: Values) -> bytes:
-    return serialize(to_r({"task": task, "arguments": _with_doubles(arguments), **parts}))
-
-
-def _with_doubles(value: Any) -> Any:
-    """Return a value with doubles for its whole numbers, as R would read them from the prompt."""
-    if isinstance(value, Mapping):
-        return {name: _with_doubles(each) for name, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_with_doubles(each) for each in value]
-    is_whole = type(value) is int or (isinstance(value, np.ndarray) and value.dtype.kind in "iu")
-    return value * 1.0 if is_whole else value
+    return serialize(to_r({"task": task, "arguments": arguments, **parts}))
 
 
 def _about_draws(stream: int, replicates: range) -> dict[str, Any]:
-    return {"seeds": r_seeds(stream, np.array(replicates)), "first": replicates.start}
+    return {"bits": _random_bits(stream, replicates), "first": replicates.start}
 
 
-def _decode_object(drawn: RVector) -> DrawnObject:
+def _decode_object(drawn: RVector, needs: Needs | None) -> DrawnObject:
     content, numbers, names, truths = drawn.values
     encoded = {Encoding.R: content.values}
     if numbers:
@@ -174,7 +225,7 @@ def _decode_object(drawn: RVector) -> DrawnObject:
         name.removeprefix(TRUTH_PREFIX): math.nan if math.isnan(truth) else truth
         for name, truth in zip(true_names, truths.values.tolist(), strict=True)
     }
-    return DrawnObject(encoded, by_target, [name for name in names.values if name])
+    return DrawnObject(encoded, by_target, [name for name in names.values if name], needs)
 
 
 def _decode_table(

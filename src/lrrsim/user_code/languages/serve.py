@@ -16,6 +16,7 @@ from typing import Any
 from ..dependencies import OpenedFile, is_installed
 from ..references import is_file
 from ..returns import UserCodeError
+from ..streams import StreamUse
 from .function import Answer
 from .in_process import InProcessFunction, describe_failure, end_if_forked_from
 from .process import FRAME_SIZE
@@ -25,7 +26,7 @@ class _LoadWatcher:
     """This notes the files and packages that the user's code loads, through an audit hook."""
 
     def __init__(self) -> None:
-        self.seeds: set[str] = set()
+        self.stream_uses: list[StreamUse] = []
         self._opened: list[OpenedFile] = []
         self._written: list[str] = []
         self._reported: set[tuple[str, bool]] = set()  # a path, and whether it was for writing
@@ -65,9 +66,10 @@ class _LoadWatcher:
 
     def answer(self, value: Any) -> Answer:
         """Return an answer with that value, and with what has happened since the last one."""
-        answer = Answer(value, opened=self._opened, written=self._written, seeds=list(self.seeds))
+        uses = list(self.stream_uses)
+        answer = Answer(value, opened=self._opened, written=self._written, stream_uses=uses)
         self._opened, self._written = [], []
-        self.seeds.clear()
+        self.stream_uses.clear()
         if len(sys.modules) == self._module_count:
             return answer
         self._module_count = len(sys.modules)
@@ -126,13 +128,13 @@ def _execute(file: str) -> types.ModuleType:
     return module
 
 
-def _serve(requests: Any, seeds: set[str], source: str, file: str, name: str) -> Iterator[Any]:
+def _serve(
+    requests: Any, uses: list[StreamUse], source: str, file: str, name: str
+) -> Iterator[Any]:
     """Yield the function's signature, and then the values that answer each request."""
     if b"per_replicate" in Path(file).read_bytes():
         importlib.import_module("pandas")  # before a file of the user's can hide what it imports
-    on_trial = bool(os.environ.pop("LRRSIM_ON_TRIAL"))
-    function = InProcessFunction(name, _load(source, file, name), file, on_trial=on_trial)
-    function.observations.seeds = seeds
+    function = InProcessFunction(name, _load(source, file, name), uses.append, file)
     yield function.signature
     while header := requests.read(FRAME_SIZE.size):
         (size,) = FRAME_SIZE.unpack(header)
@@ -162,9 +164,9 @@ def main() -> None:
 
         watcher = _LoadWatcher()
         try:
-            for value in _serve(requests, watcher.seeds, *sys.argv[1:]):
+            for value in _serve(requests, watcher.stream_uses, *sys.argv[1:]):
                 send(watcher.answer(value))
         except UserCodeError as error:
-            send(Answer(refusal=str(error)))
+            send(Answer(refusal=str(error), replicate=error.replicate))
         except MemoryError:
             send(Answer(refusal="cannot run here: it is out of memory."))

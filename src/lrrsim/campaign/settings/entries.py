@@ -1,41 +1,47 @@
-"""An entry of `extra_methods` is a function, or a mapping that makes a variant of one."""
+"""An entry for a generator, a method or a measure is a function, or a mapping that has one."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .values import as_list, own_value
 
-_KEYS = ("function", "name", "arguments", "where")
 _NAME = re.compile(r"\w[\w .+-]{0,39}")  # it becomes a cell of a spreadsheet
 
 
-def checked_function(value: Any) -> Any:
+def _checked_function(value: Any) -> Any:
     """Return a setting's value if it can stand for a function, or raise ValueError."""
     if not (isinstance(value, str) or callable(value)):
         raise ValueError("should be file.py:function, file.R:function or module:function")
     return value
 
 
-def checked_entry(value: Any) -> Any:
-    """Return a function as it is, or a mapping with plain values. Raise ValueError otherwise."""
+def checked_entry(value: Any, keys: Sequence[str]) -> Any:
+    """Return a function as it is, or a mapping with plain values. Raise ValueError otherwise.
+
+    A mapping may have those `keys` beside its function.
+    """
     if not isinstance(value, Mapping):
-        return checked_function(value)
+        return _checked_function(value)
     for key in value:
-        if key not in _KEYS:
+        if key not in ("function", *keys):
             raise ValueError(
-                f"an entry has the unknown key {key}. Its keys are {', '.join(_KEYS)}, and the "
-                "function's own go under arguments"
+                f"an entry has the unknown key {key}. Its keys are function, {', '.join(keys)}, "
+                "and the function's own go under arguments"
             )
     if "function" not in value:
         raise ValueError("an entry needs its function, as in { function: methods.R:fit }")
-    return {
-        "function": checked_function(value["function"]),
+    is_unchecked = own_value(value.get("unchecked", False))
+    if not isinstance(is_unchecked, bool):
+        raise ValueError("unchecked should be true or false")
+    checked = {
         "name": _checked_name(value.get("name")),
         "arguments": _checked_argument(_mapping(value.get("arguments"), "arguments")),
         "where": checked_where(value.get("where")),
+        "unchecked": is_unchecked,
     }
+    return {"function": _checked_function(value["function"])} | {key: checked[key] for key in keys}
 
 
 def checked_where(given: Any) -> dict[str, Any]:
@@ -47,7 +53,7 @@ def checked_where(given: Any) -> dict[str, Any]:
 def _checked_name(name: Any) -> str | None:
     if name is not None and (name == "generator" or not _NAME.fullmatch(str(name))):
         raise ValueError(
-            f"a method cannot be called {name!r}. Use up to 40 letters, digits, spaces and _ . + -"
+            f"an entry cannot be called {name!r}. Use up to 40 letters, digits, spaces and _ . + -"
         )
     return None if name is None else str(name)
 
