@@ -52,11 +52,7 @@ def each_line(text, change):
 
 
 SAME_TABLE = {
-    **{
-        e: CLEAN.encode(e)
-        for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-    },
-    "a stray byte": CLEAN.encode().replace(b"n2i", b"n2i,\xff"),
+    **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     "wide digits": CLEAN.replace("0.75", "\uff10\uff0e\uff17\uff15"),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
@@ -131,7 +127,9 @@ def test_a_standard_error_stands_in_where_a_row_has_no_sd(read):
         ("Γεωργίου Παππάς", "cp1253"),
         ("王等 李明 张伟2019", "gbk"),
         ("田中 佐藤ら スズキ", "shift_jis"),
-        ("山田 Smith", "shift_jis"),
+        ("Dvořák Černý Šťastný", "cp1250"),
+        ("Yılmaz Şahin Doğan", "cp1254"),
+        ("Bērziņš Kalniņš", "cp1257"),
         ("陳大文 林等 黃小明", "big5"),
         ("김철수 이영희 박민준 최지우 정하은", "cp949"),
         ("O’Brien Éric Smith–Jones", "cp1252"),
@@ -142,6 +140,25 @@ def test_labels_in_other_scripts_are_read_and_shown(read, names, encoding):
     studies = read((HEADER + "".join(f"\n{x},2,1,5,1,1,5" for x in labels)).encode(encoding))
     assert studies.labels == labels
     assert f"the word {labels[0]!r}. If that is garbled, add --encoding" in studies.notes[0]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Peña", "cp1252"), ("山田", "shift_jis")])
+def test_too_few_letters_to_guess_by_change_no_number_and_the_option_mends_them(
+    read, name, encoding
+):
+    content = CLEAN.replace("Müller", "Li").replace("Peña", name).encode(encoding)
+    guessed = read(content)
+    assert numbers(guessed) == NUMBERS
+    assert f"the word {guessed.labels[1]!r}. If that is garbled, add --encoding" in guessed.notes[0]
+    assert read(content, encoding=encoding).labels == ["Li", name, "Smith"]
+
+
+def test_a_stray_byte_changes_no_number(read):
+    assert numbers(read(CLEAN.encode().replace(b"n2i", b"n2i,\xff"))) == NUMBERS
+
+
+def test_the_whole_file_decides_its_encoding(read):
+    assert read("x" * 300_000 + ",\n" + CLEAN).labels == ["Müller", "Peña", "Smith"]
 
 
 AMBIGUOUS = "m1i;sd1i;n1i;m2i;sd2i;n2i\n1,250;2;5;3;1;5\n7;2;5;3;1;5\n"

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+import chardet
+
 from ..errors import InputError
-from .encodings import detect_encoding, notes_on_guessed_encoding
 from .numbers import looks_numeric
 from .rows import MAX_BYTES, FileContents, Row, non_blank_rows
 
@@ -35,14 +36,14 @@ class _NumbersFound(NamedTuple):
 
 def read_text(content: bytes, encoding: str | None, score: SeparatorScore) -> FileContents:
     """Return the rows of a text file. The encoding is guessed if none is given."""
-    if encoding:
-        text = _decode(content, encoding, errors="strict")
-        notes = []
-    else:
-        encoding = detect_encoding(content)
-        # A number with a replaced character is reported later, as not being a number.
-        text = _decode(content, encoding, errors="replace")
-        notes = notes_on_guessed_encoding(text, encoding)
+    is_guessed = not encoding
+    encoding = encoding or chardet.detect(
+        content, max_bytes=MAX_BYTES, prefer_superset=True, compat_names=False
+    ).get("encoding")
+    if encoding is None:
+        raise InputError("This is not a text table. Save it as CSV or xlsx, or set --encoding.")
+    text = _decode(content, encoding)
+    notes = _notes_on_the_guess(text, encoding) if is_guessed else []
 
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
     separator = _detect_separator(text, score)
@@ -53,10 +54,10 @@ def read_text(content: bytes, encoding: str | None, score: SeparatorScore) -> Fi
     return FileContents(rows, description, separator, notes=notes)
 
 
-def _decode(content: bytes, encoding: str, errors: str) -> str:
+def _decode(content: bytes, encoding: str) -> str:
     """Return the text without any byte-order or end-of-file mark, and refuse a binary file."""
     try:
-        text = content.decode(encoding, errors).lstrip("\ufeff").rstrip("\x1a\0")
+        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except (LookupError, UnicodeError) as error:
         raise InputError(f"Cannot read the file as {encoding}: {error}. Set --encoding.") from None
     if "\0" in text:
@@ -65,6 +66,18 @@ def _decode(content: bytes, encoding: str, errors: str) -> str:
             f"Line {line} holds a NUL byte, so this is not a text table. Save it as CSV or xlsx."
         )
     return text
+
+
+def _notes_on_the_guess(text: str, encoding: str) -> list[str]:
+    """Return a note with a word from the file, so that the reader can judge a guessed encoding."""
+    if text.isascii() or encoding.startswith("utf"):
+        return []
+    example = re.search(r"\w{0,12}[^\0-\x7f]\w{0,12}", text)
+    assert example is not None
+    return [
+        f"The file does not state its encoding. As {encoding}, it has the word {example[0]!r}. "
+        "If that is garbled, add --encoding, such as cp1252, cp1250, gbk or shift_jis."
+    ]
 
 
 def _detect_separator(text: str, score: SeparatorScore) -> str:
