@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import lrrsim
 from lrrsim.campaign.settings.replay_options import pick_configuration
 from lrrsim.campaign.store.compaction import compact
 from lrrsim.errors import InputError
+from lrrsim.tables.analysing.findings import analyze_replicate
+from lrrsim.tables.reading.table import from_frame
+from lrrsim.tables.showing.export import as_dict
 from support.campaigns import SMALL_GRID, campaign_in, compute, replayed
 from support.r import needs_r, numbers_from_r
 
@@ -28,13 +30,14 @@ def test_a_chunks_replayed_replicates_add_up_to_its_stored_tallies(tmp_path, dis
     for replicate in range(1001, 1301):
         text = replayed(campaign, campaign.settings.grid.configuration(0), replicate).to_csv()
         try:
-            fit = lrrsim.analyze(pd.read_csv(io.StringIO(text)), study_estimator="corrected")
+            table = from_frame(pd.read_csv(io.StringIO(text)))
+            found = as_dict(analyze_replicate(table, "corrected", 0.95))
         except ValueError:
             continue
-        if fit.to_dict()["k"] < 2:
+        if found["k"] < 2:
             continue
         for target in ("tau2", "lrr"):
-            truth, found = grid[target], fit.to_dict()
+            truth = grid[target]
             for method, estimate in found[target].items():
                 scores[target, method, "bias"].append(estimate - truth)
                 scores[target, method, "mse"].append((estimate - truth) ** 2)

@@ -77,9 +77,10 @@ def test_bad_input_gets_a_message(arguments, message):
 
 @pytest.mark.slow
 def test_a_total_row_is_noticed_whatever_the_labels_are_called(tmp_path):
-    small_table().set_axis(["Nord", "Süd", "Summe"]).to_csv(tmp_path / "t.csv", index_label="Ort")
+    table = small_table([60, 60, 120], m1i=[12, 15, 27], m2i=[10, 11, 21])
+    table.set_axis(["Nord", "Süd", "Summe"]).to_csv(tmp_path / "t.csv", index_label="Ort")
     output = " ".join(run_lrrsim("analyze", tmp_path / "t.csv").split())
-    for text in ("Caution: What looks like a total", "counts as data: line 4.", "label=Ort"):
+    for text in ("From 2 rows", "it is labelled 'Summe', and its numbers sum up", "label=Ort"):
         assert text in output
 
 
@@ -103,7 +104,8 @@ def test_the_forest_plot_of_a_clustered_table_has_a_line_a_study_and_a_per_cent_
 
 
 def test_the_function_reports_the_rows_that_it_leaves_out():
-    frame = pd.concat([small_table(), small_table(sd1i=pd.array([None, -1, 1], dtype="Float64"))])
+    sds = pd.array([None, -1, 1], dtype="Float64")
+    frame = pd.concat([small_table(), small_table(50, sd1i=sds)])
     with pytest.warns(UserWarning, match="2 rows left out, such as row d: sd1i is missing"):
         result = lrrsim.analyze(frame.set_axis(list("abcdef")))
     assert [(row["row"], row["reason"]) for row in result.to_dict()["excluded"]] == [

@@ -20,8 +20,9 @@ from support.tables import CLUSTERED_EXAMPLE, EXAMPLE
 
 
 def analyze_columns(**columns):
-    """Return the findings for a table with those columns."""
-    return analyze_table(from_frame(pd.DataFrame(columns)), "corrected", 0.95)
+    """Return the findings for a table with those columns, even if its numbers repeat."""
+    table = from_frame(pd.DataFrame(columns), cluster="study" if "study" in columns else None)
+    return analyze_table(table, "corrected", 0.95, as_is=True)
 
 
 def test_a_table_shaped_like_a_configuration_agrees_with_the_campaign(tmp_path):
@@ -30,7 +31,7 @@ def test_a_table_shaped_like_a_configuration_agrees_with_the_campaign(tmp_path):
     grid = {"lrr": 1, "tau2": 0, "k": 10, "n": 10}
     theirs = summarise(tmp_path, grid=grid, study_estimators="corrected", replications=20_000)
     both = ours.merge(theirs, on=["tau2", "target", "method", "measure"])
-    assert len(both) == len(ours) == 62
+    assert len(both) == len(ours.query("method != 'recommended'")) == 62
     error = np.hypot(both["mcse_x"], both["mcse_y"])
     assert ((both["value_x"] - both["value_y"]).abs() <= 4 * error).all()
 
@@ -66,9 +67,9 @@ def test_an_interval_holds_only_if_it_does_at_every_tau2():
 @pytest.mark.parametrize(
     ("coverages", "advice"),
     [
-        ({"SSW_MP": 0.94, "HKSJ": 0.95}, "SSW_MP, can be used here"),
-        ({"SSW_MP": 0.9, "DL": 0.94, "HKSJ": 0.95}, "So HKSJ is safer here"),
-        ({"SSW_MP": 0.931, "HKSJ": 0.9}, "no interval for λ is shown to be safe"),
+        ({"recommended": 0.94, "SSW_MP": 0.9}, "widened where needed, can be used here"),
+        ({"recommended": 0.9, "DL": 0.94, "HKSJ": 0.95}, "So HKSJ is safer here"),
+        ({"recommended": 0.931, "HKSJ": 0.9}, "no interval for λ is shown to be safe"),
     ],
 )
 def test_the_verdict_says_which_interval_to_use(coverages, advice):
@@ -81,7 +82,6 @@ def test_the_verdict_says_which_interval_to_use(coverages, advice):
 def test_means_near_zero_are_simulated_but_qualify_the_verdict():
     findings = analyze_columns(m1i=[1e-4, 12, 15, 9], sd1i=2, n1i=10, m2i=10, sd2i=2, n2i=10)
     rows = calibrate(findings, replications=500, seed=1)
-    assert findings.paper.estimates["lrr"]["SSW"] > 1e6
     assert rows["lrr"].unique().tolist() == [findings.recommended.lrr]
     assert not rows["failures"].any()
     text = " ".join(conclusions(rows, findings))
@@ -125,6 +125,7 @@ def test_a_table_of_independent_rows_gives_the_first_releases_numbers():
     rows = calibrate(
         analyze_table(read_table(EXAMPLE), "lajeunesse", 0.95), replications=300, seed=1
     )
+    rows = rows.query("method != 'recommended'")
     assert rows["value"].sum() == pytest.approx(34.98650812296568, rel=1e-12)
 
 

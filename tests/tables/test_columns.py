@@ -57,7 +57,8 @@ def test_doses_and_temperatures_are_not_taken_for_means(tmp_path):
 
 def test_a_column_that_calls_the_sds_standard_errors_is_pointed_out(tmp_path):
     text = "kind,m1i,sd1i,n1i,m2i,sd2i,n2i" + ROWS.replace(" / ", " / SE,")
-    assert "'kind' (se) seems to say" in analyze_text(tmp_path, text).cautions[0].text
+    with pytest.raises(InputError, match=r"'kind' \(se\) seems to say"):
+        analyze_text(tmp_path, text)
 
 
 def test_merged_cells_hold_for_all_their_rows_in_the_header_too(tmp_path):

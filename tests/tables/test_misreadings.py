@@ -1,4 +1,4 @@
-"""A table that is easy to misread gets an error or a caution, and an option that mends it.
+"""A table that is easy to misread is read correctly, or stops with an option that mends it.
 
 Each made-up table is clean.csv, changed to mislead in one way. Read correctly, they all give
 0.224 [0.128, 0.321].
@@ -25,52 +25,20 @@ from lrrsim.tables.reading.table import from_frame, read_table
 from lrrsim.tables.showing.export import as_csv
 from lrrsim.tables.showing.forest import forest_plot
 from lrrsim.tables.showing.printing import describe_analysis
-from support import DATA
-from support.tables import CLUSTERED_EXAMPLE, analyze_text, run_lrrsim
-
-FOLDER = DATA / "misleading_tables"
-ANSWER = pytest.approx([0.224, 0.128, 0.321], abs=6e-4)
-METAFOR_NAMES = {
-    "mean_t": "m1i",
-    "sd_t": "sd1i",
-    "n_t": "n1i",
-    "mean_c": "m2i",
-    "sd_c": "sd2i",
-    "n_c": "n2i",
-}
-
-
-def load(name):
-    """Return one of the made-up tables, with every cell as text."""
-    return pd.read_csv(FOLDER / f"{name}.csv", dtype=str, keep_default_na=False)
-
-
-def recoded(name, column, new_name, values=None):
-    """Return a made-up table with one column renamed, and any of its values replaced."""
-    return load(name).replace({column: values or {}}).rename(columns={column: new_name})
-
-
-def clean(**more):
-    """Return the table that does not mislead, with more columns."""
-    return (
-        load("clean")
-        .rename(columns={new: old for old, new in METAFOR_NAMES.items()})
-        .assign(**more)
-    )
-
-
-def answer(findings):
-    """Return the recommended estimate and its bounds."""
-    return [findings.recommended.lrr, *findings.recommended.interval]
-
-
-def error_or_cautions(tmp_path, table):
-    """Return the error message, or else the cautions under the recommended result."""
-    try:
-        text = describe_analysis(analyze_text(tmp_path, table.to_csv(index=False)))
-    except InputError as error:
-        return str(error)
-    return text.split("\n\n")[0].partition("Caution: ")[2]
+from support.tables import (
+    ANSWER,
+    CLUSTERED_EXAMPLE,
+    METAFOR_NAMES,
+    MISLEADING_TABLES,
+    analyze_text,
+    answer,
+    clean,
+    load,
+    recoded,
+    run_lrrsim,
+    stop_message,
+    with_options,
+)
 
 
 @pytest.mark.parametrize(
@@ -92,8 +60,6 @@ def error_or_cautions(tmp_path, table):
         (recoded("direction", "direction", "note", {"1": "", "-1": "Reversed"}), "note"),
         (recoded("direction", "direction", "Higher is better", {"1": "Y", "-1": "N"}), "=N"),
         (recoded("direction", "direction", "flip", {"1": "0", "-1": "1"}), "flip=1"),
-        (load("spread_by_row"), "error_type"),
-        (recoded("spread_by_row", "error_type", "kind", {"SD": "s.d.", "SE": "S.E.M."}), "kind"),
         (recoded("spread_by_row", "error_type", "VarType", {"SD": "1", "SE": "2"}), "VarType"),
         (recoded("spread_by_row", "error_type", "code", {"SD": "1", "SE": "2"}), "code"),
         (recoded("spread_by_row", "error_type", "tipo_error", {"SD": "DE", "SE": "EE"}), "tipo"),
@@ -112,18 +78,16 @@ def error_or_cautions(tmp_path, table):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_misleading_table_gets_an_error_or_caution_that_names_the_column(tmp_path, table, column):
-    assert column in error_or_cautions(tmp_path, table)
+def test_a_misleading_table_stops_and_names_the_column(tmp_path, table, column):
+    assert column in stop_message(tmp_path, table)
 
 
-@pytest.mark.parametrize(
-    "name", ["nearly_empty", "doses", "direction", "spread_by_row", "sd_below_se"]
-)
+@pytest.mark.parametrize("name", ["nearly_empty", "doses", "direction", "sd_below_se"])
 @pytest.mark.slow
 def test_the_first_option_on_offer_gives_the_clean_answer(tmp_path, name):
-    option = re.search(r"--(flip|columns)\s+\S+", error_or_cautions(tmp_path, load(name)))[0]
+    option = re.search(r"--(flip|columns)\s+\S+", stop_message(tmp_path, load(name)))[0]
     found = json.loads(
-        run_lrrsim("analyze", FOLDER / f"{name}.csv", "--json", *shlex.split(option))
+        run_lrrsim("analyze", MISLEADING_TABLES / f"{name}.csv", "--json", *shlex.split(option))
     )
     assert [found["recommended"]["lrr"], *found["recommended"]["lrr_interval"]] == ANSWER
     assert not any("--" in warning for warning in found["warnings"])
@@ -170,10 +134,8 @@ def with_direction(name, keep, reverse):
 
 def answers_on_offer(tmp_path, table):
     """Run the command with each option that it suggests, and return each estimate and bounds."""
-    lines = re.findall(r"--(?:flip|columns) .*", error_or_cautions(tmp_path, table))
-    path = tmp_path / "offered.csv"
-    table.to_csv(path, index=False)
-    found = [json.loads(run_lrrsim("analyze", path, "--json", *shlex.split(x))) for x in lines]
+    lines = re.findall(r"--(?:flip|columns) .*", stop_message(tmp_path, table))
+    found = [with_options(tmp_path, table, line) for line in lines]
     assert not any("--" in warning for each in found for warning in each["warnings"])
     return [[x["recommended"]["lrr"], *x["recommended"]["lrr_interval"]] for x in found]
 
@@ -194,7 +156,6 @@ def answers_on_offer(tmp_path, table):
         ("effect on fitness", "good", "bad"),
     ],
 )
-@pytest.mark.slow
 def test_the_one_flip_on_offer_reverses_just_the_right_rows(tmp_path, name, keep, reverse):
     assert answers_on_offer(tmp_path, with_direction(name, keep, reverse)) == [ANSWER]
 
@@ -203,7 +164,6 @@ def test_the_one_flip_on_offer_reverses_just_the_right_rows(tmp_path, name, keep
     ("name", "keep", "reverse"),
     [("sign", "0", "1"), ("direction", "A", "B"), ("worse", "lower", "higher")],
 )
-@pytest.mark.slow
 def test_where_either_value_could_be_meant_both_are_offered(tmp_path, name, keep, reverse):
     answers = answers_on_offer(tmp_path, with_direction(name, keep, reverse))
     assert sorted(round(lrr, 2) for lrr, *_ in answers) == [-0.22, 0.22]
@@ -211,7 +171,7 @@ def test_where_either_value_could_be_meant_both_are_offered(tmp_path, name, keep
 
 def options_on_offer(tmp_path, table):
     """Return the value of each --flip or --columns that is suggested."""
-    return re.findall(r"--(?:flip|columns) (.*)", error_or_cautions(tmp_path, table))
+    return re.findall(r"--(?:flip|columns) (.*)", stop_message(tmp_path, table))
 
 
 @pytest.mark.parametrize("name", ["MultiplePred", "coinfection"])
@@ -259,7 +219,7 @@ def test_a_size_that_is_in_doubt_is_left_to_the_user(tmp_path, names):
 def test_naming_only_the_means_does_not_make_the_repetitions_the_sizes():
     columns = "m1i=RT_post_m,sd1i=RT_post_sd,m2i=CON_post_m,sd2i=CON_post_sd"
     with pytest.raises(InputError, match="which columns hold n1i; n2i"):
-        read_table(FOLDER / "repetitions.csv", columns=columns)
+        read_table(MISLEADING_TABLES / "repetitions.csv", columns=columns)
 
 
 @pytest.mark.parametrize(
@@ -283,13 +243,12 @@ def test_arms_are_called_paired_only_if_their_times_differ(
 
 
 @pytest.mark.parametrize("other", ["Y", "unclear"])
-def test_a_flip_that_misses_some_rows_says_so(tmp_path, other):
+def test_a_flip_that_misses_some_rows_stops(tmp_path, other):
     table = with_direction("reverse", "no", f"yes|{other}").to_csv(index=False)
-    findings = analyze_text(tmp_path, table, flip=["reverse=yes"])
-    assert findings.cautions[0].text.endswith(f"--flip reverse={other}")
+    with pytest.raises(InputError, match=f"If so, add:\n  --flip reverse={other}\n"):
+        analyze_text(tmp_path, table, flip=["reverse=yes"])
 
 
-@pytest.mark.slow
 def test_of_two_pairs_of_sizes_both_are_offered_whole(tmp_path):
     table = load("doses").rename(columns={"rep_t": "reps_t", "rep_c": "reps_c"})
     first, second = answers_on_offer(tmp_path, table)
@@ -302,22 +261,23 @@ def test_each_arm_may_have_its_own_kind_of_spread(tmp_path):
     findings = analyze_text(tmp_path, table.to_csv(index=False), columns="spread=type_t")
     assert (findings.cautions, answer(findings)) == ([], ANSWER)
     unclear = table.rename(columns={"type_c": "kind"}).to_csv(index=False)
-    findings = analyze_text(tmp_path, unclear, columns="spread=type_t")
-    assert "'kind' gives another kind of spread" in findings.cautions[0].text
+    with pytest.raises(InputError, match="'kind' gives another kind of spread"):
+        analyze_text(tmp_path, unclear, columns="spread=type_t")
 
 
 @pytest.mark.slow
 def test_flip_and_spread_from_python_and_in_calibrate(tmp_path):
     for name, option in (
         ("direction", {"flip": "direction=-1"}),
-        ("spread_by_row", {"spread": "error_type"}),
+        ("spread_by_row", {"spread": "reported"}),
     ):
-        table = pd.read_csv(FOLDER / f"{name}.csv").rename(columns=METAFOR_NAMES)
-        with pytest.warns(UserWarning, match=r"flip=\['direction=-1'\]|spread='error_type'"):
+        table = pd.read_csv(MISLEADING_TABLES / f"{name}.csv").rename(columns=METAFOR_NAMES)
+        table = table.rename(columns={"error_type": "reported"})
+        with pytest.raises(InputError, match=r"flip=\['direction=-1'\]|spread='reported'"):
             lrrsim.analyze(table)
         assert answer(lrrsim.analyze(table, **option)._findings) == ANSWER
     few = ["--replications", "2000", "--plot", tmp_path / "plot.pdf", "--csv", tmp_path / "x.csv"]
-    run_lrrsim("calibrate", FOLDER / "direction.csv", "--flip", "direction=-1", *few)
+    run_lrrsim("calibrate", MISLEADING_TABLES / "direction.csv", "--flip", "direction=-1", *few)
     rows = pd.read_csv(tmp_path / "x.csv").query("target == 'lrr' and method == 'MLMA'")
     assert rows["lrr"].round(3).unique().tolist() == [0.224]
     assert rows.query("measure == 'bias'")["value"].abs().max() < 0.01

@@ -24,7 +24,10 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 @pytest.fixture
 def read(tmp_path):
-    """Return a function that saves text, bytes or a workbook, and says what was read from it."""
+    """Return a function that saves text, bytes or a workbook, and says what was read from it.
+
+    These tables repeat their numbers, which is no matter here, so they are taken as they are.
+    """
 
     def read(content, **options):
         path = tmp_path / "table"
@@ -32,7 +35,7 @@ def read(tmp_path):
             content.save(path)
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        findings = analyze_table(read_table(path, **options), "usual", 0.95)
+        findings = analyze_table(read_table(path, **options), "usual", 0.95, as_is=True)
         rows = findings.paper.rows
         labels = [findings.table.labels[row] for row in rows.index]
         excluded = findings.left_out_of(rows)

@@ -11,6 +11,7 @@ from scipy import stats
 import lrrsim
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import draw
+from lrrsim.tables.analysing.findings import analyze_replicate
 from lrrsim.tables.analysing.pooling import recommend
 from lrrsim.tables.reading.rows import check_rows
 from lrrsim.tables.reading.table import from_frame
@@ -52,7 +53,7 @@ def first_block(findings):
             "no SDs",
         ),
         (
-            f"{METAFOR_HEADER} / 12,0,4,10,0,4 / 12,1.2,4,10,1,4 / 12,,4,10,,4",
+            f"{METAFOR_HEADER} / 24,0,4,20,0,4 / 12,1.2,4,10,1,4 / 6,,4,5,,4",
             ("MLMA_CR2", "typical_cv", 3, 3),
             np.log(1.2),
             "2 of 3 rows lack an SD",
@@ -98,6 +99,7 @@ def test_independent_rows_without_sds_get_a_second_result_beneath(tmp_path):
 def test_an_empty_interval_does_not_call_the_studies_alike(tmp_path):
     rows = "12,0.1,50,10,0.1,50 / 30,0.1,50,11,0.1,50 / 5,0.1,50,12,0.1,50 / 0.1,10,4,8,2,4"
     findings = analyze_text(tmp_path, f"{METAFOR_HEADER} / {rows}")
+    findings = analyze_replicate(findings.table, "lajeunesse", 0.95)  # whose CVs are not capped
     tau2 = as_dict(findings)["tau2"]
     assert (tau2["J"], tau2["REML"]) == (0, pytest.approx(0.89, abs=0.005))
     assert "alike" not in describe_analysis(findings)
@@ -147,15 +149,15 @@ def test_the_diagnostics_follow_their_definitions():
     ("frame", "expected"),
     [
         (small_table(50), []),
-        (small_table(m1i=[12, 15, 27], m2i=[10, 11, 21]), ["counts as data: row 2."]),
+        (small_table(m1i=[12, 15, 27], m2i=[10, 11, 21]), ["may be a total in 1 row (row 2)"]),
         (
             small_table([50, 60, 70, 80, 260], m1i=12, m2i=[10, 11, 8, 9, 7]),
-            ["total of other rows counts as data: row 4."],
+            ["may be a total in 1 row (row 4)"],
         ),
         (small_table([50, 50, 900]), ["row 2, has 90% of the weight"]),
         (
             small_table(m1i=[12, 0.2, 9], m2i=[10, 11, 0.01]),
-            ["in 2 rows (worst first: rows 2, 1)", "do not cap"],
+            ["in 2 rows (worst first: rows 2, 1)", "each CV capped"],
         ),
         (
             small_table(m1i=[12, 0, 9]),
@@ -163,12 +165,12 @@ def test_the_diagnostics_follow_their_definitions():
         ),
         (
             small_table(m2i=[10, 11, 10]),
-            ["2 rows repeat a control group (1 group; the first is in rows 0, 2)"],
+            ["That makes 2 studies of 3 rows", "under 4 degrees"],
         ),
         (small_table(sd1i=["<1", 2, 2]), ["cannot be read counts as missing in 1 row (row 0)"]),
         (
             small_table(m1i=[12, 13.3, 9.6], study=[1, 1, 2]),
-            ["under 4 degrees", "agree more closely"],
+            ["agree more closely", "under 4 degrees"],
         ),
         (small_table(49), ["τ² to be biased"]),
         (small_table(5), ["τ² to be biased", "keeps some bias"]),
@@ -182,17 +184,17 @@ def test_cautions_and_notes(frame, expected):
 
 
 @pytest.mark.parametrize(
-    ("k", "n", "control_variance", "is_warned"),
+    ("k", "n", "control_variance", "is_widened"),
     [(100, 4, 0.1, True), (100, 10, 0.1, True), (100, 40, 1, False), (5, 10, 1, False)],
 )
-def test_it_warns_where_the_example_campaign_shows_it_to_fail(k, n, control_variance, is_warned):
+def test_it_widens_where_the_example_campaign_shows_it_to_fail(k, n, control_variance, is_widened):
     rows = {"effects_per_study": (1, 2, 3, 6), "within_share": 0.5, "missing_sd": 0.5}
     design = Configuration(0, 0.1, k, (n,), control_variance=control_variance, **rows).design()
     for replicate in range(5):
         arms = draw(design, 1, replicate, 1)._asdict()
         frame = pd.DataFrame({name: values[0] for name, values in arms.items()})
         warnings = lrrsim.analyze(frame).to_dict()["warnings"]
-        assert any("treatment arms are small and noisier" in x for x in warnings) == is_warned
+        assert any("treatment arms are small and noisier" in x for x in warnings) == is_widened
 
 
 def ragged_table(rng, lrr):

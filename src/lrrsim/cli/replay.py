@@ -72,7 +72,7 @@ def replay(
 
 def _our_fit(campaign: "Campaign", batch: "Batch", table: Any) -> tuple[dict[str, Any], list[str]]:
     """Fit the built-in methods to one replicate, and return that as JSON and as paragraphs."""
-    from ..tables.analysing.findings import analyze_table
+    from ..tables.analysing.findings import analyze_replicate
     from ..tables.reading.table import from_frame
     from ..tables.showing.export import as_dict
     from ..tables.showing.printing import describe_exclusions, describe_methods, describe_results
@@ -85,7 +85,7 @@ def _our_fit(campaign: "Campaign", batch: "Batch", table: Any) -> tuple[dict[str
         return fits, [describe_results(f"The built-in methods ({estimator})", fits)]
     frame = table[list(ARMS)].reset_index().set_axis(range(1, len(table) + 1))
     try:
-        findings = analyze_table(from_frame(frame), estimator, batch.level)
+        findings = analyze_replicate(from_frame(frame), estimator, batch.level)
     except InputError as error:
         raise InputError(
             f"Wrote the replicate. The campaign counts it as a failure. {error}"

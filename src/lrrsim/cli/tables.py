@@ -18,11 +18,11 @@ _File = Annotated[
     Path, Argument(help="A CSV, TSV or xlsx table with a row a comparison.", metavar="FILE")
 ]
 _Columns = Annotated[
-    str | None,
+    list[str] | None,
     Option(
         help="Which column is which: m1i=NAME,sd1i=NAME,n1i=NAME,m2i=… Arm 1 is the treatment. "
         "se1i and se2i stand for standard errors, spread for a column that says SD or SE, and "
-        "label for the studies' names."
+        "label for the studies' names. May be repeated."
     ),
 ]
 _Sheet = Annotated[
@@ -48,6 +48,13 @@ _Flip = Annotated[
         metavar="NAME=VALUE",
     ),
 ]
+_AsIs = Annotated[
+    bool,
+    Option(
+        "--as-is",
+        help="Go on in spite of a doubt about the table. The text, plot and CSV then state it.",
+    ),
+]
 _Estimator = Annotated[str, Option(help="For the 20 methods: usual, corrected or lajeunesse.")]
 _Level = Annotated[float, Option(help="The level of the intervals.")]
 _Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
@@ -69,6 +76,7 @@ def analyze(
             help="Give each value of this column its own result, or of two as a+b.", metavar="NAME"
         ),
     ] = None,
+    as_is: _AsIs = False,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
     in_full: Annotated[
@@ -96,7 +104,7 @@ def analyze(
         raise InputError("--by comes once. For two columns, write --by a+b.")
     table = read_table(
         file,
-        columns=columns,
+        columns=",".join(columns or ()),
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
@@ -105,7 +113,7 @@ def analyze(
         flip=flip or (),
         by=by[0] if by else None,
     )
-    findings = analyze_table(table, study_estimator, level)
+    findings = analyze_table(table, study_estimator, level, as_is=as_is)
     if csv:
         write_atomically(csv, as_csv(findings))
     if plot:
@@ -130,6 +138,7 @@ def calibrate(
     cluster: _Cluster = "auto",
     where: _Where = None,
     flip: _Flip = None,
+    as_is: _AsIs = False,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
     replications: Annotated[int, Option(help="At each value of τ².")] = 10_000,
@@ -155,7 +164,7 @@ def calibrate(
     _check_outputs(file, csv, plot)
     table = read_table(
         file,
-        columns=columns,
+        columns=",".join(columns or ()),
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
@@ -163,7 +172,7 @@ def calibrate(
         where=where or (),
         flip=flip or (),
     )
-    findings = analyze_table(table, study_estimator, level)
+    findings = analyze_table(table, study_estimator, level, as_is=as_is)
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task("Simulating", total=1)
         summary = calibration.calibrate(
@@ -175,7 +184,7 @@ def calibrate(
     save_figure(lambda: calibration_report.calibration_plot(summary, findings), plot)
     print(f"The plot is in {plot}.\n", file=sys.stderr)
     if csv:
-        write_atomically(csv, summary.to_csv(index=False))
+        write_atomically(csv, calibration_report.as_csv(summary, findings))
     if as_json:
         print(json.dumps(calibration_report.as_dict(summary, findings), indent=2))
     else:

@@ -38,7 +38,7 @@ def read_text(content: bytes, encoding: str | None, score: SeparatorScore) -> Fi
     """Return the rows of a text file. The encoding is guessed if none is given."""
     is_guessed = not encoding
     encoding = encoding or chardet.detect(
-        content, max_bytes=MAX_BYTES, prefer_superset=True, compat_names=False
+        content, max_bytes=MAX_BYTES, prefer_superset=False, compat_names=False
     ).get("encoding")
     if encoding is None:
         raise InputError("This is not a text table. Save it as CSV or xlsx, or set --encoding.")

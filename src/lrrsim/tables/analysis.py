@@ -57,6 +57,7 @@ def analyze(
     by: str | None = None,
     flip: str | Sequence[str] | None = None,
     spread: str | None = None,
+    as_is: bool = False,
 ) -> Analysis:
     """Meta-analyse a table of log response ratios.
 
@@ -94,7 +95,10 @@ def analyze(
         a list, a row is reversed if it meets any of the conditions.
     spread : str, optional
         A column that says, for each row, whether its two spreads are SDs or standard errors. A
-        column that is called ``spread`` is used without being named.
+        column that leaves no doubt is used without being named, and ``"none"`` prevents that.
+    as_is : bool, default False
+        Go on in spite of a doubt that would raise an error, as when a column seems to say that
+        some rows count the other way. The result then states the doubt.
 
     Returns
     -------
@@ -108,11 +112,14 @@ def analyze(
             three scales, and ``lrr_interval``, ``ratio_interval`` and ``percent_change_interval``
             are their intervals. ``method`` and ``study_estimator`` say how it was fitted, and
             ``rows`` and ``studies`` count what it used.
+        doubts : list of str
+            The doubts that `as_is` overrode.
         warnings : list of str
-            The cautions, which could change the conclusion, and then the lesser notes.
+            Those doubts, then the cautions about the evidence, and then the lesser notes.
         groups : list of dict
             One for each category of `by`, with the columns ``group`` (its name), ``recommended``
-            (as above, or None with fewer than two usable rows) and ``warnings``.
+            (as above, or None with fewer than two usable rows or a doubt about them) and
+            ``warnings``.
         multilevel : dict or None
             None unless a multilevel method was fitted. ``fits`` has a three-level fit for each
             study estimator that suits the table. Each has ``rows``, ``studies``, ``lrr``,
@@ -151,13 +158,14 @@ def analyze(
     ------
     ValueError
         If `table` is not a DataFrame, lacks or repeats a column, or has fewer than two usable rows
-        or over 100,000 rows, or if another argument is not valid. The message says what to change.
+        or over 100,000 rows, if another argument is not valid, or if there is a doubt about the
+        table and `as_is` is not set. The message says what to change.
 
     Warns
     -----
     UserWarning
-        If the recommended result leaves rows out, or if the table may have been misread, as when
-        a column seems to say that some rows count the other way.
+        If the recommended result leaves rows out, if `as_is` overrides a doubt, or if a column
+        that was taken for a moderator may mean something else.
 
     See Also
     --------
@@ -169,7 +177,8 @@ def analyze(
     cluster-robust interval (``MLMA_CR2``). With independent rows it is the advice of [1]_:
     bias-corrected effects, weighted by size (``SSW_MP``). If an arm has no SD in any row, it is
     plain log ratios, weighted by size, with a cluster-robust interval (``SSW_CR2``).
-    docs/tables.md has the whole rule.
+    The interval is widened where the method's own is known to fall short, and a caution then says
+    so. docs/tables.md has the whole rule.
 
     References
     ----------
@@ -213,8 +222,9 @@ def analyze(
     >>> recommended["method"], recommended["rows"], recommended["studies"]
     ('MLMA_CR2', 4, 3)
     """
-    findings = analyze_table(from_frame(table, cluster, by, flip, spread), study_estimator, level)
-    for caution in findings.table.cautions:
+    read = from_frame(table, cluster, by, flip, spread)
+    findings = analyze_table(read, study_estimator, level, as_is=as_is)
+    for caution in [doubt.text for doubt in findings.doubts] + read.cautions:
         warnings.warn(caution, stacklevel=2)
     if left_out := findings.left_out_of(findings.recommended.rows):
         warnings.warn(

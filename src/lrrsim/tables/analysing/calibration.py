@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...campaign.settings.keys import MOST_REPLICATIONS
 from ...errors import InputError
+from ...methods.fitting import fit
 from ...methods.multilevel import fit_multilevel
 from ...methods.quantiles import normal
 from ...simulation import CHUNK_SIZE, Label
@@ -20,8 +21,32 @@ from ...simulation.sampler import Sampled
 from ...simulation.tallies import Tally
 from .designs import calibration_designs
 from .findings import Findings
+from .pooling import shared_controls
+from .widening import Bounds, SharedControls, independent_bounds, multilevel_bounds
 
 USUAL_FIT = "rma.mv"
+RECOMMENDED = "recommended"  # the interval of `analyze`, which is widened where a table needs it
+
+
+def recommended_multilevel(batch: Batch) -> Estimates:
+    """Return the interval that `analyze` recommends for each table with several rows a study."""
+    fits = fit_multilevel(batch.y, batch.v, batch.arms)
+    return _as_estimates(multilevel_bounds(batch.arms, batch.v, fits, batch.level))
+
+
+def recommended_independent(batch: Batch, shared: SharedControls | None = None) -> Estimates:
+    """Return the interval that `analyze` recommends for each table of independent rows."""
+    fits = fit(batch.y, batch.v, batch.arms.effective_sizes, batch.level)
+    return _as_estimates(independent_bounds(batch.arms, batch.v, fits, batch.level, shared))
+
+
+def _as_estimates(bounds: Bounds) -> Estimates:
+    return Estimates.from_rows(
+        {
+            Label("lrr", RECOMMENDED, "lower"): bounds.lower,
+            Label("lrr", RECOMMENDED, "upper"): bounds.upper,
+        }
+    )
 
 
 def _usual_fit(batch: Batch) -> Estimates:
@@ -51,9 +76,18 @@ def calibrate(
     if not 2 <= replications <= MOST_REPLICATIONS:
         raise InputError(f"--replications is from 2 to {MOST_REPLICATIONS:,}, not {replications}.")
     designs = calibration_designs(findings)
-    wanted: dict[Fitter, list[str]] = {papers_methods: [findings.study_estimator]}
+    wanted: dict[Fitter, list[str]]
     if findings.recommended.multilevel:
-        wanted = {multilevel_methods: ["typical_cv"], _usual_fit: ["usual"], **wanted}
+        wanted = {
+            recommended_multilevel: ["typical_cv"],
+            multilevel_methods: ["typical_cv"],
+            _usual_fit: ["usual"],
+        }
+    else:
+        shared = shared_controls(findings.paper.rows)
+        fitter: Fitter = functools.partial(recommended_independent, shared=shared)
+        wanted = {fitter: [findings.recommended.study_estimator]}
+    wanted[papers_methods] = [findings.study_estimator]
 
     def simulate_chunks(design: Design) -> Iterator[Mapping[Fitter, Mapping[str, Tally]]]:
         for first in range(0, replications, CHUNK_SIZE):

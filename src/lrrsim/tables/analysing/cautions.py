@@ -1,24 +1,19 @@
-"""These checks find what could change a result's conclusion, and so is printed right under it."""
+"""Remarks on the evidence, which are printed right under a result. None of them stops a run."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.arms import Floats, Integers
-from ...methods.quantiles import student
-from ...text import counted, listed
-from ..parsing import vocabulary
-from ..parsing.cells import MAX_LISTED_ROWS, Mask
+from ...methods.arms import Floats
+from ...text import counted
+from ..parsing.cells import Mask
 from ..reading.rows import Rows
 from .pooling import PooledResult, recommend, usual_fit
+from .repeats import find_repeated_rows, shares_a_control
+from .widening import agree_too_well
 
 _MIN_DF = 4  # below it, the cluster-robust interval is only rough (Tipton 2015)
-_SECOND_TERM = 1.4  # times c_T² - c_C², this is the bias that config/dependent_rows.yaml shows
-_TOLERABLE_BIAS = 0.4  # in standard errors; with this much, a 95% interval covers 93%
-_NEGLIGIBLE_BIAS = 0.005
-_TOTAL_LABELS = vocabulary.word_set("cells.total_labels")
 
 
 class Caution(NamedTuple):
@@ -36,16 +31,16 @@ def find_cautions(
     `in_scope` marks the rows of the table, usable or not, that the result is about.
     """
     return [
+        *describe_widening(result),
         *_check_for_one_study(usable),
-        *_check_for_total_rows(result.rows),
         *_check_degrees_of_freedom(result),
         *_check_for_a_dominant_study(result),
         *_check_for_too_much_agreement(result, level),
-        *_check_for_bias_from_small_arms(result, level),
         *_check_for_means_near_zero(result, level),
         *_check_for_rows_lost_to_zeros(usable, in_scope),
         *_check_for_missing_sds(result, usable),
-        *_check_for_shared_controls(result.rows, usable),
+        *_check_for_repeated_rows(result.rows),
+        *_check_for_shared_controls(result),
         *_check_against_the_usual_fit(result, level),
     ]
 
@@ -62,14 +57,35 @@ def _relative_errors(rows: Rows) -> Floats:
     return np.asarray(np.fmax(treatment, control))
 
 
-def _list_rows(rows: Rows, chosen: Mask | Integers | list[int]) -> str:
-    """Return where the chosen rows are, as in "lines 3, 8"."""
-    return listed(rows.table.row_noun, rows.row_ids(chosen), MAX_LISTED_ROWS)
-
-
 def _estimate_with_interval(result: PooledResult) -> str:
     lower, upper = result.interval
     return f"{result.lrr:.3g} [{lower:.3g}, {upper:.3g}]"
+
+
+def describe_widening(result: PooledResult) -> Iterator[Caution]:
+    """Say in one sentence why the interval is wider than the method's own, if it is."""
+    widening = result.widening
+    if widening is None:
+        return
+    reasons = []
+    if widening.for_luck:
+        reasons.append(
+            "to the model's own interval, because these few studies agree more closely than their "
+            "errors would suggest"
+        )
+    if widening.for_controls:
+        reasons.append("to allow for the error of a control group that several rows share")
+    if widening.bias:
+        reasons.append(
+            f"to allow for a bias of up to {widening.bias:+.2g}, which skewed data would leave "
+            f"because the {'treatment' if widening.bias < 0 else 'control'} arms are small and "
+            "noisier than the others"
+        )
+    lower, upper = widening.own_interval
+    yield Caution(
+        "interval widened",
+        f"The interval was widened from [{lower:.3g}, {upper:.3g}] {', and '.join(reasons)}.",
+    )
 
 
 def _check_for_one_study(usable: Rows) -> Iterator[Caution]:
@@ -79,28 +95,6 @@ def _check_for_one_study(usable: Rows) -> Iterator[Caution]:
             f"All rows are from one study, {usable.study_names[0]!r}, and are taken as "
             "independent. The interval speaks for that study alone.",
         )
-
-
-def _check_for_total_rows(rows: Rows) -> Iterator[Caution]:
-    """Warn of a row that is labelled as a total, or whose means or sizes are sums of the rest."""
-    labels = [rows.table.labels[row].lower().rstrip(":") for row in rows.index]
-    is_total = np.array([label in _TOTAL_LABELS for label in labels])
-    if len(rows) > 2:
-        is_total |= _is_sum_of_the_rest(rows.means)
-    if len(rows) > 4:  # a few round sizes, such as 5, 5 and 10, add up by chance
-        is_total |= _is_sum_of_the_rest(rows.sizes)
-    if is_total.any():
-        yield Caution(
-            "a total row",
-            f"What looks like a total of other rows counts as data: {_list_rows(rows, is_total)}. "
-            "Remove it if it is none.",
-        )
-
-
-def _is_sum_of_the_rest(by_arm: Floats) -> Mask:
-    """Return which rows have, in both arms, the sum of the other rows' values."""
-    is_sum = np.isclose(2 * by_arm, by_arm.sum(axis=1, keepdims=True), rtol=1e-6, atol=0)
-    return np.asarray(is_sum.all(axis=0))
 
 
 def _check_degrees_of_freedom(result: PooledResult) -> Iterator[Caution]:
@@ -126,46 +120,16 @@ def _check_for_a_dominant_study(result: PooledResult) -> Iterator[Caution]:
 
 
 def _check_for_too_much_agreement(result: PooledResult, level: float) -> Iterator[Caution]:
-    """Warn of a narrow robust interval. It comes from the studies' scatter, which may be luck."""
-    if result.multilevel is None:
+    """Mention close agreement among studies that are too many for it to be luck."""
+    if result.method != "MLMA_CR2" or (result.widening and result.widening.for_luck):
         return
-    model = result.multilevel.by_model
-    lower, upper = result.interval
-    if result.method == "MLMA_CR2" and 2 * model.robust_se < model.model_se:
+    assert result.multilevel is not None
+    if agree_too_well(result.multilevel)[0]:
         by_the_model = _estimate_with_interval(result.with_method("MLMA", level))
         yield Caution(
             "studies agree too well",
-            "The studies agree more closely than their errors would suggest, so the interval may "
-            f"be too narrow. The model gives {by_the_model}.",
-        )
-    elif upper - lower < 1e-12:
-        yield Caution(
-            "studies agree exactly",
-            "Every study has the same ratio, so their scatter cannot give an interval.",
-        )
-
-
-def _check_for_bias_from_small_arms(result: PooledResult, level: float) -> Iterator[Caution]:
-    """Warn if the bias that remains after the correction is large beside the standard error.
-
-    The correction is the first term of a series. With skewed data, the second can matter.
-    """
-    rows = result.rows
-    included = rows.has_sds & ~has_mean_near_zero(rows)
-    if not included.any():
-        return
-    m1, sd1, n1, m2, sd2, n2 = rows.summaries[:, included]
-    second_terms = ((sd1 / m1) ** 2 / n1) ** 2 - ((sd2 / m2) ** 2 / n2) ** 2
-    share_per_row = result.study_means.share / np.bincount(rows.study)
-    weights = share_per_row[rows.study][included]
-    bias = -_SECOND_TERM * float(np.average(second_terms, weights=weights))
-    se = result.upper_margin / student(level, np.array([result.df]))[0]
-    if abs(bias) > max(_TOLERABLE_BIAS * se, _NEGLIGIBLE_BIAS):
-        yield Caution(
-            "small, noisy arms",
-            f"The {'treatment' if bias < 0 else 'control'} arms are small and noisier than the "
-            f"others. If their data are skewed, a bias of around {bias:+.2g} remains, which the "
-            "interval is too narrow to allow for. `lrrsim calibrate` measures that.",
+            "The studies agree more closely than their SDs would suggest, as when arms are paired. "
+            f"The interval follows their scatter; the model gives {by_the_model}.",
         )
 
 
@@ -177,7 +141,7 @@ def _check_for_means_near_zero(result: PooledResult, level: float) -> Iterator[C
     if count == 0:
         return
     worst_first = np.argsort(-np.nan_to_num(_relative_errors(rows)), kind="stable")
-    where = _list_rows(rows, worst_first[:count])
+    where = rows.describe(worst_first[:count])
     if count > 1:
         where = f"worst first: {where}"
     text = (
@@ -237,21 +201,30 @@ def _check_for_missing_sds(result: PooledResult, usable: Rows) -> Iterator[Cauti
         yield Caution("most SDs missing", text)
 
 
-def _check_for_shared_controls(rows: Rows, usable: Rows) -> Iterator[Caution]:
-    """Warn of rows that have the same control, in a table where each row counts as a study."""
-    if usable.has_repeated_studies:
+def _check_for_repeated_rows(rows: Rows) -> Iterator[Caution]:
+    """Name the rows that repeat one of another study. Too many of them are a doubt."""
+    originals = find_repeated_rows(rows)
+    is_repeat = rows.study[originals] != rows.study
+    if is_repeat.any():
+        yield Caution(
+            "repeated rows",
+            "The means, SDs and sizes of a row of another study are repeated in "
+            f"{counted(int(is_repeat.sum()), 'row')} ({rows.describe(is_repeat)}). Each counts.",
+        )
+
+
+def _check_for_shared_controls(result: PooledResult) -> Iterator[Caution]:
+    """Name the rows that have the same control, but count as independent studies."""
+    rows = result.rows
+    if rows.has_repeated_studies or (result.widening and result.widening.for_controls):
         return
-    rows_by_control = defaultdict(list)
-    for row, key in enumerate(rows.control_keys):
-        rows_by_control[key].append(row)
-    groups = [members for members in rows_by_control.values() if len(members) > 1]
-    if groups:
+    is_shared = shares_a_control(rows)
+    if is_shared.any():
         yield Caution(
             "shared controls",
-            f"{sum(map(len, groups)):,} rows repeat a control group "
-            f"({counted(len(groups), 'group')}; the first is in {_list_rows(rows, groups[0])}), "
-            "yet count as independent studies, so the interval may be much too narrow. Name the "
-            "column of their study with --cluster.",
+            f"{is_shared.sum():,} rows repeat a control group ({rows.describe(is_shared)}), and "
+            "count as independent studies. If they are not, name the column of their study with "
+            "--cluster.",
         )
 
 

@@ -10,8 +10,11 @@ from ...errors import InputError
 from ...methods.arms import Floats
 from ...methods.common_cv import common_cvs, own_cvs
 from ...simulation.design import Design
+from ..parsing.cells import Mask
 from ..reading.rows import Rows
 from .findings import Findings
+from .pooling import shared_controls
+from .repeats import first_row_with_the_same_control
 
 _LARGEST_TAU2 = 2500.0  # beyond it, a study's mean could leave double precision
 LARGEST_ARM_DRAWN = 1000  # in a clustered table, a larger arm gets a normal mean
@@ -93,6 +96,14 @@ def _independent_designs(findings: Findings) -> dict[str, Design]:
             names_by_tau2.setdefault(tau2, []).append(name)
 
     template = design_like(paper.rows, _true_lrr(findings))
+    if shared := shared_controls(paper.rows):
+        sizes = _unflip(paper.rows.sizes, shared.is_flipped)
+        cvs = _unflip(paper.rows.sds / paper.rows.means, shared.is_flipped)
+        template = replace(
+            _base_design(sizes, cvs, template.lrr),
+            control_row=tuple(shared.first_row.tolist()),
+            reversed_rows=tuple(np.flatnonzero(shared.is_flipped).tolist()),
+        )
     designs = {}
     for index, tau2 in enumerate(sorted(names_by_tau2)):
         scenario = " = ".join(names_by_tau2[tau2])
@@ -112,15 +123,13 @@ def _multilevel_designs(findings: Findings) -> dict[str, Design]:
     tau2 = between + within
     is_flipped = rows.is_flipped[rows.study_order]
 
-    def unflip(by_arm: Floats) -> Floats:
-        """Put each arm back where the table has it."""
-        return np.where(is_flipped, by_arm[::-1], by_arm)
-
     observed_cvs = own_cvs(arms)
     typical_cvs = common_cvs(arms, observed_cvs, by_median=True)[:, None]
-    cvs = unflip(np.where(np.isnan(observed_cvs), typical_cvs, observed_cvs)[..., 0])
-    lacks_sd = np.isnan(unflip(observed_cvs[..., 0]))
-    sizes = unflip(np.vstack([arms.n1i, arms.n2i]))
+    cvs = _unflip(np.where(np.isnan(observed_cvs), typical_cvs, observed_cvs)[..., 0], is_flipped)
+    lacks_sd = np.isnan(_unflip(observed_cvs[..., 0], is_flipped))
+    sizes = _unflip(np.vstack([arms.n1i, arms.n2i]), is_flipped)
+    first_rows = first_row_with_the_same_control(rows, within_studies=True)
+    position_of_row = np.argsort(rows.study_order)
 
     fixed_cvs = replace(
         _base_design(sizes, cvs, lrr, LARGEST_ARM_DRAWN),
@@ -128,7 +137,7 @@ def _multilevel_designs(findings: Findings) -> dict[str, Design]:
         tau2=min(tau2, _LARGEST_TAU2),
         within_share=within / tau2 if tau2 else 0.0,
         study=tuple(arms.study[0].tolist()),
-        control_row=_first_row_with_the_same_control(rows),
+        control_row=tuple(position_of_row[first_rows[rows.study_order]].tolist()),
         never_reported=tuple((arm, row) for arm, row in np.argwhere(lacks_sd).tolist()),
         reversed_rows=tuple(np.flatnonzero(is_flipped).tolist()),
     )
@@ -151,11 +160,6 @@ def _true_variances(findings: Findings) -> tuple[float, float]:
     return findings.recommended.variances
 
 
-def _first_row_with_the_same_control(rows: Rows) -> tuple[int, ...]:
-    """Return, for each row of `rows.arms`, the first row of its study that has the same control."""
-    keys = list(zip(rows.study.tolist(), rows.control_keys, strict=True))
-    first_with_key: dict[object, int] = {}
-    first_rows = []
-    for position, row in enumerate(rows.study_order):
-        first_rows.append(first_with_key.setdefault(keys[row], position))
-    return tuple(first_rows)
+def _unflip(by_arm: Floats, is_flipped: Mask) -> Floats:
+    """Put each arm back where the table has it."""
+    return np.where(is_flipped, by_arm[::-1], by_arm)

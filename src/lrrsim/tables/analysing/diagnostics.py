@@ -10,6 +10,7 @@ from ...methods.arms import Arms, Integers
 from ...methods.multilevel import fit_multilevel
 from ...methods.quantiles import student
 from .pooling import Interval, PooledResult, multilevel_effects, pool_multilevel, usual_fit
+from .widening import multilevel_bounds
 
 # Every study is left out in turn, if that makes at most this many rows to fit in all.
 _MAX_ROWS_REFITTED = 500_000
@@ -50,7 +51,7 @@ def diagnose(result: PooledResult, level: float) -> Diagnostics:
     """Return as many of the diagnostics of a multilevel result as its rows allow."""
     fits = {}
     if result.method == "MLMA_CR2":
-        fits["typical_cv"] = result
+        fits["typical_cv"] = result.with_method(result.method, level)
     for estimator in ("all_cases", "missing_cases"):
         if pooled := pool_multilevel(result.rows, estimator, "MLMA_CR2", level):
             fits[estimator] = pooled
@@ -86,8 +87,8 @@ def _heterogeneity(
     i2 = float(tau2 / (tau2 + typical_variance))
 
     t = float(student(level, np.array([result.df]))[0])
-    margin = math.hypot(result.upper_margin, t * math.sqrt(tau2))
-    return Heterogeneity(between, within, i2, (result.lrr - margin, result.lrr + margin))
+    below, above = (math.hypot(x - result.lrr, t * math.sqrt(tau2)) for x in result.interval)
+    return Heterogeneity(between, within, i2, (result.lrr - below, result.lrr + above))
 
 
 def _leave_one_out(result: PooledResult, level: float) -> LeaveOneOut | None:
@@ -102,7 +103,10 @@ def _leave_one_out(result: PooledResult, level: float) -> LeaveOneOut | None:
     y, v = multilevel_effects(arms, result.study_estimator, result.method)
     fits = fit_multilevel(y, v, arms)
 
-    lower, upper = fits.intervals(level)[result.method]
+    if result.method == "MLMA_CR2":
+        lower, upper, *_ = multilevel_bounds(arms, v, fits, level)
+    else:
+        lower, upper = fits.intervals(level)[result.method]
     estimates = fits.behind(result.method).lrr
     if np.isnan(estimates).all():
         return None

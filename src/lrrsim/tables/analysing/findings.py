@@ -1,7 +1,7 @@
 """This module analyses a table that has been read, and collects everything that it finds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,13 +10,16 @@ import numpy as np
 from ...errors import InputError
 from ...methods.catalogue import HIGHEST_LEVEL, STUDY_ESTIMATORS
 from ...text import counted, listed
-from ..parsing.cells import MAX_LISTED_ROWS
+from ..checks.parsed_table import Problem
+from ..parsing.cells import MAX_LISTED_ROWS, Mask
 from ..reading.rows import CheckedRows, Rows, check_rows
 from ..reading.table import Table
 from .cautions import Caution, find_cautions, has_mean_near_zero
 from .diagnostics import Diagnostics, diagnose
+from .doubts import find_doubts, stop_for
 from .paper_methods import PaperFits, fit_paper_methods
-from .pooling import PooledResult, pool_multilevel, recommend
+from .pooling import PooledResult, pool_with_typical_cv, recommend
+from .repeats import join_rows_by_control
 
 MISREAD_TAG = "perhaps misread"
 _MAX_ROWS_IN_AN_ERROR = 10
@@ -39,8 +42,14 @@ class Group(NamedTuple):
 
     name: str
     usable: Rows
-    result: PooledResult | None  # None with fewer than two usable rows
+    result: PooledResult | None  # None with fewer than two usable rows, or if a doubt stops it
+    doubts: list[Problem]  # other than those about the whole table
     cautions: list[Caution]
+
+    @property
+    def why_no_result(self) -> str:
+        """Say in two words why the group has no result."""
+        return "in doubt" if self.doubts else "too few"
 
     @property
     def study_count(self) -> int:
@@ -57,6 +66,7 @@ class Findings:
     study_estimator: str  # of the paper's 20 methods
     checked: CheckedRows
     recommended: PooledResult
+    doubts: list[Problem]  # in spite of which the user had the table analysed as it is
     cautions: list[Caution]
     with_missing_sds: PooledResult | None  # only if the recommended result leaves such rows out
     diagnostics: Diagnostics | None  # only if the recommended result is multilevel
@@ -70,8 +80,8 @@ class Findings:
 
     @property
     def warnings(self) -> list[str]:
-        """Return the texts of the cautions, and then the notes."""
-        return [caution.text for caution in self.cautions] + self.notes
+        """Return the texts of the doubts, then of the cautions, and then the notes."""
+        return [each.text for each in self.doubts] + [x.text for x in self.cautions] + self.notes
 
     @property
     def notes(self) -> list[str]:
@@ -100,35 +110,75 @@ class Findings:
         return exclusions
 
 
-def analyze_table(table: Table, study_estimator: str, level: float) -> Findings:
-    """Return the findings for a table, or raise an error if it has fewer than two usable rows."""
+def analyze_table(
+    table: Table, study_estimator: str, level: float, *, as_is: bool = False
+) -> Findings:
+    """Return the findings for a table.
+
+    Raise an error if it has fewer than two usable rows, or if there is a doubt and not `as_is`.
+    """
     _check_options(study_estimator, level)
     level = float(level)
     checked = check_rows(table)
-    usable = checked.usable
-    if len(usable) < 2:
+    if len(checked.usable) < 2:
         raise _too_few_rows_error(checked)
 
-    result = recommend(usable, study_estimator, level)
-    cautions = [Caution(MISREAD_TAG, text) for text in table.cautions]
-    cautions += find_cautions(result, usable, np.full(len(table.row_ids), True), level)
+    whole = _analyze_rows(
+        "", checked.usable, np.full(len(table.row_ids), True), study_estimator, level
+    )
+    usable, result = whole.usable, whole.result
+    assert result is not None
+    doubts = table.doubts + whole.doubts
+    if doubts and not as_is:
+        raise stop_for(doubts, is_frame=table.row_noun == "row")
+
     diagnostics = None
     with_missing_sds = None
     if result.multilevel:
         diagnostics = diagnose(result, level)
     elif not usable.has_sds.all():
-        with_missing_sds = pool_multilevel(usable, "typical_cv", "MLMA_CR2", level)
+        with_missing_sds = pool_with_typical_cv(usable, level)
     return Findings(
         level=level,
         study_estimator=study_estimator,
         checked=checked,
         recommended=result,
-        cautions=cautions,
+        doubts=doubts,
+        cautions=[Caution(MISREAD_TAG, text) for text in table.cautions] + whole.cautions,
         with_missing_sds=with_missing_sds,
         diagnostics=diagnostics,
         paper=fit_paper_methods(usable, study_estimator, level),
-        groups=list(_analyze_groups(usable, study_estimator, level)),
+        groups=[
+            group if as_is or not group.doubts else group._replace(result=None, cautions=[])
+            for group in _analyze_groups(checked.usable, study_estimator, level)
+        ],
     )
+
+
+def analyze_replicate(table: Table, study_estimator: str, level: float) -> Findings:
+    """Return the findings for a simulated table, with the 20 methods as a campaign fits them."""
+    findings = analyze_table(table, study_estimator, level, as_is=True)
+    rows = findings.checked.usable
+    paper = fit_paper_methods(rows, study_estimator, findings.level, as_in_a_campaign=True)
+    return replace(findings, paper=paper)
+
+
+def _analyze_rows(
+    name: str, usable: Rows, in_scope: Mask, study_estimator: str, level: float
+) -> Group:
+    """Return the result for the usable rows among those of the table that `in_scope` marks."""
+    if len(usable) < 2:
+        return Group(name, usable, result=None, doubts=[], cautions=[])
+    rows = join_rows_by_control(usable)
+    result = recommend(rows, study_estimator, level)
+    cautions = find_cautions(result, rows, in_scope, level)
+    if rows.study_count < usable.study_count:
+        text = (
+            "Rows with the same control mean, SD and size are not independent, so they count as "
+            f"one study. That makes {rows.study_count:,} studies of {len(rows):,} rows."
+        )
+        cautions.insert(0, Caution("joined by their controls", text))
+    return Group(name, rows, result, find_doubts(result, rows, level), cautions)
 
 
 def _check_options(study_estimator: str, level: float) -> None:
@@ -147,11 +197,7 @@ def _analyze_groups(usable: Rows, study_estimator: str, level: float) -> Iterato
     for name in dict.fromkeys(usable.table.groups):
         is_member = group_of_row == name
         rows = usable.subset(is_member[usable.index])
-        if len(rows) < 2:
-            yield Group(name, rows, result=None, cautions=[])
-        else:
-            result = recommend(rows, study_estimator, level)
-            yield Group(name, rows, result, find_cautions(result, rows, is_member, level))
+        yield _analyze_rows(name, rows, is_member, study_estimator, level)
 
 
 def _too_few_rows_error(checked: CheckedRows) -> InputError:
@@ -167,7 +213,8 @@ def _too_few_rows_error(checked: CheckedRows) -> InputError:
         more = len(lines) - _MAX_ROWS_IN_AN_ERROR
         lines = [*lines[:_MAX_ROWS_IN_AN_ERROR], f"  and {more:,} more"]
     problem = f"A meta-analysis needs two usable rows, and this table has {len(usable)}."
-    return InputError("\n".join([problem, *lines, *table.cautions]))
+    doubts = [doubt.with_advice for doubt in table.doubts]
+    return InputError("\n".join([problem, *lines, *doubts, *table.cautions]))
 
 
 def _notes_on_unreadable_sds(findings: Findings) -> Iterator[str]:
@@ -188,10 +235,10 @@ def _notes_on_the_papers_methods(findings: Findings) -> Iterator[str]:
     rows = findings.paper.rows
     if len(rows) < 2:
         return
-    if has_mean_near_zero(rows).any() and findings.study_estimator in ("corrected", "lajeunesse"):
+    if findings.paper.caps_cvs and has_mean_near_zero(rows).any():
         yield (
-            "The 20 methods do not cap the bias correction, which explodes where a mean is "
-            "smaller than its standard error. That can ruin their SSW, and their τ²."
+            "The bias correction would explode where a mean is smaller than its standard error, "
+            "so the 20 methods have each CV capped at √size, as the recommended result has."
         )
 
     sizes = rows.sizes.sum(axis=0)
@@ -209,9 +256,9 @@ def _notes_on_the_papers_methods(findings: Findings) -> Iterator[str]:
         return
     if median_size < _MIN_SIZE_FOR_LRR_INTERVAL:
         yield (
-            f"{small_rows(_MIN_SIZE_FOR_LRR_INTERVAL)} SSW's interval was still the paper's best "
-            "there, but too narrow with many such studies. `lrrsim calibrate` checks it for this "
-            "table."
+            f"{small_rows(_MIN_SIZE_FOR_LRR_INTERVAL)} SSW_MP was still the paper's best interval "
+            "there, but too narrow with many such studies. `lrrsim calibrate` checks the "
+            "recommended interval for this table."
         )
     elif median_size < _MIN_SIZE_FOR_LRR_ESTIMATE:
         yield (

@@ -12,6 +12,8 @@ from ...methods.fitting import fit
 from ..reading.rows import Rows
 from .pooling import Interval, bias_corrected_estimator, rows_usable_by
 
+_UNCAPPED_CORRECTIONS = ("corrected", "lajeunesse")
+
 
 @dataclass(frozen=True)
 class PaperFits:
@@ -22,17 +24,26 @@ class PaperFits:
     v: Floats  # and its variance
     estimates: dict[str, dict[str, float]]  # by target ("tau2" or "lrr"), and then by method
     intervals: dict[str, dict[str, Interval]]  # likewise
+    caps_cvs: bool = False  # where the study estimator itself would not
 
 
-def fit_paper_methods(usable: Rows, study_estimator: str, level: float) -> PaperFits:
-    """Fit the rows that the study estimator can use. The paper's three need complete rows."""
+def fit_paper_methods(
+    usable: Rows, study_estimator: str, level: float, *, as_in_a_campaign: bool = False
+) -> PaperFits:
+    """Fit the rows that the study estimator can use. The paper's three need complete rows.
+
+    The bias correction explodes where a mean is near zero. A campaign measures that, but a user's
+    table has its CVs capped, as for the recommended result.
+    """
     estimators = [study_estimator]
     if study_estimator in PAPERS_ESTIMATORS:
         estimators.append(bias_corrected_estimator(study_estimator))
     rows = rows_usable_by(usable, *estimators)
     if len(rows) == 0:
         return _without_results(rows, np.empty(0), np.empty(0))
-    y, v = map(rows.in_table_order, study_effects(rows.arms, study_estimator))
+    caps_cvs = study_estimator in _UNCAPPED_CORRECTIONS and not as_in_a_campaign
+    arms = rows.arms.with_capped_cvs() if caps_cvs else rows.arms
+    y, v = map(rows.in_table_order, study_effects(arms, study_estimator))
     if len(rows) == 1:
         return _without_results(rows, y, v)
 
@@ -43,7 +54,7 @@ def fit_paper_methods(usable: Rows, study_estimator: str, level: float) -> Paper
         "tau2": tau2_bounds(y, v, fits, level),
         "lrr": {method: (lower[method], upper[method]) for method in lower},
     }
-    return PaperFits(rows, y, v, estimates, intervals)
+    return PaperFits(rows, y, v, estimates, intervals, caps_cvs)
 
 
 def _by_method(target: str, values: Floats) -> dict[str, float]:

@@ -12,6 +12,8 @@ from ...methods.fitting import Fits, Lrr, LrrInterval, fit
 from ...methods.multilevel import MultilevelFits, fit_multilevel
 from ...methods.quantiles import normal
 from ..reading.rows import Rows
+from .repeats import controls_within_one_study
+from .widening import Bounds, SharedControls, independent_bounds, model_shares, multilevel_bounds
 
 Interval = tuple[float, float]
 
@@ -22,6 +24,15 @@ class StudyMeans(NamedTuple):
     mean: Floats
     share: Floats  # each study's share of the total weight
     share_within_study: Floats  # each row's share of its study's weight
+
+
+class Widening(NamedTuple):
+    """Why a recommended interval is wider than the method's own."""
+
+    own_interval: Interval
+    bias: float  # 0 if that is not the reason
+    for_luck: bool
+    for_controls: bool
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ class PooledResult:
     lrr: float
     interval: Interval
     multilevel: MultilevelFits | None = None  # None if the method takes the rows as independent
+    widening: Widening | None = None  # None if the interval is the method's own
 
     @property
     def df(self) -> float:
@@ -50,40 +62,28 @@ class PooledResult:
         assert self.multilevel is not None
         return float(self.multilevel.between[0]), float(self.multilevel.within[0])
 
-    @property
-    def upper_margin(self) -> float:
-        """Return the distance from the estimate to the interval's upper bound."""
-        _, upper = self.interval
-        return upper - self.lrr
-
     def with_method(self, method: str, level: float) -> "PooledResult":
-        """Return the result of another multilevel method, from the same fit."""
+        """Return the result of a multilevel method, with its own interval, from the same fit."""
         assert self.multilevel is not None
         lrr, interval = _multilevel_estimate(self.multilevel, method, level)
-        return replace(self, method=method, lrr=lrr, interval=interval)
+        return replace(self, method=method, lrr=lrr, interval=interval, widening=None)
 
     @cached_property
     def study_means(self) -> StudyMeans:
         """Return the mean and weight that this result gives to each study."""
-        if self.method.startswith("SSW"):
-            between = 0.0
-            row_weights = self.rows.effective_sizes
-        else:
-            between, within = self.variances
-            row_weights = 1 / (self.v + within)
         study = self.rows.study
-        weight_sums = np.bincount(study, row_weights)
-        study_weights = 1 / (1 / weight_sums + between)
-        return StudyMeans(
-            mean=np.bincount(study, row_weights * self.y) / weight_sums,
-            share=study_weights / study_weights.sum(),
-            share_within_study=row_weights / weight_sums[study],
-        )
+        share = np.asarray(np.bincount(study, self.row_shares), float)
+        within_study = self.row_shares / share[study]
+        mean = np.asarray(np.bincount(study, within_study * self.y), float)
+        return StudyMeans(mean, share, within_study)
 
-    @property
+    @cached_property
     def row_shares(self) -> Floats:
         """Return each row's share of the weight. With these, `y` averages to the estimate."""
-        return self.study_means.share[self.rows.study] * self.study_means.share_within_study
+        if self.method.startswith("SSW"):
+            return self.rows.effective_sizes / self.rows.effective_sizes.sum()
+        assert self.multilevel is not None
+        return model_shares(self.v[None], self.rows.study, self.multilevel)[0]
 
 
 def recommend(rows: Rows, study_estimator: str, level: float) -> PooledResult:
@@ -95,11 +95,36 @@ def recommend(rows: Rows, study_estimator: str, level: float) -> PooledResult:
         if len(complete) >= 2:
             return _pool_as_independent(complete, estimator, level)
         rows = replace(rows, study=np.arange(len(rows)))  # they may all be of one study
-    result = pool_multilevel(rows, "typical_cv", "MLMA_CR2", level)
+    result = pool_with_typical_cv(rows, level)
     if result is None:  # an arm has no SD in any row
         result = pool_multilevel(rows, "usual", "SSW_CR2", level)
     assert result is not None
     return result
+
+
+def pool_with_typical_cv(rows: Rows, level: float) -> PooledResult | None:
+    """Return the recommended multilevel result, unless an arm has no SD in any row."""
+    result = pool_multilevel(rows, "typical_cv", "MLMA_CR2", level)
+    if result is None or result.multilevel is None:
+        return None
+    v = result.v[None, rows.study_order]
+    return _with_bounds(result, multilevel_bounds(rows.arms, v, result.multilevel, level))
+
+
+def _with_bounds(result: PooledResult, bounds: Bounds) -> PooledResult:
+    """Return the result with the recommended interval, from the bounds of a single table."""
+    lower, upper, bias, for_luck, for_controls = (each.item() for each in bounds)
+    if not (bias or for_luck or for_controls):
+        return result
+    widening = Widening(result.interval, bias, bool(for_luck), bool(for_controls))
+    return replace(result, interval=(lower, upper), widening=widening)
+
+
+def shared_controls(rows: Rows) -> SharedControls | None:
+    """Return the controls for which the interval of independent rows has to allow, if any."""
+    first_row = controls_within_one_study(rows)
+    # Rows of one study, or of a study each, are in the same order in `arms` as in the table.
+    return None if first_row is None else SharedControls(first_row, rows.is_flipped)
 
 
 def bias_corrected_estimator(study_estimator: str) -> str:
@@ -122,7 +147,7 @@ def _pool_as_independent(rows: Rows, study_estimator: str, level: float) -> Pool
     """Follow the paper's advice, with each CV capped so that no mean near zero can explode."""
     y, v = study_effects(rows.arms.with_capped_cvs(), study_estimator)
     fits = fit(y, v, rows.arms.effective_sizes, level)
-    return PooledResult(
+    result = PooledResult(
         "SSW_MP",
         study_estimator,
         rows,
@@ -130,6 +155,9 @@ def _pool_as_independent(rows: Rows, study_estimator: str, level: float) -> Pool
         rows.in_table_order(v),
         lrr=float(Lrr(*fits.lrr[:, 0]).SSW),
         interval=_lrr_interval(fits, "SSW_MP"),
+    )
+    return _with_bounds(
+        result, independent_bounds(rows.arms, v, fits, level, shared_controls(rows))
     )
 
 

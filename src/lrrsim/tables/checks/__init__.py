@@ -1,10 +1,10 @@
-"""These checks look for signs that a table does not mean what it was read as.
+"""Checks for signs that a table does not mean what it was read as.
 
-They err on the side of warning, because a misreading that goes unnoticed gets published. Each
-check takes a `ParsedTable` and yields `Problem`s.
+Each check takes a `ParsedTable` and yields `Problem`s. A doubt stops the analysis, so where a
+column may well be an ordinary moderator, a check asks the numbers before it raises one.
 """
 
-from . import columns, direction, rows, spread_kinds
+from . import columns, direction, rows, spread_kinds, totals
 from .parsed_table import ParsedTable, Problem
 
 # Their problems are shown in this order.
@@ -17,6 +17,7 @@ _CHECKS = (
     direction.check_for_rows_that_a_flip_missed,
     spread_kinds.check_for_conflicting_kinds,
     spread_kinds.check_for_mixed_kinds,
+    totals.check_for_unconfirmed_totals,
     rows.check_for_medians,
     rows.check_remarks,
     rows.check_for_rows_without_a_study,

@@ -9,7 +9,7 @@ import numpy as np
 from ...methods.arms import Floats
 from ..parsing import vocabulary
 from ..parsing.headings import Heading, names_another_statistic, strip_duplicate_suffix
-from .parsed_table import ParsedTable, Problem
+from .parsed_table import ParsedTable, Problem, choose_from
 
 _SAMPLING_UNITS = vocabulary.word_set("sizes.units")
 _NUMBER_WORDS = vocabulary.word_set("sizes.number_words")
@@ -25,7 +25,7 @@ class _SpreadColumns(NamedTuple):
 
 
 def check_for_nearly_empty_means(table: ParsedTable) -> Iterator[Problem]:
-    """Report means that most rows lack, as an error if other columns of means are fuller."""
+    """Report means that most rows lack. It is a doubt if other columns have more of them."""
     filled = int(table.has_means.sum())
     total = len(table.rows)
     if {"m1i", "m2i"}.issubset(table.chosen_roles) or 2 * filled >= total:
@@ -42,12 +42,25 @@ def check_for_nearly_empty_means(table: ParsedTable) -> Iterator[Problem]:
         has_both = ~np.isnan(table.numbers_in(treatment) + table.numbers_in(control))
         if has_both.sum() > 2 * filled and not names_another_statistic(table.headings[treatment]):
             yield Problem(
-                "error",
-                f"{text}, and {table.describe_columns(treatment, control)} are fuller. "
-                + table.offer_choice({"m1i": treatment, "m2i": control}),
+                "doubt",
+                f"{text}, and {table.describe_columns(treatment, control)} are fuller.",
+                table.offer_choice({"m1i": treatment, "m2i": control}),
             )
             return
-    yield Problem("caution", f"{text}. If others hold the means, name them with --columns.")
+    if has_spreads_without_means:
+        text += ", although many other rows have spreads."
+        yield Problem("doubt", text, _name_or_confirm(table, "means", "m1i", "m2i"))
+    else:
+        yield Problem("caution", f"{text}.", "If others hold the means, name them with --columns.")
+
+
+def _name_or_confirm(table: ParsedTable, what: str, *roles: str) -> str:
+    """Return the advice for columns that seem wrong, where we see no others to offer."""
+    to_fill_in = ",".join(f"{role}=NAME" for role in roles)
+    return choose_from(
+        [table.columns_option({role: table.columns[role] for role in roles})],
+        f"If other columns hold the {what}, name them with --columns {to_fill_in}. If not, add",
+    )
 
 
 def check_for_doses_read_as_sizes(table: ParsedTable) -> Iterator[Problem]:
@@ -61,7 +74,8 @@ def check_for_doses_read_as_sizes(table: ParsedTable) -> Iterator[Problem]:
     n2 = table.numbers["n2i"].values[rows]
     names = table.describe_roles("n1i", "n2i")
     are_round = np.mean((n1 % 5 == 0) & (n2 % 5 == 0)) >= 0.8 and np.median(n1) >= 20
-    look_like_doses = np.mean(n1 >= 1.5 * n2) >= 0.8 or np.mean((n2 == 0) & (n1 > 0)) >= 0.2
+    controls_have_none = np.mean((n2 == 0) & (n1 > 0)) >= 0.2
+    look_like_doses = np.mean(n1 >= 1.5 * n2) >= 0.8 or controls_have_none
     do_vary = np.ptp(n1) > 0
 
     for treatment, control in _other_size_columns(table):
@@ -71,24 +85,26 @@ def check_for_doses_read_as_sizes(table: ParsedTable) -> Iterator[Problem]:
             continue
         if table.headings[treatment].topic:
             # A number of plots may stand beside a true count of the plants in them.
-            is_error = False
             is_doubtful = look_like_doses or (are_round and do_vary)
         else:
-            is_error = bool(are_round or np.median(n1) >= 5 * np.nanmedian(other))
-            is_doubtful = look_like_doses or treatment != control
-        if is_error or is_doubtful:
+            are_far_larger = np.median(n1) >= 5 * np.nanmedian(other)
+            is_doubtful = are_round or are_far_larger or look_like_doses or treatment != control
+        if is_doubtful:
             yield Problem(
-                "error" if is_error else "caution",
+                "doubt",
                 f"The sizes could be {names}, or {table.describe_columns(treatment, control)}: "
-                "N may also stand for nitrogen. "
-                + table.offer_choice({"n1i": treatment, "n2i": control}),
+                "N may also stand for nitrogen.",
+                table.offer_choice({"n1i": treatment, "n2i": control}),
             )
             return
     if look_like_doses and len(n1) >= 6 and do_vary:
+        # Some designs do have larger treatment arms, but doses are large and come in few levels.
+        are_levels = np.median(n1) >= 50 and (are_round or 3 * len(set(n1)) <= len(n1))
         yield Problem(
-            "caution",
-            f"{names} were read as the sizes, but look like doses, such as of nitrogen: they are "
-            "much larger with the treatment. Name the sizes with --columns n1i=NAME,n2i=NAME.",
+            "doubt" if controls_have_none or are_levels else "caution",
+            f"{names} were read as the sizes, but may be doses, such as of nitrogen: they are "
+            "much larger with the treatment.",
+            _name_or_confirm(table, "sizes", "n1i", "n2i"),
         )
 
 
@@ -144,14 +160,17 @@ def check_for_sds_below_their_errors(table: ParsedTable) -> Iterator[Problem]:
         f"errors, {table.describe_columns(*swapped.values())}, in {table.describe_rows(is_below)}."
     )
     if is_below.sum() <= max(1, has_both.sum() / 2):
-        yield Problem("caution", f"{text} An SD cannot be. Check those rows.")
-        return
-    user_chose_them = any(role in table.chosen_roles for role in table.spread_roles)
-    yield Problem(
-        "caution" if user_chose_them else "error",
-        f"{text} An SD cannot be, so they are probably swapped. "
-        + table.offer_choice(swapped, as_named),
-    )
+        errors = {f"se{arm}i": columns.se for arm, columns in columns_by_arm.items()}
+        options = [table.columns_option(as_named), table.columns_option(errors)]
+        text += " An SD cannot be."
+        advice = choose_from(options, "Correct those rows, or say which columns to trust. Add")
+    else:
+        text += " An SD cannot be, so they are probably swapped."
+        advice = table.offer_choice(swapped, as_named)
+    if any(role in table.chosen_roles for role in table.spread_roles):
+        yield Problem("caution", text)
+    else:
+        yield Problem("doubt", text, advice)
 
 
 def _find_sd_and_se(table: ParsedTable, arm: str) -> _SpreadColumns | None:
@@ -199,7 +218,8 @@ def check_for_numbered_duplicates(table: ParsedTable) -> Iterator[Problem]:
                 duplicates[role] = column
     if duplicates:
         yield Problem(
-            "caution",
+            "doubt",
             f"{table.describe_columns(*duplicates.values())} may be meant in place of "
-            f"{table.describe_roles(*duplicates)}. {table.offer_choice(duplicates)}",
+            f"{table.describe_roles(*duplicates)}.",
+            table.offer_choice(duplicates),
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...spreadsheets.numbers import is_missing
 from ..parsing import vocabulary
 from ..parsing.cells import Mask
-from .parsed_table import NO, YES, ParsedTable, Problem
+from .parsed_table import NO, YES, ParsedTable, Problem, choose_from
 
 # Words, and the phrases that are made of them.
 _MORE = vocabulary.pattern("direction.words.more")
@@ -26,15 +27,15 @@ _LESS_IS_BETTER = rf"\b({_LESS}\b[^,;]*{_GOOD}|{_MORE}\b[^,;]*{_BAD})"
 _MORE_IS_BETTER = rf"\b({_MORE}\b[^,;]*{_GOOD}|{_LESS}\b[^,;]*{_BAD})"
 
 # Patterns for a whole cell.
-_SAYS_REVERSE = (
-    rf"{_REVERSE}|{_REVERSAL}|(?!.*{_NEGATION}).*({_LESS_IS_BETTER}|{_ALTER_THE_SIGN}).*"
-)
+_TELLS_TO_REVERSE = rf"(?!.*{_NEGATION}).*({_LESS_IS_BETTER}|{_ALTER_THE_SIGN}).*"
+_SAYS_REVERSE = rf"{_REVERSE}|{_REVERSAL}|{_TELLS_TO_REVERSE}"
 _SAYS_KEEP = rf".*({_MORE_IS_BETTER}|{_NEGATION} {_ALTER}).*"
 _NEGATIVE = vocabulary.pattern("direction.cells.negative")
 _POSITIVE = vocabulary.pattern("direction.cells.positive")
 _DOWN = rf"{_NEGATIVE}|{_LESS}|{_BAD}"
 _DOWN_BUT_NOT_A_DASH = rf"(?!-$)({_DOWN})"
 _UP = rf"{_POSITIVE}|{_MORE}|{_GOOD}"
+_MULTIPLIER = vocabulary.pattern("direction.cells.multipliers")
 _COMPASS = vocabulary.pattern("direction.cells.compass")
 _SIGNIFICANCE = vocabulary.pattern("direction.cells.significance")
 
@@ -43,9 +44,18 @@ _ASKS_TO_REVERSE = rf"\b{_REVERSE}\b|{_ALTER_THE_SIGN}|{_LESS_IS_BETTER}"
 _NAMES_A_DIRECTION = rf"\b{vocabulary.pattern('direction.headings.direction')}\b"
 _HINT = rf"{_GOOD}|{vocabulary.pattern('direction.headings.hints')}"
 _ABOUT_EFFECTS = vocabulary.pattern("direction.headings.about_effects")
+_NAMES_NO_TOPIC = rf"{_ABOUT_EFFECTS}|{_NAMES_A_DIRECTION}|{_HINT}|{_ALTER}|{_NEGATION}|\w\w?|\d+"
 
 # A column of directions may have two other values, and this share of its rows beyond those.
 _MAX_STRAY_SHARE = 0.03
+
+
+class _Evidence(IntEnum):
+    """How strongly a column's name and cells speak of direction, the strongest first."""
+
+    PLAIN = 0  # such as "lower is better"
+    SUGGESTIVE = 1  # such as "leaf orientation"; the effects decide
+    WEAK = 2  # such as + and - for a symbiont, which may well have opposite effects
 
 
 class _Coding(NamedTuple):
@@ -54,7 +64,7 @@ class _Coding(NamedTuple):
     reverse: str
     keep: str
     is_certain: bool  # whether we are sure which of the two is which
-    may_be_a_moderator: bool = False  # since neither the name nor the cells speak of direction
+    evidence: _Evidence
 
 
 class _Directions(NamedTuple):
@@ -63,40 +73,69 @@ class _Directions(NamedTuple):
     reverse: list[str]
     keep: list[str]
     is_certain: bool
-    may_be_a_moderator: bool
+    evidence: _Evidence
 
 
 def check_for_rows_to_flip(table: ParsedTable) -> Iterator[Problem]:
-    """Report a column of directions when no --flip was given, and offer the option."""
-    if table.flips:
-        return
+    """Report a column of directions, unless a --flip names one, and offer the option."""
     found = {}
     for column in table.categories:
         if directions := _read_directions(table, column):
             found[column] = directions
-    if not found:
+    if not found or not found.keys().isdisjoint(table.flips):
         return
+    is_flipped = np.any([np.full(len(table.rows), False), *table.flips.values()], axis=0)
+    marked = {}
+    for column, directions in found.items():
+        rows = np.isin(table.categories[column], directions.reverse)
+        # A --flip on another column, such as the name of the outcome, may have seen to them.
+        if (rows & ~is_flipped).any():
+            marked[column] = rows
 
-    def doubts(column: int) -> tuple[bool, bool, bool]:
+    def is_in_doubt(column: int) -> bool:
+        if found[column].evidence == _Evidence.SUGGESTIVE and column not in table.group_columns:
+            return _have_opposite_effects(table, marked[column], is_flipped)
+        return found[column].evidence == _Evidence.PLAIN
+
+    def rank(column: int) -> tuple[bool, bool, bool, bool]:
         # A "direction" may also be that of the treatment, so it comes after its equals.
-        is_called_direction = "direction" in table.heading_text(column)
-        return found[column].may_be_a_moderator, not found[column].is_certain, is_called_direction
+        name = table.heading_text(column)
+        says_nothing = not _contains(name, f"{_NAMES_A_DIRECTION}|{_ASKS_TO_REVERSE}")
+        is_certain = found[column].is_certain
+        return not is_in_doubt(column), says_nothing, not is_certain, "direction" in name
 
-    likeliest, *others = sorted(found, key=doubts)
+    if not marked:
+        return
+    likeliest, *others = sorted(marked, key=rank)
     text = f"{table.describe_categories(likeliest)} may say that some rows count the other way"
     if others:
         text += f", as may {table.describe_columns(*others)}"
-    text += ". No row was reversed. To reverse some, add"
-
     options = []
     for column in (likeliest, *others):
         directions, values = found[column], table.categories[column]
-        options.append(table.flip_option(column, np.isin(values, directions.reverse)))
+        options.append(table.flip_option(column, marked[column]))
         if directions.keep and not directions.is_certain:
             options.append(table.flip_option(column, np.isin(values, directions.keep)))
-    if len(options) > 1:
-        text += " the one that is right"
-    yield Problem("caution", "\n  ".join([f"{text}:", *options]))
+    yield Problem(
+        "doubt" if is_in_doubt(likeliest) else "caution",
+        f"{text}. It was not used to reverse any row.",
+        choose_from(options, "To reverse some, add"),
+    )
+
+
+def _have_opposite_effects(table: ParsedTable, marked: Mask, is_flipped: Mask) -> bool:
+    """Check whether the marked rows and the others have mean effects of clearly opposite signs."""
+    m1, m2 = table.numbers["m1i"].values, table.numbers["m2i"].values
+    rows = table.has_means & (m1 > 0) & (m2 > 0)
+    effects = (np.log(m1[rows]) - np.log(m2[rows])) * np.where(is_flipped[rows], -1, 1)
+    first, second = effects[marked[rows]], effects[~marked[rows]]
+    if len(first) == 0 or len(second) == 0 or first.mean() * second.mean() >= 0:
+        return False
+    squares = len(first) * first.var() + len(second) * second.var()
+    sd = np.sqrt(squares / max(len(effects) - 2, 1))
+    se = sd * np.sqrt(1 / len(first) + 1 / len(second))
+    # In a large table even a slight difference is beyond chance, so it must also be sizeable.
+    return bool(abs(first.mean() - second.mean()) > max(2 * se, sd / 2))
 
 
 def check_for_rows_that_a_flip_missed(table: ParsedTable) -> Iterator[Problem]:
@@ -105,34 +144,40 @@ def check_for_rows_that_a_flip_missed(table: ParsedTable) -> Iterator[Problem]:
     for is_flipped in table.flips.values():
         is_kept &= ~is_flipped
 
-    for column, is_flipped in table.flips.items():
+    for column in table.flips:
         name = table.describe_columns(column)
+        directions = _read_directions(table, column) if column in table.categories else None
         is_blank = is_kept & [is_missing(text) and text != "-" for text in table.texts(column)]
         # Where all the others are blank, a blank is the way to say "as it is".
-        if 0 < is_blank.sum() < is_kept.sum():
-            where = table.describe_rows(is_blank)
-            yield Problem("caution", f"{name} is missing in {where}, which were not reversed.")
-        is_missed = is_kept & ~is_blank & _rows_like_the_flipped(table, column, is_flipped)
+        if 0 < is_blank.sum() < is_kept.sum() and not table.holds_remarks(column):
+            others = table.where_option(column, table.has_means & ~is_blank)
+            advice = choose_from([others], "Fill it in. To leave those rows out, add")
+            yield Problem(
+                "doubt" if directions else "caution",
+                f"{name} is missing in {table.describe_rows(is_blank)}, which were not reversed.",
+                advice if directions else "",
+            )
+        if directions is None:
+            continue
+        is_missed = is_kept & ~is_blank & _rows_like_the_flipped(table, column, directions)
         if is_missed.any():
             yield Problem(
-                "caution",
+                "doubt",
                 f"By {name}, {table.describe_rows(is_missed)} that were not reversed may also "
-                f"count the other way. If so, add:\n  {table.flip_option(column, is_missed)}",
+                "count the other way.",
+                choose_from([table.flip_option(column, is_missed)], "If so, add"),
             )
 
 
-def _rows_like_the_flipped(table: ParsedTable, column: int, is_flipped: Mask) -> Mask:
+def _rows_like_the_flipped(table: ParsedTable, column: int, directions: _Directions) -> Mask:
     """Return which rows mean the same as the flipped ones, or have a word that says neither way."""
-    directions = _read_directions(table, column) if column in table.categories else None
-    if directions is None:
-        return is_flipped
     values = table.categories[column]
-    if np.isin(values[is_flipped], directions.reverse).any():
+    if np.isin(values[table.flips[column]], directions.reverse).any():
         flipped_side, other_side = directions.reverse, directions.keep
     else:
         flipped_side, other_side = directions.keep, directions.reverse
     is_alike = np.isin(values, flipped_side)
-    if other_side:
+    if other_side and not table.holds_remarks(column):
         is_one_word = (values != "") & (np.strings.find(values, " ") < 0)  # and so not a remark
         is_alike |= is_one_word & ~np.isin(values, other_side)
     return is_alike
@@ -142,7 +187,8 @@ def _read_directions(table: ParsedTable, column: int) -> _Directions | None:
     """Return what a column's values mean, if it seems to reverse some rows but not all."""
     counts = table.category_counts(column)
     values = [value for value, _ in counts.most_common()]
-    for coding in _possible_codings(table.heading_text(column), values):
+    name = "" if table.holds_remarks(column) else table.heading_text(column)
+    for coding in _possible_codings(name, values):
         reverse = [value for value in values if re.fullmatch(coding.reverse, value)]
         keep = [value for value in values if re.fullmatch(coding.keep, value)]
         strays = [value for value in values if value not in reverse and value not in keep]
@@ -152,7 +198,7 @@ def _read_directions(table: ParsedTable, column: int) -> _Directions | None:
         if reverse and (has_a_sentence or stray_rows <= _MAX_STRAY_SHARE * counts.total()):
             if sum(counts[value] for value in reverse) >= table.has_means.sum():
                 return None
-            return _Directions(reverse, keep, coding.is_certain, coding.may_be_a_moderator)
+            return _Directions(reverse, keep, coding.is_certain, coding.evidence)
     return None
 
 
@@ -161,32 +207,40 @@ def _possible_codings(name: str, values: list[str]) -> Iterator[_Coding]:
 
     `values` has the commonest first.
     """
-    yield _Coding(_SAYS_REVERSE, _SAYS_KEEP, is_certain=True)
+    has_topic = not _all_match(_NAMES_NO_TOPIC, name.split())
+    is_a_phrase = _contains(name, f"{_MORE_IS_BETTER}|{_LESS_IS_BETTER}|{_ALTER_THE_SIGN}")
+    by_name = _Evidence.SUGGESTIVE if has_topic and not is_a_phrase else _Evidence.PLAIN
+    # A light cycle may be "reversed", but only an effect has its "sign reversed".
+    has_a_sentence = any(re.fullmatch(_TELLS_TO_REVERSE, value) for value in values)
+    by_cells = _Evidence.PLAIN if has_a_sentence else by_name
+    yield _Coding(_SAYS_REVERSE, _SAYS_KEEP, is_certain=True, evidence=by_cells)
 
     is_compass = _all_match(_COMPASS, values) and values != ["n"]  # a lone "n" is rather a no
     if is_compass or _all_match(_SIGNIFICANCE, values):
         return
     dash_is_a_blank = "-" in values and "+" not in values
     is_negated = _contains(name, _NEGATION)
+    are_multipliers = _all_match(_MULTIPLIER, values)
+    by_signs = _Evidence.PLAIN if are_multipliers else by_name
 
     if _contains(name, _ASKS_TO_REVERSE) or _is_hint_about_effects(name, _ALTER):
-        yield _Coding(_DOWN_BUT_NOT_A_DASH if dash_is_a_blank else _DOWN, _UP, is_certain=True)
-        if is_negated:
-            yield _Coding(reverse=NO, keep=YES, is_certain=True)
-        else:
-            yield _Coding(reverse=YES, keep=NO, is_certain=True)
+        down = _DOWN_BUT_NOT_A_DASH if dash_is_a_blank else _DOWN
+        yield _Coding(down, _UP, is_certain=True, evidence=by_signs)
+        reverse, keep = (NO, YES) if is_negated else (YES, NO)
+        yield _Coding(reverse, keep, is_certain=True, evidence=by_name)
     elif (
         _contains(name, _NAMES_A_DIRECTION)
         or _contains(name, _MORE_IS_BETTER)
         or _is_hint_about_effects(name, _HINT)
     ):
-        yield _Coding(_DOWN, _UP, is_certain=not _contains(name, rf"\b({_LESS}|{_BAD})\b"))
-        yield _Coding(NO, YES, is_certain=is_negated or _contains(name, _MORE_IS_BETTER))
+        yield _Coding(_DOWN, _UP, not _contains(name, rf"\b({_LESS}|{_BAD})\b"), by_signs)
+        yield _Coding(NO, YES, is_negated or _contains(name, _MORE_IS_BETTER), by_name)
         if _contains(name, _NAMES_A_DIRECTION) and len(values) > 1:
             commonest, second = map(re.escape, values[:2])
-            yield _Coding(reverse=second, keep=commonest, is_certain=False)
+            yield _Coding(second, commonest, is_certain=False, evidence=_Evidence.SUGGESTIVE)
     elif _all_match(f"{_NEGATIVE}|{_POSITIVE}", values) and not dash_is_a_blank:
-        yield _Coding(_NEGATIVE, _POSITIVE, is_certain=True, may_be_a_moderator=True)
+        evidence = _Evidence.WEAK if has_topic and not are_multipliers else _Evidence.SUGGESTIVE
+        yield _Coding(_NEGATIVE, _POSITIVE, is_certain=True, evidence=evidence)
 
 
 def _is_hint_about_effects(name: str, hint: str) -> bool:

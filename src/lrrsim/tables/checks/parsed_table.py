@@ -23,16 +23,27 @@ from ..parsing.headings import Heading, normalize_case, parse_heading, quantity_
 
 YES = vocabulary.pattern("cells.yes")
 NO = vocabulary.pattern("cells.no")
+_REMARK_HEADINGS = vocabulary.word_set("cells.remark_headings")
 _MAX_CATEGORIES = 20
 _MAX_CATEGORY_LENGTH = 60
 _DASHES_TO_ASCII = str.maketrans("−–—‐", "----")
 
 
 class Problem(NamedTuple):
-    """This is a sign of a misreading. An error stops the analysis, and the others are printed."""
+    """A sign of a misreading.
 
-    severity: Literal["error", "caution", "note"]
+    A doubt stops the analysis, unless the user takes the table as it is. A caution is printed
+    under the result, and a note further down.
+    """
+
+    severity: Literal["doubt", "caution", "note"]
     text: str
+    advice: str = ""  # what to change; any lines after its first are options to copy
+
+    @property
+    def with_advice(self) -> str:
+        """Return the whole message."""
+        return f"{self.text} {self.advice}".rstrip()
 
 
 @dataclass
@@ -49,6 +60,8 @@ class ParsedTable:
     chosen_roles: Collection[str]  # the roles for which the user named a column
     clusters: Clusters
     flips: Mapping[int, Mask]  # for each column named in --flip, the rows that it reverses
+    group_columns: Collection[int]  # those of --by
+    totals: Collection[int] = ()  # the positions in `rows` of totals, which the checks pass over
     _numbers_by_column: dict[int, Floats] = field(default_factory=dict)
 
     # The columns that were used.
@@ -68,13 +81,15 @@ class ParsedTable:
 
     @cached_property
     def has_means(self) -> Mask:
-        """Return which rows have both means."""
+        """Return which rows have both means, and are not totals."""
         return self.has_values("m1i", "m2i")
 
     def has_values(self, *roles: str) -> Mask:
-        """Return which rows have a number for every one of those roles."""
+        """Return which rows have a number for every one of those roles, and are not totals."""
         are_present = [~np.isnan(self.numbers[role].values) for role in roles]
-        return np.asarray(np.all(are_present, axis=0))
+        has_all = np.asarray(np.all(are_present, axis=0))
+        has_all[list(self.totals)] = False
+        return has_all
 
     # Any column.
 
@@ -90,6 +105,10 @@ class ParsedTable:
     def heading_text(self, column: int) -> str:
         """Return the words of a column's name, joined by spaces."""
         return " ".join(self.heading_words(column))
+
+    def holds_remarks(self, column: int) -> bool:
+        """Check whether a column is called "notes" or the like."""
+        return not _REMARK_HEADINGS.isdisjoint(self.heading_words(column))
 
     def texts(self, column: int) -> list[str]:
         """Return a column's cells as text."""
@@ -173,13 +192,25 @@ class ParsedTable:
         return f"{counted(len(row_ids), 'row')} ({where})"
 
     def flip_option(self, column: int, chosen: Mask) -> str:
-        """Return the option that reverses the chosen rows, with each spelling that they have."""
-        name = self.sheet.name_for_options(column)
-        spellings = {label_key(text): text for text in compress(self.texts(column), chosen)}
-        conditions = [f"{name}={text}" for text in spellings.values()]
+        """Return the option that reverses the chosen rows."""
+        conditions = self._conditions(column, chosen)
         if self.sheet.is_frame:
             return f"flip={conditions!r}"
         return " ".join(f"--flip {shlex.quote(condition)}" for condition in conditions)
+
+    def where_option(self, column: int, chosen: Mask) -> str:
+        """Return the option, or for a DataFrame the code, that keeps only the chosen rows."""
+        if not self.sheet.is_frame:
+            return " ".join(f"--where {shlex.quote(x)}" for x in self._conditions(column, chosen))
+        cells = self.sheet.cells(column)
+        others = dict.fromkeys(cells[row] for row in compress(self.rows, self.has_means & ~chosen))
+        return f"table[~table[{self.sheet.header[column]!r}].isin({list(others)!r})]"
+
+    def _conditions(self, column: int, chosen: Mask) -> list[str]:
+        """Return a NAME=VALUE for each spelling that the chosen rows have in the column."""
+        name = self.sheet.name_for_options(column)
+        spellings = {label_key(text): text for text in compress(self.texts(column), chosen)}
+        return [f"{name}={text}" for text in spellings.values()]
 
     def columns_option(self, columns: Mapping[str, int]) -> str:
         """Return the option, or for a DataFrame the code, that gives those columns those roles."""
@@ -201,10 +232,13 @@ class ParsedTable:
         """
         if current is None:
             current = {role: self.columns[role] for role in other}
-        return (
-            "Add the one that is right:\n"
-            f"  {self.columns_option(other)}\n  {self.columns_option(current)}"
-        )
+        return choose_from([self.columns_option(other), self.columns_option(current)])
+
+
+def choose_from(options: Sequence[str], lead: str = "Add") -> str:
+    """Return advice that ends in options to copy, each on a line of its own."""
+    which = " the one that is right" if len(options) > 1 else ""
+    return "\n  ".join([f"{lead}{which}:", *options])
 
 
 def _rough_number(text: str) -> float:

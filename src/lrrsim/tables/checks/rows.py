@@ -9,10 +9,11 @@ import numpy as np
 from ..parsing import vocabulary
 from ..parsing.cells import Mask
 from ..parsing.headings import split_words
-from .parsed_table import YES, ParsedTable, Problem
+from .parsed_table import YES, ParsedTable, Problem, choose_from
 from .spread_kinds import spreads_were_converted
 
 _MEDIAN = vocabulary.pattern("medians.median_cells")
+_MEDIAN_STATEMENT = vocabulary.pattern("medians.statements")
 _MEAN = vocabulary.pattern("medians.mean_cells")
 _MEDIAN_HEADING_WORDS = vocabulary.word_set("medians.heading_words").union(
     vocabulary.word_set("spreads.headings.kind_words")
@@ -24,37 +25,62 @@ _PAIRED_HEADINGS = vocabulary.word_set("paired.yes_or_no_headings")
 _CORRELATION_HEADINGS = vocabulary.word_set("paired.correlation_headings")
 _BEFORE = vocabulary.word_set("paired.before")
 _AFTER = vocabulary.word_set("paired.after")
+_MAX_UNLABELLED_SHARE = 0.1  # of the number of studies; so few cannot change the interval much
 
 
 def check_for_medians(table: ParsedTable) -> Iterator[Problem]:
     """Report a column that marks some rows as having medians in place of means."""
     for column, values in table.categories.items():
         words = set(table.heading_words(column))
-        says_median = table.rows_matching(column, _MEDIAN)
-        if says_median.any():
-            rows = says_median
-            says_nothing_else = (rows == (values != "")).all()
-            if not (says_nothing_else or table.rows_matching(column, _MEAN).any()):
-                continue  # such as "median nerve" among other traits
-            which = table.describe_rows(rows)
-        elif "median" not in words or not words <= _MEDIAN_HEADING_WORDS:
+        name = table.describe_columns(column)
+        is_about_medians = "median" in words and words <= _MEDIAN_HEADING_WORDS
+        rows = _rows_that_say_median(table, column)
+        if not rows.any() and is_about_medians and "mean" in words:
+            # The codes of "mean or median" could be either way round.
+            codes = table.category_counts(column)
+            if len(codes) >= 2 and not _medians_were_converted(table, values != ""):
+                options = [table.where_option(column, values == code) for code in codes]
+                yield Problem(
+                    "doubt",
+                    f"{name} says that some rows have medians, which were read as means.",
+                    choose_from(options, "Convert them. To keep only the means, add"),
+                )
             continue
-        elif "mean" in words:  # the codes of "mean or median" could be either way round
-            if len(table.category_counts(column)) < 2:
-                continue
-            rows = values != ""
-            which = "some rows"
-        else:
+        if not rows.any() and is_about_medians:
             rows = table.rows_matching(column, YES)
-            which = table.describe_rows(rows)
-
         if rows.any() and not _medians_were_converted(table, rows):
-            how = "" if table.sheet.is_frame else " with --where"
             yield Problem(
-                "caution",
-                f"{table.describe_columns(column)} says that {which} have medians, which were "
-                f"read as means. Convert them, or keep only the others{how}.",
+                "doubt",
+                f"{name} says that there are medians in {table.describe_rows(rows)}, which were "
+                "read as means.",
+                _convert_or_leave_out(table, column, rows),
             )
+
+
+def _rows_that_say_median(table: ParsedTable, column: int) -> Mask:
+    """Return the rows whose cell names the median as a statistic, and not a "median nerve"."""
+    rows = table.rows_matching(column, _MEDIAN)
+    # A remark that they were converted is no doubt, and `check_remarks` has "medians, not means".
+    rows &= ~table.rows_matching(column, rf"(?!.*{_CONTRAST}).*{_CONVERSION}.*")
+    rows &= ~table.rows_matching(column, f".*{_MEDIANS_AS_MEANS.pattern}.*")
+    if rows.any() and table.rows_matching(column, _MEAN).any():
+        return rows
+    words = set(table.heading_words(column))
+    is_about_statistics = table.holds_remarks(column) or words <= _MEDIAN_HEADING_WORDS
+    is_filled = table.categories[column] != ""
+    only_marks_some_rows = (rows == is_filled).all() and (table.has_means & ~rows).any()
+    if only_marks_some_rows:
+        return rows
+    return table.rows_matching(column, _MEDIAN_STATEMENT) & is_about_statistics
+
+
+def _convert_or_leave_out(table: ParsedTable, column: int, rows: Mask) -> str:
+    """Return the advice for rows with numbers of another kind, which that column marks."""
+    others = table.has_means & ~rows
+    if column not in table.categories or not others.any():
+        return "Convert them."
+    options = [table.where_option(column, others)]
+    return choose_from(options, "Convert them. To keep only the other rows, add")
 
 
 def _medians_were_converted(table: ParsedTable, rows: Mask) -> bool:
@@ -77,7 +103,7 @@ class _Mistake(NamedTuple):
 
 
 _MEDIANS_AS_MEANS = _Mistake(
-    "medians, not means", rf"\bmedians? .*{_CONTRAST} (a )?means?\b", _medians_were_converted
+    "medians, not means", rf"\bmedians?\W.*{_CONTRAST} (a )?means?\b", _medians_were_converted
 )
 _MISTAKE_IF_READ_AS = {
     "sd": _Mistake(
@@ -106,10 +132,10 @@ def check_remarks(table: ParsedTable) -> Iterator[Problem]:
             rows = table.has_means & [text in telling for text in texts]
             if rows.any() and not mistake.was_corrected(table, rows):
                 yield Problem(
-                    "caution",
+                    "doubt",
                     f"{table.describe_columns(column)} says that there are {mistake.description}, "
-                    f"in {table.describe_rows(rows)}. They were read as they stand, so convert "
-                    "them if that has not been done.",
+                    f"in {table.describe_rows(rows)}. They were read as they stand.",
+                    _convert_or_leave_out(table, column, rows),
                 )
 
 
@@ -121,12 +147,18 @@ def _tells_of(mistake: _Mistake, remark: str) -> bool:
 
 def check_for_rows_without_a_study(table: ParsedTable) -> Iterator[Problem]:
     """Report rows for which the study column names no study."""
-    rows = table.has_means & (np.array(table.clusters.labels) == "")
-    if table.clusters.column_name and rows.any():
+    clusters = table.clusters
+    rows = table.has_means & (np.array(clusters.labels) == "")
+    if clusters.column_name and rows.any():
+        # Where no labelled study has two rows, there is no sign that an unlabelled one has.
+        may_matter = (
+            clusters.has_repeats and rows.sum() > 1 + _MAX_UNLABELLED_SHARE * clusters.count
+        )
         yield Problem(
-            "caution",
-            f"{table.clusters.column_name!r} names no study in {table.describe_rows(rows)}, so "
-            "each counts as a study of its own. If some belong together, give them a label.",
+            "doubt" if may_matter else "caution",
+            f"{clusters.column_name!r} names no study in {table.describe_rows(rows)}, so each "
+            "counts as a study of its own.",
+            "Give them labels, the same for those that belong together.",
         )
 
 

@@ -1,4 +1,8 @@
-"""These checks look for a column that says that some rows have SDs, and others standard errors."""
+"""A column may say that some rows have SDs, and others standard errors.
+
+Its words show what the papers reported, but the table may have converted the numbers since. A
+standard error is smaller than its SD by the root of the size, so the CVs are asked as well.
+"""
 
 import re
 from collections.abc import Iterator
@@ -6,23 +10,41 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ...methods.arms import Floats
 from ...spreadsheets.numbers import possible_values
 from ..parsing import vocabulary
 from ..parsing.cells import Mask
 from ..parsing.spreads import kind_columns_by_arm, kind_of_spread
-from .parsed_table import NO, ParsedTable, Problem
+from .parsed_table import NO, ParsedTable, Problem, choose_from
 
 _SPREAD_WORDS = vocabulary.word_set("spreads.headings.spread_words")
-_ALLOWED_WORDS = (
-    _SPREAD_WORDS
-    | vocabulary.word_set("spreads.headings.kind_words")
-    | vocabulary.word_set("spreads.headings.other_words")
-)
+_KIND_WORDS = vocabulary.word_set("spreads.headings.kind_words")
+_PAST_WORDS = vocabulary.word_set("spreads.headings.past_words")
+_ALLOWED_WORDS = _SPREAD_WORDS | _KIND_WORDS | _PAST_WORDS
 _JOINED_NAMES = vocabulary.word_set("spreads.headings.joined")
 _FOREIGN_ERROR = rf"\b{vocabulary.pattern('spreads.headings.error_in_other_languages')}\b"
 _MAX_CODES = 4
 _MAX_CODE_LENGTH = 12
 _MIN_ROWS_TO_COMPARE = 6
+
+
+def find_certain_kind_column(table: ParsedTable) -> int | None:
+    """Return a column that says SD or SE for every spread, if nothing leaves a doubt about it."""
+    for column, suspects in _columns_of_kinds(table):
+        by_arm = kind_columns_by_arm(table.sheet, column)
+        if not all(each in table.categories for each in by_arm):
+            continue
+        has_spreads = table.has_values(*table.spread_roles) & table.has_means
+        kinds = np.array([_kind_by_row(table, each)[has_spreads] for each in by_arm])
+        # If every row contradicted the name of the spreads, either could be the one that is wrong.
+        if (
+            set(kinds.flat) == {"sd", "se"}
+            and _is_surely_about_spreads(table, column)
+            and _PAST_WORDS.isdisjoint(table.heading_words(column))
+            and _look_unconverted(table, column, suspects)
+        ):
+            return column
+    return None
 
 
 def check_for_conflicting_kinds(table: ParsedTable) -> Iterator[Problem]:
@@ -37,37 +59,96 @@ def check_for_conflicting_kinds(table: ParsedTable) -> Iterator[Problem]:
         kinds = _kind_by_row(table, column)
         names_only_kinds = (kinds[values != ""] != "").all()
         differs = np.isin(kinds, ["sd", "se"]) & (kinds != used_kinds)
-        if names_only_kinds and differs.any():
+        is_current = _PAST_WORDS.isdisjoint(table.heading_words(column))
+        if (
+            names_only_kinds
+            and differs.any()
+            and is_current
+            and _is_surely_about_spreads(table, column)
+        ):
             yield Problem(
-                "caution",
+                "doubt",
                 f"{table.describe_columns(column)} gives another kind of spread than "
-                f"{table.describe_columns(for_treatment)} in {table.describe_rows(differs)}. "
+                f"{table.describe_columns(for_treatment)} in {table.describe_rows(differs)}.",
                 "If each is for one arm, put the arms in their names.",
             )
 
 
 def check_for_mixed_kinds(table: ParsedTable) -> Iterator[Problem]:
     """Report an unused column that gives each row's kind of spread, in words or in codes."""
-    read_as = table.spread_kind
-    if read_as is None or "spread" in table.chosen_roles:
+    if table.spread_kind is None or "spread" in table.chosen_roles:
         return
+    no_column = "spread='none'" if table.sheet.is_frame else "--columns spread=none"
+    in_words = dict(_columns_of_kinds(table))
     has_spreads = table.has_values(*table.spread_roles)
     for column in table.categories:
         option = table.columns_option({"spread": column})
-        kinds = _kind_by_row(table, column)
-        suspects = has_spreads & (kinds != "") & (kinds != read_as)
-        if suspects.any() and _names_kinds_in_words(table, column):
-            advice = f"Unless they have been converted, add {option}"
+        if column in in_words:
+            is_doubt = _is_surely_about_spreads(table, column) or _look_unconverted(
+                table, column, in_words[column]
+            )
+            lead = "The first line converts them, and the second leaves them as they are. Add"
         else:
             suspects = _rows_marked_by_codes(table, column, has_spreads)
-            advice = f"If so, write SD or SE in each row, and add {option}"
-        if suspects.any() and not spreads_were_converted(table, suspects):
-            yield Problem(
-                "caution",
-                f"{table.describe_categories(column)} seems to say what kind of spread each row "
-                f"has, yet all of {table.describe_roles(*table.spread_roles)} were read as "
-                f"{read_as.upper()}s. {advice}",
-            )
+            if not suspects.any() or spreads_were_converted(table, suspects):
+                continue
+            is_doubt = True
+            lead = "For the first line, write SD or SE in each row. Add"
+        yield Problem(
+            "doubt" if is_doubt else "caution",
+            f"{table.describe_categories(column)} seems to say what kind of spread each row "
+            f"has, yet all of {table.describe_roles(*table.spread_roles)} were read as "
+            f"{table.spread_kind.upper()}s.",
+            choose_from([option, no_column], lead),
+        )
+
+
+def _columns_of_kinds(table: ParsedTable) -> Iterator[tuple[int, Mask]]:
+    """Yield each unused column that names, in some rows, another kind of spread than was read."""
+    if table.spread_kind is None or "spread" in table.chosen_roles:
+        return
+    has_spreads = table.has_values(*table.spread_roles)
+    for column in table.categories:
+        kinds = _kind_by_row(table, column)
+        suspects = has_spreads & (kinds != "") & (kinds != table.spread_kind)
+        if (
+            suspects.any()
+            and _names_kinds_in_words(table, column)
+            and not spreads_were_converted(table, suspects)
+        ):
+            yield column, suspects
+
+
+def _is_surely_about_spreads(table: ParsedTable, column: int) -> bool:
+    """Check that a column's SD and SE are not, say, South Dakota and the south-east."""
+    words = table.heading_words(column)
+    if table.holds_remarks(column) or not (_SPREAD_WORDS | _KIND_WORDS).isdisjoint(words):
+        return True
+    if "".join(words) in _JOINED_NAMES:
+        return True
+    return any(len(value) > 2 and kind_of_spread(value) for value in table.category_counts(column))
+
+
+def _look_unconverted(table: ParsedTable, column: int, suspects: Mask) -> bool:
+    """Check whether the suspects' CVs are nearer to those of the other kind of spread."""
+    rows, log_cvs, log_roots = _log_cvs(table, table.headings[column].arm)
+    suspects = suspects[rows]
+    if suspects.all() or not suspects.any():
+        return False
+    errors = suspects if table.spread_kind == "sd" else ~suspects
+    gap = log_cvs[~errors].mean() - log_cvs[errors].mean()
+    return bool(gap > log_roots[errors].mean() / 2)
+
+
+def _log_cvs(table: ParsedTable, arm: str) -> tuple[Mask, Floats, Floats]:
+    """Return the rows that have a CV, and for those the logs of it and of the root of the size.
+
+    They are those of one arm, which is the treatment unless another is named.
+    """
+    role = next((x for x in table.spread_roles if x.endswith(f"{arm}i")), table.spread_roles[0])
+    spread, mean, size = (table.numbers[x].values for x in (role, f"m{role[-2:]}", f"n{role[-2:]}"))
+    rows = table.has_means & (spread > 0) & (mean > 0) & (size > 1)
+    return rows, np.log(spread[rows]) - np.log(mean[rows]), np.log(size[rows]) / 2
 
 
 def spreads_were_converted(table: ParsedTable, rows: Mask) -> bool:
@@ -114,9 +195,12 @@ def _rows_marked_by_codes(table: ParsedTable, column: int, has_spreads: Mask) ->
     words = table.heading_words(column)
     is_about_kinds = _heading_names_a_kind(words) or _abbreviates_foreign_kinds(words, codes)
     if is_about_kinds and not any(map(_is_fraction, codes)):
-        return has_code
+        # One word, such as "var" or "spread", may also stand for a variety or for a disease's.
+        is_one_word = len(words) == 1 and words[0] in _SPREAD_WORDS
+        if not is_one_word or any(_look_unconverted(table, column, values == x) for x in codes):
+            return has_code
     for code in codes:
-        if _vary_like_standard_errors(table, values == code, has_spreads):
+        if _vary_like_standard_errors(table, values == code):
             return np.asarray(values == code)
     return no_rows
 
@@ -139,20 +223,14 @@ def _is_fraction(text: str) -> bool:
     return any(value % 1 != 0 for value in possible_values(text).values())
 
 
-def _vary_like_standard_errors(table: ParsedTable, suspects: Mask, has_spreads: Mask) -> bool:
+def _vary_like_standard_errors(table: ParsedTable, suspects: Mask) -> bool:
     """Check whether only the suspects' CVs fall with the root of the size, as those of SEs do."""
-    role = table.spread_roles[0]
-    arm = "1" if role.endswith("1i") else "2"
-    spread = table.numbers[role].values
-    mean = table.numbers[f"m{arm}i"].values
-    size = table.numbers[f"n{arm}i"].values
-    rows = has_spreads & (spread > 0) & (mean > 0) & (size > 1)
+    rows, log_cvs, log_roots = _log_cvs(table, "1")
     if min((rows & suspects).sum(), (rows & ~suspects).sum()) < _MIN_ROWS_TO_COMPARE:
         return False
 
-    log_cvs = np.log(spread[rows] / mean[rows])
     suspects = suspects[rows]
     group_means = np.where(suspects, log_cvs[suspects].mean(), log_cvs[~suspects].mean())
-    converted = np.where(suspects, log_cvs + np.log(size[rows]) / 2, log_cvs)
+    converted = np.where(suspects, log_cvs + log_roots, log_cvs)
     # Converting them has to explain much more than a mere difference between the groups would.
     return bool(converted.var() < min(0.7 * (log_cvs - group_means).var(), 0.3 * log_cvs.var()))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -40,6 +40,7 @@ class Clusters:
     column_name: str | None = None
     alternatives: list[str] = field(default_factory=list)  # other columns that it could have been
     notes: list[str] = field(default_factory=list)
+    are_refused: bool = False  # the user said to take the rows as independent
 
     @property
     def count(self) -> int:
@@ -66,7 +67,7 @@ def find_clusters(sheet: Sheet, choice: str | None, label_column: int | None = N
     `label_column` is the one that the user gave as the rows' names, which may be those of studies.
     """
     if choice is None or sheet.means_none(choice):
-        return _without_clusters(sheet)
+        return replace(_without_clusters(sheet), are_refused=True)
     if choice == "auto":
         return _detect_clusters(sheet, label_column)
     clusters = _read_labels(sheet, sheet.require_columns(choice, "the study"))

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...methods.arms import Arms, Floats, Integers
-from ..parsing.cells import Mask, label_key
+from ...text import listed
+from ..parsing.cells import MAX_LISTED_ROWS, Mask, label_key
 from .table import Table
 
 _MAX_LOG_RATIO = 690  # a ratio of about 1e300
@@ -74,7 +75,7 @@ class Rows:
         """Return which rows were reversed."""
         return np.array(self.table.is_flipped, dtype=bool)[self.index]
 
-    @property
+    @cached_property
     def control_keys(self) -> list[tuple[float, ...]]:
         """Return a key for each row that is equal for rows with the same control group.
 
@@ -101,9 +102,10 @@ class Rows:
         ordered[self.study_order] = values[0]
         return ordered
 
-    def row_ids(self, chosen: Mask | Integers | list[int]) -> list[Any]:
-        """Return the line numbers, or the labels in a DataFrame's index, of the chosen rows."""
-        return [self.table.row_ids[row] for row in self.index[chosen]]
+    def describe(self, chosen: Mask | Integers | list[int]) -> str:
+        """Return where the chosen rows are, as in "lines 3, 8"."""
+        row_ids = [self.table.row_ids[row] for row in self.index[chosen]]
+        return listed(self.table.row_noun, row_ids, MAX_LISTED_ROWS)
 
     @cached_property
     def study_names(self) -> list[str]:
@@ -160,7 +162,7 @@ def check_rows(table: Table) -> CheckedRows:
     for row in _row_numbers(np.abs(log_ratios) > _MAX_LOG_RATIO):
         if row not in errors:
             errors[row].append("the ratio of its means is beyond 1e±300")
-    for row, reason in table.malformed_rows.items():
+    for row, reason in table.rejected_rows.items():
         errors[row] = [reason]
 
     summaries = np.where(table.is_flipped, [m2, sd2, n2, m1, sd1, n1], [m1, sd1, n1, m2, sd2, n2])

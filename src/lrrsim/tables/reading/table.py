@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,8 @@ from ...spreadsheets.rows import (
 from ...text import counted, listed
 from ..checks import find_problems
 from ..checks.parsed_table import ParsedTable, Problem
+from ..checks.spread_kinds import find_certain_kind_column
+from ..checks.totals import find_totals
 from ..parsing.cells import MAX_LISTED_ROWS, Sheet, is_text
 from ..parsing.clusters import Clusters, find_clusters
 from ..parsing.columns import find_columns, parse_choices
@@ -56,9 +58,10 @@ class Table:
     groups: list[str] = field(default_factory=list)  # each row's, if there is such a column
     source: str = ""  # the file, and how it was read
     selection: str = ""  # what --where kept
-    cautions: list[str] = field(default_factory=list)  # signs that it was misread
+    doubts: list[Problem] = field(default_factory=list)  # these stop the analysis
+    cautions: list[str] = field(default_factory=list)  # lesser signs that it was misread
     notes: list[str] = field(default_factory=list)
-    malformed_rows: dict[int, str] = field(default_factory=dict)  # with what is wrong with each
+    rejected_rows: dict[int, str] = field(default_factory=dict)  # with what is wrong with each
 
 
 def read_table(
@@ -110,7 +113,7 @@ def read_table(
         table.selection = f"{len(kept):,} of {len(rows):,} rows, where {', '.join(where)}"
     if contents.separator:
         kept_rows = [rows[row] for row in kept]
-        table.malformed_rows |= _overlong_rows(kept_rows, len(whole_sheet.header))
+        table.rejected_rows |= _overlong_rows(kept_rows, len(whole_sheet.header))
     if role_columns["n1i"] == role_columns["n2i"]:
         size = table.column_names["n1i"]
         table.notes.append(f"{size!r} is taken as the size of each arm, not of both.")
@@ -166,13 +169,21 @@ def from_frame(
 
     sheet = _sheet_of_frame(frame)
     columns = _find_metafor_columns(list(frame.columns))
-    spread_column = sheet.require_column(spread, "spread") if spread else find_spread_column(sheet)
-    if spread_column is not None:
+    chosen_roles = [*columns, "spread"] if spread else [*columns]
+    if spread and not sheet.means_none(spread):
+        columns["spread"] = sheet.require_column(spread, "spread")
+    elif not spread and (spread_column := find_spread_column(sheet)) is not None:
         columns["spread"] = spread_column
     conditions = _flip_conditions(flip)
     clusters = find_clusters(sheet, cluster)
     return _build_table(
-        sheet, columns, range(len(frame)), clusters, chosen_roles=columns, by=by, flip=conditions
+        sheet,
+        columns,
+        range(len(frame)),
+        clusters,
+        chosen_roles=chosen_roles,
+        by=by,
+        flip=conditions,
     )
 
 
@@ -263,23 +274,46 @@ def _build_table(
         flip=flip,
         notes=list(clusters.notes),
     )
-    parsed = ParsedTable(sheet, kept, columns, numbers, chosen_roles, clusters, flips)
-    problems = find_problems(parsed)
-    if "spread" in columns:
-        kinds_by_arm = [
-            KindColumn(sheet.display_name(column), kept_texts(column))
-            for column in kind_columns_by_arm(sheet, columns["spread"])
-        ]
-        problems += _convert_spreads(table, kinds_by_arm)
-    _record_problems(table, problems)
+    group_columns = sheet.require_columns(by, "the groups") if by else []
+    parsed = ParsedTable(
+        sheet, kept, columns, numbers, chosen_roles, clusters, flips, group_columns
+    )
+    _record_problems(table, _mend_and_check(table, parsed))
     if by:
         table.by, table.groups = assign_groups(sheet, by, kept)
     return table
 
 
-def _convert_spreads(table: Table, kinds_by_arm: list[KindColumn]) -> list[Problem]:
+def _mend_and_check(table: Table, parsed: ParsedTable) -> list[Problem]:
+    """Leave out totals and convert spreads where that is certain, and return what else is amiss."""
+    if totals := find_totals(parsed):
+        parsed = replace(parsed, totals=totals)
+    kind_column = find_certain_kind_column(parsed)
+    if kind_column is not None:
+        parsed = replace(parsed, columns={**parsed.columns, "spread": kind_column})
+        table.column_names["spread"] = parsed.sheet.display_name(kind_column)
+    problems = find_problems(parsed)
+    if "spread" in parsed.columns:
+        kinds_by_arm = [
+            KindColumn(parsed.sheet.display_name(column), parsed.texts(column))
+            for column in kind_columns_by_arm(parsed.sheet, parsed.columns["spread"])
+        ]
+        problems += _convert_spreads(table, kinds_by_arm, totals)
+    if kind_column is not None:
+        text = (
+            f"{parsed.describe_columns(kind_column)} says which rows have SDs and which have "
+            "standard errors, so the standard errors were converted to SDs."
+        )
+        problems.append(Problem("note", text))
+    table.rejected_rows |= totals
+    return problems
+
+
+def _convert_spreads(
+    table: Table, kinds_by_arm: list[KindColumn], totals: Collection[int]
+) -> list[Problem]:
     """Turn the table's spreads into SDs, and return what the user should be told of that."""
-    table.malformed_rows = convert_spreads_to_sds(table.numbers, kinds_by_arm)
+    table.rejected_rows = convert_spreads_to_sds(table.numbers, kinds_by_arm)
     new_roles = {"se1i": "sd1i", "se2i": "sd2i"}
     table.column_names = {
         new_roles.get(role, role): name for role, name in table.column_names.items()
@@ -290,8 +324,7 @@ def _convert_spreads(table: Table, kinds_by_arm: list[KindColumn]) -> list[Probl
     if len(names) > 1:
         text = f"{' and '.join(names)} each give the kind of spread for their own arm."
         problems.append(Problem("note", text))
-    if table.malformed_rows:
-        row_ids = [table.row_ids[row] for row in sorted(table.malformed_rows)]
+    if row_ids := [table.row_ids[row] for row in sorted(table.rejected_rows) if row not in totals]:
         text = (
             f"{' or '.join(names)} says neither SD nor SE in {counted(len(row_ids), 'row')} "
             f"({listed(table.row_noun, row_ids, MAX_LISTED_ROWS)}), which are left out."
@@ -301,11 +334,11 @@ def _convert_spreads(table: Table, kinds_by_arm: list[KindColumn]) -> list[Probl
 
 
 def _record_problems(table: Table, problems: Iterable[Problem]) -> None:
-    """Add the cautions and notes to the table, and raise the first error."""
+    """Add each problem to the table's doubts, cautions or notes."""
     for problem in problems:
-        if problem.severity == "error":
-            raise InputError(problem.text)
-        if problem.severity == "caution":
-            table.cautions.append(problem.text)
+        if problem.severity == "doubt":
+            table.doubts.append(problem)
+        elif problem.severity == "caution":
+            table.cautions.append(problem.with_advice)
         else:
-            table.notes.append(problem.text)
+            table.notes.append(problem.with_advice)

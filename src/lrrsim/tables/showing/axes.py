@@ -1,9 +1,12 @@
-"""These functions set up the axes that the forest plot and the orchard plot have in common."""
+"""These functions set up the axes and the footnotes that the plots of a table have in common."""
 
 import math
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 from numpy.typing import ArrayLike
@@ -17,6 +20,8 @@ _REACH = 4  # how far the axis may go beyond the middle 80% of the values, in wi
 # Candidates for the ticks of a wide axis, the roundest first.
 _ROUND_RATIOS = [1, 2, 0.5, 10, 0.1, 1.5, 5, 0.25, 0.75, 1.25, 3, 100, 0.01, 1.1, 0.9, 1000, 0.001]
 _MIN_TICK_GAP = 0.09  # as a share of the axis
+_FOOTNOTE_WIDTH = 125  # characters
+_FOOTNOTE_LINE_HEIGHT = 0.125  # inches
 
 
 def effect_limits(values: Floats, always_shown: ArrayLike) -> tuple[float, float]:
@@ -80,3 +85,13 @@ def label_rows(axes: Any, left: list[str], right: list[str], indent: float = 0) 
     for row, text in enumerate(right):
         transform = offset_copy(axes.get_yaxis_transform(), axes.figure, indent, units="points")
         axes.text(1.02, row, text.replace("-", "−"), size=7, transform=transform, va="center")
+
+
+def add_doubts(figure: Figure, doubts: Sequence[str]) -> None:
+    """Write under the plot each doubt in spite of which the table was analysed."""
+    lines = []
+    for doubt in doubts:
+        lines += textwrap.wrap(f"Doubt, overridden by --as-is: {doubt}", _FOOTNOTE_WIDTH)
+    if lines:
+        figure.set_figheight(figure.get_figheight() + _FOOTNOTE_LINE_HEIGHT * len(lines))
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=7.5, color="#B22200")

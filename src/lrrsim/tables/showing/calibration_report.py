@@ -15,14 +15,25 @@ from ...reporting.names import PAPERS_NAMES, Names
 from ...reporting.overview import lowest_safe_coverage
 from ...reporting.style import line_options, looks
 from ...reporting.topics import PAPERS_TOPICS
-from ..analysing.calibration import USUAL_FIT
+from ...spreadsheets.writing import as_plain_text
+from ..analysing.calibration import RECOMMENDED, USUAL_FIT
 from ..analysing.findings import Findings
 from . import export
+from .axes import add_doubts
 from .calibration_verdict import conclusions, rate_intervals, rows_by_method
-from .formatting import format_caution, format_table, paragraph
+from .formatting import format_caution, format_doubt, format_table, paragraph
 from .printing import describe_input
 
-_ANALYSIS_KEYS = ("k", "level", "study_estimator", "warnings", "source", "columns", "excluded")
+_ANALYSIS_KEYS = (
+    "k",
+    "level",
+    "study_estimator",
+    "doubts",
+    "warnings",
+    "source",
+    "columns",
+    "excluded",
+)
 
 
 def as_dict(summary: pd.DataFrame, findings: Findings) -> dict[str, Any]:
@@ -35,10 +46,19 @@ def as_dict(summary: pd.DataFrame, findings: Findings) -> dict[str, Any]:
     }
 
 
+def as_csv(summary: pd.DataFrame, findings: Findings) -> str:
+    """Return the file of --csv. It has a column of the doubts if --as-is overrode any."""
+    if findings.doubts:
+        doubts = " ".join(doubt.text for doubt in findings.doubts)
+        summary = summary.assign(doubt=as_plain_text(doubts))
+    return summary.to_csv(index=False)
+
+
 def describe_calibration(summary: pd.DataFrame, findings: Findings) -> str:
     """Return what `lrrsim calibrate` prints: the conclusions, the input, and then the numbers."""
     verdict, *other_conclusions = map(paragraph, conclusions(summary, findings))
-    blocks = ["\n".join([verdict, *map(format_caution, findings.table.cautions)])]
+    doubts = [format_doubt(doubt.text) for doubt in findings.doubts]
+    blocks = ["\n".join([verdict, *doubts, *map(format_caution, findings.table.cautions)])]
     blocks += other_conclusions
     blocks += describe_input(findings, findings.notes)
 
@@ -81,6 +101,7 @@ def calibration_plot(summary: pd.DataFrame, findings: Findings) -> Figure:
         "Grey band: below the level, but counted as holding it",
         size=9,
     )
+    add_doubts(figure, [doubt.text for doubt in findings.doubts])
     return figure
 
 
@@ -93,7 +114,10 @@ def _draw_panel(axes: Any, summary: pd.DataFrame, target: str, measure: str, lev
     titles = _scenario_titles(summary)
     shifts = np.linspace(-0.3, 0.3, len(methods))
     for shift, (method, rows) in zip(shifts, methods.items(), strict=True):
-        style = line_options(looks([USUAL_FIT])[method]) | {"linestyle": "none", "markersize": 4.5}
+        style = line_options(looks([USUAL_FIT, RECOMMENDED])[method]) | {
+            "linestyle": "none",
+            "markersize": 4.5,
+        }
         x = np.arange(len(titles)) + shift
         axes.errorbar(x, rows["value"], 1.96 * rows["mcse"], label=method, **style)
     if measure == "coverage":

@@ -11,14 +11,15 @@ import pandas as pd
 from ...reporting.names import PAPERS_NAMES
 from ...reporting.overview import lowest_safe_coverage
 from ...text import counted, percent
-from ..analysing.calibration import USUAL_FIT
+from ..analysing.calibration import RECOMMENDED, USUAL_FIT
 from ..analysing.cautions import has_mean_near_zero
 from ..analysing.designs import LARGEST_ARM_DRAWN, calibration_designs
 from ..analysing.findings import Findings
+from ..analysing.pooling import shared_controls
 
 # For a multilevel result, these intervals get a sentence each, in this order.
 _INTERVAL_TITLES = {
-    "MLMA_CR2": "The recommended {level} interval (typical_cv, MLMA_CR2)",
+    RECOMMENDED: "The recommended {level} interval (typical_cv, MLMA_CR2, widened where needed)",
     USUAL_FIT: "The usual rma.mv interval, on the complete rows,",
     "SSW_MP": "The paper's interval (SSW_MP), which takes the complete rows as independent,",
 }
@@ -93,7 +94,7 @@ def _multilevel_verdicts(summary: pd.DataFrame, level: float) -> Iterator[str]:
             f"{with_fixed_cvs:.1%} of tables like this one with fixed CVs, and in "
             f"{with_fixed_sds:.1%} with fixed SDs: {verdict}."
         )
-    if _rate_coverage(coverage["MLMA_CR2"], level) == "fall_short":
+    if _rate_coverage(coverage[RECOMMENDED], level) == "fall_short":
         if holding := rate_intervals(summary, level)["lrr"]["hold"]:
             yield f"These hold here: {', '.join(holding)}."
         else:
@@ -157,24 +158,29 @@ def _list_methods(methods: list[str], lowest_coverage: Mapping[str, float]) -> s
 
 def _advise_on_the_interval(holding: list[str], lowest_coverage: Mapping[str, float]) -> str:
     """Say which interval for λ to use, given those that hold their level."""
-    if "SSW_MP" in holding:
+    if RECOMMENDED in holding:
         return (
-            "So the recommended interval, SSW_MP, can be used here. For coverage, this simulation "
-            "says more about this table than the paper's limits on study size do."
+            "So the recommended interval, which is SSW_MP widened where needed, can be used here. "
+            "For coverage, this simulation says more about this table than the paper's limits on "
+            "study size do."
         )
     if holding:
         best = max(holding, key=lambda method: lowest_coverage[method])
-        return f"So {best} is safer here than the recommended interval, SSW_MP."
-    return "So no interval for λ is shown to be safe here, the recommended SSW_MP included."
+        return f"So {best} is safer here than the recommended interval."
+    return "So no interval for λ is shown to be safe here, the recommended one included."
 
 
 def _independent_assumptions(summary: pd.DataFrame, findings: Findings) -> str:
     """Return a description of what was simulated for a table of independent rows."""
     first = summary.iloc[0]
+    rows = findings.paper.rows
+    units = (
+        "rows with the table's shared controls" if shared_controls(rows) else "independent studies"
+    )
     return (
         f"The simulation drew {counted(first['replications'], 'table')} at each τ² (the MP "
         f"estimate and its QP bounds), and fitted them with the {findings.study_estimator} study "
-        f"estimator. It assumed {len(findings.paper.rows):,} independent studies; lognormal "
+        f"estimator. It assumed {len(rows):,} {units}; lognormal "
         f"observations; true effects that are normal around λ = {first['lrr']:.4g} and unrelated "
         "to a study's size or spread; and each arm's own size, rounded, and coefficient of "
         "variation. It took those coefficients as true, although small arms estimate them poorly."

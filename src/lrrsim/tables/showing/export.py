@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ...methods.catalogue import PAPER
 from ...methods.quantiles import normal
 from ...spreadsheets.writing import as_plain_text
@@ -48,6 +50,7 @@ def as_dict(findings: Findings) -> dict[str, Any]:
         "lrr_interval": paper.intervals["lrr"],
         "yi": paper.y.tolist(),
         "vi": paper.v.tolist(),
+        "doubts": [doubt.text for doubt in findings.doubts],
         "warnings": findings.warnings,
         "source": table.source,
         "columns": table.column_names,
@@ -92,7 +95,7 @@ def _group_as_dict(group: Group) -> dict[str, Any]:
     return {
         "group": group.name,
         "recommended": _result_as_dict(group.result) if group.result else None,
-        "warnings": [caution.text for caution in group.cautions],
+        "warnings": [each.text for each in group.doubts] + [x.text for x in group.cautions],
     }
 
 
@@ -178,7 +181,12 @@ def _original_columns(table: Table) -> dict[str, list[str]]:
 
 
 def _csv_rows(findings: Findings) -> Iterator[_CsvRow]:
-    """Yield the results, then the effects, the rows that were left out, and the warnings."""
+    """Yield any doubts, then the results, the effects, the rows left out, and the warnings."""
+    for doubt in findings.doubts:
+        yield {"kind": "doubt", "note": doubt.text}
+    for group in findings.groups:
+        for doubt in group.doubts:
+            yield {"kind": "doubt", "note": doubt.text, "group": group.name}
     yield from _rows_for_result("recommended", findings.recommended)
     for group in findings.groups:
         if group.result:
@@ -188,7 +196,7 @@ def _csv_rows(findings: Findings) -> Iterator[_CsvRow]:
     yield from _rows_for_recommended_effects(findings.recommended)
     for row in findings.left_out_of(findings.paper.rows):
         yield {"kind": "excluded", "label": row.label, "line": row.row_id, "note": row.reason}
-    for warning in findings.warnings:
+    for warning in findings.warnings[len(findings.doubts) :]:
         yield {"kind": "warning", "note": warning}
     for group in findings.groups:
         for caution in group.cautions:
@@ -250,17 +258,18 @@ def _rows_for_recommended_effects(result: PooledResult) -> Iterator[_CsvRow]:
     table = rows.table
     sizes = rows.effective_sizes
     shares = result.row_shares
+    _, first_rows = np.unique(rows.study, return_index=True)
+    # Other names than the study column's may recur in different studies.
+    studies = [
+        table.clusters.labels[row] or f"line {table.row_ids[row]}" for row in rows.index[first_rows]
+    ]
     for position, row in enumerate(rows.index):
-        if table.clusters.labels[row]:
-            study = rows.study_names[rows.study[position]]
-        else:
-            study = f"line {table.row_ids[row]}"
         yield {
             "kind": "effect",
             "estimate": float(result.y[position]),
             "variance": float(result.v[position]),
             "note": result.study_estimator,
-            "study": study,
+            "study": studies[rows.study[position]],
             "weight": float(sizes[position]),
             "headline_weight": float(shares[position]),
             **_identify_row(table, row),

@@ -17,6 +17,7 @@ from ..analysing.findings import Findings
 from ..analysing.pooling import PooledResult
 from .axes import (
     MAX_VECTOR_POINTS,
+    add_doubts,
     add_percent_axis,
     effect_limits,
     label_effect_axis,
@@ -66,13 +67,15 @@ def forest_plot(findings: Findings) -> Figure:
     bottom.axhspan(-0.5, 0.5, color="#d9ecf7", linewidth=0, zorder=0)
     label_effect_axis(bottom, rows.is_flipped)
 
+    method = f"{result.method}, widened" if result.widening else result.method
     title = (
-        f"Estimates and {percent(findings.level)} intervals. Recommended (dashed): {result.method}"
+        f"Estimates and {percent(findings.level)} intervals. Recommended (dashed): {method}"
         "\nA bar shows a study's sampling error, and a square's area its weight"
     )
     if rows.has_repeated_studies:
         title += "\nDots are its rows, counted in brackets"
     figure.suptitle(title, size=9)
+    add_doubts(figure, [doubt.text for doubt in findings.doubts])
     return figure
 
 

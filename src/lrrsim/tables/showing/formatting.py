@@ -55,6 +55,11 @@ def format_caution(text: str) -> str:
     return "\n".join([paragraph(first, "Caution: "), *(" " * 7 + line for line in options)])
 
 
+def format_doubt(text: str) -> str:
+    """Wrap a doubt in spite of which the table was analysed."""
+    return paragraph(f"{text} The table was taken as it is.", "Doubt: ")
+
+
 def format_table(rows: Sequence[Sequence[str]]) -> str:
     """Return an indented table, with its first column aligned left and the others right."""
     first_width, *other_widths = (max(map(len, column)) for column in zip(*rows, strict=True))

@@ -12,6 +12,7 @@ from ..analysing.findings import Findings, Group
 from ..analysing.pooling import Interval, PooledResult
 from .axes import (
     MAX_VECTOR_POINTS,
+    add_doubts,
     add_percent_axis,
     effect_limits,
     label_effect_axis,
@@ -28,7 +29,7 @@ _GOLDEN_RATIO = 0.6180339887  # its multiples scatter evenly, and the same in ev
 def orchard_plot(findings: Findings) -> Figure:
     """Return a plot with a line for each group of --by, and a last one for all together."""
     overall = findings.recommended
-    together = Group("All together", overall.rows, overall, findings.cautions)
+    together = Group("All together", overall.rows, overall, findings.doubts, findings.cautions)
     groups = [*findings.groups, together]
     line_height = 0.62 if len(groups) <= 15 else 0.36
     figure = Figure(figsize=(7.5, line_height * len(groups) + 1.7), layout="constrained")
@@ -57,6 +58,12 @@ def orchard_plot(findings: Findings) -> Figure:
     if any(group.cautions for group in groups):
         title += ". * has a caution in the text"
     figure.suptitle(title, size=9)
+    doubts = [doubt.text for doubt in findings.doubts]
+    if doubted := [
+        shorten(group.name) for group in findings.groups if group.doubts and group.result
+    ]:
+        doubts.append(f"The text has one about each of these groups: {', '.join(doubted)}.")
+    add_doubts(figure, doubts)
     return figure
 
 
@@ -64,7 +71,7 @@ def _summarize(group: Group) -> str:
     """Return the text beside a group: its result and size, with a star if it has a caution."""
     result = group.result
     if result is None:
-        return f"{counted(len(group.usable), 'usable row')}: too few"
+        return f"{counted(len(group.usable), 'usable row')}: {group.why_no_result}"
     lower, upper = map(format_change, result.interval)
     text = (
         f"{format_change(result.lrr)} [{lower}, {upper}]\n"

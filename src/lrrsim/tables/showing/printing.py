@@ -8,6 +8,7 @@ from typing import Any
 
 from ...methods.catalogue import PAPER, STUDY_ESTIMATORS, method_key
 from ...text import counted, listed, percent
+from ..analysing.cautions import describe_widening
 from ..analysing.diagnostics import Diagnostics, Heterogeneity, LeaveOneOut
 from ..analysing.findings import MISREAD_TAG, Exclusion, Findings, Group
 from ..analysing.paper_methods import PaperFits
@@ -16,6 +17,7 @@ from ..reading.table import Table
 from .formatting import (
     format_caution,
     format_change,
+    format_doubt,
     format_number,
     format_table,
     on_scale,
@@ -72,6 +74,8 @@ def _describe_recommended(findings: Findings) -> str:
         _table_of_scales(result),
         paragraph(f"{_describe_rows_used(result)}; {counted(left_out, 'row')} left out."),
     ]
+    if not findings.groups:
+        lines += [format_doubt(doubt.text) for doubt in findings.doubts]
     for caution in findings.cautions:
         is_shown_with_the_groups = bool(findings.groups) and caution.tag == MISREAD_TAG
         if not is_shown_with_the_groups:
@@ -81,7 +85,8 @@ def _describe_recommended(findings: Findings) -> str:
 
 def _describe_with_missing_sds(result: PooledResult, level: float) -> str:
     title = paragraph(f"With the rows that lack SDs: {_method_title(result, level)}")
-    return f"{title}\n{_table_of_scales(result)}\n{_describe_rows_used(result)}."
+    lines = [title, _table_of_scales(result), f"{_describe_rows_used(result)}."]
+    return "\n".join([*lines, *(format_caution(each.text) for each in describe_widening(result))])
 
 
 def _method_title(result: PooledResult, level: float) -> str:
@@ -120,8 +125,16 @@ def _describe_groups(findings: Findings) -> str:
     lines = [
         f"Recommended, for each {findings.table.by}, with {percent(findings.level)} intervals",
         format_table(table),
+        *(format_doubt(doubt.text) for doubt in findings.doubts),
         *map(format_caution, findings.table.cautions),
     ]
+    for group in findings.groups:
+        for doubt in group.doubts:
+            if group.result:
+                lines.append(format_doubt(f"{group.name}: {doubt.text}"))
+            else:
+                text = f"{group.name}: {doubt.with_advice} It gets a result only with --as-is."
+                lines.append(paragraph(text, "Doubt: "))
     groups_with_cautions = [group for group in findings.groups if group.cautions]
     for group in groups_with_cautions:
         tags = "; ".join(caution.tag for caution in group.cautions)
@@ -136,7 +149,16 @@ def _group_cells(group: Group) -> list[str]:
     result = group.result
     if result is None:
         usable = group.usable
-        return [name, "", "", "", "", str(len(usable)), str(usable.study_count), "too few"]
+        return [
+            name,
+            "",
+            "",
+            "",
+            "",
+            str(len(usable)),
+            str(usable.study_count),
+            group.why_no_result,
+        ]
     return [
         name,
         *_estimate_and_bounds(result),
