@@ -60,6 +60,18 @@ def many_studies(replications):
     return pd.DataFrame(rows)
 
 
+def very_noisy_arms(replications):
+    """Return the coverage of 100 studies with several rows each, and a treatment CV of 2 or 3."""
+    rows = []
+    for distribution, cv, n in product(DISTRIBUTIONS, (2, 3), (4, 6, 8, 10)):
+        design = {"control_variance": 0.1, "treatment_variance": cv**2, **SEVERAL_ROWS}
+        found = outcomes(Configuration(0, 0, 100, (n,), distribution, **design), replications)
+        rows.append(
+            {"distribution": distribution, "cv": cv, **found[["own", "recommended"]].mean()}
+        )
+    return pd.DataFrame(rows).groupby(["distribution", "cv"]).min()
+
+
 def three_studies(replications):
     """Return each replicate of three studies with two rows each, and arms of 10 with a CV of ⅓."""
     design = {"control_variance": 0.1, "treatment_variance": 0.1, "within_share": 0.5}
@@ -79,6 +91,7 @@ if __name__ == "__main__":
     columns = {"own": "min", "recommended": ["min", "median"], "for_bias": "mean", "width": "max"}
     print(by_size.agg(columns).round(3).to_string())
     print(many.groupby(["method", "distribution"]).size().to_string())
+    print(very_noisy_arms(replications).round(3))
     three = three_studies(10 * replications)
     by_case = ["distribution", "tau2"]
     print(three.groupby(by_case)[["own", "recommended", "for_luck"]].mean().round(3))

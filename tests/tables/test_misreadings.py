@@ -67,6 +67,13 @@ from support.tables import (
         (clean(notes="SD, not SEM").rename(columns=lambda x: x.replace("sd_", "se_")), "not SEs"),
         (clean(notes=["Fig. 2: standard errors instead of s.d.", ""] * 12), "notes"),
         (clean(notes=["from text", "Medians rather than means"] * 12), "medians, not means"),
+        (recoded("spread_by_row", "error_type", "error_type", {"SD": "écart-type"}), "error_type"),
+        (
+            recoded("spread_by_row", "error_type", "how", {"SD": "", "SE": "the bars are SEs"}),
+            "how",
+        ),
+        (recoded("direction", "direction", "good_when", {"1": "high", "-1": "low"}), "good_when"),
+        (recoded("medians", "statistic", "Kennwert", {"mean": "Mittelwert"}), "Kennwert"),
         (load("sd_below_se"), "se_t"),
         (load("medians"), "statistic"),
         (recoded("medians", "statistic", "is_median", {"mean": "0", "median": "1"}), "is_median"),

@@ -21,6 +21,7 @@ from support.tables import (
     analyze_text,
     answer,
     load,
+    small_table,
     stop_message,
 )
 
@@ -73,6 +74,11 @@ def test_a_total_whose_label_and_sums_disagree_stops_it(tmp_path, total):
     assert "counts as data: 1 row (line 26)" in stop_message(tmp_path, pd.concat([CLEAN, total]))
 
 
+def test_a_large_study_by_an_author_called_sum_is_data(tmp_path):
+    large = CLEAN[:1].assign(study="Sum et al.", m1i=20, m2i=17, n1i=300, n2i=300)
+    assert len(analyze_frame(tmp_path, pd.concat([CLEAN, large])).recommended.rows) == 25
+
+
 def test_the_total_biomass_of_a_study_is_data(tmp_path):
     total = summed(CLEAN[:2], study="S1", n1i=6, n2i=6, part="total")
     findings = analyze_frame(
@@ -91,6 +97,7 @@ def test_the_total_biomass_of_a_study_is_data(tmp_path):
         pd.concat([CLEAN, CLEAN[:12].assign(study="again")]).drop(columns=["sd1i", "sd2i"]),
         pd.concat([CLEAN[::4], CLEAN[:1]]).drop(columns="study"),
         pd.concat([load("mean_near_zero")[:5]] * 2),
+        pd.concat([small_table(m1i=range(10, 16), m2i=9)] * 2),
     ],
 )
 def test_rows_that_were_entered_twice_stop_it(tmp_path, table):

@@ -18,6 +18,7 @@ from ..reading.rows import Rows
 TOLERABLE_EXTRA_VARIANCE = 0.15
 _TOLERABLE_REPEATS = 0.05  # as a share of the rows
 _MAX_DECIMALS = 6
+_MEANS_AND_SDS = (0, 1, 3, 4)  # among the six numbers of a row
 _NORMALISED_MEANS = (1, 100)
 
 
@@ -28,7 +29,12 @@ def find_repeated_rows(rows: Rows) -> Integers:
 
 def share_of_repeats_beyond_chance(rows: Rows, originals: Integers) -> float:
     """Return the share of the repeats that the rounding of the numbers does not explain."""
-    return _share_beyond_chance(np.bincount(originals), _pairs_by_chance(rows.summaries, 0))
+    is_repeat = originals != np.arange(len(rows))
+    continues = is_repeat[1:] & is_repeat[:-1] & (np.diff(originals) == 1)
+    if (continues[:-2] & continues[1:-1] & continues[2:]).any():
+        return 1.0  # four rows in their old order were pasted, however round their numbers
+    chance = max(_pairs_by_chance(rows.summaries, position) for position in _MEANS_AND_SDS)
+    return _share_beyond_chance(np.bincount(originals), chance)
 
 
 def are_too_many_repeats(rows: Rows, originals: Integers, share_beyond_chance: float) -> bool:
@@ -83,10 +89,12 @@ def controls_link_studies(rows: Rows) -> bool:
     if extra_variance <= TOLERABLE_EXTRA_VARIANCE:
         return False
 
-    # The controls' own means may be evenly spaced by design, so the treatments' stand in for them.
     arms = np.where(rows.is_flipped, np.roll(rows.summaries, 3, axis=0), rows.summaries)
     treatments, control_arms = np.split(arms[:, first_rows], 2)
     chance = max(_pairs_by_chance(treatments, 0), _pairs_by_chance(control_arms, 1))
+    # With no SD to tell them apart, controls of 10, 11 and 12 would be near misses of each other.
+    if len(set(_keys(control_arms[1:2]))) > 1:
+        chance = max(chance, _pairs_by_chance(control_arms, 0))
     share = _share_beyond_chance(np.bincount(controls[first_rows]), chance)
     return extra_variance * share > TOLERABLE_EXTRA_VARIANCE
 

@@ -172,29 +172,31 @@ def _kind_by_row(table: ParsedTable, column: int) -> NDArray[np.str_]:
 
 
 def _names_kinds_in_words(table: ParsedTable, column: int) -> bool:
-    """Check whether a column is about spreads, and most of its cells name a kind of one."""
+    """Check whether a column is about spreads, by its heading or most of its cells."""
+    words = table.heading_words(column)
+    if len(words) > 1 and _heading_names_a_kind(words):
+        return True
     counts = table.category_counts(column)
     kind_names = [value for value in counts if kind_of_spread(value)]
     # Among designs, CI is control-impact. So it counts only under a heading about spreads.
-    if kind_names == ["ci"] and _SPREAD_WORDS.isdisjoint(table.heading_words(column)):
+    if kind_names == ["ci"] and _SPREAD_WORDS.isdisjoint(words):
         return False
     return 2 * sum(counts[value] for value in kind_names) > counts.total()
 
 
 def _rows_marked_by_codes(table: ParsedTable, column: int, has_spreads: Mask) -> Mask:
-    """Return the rows that a column of short codes may mark as having another kind of spread."""
+    """Return the rows that codes or remarks may mark as having another kind of spread."""
     values = table.categories[column]
     has_code = has_spreads & (values != "")
     codes = np.unique(values[has_code]).tolist()
     no_rows = np.full(len(values), False)
-    if not 2 <= len(codes) <= _MAX_CODES or max(map(len, codes)) > _MAX_CODE_LENGTH:
-        return no_rows
-    if table.headings[column].arm:
+    if len(codes) > _MAX_CODES or table.headings[column].arm:
         return no_rows
 
     words = table.heading_words(column)
     is_about_kinds = _heading_names_a_kind(words) or _abbreviates_foreign_kinds(words, codes)
-    if is_about_kinds and not any(map(_is_fraction, codes)):
+    are_codes = len(codes) >= 2 and max(map(len, codes)) <= _MAX_CODE_LENGTH
+    if are_codes and is_about_kinds and not any(map(_is_fraction, codes)):
         # One word, such as "var" or "spread", may also stand for a variety or for a disease's.
         is_one_word = len(words) == 1 and words[0] in _SPREAD_WORDS
         if not is_one_word or any(_look_unconverted(table, column, values == x) for x in codes):

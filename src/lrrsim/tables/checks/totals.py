@@ -13,6 +13,7 @@ from ..parsing.headings import normalize_case
 from .parsed_table import ParsedTable, Problem
 
 _TOTAL = re.compile(rf"\b{vocabulary.pattern('cells.totals')}\b")
+_CITATION = re.compile(r"\bet al\b|\b(19|20)\d\d[a-z]?\b")  # such as "Sum et al."
 _MAX_LABEL_LENGTH = 40  # a longer cell is a title or a remark
 _ROUNDING = 0.005  # a total that was typed in may be off by this share
 _MIN_PARTS_TO_DOUBT = 4  # fewer round numbers, such as 5, 5 and 10, add up by chance
@@ -150,6 +151,7 @@ def _total_labels(table: ParsedTable, columns: list[int]) -> dict[int, str]:
         cells = table.sheet.cells(column)
         short = {x for x in cells if isinstance(x, str) and len(x) <= _MAX_LABEL_LENGTH}
         telling = {cell for cell in short if _TOTAL.search(normalize_case(cell))}
+        telling = {cell for cell in telling if not _CITATION.search(cell)}
         if not telling:
             continue
         rows = [index for index, row in enumerate(table.rows) if cells[row] in telling]
