@@ -21,7 +21,7 @@ from support import ROOT, clustered_cases, oracle
 from support.r import needs_r, numbers_from_r
 from support.tables import CLUSTERED_EXAMPLE, METAFOR_HEADER, analyze_text, small_table
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out", "ignore:There may be a total")
 
 TWO_STUDIES = f"study,{METAFOR_HEADER} / " + " / ".join(
     f"A,{2 * m},2,50,{m},1,50" for m in range(10, 15)
