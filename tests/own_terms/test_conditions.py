@@ -85,6 +85,28 @@ def test_a_file_is_read_however_it_was_saved(tmp_path, content):
     assert values_of(tmp_path / "design.csv") == FILE_ROWS
 
 
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("a,d\nT,1\nF,2\n", [True, False]),
+        ('"a","d"\nTRUE,1\nFALSE,2\n', [True, False]),
+        ("a,d\nF,1\nM,2\n", ["F", "M"]),
+        ('"a","d"\n"T",1\n"F",2\n', ["T", "F"]),
+        ("a,d\n007,1\n010,2\n", ["007", "010"]),
+        ("a,d\n5.55111512312578e-17,1\n0.3,2\n", [0, 0.3]),
+        ("a,d\n1e-20,1\n0.3,2\n", [1e-20, 0.3]),
+        ('"a","d"\n"0.10","1"\n"0.25","2"\n', [0.1, 0.25]),
+        ("a\td\n0,5\t1\n1,25\t2\n", [0.5, 1.25]),
+        ('a,d\n"10,20",1\n"10,20,40",2\n', [(10, 20), (10, 20, 40)]),
+    ],
+)
+def test_a_column_is_read_as_it_was_meant(tmp_path, text, values):
+    (tmp_path / "design.csv").write_text(text)
+    found = [row["a"] for row in values_of(tmp_path / "design.csv")]
+    assert found == values
+    assert [isinstance(x, bool) for x in found] == [isinstance(x, bool) for x in values]
+
+
 def test_a_workbook_is_read(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["papers", "rho", "selection", "sizes"])
@@ -103,6 +125,13 @@ def test_a_workbook_is_read(tmp_path):
         ("a,a\n1,2\n", "two columns called a"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3, has 3 cells"),
         ("a;b\n1.234;2\n", "could be 1234 or 1.234"),
+        ('"on","sizes","d"\nT,"10,20",0.5\nF,"30,60",0.3\n', "a vector or a number"),
+        ('sizes,d\n"10,20",1\n"30,60",2\n', "a vector or a number"),
+        ('"sizes";"d"\n"10,20";0,5\n"30,60";0,3\n', "a vector or a number"),
+        ("sizes\td\n10,20\t1\n100,200,300\t2\n", "a vector or a number"),
+        ('"code","d"\n"1.10",1\n"1.2",2\n', '"1.10" could be a word or a number'),
+        ("code,d\n1.1,1\n1.10,2\n", "has both 1.1 and 1.10"),
+        ("sex,d\nF,1\nF,2\n", "sex is always F"),
         ("a,b\n", "a row a configuration"),
     ],
 )

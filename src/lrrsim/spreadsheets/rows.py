@@ -29,6 +29,7 @@ class FileContents:
     separator: str = ""  # none in a workbook
     hints: list[str] = field(default_factory=list)  # shown if the table is not found
     notes: list[str] = field(default_factory=list)
+    text: str = ""  # of a text file, for what its cells no longer show, such as their quotes
 
 
 def cell_text(cell: Any) -> str:

@@ -51,7 +51,7 @@ def read_text(content: bytes, encoding: str | None, score: SeparatorScore) -> Fi
     for row in rows:
         _check_for_unclosed_quote(row, separator)
     description = f"{encoding}, separated by {_SEPARATOR_NAMES[separator]}"
-    return FileContents(rows, description, separator, notes=notes)
+    return FileContents(rows, description, separator, notes=notes, text=text)
 
 
 def _decode(content: bytes, encoding: str) -> str:

@@ -3,17 +3,24 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
 from ...spreadsheets.numbers import infer_decimal_mark, is_missing, looks_numeric, possible_values
 from ...spreadsheets.reading import read_file
-from ...spreadsheets.rows import MAX_TITLE_ROWS, Row, cell_text, is_blank
+from ...spreadsheets.rows import MAX_TITLE_ROWS, FileContents, Row, cell_text, is_blank
+from .values import describe_a_number_in_quotes
 
 _IN_BRACKETS = re.compile(r"\[(.*)\]|c?\((.*)\)")
 _INFINITY = re.compile(r"[-+]?inf", re.IGNORECASE)
+_CODE_WITH_A_LEADING_ZERO = re.compile(r"0\d+")
+_DECIMAL_WITH_A_LAST_ZERO = re.compile(r"\d+\.\d*0")
+_LOGICAL_LETTERS = {"T": True, "F": False}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
+
+Column = list[tuple[int, Any]]  # the line and content of each cell
 
 
 def read_rows(path: Path) -> list[dict[str, Any]]:
@@ -32,7 +39,14 @@ def read_rows(path: Path) -> list[dict[str, Any]]:
         # A semicolon suggests a decimal comma, so there even 1.234 needs other evidence.
         points_by_default=contents.separator != ";",
     )
-    values = [_read_column(path, name, column, mark) for name, column in columns.items()]
+    of_texts = _columns_marked_as_text(columns, contents)
+    has_decimal_commas = _has_decimal_commas(texts, contents.separator)
+    values = []
+    for name, column in columns.items():
+        is_text = name in of_texts
+        for line, problem in _ambiguities(column, is_text, has_decimal_commas):
+            raise InputError(f"{path}, line {line}: {name} {problem}")
+        values.append(_read_column(path, name, column, mark, is_text))
     return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
 
 
@@ -85,7 +99,7 @@ def _score_separator(rows: list[Row], separator: str) -> tuple[int, ...]:
     return (is_split and separator != " ", is_split or has_one_column, fits, len(names))
 
 
-def _columns(path: Path, header: Row, body: list[Row]) -> dict[str, list[tuple[int, Any]]]:
+def _columns(path: Path, header: Row, body: list[Row]) -> dict[str, Column]:
     """Return the line and content of each cell, by the name of its column."""
     names = [cell_text(cell) for cell in header.cells]
     # R writes the rows' numbers first, with or without a blank name above them.
@@ -116,13 +130,59 @@ def _counting(count: int) -> list[str]:
     return [str(number) for number in range(1, count + 1)]
 
 
-def _read_column(
-    path: Path, name: str, column: list[tuple[int, Any]], mark: str | None
-) -> list[Any]:
-    """Return a column as vectors, as numbers or as words."""
+def _columns_marked_as_text(columns: dict[str, Column], contents: FileContents) -> set[str]:
+    """Return the columns that are all in quotes while others are not, as R writes its words."""
+    in_quotes = set(re.findall(r'"([^"\n]*)"', contents.text))
+    names = {name for name, cells in columns.items() if all(x in in_quotes for _, x in cells)}
+    return names if len(names) < len(columns) else set()
+
+
+def _has_decimal_commas(texts: Iterable[str], separator: str) -> bool:
+    """Return whether a cell such as 10,20 can only be a number in this file."""
+    numbers = [text for text in texts if looks_numeric(text)]
+    if any(possible_values(text).keys() == {"."} for text in numbers):
+        return False
+    return separator == ";" or any(re.match(r"-?0,", text) for text in numbers)
+
+
+def _ambiguities(
+    column: Column, is_text: bool, has_decimal_commas: bool
+) -> Iterator[tuple[int, str]]:
+    """Yield the line of each cell that could be meant in two ways, with advice."""
     cells = [cell for _, cell in column]
-    has_vectors = any(_elements(cell) and not looks_numeric(cell) for cell in cells)
-    has_numbers = has_vectors or any(looks_numeric(x) and type(x) is not bool for x in cells)
+    if not is_text and set(cells) in ({"T"}, {"F"}):
+        yield column[0][0], f"is always {cells[0]}. Write TRUE or FALSE, or a longer word"
+    if _has_vectors(cells):
+        return
+    spellings: dict[tuple[float, ...], str] = {}
+    for line, cell in column:
+        if not (isinstance(cell, str) and looks_numeric(cell)):
+            continue
+        if "," in cell and (is_text or not has_decimal_commas):
+            advice = f"Write a vector as [{cell}], or a number with a decimal point and no comma"
+            yield line, f"is {cell!r}, which could be a vector or a number. {advice}"
+        if is_text and _DECIMAL_WITH_A_LAST_ZERO.fullmatch(cell):
+            yield line, f"is in quotes, and {describe_a_number_in_quotes(cell).rstrip('.')}"
+        other = spellings.setdefault(tuple(possible_values(cell).values()), cell)
+        if other != cell and "." in cell and "." in other:
+            advice = "Spell a number in one way, and begin a word with a letter"
+            yield line, f"has both {other} and {cell}, which are one number. {advice}"
+
+
+def _has_vectors(cells: list[Any]) -> bool:
+    return any(_elements(cell) and not looks_numeric(cell) for cell in cells)
+
+
+def _read_column(
+    path: Path, name: str, column: Column, mark: str | None, is_text: bool
+) -> list[Any]:
+    """Return a column as logical values, vectors, numbers or words."""
+    cells = [cell for _, cell in column]
+    if not is_text and set(cells) == set(_LOGICAL_LETTERS):
+        return [_LOGICAL_LETTERS[cell] for cell in cells]
+    has_codes = any(isinstance(x, str) and _CODE_WITH_A_LEADING_ZERO.fullmatch(x) for x in cells)
+    has_vectors = _has_vectors(cells)
+    has_numbers = not has_codes and any(looks_numeric(x) and type(x) is not bool for x in cells)
     values: list[Any] = []
     for line, cell in column:
         try:
