@@ -25,12 +25,9 @@ class BlockKey(NamedTuple):
     """With the series and a block's position, its key is all that decides its numbers."""
 
     configuration: str  # its identity
-    family: str
+    result_set: str  # its key, which for built-in methods on our own data is their family's
     study_estimator: str
     chunk_size: int  # a campaign's last chunk may be short; 0 if the numbers do not depend on that
-    # This is JSON, with a digest of each further file that users' code had loaded. It is empty
-    # without such code, and before format 3.
-    dependency_digests: str = ""
     timeout_seconds: float = 0.0  # the limit, if these fits timed out
 
 
@@ -233,7 +230,7 @@ class IndexEntry(NamedTuple):
     key: BlockKey
     first: int
     stop: int
-    cost: Cost  # zero in format 1, where only the block itself knows
+    cost: Cost
     messages: Sequence[Message]
     file: BlockFile
     address: Any  # only its file knows what this means

@@ -10,7 +10,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from .. import __version__
@@ -21,6 +20,8 @@ from ..simulation.design import AnyConfiguration, is_selected
 from ..simulation.measures import ALWAYS_MEASURED
 from ..user_code.references import Role, UserFunction, find_function, find_functions
 from ..user_code.trial_record import Trial
+from .migrations import converted
+from .record import FORMAT_VERSION, RECORD_FILE, read_record, write_record
 from .settings.keys import (
     ONLY_FOR_PRESENTATION,
     WITHOUT_EFFECT_ON_RESULTS,
@@ -28,9 +29,8 @@ from .settings.keys import (
     check_settings,
 )
 from .store.index import Store
+from .store.result_sets import is_derived_from
 
-FORMAT_VERSION = 4  # of the results folder: campaign.json, and the names and content of chunks
-RECORD_FILE = "campaign.json"
 # The key under which each of the catalogue's sets of methods is stored.
 BUILT_IN_KEYS = {"paper": "builtin", "multilevel": "multilevel"}
 
@@ -82,23 +82,22 @@ class CampaignSpec:
         return [*ours, *(measure.name for measure in self.own_measures)]
 
     @property
-    def built_in_keys(self) -> list[str]:
-        """Return the key of each set of built-in methods that it runs."""
-        return [BUILT_IN_KEYS[name] for name in self.settings.method_sets]
+    def names_in_files(self) -> set[str]:
+        """Return the names under which its files define the functions that the settings list."""
+        return {function.name_in_file for function in (*self.functions, *self.own_measures)}
 
     @property
-    def series_without_generator(self) -> str:
-        """Return the start of its series' name."""
+    def series(self) -> str:
+        """Return the name of all the results that have its kernel, seed and level."""
         name = f"kernel{self.kernel_version}_seed{self.settings.seed}_level{self.settings.level}"
         if self.settings.common_draws:
             name += "_common"
         return f"{name}_conditions" if self.generator else name
 
     @property
-    def fresh_series(self) -> str:
-        """Return the name that its series gets in an empty folder."""
-        name = self.series_without_generator
-        return f"{name}_generator{self.generator.fingerprint}" if self.generator else name
+    def store(self) -> Store:
+        """Return the store of its series."""
+        return Store(self.folder, self.series)
 
     def previous(self) -> "Campaign | None":
         """Return the campaign that last ran in its folder, if the record of that can be read."""
@@ -115,7 +114,7 @@ class Family:
     It is either a set of built-in methods or one function of the user's.
     """
 
-    key: str  # in the store; see StoredAs
+    key: str  # one of BUILT_IN_KEYS, or its function's fingerprint
     method_set: str | None  # the catalogue's name for it, if it is built in
     function: UserFunction | None  # otherwise
     chosen_methods: frozenset[str]  # a built-in set is fitted whole, but only these are shown
@@ -145,61 +144,63 @@ class Family:
         return self.function is not None or not label.method or label.method in self.chosen_methods
 
 
-class Outdated(NamedTuple):
-    """These stored results are kept but not used, since users' code might now give others."""
+class Choice(NamedTuple):
+    """The result sets that count for one family, each by its key."""
 
-    family: str
-    dependency_digests: str
-    reason: str
+    key: str  # new fits go into this one, or into one that a job derives from it
+    counting: Sequence[str] = ()  # all that had results when the run began, and count
+    stale: Sequence[str] = ()  # those that are derived from `key`, and do not count
+    vouched: Sequence[str] = ()  # those that were kept by force, and so are not checked
 
+    def includes(self, key: str) -> bool:
+        """Return whether the results under a key count."""
+        return key in self.counting or (is_derived_from(key, self.key) and key not in self.stale)
 
-class StoredAs(NamedTuple):
-    """This says where a campaign's results are, where that is not as in an empty folder.
-
-    There, a family's key is one of BUILT_IN_KEYS or its function's fingerprint. It keeps that key
-    through edits that change no result, and gets a number after it when it is computed again.
-    """
-
-    series: str = ""
-    keys: Mapping[str, str] = MappingProxyType({})  # by the key in an empty folder
-    kept: Sequence[dict[str, Any]] = ()  # each use of `lrrsim keep` that is behind this
-    # Each is a key, and the dependency_digests of blocks that were judged before this run.
-    accepted_groups: Sequence[Sequence[str]] = ()
+    @property
+    def lasting_part(self) -> list[Any]:
+        """Return all of it that stays the same while a run adds results."""
+        others = [key for key in self.counting if not is_derived_from(key, self.key)]
+        return [self.key, others, list(self.stale)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Campaign(CampaignSpec):
     """A campaign is a spec whose code has been tried, and whose stored results have been judged.
 
-    A function lacks a trial only if it could not run here, or if an early release saved this.
+    A function lacks a trial only if it could not run here, or if the record of that is lost.
     """
 
     trials: Trials = field(compare=False)
-    outdated: tuple[Outdated, ...]
-    stored_as: StoredAs = field(default=StoredAs(), compare=False)
-    format_version: int = FORMAT_VERSION
+    # By the key of each family that involves users' code. Any other is stored under its own key.
+    choices: Mapping[str, Choice] = field(default_factory=dict, compare=False)
+    kept: Sequence[dict[str, Any]] = field(default=(), compare=False)  # uses of `lrrsim keep`
 
     @staticmethod
-    def of(
-        spec: CampaignSpec,
-        trials: Trials,
-        outdated: Sequence[Outdated] = (),
-        stored_as: StoredAs | None = None,
-    ) -> "Campaign":
-        """Complete a spec."""
+    def of(spec: CampaignSpec, trials: Trials) -> "Campaign":
+        """Complete a spec, as for a store of its own."""
         given = {each.name: getattr(spec, each.name) for each in fields(CampaignSpec)}
-        stored_as = stored_as or StoredAs()
-        return Campaign(**given, trials=trials, outdated=tuple(outdated), stored_as=stored_as)
+        return Campaign(**given, trials=trials)
 
-    @property
-    def series(self) -> str:
-        """Return the name of all the results that may be added to this campaign's."""
-        return self.stored_as.series or self.fresh_series
+    def choice_of(self, family: Family) -> Choice:
+        """Return the result sets that count for a family."""
+        return self.choices.get(family.key) or Choice(family.key)
 
-    @property
-    def store(self) -> Store:
-        """Return the store of its series."""
-        return Store(self.folder, self.series)
+    def family_of(self, result_set: str) -> Family | None:
+        """Return the family for which a result set counts, if there is one."""
+        known = self._families_by_result_set
+        if result_set not in known:
+            families = self.families.values()
+            found = (each for each in families if self.choice_of(each).includes(result_set))
+            known[result_set] = next(found, None)
+        return known[result_set]
+
+    @cached_property
+    def _families_by_result_set(self) -> dict[str, Family | None]:
+        return {}
+
+    def functions_of(self, family: Family) -> list[UserFunction]:
+        """Return the user's functions behind a family, the generator first."""
+        return [function for function in (self.generator, family.function) if function]
 
     def without(self, keys: Collection[str]) -> "Campaign":
         """Return the campaign without the families that have those keys."""
@@ -212,12 +213,8 @@ class Campaign(CampaignSpec):
         return replace(
             self,
             settings=self.settings.model_copy(update={"methods": methods}),
-            extra_methods=tuple(x for x in self.extra_methods if self.key_of(x) not in keys),
+            extra_methods=tuple(x for x in self.extra_methods if x.fingerprint not in keys),
         )
-
-    def key_of(self, method: UserFunction) -> str:
-        """Return the key under which the results of a user's method are stored."""
-        return self.stored_as.keys.get(method.fingerprint, method.fingerprint)
 
     def trial_of(self, function: UserFunction | None) -> Trial:
         """Return a function's trial, or an empty one if there is none."""
@@ -252,9 +249,8 @@ class Campaign(CampaignSpec):
         can_be_cut = drawing.one_at_a_time and drawing.slowest_seconds >= _SECONDS_OF_A_SLOW_DRAW
         # With our own sampler, estimates are made again when they are needed.
         needs_estimates = self.settings.uses_estimates and self.generator is not None
-        fresh_key = BUILT_IN_KEYS[method_set]
         return Family(
-            key=self.stored_as.keys.get(fresh_key, fresh_key),
+            key=BUILT_IN_KEYS[method_set],
             method_set=method_set,
             function=None,
             chosen_methods=frozenset(self.settings.built_in_methods),
@@ -270,7 +266,7 @@ class Campaign(CampaignSpec):
         one_at_a_time = trial.one_at_a_time if trial else method.is_r
         needs_estimates = self.settings.uses_estimates
         return Family(
-            key=self.key_of(method),
+            key=method.fingerprint,
             method_set=None,
             function=method,
             chosen_methods=frozenset(),
@@ -288,14 +284,13 @@ class Campaign(CampaignSpec):
         # Functions count by their fingerprints, so that moving a file changes nothing.
         left_out = WITHOUT_EFFECT_ON_RESULTS | ONLY_FOR_PRESENTATION | {role.value for role in Role}
         settings = self.settings.model_dump_json(exclude=left_out)
-        outdated = [(each.family, each.dependency_digests) for each in self.outdated]
         measures = (
             self.measures,
             [measure.fingerprint for measure in self.own_measures],
-            [self.trial_of(measure).files for measure in self.own_measures],
             [self.trial_of(measure).values for measure in self.own_measures],
         )
-        stored = [self.series, list(self.families), outdated, self.stored_as.kept]
+        chosen = [self.choice_of(family).lasting_part for family in self.families.values()]
+        stored = [self.series, chosen, list(self.kept)]
         entries = [(function.where, function.unchecked) for function in self.functions]
         content = [__version__, settings, stored, measures, entries]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
@@ -315,33 +310,39 @@ class Campaign(CampaignSpec):
             "measures": [measure.record for measure in self.own_measures],
             "generator": self.generator.record if self.generator else None,
             "trials": {key: asdict(trial) for key, trial in self.trials.items()},
-            "outdated": self.outdated,
-            "stored_as": self.stored_as._asdict() | {"keys": dict(self.stored_as.keys)},
+            "result_sets": {key: choice._asdict() for key, choice in self.choices.items()},
+            "kept": self.kept,
             "versions": software_versions(),
         }
 
+    def save(self) -> None:
+        """Write campaign.json. The caller must hold the folder's lock."""
+        write_record(self.folder, self.record())
+
     @staticmethod
     def from_record(record: dict[str, Any]) -> "Campaign":
-        """Rebuild a campaign from the campaign.json of any release."""
-        generator, measures = record.get("generator"), record.get("measures", ())
+        """Rebuild a campaign from its record."""
+        generator = record["generator"]
         return Campaign(
             settings=check_settings(record["settings"]),
             generator=UserFunction(Role.GENERATOR, **generator) if generator else None,
             extra_methods=tuple(UserFunction(Role.METHOD, **x) for x in record["extra_methods"]),
-            own_measures=tuple(UserFunction(Role.MEASURE, **measure) for measure in measures),
+            own_measures=tuple(UserFunction(Role.MEASURE, **x) for x in record["measures"]),
             kernel_version=record["kernel_version"],
-            trials={key: Trial.from_record(x) for key, x in record.get("trials", {}).items()},
-            outdated=tuple(Outdated(*each) for each in record.get("outdated", ())),
-            stored_as=StoredAs(**record.get("stored_as", {})),
-            format_version=record["format_version"],
+            trials={key: Trial.from_record(each) for key, each in record["trials"].items()},
+            choices={key: Choice(**each) for key, each in record["result_sets"].items()},
+            kept=record["kept"],
         )
 
     @staticmethod
     def saved_in(folder: Path) -> "Campaign | None":
-        """Return the campaign that last ran in `folder`, wherever the folder was then."""
-        path = folder / RECORD_FILE
+        """Return the campaign that last ran in `folder`, wherever the folder was then.
+
+        A folder of an earlier release is converted first.
+        """
+        path, folder = folder / RECORD_FILE, converted(folder)
         try:
-            record = json.loads(path.read_bytes())
+            record = read_record(folder)
             if record["format_version"] > FORMAT_VERSION:
                 raise NewerFormatError(f"A later lrrsim wrote {folder}. Upgrade to open it.")
             record["settings"]["results"] = str(folder)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..user_code.references import Role, UserFunction
 from .checking.history import History
-from .checking.review import Review, review_results
+from .checking.review import Review
 from .coherence import check_contents
 from .definition import Campaign, CampaignSpec
-from .planning.progress import Progress, progress_of
+from .planning.progress import Progress
 from .trials import TrialResults, try_functions
 
 
@@ -26,22 +26,14 @@ def open_campaign(spec: CampaignSpec) -> Opened:
     Code that cannot run here stops only a campaign that still needs it.
     """
     trials, errors = try_in_the_folder(spec)
-    history = History(spec, trials)
-    review = review_results(history, cannot_run=errors)
-    if any(check.fits for check in review.checks.values()):
-        # Loading the code may also have rebuilt a file that a trial depends on.
-        changed = review.changed_functions
-        trials, errors = try_functions(spec, trials, use_cache=True, changed=changed)
-        history.comparer.trials = trials
-    campaign = Campaign.of(spec, trials, review.outdated, review.stored_as)
-    progress = progress_of(campaign, history.index(campaign.series))
+    review = Review(History(spec, trials), cannot_run=errors)
+    campaign, progress = review.campaign, review.progress
     for function, error in errors.items():
-        if _is_still_needed(function, campaign, progress):
+        if _is_still_needed(function, progress):
             raise error
-    if review.undecided:
-        raise InputError(review.question())
     if all(function.key in trials for function in spec.functions):
         check_contents(campaign)
+    review.check()
     return Opened(campaign, progress, review)
 
 
@@ -55,8 +47,7 @@ def try_in_the_folder(spec: CampaignSpec) -> TrialResults:
 def open_without_trials(spec: CampaignSpec) -> Campaign:
     """Return the campaign in its results folder, without running any of the user's code."""
     _check_folder(spec)
-    review = review_results(History(spec, {}), cannot_run=dict.fromkeys(spec.functions))
-    return Campaign.of(spec, {}, review.outdated, review.stored_as)
+    return Review(History(spec, {})).campaign
 
 
 def open_in_memory(spec: CampaignSpec) -> Campaign:
@@ -74,9 +65,9 @@ def _check_folder(spec: CampaignSpec) -> None:
         raise InputError(f"results: {spec.folder} is a file. Name a folder.")
 
 
-def _is_still_needed(function: UserFunction, campaign: Campaign, progress: Progress) -> bool:
+def _is_still_needed(function: UserFunction, progress: Progress) -> bool:
     if function.role is Role.GENERATOR:
         return bool(progress.remaining)
     if function.role is Role.METHOD:
-        return campaign.key_of(function) in progress.families_left
+        return function.fingerprint in progress.families_left
     return True

@@ -1,15 +1,19 @@
-"""This module finds the files around a campaign's code, on which its results might depend."""
+"""The files around a campaign's code, on which its results might depend."""
 
+import json
+import os
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
-import yaml
-
 from ..user_code.dependencies import is_code
+from ..user_code.digests import digest_of
 from ..user_code.references import is_file
-from ..user_code.surroundings import digests_of, files_in, study_folders
+from ..user_code.surroundings import files_being_printed_to, files_in, state_of, study_folders
 from .definition import CampaignSpec, Trials
 from .settings.keys import Settings
 
+_MOST_FILES = 10_000  # unless a function starts programs, which may read any
 _LARGEST_SETTINGS_FILE = 100_000  # bytes
 # These matter if the results folder is the working folder itself.
 _OUR_OUTPUTS = (
@@ -21,29 +25,48 @@ _OUR_OUTPUTS = (
 def our_own_paths(spec: CampaignSpec) -> list[str]:
     """Return the paths that belong to lrrsim and Snakemake, and not to the user's code."""
     outputs = [str(spec.folder / name) for name in _OUR_OUTPUTS]
-    return [str(spec.folder), *outputs, "profiles"]
+    conditions = spec.settings.conditions.file if spec.settings.conditions else ""
+    return [str(spec.folder), *outputs, "profiles", *filter(None, [conditions])]
+
+
+def code_files(spec: CampaignSpec, trials: Trials) -> list[str]:
+    """Return the files of the user's functions, and the code that those were seen to load."""
+    sources = [each.source for each in (*spec.functions, *spec.own_measures)]
+    loaded = [path for trial in trials.values() for path in trial.files if is_code(path)]
+    return [os.path.normpath(path) for path in (*filter(is_file, sources), *loaded)]
 
 
 def study_files(spec: CampaignSpec, trials: Trials) -> dict[str, str]:
-    """Return a digest of each file in the study's folders, but for settings and outputs."""
-    code = [each.source for each in (*spec.functions, *spec.own_measures) if is_file(each.source)]
-    code += [path for trial in trials.values() for path in trial.files if is_code(path)]
-    outputs = [path for trial in trials.values() for path in trial.outputs]
-    left_out = [*our_own_paths(spec), *outputs]
-    if spec.settings.conditions and spec.settings.conditions.file:
-        left_out.append(spec.settings.conditions.file)
-    files = files_in(study_folders(code), left_out)
-    for path, stat in list(files.items()):
-        if stat.st_size <= _LARGEST_SETTINGS_FILE and _holds_only_settings(path):
-            del files[path]
-    return digests_of(files)
+    """Return the size and time of each file in the study's folders, but for settings and logs."""
+    logs = [x for trial in trials.values() for x in trial.outputs if x not in trial.caches]
+    left_out = [*our_own_paths(spec), *logs, *files_being_printed_to()]
+    most = None if any(trial.starts_programs for trial in trials.values()) else _MOST_FILES
+    files = files_in(study_folders(code_files(spec, trials)), left_out, most)
+    return {
+        path: state_of(stat)
+        for path, stat in files.items()
+        if not (stat.st_size <= _LARGEST_SETTINGS_FILE and _holds_only_settings(path))
+    }
+
+
+def digests_of_other_files(
+    paths: Iterable[str], spec: CampaignSpec, trials: Trials
+) -> dict[str, str]:
+    """Return the digests of those of the study's files that no function has loaded or written."""
+    known = {*code_files(spec, trials), *(x for trial in trials.values() for x in trial.outputs)}
+    digests = {path: digest_of(path) for path in paths if path not in known}
+    return {path: digest for path, digest in digests.items() if digest}
 
 
 def _holds_only_settings(path: str) -> bool:
+    """Judge a file by its keys alone, since parsing YAML is slow."""
     if not path.endswith((".yaml", ".yml", ".json")):
         return False
     try:
-        content = yaml.safe_load(Path(path).read_bytes())
-    except (OSError, ValueError, yaml.YAMLError):
+        text = Path(path).read_text(errors="replace").lstrip("\ufeff")
+        keys = re.findall(r"""^(?:\{\s*)?["']?([^\s#"':-][^"':\n]*)["']?:""", text, re.MULTILINE)
+        if path.endswith(".json") and keys and keys[0] in Settings.model_fields:
+            keys = list(json.loads(text))
+    except (OSError, ValueError, RecursionError):
         return False
-    return isinstance(content, dict) and content.keys() <= Settings.model_fields.keys()
+    return bool(keys) and set(keys) <= Settings.model_fields.keys()

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import time
 from collections.abc import Collection
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -18,15 +19,17 @@ from ..user_code.references import Role, UserFunction
 from ..user_code.surroundings import have_changed, package_states
 from ..user_code.trial_record import Trial
 from .contents import foresee_quantities, missing_arms
-from .definition import FORMAT_VERSION, CampaignSpec, Trials, generators_file_for, trial_of
+from .record import FORMAT_VERSION
+from .definition import CampaignSpec, Trials, generators_file_for, trial_of
 from .settings.keys import Settings
 from .study_files import our_own_paths, study_files
+from .trial_inputs import note_inputs, still_holds
 from .trial_points import choose_further_points, choose_neighbours, choose_points
 
 if TYPE_CHECKING:
-    from ..user_code.languages.function import Function
     from ..user_code.methods import UserMethod
     from ..user_code.sharing import SharingCheck
+    from .running.simulator import Runner
 
 _CACHE_FOLDER = Path(".snakemake", "lrrsim-trials")
 
@@ -38,13 +41,10 @@ class TrialResults(NamedTuple):
     errors: dict[UserFunction, InputError]
 
 
-def try_functions(
-    spec: CampaignSpec, earlier: Trials, *, use_cache: bool, changed: Collection[UserFunction] = ()
-) -> TrialResults:
+def try_functions(spec: CampaignSpec, earlier: Trials, *, use_cache: bool) -> TrialResults:
     """Try the generator, the methods and the measures, each of which needs those before it.
 
-    A function that cannot run here keeps its `earlier` trial, if it has one. One that is known to
-    have `changed` is tried again in any case.
+    A function that cannot run here keeps its `earlier` trial, if it has one.
     """
     trials: dict[str, Trial] = {}
     errors: dict[UserFunction, InputError] = {}
@@ -56,7 +56,7 @@ def try_functions(
             is_cached = use_cache and not function.function_object
             try:
                 trial = _find_or_run_trial(
-                    function, spec, trials, trial, use_cache=is_cached, is_stale=function in changed
+                    function, spec, trials, trial, use_cache=is_cached
                 )
             except CannotRunHereError as error:
                 errors[function] = error
@@ -74,39 +74,39 @@ def _find_or_run_trial(
     earlier: Trial | None,
     *,
     use_cache: bool,
-    is_stale: bool,
 ) -> Trial:
     """Return the function's trial. `trials` has those of the functions before it."""
     indices = choose_points(spec.settings.grid, function.where)
     key = _cache_key(function, spec, trials, indices) if use_cache else ""
     file = _CACHE_FOLDER / f"{key}.json"
-    if use_cache and not is_stale:
+    if use_cache:
         for trial in (_read_cached(file), earlier):
-            if trial and trial.key == key and _still_holds(trial):
+            if trial and trial.key == key and still_holds(trial, function, spec):
                 return trial
 
     where = f" ({function.source})" if function.source else ""
     note = f"Trying {function.name}{where} on a few replicates, to check and time it…"
     with announcing(note) if use_cache or is_watched() else contextlib.nullcontext():
-        trial = replace(run_trial(function, spec, trials, indices), key=key)
+        trial = replace(run_trial(function, spec, trials, indices, is_stored=use_cache), key=key)
     if use_cache:
         with contextlib.suppress(InputError):  # the cache only saves time
             write_atomically(file, json.dumps(asdict(trial)))
     return trial
 
 
-def _still_holds(trial: Trial) -> bool:
-    return not (edited_files(trial.files) or have_changed(trial.packages))
-
-
 def run_trial(
-    function: UserFunction, spec: CampaignSpec, trials: Trials, indices: list[int]
+    function: UserFunction, spec: CampaignSpec, trials: Trials, indices: list[int], *, is_stored: bool
 ) -> Trial:
-    """Try one function at the configurations with those indices, or raise InputError."""
+    """Try one function at the configurations with those indices, or raise InputError.
+
+    If its results are to be stored, the trial also notes all that they depend on.
+    """
     # Most runs find their trials in the cache, and need none of these imports.
     from ..user_code import languages
     from ..user_code.sharing import SharingCheck
+    from .running.simulator import Runner
 
+    started = time.time()
     sharing = SharingCheck(function, our_own_paths(spec))
     generators_file = generators_file_for(function, spec, trials)
     loaded = languages.load(function, on_trial=True, generators_file=generators_file)
@@ -114,12 +114,17 @@ def run_trial(
         # The trial ends in a fresh process, which can start meanwhile unless loading writes files.
         if function.role is not Role.MEASURE and not sharing.has_seen_a_change():
             loaded.start_next_process()
-        return _try_loaded_function(function, loaded, sharing, spec, trials, indices)
+        with Runner(spec, trials, {function: loaded}) as runner:
+            trial = _try_loaded_function(function, runner, sharing, spec, trials, indices)
+            trial.files = loaded.dependency_digests()
+            if is_stored:
+                note_inputs(trial, function, loaded, spec, started)
+    return trial
 
 
 def _try_loaded_function(
     function: UserFunction,
-    loaded: "Function",
+    runner: "Runner",
     sharing: "SharingCheck",
     spec: CampaignSpec,
     trials: Trials,
@@ -130,35 +135,32 @@ def _try_loaded_function(
     from ..user_code.measures import UserMeasure
     from ..user_code.method_trial import MethodTrial
     from ..user_code.trial import TrialData, TrialPoint, try_measure
-    from .running.simulator import Runner
 
     settings, grid = spec.settings, spec.settings.grid
     further = choose_further_points(grid, function.where, indices)
-    with Runner(spec, trials, {function: loaded}) as runner:
-        data = TrialData(
-            points=[TrialPoint(index, grid.configuration(index)) for index in indices],
-            further_points=[TrialPoint(index, grid.configuration(index)) for index in further],
-            neighbours=choose_neighbours(grid) if function.role is Role.GENERATOR else {},
-            population=runner.population,
-            study_estimators=settings.study_estimators,
-            seed=settings.seed,
-            level=settings.level,
-            common_draws=settings.common_draws,
-            replicates_in_all=grid.size * settings.replications,
+    loaded = runner.load(function)
+    data = TrialData(
+        points=[TrialPoint(index, grid.configuration(index)) for index in indices],
+        further_points=[TrialPoint(index, grid.configuration(index)) for index in further],
+        neighbours=choose_neighbours(grid) if function.role is Role.GENERATOR else {},
+        population=runner.population,
+        study_estimators=settings.study_estimators,
+        seed=settings.seed,
+        level=settings.level,
+        common_draws=settings.common_draws,
+        replicates_in_all=grid.size * settings.replications,
+    )
+    if function.role is Role.GENERATOR:
+        trial = GeneratorTrial(loaded, function, data, sharing).run()
+    elif function.role is Role.METHOD:
+        _refuse_arrays_without_a_table(
+            runner.method(function), trial_of(spec.generator, trials)
         )
-        if function.role is Role.GENERATOR:
-            trial = GeneratorTrial(loaded, function, data, sharing).run()
-        elif function.role is Role.METHOD:
-            _refuse_arrays_without_a_table(
-                runner.method(function), trial_of(spec.generator, trials)
-            )
-            trial = MethodTrial(runner.method(function), data, sharing).run()
-        else:
-            measure = UserMeasure(loaded, function, settings.level, resamples=0)
-            given = foresee_quantities(spec, trials)
-            trial = try_measure(measure, function, given, data, settings.replications)
-        trial.files = loaded.dependency_digests()
-        trial.packages = package_states(loaded.observations.packages)
+        trial = MethodTrial(runner.method(function), data, sharing).run()
+    else:
+        measure = UserMeasure(loaded, function, settings.level, resamples=0)
+        given = foresee_quantities(spec, trials)
+        trial = try_measure(measure, function, given, data, settings.replications)
     return trial
 
 
@@ -176,12 +178,13 @@ def _cache_key(
     """Return a digest of all that a trial depends on, but for the function's own dependencies."""
     settings = spec.settings
     points = [(index, settings.grid.configuration(index).identity) for index in indices]
-    content: list[object] = [__version__, FORMAT_VERSION, spec.fresh_series, points]
+    content: list[object] = [__version__, FORMAT_VERSION, spec.series, points]
     content += [function.source, function.fingerprint, function.unchecked]
     content.append(digest(settings.grid.axes))  # the trial also looks at other configurations
     if function.role is not Role.GENERATOR:
-        generators_files = trial_of(spec.generator, trials).files
-        content += [generators_files, settings.study_estimators, settings.seconds_per_fit]
+        drawing = trial_of(spec.generator, trials)
+        content += [spec.generator and spec.generator.fingerprint, drawing.files, drawing.named]
+        content += [settings.study_estimators, settings.seconds_per_fit]
     if function.role is Role.MEASURE:
         given = foresee_quantities(spec, trials).items()
         content.append([[target, method, *sorted(names)] for (target, method), names in given])

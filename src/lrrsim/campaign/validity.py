@@ -2,19 +2,15 @@
 
 A stored block counts for a campaign if all of these hold:
 
-1. It is in the campaign's series: of the same kernel, seed, level, `common_draws` and generator.
-   Each series has a folder of its own, so no other is ever looked at.
-2. Its configuration, family and study estimator are among the campaign's, and the family's `where`
-   includes that configuration. Where users' code is involved, checking/review.py has chosen the
-   series and each family's key when the campaign was opened. Results that today's code might not
-   give are under another key, and so match nothing.
-3. It is not among the campaign's `outdated` blocks, which loaded a file that others of their key
-   did not, and that has been edited. `check_nothing_was_edited` looks again before the summary.
-4. If its fits timed out, they had at least today's time limit.
-5. If the campaign needs that family's estimates, it has estimates, and not only sums.
-6. If its numbers depend on the size of their chunk, that is the size that the chunk has now.
+1. It is in the campaign's series: of the same kernel, seed, level and `common_draws`. Each series
+   has a folder of its own, so no other is ever looked at.
+2. Its result set counts for one of the campaign's families, as checking/history.py has chosen. Its
+   configuration and study estimator are among the campaign's, and within the family's `where`.
+3. If its fits timed out, they had at least today's time limit.
+4. If the campaign needs that family's estimates, it has estimates, and not only sums.
+5. If its numbers depend on the size of their chunk, that is the size that the chunk has now.
 
-`usable_for` applies the last five, and takes each replicate once where blocks overlap.
+`usable_for` applies the last four, and takes each replicate once where blocks overlap.
 """
 
 import json
@@ -50,10 +46,9 @@ UsableRanges = dict[FamilyAndEstimator, list[StoredRange]]  # each list in order
 
 
 class Unusable(Enum):
-    """These are the reasons for which a block does not count, in the order of rules 2 to 6."""
+    """These are the reasons for which a block does not count, in the order of rules 2 to 5."""
 
     NOT_WANTED = auto()
-    OUTDATED = auto()
     TIMED_OUT = auto()
     ONLY_SUMS = auto()
     CHUNK_SIZE = auto()
@@ -76,11 +71,12 @@ def usable_for(
     families = campaign.families_at(configuration)
     offers: dict[FamilyAndEstimator, dict[_Preference, list[StoredRange]]] = {}
     for entry in entries:
-        if entry.key.family not in families or why_unusable(entry, campaign):
+        family = campaign.family_of(entry.key.result_set)
+        if family is None or family.key not in families or why_unusable(entry, campaign):
             continue
         replicates = _replicates_in_matching_chunks(entry, replications)
         if replicates:
-            by_preference = offers.setdefault((entry.key.family, entry.key.study_estimator), {})
+            by_preference = offers.setdefault((family.key, entry.key.study_estimator), {})
             by_preference.setdefault(_preference(entry), []).append(StoredRange(replicates, entry))
 
     usable: UsableRanges = {}
@@ -100,14 +96,11 @@ def missing_from(stored: Iterable[StoredRange], wanted: range) -> Iterator[range
 
 
 def why_unusable(entry: IndexEntry, campaign: Campaign) -> Unusable | None:
-    """Apply rules 2 to 5, and return the first that the block breaks."""
+    """Apply rules 2 to 4, and return the first that the block breaks."""
     key, settings = entry.key, campaign.settings
-    family = campaign.families.get(key.family)
+    family = campaign.family_of(key.result_set)
     if family is None or key.study_estimator not in settings.study_estimators:
         return Unusable.NOT_WANTED
-    for outdated in campaign.outdated:
-        if outdated.family == key.family and outdated.dependency_digests == key.dependency_digests:
-            return Unusable.OUTDATED
     if key.timeout_seconds and key.timeout_seconds < (settings.seconds_per_fit or math.inf):
         return Unusable.TIMED_OUT
     if family.needs_estimates and entry.block_type is SumsBlock:
@@ -116,7 +109,7 @@ def why_unusable(entry: IndexEntry, campaign: Campaign) -> Unusable | None:
 
 
 def _replicates_in_matching_chunks(entry: IndexEntry, replications: int) -> range:
-    """Apply rule 6. A short last chunk is stored apart from the full chunk of that number."""
+    """Apply rule 5. A short last chunk is stored apart from the full chunk of that number."""
     short_size = replications % CHUNK_SIZE
     end_of_full_chunks = replications - short_size
     if entry.key.chunk_size == 0:
@@ -155,12 +148,3 @@ def stored_range_of(entry: IndexEntry) -> StoredRange:
     """Return all the replicates of a block, whether or not any campaign takes them."""
     first = entry.first * entry.block_type.REPLICATES_A_POSITION
     return StoredRange(range(first, first + entry.replicate_count), entry)
-
-
-def check_nothing_was_edited(campaign: Campaign, digests_of_new_blocks: Iterable[str]) -> None:
-    """Raise InputError if a file behind a run's blocks or measures has changed during that run."""
-    of_blocks = [json.loads(digests) for digests in digests_of_new_blocks]
-    of_measures = [campaign.trial_of(measure).files for measure in campaign.own_measures]
-    for digests in of_blocks + of_measures:
-        for file in edited_files(digests):
-            raise edited_during_the_run(file)

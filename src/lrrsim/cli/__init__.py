@@ -13,7 +13,7 @@ from . import campaigns, checks, replay, tables
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _COMMANDS = (
     *(campaigns.init, campaigns.status, replay.replay),
-    *(checks.audit, checks.keep, checks.redo),
+    *(checks.audit, checks.keep, checks.redo, checks.merge),
     *(tables.analyze, tables.calibrate),
 )
 for command in _COMMANDS:

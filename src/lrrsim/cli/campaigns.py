@@ -73,6 +73,7 @@ def _write_summary_so_far(campaign: "Campaign", summary: Path) -> None:
 
     if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
         raise InputError(f"{summary} is kept for the finished campaign. Choose another name.")
+    campaign = _with_todays_measures(campaign)
     failed = failed_audits(campaign)
     try:
         rows = Aggregation(campaign, without=failed.keys()).summary().write(summary)
@@ -82,6 +83,19 @@ def _write_summary_so_far(campaign: "Campaign", summary: Path) -> None:
     if failed:
         names = ", ".join(dict.fromkeys(campaign.families[key].name for key in failed))
         print(f"It has no rows of {names}, whose audit failed.")
+
+
+def _with_todays_measures(campaign: "Campaign") -> "Campaign":
+    """Return the campaign with the user's measures as they are now. They store nothing."""
+    from ..user_code.references import find_function
+
+    today = {each: find_function(each.entry, each.role) for each in campaign.own_measures}
+    trials = {
+        new.key: dataclasses.replace(campaign.trial_of(old), files={}) for old, new in today.items()
+    }
+    return dataclasses.replace(
+        campaign, own_measures=tuple(today.values()), trials={**campaign.trials, **trials}
+    )
 
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
@@ -112,6 +126,21 @@ def find_todays_spec(results: Path | None, configfile: Path | None) -> "Campaign
     )
 
 
+def find_results_folder(results: Path | None, configfile: Path | None) -> Path:
+    """Return the results folder that the options or the settings name. It need not exist."""
+    from ..campaign.settings.as_typed import with_variables_expanded
+    from ..campaign.settings.keys import check_settings
+
+    if results:
+        return results
+    if not (configfile or _DEFAULT_CONFIG.exists()):
+        raise InputError("There is no campaign here. Go to its folder, or add --results.")
+    values = _read_config(_DEFAULT_CONFIG) if _DEFAULT_CONFIG.exists() else {}
+    values |= _read_config(configfile) if configfile else {}
+    named = {key: value for key, value in values.items() if key == "results"}
+    return check_settings(with_variables_expanded(named)).folder
+
+
 def _functions_in_the_default_config(results: Path) -> "dict[tuple[Role, str], UserFunction]":
     """Return its functions by role and name, if it is valid, and is about that results folder."""
     with contextlib.suppress(InputError):
@@ -123,7 +152,8 @@ def _functions_in_the_default_config(results: Path) -> "dict[tuple[Role, str], U
 
 def _find(results: Path | None, configfile: Path | None) -> "CampaignSpec":
     """Return a saved campaign, or the spec of one that is yet to be opened."""
-    from ..campaign.definition import RECORD_FILE, Campaign, CampaignSpec
+    from ..campaign.definition import Campaign, CampaignSpec
+    from ..campaign.record import RECORD_FILE
     from ..campaign.settings.as_typed import with_variables_expanded
     from ..campaign.settings.keys import check_settings
     from ..campaign.settings.merging import merged, without_the_replaced_design

@@ -1,34 +1,36 @@
-"""These are the subcommands `audit`, `keep` and `redo`."""
+"""These are the subcommands `audit`, `keep`, `redo` and `merge`."""
 
 import contextlib
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..errors import InputError
-from .campaigns import Configfile, Results, find_todays_spec
+from .campaigns import Configfile, Results, find_results_folder, find_todays_spec
 
 if TYPE_CHECKING:
-    from ..campaign.checking.history import History
-    from ..campaign.definition import CampaignSpec
+    from ..campaign.definition import CampaignSpec, Trials
 
 Name = Annotated[str, Argument(metavar="NAME", help="A method of yours, or `generator`.")]
 
 
 def audit(results: Results = None, configfile: Configfile = None) -> None:
     """Run some stored fits of your code again, and exit with 1 if any differs."""
-    from ..campaign.checking.audit import audit_todays_code
+    from ..campaign.checking.audit import audit as run_the_audit
+    from ..campaign.checking.history import History
     from ..campaign.checking.outcome import describe_agreement, describe_failures
+    from ..campaign.checking.review import audited_campaign
     from ..pipeline.lock import sole_run
     from ..pipeline.outputs import Outputs
 
-    history = _history_with_trials(find_todays_spec(results, configfile))
-    entries = audit_todays_code(history)
-    failures = list(describe_failures(entries, history.spec.settings))
+    spec = find_todays_spec(results, configfile)
+    entries = run_the_audit(audited_campaign(History(spec, _trials_of(spec))))
+    failures = list(describe_failures(entries, spec.settings))
     lines = list(filter(None, [describe_agreement(entries), *failures]))
     print("\n".join(lines) or "No results of your own code are stored, so there is none to check.")
-    last_run = history.spec.previous()
+    last_run = spec.previous()
     if last_run and any(entry["differ"] for entry in entries):
         with sole_run(last_run.folder):
             Outputs(last_run).withdraw()
@@ -48,12 +50,14 @@ def keep(
 ) -> None:
     """Take stored results as those of today's code, after running a few of them again."""
     from ..campaign.checking import overrides
+    from ..campaign.checking.history import History
     from ..pipeline.lock import sole_run
 
     spec = find_todays_spec(results, configfile)
     function = overrides.function_named(spec, name)
+    trials = _trials_of(spec)
     with sole_run(spec.folder):
-        print(overrides.keep(_history_with_trials(spec), function, force=force))
+        print(overrides.keep(History(spec, trials), function, force=force))
 
 
 def redo(name: Name, results: Results = None, configfile: Configfile = None) -> None:
@@ -64,15 +68,29 @@ def redo(name: Name, results: Results = None, configfile: Configfile = None) -> 
 
     spec = find_todays_spec(results, configfile)
     function = overrides.function_named(spec, name)
+    try:
+        trials = _trials_of(spec)
+    except InputError:  # the results of code that no longer runs can be retired too
+        trials = {}
     with sole_run(spec.folder):
-        print(overrides.redo(History(spec, {}), function))
+        print(overrides.redo(History(spec, trials), function))
 
 
-def _history_with_trials(spec: "CampaignSpec") -> "History":
-    from ..campaign.checking.history import History
+def merge(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="The other results folder.")],
+    results: Results = None,
+    configfile: Configfile = None,
+) -> None:
+    """Add the stored results of another results folder to ours. The other stays as it is."""
+    from ..campaign.merging import merge_stores
+
+    print(merge_stores(folder, find_results_folder(results, configfile)))
+
+
+def _trials_of(spec: "CampaignSpec") -> "Trials":
     from ..campaign.opening import try_in_the_folder
 
     trials, errors = try_in_the_folder(spec)
     for error in errors.values():
         raise error
-    return History(spec, trials)
+    return trials

@@ -1,12 +1,13 @@
 """A function's dependencies are the user's own files that it loads, as against installed ones.
 
-Their digests are stored with its results, and an edit to one means that those are computed again.
-Only what R and Python open themselves is seen here. For all else, see surroundings.py.
+Only what R and Python open or start themselves is seen here. See also named_files.py.
 """
 
-import hashlib
+import contextlib
 import os
 import re
+import shlex
+import shutil
 import sys
 import sysconfig
 import time
@@ -14,7 +15,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from .digests import digest_of
 from .references import edited_during_the_run
 
 _CODE_SUFFIXES = (".py", ".r")
@@ -25,6 +26,7 @@ _INSTALLED_FOLDERS = (
     *(os.path.join(sys.prefix, name, "") for name in ("etc", "lib", "share", "ssl")),
 )
 _PACKAGES_FOLDER = re.compile(r"/(site|dist)-packages/")
+_SCRIPT = re.compile(r"\.(sh|bash|R|r|py|jl|pl|m|do|sas|stan|jar)$")
 _CLOCK_TICK = 0.02  # a file's time may lag the clock by so many seconds
 _PRECISION_OF_TIMES = 1e-5  # as R reports them
 
@@ -51,17 +53,9 @@ def is_code(path: str) -> bool:
     return path.lower().endswith(_CODE_SUFFIXES)
 
 
-def digest_of(path: str) -> str:
-    """Return a digest of a file's content, or "" if there is no such file."""
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:12]
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-        return ""
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}. Mend that, and try again."
-        ) from None
+def is_compiled(path: str) -> bool:
+    """Return whether a file's name says that it is a shared library."""
+    return path.endswith((".so", ".dylib", ".dll"))
 
 
 def edited_files(digests: Mapping[str, str]) -> list[str]:
@@ -80,6 +74,25 @@ def stored_name(path: str | Path, main_file: str) -> str:
     return str(absolute)
 
 
+def is_users_own(name: str, main_file: str) -> bool:
+    """Return whether a file is the user's, and not a package's, the system's or a cache."""
+    path = Path(os.path.abspath(name))
+    if is_installed(str(path)) or not os.path.isfile(path):
+        return False
+    if any(map(is_an_installed_r_package, path.parents)):
+        return False
+    if is_code(path.name) or path.parent.parts[-2:] == (".local", "bin"):
+        return True
+
+    root = Path(path.anchor)
+    candidates = (Path(os.path.abspath(main_file)).parent, Path.cwd(), root)
+    home = next(folder for folder in candidates if path.is_relative_to(folder))
+    if home == root and path.parts[1] in _SYSTEM_FOLDERS:
+        return False
+    # Hidden folders hold caches and preferences.
+    return not any(name.startswith(".") for name in path.parent.relative_to(home).parts)
+
+
 class DependencyTracker:
     """A tracker keeps a digest of each file of the user's that one function has loaded.
 
@@ -90,6 +103,8 @@ class DependencyTracker:
     def __init__(self, main_file: str, expected: Mapping[str, str]) -> None:
         self.written: set[str] = set()  # the files that it has opened for writing
         self.read_back: set[str] = set()  # the files that it has read, and that it made itself
+        self.appended: set[str] = set()  # the files that it has added to, as to a log
+        self.starts_programs = False  # or has compiled code, so that it reads what we cannot see
         self._main_file = main_file
         self._expected = expected
         self._started = time.time()
@@ -108,6 +123,19 @@ class DependencyTracker:
                 del self._stats[name]
         for file in opened:
             self._add(file)
+
+    def add_appended(self, paths: Iterable[str]) -> None:
+        """Take note of files that the function has added to."""
+        self.appended.update(stored_name(path, self._main_file) for path in paths)
+
+    def add_command(self, command: str) -> None:
+        """Take note of a command that the function has run, and of the user's programs in it."""
+        self.starts_programs = True
+        with contextlib.suppress(ValueError):  # its quotes are not those of a shell
+            for word in map(os.path.expanduser, shlex.split(command)):
+                program = word if _SCRIPT.search(word) else shutil.which(word)
+                if program and not program.startswith(f"{sys.prefix}/bin/"):
+                    self._add(OpenedFile(program))
 
     def digests(self) -> dict[str, str]:
         """Return the digests by path, or raise InputError if a file has been edited meanwhile.
@@ -130,9 +158,10 @@ class DependencyTracker:
             self.read_back.add(name)
             return
         is_expected = name in self._expected
-        if not (is_expected or self._is_users_own(Path(os.path.abspath(name)))):
+        if not (is_expected or is_users_own(name, self._main_file)):
             return
 
+        self.starts_programs |= is_compiled(name)
         stat, digest, modified_now = _size_and_time(name), digest_of(name), _modified(name)
         if is_expected:
             was_edited = digest != self._expected[name]
@@ -146,23 +175,6 @@ class DependencyTracker:
         if was_edited:
             raise edited_during_the_run(name)
         self._stats[name], self._digests[name] = stat, digest
-
-    def _is_users_own(self, path: Path) -> bool:
-        """Return whether a file is the user's, and not a package's, the system's or a cache."""
-        if is_installed(str(path)) or not path.is_file():
-            return False
-        if any(map(is_an_installed_r_package, path.parents)):
-            return False
-        if is_code(path.name):
-            return True
-
-        root = Path(path.anchor)
-        candidates = (Path(os.path.abspath(self._main_file)).parent, Path.cwd(), root)
-        home = next(folder for folder in candidates if path.is_relative_to(folder))
-        if home == root and path.parts[1] in _SYSTEM_FOLDERS:
-            return False
-        # Hidden folders hold caches and preferences.
-        return not any(name.startswith(".") for name in path.parent.relative_to(home).parts)
 
 
 def _size_and_time(path: str) -> tuple[int, int]:

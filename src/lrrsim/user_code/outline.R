@@ -1,7 +1,7 @@
 # This script outlines the R code on its standard input, without running it. outlines.py reads it.
 #
-# Each top-level statement gives a line with four fields: its kind, the name that it defines, the
-# global names that it uses, and its text without comments or layout.
+# Each top-level statement gives a line of fields: its kind, the name that it defines, the global
+# names that it uses, its text without comments or layout, and then each of its short strings.
 for (name in c("C.UTF-8", "en_US.UTF-8")) if (nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", name)))) break
 
 is_call_to <- function(x, names) is.call(x) && is.name(x[[1]]) && as.character(x[[1]]) %in% names
@@ -19,7 +19,7 @@ locals_of <- function(x) {
 globals_of <- function(x, locals = NULL) {
   if (is.name(x)) return(setdiff(as.character(x), locals))
   if (!is.call(x)) return(NULL)
-  if (is_call_to(x, c("::", ":::"))) return(NULL)
+  if (is_call_to(x, c("::", ":::"))) return(paste0("::", as.character(x[[3]])))
   if (is_call_to(x, c("$", "@"))) return(globals_of(x[[2]], locals))
   if (is_call_to(x, "function")) {
     locals <- c(locals, names(x[[2]]), locals_of(x[[3]]))
@@ -37,18 +37,24 @@ in_one_style <- function(x) {
   as.call(lapply(as.list(x), in_one_style))
 }
 
+strings_of <- function(x) {
+  if (is.character(x)) return(x[!is.na(x) & nchar(x, "bytes") %in% 1:500 & !grepl("[[:cntrl:]]", x, useBytes = TRUE)])
+  if (is.call(x) || is.pairlist(x)) unlist(lapply(parts_of(x), strings_of), use.names = FALSE)
+}
+
+is_literal <- function(x) {
+  is.atomic(x) || is.null(x) || is_call_to(x, c("c", "list", "-", ":")) && all(vapply(parts_of(x)[-1], is_literal, NA))
+}
+
 kind_of <- function(x) {
-  if (is_call_to(x, c("suppressMessages", "suppressPackageStartupMessages"))) return(kind_of(x[[2]]))
-  if (is_call_to(x, c("library", "require"))) return("package")
-  if (!is_assignment(x)) return("other")
-  if (is_call_to(x[[3]], "function")) "function" else "variable"
+  if (is_assignment(x) && (is_call_to(x[[3]], "function") || is_literal(x[[3]]))) "definition" else "action"
 }
 
 for (statement in parse(text = readLines("stdin", warn = FALSE, encoding = "UTF-8"), keep.source = FALSE)) {
   statement <- in_one_style(statement)
   defined <- if (is_assignment(statement)) as.character(statement[[2]]) else ""
-  used <- paste(unique(globals_of(statement)), collapse = " ")
+  used <- paste(unique(globals_of(if (nzchar(defined)) statement[[3]] else statement)), collapse = " ")
   text <- paste(deparse(statement, control = c("keepInteger", "keepNA", "hexNumeric")), collapse = "\n")
-  cat(encodeString(c(kind_of(statement), defined, used, text)), sep = "\t")
+  cat(encodeString(c(kind_of(statement), defined, used, text)), unique(strings_of(statement)), sep = "\t")
   cat("\n")
 }

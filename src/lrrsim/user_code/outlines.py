@@ -1,60 +1,34 @@
-"""This module tells whether an edit to R or Python code is only comments, layout or additions.
-
-Such an edit is called cosmetic. That is no proof that results stay the same, only a reason to check
-a few of them before computing all of them again.
-"""
+"""Outlines of R and Python files: their top-level statements, without comments or layout."""
 
 import ast
 import functools
+import hashlib
 import shutil
 import subprocess
 import symtable
 import warnings
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+# Any other decorator or base class might register what it is given, to be called by dispatch.
+_PLAIN_DECORATORS = {"per_replicate", "cache", "lru_cache", "njit", "jit", "dataclass"}
+_PLAIN_BASES = {"object", "NamedTuple", "Exception", "ValueError"}
+
 
 class Statement(NamedTuple):
-    """This is a statement at the top level of a file."""
+    """A statement at the top level of a file."""
 
-    kind: str  # function, variable, import (in Python), package (in R), or other
+    only_defines: bool  # a function, a constant or an import, which does nothing until it is used
     defines: frozenset[str]
-    uses: frozenset[str]  # global names
+    uses: frozenset[str]  # global names; `::name` is a package's in R, and an attribute in Python
     text: str  # without comments, docstrings or layout
+    strings: frozenset[str] = frozenset()
 
-
-def is_cosmetic(path: str, old: bytes, new: bytes, names_in_use: Collection[str] = ()) -> bool:
-    """Return whether the new code has all the old statements, and adds only what they do not use.
-
-    `names_in_use` are those of other files that are loaded beside this one.
-    """
-    before, after = outline(path, old), outline(path, new)
-    if before is None or after is None or Counter(before) - Counter(after):
-        return False
-    later_statements = iter(after)
-    if not all(statement in later_statements for statement in _whose_order_matters(before)):
-        return False
-    taken = names_of(before) | set(names_in_use)
-    for added in Counter(after) - Counter(before):
-        is_a_repeated_import = added.kind == "import" and added in before
-        if added.kind == "other" or (added.defines & taken and not is_a_repeated_import):
-            return False
-    return True
-
-
-def names_of(statements: Sequence[Statement]) -> set[str]:
-    """Return the global names that some statements define or use."""
-    return {name for statement in statements for name in statement.defines | statement.uses}
-
-
-def _whose_order_matters(statements: Sequence[Statement]) -> Iterator[Statement]:
-    definitions = Counter(name for statement in set(statements) for name in statement.defines)
-    for statement in statements:
-        is_the_only_one = all(definitions[name] == 1 for name in statement.defines)
-        if not (statement.kind in ("function", "import") and is_the_only_one):
-            yield statement
+    @property
+    def digest(self) -> str:
+        """Return a digest of its text."""
+        return hashlib.sha256(self.text.encode(errors="backslashreplace")).hexdigest()[:12]
 
 
 @functools.lru_cache(maxsize=256)
@@ -87,10 +61,9 @@ def _outline_r(code: bytes) -> tuple[Statement, ...] | None:
         return None
     statements = []
     for line in done.stdout.decode(errors="backslashreplace").split("\n")[:-1]:
-        kind, defines, uses, text = line.split("\t")
-        statements.append(
-            Statement(kind, frozenset(defines.split()), frozenset(uses.split()), text)
-        )
+        kind, defines, uses, text, *strings = line.split("\t")
+        names = frozenset(defines.split()), frozenset(uses.split())
+        statements.append(Statement(kind == "definition", *names, text, frozenset(strings)))
     return tuple(statements)
 
 
@@ -101,14 +74,15 @@ def _outline_python(module: ast.Module) -> Iterator[Statement]:
     for statement in module.body:
         if isinstance(statement, ast.Import | ast.ImportFrom):
             yield from _each_import(statement)
-        elif not isinstance(statement, ast.Pass):
-            text = ast.unparse(statement)
+        elif not (isinstance(statement, ast.Pass) or _runs_only_in_a_script(statement)):
+            text, nodes = ast.unparse(statement), list(ast.walk(statement))
             table = symtable.symtable(text, "<outline>", "exec")
             defines = {each.get_name() for each in table.get_symbols() if each.is_local()}
-            kind = _kind_of(statement)
-            if kind == "main":  # it is never run
-                continue
-            yield Statement(kind, frozenset(defines), frozenset(_global_names(table)), text)
+            uses = {*_global_names(table), *_members_used(nodes)}
+            constants = (node.value for node in nodes if isinstance(node, ast.Constant))
+            strings = frozenset(each for each in constants if isinstance(each, str))
+            only_defines = _only_defines(statement)
+            yield Statement(only_defines, frozenset(defines), frozenset(uses), text, strings)
 
 
 def _is_a_bare_text(statement: ast.stmt) -> bool:
@@ -123,22 +97,41 @@ def _each_import(statement: ast.Import | ast.ImportFrom) -> Iterator[Statement]:
             text = ast.unparse(ast.Import([alias]))
         else:
             text = ast.unparse(ast.ImportFrom(statement.module, [alias], statement.level))
-        yield Statement("other" if name == "*" else "import", frozenset([name]), frozenset(), text)
+        defines = frozenset([name.partition(".")[0]])
+        yield Statement(name != "*", defines, frozenset([f"::{alias.name}"]), text)
 
 
-def _kind_of(statement: ast.stmt) -> str:
-    if isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef):
-        return "function"
-    if isinstance(statement, ast.ClassDef):
-        return "variable"
-    if isinstance(statement, ast.Assign | ast.AnnAssign):
+def _runs_only_in_a_script(statement: ast.stmt) -> bool:
+    if not isinstance(statement, ast.If) or statement.orelse:
+        return False
+    return ast.unparse(statement.test) == "__name__ == '__main__'"
+
+
+def _only_defines(statement: ast.stmt) -> bool:
+    if isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+        bases = statement.bases if isinstance(statement, ast.ClassDef) else []
+        decorators = set(map(_last_name, statement.decorator_list))
+        return decorators <= _PLAIN_DECORATORS and set(map(_last_name, bases)) <= _PLAIN_BASES
+    if not isinstance(statement, ast.Assign | ast.AnnAssign):
+        return False
+    if isinstance(statement.value, ast.Lambda):
         targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
-        parts = (part for target in targets for part in ast.walk(target))
-        changes_an_object = any(isinstance(part, ast.Attribute | ast.Subscript) for part in parts)
-        return "other" if changes_an_object else "variable"
-    if isinstance(statement, ast.If) and not statement.orelse:
-        return "main" if ast.unparse(statement.test) == "__name__ == '__main__'" else "other"
-    return "other"
+        return all(isinstance(target, ast.Name) for target in targets)
+    acting = ast.Call | ast.Attribute | ast.Subscript
+    return not any(isinstance(node, acting) for node in ast.walk(statement))
+
+
+def _last_name(node: ast.expr) -> str:
+    """Return `njit` for `numba.njit(cache=True)`."""
+    return ast.unparse(node).partition("(")[0].rpartition(".")[2]
+
+
+def _members_used(nodes: list[ast.AST]) -> Iterator[str]:
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            yield f"::{node.attr}"
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"::{alias.name}" for alias in node.names)
 
 
 def _global_names(table: symtable.SymbolTable) -> Iterator[str]:

@@ -15,11 +15,13 @@ from .comparison import differ
 from .inputs import Floats
 from .languages.function import Function
 from .references import UserFunction
-from .surroundings import TOO_MANY_FILES, differing, files_in, state_of, study_folders
+from .surroundings import differing, files_in, state_of, study_folders
 from .trial_record import Trial
 
 _SECONDS_SIDE_BY_SIDE = 1.5
 _MOST_FILES_NAMED = 3
+_MOST_FILES_WATCHED = 2000
+_FULL_LOOKS = 3  # after further calls, only the files that have changed before are looked at
 _PROBES_THAT_SHOW_A_FIXED_SEED = 4
 
 # This runs a function on one of several sets of replicates, from 0 up, that have none in common. It
@@ -38,12 +40,19 @@ class SharingCheck:
         self._changed_by_calls: set[str] = set()  # and not only by loading, as a build is
         self._starts_seen = 0
         self._not_only_grown: set[str] = set()  # as a log would
+        self._calls = 0
         self._stats = self._look_at_files(())
 
     def after_a_call(self, function: Function) -> None:
         """Take note of the files that have changed since the last call."""
         seen = function.observations
-        before, self._stats = self._stats, self._look_at_files(seen.written | seen.read_back)
+        before, suspects = self._stats, {*seen.written, *seen.read_back, *self._changes}
+        self._calls += 1
+        if self._calls <= _FULL_LOOKS:
+            self._stats = self._look_at_files(suspects)
+        elif self._folders:
+            others = {path: stat for path, stat in before.items() if path not in suspects}
+            self._stats = others | _stats_of(suspects)
         states_before = {path: state_of(stat) for path, stat in before.items()}
         states_now = {path: state_of(stat) for path, stat in self._stats.items()}
         for path in differing(states_now, states_before):
@@ -100,13 +109,16 @@ class SharingCheck:
     def _look_at_files(self, others: Collection[str]) -> dict[str, os.stat_result]:
         if not self._folders:
             return {}
-        stats = files_in(self._folders, self._left_out)
-        stats.pop(TOO_MANY_FILES, None)
-        # The folder's own time shows a file that was made and deleted again.
-        for path in (os.curdir, *others):
-            with contextlib.suppress(OSError):
-                stats[path] = os.stat(path)
-        return stats
+        return files_in(self._folders, self._left_out, _MOST_FILES_WATCHED) | _stats_of(others)
+
+
+def _stats_of(paths: Collection[str]) -> dict[str, os.stat_result]:
+    stats = {}
+    # The folder's own time shows a file that was made and deleted again.
+    for path in (os.curdir, *paths):
+        with contextlib.suppress(OSError):
+            stats[path] = os.stat(path)
+    return stats
 
 
 def _differs_side_by_side(function: Function, twin: Function, probe: Probe) -> bool:

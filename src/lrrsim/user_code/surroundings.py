@@ -1,7 +1,6 @@
 """Surroundings are whatever may affect users' code without being seen to load.
 
-That is any other file of the study, an installed package, a variable, or the machine. A change
-there proves nothing. It only says that stored results should be checked again.
+That is any other file of the study, an installed package, a variable, or the machine.
 """
 
 import contextlib
@@ -13,20 +12,15 @@ import shutil
 import sys
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
 
 from .dependencies import is_an_installed_r_package, is_installed
 
-_MOST_FILES = 2000
-_LARGEST_FILE_READ = 500_000  # bytes
-# This stands among the files of a folder that has too many, and counts as changed every time.
-TOO_MANY_FILES = f"one of over {_MOST_FILES:,} files"
-
-# No method reads logs, pictures or manuscripts.
+# A method reads logs, pictures and manuscripts only if its code names them.
 _NEVER_AN_INPUT = re.compile(
-    r".*(\.(log|out|err|Rout|pdf|png|jpe?g|svg|eps|html|docx|pptx|md|tex|bib|aux|pyc|smk)|~)"
-    r"|Snakefile|__pycache__",
+    r".*(\.(log|err|Rout|pdf|png|jpe?g|svg|eps|html|docx|pptx|[Rq]?md|tex|bib|aux|pyc|smk|o)|~)"
+    r"|(slurm-.*|nohup)\.out|(README|NOTES?|TODO|LICEN[CS]E)(\.txt)?|Snakefile|__pycache__",
     re.IGNORECASE,
 )
 # A folder with one of these is a results folder, or an environment of Python or conda.
@@ -36,25 +30,6 @@ _PASSING_VARIABLES = re.compile(
     r"_.*|(OLD)?PWD|SHLVL|TERM.*|COLUMNS|LINES|DISPLAY|WINDOW.*|STY|TMPDIR|HOSTNAME|KRB5CCNAME"
     r"|(SLURM|SSH|XDG|TMUX|DBUS|VSCODE|PYTEST|SNAKEMAKE|MAKE|MFLAGS).*"
 )
-
-
-class Surroundings(NamedTuple):
-    """This is the state of the surroundings at one moment."""
-
-    files: dict[str, str]  # a digest of each file in the study's folders
-    packages: dict[str, str]  # the size and time of the files that stand for installed software
-    machine: str  # a digest of its name, its system, and the environment's variables
-
-    def changed_files(self, earlier: "Surroundings") -> list[str]:
-        """Return the files that were edited, added or removed since then."""
-        changed = differing(self.files, earlier.files)
-        if TOO_MANY_FILES in self.files and not changed:
-            return [TOO_MANY_FILES]
-        return changed
-
-    def has_other_software_than(self, earlier: "Surroundings") -> bool:
-        """Return whether packages, the interpreter, variables or the machine have changed."""
-        return have_changed(earlier.packages) or self.machine != earlier.machine
 
 
 def differing(one: Mapping[str, object], other: Mapping[str, object]) -> list[str]:
@@ -73,25 +48,20 @@ def study_folders(code_files: Iterable[str]) -> list[str]:
     return folders
 
 
-def files_in(folders: Iterable[str], left_out: Collection[str] = ()) -> dict[str, os.stat_result]:
-    """Return the files that code might read, nearest first, up to a limit.
+def files_in(
+    folders: Iterable[str], left_out: Collection[str], most: int | None
+) -> dict[str, os.stat_result]:
+    """Return the files that code might read, nearest first, and at `most` so many.
 
     `left_out` has paths of files or folders.
     """
     skipped = {os.path.abspath(path) for path in left_out}
-    found: dict[str, os.stat_result] = {}
-    for folder in folders:
-        for count, (path, stat) in enumerate(_walk(folder, skipped)):
-            if count == _MOST_FILES:
-                found[TOO_MANY_FILES] = stat
-                break
-            found[path] = stat
-    return found
+    return dict(islice(chain.from_iterable(_walk(folder, skipped) for folder in folders), most))
 
 
 def _walk(top: str, skipped: set[str]) -> Iterator[tuple[str, os.stat_result]]:
     """Yield the path and status of each file below `top` that could be a study's input."""
-    waiting, visited = deque([top]), set()
+    waiting, visited = deque([os.path.normpath(top)]), set()
     while waiting:
         folder = waiting.popleft()
         if os.path.realpath(folder) in visited:  # by way of a link
@@ -101,10 +71,11 @@ def _walk(top: str, skipped: set[str]) -> Iterator[tuple[str, os.stat_result]]:
             entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
         except OSError:
             continue
+        absolute = os.path.join(os.path.abspath(folder), "")
         for entry in entries:
-            path = os.path.normpath(entry.path)
+            path = entry.path.removeprefix("./")
             is_ignored = entry.name.startswith(".") or _NEVER_AN_INPUT.fullmatch(entry.name)
-            if is_ignored or os.path.abspath(path) in skipped:
+            if is_ignored or absolute + entry.name in skipped:
                 continue
             with contextlib.suppress(OSError):
                 if entry.is_file():
@@ -120,26 +91,17 @@ def _is_part_of_the_study(folder: str) -> bool:
     return not (is_marked or is_an_installed_r_package(Path(folder)))
 
 
-def digests_of(files: Mapping[str, os.stat_result]) -> dict[str, str]:
-    """Return a digest of each file, but of none into which this process is printing."""
-    own_output = []
-    for descriptor in (1, 2):
-        with contextlib.suppress(OSError):
-            own_output.append(os.fstat(descriptor))
-    digests = {}
-    for path, stat in files.items():
-        if path == TOO_MANY_FILES:
-            digests[path] = ""
-        elif not any(os.path.samestat(stat, output) for output in own_output):
-            digests[path] = _digest_or_state(path, stat)
-    return digests
+def files_being_printed_to() -> list[str]:
+    """Return the files that this command writes to, through `>`, `tee` or the like."""
+    import psutil
 
-
-def _digest_or_state(path: str, stat: os.stat_result) -> str:
-    if stat.st_size <= _LARGEST_FILE_READ:
-        with contextlib.suppress(OSError):
-            return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:12]
-    return state_of(stat)
+    paths = []
+    for pid in psutil.pids():
+        with contextlib.suppress(psutil.Error, OSError):
+            if os.getpgid(pid) == os.getpgrp():
+                files = psutil.Process(pid).open_files()
+                paths += [x.path for x in files if getattr(x, "mode", "w") in ("w", "a")]
+    return paths
 
 
 def state_of(stat: os.stat_result) -> str:

@@ -32,8 +32,15 @@ class Trial:
     remarks: list[str] = field(default_factory=list)  # on which no number depends
     draws: bool = False  # whether it was seen to take random numbers from its stream
     files: dict[str, str] = field(default_factory=dict)  # the digests of its dependencies
-    packages: dict[str, str] = field(default_factory=dict)  # the state of the software it used
+    loaded_at_start: list[str] = field(default_factory=list)  # those that no call was needed for
+    named: dict[str, str] = field(default_factory=dict)  # digests too; "" where there is no file
+    plain_names: list[str] = field(default_factory=list)  # in R; see reachability.Context
+    starts_programs: bool = False  # or loads compiled code of the user's
+    nearby_files: str = ""  # a digest that changes when it might load other files
+    software: dict[str, str] = field(default_factory=dict)  # versions by name
+    packages: dict[str, str] = field(default_factory=dict)  # the state of that software's files
     outputs: list[str] = field(default_factory=list)  # files that it writes
+    caches: list[str] = field(default_factory=list)  # those of them that it may read again
     conflict: str = ""  # why two processes must not run it at once
     labels: list[Label] = field(default_factory=list)  # of what a method or a measure gave
     occasional_labels: list[Label] = field(default_factory=list)  # that only some fits return

@@ -1,6 +1,6 @@
-"""This package checks stored results of users' code, by running a few of their fits again.
+"""Which stored results of users' code still count, and the checks that run fits again.
 
-ledger.py records which code made each set of results, and history.py compares that with today's.
-review.py decides from both, before a run, which results are kept. audit.py checks them after a run,
-and overrides.py carries out `lrrsim keep` and `lrrsim redo`. All fits are compared in refits.py.
+comparing.py compares a recipe with today's files, and history.py judges each result set by that.
+review.py adds the spot checks before a run, and audit.py checks the results after it. overrides.py
+carries out `lrrsim keep` and `lrrsim redo`. All fits are compared in refits.py.
 """

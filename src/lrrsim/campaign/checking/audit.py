@@ -9,7 +9,7 @@ import json
 import math
 import time
 from collections import defaultdict
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +17,13 @@ from ...errors import InputError
 from ...files import write_atomically
 from ...simulation.design import digest
 from ...user_code import languages
-from ..definition import Campaign, Outdated, generators_file_for
+from ..definition import Campaign, generators_file_for
 from ..planning import cost
 from ..store.index import StoreIndex
 from ..validity import StoredRange, usable_for
 from .failed_audits import failed_audits, is_audited, record_audit
-from .history import History
 from .outcome import Check, entries_of
-from .refits import Checker, Effort, Pass, without_expected_files
-from .review import stored_as
+from .refits import Checker, Effort, Pass
 
 _CACHE_FILE = "_audits.json"
 _SECONDS_WORTH_CACHING = 10.0
@@ -44,7 +42,7 @@ def audit(
     stored = _audited_ranges(campaign)
     cache_file = campaign.store.folder / _CACHE_FILE
     passed = _read_cache(cache_file)
-    bases = {key: _digest_of_what_is_stored(campaign, key, stored[key]) for key in stored}
+    bases = {key: _digest_of_what_is_stored(campaign, stored[key]) for key in stored}
     failed_before = failed_audits(campaign)
     checks = {
         key: passed[bases[key]]
@@ -63,14 +61,14 @@ def audit(
         if check.differ:
             passed.pop(bases[key], None)
         elif check.fits:
-            passed[bases[key]] = check
+            passed[bases[key]] = replace(check, problem="")
         elif use_cache and key not in failed_before:  # as where its code cannot run
             checks[key] = passed.get(bases[key], check)
     with contextlib.suppress(InputError, OSError):  # the folder may be read-only
         if stored:
             write_atomically(cache_file, json.dumps({key: asdict(x) for key, x in passed.items()}))
         for key, check in checks.items():
-            record_audit(campaign, key, check)
+            record_audit(campaign, {each.entry.key.result_set for each in stored[key]}, check)
     return entries_of(campaign, {key: checks[key] for key in stored})
 
 
@@ -100,24 +98,6 @@ def load_code_ahead(campaign: Campaign) -> None:
             languages.load_ahead(function, trial.files, trial.packages, generators_file)
 
 
-def audit_todays_code(history: History) -> list[dict[str, Any]]:
-    """Audit the results that are closest to today's code, even if that has been edited since."""
-    series = history.series
-    if next(history.result_sets(series=series), None) is None:
-        series = next((each.series for each in history.result_sets()), series)
-    result_sets, outdated = {}, []
-    for slot in history.slots:
-        comparison = history.closest(slot)
-        latest = next(history.result_sets(slot, series), None)
-        if comparison is None and latest:
-            comparison = history.compare(latest, slot)
-        if comparison:
-            result_set = result_sets[slot] = comparison.result_set
-            outdated += [Outdated(result_set.key, x, "") for x in comparison.outdated_groups]
-    campaign = Campaign.of(history.spec, history.trials, outdated, stored_as(series, result_sets))
-    return audit(without_expected_files(campaign))
-
-
 def _audited_ranges(campaign: Campaign) -> dict[str, list[StoredRange]]:
     """Return all that counts for the campaign, by each family that is audited."""
     keys = [key for key, family in campaign.families.items() if is_audited(family, campaign)]
@@ -127,8 +107,9 @@ def _audited_ranges(campaign: Campaign) -> dict[str, list[StoredRange]]:
     stored: dict[str, list[StoredRange]] = defaultdict(list)
     for configuration in campaign.settings.grid.configurations():
         usable = usable_for(campaign, configuration, index.entries_of(configuration.identity))
-        for (family, _), ranges in usable.items():
-            stored[family] += ranges
+        for (key, _), ranges in usable.items():
+            vouched = campaign.choice_of(campaign.families[key]).vouched
+            stored[key] += [each for each in ranges if each.entry.key.result_set not in vouched]
     return {key: stored[key] for key in keys if stored[key]}
 
 
@@ -147,11 +128,12 @@ def _effort(stored: list[StoredRange], deadline: float) -> Effort:
     return Effort(cost.FEWEST_AUDITED_FITS, int(cost.AUDITED_SHARE * fits), spare_seconds, deadline)
 
 
-def _digest_of_what_is_stored(campaign: Campaign, key: str, stored: list[StoredRange]) -> str:
+def _digest_of_what_is_stored(campaign: Campaign, stored: list[StoredRange]) -> str:
     """Return a digest that changes when a fit is added, or is computed again in another time."""
     places = sorted({(x.entry.key.configuration, x.entry.key.study_estimator) for x in stored})
     fits = sum(len(each.replicates) for each in stored)
-    return digest([key, places, fits, f"{_seconds_of(stored):.6g}", campaign.stored_as.kept])
+    result_sets = sorted({each.entry.key.result_set for each in stored})
+    return digest([result_sets, places, fits, f"{_seconds_of(stored):.6g}", campaign.kept])
 
 
 def _read_cache(file: Path) -> dict[str, Check]:

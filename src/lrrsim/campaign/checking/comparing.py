@@ -1,245 +1,239 @@
-"""`CodeComparer` finds how today's code differs from that which gave a result set."""
+"""`Today` makes the recipe of a function as it is now, and finds how a stored one differs."""
 
-import copy
-import json
 import os
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
-from ...files import explaining_read_errors
-from ...user_code.dependencies import digest_of, is_code, stored_name
-from ...user_code.outlines import is_cosmetic, names_of, outline
-from ...user_code.references import Role, UserFunction, is_file
-from ...user_code.surroundings import Surroundings
-from ..definition import Trials, trial_of
-from ..legacy import format_3
-from .ledger import KnownCode, Ledger, ResultSet
+from ...user_code.digests import digest_of, digest_of_text
+from ...user_code.named_files import outline_of_file, reachable_statements
+from ...user_code.outlines import Statement, outline
+from ...user_code.recipes import (
+    ELSEWHERE,
+    SEEDS,
+    File,
+    Recipe,
+    call_of,
+    files_of,
+    portable_name,
+    source_of,
+)
+from ...user_code.references import UserFunction
+from ...user_code.software import installed_versions, is_the_same_version
+from ..definition import Campaign
+from ..private_notes import remembered_paths
+from ..study_files import code_files, digests_of_other_files, study_files
+from ..trial_inputs import context_of
 
 
-class Slot(NamedTuple):
-    """A slot is a family of the campaign that involves users' code, before it has a key."""
+class Changes(NamedTuple):
+    """How a function differs today from a stored recipe, in words."""
 
-    name: str  # as in a result set
-    fresh_key: str  # the key that it gets in an empty folder
-    method: UserFunction | None
-    generator: UserFunction | None
+    edits: Sequence[str] = ()  # the files or entries; any of these means that it is computed again
+    software: Sequence[str] = ()  # the user must decide on these, and on other seeds
+    has_other_seeds: bool = False
+    fault: str = ""
 
-    @property
-    def functions(self) -> list[UserFunction]:
-        """Return the user's functions behind it."""
-        return [function for function in (self.generator, self.method) if function]
-
-    @property
-    def title(self) -> str:
-        """Return what messages call it."""
-        return self.method.name if self.method else "the built-in methods"
-
-    @property
-    def name_in_commands(self) -> str:
-        """Return its NAME for `lrrsim keep` and `lrrsim redo`."""
-        return self.method.name if self.method else Role.GENERATOR.value
-
-
-@dataclass
-class Comparison:
-    """This says how today's code differs from that of one result set."""
-
-    # This is a copy, with today's paths. Changing it changes nothing until it is put in the ledger.
-    result_set: ResultSet
-    edited: dict[Role, list[str]] = field(default_factory=lambda: defaultdict(list))
-    cosmetic: list[str] = field(default_factory=list)  # files with only such edits
-    moved: list[str] = field(default_factory=list)  # the new paths of functions
-    outdated_groups: dict[str, list[str]] = field(default_factory=dict)  # with the files to blame
-    changed_files: list[str] = field(default_factory=list)  # in the study's folders
-    has_other_software: bool = False
+    def __bool__(self) -> bool:
+        return any(self)
 
     @property
-    def may_count(self) -> bool:
-        """Return whether nothing but a check could still speak against the results."""
-        return not (self.result_set.is_retired or any(self.edited.values()))
-
-    @property
-    def differences_in_the_study(self) -> list[str]:
-        """Return the files that have changed in any way, or that a function has moved to."""
-        return list(dict.fromkeys([*self.cosmetic, *self.moved, *self.changed_files]))
+    def is_only_a_question(self) -> bool:
+        """Return whether there is a change, but none that outdates the results by itself."""
+        return bool(self) and not (self.edits or self.fault)
 
 
-class CodeComparer:
-    """This compares files with the ledger's digests and copies. It runs none of the user's code."""
+class Today:
+    """The user's files and software as they are now. It runs none of their code."""
 
-    def __init__(self, ledger: Ledger, trials: Trials) -> None:
-        self.ledger = ledger
-        self.trials = trials
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
         self._digests: dict[str, str] = {}
 
-    def compare(
-        self, stored: ResultSet, slot: Slot, groups: set[str], today: Surroundings
-    ) -> Comparison:
-        """Return what has changed. `groups` has the dependency_digests of the stored blocks."""
-        result_set = copy.deepcopy(stored)
-        comparison = Comparison(result_set)
-        self._sort_out_groups(comparison, slot, groups)
-        for code, function in _pair_up(result_set, slot):
-            self._compare_code(comparison, code, function)
-        if result_set.surroundings:
-            changed = today.changed_files(result_set.surroundings)
-            comparison.changed_files = [path for path in changed if not self._is_an_output(path)]
-            comparison.has_other_software = today.has_other_software_than(result_set.surroundings)
-        return comparison
+    @cached_property
+    def study(self) -> dict[str, str]:
+        """Return the size and time of each file of the study."""
+        return study_files(self._campaign, self._campaign.trials)
 
-    def has_only_cosmetic_edits(self, code: KnownCode, function: UserFunction) -> bool:
-        """Return whether a function's own file differs only cosmetically from a known version."""
-        return self._is_cosmetic(code, function, *function.read(), code.fingerprints)
+    def inputs(self, function: UserFunction) -> dict[str, str]:
+        """Return the digests of the files that a function was seen to load, or that it names."""
+        trial = self._campaign.trial_of(function)
+        digests = trial.named | trial.files
+        return {x: digest for x, digest in digests.items() if digest and x not in trial.outputs}
 
-    def note_loaded_files(
-        self, comparison: Comparison, slot: Slot, loaded: Mapping[Role, Mapping[str, str]]
-    ) -> None:
-        """Count code as an edit if it is loaded today, is new since, and does more than define."""
-        for code, function in _pair_up(comparison.result_set, slot):
-            for path in loaded.get(function.role, {}):
-                is_new = path not in code.files and path in comparison.changed_files
-                if is_new and is_code(path):
-                    names = self._names_in_use(code, function)
-                    if not is_cosmetic(path, b"", _content_of(path), names):
-                        comparison.edited[function.role].append(path)
+    def edited_inputs(self, function: UserFunction) -> list[str]:
+        """Return those of its inputs that have changed since its trial, which may be an old one."""
+        return [x for x, digest in self.inputs(function).items() if self._digest_of(x) != digest]
 
-    def accept_todays_code(self, result_set: ResultSet, function: UserFunction) -> None:
-        """Record that a function, with its dependencies as they are now, gives those results."""
-        code = result_set.generator if function.role is Role.GENERATOR else result_set.method
-        assert code
-        code.name, code.source, code.call = function.name, function.source, function.call
-        code.fingerprints = list(dict.fromkeys([*code.fingerprints, function.fingerprint]))
-        today = trial_of(function, self.trials).files | {x: self._digest_of(x) for x in code.files}
-        code.files = {
-            path: list(dict.fromkeys([*code.files.get(path, ()), digest]))
-            for path, digest in today.items()
-            if digest
-        }
+    def code_of(self, function: UserFunction) -> list[str]:
+        """Return a function's own file and its inputs, all of which its recipe covers."""
+        return [os.path.normpath(function.read()[0]), *self.inputs(function)]
 
-    def _is_an_output(self, path: str) -> bool:
-        """Return whether the user's code was seen to write a file, such as a log or a cache."""
-        return any(path in trial.outputs for trial in self.trials.values())
+    def recipe(self, function: UserFunction, like: Recipe | None = None) -> Recipe:
+        """Return a function's recipe. It also covers whatever further things that one has."""
+        trial, (main_file, _) = self._campaign.trial_of(function), function.read()
+        digests, software = self.inputs(function), dict(trial.software)
+        outputs = set(map(digest_of_text, trial.outputs))
+        if like:
+            paths = (path for file in like.files for path in self._paths_of(file, function))
+            digests |= {path: self._digest_of(path) for path in paths if os.path.isfile(path)}
+            for name in like.software.keys() - software.keys():
+                software[name] = next(iter(installed_versions(name, trial.packages)), "")
+            outputs.update(like.outputs)
+        recipe = Recipe(
+            call_of(function),
+            source_of(function),
+            files_of(digests, main_file),
+            outputs=sorted(outputs),
+            software={name: version for name, version in software.items() if version},
+        )
+        if trial.starts_programs or (like and like.study is not None and not like.lacks):
+            others = digests_of_other_files(self.study, self._campaign, self._campaign.trials)
+            recipe = replace(recipe, study={digest_of_text(x): each for x, each in others.items()})
+        return recipe
+
+    def changes(self, recipe: Recipe, function: UserFunction, outputs: Collection[str]) -> Changes:
+        """Return what has changed. `outputs` has a digest of each path that it has written to."""
+        trial = self._campaign.trial_of(function)
+        outputs = {*outputs, *map(digest_of_text, trial.outputs)}
+        return Changes(
+            edits=list(dict.fromkeys(self._edits(recipe, function, outputs))),
+            software=list(self._other_software(recipe, function)),
+            has_other_seeds=function.is_r and trial.draws and recipe.seeds != SEEDS,
+            fault=recipe.fault,
+        )
+
+    def differing_files(self, files: Sequence[File], function: UserFunction) -> Iterator[str]:
+        """Yield those of some stored files that differ today in any way."""
+        for file in files:
+            paths = self._paths_of(file, function)
+            if file.digest not in map(self._digest_of, paths):
+                yield paths[0]
+
+    def _edits(self, recipe: Recipe, function: UserFunction, outputs: set[str]) -> Iterator[str]:
+        """Yield what has been edited in a way that could change a result."""
+        if recipe.source.digest != function.fingerprint and recipe.call != call_of(function):
+            yield f"the entry of {function.name} in the settings" if recipe.call else function.source
+            return
+        paths_by_file = [(file, self._paths_of(file, function)) for file in recipe.files]
+        known = {path for _, paths in paths_by_file for path in paths}
+        new = list(self._new_inputs(recipe, function, known))
+        judge = _Judge(function, self._campaign, known | self.inputs(function).keys())
+
+        main_file, code = function.read()
+        is_unchanged = recipe.source.digest == function.fingerprint
+        if not (is_unchanged or judge.is_harmless(recipe.source, outline(main_file, code))):
+            yield main_file
+        for file, paths in [*paths_by_file, *((File("", "", []), [path]) for path in new)]:
+            if not any(
+                self._digest_of(path) == file.digest
+                or digest_of_text(path) in outputs
+                or judge.is_harmless(file, outline_of_file(path))
+                for path in paths
+            ):
+                yield paths[0]
+        starts_programs = self._campaign.trial_of(function).starts_programs
+        if recipe.study is not None and (starts_programs or not recipe.lacks):
+            yield from self._edits_in_the_study(recipe.study, outputs, known)
+
+    def _new_inputs(self, recipe: Recipe, function: UserFunction, known: set[str]) -> Iterator[str]:
+        """Yield the files that every fit depends on today, and that the recipe does not have.
+
+        One that only a call has loaded is not among them: the stored fits did without it.
+        """
+        trial = self._campaign.trial_of(function)
+        for path, digest in self.inputs(function).items():
+            kind = "loaded" if path in trial.loaded_at_start else "named"
+            if path in known or (kind == "named" and path not in trial.named):
+                continue
+            if kind not in recipe.lacks:
+                yield path
+            elif recipe.study is not None and path in self.study:
+                if recipe.study.get(digest_of_text(path)) not in (digest, self.study[path]):
+                    yield path
+
+    def _edits_in_the_study(
+        self, stored: dict[str, str], outputs: set[str], judged: set[str]
+    ) -> Iterator[str]:
+        """Yield the files that a program may have read, and that differ. A new one is no edit."""
+        paths = {digest_of_text(path): path for path in self.study}
+        judged = judged.union(code_files(self._campaign, self._campaign.trials))
+        for name, digest in stored.items():
+            path = paths.get(name)
+            if name in outputs or path in judged:
+                continue
+            if path is None:
+                has_moved = digest in map(self._digest_of, self.study)
+                if not (has_moved or name in self._names_left_out):
+                    yield "a file that the study no longer has"
+            elif digest not in (self._digest_of(path), self.study[path]):
+                yield path
+
+    @cached_property
+    def _names_left_out(self) -> set[str]:
+        """Return a digest of each path near the top that has a file, but is not of the study."""
+        return {digest_of_text(name) for name in os.listdir() if name not in self.study}
+
+    def _other_software(self, recipe: Recipe, function: UserFunction) -> Iterator[str]:
+        trial = self._campaign.trial_of(function)
+        for name, stored in recipe.software.items():
+            if name in trial.software:
+                today = [trial.software[name]]
+            elif trial.packages and not recipe.lacks:
+                today = installed_versions(name, trial.packages)
+            else:
+                continue
+            if not any(is_the_same_version(stored, version) for version in today):
+                yield f"{name} was {stored} and is {today[0] if today else 'not installed'} now"
+
+    def _paths_of(self, file: File, function: UserFunction) -> list[str]:
+        """Return the paths at which a stored file may be today. There is at least one."""
+        main_file, _ = function.read()
+        paths = [x for x in self.inputs(function) if portable_name(x, main_file) == file.name]
+        if file.name.startswith(ELSEWHERE):
+            return paths + remembered_paths(self._campaign.folder, [file]) or [file.name]
+        if paths:
+            return paths
+        # The function may have moved to another folder, and left the file behind.
+        places = [os.path.join(os.path.dirname(main_file), file.name), file.name]
+        if file.name.startswith("./"):
+            places.reverse()
+        return [os.path.normpath(next(filter(os.path.exists, places), places[0]))]
 
     def _digest_of(self, path: str) -> str:
-        """Return a file's digest as it was first seen, so that a later edit is not accepted too."""
-        is_rebuilt_by_loading = path.endswith((".so", ".dylib"))
-        if is_rebuilt_by_loading or path not in self._digests:
+        if path not in self._digests:
             self._digests[path] = digest_of(path)
         return self._digests[path]
 
-    def _sort_out_groups(self, comparison: Comparison, slot: Slot, groups: set[str]) -> None:
-        """Accept each new group whose files agree with the known code, or else with today's."""
-        result_set = comparison.result_set
-        pairs = list(_pair_up(result_set, slot))
-        # A file that the trial did not see load could be either function's.
-        owner, owners_function = pairs[-1]
-        for group in sorted(groups):
-            if group in result_set.accepted_groups:
-                continue
-            if group in result_set.rejected_groups:
-                comparison.outdated_groups[group] = []
-                continue
-            digests = json.loads(group or "{}")
-            edited = format_3.changed_listings(digests)
-            unknown = {}
-            for path, digest in format_3.without_listings(digests).items():
-                known = [each for code, _ in pairs for each in code.files.get(path, ())]
-                if not known:
-                    unknown[path] = [digest]
-                    today = self._todays_path(path, owner, owners_function)
-                    if not self._is_as_good_as(owner, owners_function, today, [digest]):
-                        edited.append(today)
-                elif digest not in known and not self._is_an_output(path):
-                    edited.append(path)
-            if edited:
-                comparison.outdated_groups[group] = edited
-            else:
-                owner.files |= unknown
-                result_set.accepted_groups.append(group)
 
-    def _compare_code(
-        self, comparison: Comparison, code: KnownCode, function: UserFunction
-    ) -> None:
-        """Note in the comparison which of a function's files have moved or been edited, and how."""
-        if code.source and os.path.normpath(code.source) != os.path.normpath(function.source):
-            comparison.moved.append(function.source)
-            code.files = {
-                self._todays_path(path, code, function): digests
-                for path, digests in code.files.items()
-            }
-        if function.fingerprint not in code.fingerprints and function.call != code.call:
-            comparison.edited[function.role].append("its entry in extra_methods")
-        elif function.fingerprint not in code.fingerprints:
-            file, content = function.read()
-            is_the_same_function = code.name == function.name
-            if is_the_same_function and self._is_cosmetic(
-                code, function, file, content, code.fingerprints
-            ):
-                comparison.cosmetic.append(file)
-            else:
-                comparison.edited[function.role].append(file)
-        for path, digests in code.files.items():
-            if self._digest_of(path) in digests:
-                continue
-            if self._is_as_good_as(code, function, path, digests):
-                comparison.cosmetic.append(path)
-            else:
-                comparison.edited[function.role].append(path)
+class _Judge:
+    """The judge of whether an edit to code is only comments, layout, or additions out of reach."""
 
-    def _todays_path(self, path: str, code: KnownCode, function: UserFunction) -> str:
-        """Return where a dependency is now, if it may have moved along with its function."""
-        is_still_loaded = path in trial_of(function, self.trials).files
-        if is_still_loaded or not (is_file(code.source) and is_file(function.source)):
-            return path
-        old_folder, new_folder = (os.path.dirname(x.source) or os.curdir for x in (code, function))
-        moved = os.path.join(os.path.expanduser(new_folder), os.path.relpath(path, old_folder))
-        if old_folder == new_folder or not os.path.exists(moved):
-            return path
-        return stored_name(moved, function.source)
+    def __init__(self, function: UserFunction, campaign: Campaign, files: Collection[str]) -> None:
+        self._function, self._campaign, self._files = function, campaign, files
 
-    def _is_as_good_as(
-        self, code: KnownCode, function: UserFunction, path: str, digests: list[str]
-    ) -> bool:
-        """Return whether a dependency has one of those digests, or a spot check may settle it."""
-        today = self._digest_of(path)
-        if today in digests or self._is_an_output(path):
-            return True
-        if not (today and is_code(path)):
+    def is_harmless(self, stored: File, today: Sequence[Statement] | None) -> bool:
+        if stored.statements is None or today is None:
             return False
-        return self._is_cosmetic(code, function, path, _content_of(path), digests)
+        before, after = Counter(stored.statements), Counter(each.digest for each in today)
+        if before - after:
+            return False
+        definitions = Counter(name for each in set(today) for name in each.defines)
+        # A name that is defined once means the same wherever that stands, and however often.
+        is_settled = {
+            each.digest: each.only_defines and all(definitions[x] == 1 for x in each.defines)
+            for each in today
+        }
+        in_order = [x.digest for x in today if x.digest in before and not is_settled[x.digest]]
+        if in_order != [digest for digest in stored.statements if not is_settled[digest]]:
+            return False
+        added = {each for each in today if each.digest not in before}
+        return not added or added.isdisjoint(self._reachable)
 
-    def _is_cosmetic(
-        self, code: KnownCode, function: UserFunction, path: str, new: bytes, digests: list[str]
-    ) -> bool:
-        """Return whether a file differs only cosmetically from the saved copy with any digest."""
-        names = self._names_in_use(code, function, but_for=digests)
-        copies = (self.ledger.saved_code(digest) for digest in reversed(digests))
-        return any(old is not None and is_cosmetic(path, old, new, names) for old in copies)
-
-    def _names_in_use(
-        self, code: KnownCode, function: UserFunction, but_for: list[str] | None = None
-    ) -> set[str]:
-        """Return the global names of the known R code. In Python, each file has its own."""
-        names: set[str] = set()
-        if function.is_r:
-            for path, digests in {function.source: code.fingerprints, **code.files}.items():
-                if digests != but_for:
-                    old = self.ledger.saved_code(digests[0])
-                    names |= names_of(outline(path, old) or ()) if old else set()
-        return names
-
-
-def _pair_up(result_set: ResultSet, slot: Slot) -> Iterator[tuple[KnownCode, UserFunction]]:
-    """Yield the known code of the generator and of the method, each with today's function."""
-    if result_set.generator and slot.generator:
-        yield result_set.generator, slot.generator
-    if result_set.method and slot.method:
-        yield result_set.method, slot.method
-
-
-def _content_of(path: str) -> bytes:
-    with explaining_read_errors(Path(path)):
-        return Path(path).read_bytes()
+    @cached_property
+    def _reachable(self) -> set[Statement]:
+        function, campaign = self._function, self._campaign
+        context = context_of(function, campaign.trial_of(function), campaign)
+        return reachable_statements(function, self._files, context)

@@ -1,191 +1,198 @@
-"""`History` finds a campaign's stored result sets, and among them those nearest to today's code.
+"""`History` judges each stored result set by its recipes, and chooses those that count.
 
-It runs none of the user's code.
+| what has changed | what follows |
+|---|---|
+| comments, layout, or additions that the function cannot reach | The set counts |
+| anything else in a recipe's files, or its entry | It does not count |
+| only versions of software, or the scheme of seeds | The user is asked |
+
+`lrrsim keep` gives a set a further recipe, and `lrrsim redo` retires it. None is ever removed.
 """
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import count
 
-from ...user_code.references import UserFunction
-from ...user_code.surroundings import Surroundings, machine_digest, package_states
+from ...user_code.references import Role, UserFunction
 from ..blocks import IndexEntry
-from ..definition import Campaign, CampaignSpec, Trials, trial_of
-from ..legacy import format_3
-from ..store.index import Store, StoreIndex
-from ..study_files import study_files
-from .comparing import CodeComparer, Comparison, Slot
-from .ledger import KnownCode, Ledger, ResultSet
+from ..definition import Campaign, CampaignSpec, Choice, Family, Trials
+from ..store.index import StoreIndex
+from ..store.result_sets import (
+    Decision,
+    ResultSet,
+    is_derived_from,
+    read_decisions,
+    read_result_sets,
+)
+from .comparing import Changes, Today
 
-_FIRST_FORMAT_WITH_A_LEDGER = 4
+
+@dataclass(frozen=True)
+class Verdict:
+    """What speaks against one result set."""
+
+    result_set: ResultSet
+    changes: dict[Role, Changes]
+    retired_by: set[Role]  # the functions that `lrrsim redo` has named
+    kept: list[Decision]  # since then
+    needs_keeping: bool  # whether it would have changes without those
+
+    @property
+    def key(self) -> str:
+        """Return its result set's key."""
+        return self.result_set.key
+
+    @property
+    def obstacles(self) -> set[Role]:
+        """Return the functions on whose account it does not count."""
+        return self.retired_by | {role for role, changes in self.changes.items() if changes}
+
+    @property
+    def is_a_question(self) -> bool:
+        """Return whether it is for the user to say if it counts."""
+        changes = [each for each in self.changes.values() if each]
+        return bool(changes) and not self.retired_by and all(x.is_only_a_question for x in changes)
 
 
 class History:
-    """This is what a results folder holds of one campaign's methods and generator."""
+    """What a results folder holds of one campaign's methods and generator."""
 
     def __init__(self, spec: CampaignSpec, trials: Trials) -> None:
-        self.spec = spec
-        self.ledger = Ledger(spec.folder)
-        self.comparer = CodeComparer(self.ledger, trials)
-        self._entries: dict[str, dict[str, list[IndexEntry]]] = {}
-        self._indexes: dict[str, StoreIndex] = {}
-        self._files = study_files(spec, trials) if spec.functions else {}
-        previous = spec.previous()
-        for result_set in _result_sets_of_an_earlier_format(previous):
-            if not self.ledger.find(result_set.series, result_set.key):
-                self.ledger.put(result_set)
-        self._add_unlisted_result_sets()
+        self.campaign = Campaign.of(spec, trials)  # nothing is chosen in it yet
+        self.families = [x for x in self.campaign.families.values() if x.involves_user_code]
+        self.today = Today(self.campaign)
+        self.previous = spec.previous()
+        self.decisions = read_decisions(spec.store)
+        self.index = StoreIndex(spec.store)
+        self.result_sets = read_result_sets(spec.store)
+        self.entries: dict[str, list[IndexEntry]] = defaultdict(list)  # by result set
+        for entry in self.index.entries() if self.families else ():
+            self.entries[entry.key.result_set].append(entry)
+        self._verdicts: dict[str, list[Verdict]] = {}
 
-    @property
-    def trials(self) -> Trials:
-        """Return the latest trials of the user's functions."""
-        return self.comparer.trials
+    def has_results(self, key: str) -> bool:
+        """Return whether any block is stored under a key."""
+        return bool(self.entries.get(key))
 
-    @cached_property
-    def slots(self) -> list[Slot]:
-        """Return the campaign's families that involve users' code."""
-        return _slots_of(self.spec)
+    def verdicts(self, family: Family) -> list[Verdict]:
+        """Return a verdict on each result set of a family's name, the latest first."""
+        if family.key not in self._verdicts:
+            functions = self.campaign.functions_of(family)
+            own = [each for each in self.result_sets if _is_of(each, family)]
+            own.sort(key=lambda each: (-each.begun, each.key))
+            self._verdicts[family.key] = [self.verdict(each, functions) for each in own]
+        return self._verdicts[family.key]
 
-    @cached_property
-    def series(self) -> str:
-        """Return the series of today's generator, or of one from which it differs cosmetically."""
-        generator = self.spec.generator
-        if generator is None:
-            return self.spec.fresh_series
-        known = [
-            (each.series, each.generator)
-            for each in self._listed_result_sets()
-            if each.generator and each.generator.name == generator.name
-        ]
-        for series, code in known:
-            if generator.fingerprint in code.fingerprints:
-                return series
-        for series, code in known:
-            if self.comparer.has_only_cosmetic_edits(code, generator):
-                return series
-        return self.spec.fresh_series
+    def verdict(self, result_set: ResultSet, functions: Iterable[UserFunction]) -> Verdict:
+        """Return what speaks against a result set, as far as those functions go."""
+        retired_by: set[Role] = set()
+        kept: list[Decision] = []
+        for decision in self.decisions:
+            if decision.verb == "keep" and result_set.key in decision.recipes:
+                retired_by.discard(decision.role)
+                kept.append(decision)
+            elif decision.verb == "redo" and _is_among(result_set.key, decision.recipes):
+                retired_by.add(decision.role)
 
-    def index(self, series: str) -> StoreIndex:
-        """Return the index of a series."""
-        if series not in self._indexes:
-            self._indexes[series] = StoreIndex(Store(self.spec.folder, series))
-        return self._indexes[series]
+        changes, needs_keeping = {}, False
+        for function in functions:
+            role, outputs = function.role, self._outputs_of(result_set, function.role)
+            changes[role] = self.today.changes(result_set.recipes[role], function, outputs)
+            for recipe in (each.recipes[result_set.key] for each in kept if each.role is role):
+                if recipe and changes[role]:
+                    as_kept = self.today.changes(recipe, function, outputs)
+                    needs_keeping |= not as_kept
+                    if not (as_kept.edits or changes[role].fault):
+                        changes[role] = as_kept
+        return Verdict(result_set, changes, retired_by, kept, needs_keeping)
 
-    def result_sets(self, slot: Slot | None = None, series: str = "") -> Iterator[ResultSet]:
-        """Yield the result sets that have results, the latest first.
+    def counting(self, family: Family) -> list[Verdict]:
+        """Return the verdicts on the sets that count, also those that have no results yet."""
+        live = [each for each in self.verdicts(family) if not each.obstacles]
+        keys = {each.key for each in self.verdicts(family)}
+        if any(x.verb == "redo" and not keys.isdisjoint(x.recipes) for x in self.decisions):
+            return live
+        # The same code was run twice, and the record of why is lost.
+        latest = max((each.result_set.generation for each in live), default=0)
+        return [each for each in live if each.result_set.generation == latest or each.kept]
 
-        They are of today's seed and level, and of the slot and series if those are given.
+    def set_for_new_fits(self, family: Family) -> ResultSet:
+        """Return the result set that new fits go into, which may not be stored yet.
+
+        Of those that count, it is the one with the least code. A function that was added since can
+        then be edited, or removed again, for free.
         """
-        for each in self._listed_result_sets():
-            if slot and (each.name, bool(each.method)) != (slot.name, bool(slot.method)):
-                continue
-            if series in ("", each.series) and each.key in self._entries_by_key(each.series):
-                yield each
+        retired = [key for x in self.decisions if x.verb == "redo" for key in x.recipes]
 
-    def entries(self, result_set: ResultSet) -> list[IndexEntry]:
-        """Return the entries of a result set's accepted groups."""
-        accepted = set(result_set.accepted_groups)
-        entries = self._entries_by_key(result_set.series).get(result_set.key, [])
-        return [entry for entry in entries if entry.key.dependency_digests in accepted]
+        def is_spoilt(key: str) -> bool:
+            return any(is_derived_from(each, key) for each in retired)
 
-    def closest(self, slot: Slot) -> Comparison | None:
-        """Return the comparison with the result set that is likeliest to be of today's code."""
-        comparisons = [self.compare(each, slot) for each in self.result_sets(slot, self.series)]
-        return min(
-            (each for each in comparisons if each.may_count),
-            key=lambda each: (len(each.moved), len(each.changed_files), each.has_other_software),
-            default=None,
-        )
-
-    def compare(self, stored: ResultSet, slot: Slot) -> Comparison:
-        """Return how the slot's code and its surroundings differ from those of a result set."""
-        entries = self._entries_by_key(stored.series).get(stored.key, [])
-        groups = {entry.key.dependency_digests for entry in entries}
-        return self.comparer.compare(stored, slot, groups, self.surroundings(slot))
-
-    def surroundings(self, slot: Slot) -> Surroundings:
-        """Return today's surroundings of a slot's functions."""
-        packages = [
-            path for each in slot.functions for path in trial_of(each, self.trials).packages
+        counting = self.counting(family)
+        suitable = [
+            each.result_set
+            for each in counting
+            if not (each.needs_keeping or each.result_set.derived_from or is_spoilt(each.key))
+            if not any(recipe.lacks for recipe in each.result_set.recipes.values())
         ]
-        return Surroundings(self._files, package_states(packages), machine_digest())
+        if suitable:
+            return min(suitable, key=lambda each: (_amount_of_code(each), each.begun, each.key))
+        recipes = {each.role: self.today.recipe(each) for each in self.campaign.functions_of(family)}
+        first = max((each.result_set.generation for each in counting), default=1)
+        fresh = (ResultSet(name_of(family), recipes, n, begun=time.time()) for n in count(first))
+        return next(each for each in fresh if not is_spoilt(each.key))
 
-    def new_result_set(self, slot: Slot) -> ResultSet:
-        """Return an empty result set of today's code, under a key that has no results."""
-        in_use = self._entries_by_key(self.series)
-        keys = (slot.fresh_key if n == 1 else f"{slot.fresh_key}-{n}" for n in count(1))
-        key = next(key for key in keys if key not in in_use)
-        method, generator = _known_code(slot, self.trials)
-        surroundings = self.surroundings(slot)
-        return ResultSet(self.series, key, slot.name, method, generator, surroundings=surroundings)
-
-    def save(self, result_sets: Iterable[ResultSet]) -> None:
-        """Put result sets into the ledger and write it. The caller must hold the folder's lock."""
-        files: dict[str, str] = {}
-        for result_set in result_sets:
-            self.ledger.put(result_set)
-            for code in filter(None, (result_set.method, result_set.generator)):
-                files |= {path: digests[-1] for path, digests in code.files.items()}
-        self.ledger.save_code(self.spec.functions, files)
-        self.ledger.save()
-
-    def _listed_result_sets(self) -> Iterator[ResultSet]:
-        for each in reversed(self.ledger.result_sets):
-            start, has_a_generator, _ = each.series.partition("_generator")
-            is_alike = bool(has_a_generator) == bool(self.spec.generator)
-            if is_alike and start == self.spec.series_without_generator:
-                yield each
-
-    def _entries_by_key(self, series: str) -> dict[str, list[IndexEntry]]:
-        if series not in self._entries:
-            self._entries[series] = {}
-            for entry in self.index(series).entries():
-                self._entries[series].setdefault(entry.key.family, []).append(entry)
-        return self._entries[series]
-
-    def _add_unlisted_result_sets(self) -> None:
-        """Add results under today's fingerprints that the ledger does not list."""
-        series = self.spec.fresh_series
-        for slot in self.slots:
-            keys = [
-                key for key in self._entries_by_key(series) if key.split("-")[0] == slot.fresh_key
-            ]
-            for key in sorted(keys, key=lambda key: (len(key), key)):
-                if not self.ledger.find(series, key):
-                    method, generator = _known_code(slot, {})
-                    for code in filter(None, (method, generator)):
-                        code.source = ""
-                    self.ledger.put(ResultSet(series, key, slot.name, method, generator))
-
-
-def _slots_of(spec: CampaignSpec) -> list[Slot]:
-    built_in = spec.built_in_keys if spec.generator else []
-    slots = [Slot(key, key, None, spec.generator) for key in built_in]
-    return slots + [Slot(x.name, x.fingerprint, x, spec.generator) for x in spec.extra_methods]
-
-
-def _known_code(slot: Slot, trials: Trials) -> tuple[KnownCode | None, KnownCode | None]:
-    """Return the slot's method and generator, with the dependencies that those trials saw."""
-
-    def known(function: UserFunction | None) -> KnownCode | None:
-        if function is None:
-            return None
-        return KnownCode.of(function, format_3.without_listings(trial_of(function, trials).files))
-
-    return known(slot.method), known(slot.generator)
-
-
-def _result_sets_of_an_earlier_format(previous: Campaign | None) -> Iterator[ResultSet]:
-    """Yield what the campaign.json of a release without a ledger says of its results."""
-    if previous is None or previous.format_version >= _FIRST_FORMAT_WITH_A_LEDGER:
-        return
-    for slot in _slots_of(previous):
-        method, generator = _known_code(slot, previous.trials)
-        # Format 3 had doubted these blocks of format 2, and computed them again.
-        was_doubted = any(
-            x.family == slot.fresh_key and not x.dependency_digests for x in previous.outdated
+    def choice(self, family: Family, key: str, further: Iterable[Verdict] = ()) -> Choice:
+        """Return a family's choice, with new fits under that key, and any `further` sets."""
+        chosen = [x for x in (*self.counting(family), *further) if self.has_results(x.key)]
+        keys = sorted({each.key for each in chosen})
+        derived = [x for x in self.entries if x != key and is_derived_from(x, key)]
+        return Choice(
+            key,
+            counting=keys,
+            stale=sorted(each for each in derived if each not in keys),
+            vouched=sorted(each.key for each in chosen if any(x.forced for x in each.kept)),
         )
-        rejected = [""] if was_doubted else []
-        yield ResultSet(
-            previous.series, slot.fresh_key, slot.name, method, generator, rejected_groups=rejected
-        )
+
+    def previous_choice(self, family: Family) -> Choice | None:
+        """Return what the last run chose for the family of that name, if it was in this series."""
+        previous = self.previous
+        if previous and previous.series == self.campaign.series:
+            for each in previous.families.values():
+                if (name_of(each), each.method_set) == (name_of(family), family.method_set):
+                    return previous.choices.get(each.key)
+        return None
+
+    def with_choices(self, choices: dict[str, Choice]) -> Campaign:
+        """Return the campaign with those choices, and with the uses of `keep` behind them."""
+        keys = {key for choice in choices.values() for key in choice.counting}
+        kept = [x for x in self.decisions if x.verb == "keep" and not keys.isdisjoint(x.recipes)]
+        return replace(self.campaign, choices=choices, kept=[each.note for each in kept])
+
+    def _outputs_of(self, result_set: ResultSet, role: Role) -> set[str]:
+        """Return the outputs of a function in a result set, and in any of the same origin."""
+        origin = result_set.key.partition(".")[0]
+        kin = (each for each in self.result_sets if is_derived_from(each.key, origin))
+        return {name for each in kin for name in each.recipes[role].outputs}
+
+
+def name_of(family: Family) -> str:
+    """Return the name that a family's result sets have."""
+    return family.function.name if family.function else family.key
+
+
+def _is_of(result_set: ResultSet, family: Family) -> bool:
+    method = result_set.recipes.get(Role.METHOD)
+    if method is None or family.function is None:
+        return method is None and family.function is None and result_set.name == family.key
+    return result_set.name == family.function.name or method.source.digest == family.key
+
+
+def _is_among(key: str, keys: Iterable[str]) -> bool:
+    return any(is_derived_from(key, other) for other in keys)
+
+
+def _amount_of_code(result_set: ResultSet) -> int:
+    files = [file for each in result_set.recipes.values() for file in (each.source, *each.files)]
+    return sum(len(file.statements or ()) for file in files)

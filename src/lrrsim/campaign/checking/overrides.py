@@ -4,23 +4,25 @@ The caller must hold the results folder's lock.
 """
 
 import datetime
-import json
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 from ...errors import InputError
 from ...text import counted
 from ...user_code.references import Role, UserFunction
-from ..definition import CampaignSpec
-from ..legacy import format_3
-from .comparing import Comparison, Slot
-from .history import History
-from .ledger import ResultSet
+from ..definition import CampaignSpec, Family
+from ..store.result_sets import Decision, save_decision
+from .failed_audits import failed_audits
+from .history import History, Verdict
 from .outcome import Check, commands
-from .review import spot_check
+from .review import Review
+from .spot_checks import spot_check
 
 _GENERATOR = Role.GENERATOR.value
 _MOST_VERSIONS_TRIED = 3
+
+# These are the result sets of one version of a function, by the key of each family.
+_Version = dict[str, list[Verdict]]
 
 
 def function_named(spec: CampaignSpec, name: str) -> UserFunction:
@@ -40,176 +42,167 @@ def function_named(spec: CampaignSpec, name: str) -> UserFunction:
 
 def redo(history: History, function: UserFunction) -> str:
     """Make the next run compute a function's results again, and return a line that says so."""
-    found = [each for slot in _slots_of(history, function) for each in history.result_sets(slot)]
-    if function.role is Role.GENERATOR:  # this includes methods that today's settings leave out
-        series = {
-            each.series for each in found if each.generator and each.generator.name == function.name
-        }
-        found = [each for each in history.result_sets() if each.series in series]
-    if not found:
+    review = Review(history)
+    questions = _questions(review, function)
+    if questions:  # results that were made with today's software stay
+        keys = {each.key for verdicts in questions.values() for each in verdicts}
+    else:
+        families = _families_of(history, function)
+        keys = {each.key for family in families for each in history.verdicts(family)}
+        keys |= {review.campaign.choice_of(family).key for family in families}
+        if function.role is Role.GENERATOR:  # also of methods that today's settings leave out
+            keys |= {each.key for each in history.result_sets}
+    if not any(key.partition(".")[0] in keys or key in keys for key in history.entries):
         return f"Nothing of {function.name} is stored, so the next run computes it anyway."
-    for result_set in found:
-        result_set.is_retired = True
-    history.ledger.save()
+    decision = Decision("redo", function.role, _name_of(function), _today(), dict.fromkeys(keys))
+    save_decision(history.campaign.store, decision)
     what = "everything" if function.role is Role.GENERATOR else function.name
     return f"The next run computes {what} again. The stored results stay, but no longer count."
 
 
 def keep(history: History, function: UserFunction, *, force: bool) -> str:
     """Take stored results as those of a function's code today, and return a line that says so."""
-    name = _GENERATOR if function.role is Role.GENERATOR else function.name
-    versions = _versions(history, function)[:_MOST_VERSIONS_TRIED]
-    if not versions:
-        raise InputError(_why_nothing_can_be_kept(history, function))
-
     tried = []
-    for version in versions:
-        checks = {slot: spot_check(history, slot, each) for slot, each in version.items()}
-        tried.append((version, checks))
-        if _passes(_telling(version, checks, function)):
+    for version in _versions(Review(history), function):
+        tried.append((version, _check(history, version, function)))
+        if _passes(tried[-1][1]) or len(tried) == _MOST_VERSIONS_TRIED:
             break
-    else:
-        version, checks = tried[0]
-    telling = _telling(version, checks, function)
-    fits, differ = sum(x.fits for x in telling), sum(x.differ for x in telling)
-    if not (_passes(telling) or force):
-        raise InputError(_refusal(history.spec, name, telling))
+    if not tried:
+        raise InputError(_why_nothing_can_be_kept(history, function))
+    version, check = tried[-1] if _passes(tried[-1][1]) else tried[0]
+    verdicts = [each for verdicts in version.values() for each in verdicts]
+    if not (_passes(check) or force or _differs_by_its_seeds(history, verdicts, function)):
+        raise InputError(_refusal(history.campaign, function, check))
 
-    note = {"name": name, "date": datetime.date.today().isoformat(), "fits": fits, "differ": differ}
-    _record(history, function, version, note | {"forced": not _passes(telling)})
-    outcome = (
-        f"{counted(differ, 'fit')} of {fits:,} differed"
-        if differ
-        else f"{counted(fits, 'fit')} came out the same"
-    )
+    result_sets = [each.result_set for each in verdicts]
+    if function.role is Role.GENERATOR:  # also for methods that today's settings leave out
+        kept = [each.recipes[Role.GENERATOR] for each in result_sets]
+        result_sets = [x for x in history.result_sets if x.recipes[Role.GENERATOR] in kept]
+    recipes = {x.key: history.today.recipe(function, x.recipes[function.role]) for x in result_sets}
+    findings = check.fits, check.differ, not _passes(check)
+    decision = Decision("keep", function.role, _name_of(function), _today(), recipes, *findings)
+    save_decision(history.campaign.store, decision)
+    outcome = f"{counted(check.fits, 'fit')} came out the same"
+    if check.differ:
+        outcome = f"{counted(check.differ, 'fit')} of {check.fits:,} differed"
     return f"Kept the stored results of {function.name} as those of today's code: {outcome}."
 
 
-def _slots_of(history: History, function: UserFunction) -> list[Slot]:
-    return [slot for slot in history.slots if function in slot.functions]
+def _families_of(history: History, function: UserFunction) -> list[Family]:
+    return [x for x in history.families if function in history.campaign.functions_of(x)]
 
 
-def _versions(history: History, function: UserFunction) -> list[dict[Slot, Comparison]]:
-    """Return the stored versions of a function that the user may mean, the likeliest first.
-
-    A method's version is one result set. A generator's has one for each family.
-    """
-    by_slot = {slot: _candidates(history, slot, function) for slot in _slots_of(history, function)}
-    if function.role is Role.METHOD:
-        ((slot, candidates),) = by_slot.items()
-        return [{slot: candidate} for candidate in candidates]
-    by_series: dict[str, dict[Slot, Comparison]] = {}
-    for slot, candidates in by_slot.items():
-        for candidate in candidates:
-            by_series.setdefault(candidate.result_set.series, {}).setdefault(slot, candidate)
-    return list(by_series.values())
+def _stored(history: History, function: UserFunction) -> Iterator[tuple[Family, Verdict]]:
+    """Yield the verdict on each set that has results of a function, with its family."""
+    for family in _families_of(history, function):
+        for verdict in history.verdicts(family):
+            if history.has_results(verdict.key):
+                yield family, verdict
 
 
-def _candidates(history: History, slot: Slot, function: UserFunction) -> list[Comparison]:
-    """Return one family's result sets that could be kept, the latest first.
-
-    If the user has edited, started a run and thought better of it, the latest is the small one
-    that this run began. So while today's code has results, only a larger set comes before them.
-    """
-    comparisons = [history.compare(each, slot) for each in history.result_sets(slot)]
-    if function.role is Role.METHOD:
-        comparisons = [each for each in comparisons if not each.edited[Role.GENERATOR]]
-        comparisons = [each for each in comparisons if each.result_set.series == history.series]
-    for comparison in comparisons:
-        _accept_groups_with_edited_files(comparison)
-    current = history.closest(slot)
-    if current is None:
-        return comparisons
-    _accept_groups_with_edited_files(current)
-    is_in_doubt = current.differences_in_the_study or current.has_other_software
-    if is_in_doubt or current.outdated_groups or not current.result_set.surroundings:
-        return [current]
-
-    def size(comparison: Comparison) -> int:
-        return sum(entry.replicate_count for entry in history.entries(comparison.result_set))
-
-    return [*(each for each in comparisons if size(each) > size(current)), current]
+def _questions(review: Review, function: UserFunction) -> _Version:
+    """Return the sets on which a run would ask the user to decide, because of that function."""
+    found: _Version = defaultdict(list)
+    for family, verdict in _stored(review.history, function):
+        if verdict.is_a_question and verdict.changes[function.role]:
+            found[family.key].append(verdict)
+    return found if found and review.would_spare_work(found) else {}
 
 
-def _accept_groups_with_edited_files(comparison: Comparison) -> None:
-    """Accept the groups that are outdated only by files which the trial never saw load."""
-    result_set = comparison.result_set
-    codes = [code for code in (result_set.generator, result_set.method) if code]
-    known = {path for code in codes for path in code.files}
-    for group, files in comparison.outdated_groups.items():
-        if files and known.isdisjoint(files):
-            result_set.accepted_groups.append(group)
-            for path, digest in format_3.without_listings(json.loads(group)).items():
-                if path not in known:
-                    codes[-1].files.setdefault(path, []).append(digest)
+def _versions(review: Review, function: UserFunction) -> Iterator[_Version]:
+    """Yield the stored versions of a function that the user may mean, the likeliest first."""
+    history, role = review.history, function.role
+    questions = _questions(review, function)
+    if questions:
+        yield questions
+        return
+
+    current: _Version = defaultdict(list)
+    earlier: dict[object, _Version] = defaultdict(lambda: defaultdict(list))
+    for family, verdict in _stored(history, function):
+        before = history.previous_choice(family)
+        if verdict.key in review.campaign.choice_of(family).counting:
+            current[family.key].append(verdict)
+        elif any(changes.fault for changes in verdict.changes.values()):
+            continue
+        elif role in verdict.obstacles and min(verdict.obstacles, key=list(Role).index) is role:
+            # All that the last run used is one version, even if several edits lie between.
+            was_in_use = before and before.includes(verdict.key)
+            recipe = verdict.result_set.recipes[role]
+            origin = recipe.source.digest, *(file.digest for file in recipe.files)
+            if role is Role.METHOD:
+                origin = (verdict.key.partition(".")[0],)
+            earlier[None if was_in_use else origin][family.key].append(verdict)
+
+    if current and _is_in_dispute(review, current, function):
+        yield current
+        return
+    useful = [earlier[x] for x in sorted(earlier, key=bool) if review.would_spare_work(earlier[x])]
+    yield from useful or filter(None, [current])
 
 
-def _telling(
-    version: dict[Slot, Comparison], checks: dict[Slot, Check], function: UserFunction
-) -> list[Check]:
-    """Return the checks that speak of that function. An edited method cannot blame a generator."""
-    if function.role is Role.METHOD:
-        return list(checks.values())
-    telling = [
-        check
-        for slot, check in checks.items()
-        if not (check.differ and version[slot].edited[Role.METHOD])
+def _is_in_dispute(review: Review, current: _Version, function: UserFunction) -> bool:
+    """Return whether results that count have failed their audit, or would fail a spot check."""
+    if not current.keys().isdisjoint(failed_audits(review.campaign)):
+        return True
+    is_in_doubt = any(review.keys_in_doubt(review.campaign.families[key]) for key in current)
+    return is_in_doubt and _check(review.history, current, function).differ > 0
+
+
+def _check(history: History, version: _Version, function: UserFunction) -> Check:
+    """Make a spot check of a version. An edited method cannot blame the generator."""
+    telling = {
+        key: verdicts
+        for key, verdicts in version.items()
+        if function.role is Role.METHOD or not any(x.changes.get(Role.METHOD) for x in verdicts)
+    }
+    checks = [
+        spot_check(history, history.campaign.families[key], [each.key for each in verdicts])
+        for key, verdicts in (telling or version).items()
     ]
-    return telling or list(checks.values())
+    if not telling and any(map(_passes, checks)):
+        checks = list(filter(_passes, checks))
+    return sum(checks, Check())
 
 
-def _passes(checks: list[Check]) -> bool:
-    return any(check.fits for check in checks) and not any(check.differ for check in checks)
+def _passes(check: Check) -> bool:
+    return check.fits > 0 and check.differ == 0
 
 
-def _refusal(spec: CampaignSpec, name: str, checks: list[Check]) -> str:
+def _differs_by_its_seeds(history: History, verdicts: list[Verdict], function: UserFunction) -> bool:
+    """Return whether no check could pass, since the random numbers are no longer the same."""
+    # Data of such classes may also have reached the methods damaged.
+    if history.campaign.trial_of(history.campaign.generator).has_classes:
+        return False
+    changes = [each.changes[function.role] for each in verdicts]
+    return all(each.has_other_seeds and each.is_only_a_question for each in changes)
+
+
+def _refusal(spec: CampaignSpec, function: UserFunction, check: Check) -> str:
     finding = "differ when they are run again"
-    if not any(check.differ for check in checks):
-        problem = next((check.problem for check in checks if check.problem), "none can be compared")
-        finding = f"cannot be checked: {problem}"
+    if not check.differ:
+        finding = f"cannot be checked: {check.problem or 'none can be compared'}"
+    force = commands(spec.settings, "keep", [_name_of(function)], "--force")
     return (
-        f"Stored fits of {name} {finding}. So nothing was changed. To keep them all the same, run "
-        f"{commands(spec.settings, 'keep', [name], '--force')}."
+        f"Stored fits of {_name_of(function)} {finding}. So nothing was changed. To keep them all "
+        f"the same, run {force}."
     )
 
 
 def _why_nothing_can_be_kept(history: History, function: UserFunction) -> str:
-    if any(each for slot in _slots_of(history, function) for each in history.result_sets(slot)):
-        first = commands(history.spec.settings, "keep", [_GENERATOR])
+    campaign = history.campaign
+    if any(Role.GENERATOR in verdict.obstacles for _, verdict in _stored(history, function)):
+        first = commands(campaign.settings, "keep", [_GENERATOR])
         return f"The results of {function.name} are of another generator. First run {first}."
     return (
-        f"Nothing of {function.name} is stored in {history.spec.folder}, with this seed and level."
+        f"Nothing of {function.name} that these settings need is stored in {campaign.folder}, "
+        "with this seed and level."
     )
 
 
-def _record(
-    history: History, function: UserFunction, version: dict[Slot, Comparison], note: dict[str, Any]
-) -> None:
-    for slot, comparison in version.items():
-        result_set = comparison.result_set
-        history.comparer.accept_todays_code(result_set, function)
-        result_set.is_retired = False
-        result_set.kept.append(note)
-        if function.role is Role.METHOD or not comparison.edited[Role.METHOD]:
-            result_set.surroundings = history.surroundings(slot)
-    for result_set in _others_of_the_series(history, function, version):
-        history.comparer.accept_todays_code(result_set, function)
-        result_set.kept.append(note)
-    history.save(comparison.result_set for comparison in version.values())
+def _name_of(function: UserFunction) -> str:
+    return _GENERATOR if function.role is Role.GENERATOR else function.name
 
 
-def _others_of_the_series(
-    history: History, function: UserFunction, version: dict[Slot, Comparison]
-) -> Iterator[ResultSet]:
-    """Yield the result sets of other methods that had the very generator which is being kept."""
-    if function.role is not Role.GENERATOR:
-        return
-    kept = [comparison.result_set for comparison in version.values()]
-    for each in history.ledger.result_sets:
-        if each.series != kept[0].series or each.key in [x.key for x in kept]:
-            continue
-        assert each.generator
-        assert kept[0].generator
-        known = kept[0].generator.files
-        if all(set(known.get(path, ())) >= set(x) for path, x in each.generator.files.items()):
-            yield each
+def _today() -> str:
+    return datetime.date.today().isoformat()

@@ -237,7 +237,7 @@ class Checker:
         for label in dict.fromkeys(stored.labels + again.labels):
             row, row_again = stored.row(label), again.row(label)
             differs = differ(row[start : start + again.replicates], row_again, _usual_size(row))
-            if label.name == "truth":  # format 3 has none for a failed fit, nor for other targets
+            if label.name == "truth":  # none need be stored for a failed fit
                 differs &= ~np.isnan(row[start : start + again.replicates])
             if label in unsteady or not differs.any():
                 continue
@@ -259,9 +259,8 @@ class Checker:
         nothing = np.zeros(3)
         for label in dict.fromkeys([*stored, *sums_again]):
             result = label.target, label.method
-            # An earlier release may not have had this measure.
             is_a_later_measure = label not in stored and result in stored_results
-            if result in left_out or (is_a_later_measure and not block.key.dependency_digests):
+            if result in left_out or is_a_later_measure:
                 continue
             sums = stored.get(label, nothing)
             count, _, squares = sums
@@ -279,15 +278,6 @@ class Checker:
         columns = campaign.trial_of(campaign.generator).columns
         own = [name.removeprefix(TRUTH_PREFIX) for name in columns if name.startswith(TRUTH_PREFIX)]
         return {*campaign.settings.grid.axes, *own}
-
-
-def without_expected_files(campaign: Campaign) -> Campaign:
-    """Return the campaign such that its code may load other files than its trials saw.
-
-    Loading may rebuild one, as `R CMD SHLIB` does.
-    """
-    trials = {key: replace(trial, files={}) for key, trial in campaign.trials.items()}
-    return replace(campaign, trials=trials)
 
 
 def _places(stored: Iterable[StoredRange], rng: random.Random) -> Iterator[StoredRange]:

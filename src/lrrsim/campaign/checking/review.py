@@ -1,261 +1,300 @@
-"""Before a run, the review decides which results of users' code are kept, and says why.
+"""Before a run, the review chooses the stored results that count, checks them, and says why.
 
-| what has changed | what follows |
-|---|---|
-| nothing | They are kept, and nothing is run |
-| code that was loaded, more than cosmetically | They are computed again |
-| any other file of the study, or a path | A spot check. If it differs, they are computed again |
-| only packages, variables or the machine | A spot check. If it differs, the user must decide |
-
-Results are computed again under a new key, so none is ever removed.
+history.py judges what the recipes show. Any other change of the study, of a variable or of the
+machine gets a spot check, and so does a function that starts other programs.
 """
 
-import contextlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
 
 from ...errors import InputError
-from ...text import announcing, counted
+from ...simulation.design import digest
+from ...text import counted
 from ...user_code.references import Role, UserFunction
-from ..definition import Campaign, Outdated, StoredAs
-from ..planning.progress import Progress
-from ..validity import Unusable, stored_range_of
-from .comparing import Comparison, Slot
-from .history import History
-from .ledger import ResultSet
-from .outcome import Check, commands
+from ...user_code.surroundings import differing, machine_digest, package_states
+from ..definition import Campaign, Choice, Family
+from ..planning.progress import Progress, progress_of
+from ..private_notes import Surroundings, remember_paths
+from ..store.result_sets import ResultSet, is_derived_from, read_decisions, save_result_set
+from .failed_audits import failed_audits
+from .history import History, Verdict
+from .outcome import Check, commands, describe_failures, entries_of
+from .same_data import refuse_other_data
+from .spot_checks import spot_check
 
-_FEWEST_FITS, _MOST_FITS, _SPARE_SECONDS = 8, 100, 2.0
-_FEWEST_SLOW_FITS, _SECONDS_OF_A_SLOW_FIT = 4, 15.0
 _MOST_FILES_NAMED = 5
+_GENERATOR = Role.GENERATOR.value
 
 
-class Reason(NamedTuple):
-    """This says why a family's stored results are computed again."""
-
-    text: str
-    names_to_keep: Sequence[str] = ()  # for `lrrsim keep`, in order, if that could spare the work
-
-
-@dataclass
 class Review:
-    """A review has a result set for each family that involves users' code."""
+    """What counts for one run. Making it runs none of the user's code, and writes nothing."""
 
-    history: History
-    result_sets: dict[Slot, ResultSet] = field(default_factory=dict)
-    outdated: list[Outdated] = field(default_factory=list)
-    reasons: dict[Slot, Reason] = field(default_factory=dict)
-    checks: dict[Slot, Check] = field(default_factory=dict)
-    changed_files: dict[Slot, list[str]] = field(default_factory=dict)  # of those that passed
-    undecided: list[Slot] = field(default_factory=list)  # they differ, and no file is to blame
-    changed_functions: set[UserFunction] = field(default_factory=set)  # whose trials are stale
+    def __init__(self, history: History, cannot_run: Collection[UserFunction] = ()) -> None:
+        self.history = history
+        self._settings = history.campaign.settings
+        self._cannot_run = cannot_run
+        self._new_sets: list[ResultSet] = []
+        self._checks: dict[str, Check] = {}  # by family
+        self.campaign = history.with_choices({x.key: self._choose(x) for x in history.families})
 
-    @property
-    def stored_as(self) -> StoredAs:
-        """Return where the campaign's results are."""
-        return stored_as(self.history.series, self.result_sets)
+    @cached_property
+    def progress(self) -> Progress:
+        """Return what is left to do."""
+        return progress_of(self.campaign, self.history.index)
+
+    def check(self) -> None:
+        """Raise InputError if the user must decide something before any result is used."""
+        self._ask_about_software_and_seeds()
+        for family in self.history.families:
+            keys = self.keys_in_doubt(family)
+            if keys and self._can_run(family):
+                self._checks[family.key] = spot_check(self.history, family, keys)
+        self._ask_about_differences()
+        refuse_other_data(self.campaign, self.history)
 
     def save(self) -> None:
-        """Record the decisions, before any job. The caller must hold the folder's lock."""
-        for slot, result_set in self.result_sets.items():
-            for function in slot.functions:
-                self.history.comparer.accept_todays_code(result_set, function)
-        if self.result_sets:
-            self.history.save(self.result_sets.values())
+        """Add the new result sets to the store, before any job. Hold the folder's lock for this."""
+        campaign = self.campaign
+        if read_decisions(campaign.store) != self.history.decisions:
+            raise InputError(
+                "`lrrsim keep`, `redo` or `merge` was used while this run was starting. Run the "
+                "same command again, so that it follows that."
+            )
+        for result_set in self._new_sets:
+            save_result_set(campaign.store, result_set)
+        for function in campaign.functions:
+            remember_paths(campaign.folder, self.history.today.inputs(function), function.read()[0])
+        if self.history.families:
+            self._surroundings._replace(trusted=sorted(self._trusted_keys())).save(campaign.folder)
 
-    def notes(self, progress: Progress) -> Iterator[str]:
-        """Yield what the plan says of the decisions."""
-        if self.history.ledger.is_damaged:
-            yield f"{self.history.ledger.path} is damaged, so stored results are checked anew."
-        yield from self._notes_on_repeated_work(progress)
+    def notes(self) -> Iterator[str]:
+        """Yield what the plan says of all this."""
+        yield from self._notes_on_repeated_work()
         yield from self._notes_on_checks()
 
-    def question(self) -> str:
-        """Return the words with which the user is asked about the undecided results."""
-        settings = self.history.spec.settings
-        titles = dict.fromkeys(slot.title for slot in self.undecided)
-        names = list(dict.fromkeys(slot.name_in_commands for slot in self.undecided))
-        if Role.GENERATOR.value in names:
-            names = [Role.GENERATOR.value]
-        cause = "No file of the study has changed, but a package, a variable or the machine has."
-        if any(self.result_sets[slot].surroundings is None for slot in self.undecided):
-            cause = "A file, a package or the machine has changed since they were stored."
-        redo, keep = commands(settings, "redo", names), commands(settings, "keep", names, "--force")
-        return (
-            f"Stored fits of {', '.join(titles)} differ when they are run again. {cause} Before "
-            f"adding to them, either compute them again, with {redo}, or accept the difference, "
-            f"with {keep}."
+    def would_spare_work(self, further: dict[str, list[Verdict]]) -> bool:
+        """Return whether less would be left to do if further sets counted, given by family."""
+        choices = dict(self.campaign.choices)
+        for key, verdicts in further.items():
+            family = self.campaign.families[key]
+            choices[key] = self.history.choice(family, choices[key].key, verdicts)
+        progress = progress_of(self.history.with_choices(choices), self.history.index)
+        return _amount_left(progress) < _amount_left(self.progress)
+
+    def keys_in_doubt(self, family: Family) -> list[str]:
+        """Return the keys of a family's results that count, but need a spot check first."""
+        campaign, choice = self.campaign, self.campaign.choice_of(family)
+        functions = campaign.functions_of(family)
+        if any(function.unchecked for function in functions):
+            return []
+        keys = [key for key in choice.counting if key not in choice.vouched]
+        recipes = [
+            recipe
+            for each in self.history.verdicts(family)
+            if each.key in keys
+            for recipe in each.result_set.recipes.values()
+        ]
+        starts_programs = any(campaign.trial_of(each).starts_programs for each in functions) or any(
+            recipe.study is not None and not recipe.lacks for recipe in recipes
+        )
+        if starts_programs or family.key in failed_audits(campaign):
+            return keys
+        return [key for key in keys if not self._is_still_trusted(key)]
+
+    def _choose(self, family: Family) -> Choice:
+        history, previous = self.history, self.history.previous
+        if not self._can_run(family):  # then an edit of R code cannot even be read
+            as_before = history.previous_choice(family)
+            functions = history.campaign.functions_of(family)
+            if as_before and previous and set(functions) <= set(previous.functions):
+                edited = (x for each in functions for x in history.today.edited_inputs(each))
+                if next(edited, None) is None:
+                    counting = [key for key in history.entries if as_before.includes(key)]
+                    return as_before._replace(counting=sorted(counting))
+        result_set = history.set_for_new_fits(family)
+        if self._can_run(family):
+            self._new_sets.append(result_set)
+        return history.choice(family, result_set.key)
+
+    def _can_run(self, family: Family) -> bool:
+        functions = self.history.campaign.functions_of(family)
+        return not any(function in self._cannot_run for function in functions)
+
+    @cached_property
+    def _surroundings(self) -> Surroundings:
+        trials = map(self.campaign.trial_of, self.campaign.functions)
+        libraries = package_states({x for each in trials for x in each.packages if _is_a_library(x)})
+        return Surroundings(self.history.today.study, digest([machine_digest(), libraries]), [])
+
+    @cached_property
+    def _last_surroundings(self) -> Surroundings | None:
+        return Surroundings.saved_in(self.campaign.folder)
+
+    def _is_still_trusted(self, key: str) -> bool:
+        last = self._last_surroundings
+        if last is None or last._replace(trusted=[]) != self._surroundings:
+            return False
+        return any(is_derived_from(key, each) for each in last.trusted)
+
+    def _trusted_keys(self) -> set[str]:
+        last = self._last_surroundings
+        keys = set(filter(self._is_still_trusted, last.trusted if last else ()))
+        for family in filter(self._can_run, self.history.families):
+            choice = self.campaign.choice_of(family)
+            keys |= {choice.key, *choice.counting}
+        return keys
+
+    def _changed_files(self) -> list[str]:
+        last = self._last_surroundings
+        return differing(last.files, self._surroundings.files) if last else []
+
+    def _ask_about_software_and_seeds(self) -> None:
+        history = self.history
+        questions = {}
+        for family in filter(self._can_run, history.families):
+            found = [
+                x for x in history.verdicts(family) if x.is_a_question and history.has_results(x.key)
+            ]
+            if found and self.would_spare_work({family.key: found}):
+                questions[family.key] = found
+        if not questions:
+            return
+
+        names, software, has_other_seeds = [], [], False
+        for key, verdicts in questions.items():
+            for role, changes in (each for verdict in verdicts for each in verdict.changes.items()):
+                if changes:
+                    names.append(_name_in_commands(self.campaign.families[key], role))
+                    software += changes.software
+                    has_other_seeds |= changes.has_other_seeds
+        causes = []
+        if software:
+            causes.append(f"were computed with other software: {_listed(software)}")
+        if has_other_seeds:
+            causes.append(
+                "have random numbers that R drew from seeds of an earlier lrrsim. Those were "
+                "correlated between replicates, so a Monte Carlo error may be up to 1.8 times too "
+                "small"
+            )
+        names.sort(key=lambda name: name != _GENERATOR)
+        redo = commands(self._settings, "redo", [_GENERATOR] if _GENERATOR in names else names)
+        raise InputError(
+            f"Stored results of {self._titles(questions)} {'. They also '.join(causes)}. To "
+            f"compute them again, run {redo}. To go on with them, run "
+            f"{commands(self._settings, 'keep', names)}."
         )
 
-    def _notes_on_repeated_work(self, progress: Progress) -> Iterator[str]:
-        slots_by_reason = defaultdict(list)
-        for slot, (reason, _) in self.reasons.items():
-            key = self.result_sets[slot].key
-            is_repeated = key in progress.families_left
-            if any(each.family == key for each in self.outdated):  # these may have been made anew
-                is_repeated = (key, Unusable.OUTDATED) in progress.repeated
-            if is_repeated:
-                slots_by_reason[reason].append(slot)
-        for reason, slots in slots_by_reason.items():
-            titles = ", ".join(dict.fromkeys(slot.title for slot in slots))
-            note = f"Stored results of {titles} are computed again: {reason}."
-            names = [name for slot in slots for name in self.reasons[slot].names_to_keep]
-            if names:
-                keep = commands(self.history.spec.settings, "keep", names)
+    def _ask_about_differences(self) -> None:
+        keys = [key for key, check in self._checks.items() if check.differ]
+        if not keys:
+            return
+        failed = {key: x for key, x in failed_audits(self.campaign).items() if key in keys}
+        if failed:
+            entries = entries_of(self.campaign, failed)
+            raise InputError(" ".join(describe_failures(entries, self._settings)))
+        names = [_name_in_commands(self.campaign.families[key], Role.METHOD) for key in keys]
+        is_the_data = self.campaign.generator and 1 < len(keys) == len(self._checks)
+        if is_the_data or _GENERATOR in names:
+            names = [_GENERATOR]
+        changed = self._changed_files()
+        cause = "A file, a program, a package, a variable or the machine has changed."
+        if changed:
+            cause = f"Since the last run, {_listed(changed)} changed."
+        redo = commands(self._settings, "redo", names)
+        raise InputError(
+            f"Stored fits of {self._titles(keys)} differ when they are run again. {cause} Either "
+            f"compute them again, with {redo}, or accept the difference, with "
+            f"{commands(self._settings, 'keep', names, '--force')}."
+        )
+
+    def _notes_on_repeated_work(self) -> Iterator[str]:
+        keys_by_reason, names_by_reason = defaultdict(list), defaultdict(list)
+        for family in self.history.families:
+            verdict = self._verdict_behind_repeated_work(family)
+            if verdict:
+                reason, roles = _reason_against(verdict)
+                keys_by_reason[reason].append(family.key)
+                names_by_reason[reason] += [_name_in_commands(family, role) for role in roles]
+        for reason, keys in keys_by_reason.items():
+            note = f"Stored results of {self._titles(keys)} are computed again: {reason}."
+            if names_by_reason[reason]:
+                keep = commands(self._settings, "keep", names_by_reason[reason])
                 note += f" If that cannot change them, run {keep} to check and keep them."
             yield note
 
+    def _verdict_behind_repeated_work(self, family: Family) -> Verdict | None:
+        """Return the verdict on the results that a family is about to replace, if there are any."""
+        if family.key not in self.progress.families_left:
+            return None
+        history, choice = self.history, self.campaign.choice_of(family)
+        lost = [x for x in history.verdicts(family) if x.obstacles and history.has_results(x.key)]
+        before = history.previous_choice(family)
+        if choice.counting:  # then only what the last run still used is news
+            lost = [each for each in lost if before and before.includes(each.key)]
+        lost.sort(key=lambda each: not (before and before.includes(each.key)))
+        return lost[0] if lost and self.would_spare_work({family.key: lost}) else None
+
     def _notes_on_checks(self) -> Iterator[str]:
-        """Yield the plan's notes on results that are kept, whether or not they were checked."""
-        slots_by_files = defaultdict(list)
-        for slot, files in self.changed_files.items():
-            slots_by_files[tuple(files)].append(slot)
-        for changed, slots in slots_by_files.items():
-            checked = [x for x in slots if self.checks[x].fits and not self.checks[x].problem]
-            subject = f"{_listed(changed)} changed. " if changed else ""
-            if checked:
-                titles = ", ".join(dict.fromkeys(slot.title for slot in checked))
-                fits = counted(sum(self.checks[slot].fits for slot in checked), "stored fit")
-                note = f"{subject}{fits} of {titles} came out the same again, so all are kept."
-                if changed:
-                    redo = commands(
-                        self.history.spec.settings, "redo", [x.name_in_commands for x in checked]
-                    )
-                    note += f" If the change could matter for other fits, run {redo}."
-                yield note
-            for slot in slots:
-                check = self.checks[slot]
-                if check.problem or (changed and not check.fits):
-                    redo = commands(self.history.spec.settings, "redo", [slot.name_in_commands])
-                    yield (
-                        f"Warning: {subject}Stored results of {slot.title} are kept unchecked: "
-                        f"{check.problem or 'none could be compared'}. To compute them again, run "
-                        f"{redo}."
-                    )
+        code = {x for each in self.campaign.functions for x in self.history.today.code_of(each)}
+        changed = [path for path in self._changed_files() if path not in code]  # that was read
+        passed = [key for key, check in self._checks.items() if check.fits]
+        if passed:
+            fits = counted(sum(self._checks[key].fits for key in passed), "stored fit")
+            note = f"{fits} of {self._titles(passed)} came out the same again, so all are kept."
+            if changed:
+                families = [self.campaign.families[key] for key in passed]
+                names = [_name_in_commands(family, Role.METHOD) for family in families]
+                redo = commands(self._settings, "redo", names)
+                note = f"{_listed(changed)} changed. {note}"
+                note += f" If the change could matter for other fits, run {redo}."
+            yield note
+
+    def _titles(self, keys: Collection[str]) -> str:
+        return ", ".join(dict.fromkeys(self.campaign.families[key].name for key in keys))
 
 
-def review_results(history: History, cannot_run: Mapping[UserFunction, object]) -> Review:
-    """Decide on each family's stored results. `cannot_run` has the errors of any functions."""
-    review = Review(history)
-    for slot in history.slots:
-        comparison = history.closest(slot)
-        if comparison is None:
-            review.result_sets[slot] = history.new_result_set(slot)
-            _explain_the_latest(review, slot)
-            continue
-        review.result_sets[slot] = comparison.result_set
-        errors = [cannot_run[function] for function in slot.functions if function in cannot_run]
-        if errors and comparison.differences_in_the_study:
-            review.checks[slot] = Check(problem=str(errors[0]).rstrip("."))
-            review.changed_files[slot] = comparison.differences_in_the_study
-        elif not errors and _needs_a_check(comparison):
-            _decide_by_a_spot_check(review, slot, comparison)
-        if review.result_sets[slot] is comparison.result_set:
-            _note_outdated_groups(review, slot, comparison)
-    return review
+def _reason_against(verdict: Verdict) -> tuple[str, list[Role]]:
+    """Return why a set does not count, and the functions that `lrrsim keep` would have to name."""
+    if verdict.retired_by:
+        return "`lrrsim redo` asked for that", []
+    for changes in verdict.changes.values():
+        if changes.fault:
+            return changes.fault, []
+    files = list(dict.fromkeys(x for each in verdict.changes.values() for x in each.edits))
+    roles = [role for role, changes in verdict.changes.items() if changes]
+    return f"{_listed(files)} {'has' if len(files) == 1 else 'have'} been edited since", roles
 
 
-def _needs_a_check(comparison: Comparison) -> bool:
-    was_never_checked = comparison.result_set.surroundings is None
-    has_changed = comparison.differences_in_the_study or comparison.has_other_software
-    return was_never_checked or bool(has_changed)
+def _name_in_commands(family: Family, role: Role) -> str:
+    return family.function.name if family.function and role is Role.METHOD else _GENERATOR
 
 
-def _decide_by_a_spot_check(review: Review, slot: Slot, comparison: Comparison) -> None:
-    """Keep a slot's results, start a new set of them, or leave that to the user."""
-    history, result_set = review.history, comparison.result_set
-    check = review.checks[slot] = spot_check(history, slot, comparison)
-    changed = comparison.differences_in_the_study
-    # Release 0.2 ran all functions in one process, and had other faults that have been mended.
-    is_of_format_2 = "" in result_set.accepted_groups and result_set.surroundings is None
-
-    if not comparison.may_count:
-        review.reasons[slot] = _reason_from_edits(comparison, slot)
-    elif check.differ and changed:
-        also = (
-            ", as did a package, a variable or the machine" if comparison.has_other_software else ""
-        )
-        reason = f"{_listed(changed)} changed{also}, and stored fits now come out differently"
-        review.reasons[slot] = Reason(reason)
-    elif check.differ and is_of_format_2:
-        reason = "an earlier release stored them, and they now come out differently"
-        review.reasons[slot] = Reason(reason)
-    elif check.differ:
-        review.undecided.append(slot)
-        return
-    else:
-        # Cosmetic edits were read, so only other changes are worth a second thought.
-        review.changed_files[slot] = [path for path in changed if path not in comparison.cosmetic]
-        if check.fits and not check.problem:
-            result_set.surroundings = history.surroundings(slot)
-        return
-    review.result_sets[slot] = history.new_result_set(slot)
-    review.changed_functions.update(slot.functions)
+def _is_a_library(path: str) -> bool:
+    """Return whether one of a trial's packages stands for all that is installed in some place."""
+    return not path.endswith(("DESCRIPTION", ".py", ".so"))
 
 
-def spot_check(history: History, slot: Slot, comparison: Comparison) -> Check:
-    """Run a few of a result set's fits again, and add what the code loads to the comparison."""
-    from .refits import Checker, Effort, without_expected_files  # slow to import
-
-    campaign = without_expected_files(Campaign.of(history.spec, history.trials))
-    family = campaign.families[slot.fresh_key]
-    is_slow = campaign.trial_of(slot.method).slowest_seconds > _SECONDS_OF_A_SLOW_FIT
-    fewest = _FEWEST_SLOW_FITS if is_slow else _FEWEST_FITS
-    effort = Effort(fewest, _MOST_FITS, _SPARE_SECONDS)
-    stored = list(map(stored_range_of, history.entries(comparison.result_set)))
-    note = f"Running a few stored fits of {slot.title} again…"
-    with announcing(note), Checker(campaign) as checker:
-        check = checker.check(family, stored, effort)
-        loaded = {}
-        if check.fits:
-            with contextlib.suppress(InputError):  # as if a file was edited just now
-                loaded = {
-                    x.role: checker.simulator.load(x).dependency_digests() for x in slot.functions
-                }
-    history.comparer.note_loaded_files(comparison, slot, loaded)
-    return check
+def _amount_left(progress: Progress) -> int:
+    return sum(
+        len(task.configurations) * len(task.replicates) * len(estimators)
+        for task in progress.tasks
+        for estimators in task.wanted.values()
+    )
 
 
-def _explain_the_latest(review: Review, slot: Slot) -> None:
-    """Say why the results that a family stored last do not count, if it has any."""
-    history = review.history
-    latest = next(chain(history.result_sets(slot, history.series), history.result_sets(slot)), None)
-    if latest and latest.is_retired:
-        review.reasons[slot] = Reason("`lrrsim redo` asked for that")
-    elif latest:
-        review.reasons[slot] = _reason_from_edits(history.compare(latest, slot), slot)
+def _listed(items: Sequence[str]) -> str:
+    items = list(dict.fromkeys(items))
+    shown, others = items[:_MOST_FILES_NAMED], items[_MOST_FILES_NAMED:]
+    return ", ".join(shown) + (f" and {len(others):,} more" if others else "")
 
 
-def _reason_from_edits(comparison: Comparison, slot: Slot) -> Reason:
-    """Return why edits make results outdated."""
-    edited = {role: files for role, files in comparison.edited.items() if files}
-    if not edited:
-        return Reason("they are of another version of the generator")
-    files = list(dict.fromkeys(file for each in edited.values() for file in each))
-    names = [Role.GENERATOR.value if role is Role.GENERATOR else slot.name for role in edited]
-    verb = "has" if len(files) == 1 else "have"
-    return Reason(f"{_listed(files)} {verb} been edited since", names)
-
-
-def _note_outdated_groups(review: Review, slot: Slot, comparison: Comparison) -> None:
-    for group, files in comparison.outdated_groups.items():
-        reason = f"{_listed(files)} has been edited since" if files else "an earlier release erred"
-        review.outdated.append(Outdated(comparison.result_set.key, group, reason))
-        review.reasons[slot] = Reason(reason, [slot.name_in_commands] if files else [])
-
-
-def stored_as(series: str, result_sets: dict[Slot, ResultSet]) -> StoredAs:
-    """Return where a campaign's results are, if its families have those result sets."""
-    keys = {slot.fresh_key: each.key for slot, each in result_sets.items()}
-    kept = [note for each in result_sets.values() for note in each.kept]
-    distinct = [note for position, note in enumerate(kept) if note not in kept[:position]]
-    groups = [[each.key, group] for each in result_sets.values() for group in each.accepted_groups]
-    return StoredAs(series, keys, distinct, groups)
-
-
-def _listed(files: Sequence[str]) -> str:
-    shown, others = files[:_MOST_FILES_NAMED], files[_MOST_FILES_NAMED:]
-    return ", ".join(shown) + (f" and {counted(len(others), 'more file')}" if others else "")
+def audited_campaign(history: History) -> Campaign:
+    """Return the campaign with the results of today's code, or else with those of the last run."""
+    choices = dict(Review(history).campaign.choices)
+    for family in history.families:
+        stored = [each.key for each in history.verdicts(family) if history.has_results(each.key)]
+        if stored and not choices[family.key].counting:
+            before = history.previous_choice(family) or Choice(stored[0].partition(".")[0])
+            choices[family.key] = before._replace(counting=list(filter(before.includes, stored)))
+    return history.with_choices(choices)

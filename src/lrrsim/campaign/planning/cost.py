@@ -13,7 +13,6 @@ from .timing import Timings
 
 # These are of the reference machine; see machine.py.
 _SECONDS_TO_COMPACT_A_TALLY = 0.0001
-_SECONDS_TO_CONVERT_A_FORMAT_1_TALLY = 0.005
 _SECONDS_TO_COMPACT_A_FIT = 3e-6
 _SECONDS_TO_SUM_UP = 0.0005  # a configuration, for one family and study estimator
 _SECONDS_TO_READ_AN_ESTIMATE = 2e-6
@@ -66,11 +65,11 @@ def priced(
     return list(merged.values())
 
 
-def summary_seconds(campaign: Campaign, format_1_chunks: int) -> float:
+def summary_seconds(campaign: Campaign) -> float:
     """Return the time to compact the store and add it up."""
     settings = campaign.settings
     cells = settings.grid.size * len(settings.study_estimators)
-    seconds = format_1_chunks * _SECONDS_TO_CONVERT_A_FORMAT_1_TALLY
+    seconds = 0.0
     for family in campaign.families.values():
         seconds += cells * (_SECONDS_TO_SUM_UP + settings.chunks * _SECONDS_TO_COMPACT_A_TALLY)
         if family.can_be_cut:

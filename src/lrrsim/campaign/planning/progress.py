@@ -35,7 +35,6 @@ class Progress:
     slowness: Slowness  # of this machine
     # The rest is from the StoreIndex, which may be too large to keep for a whole run.
     damaged: list[Path]
-    format_1_chunks: int
     is_compacted: bool
     intact_parts: dict[str, FileState]
 
@@ -103,7 +102,6 @@ def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
         repeated=repeated,
         slowness=timings.slowness,
         damaged=index.damaged,
-        format_1_chunks=index.format_1_chunks,
         is_compacted=index.is_compacted,
         intact_parts=index.intact_parts,
     )
@@ -115,8 +113,9 @@ def _repeated_work(
     """Yield the family of each block whose fits a task makes again, with the reason."""
     for task in tasks:
         for entry in entries:
-            if entry.key.study_estimator not in task.wanted.get(entry.key.family, ()):
+            family = campaign.family_of(entry.key.result_set)
+            if family is None or entry.key.study_estimator not in task.wanted.get(family.key, ()):
                 continue
             stored = stored_range_of(entry).replicates
             if max(stored.start, task.replicates.start) < min(stored.stop, task.replicates.stop):
-                yield entry.key.family, why_unusable(entry, campaign) or Unusable.CHUNK_SIZE
+                yield family.key, why_unusable(entry, campaign) or Unusable.CHUNK_SIZE

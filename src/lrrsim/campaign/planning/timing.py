@@ -83,9 +83,8 @@ class Timings:
         counts_draws = not campaign.settings.common_draws
         real = foreseen = 0.0
         for configuration in sample:
-            for entry in self._usable_entries(configuration, index):
-                family = campaign.families[entry.key.family]
-                if family.method_set is None or entry.cost.total == 0:  # format 1 does not say
+            for family, entry in self._usable_entries(configuration, index):
+                if family.method_set is None or entry.cost.fit == 0:
                     continue
                 taken = entry.cost.fit
                 each = rates.seconds_to_fit(family.method_set, configuration.rows, self.slowness)
@@ -93,7 +92,7 @@ class Timings:
                     taken += entry.cost.draw
                     each += rates.seconds_to_draw([configuration], self.slowness)
                 expected = each * entry.replicate_count
-                # An earlier release charged its first chunk for compiling.
+                # A first chunk may have been charged for compiling.
                 if taken < _LEAST_SECONDS_OF_COMPILING + _MOST_PLAUSIBLE_CORRECTION * expected:
                     real += taken
                     foreseen += expected
@@ -101,11 +100,11 @@ class Timings:
 
     def _usable_entries(
         self, configuration: AnyConfiguration, index: StoreIndex
-    ) -> Iterator[IndexEntry]:
+    ) -> Iterator[tuple[Family, IndexEntry]]:
         entries = index.entries_of(configuration.identity)
-        for ranges in usable_for(self._campaign, configuration, entries).values():
+        for (key, _), ranges in usable_for(self._campaign, configuration, entries).items():
             for stored in ranges:
-                yield stored.entry
+                yield self._campaign.families[key], stored.entry
 
     def _learn_about_users_code(self, configuration: AnyConfiguration, index: StoreIndex) -> None:
         """Take note of what one configuration's stored blocks cost."""
@@ -114,14 +113,13 @@ class Timings:
         replicates: dict[str, int] = defaultdict(int)
 
         def add(key: str, taken: float, entry: IndexEntry) -> None:
-            if taken > 0:  # format 1 does not say
+            if taken > 0:
                 seconds[key] += taken
                 replicates[key] += entry.replicate_count
 
-        for entry in self._usable_entries(configuration, index):
-            function = self._campaign.families[entry.key.family].function
-            if function:
-                add(function.key, entry.cost.fit, entry)
+        for family, entry in self._usable_entries(configuration, index):
+            if family.function:
+                add(family.function.key, entry.cost.fit, entry)
             # For a few replicates, a generator in Python still draws their whole chunk.
             may_overstate_draws = entry.block_type is EstimatesBlock and entry.key.chunk_size > 0
             if generator and not may_overstate_draws:
@@ -147,7 +145,6 @@ class Timings:
 
     def _model_of(self, function: UserFunction) -> TimeModel | None:
         trial = self._campaign.trial_of(function)
-        # The trials of earlier releases have the rows alone.
         values = trial.timed_values or [{} for _ in trial.seconds]
         tried = [
             Observation({**its_values, ROWS: rows}, seconds)

@@ -43,7 +43,7 @@ class ProgressBar:
         return sum(
             block.count_replicates(block.key, len(block.numbers))
             for block in blocks
-            if block.key.family in self._families
+            if block.key.result_set in self._families
         )
 
     def advance(self, fits: int) -> None:

@@ -37,6 +37,7 @@ from ..blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
 from ..definition import Campaign, CampaignSpec, Family, Trials, generators_file_for, trial_of
 from ..planning.tasks import Task, split_by_chunk
 from .costs import CostMeter
+from .deriving import SetKeeper
 
 _OUR_SOFTWARE = [f"lrrsim {__version__}", f"numba {numba.__version__}", f"numpy {np.__version__}"]
 
@@ -169,6 +170,7 @@ class Simulator(Runner):
         super().__init__(campaign, campaign.trials)
         self.campaign = campaign
         self._meter = CostMeter(campaign)
+        self._keepers: dict[str, SetKeeper] = {}
         # The next task is often of the same configuration, and a generator keeps its last draw.
         self._last_populations: dict[tuple[int, ...], Sequence[Population]] = {}
 
@@ -282,22 +284,22 @@ class Simulator(Runner):
 
     def _key(self, family: Family, population: Population, chunk: int, estimator: str) -> BlockKey:
         chunk_size = min(CHUNK_SIZE, self._settings.replications - chunk * CHUNK_SIZE)
-        key = BlockKey(population.identity, family.key, estimator, chunk_size)
-        if not family.involves_user_code:
-            return key
-        digests: dict[str, str] = {}
-        for function in self._functions_behind(family):
-            digests |= function.dependency_digests()
-        return key._replace(dependency_digests=json.dumps(digests, sort_keys=True))
+        return BlockKey(population.identity, self._result_set(family), estimator, chunk_size)
+
+    def _result_set(self, family: Family) -> str:
+        loaded = {each: self.load(each) for each in self.campaign.functions_of(family)}
+        if family.key not in self.campaign.choices:  # it is built in, or its store is temporary
+            for function in loaded.values():
+                function.dependency_digests()  # which fails if a file has been edited
+            return family.key
+        if family.key not in self._keepers:
+            self._keepers[family.key] = SetKeeper(self.campaign, family)
+        return self._keepers[family.key].key_now(loaded)
 
     def _software(self, family: Family) -> str:
         """Return the names and versions of all the software behind a family's results."""
         packages = list(_OUR_SOFTWARE)
-        for function in self._functions_behind(family):
+        for function in map(self.load, reversed(self.campaign.functions_of(family))):
             if function.software:
                 packages += function.software.split(", ")
         return ", ".join(dict.fromkeys(packages))
-
-    def _functions_behind(self, family: Family) -> list[Function]:
-        references = (family.function, self.campaign.generator)
-        return [self.load(reference) for reference in references if reference]

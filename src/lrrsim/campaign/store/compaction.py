@@ -1,4 +1,4 @@
-"""Compaction rewrites segments, small parts and files of format 1 as a few parts.
+"""Compaction rewrites segments and small parts as a few parts.
 
 A file is removed only if it was read whole, and all that replaces it is synced and has been read
 back. A damaged one is set aside. A compaction that is killed or fails leaves some blocks stored
@@ -33,36 +33,51 @@ _Selection = list[tuple[IndexEntry, range]]  # entries, each with the positions 
 
 def compact(store: Store, before_each_step: Callable[[], None] = lambda: None) -> None:
     """Compact the store, if it needs that. `before_each_step` may raise an error to stop it."""
-    if not (store.segments() or store.format_1_folders()) and StoreIndex(store).is_compacted:
+    if not store.segments() and StoreIndex(store).is_compacted:
         return
     index = StoreIndex(store, verify=True)
     full = {name: state for name, state in index.intact_parts.items() if state.size >= _FULL_BYTES}
+    staying = {path for path in index.sizes if path.name in full}
     try:
-        written: list[Path] = []
-        for block_type in (SumsBlock, EstimatesBlock):
-            entries = [entry for entry in index.entries() if entry.block_type is block_type]
-            selection = _select_each_position_once(entries, full)
-            written += _write_parts(store, block_type, selection, before_each_step)
-        # Any folder from the results folder down may be new.
-        for folder in {folder for path in written for folder in path.parents[:4]}:
-            _sync_folder(folder)
+        written = write_as_parts(store, list(index.entries()), staying, before_each_step)
         store.save_verified_parts(full | {path.name: FileState.of(path) for path in written})
         before_each_step()
-        _remove_replaced_files(index, [path for path in index.sizes if path.name not in full])
-        _remove_leftovers(index)
+        remove_replaced_files(index, [path for path in index.sizes if path not in staying])
+        remove_leftovers(store)
     except OSError as error:
         raise cannot_write(store.folder, error) from None
 
 
+def write_as_parts(
+    store: Store,
+    entries: Collection[IndexEntry],
+    staying: Collection[Path],
+    before_each_step: Callable[[], None] = lambda: None,
+) -> list[Path]:
+    """Copy blocks into new parts of a store, and return those once they are on disk.
+
+    Nothing is copied that one of the `staying` files has.
+    """
+    written: list[Path] = []
+    for block_type in (SumsBlock, EstimatesBlock):
+        of_the_type = (entry for entry in entries if entry.block_type is block_type)
+        selection = _select_each_position_once(of_the_type, staying)
+        written += _write_parts(store, block_type, selection, before_each_step)
+    # Any folder from the results folder down may be new.
+    for folder in {folder for path in written for folder in path.parents[:4]}:
+        _sync_folder(folder)
+    return written
+
+
 def _select_each_position_once(
-    entries: Iterable[IndexEntry], full_parts: Collection[str]
+    entries: Iterable[IndexEntry], staying: Collection[Path]
 ) -> _Selection:
-    """Choose where to copy each position from, in order. Those in full parts need no copy."""
-    in_full_parts: dict[BlockKey, list[range]] = defaultdict(list)
+    """Choose where to copy each position from, in order. Those that stay need no copy."""
+    in_staying_files: dict[BlockKey, list[range]] = defaultdict(list)
     others = []
     for entry in sorted(entries, key=lambda entry: (entry.key, entry.first, -entry.stop)):
-        if entry.file.path.name in full_parts:
-            in_full_parts[entry.key].append(range(entry.first, entry.stop))
+        if entry.file.path in staying:
+            in_staying_files[entry.key].append(range(entry.first, entry.stop))
         else:
             others.append(entry)
 
@@ -72,7 +87,7 @@ def _select_each_position_once(
         new_positions = range(max(entry.first, selected_up_to[entry.key]), entry.stop)
         if new_positions:
             selected_up_to[entry.key] = entry.stop
-            selection += [(entry, gap) for gap in gaps(in_full_parts[entry.key], new_positions)]
+            selection += [(entry, gap) for gap in gaps(in_staying_files[entry.key], new_positions)]
     return selection
 
 
@@ -138,7 +153,7 @@ def _sync_folder(folder: Path) -> None:
             raise
 
 
-def _remove_replaced_files(index: StoreIndex, replaced: list[Path]) -> None:
+def remove_replaced_files(index: StoreIndex, replaced: list[Path]) -> None:
     """Delete those files, but set a damaged one aside, and keep one that has grown meanwhile."""
     for path in replaced:
         with contextlib.suppress(FileNotFoundError):
@@ -148,15 +163,12 @@ def _remove_replaced_files(index: StoreIndex, replaced: list[Path]) -> None:
                 path.unlink()
 
 
-def _remove_leftovers(index: StoreIndex) -> None:
+def remove_leftovers(store: Store) -> None:
     """Delete leases, partial files and empty folders. A file that is not ours stays."""
-    store, old_folders = index.store, index.format_1_folders
-    for folder in (store.segments_folder, store.folder, store.estimates_folder, *old_folders):
+    for folder in (store.segments_folder, store.folder, store.estimates_folder):
         for name in names_in(folder):
             is_lease = folder == store.segments_folder and not name.endswith(SUFFIX)
             if is_lease or name.endswith(PARTIAL_SUFFIX):
                 (folder / name).unlink(missing_ok=True)
-    old_root = store.format_1_folder
-    for folder in (store.segments_folder, *old_folders, old_root, old_root.parent):
-        with contextlib.suppress(OSError):
-            folder.rmdir()
+    with contextlib.suppress(OSError):
+        store.segments_folder.rmdir()

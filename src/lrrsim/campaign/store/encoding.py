@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...simulation import Label
@@ -23,19 +23,23 @@ class Address(NamedTuple):
     software: str
 
 
+# Given the index of a record or a row group, its file and its place there, this yields its entries.
+Decoder = Callable[[dict[str, Any], BlockFile, int], Iterator[IndexEntry]]
+
+
 def encode_index(blocks: Iterable[Block]) -> dict[str, Any]:
     """Return the index of those blocks. What many share is listed once, and then numbered."""
     labels: dict[Any, int] = {}
     software: dict[str, int] = {}
-    editions: dict[Any, int] = {}  # the stored name for the fields that format 3 added
+    editions: dict[Any, int] = {}  # a text that is unused, the kind of block, and its timeout
     rows = []
     for block in blocks:
         key = block.key
-        edition = key.dependency_digests, isinstance(block, EstimatesBlock), key.timeout_seconds
+        edition = "", isinstance(block, EstimatesBlock), key.timeout_seconds
         rows.append(
             [
                 key.configuration,
-                key.family,
+                key.result_set,
                 key.study_estimator,
                 key.chunk_size,
                 block.first,
@@ -44,7 +48,7 @@ def encode_index(blocks: Iterable[Block]) -> dict[str, Any]:
                 block.messages,
                 labels.setdefault(block.labels, len(labels)),
                 software.setdefault(block.software, len(software)),
-                editions.setdefault(edition, len(editions)),  # format 2 ends before this
+                editions.setdefault(edition, len(editions)),
             ]
         )
     return {
@@ -61,14 +65,14 @@ def decode_index(index: dict[str, Any], file: BlockFile, container: int) -> Iter
     software = [_interned(text) for text in index["software"]]
     offset = 0
     for row in index["blocks"]:
-        configuration, family, estimator, chunk_size, first, stop, cost, messages, *numbers = row
+        configuration, result_set, estimator, chunk_size, first, stop, cost, messages, *numbers = row
         labels_number, software_number, *edition_number = numbers
-        digests, holds_estimates, timeout = "", False, 0.0
+        holds_estimates, timeout = False, 0.0
         if edition_number:
-            digests, holds_estimates, timeout = index["editions"][edition_number[0]]
+            _, holds_estimates, timeout = index["editions"][edition_number[0]]
         entry = IndexEntry(
             EstimatesBlock if holds_estimates else SumsBlock,
-            _interned(BlockKey(configuration, family, estimator, chunk_size, digests, timeout)),
+            _interned(BlockKey(configuration, result_set, estimator, chunk_size, timeout)),
             first,
             stop,
             Cost(*cost),

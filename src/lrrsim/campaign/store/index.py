@@ -10,9 +10,10 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...files import names_in, reading_if_present, write_atomically
 from ..blocks import IndexEntry
-from ..legacy.format_1 import Format1Folder
+from .encoding import Decoder, decode_index
 from .segments import SUFFIX, Segment
 
+STORE_FOLDER = Path("store", "v2")
 _VERIFIED_FILE = "_verified.json"
 
 
@@ -36,18 +37,17 @@ class Store:
     def __init__(self, results: Path, series: str) -> None:
         self.results = results
         self.series = series
-        self.folder = results / "store" / "v2" / series  # format 3 only adds to format 2
-        self.format_1_folder = results / "store" / "v1" / series
+        self.folder = results / STORE_FOLDER / series
         # An underscore keeps these from readers that take the folder as a Parquet data set.
         self.segments_folder = self.folder / "_segments"
         self.estimates_folder = self.folder / "_estimates"
+        self.sets_folder = self.folder / "_sets"
+        self.decisions_folder = self.folder / "_decisions"
         self.damaged_folder = self.folder / "_damaged"
 
     def all_series(self) -> list[str]:
         """Return every series in the results folder, of whatever seed, level or kernel."""
-        root = self.results / "store"
-        names = {*names_in(root / "v1"), *names_in(root / "v2")}
-        return sorted(name for name in names if name.startswith("kernel"))
+        return [name for name in names_in(self.results / STORE_FOLDER) if name.startswith("kernel")]
 
     def other_series(self) -> list[str]:
         """Return every series in the results folder but this one."""
@@ -67,11 +67,6 @@ class Store:
         folder = self.segments_folder
         return [folder / name for name in names_in(folder) if name.endswith(SUFFIX)]
 
-    def format_1_folders(self) -> list[Path]:
-        """Return the folder of each configuration that is still in format 1."""
-        folder = self.format_1_folder
-        return [folder / name for name in names_in(folder) if name.startswith("lrr=")]
-
     def verified_parts(self) -> dict[str, FileState]:
         """Return the state in which each part last passed its checksum, by name."""
         try:
@@ -90,27 +85,23 @@ class Store:
 class StoreIndex:
     """This lists every intact block of a series, from the indexes of its files.
 
-    A part is read in full if it has changed since it was verified. Segments and files of format 1
-    are read in full with `verify`. Either way, numbers are checked when they are loaded.
+    A part is read in full if it has changed since it was verified. Segments are read in full with
+    `verify`. Either way, numbers are checked when they are loaded.
     """
 
-    def __init__(self, store: Store, *, verify: bool = False) -> None:
+    def __init__(self, store: Store, *, verify: bool = False, decode: Decoder = decode_index) -> None:
         self.store = store
+        self._decode = decode
         self.damaged: list[Path] = []
         self.sizes: dict[Path, int] = {}  # of every file that was read
         self.intact_parts: dict[str, FileState] = {}
-        self.format_1_chunks = 0  # each counted once for every family and study estimator
         self._by_configuration: dict[str, list[IndexEntry]] = defaultdict(list)
 
         # Compaction adds parts before it removes the rest, so parts are listed last.
         self.segments = store.segments()
-        self.format_1_folders = store.format_1_folders()
         for path in self.segments:
             with reading_if_present(path):
                 self._add_segment(path, verify)
-        for path in self.format_1_folders:
-            with reading_if_present(path):
-                self._add_format_1_folder(path, verify)
         verified = store.verified_parts()
         for path in store.parts():
             with reading_if_present(path):
@@ -119,7 +110,7 @@ class StoreIndex:
     @property
     def is_compacted(self) -> bool:
         """Return whether the store consists of intact parts alone."""
-        return not (self.segments or self.format_1_folders or self.damaged)
+        return not (self.segments or self.damaged)
 
     @property
     def is_empty(self) -> bool:
@@ -140,24 +131,16 @@ class StoreIndex:
             self._by_configuration[entry.key.configuration].append(entry)
 
     def _add_segment(self, path: Path, verify: bool) -> None:
-        segment = Segment(path, self.store.series)
+        segment = Segment(path, self.store.series, self._decode)
         self._add(segment.entries(verify=verify))
         self.sizes[path] = segment.size
         if segment.is_damaged:
             self.damaged.append(path)
 
-    def _add_format_1_folder(self, path: Path, verify: bool) -> None:
-        folder = Format1Folder(path, self.store.series)
-        entries = folder.entries(verify=verify)
-        self._add(entries)
-        self.format_1_chunks += sum(entry.stop - entry.first for entry in entries)
-        self.sizes |= folder.sizes
-        self.damaged += folder.damaged
-
     def _add_part(self, path: Path, verified_state: FileState | None) -> None:
         from .parts import Part  # slow to import
 
-        part = Part(path, self.store.series)
+        part = Part(path, self.store.series, self._decode)
         state = FileState.of(path)
         self._add(part.entries(verify=state != verified_state))
         self.sizes[path] = state.size

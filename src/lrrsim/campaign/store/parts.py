@@ -24,7 +24,7 @@ import pyarrow.parquet as pq
 from ...errors import DamageError
 from ...files import PARTIAL_SUFFIX, make_folder
 from ..blocks import Block, EstimatesBlock, IndexEntry, SumsBlock
-from .encoding import decode_block, decode_index, encode_index
+from .encoding import Decoder, decode_block, decode_index, encode_index
 
 _NAME = re.compile(r"part-[0-9a-f]+-(?P<checksum>[0-9a-f]{8})\.parquet")
 _INDEX, _INDEX_CRC = b"lrrsim", b"lrrsim_crc"
@@ -82,8 +82,9 @@ class _CheckedFile(io.RawIOBase):
 class Part:
     """This reads one part."""
 
-    def __init__(self, path: Path, series: str) -> None:
+    def __init__(self, path: Path, series: str, decode: Decoder = decode_index) -> None:
         self.path = path
+        self._decode = decode
         self.is_damaged = False
         self.row_group_checksums: list[int] = []
         self._series = series
@@ -102,7 +103,7 @@ class Part:
         entries: list[IndexEntry] = []
         for group, index in enumerate(indexes):
             if not self.is_damaged or self.is_intact(group):
-                entries += decode_index(index, self, group)
+                entries += self._decode(index, self, group)
         return entries
 
     def _read_footer(self) -> list[dict[str, Any]]:
@@ -245,7 +246,6 @@ def _schema(block_type: type[Block]) -> Any:
             ("replications", pa.int32()),
             *((name, _TEXT) for name in texts),
             *((name, pa.float64()) for name in block_type.NUMBER_NAMES),
-            ("edition", _TEXT),
         ]
     )
 
@@ -274,13 +274,12 @@ def _columns(blocks: Sequence[Block], rows: Any) -> list[Any]:
         _text_column([block.description for block in blocks], block_of_row),
         position_of_row,
         np.array([block.key.chunk_size for block in blocks], dtype=np.int32)[block_of_row],
-        _text_column([block.key.family for block in blocks], block_of_row),
+        _text_column([block.key.result_set for block in blocks], block_of_row),
         _text_column([block.key.study_estimator for block in blocks], block_of_row),
         _text_column([label.target for label in all_labels], label_of_row),
         _text_column([label.method for label in all_labels], label_of_row),
         _text_column([label.name for label in all_labels], label_of_row),
         *rows.T,
-        _text_column([block.key.dependency_digests for block in blocks], block_of_row),
     ]
 
 

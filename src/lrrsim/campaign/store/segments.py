@@ -18,7 +18,7 @@ from typing import IO, Any, Self
 from ...errors import DamageError
 from ...files import cannot_write, make_folder, names_in
 from ..blocks import Block, IndexEntry, join_consecutive
-from .encoding import count_doubles, decode_block, decode_index, encode_index
+from .encoding import Decoder, count_doubles, decode_block, decode_index, encode_index
 
 SUFFIX = ".segment"
 _MAGIC = b"\x89lrrsim2"
@@ -32,8 +32,9 @@ _FREE = "free"
 class Segment:
     """This reads and appends to one segment."""
 
-    def __init__(self, path: Path, series: str) -> None:
+    def __init__(self, path: Path, series: str, decode: Decoder = decode_index) -> None:
         self.path = path
+        self._decode = decode
         self.is_damaged = False
         self.size = 0  # when its entries were listed
         self._series_crc = zlib.crc32(series.encode())  # so another series' file is not believed
@@ -57,7 +58,7 @@ class Segment:
                     self.is_damaged = True
                     start = _find_next_record(file, start + 1, end)
                 else:
-                    entries += decode_index(index, self, start)
+                    entries += self._decode(index, self, start)
                     self._descriptions |= index["descriptions"]
                     start = stop
         return entries

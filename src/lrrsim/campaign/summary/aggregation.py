@@ -38,7 +38,7 @@ class Aggregation:
         # `summary` fills these in.
         self.cpu_seconds = 0.0
         self.software: set[str] = set()
-        self.groups: set[tuple[str, str]] = set()  # each a family, and its dependency_digests
+        self.result_sets: set[str] = set()
         self.null_is_true: dict[str, list[bool | None]] = {}  # see Measurer
         self.replicates_lacking = 0  # counted once for each family and study estimator
         self._messages: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
@@ -98,8 +98,7 @@ class Aggregation:
         self.cpu_seconds += sum(block.cost.total for block in group)
         for block in group:
             self.software.add(block.software)
-            if block.key.dependency_digests:
-                self.groups.add((block.key.family, block.key.dependency_digests))
+            self.result_sets.add(block.key.result_set)
 
     def _count_messages(self, group: list[Block]) -> None:
         """Count similar messages together, and remember where each first occurred."""
@@ -107,8 +106,10 @@ class Aggregation:
         messages = [message for block in group for message in block.messages]
         if not isinstance(first, SumsBlock):
             messages = merge_similar(messages)
+        family = self.campaign.family_of(first.key.result_set)
+        assert family
         for message in messages:
-            by_template = self._messages.setdefault((first.key.family, message.kind), {})
+            by_template = self._messages.setdefault((family.key, message.kind), {})
             if message.template not in by_template:
                 by_template[message.template] = {
                     "kind": message.kind,
@@ -125,7 +126,7 @@ class Aggregation:
         commonest = []
         for method in self.campaign.extra_methods:
             for kind in KINDS:
-                messages = self._messages.get((self.campaign.key_of(method), kind), {}).values()
+                messages = self._messages.get((method.fingerprint, kind), {}).values()
                 ranked = sorted(messages, key=lambda message: -message["times"])
                 commonest += [{"method": method.name, **each} for each in ranked[:_MOST_MESSAGES]]
         return commonest

@@ -57,7 +57,8 @@ def estimates_in(group: list[Block], campaign: Campaign) -> Estimates:
     without any number here stays only if the method always returns it.
     """
     estimates = EstimatesBlock.estimates_of(cast(list[EstimatesBlock], group))
-    trial = campaign.trial_of(campaign.families[group[0].key.family].function)
+    family = campaign.family_of(group[0].key.result_set)
+    trial = campaign.trial_of(family.function if family else None)
     if not trial.labels:
         return estimates
     always = set(trial.labels) - set(trial.occasional_labels)

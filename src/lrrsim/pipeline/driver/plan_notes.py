@@ -92,10 +92,10 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
         yield from _memory_not_met(plan)
         yield from _cores_beyond_the_ranks(plan)
         yield from _advice_on_packing(plan, progress)
-    yield from review.notes(progress)
+    yield from review.notes()
     yield from _work_that_is_repeated(campaign, progress)
     yield from _losses_from_the_store(campaign, progress)
-    yield from _other_results_in_the_store(campaign, progress)
+    yield from _other_results_in_the_store(campaign)
 
 
 def _time_besides_simulating(plan: RunPlan, progress: Progress) -> Iterator[str]:
@@ -284,8 +284,7 @@ def _losses_from_the_store(campaign: Campaign, progress: Progress) -> Iterator[s
     unnamed = progress.damaged[_MOST_FILES_NAMED:]
     if unnamed:
         yield f"… and {counted(len(unnamed), 'more damaged file')}."
-    outdated_families = {each.family for each in campaign.outdated}
-    if progress.damaged or outdated_families & progress.families_left:
+    if progress.damaged:
         return  # that explains whatever is missing
     deleted = _count_deleted_chunks(campaign, progress)
     if deleted:
@@ -304,9 +303,7 @@ def _count_deleted_chunks(campaign: Campaign, progress: Progress) -> int:
     return read_progress(previous).chunks_left
 
 
-def _other_results_in_the_store(campaign: Campaign, progress: Progress) -> Iterator[str]:
-    if progress.format_1_chunks:
-        yield "The store has files of format 1. They are used, and converted with the summary."
+def _other_results_in_the_store(campaign: Campaign) -> Iterator[str]:
     others = campaign.store.other_series()
     if others:
         names = (campaign.series, *others)
@@ -318,6 +315,6 @@ def _other_results_in_the_store(campaign: Campaign, progress: Progress) -> Itera
         if kinds:
             kinds += ","
         yield (
-            f"This campaign is {campaign.series}. Results of another seed, level, kernel or "
-            f"generator{kinds} are kept apart, and not used: {', '.join(others)}."
+            f"This campaign is {campaign.series}. Results of another seed, level or "
+            f"kernel{kinds} are kept apart, and not used: {', '.join(others)}."
         )

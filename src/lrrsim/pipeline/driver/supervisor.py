@@ -143,7 +143,7 @@ class Supervisor:
     ) -> RunPlan:
         campaign, progress = self.campaign, self._progress
         audit_seconds = cost.audit_seconds(campaign, progress.total_seconds)
-        summary_seconds = cost.summary_seconds(campaign, progress.format_1_chunks)
+        summary_seconds = cost.summary_seconds(campaign)
         summary_seconds *= max(1, progress.slowness.interpreter)
         self._plan = RunPlan(
             campaign=campaign,

@@ -6,7 +6,7 @@ import time
 from typing import Any, Self
 
 from ...campaign.blocks import Block, SumsBlock
-from ...campaign.checking.ledger import Ledger
+from ...campaign.checking.edits_in_a_run import refuse_edits_during_the_run
 from ...campaign.checking.outcome import describe_failures
 from ...campaign.definition import Campaign
 from ...campaign.planning.jobs import SiteKind
@@ -16,7 +16,6 @@ from ...campaign.store.index import Store
 from ...campaign.store.parts import PartWriter
 from ...campaign.summary.aggregation import Aggregation
 from ...campaign.summary.estimates_table import write_estimates
-from ...campaign.validity import check_nothing_was_edited
 from ...errors import DamageError, FatalError, InputError
 from ...files import SECONDS_OF_STALENESS, cannot_write, write_atomically
 from ..failures import STOPPED
@@ -42,7 +41,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
             summary = aggregation.summary(on_new_sums=sums_writer.add)
         if aggregation.replicates_lacking:
             raise InputError(f"Some chunks went missing or bad during the run. {_AGAIN}")
-        _check_and_copy_what_was_loaded(campaign, aggregation.groups)
+        refuse_edits_during_the_run(campaign, aggregation.result_sets)
         plan.stop_if_superseded()
         if loading:
             loading.join()
@@ -62,7 +61,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
         "chunks_computed_by": sorted(aggregation.software),
         "messages": aggregation.commonest_messages(),
         "audit": audited,
-        "kept": campaign.stored_as.kept,
+        "kept": campaign.kept,
     }
     if aggregation.null_is_true:
         provenance["null_is_true"] = aggregation.null_is_true
@@ -70,15 +69,6 @@ def compact_and_summarise(plan: RunPlan) -> None:
     outputs = Outputs(campaign)
     outputs.stamp("audit").unlink(missing_ok=True)
     write_atomically(outputs.stamp("summary"), outputs.checksum_of_summary())
-
-
-def _check_and_copy_what_was_loaded(campaign: Campaign, groups: set[tuple[str, str]]) -> None:
-    """Look at the files behind the new blocks, some of which no trial may have seen load."""
-    accepted = set(map(tuple, campaign.stored_as.accepted_groups))
-    new_digests = {digests for _, digests in groups - accepted}
-    check_nothing_was_edited(campaign, new_digests)
-    for digests in new_digests:
-        Ledger(campaign.folder).save_code((), json.loads(digests))
 
 
 def _start_loading_for_the_audit(campaign: Campaign) -> threading.Thread | None:

@@ -63,10 +63,14 @@ class Signature(NamedTuple):
 class Observations:
     """This is what a function has been seen to do, besides returning its values."""
 
+    since: float = field(default_factory=time.time)
     starts: int = 0  # of its process
     packages: set[str] = field(default_factory=set)  # paths that stand for the software it uses
     written: set[str] = field(default_factory=set)  # files outside its own scratch folder
     read_back: set[str] = field(default_factory=set)  # such files, which it has also read
+    appended: set[str] = field(default_factory=set)  # files that it has added to, as to a log
+    loaded_at_start: set[str] = field(default_factory=set)  # dependencies, before any call
+    starts_programs: bool = False  # or has loaded compiled code of the user's
 
 
 class Function(ABC):
@@ -96,6 +100,10 @@ class Function(ABC):
 
     def load_packages(self, paths: Collection[str]) -> None:  # noqa: B027
         """Load the packages that its trial saw at those paths, if its language can."""
+
+    def plain_names(self, names: Collection[str]) -> list[str]:
+        """Return those of its code's names that mask nothing and are no S3 method, in R."""
+        return []
 
     def restart(self) -> None:
         """Make the next call go to a fresh process, if it runs in one of its own."""
@@ -157,6 +165,8 @@ class Answer(NamedTuple):
     # The rest is what is new since the last answer.
     opened: Sequence[OpenedFile] = ()
     written: Sequence[str] = ()
+    appended: Sequence[str] = ()
+    commands: Sequence[str] = ()
     stream_uses: Sequence[StreamUse] = ()
     packages: Sequence[str] = ()
     software: str = ""
@@ -175,7 +185,9 @@ class SubprocessFunction(Function):
         self._reference = reference
         self._file, self._code = reference.read()
         self._dependencies = tracker = DependencyTracker(self._file, expected_files)
-        self.observations = Observations(written=tracker.written, read_back=tracker.read_back)
+        self.observations = Observations(
+            written=tracker.written, read_back=tracker.read_back, appended=tracker.appended
+        )
         self.streams = StreamCheck(reference)
         self._longest_sleep = _LONGEST_SLEEP_ON_TRIAL if on_trial else _LONGEST_SLEEP
         self._process: Process | None = None
@@ -212,7 +224,9 @@ class SubprocessFunction(Function):
             self.observations.starts += 1
             self._answers_received = 0
             frames = self._receive_with_reminders(self._process, f"{self._file} to load")
+            loaded_before = self.dependency_digests().keys()
             (self.signature,) = self._unpack(frames)
+            self.observations.loaded_at_start |= self.dependency_digests().keys() - loaded_before
             self._reference.read()  # this fails if the file was edited while it loaded
         except BaseException as error:
             self._end_process(grace_seconds=0)
@@ -255,8 +269,8 @@ class SubprocessFunction(Function):
                     "in Python, or parallel:::mcexit() in R."
                 )
             self._answers_received += 1
-            if answer.opened or answer.written:
-                self._dependencies.add(answer.opened, answer.written)
+            if answer.opened or answer.written or answer.appended or answer.commands:
+                self._note_files_and_commands(answer)
             for use in answer.stream_uses:
                 self.streams.add(use)
             if answer.packages:
@@ -265,6 +279,14 @@ class SubprocessFunction(Function):
                 self.software = answer.software
             values.append(answer.value)
         return values
+
+    def _note_files_and_commands(self, answer: Answer) -> None:
+        tracker = self._dependencies
+        tracker.add(answer.opened, answer.written)
+        tracker.add_appended(answer.appended)
+        for command in answer.commands:
+            tracker.add_command(command)
+        self.observations.starts_programs = tracker.starts_programs
 
     def _ask(self, request: bytes, seconds: float = math.inf) -> Any:
         """Send a request that has one answer, and return its value."""

@@ -24,6 +24,7 @@ from ...simulation.populations import DrawnObject, Encoding, Needs
 from ..arguments import Parameter
 from ..dependencies import OpenedFile
 from ..inputs import Factor, ReplicateData, ReplicateObjects, ReplicateTables, factor_of
+from ..named_files import R_START_UP_FILES
 from ..references import Role, UserFunction
 from ..returns import Fit, UserCodeError
 from ..streams import StreamUse
@@ -34,7 +35,6 @@ from .r_format import NA_INTEGER, RVector, serialize, unserialize
 
 _SERVER = Path(__file__).with_name("r_server")
 _INTEGERS_IN_A_STATE = 624  # of the Mersenne Twister, which has the most
-_START_UP_FILES = (".Rprofile", ".Renviron")
 # A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
 # of that says whether the factor is ordered, and lists its levels, with the mark after each.
 _LEVELS_MARK = "\x02"
@@ -95,7 +95,7 @@ class RFunction(SubprocessFunction):
             file = Path(self._generators_file).expanduser()
             environment["LRRSIM_GENERATOR"] = str(file)
             environment["LRRSIM_GENERATOR_ENCODING"] = _encoding(file.read_bytes())
-        self._dependencies.add(map(OpenedFile, filter(os.path.exists, _START_UP_FILES)))
+        self._dependencies.add(map(OpenedFile, filter(os.path.exists, R_START_UP_FILES)))
         return Process("R", [rscript, str(_SERVER / "start.R")], environment, echo=False)
 
     def _is_another_file(self, file: str) -> bool:
@@ -109,6 +109,9 @@ class RFunction(SubprocessFunction):
     def load_packages(self, paths: Collection[str]) -> None:
         names = [Path(path).parent.name for path in paths if path.endswith("DESCRIPTION")]
         self._ask(_request("load_packages", {}, {"packages": names}))
+
+    def plain_names(self, names: Collection[str]) -> list[str]:
+        return self._ask(_request("find_plain_names", {}, {"names": sorted(names)}))
 
     def _decode(self, frame: bytes) -> Answer:
         """Return the answer in a frame from R, which has doubles and then any serialized fields."""
@@ -135,6 +138,8 @@ class RFunction(SubprocessFunction):
             number=number,
             opened=list(map(OpenedFile, fields["opened"], times)),
             written=fields["written"],
+            appended=fields["appended"],
+            commands=fields["command"],
             stream_uses=uses,
             packages=fields["package"],
             software="".join(fields["software"]),
@@ -159,6 +164,8 @@ class RFunction(SubprocessFunction):
             self._last_outputs = tuple(fields["output"])
             messages = [(name, text) for name in ("error", "warning") for text in fields[name]]
             return Fit(self._last_outputs, numbers, messages, "".join(fields["place"]))
+        if kind == "names":
+            return fields["name"]
         if kind == "table":
             return _decode_table(fields["column"], fields["type"], numbers, fields["word"])
         if kind == "objects":

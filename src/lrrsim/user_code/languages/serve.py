@@ -7,7 +7,9 @@ import itertools
 import math
 import os
 import pickle
+import shlex
 import sys
+import traceback
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,25 +23,38 @@ from .function import Answer
 from .in_process import InProcessFunction, describe_failure, end_if_forked_from
 from .process import FRAME_SIZE
 
+# For each audit event, this says which of its details have the command.
+_STARTS_A_PROGRAM = {
+    "subprocess.Popen": slice(1, 2),
+    "os.system": slice(0, 1),
+    "os.posix_spawn": slice(1, 2),
+    "os.fork": slice(0, 0),
+}
+_ASK_THE_SYSTEM = ("platform", "ctypes.util", "uuid", "threadpoolctl")
+
 
 class _LoadWatcher:
-    """This notes the files and packages that the user's code loads, through an audit hook."""
+    """This notes what the user's code loads, writes and starts, through an audit hook."""
 
     def __init__(self) -> None:
         self.stream_uses: list[StreamUse] = []
         self._opened: list[OpenedFile] = []
         self._written: list[str] = []
-        self._reported: set[tuple[str, bool]] = set()  # a path, and whether it was for writing
+        self._appended: list[str] = []
+        self._commands: list[str] = []
+        self._reported: set[tuple[str, str]] = set()  # a path, and its mode
         self._scratch = os.path.join(os.environ["LRRSIM_SCRATCH"], "")
-        self._our_modules = set(sys.modules)
+        self._our_modules = set(sys.modules) - {"numpy"}  # whose random numbers it gets
         self._module_count = 0
         sys.addaudithook(self._on_event)
 
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
         if event == "open":
             path, _, flags = details
-            if not flags & os.O_APPEND:  # as to a log
-                self._note(path, for_writing=flags & os.O_ACCMODE != os.O_RDONLY)
+            mode = "r" if flags & os.O_ACCMODE == os.O_RDONLY else "w"
+            self._note(path, "a" if flags & os.O_APPEND else mode)
+        elif event in _STARTS_A_PROGRAM and not _is_asking_the_system():
+            self._commands.append(_command_in(details[_STARTS_A_PROGRAM[event]]))
         elif event == "import":
             _, extensions_file, *_ = details
             self._note(extensions_file)
@@ -47,28 +62,34 @@ class _LoadWatcher:
             (library,) = details
             self._note(library)
 
-    def _note(self, given: Any, *, for_writing: bool = False) -> None:
+    def _note(self, given: Any, mode: str = "r") -> None:
         if not isinstance(given, str | bytes | os.PathLike):
             return
         path = os.path.abspath(os.fsdecode(given))
         if is_installed(path) or path.startswith(self._scratch):
             return
         if _is_in_a_bytecode_cache(path):
-            if path.endswith(".pyc") and not for_writing:
+            if path.endswith(".pyc") and mode == "r":
                 raise FileNotFoundError(path)  # Python then reads the source, which is never stale
-        elif (path, for_writing) not in self._reported:
+        elif (path, mode) not in self._reported:
             with contextlib.suppress(OSError):
-                if for_writing:
-                    self._written.append(path)
-                else:
+                if mode == "r":
                     self._opened.append(OpenedFile(path, os.path.getmtime(path)))
-                self._reported.add((path, for_writing))
+                else:
+                    (self._written if mode == "w" else self._appended).append(path)
+                self._reported.add((path, mode))
 
     def answer(self, value: Any) -> Answer:
         """Return an answer with that value, and with what has happened since the last one."""
-        uses = list(self.stream_uses)
-        answer = Answer(value, opened=self._opened, written=self._written, stream_uses=uses)
-        self._opened, self._written = [], []
+        answer = Answer(
+            value,
+            opened=self._opened,
+            written=self._written,
+            appended=self._appended,
+            commands=self._commands,
+            stream_uses=list(self.stream_uses),
+        )
+        self._opened, self._written, self._appended, self._commands = [], [], [], []
         self.stream_uses.clear()
         if len(sys.modules) == self._module_count:
             return answer
@@ -90,6 +111,23 @@ class _LoadWatcher:
             if name.isidentifier() and not name.startswith("_") and is_installed(file):
                 found[name] = about
         return found
+
+
+def _command_in(details: tuple[Any, ...]) -> str:
+    """Return a command as a shell would take it. What follows `sh -c` is one already."""
+    words = [x for each in details for x in (each if isinstance(each, list | tuple) else [each])]
+    words = [os.fsdecode(word) for word in words]
+    return words[-1] if len(words) == 1 or words[1:2] == ["-c"] else shlex.join(words)
+
+
+def _is_asking_the_system() -> bool:
+    """Return whether a package is starting a program as it loads, or to learn of the machine."""
+    for frame, _ in traceback.walk_stack(None):
+        is_loading = frame.f_code.co_name == "<module>" and is_installed(frame.f_code.co_filename)
+        module = frame.f_globals.get("__name__", "")
+        if is_loading or any(f"{module}.".startswith(f"{name}.") for name in _ASK_THE_SYSTEM):
+            return True
+    return False
 
 
 def _is_in_a_bytecode_cache(path: str) -> bool:

@@ -35,18 +35,19 @@ class Format1Folder:
     def __init__(self, path: Path, series: str) -> None:
         self.path = path
         self.damaged: list[Path] = []
-        self.sizes: dict[Path, int] = {}  # of the files that were read
+        self.paths: list[Path] = []  # of its files
         self._series = series
         _, _, self._identity = path.name.rpartition("_")
 
-    def entries(self, *, verify: bool) -> list[IndexEntry]:
+    def entries(self) -> list[IndexEntry]:
         """Return an entry for each run of chunks. Its address is the names of their files."""
         file_names: dict[BlockKey, dict[int, str]] = defaultdict(dict)
         for name in sorted(os.listdir(self.path)):
             parts = _FILE_NAME.fullmatch(name)
             if not parts:
                 continue
-            if verify and self.read_intact(name) is None:
+            self.paths.append(self.path / name)
+            if self.read_intact(name) is None:
                 self.damaged.append(self.path / name)
                 continue
             for estimator in parts["estimators"].split("+"):
@@ -68,7 +69,6 @@ class Format1Folder:
         """
         stem, _, checksum = name.removesuffix(".parquet").rpartition("-")
         content = (self.path / name).read_bytes()
-        self.sizes[self.path / name] = len(content)
         path_crc = zlib.crc32(f"{self._series}/{self._identity}/{stem}".encode())
         return content if f"{zlib.crc32(content, path_crc):08x}" == checksum else None
 

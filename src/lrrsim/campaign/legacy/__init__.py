@@ -1,1 +1,0 @@
-"""This package exists only for results that earlier releases stored."""
