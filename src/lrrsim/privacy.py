@@ -23,7 +23,7 @@ def without_private_paths(text: str) -> str:
     """
     if "/" in text:
         study = _names_of_the_working_folder()
-        pattern = _pattern_of_paths((*study, os.path.expanduser("~")))
+        pattern = _pattern_of_paths((*study, os.path.expanduser("~"), *_folder_at_the_start(text)))
         text = pattern.sub(lambda found: found["url"] or _shortened(found[0], study), text)
     return _without_the_host(text)
 
@@ -35,10 +35,21 @@ def _names_of_the_working_folder() -> tuple[str, ...]:
     return (true, by_the_shell) if is_the_same else (true,)
 
 
-@functools.cache
+def _folder_at_the_start(text: str) -> list[str]:
+    """Return the folder with which the text starts, if it exists and has a space in its path."""
+    start = text
+    while " " in start and re.match(_START, start):
+        if os.path.isdir(os.path.expanduser(start)):
+            return [start]
+        start, _, _ = start.rpartition("/")
+    return []
+
+
+@functools.lru_cache(maxsize=16)
 def _pattern_of_paths(folders: tuple[str, ...]) -> re.Pattern[str]:
     """Match a URL or a path. Only quotes, or a folder that we know, let a path have spaces."""
-    above = {str(x) for each in folders for x in (Path(each), *Path(each).parents)} - {"/"}
+    above = {str(x) for each in folders for x in (Path(each), *Path(each).parents)}
+    above = {folder for folder in above if folder.strip("./~")}
     known = "|".join(map(re.escape, sorted(above, key=len, reverse=True))) or "(?!)"
     name = rf"{_IN_A_NAME}*(?!\.){_IN_A_NAME}|\.\.(?!\.)"  # a full stop ends the sentence
     rest = rf"(?:/+(?:{_IN_A_NAME}+(?=/)|{name}))*"

@@ -162,7 +162,7 @@ def test_where_flock_holds_on_one_node_only_a_second_run_is_still_refused(projec
 
 
 def test_status_stays_short_when_hundreds_of_jobs_fail_alike(project):
-    run = project.results / ".run" / "1"
+    run = project.results / "logs" / ".run" / "1"
     run.mkdir(parents=True)
     for job in range(300):
         reason = f"SLURM-job '{job}' failed, SLURM status is: '{'TIMEOUT' if job else 'FAILED'}'."

@@ -118,7 +118,7 @@ class Project:
             process = subprocess.Popen(
                 [BIN / program, *flags, *arguments],
                 cwd=self.folder,
-                env=self.environment,
+                env=self._with_our_path(),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -129,6 +129,12 @@ class Project:
         process.log = log
         self.started.append(process)
         return process
+
+    def _with_our_path(self):
+        """Keep the tests' own PYTHONPATH, which may say which checkout is tested."""
+        paths = (each.get("PYTHONPATH") for each in (self.environment, os.environ))
+        joined = os.pathsep.join(dict.fromkeys(filter(None, paths)))
+        return self.environment | ({"PYTHONPATH": joined} if joined else {})
 
     def finish(self, process, *, succeeds=True):
         process.wait(timeout=400)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from ..files import cannot_write, make_folder
 from ..text import counted
-from .logs import LOGS_FOLDER, first_name, latest_attempt
-from .run_plan import RUNS_FOLDER
+from .logs import FAILURES_FILE, LOGS_FOLDER, first_name, latest_attempt
+from .run_plan import RUNS_FOLDER, results_folder_of
 from .signals import StopReason, read_stop
 from .slurm.vocabulary import MORE_MEMORY, REFUSED, advice_on
 
@@ -23,7 +23,6 @@ LOG_HEADER = "SLURM job "
 STOPPED = "stopped the job. "  # before the reason
 INTERRUPTED = "Interrupted."
 
-FAILURES_FILE = "failures.jsonl"  # among the logs
 _MOST_CAUSES = 3
 _LONGEST_CAUSE = 1500
 _PROBE_BYTES = 100_000
@@ -78,7 +77,7 @@ def _lines_of_the_first_log_with_any(texts: list[str]) -> list[str]:
 def record_failure(run_folder: Path, details: Mapping[str, Any]) -> None:
     """Add the details of Snakemake's job_error event to the failures, if the job is one of ours."""
     message = " ".join((details.get("rule_msg") or "").split())
-    results = run_folder.parents[1]
+    results = results_folder_of(run_folder)
     # The output of a user's own rule is not within the results folder, which raises ValueError.
     with contextlib.suppress(OSError, ValueError, IndexError):
         if _was_refused_after_a_stop(run_folder, message):

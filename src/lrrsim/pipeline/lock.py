@@ -3,11 +3,15 @@
 There are two. On GPFS only `lockf` holds across nodes, while only `flock` tells two runs within one
 process apart. Each has its own file, because on NFS they would block each other. Where locks hold
 only within one host, as with Lustre's localflock, a heartbeat tells of a run on another.
+
+The folder may be published, so the holder's name is among the logs. Releases up to 0.4 take the
+same locks and hear the same heartbeat, but write their name into those files.
 """
 
 import contextlib
 import fcntl
 import os
+import re
 import socket
 import sys
 import threading
@@ -18,12 +22,16 @@ from typing import IO, NamedTuple
 
 from ..errors import InputError
 from ..files import make_folder
+from .logs import LOGS_FOLDER
 
 _LOCKS: dict[str, Callable[[IO[str], int], None]] = {
     ".lock": lambda file, kind: fcntl.flock(file, kind),
     ".lock-across-nodes": lambda file, kind: fcntl.lockf(file, kind),
 }
-_HEARTBEAT_FILE = ".heartbeat"
+HEARTBEAT_FILE = ".heartbeat"
+_HOLDER_FILE = f"{LOGS_FOLDER}/.holder"
+_HOLDER = re.compile(r"process \d+ on \S*")
+_UNNAMED = "a process"
 _SECONDS_BETWEEN_BEATS = 2
 _SECONDS_TO_LISTEN = 8
 _SECONDS_UNTIL_A_BEAT_IS_STALE = 30
@@ -38,9 +46,12 @@ def sole_run(folder: Path) -> Iterator[None]:
         if holder:
             raise _in_use(folder, holder)
         for file in files:
-            with contextlib.suppress(OSError):  # a full disk is reported by what matters more
-                file.truncate(0)
-                os.write(file.fileno(), _this_process().encode())
+            if _name_in(file):
+                with contextlib.suppress(OSError):
+                    file.truncate(0)
+        with contextlib.suppress(OSError):
+            make_folder(folder / LOGS_FOLDER)
+        _write_in_place(folder / _HOLDER_FILE, _this_process())
         stack.enter_context(_heartbeat(folder))
         yield
 
@@ -50,7 +61,7 @@ def running_in(folder: Path) -> str | None:
     for name in _LOCKS:
         with contextlib.suppress(OSError), (folder / name).open() as file:
             if not _try_lock(file, fcntl.LOCK_SH):
-                return _holder(file)
+                return _name_in(file) or _holder_of(folder)
     beat = _last_beat_of_another_host(folder)
     if beat and abs(time.time() - beat.time) < _SECONDS_UNTIL_A_BEAT_IS_STALE:
         return beat.holder or None
@@ -80,7 +91,7 @@ def _locked(folder: Path, name: str) -> Iterator[IO[str]]:
         deadline = time.monotonic() + 1  # `lrrsim status` holds the lock for an instant
         while not _try_lock(file, fcntl.LOCK_EX):
             if time.monotonic() > deadline:
-                raise _in_use(folder, _holder(file))
+                raise _in_use(folder, _name_in(file) or _holder_of(folder))
             time.sleep(0.05)
         yield file
 
@@ -98,9 +109,34 @@ def _try_lock(file: IO[str], kind: int) -> bool:
     return True
 
 
-def _holder(file: IO[str]) -> str:
+def _name_in(file: IO[str]) -> str:
+    """Return the holder that an earlier release has written into a lock file, if it has."""
     file.seek(0)
-    return file.read() or "a process"
+    with contextlib.suppress(ValueError):
+        if found := _HOLDER.fullmatch(file.read()):
+            return found[0]
+    return ""
+
+
+def _holder_of(folder: Path) -> str:
+    with contextlib.suppress(OSError, ValueError):
+        return (folder / _HOLDER_FILE).read_text().strip() or _UNNAMED
+    return _UNNAMED
+
+
+def _write_in_place(path: Path, text: str) -> None:
+    """Write so that no reader finds the file empty, or an older one of that name in its cache."""
+    with contextlib.suppress(OSError):  # a full disk is reported by what matters more
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+        with open(descriptor, "w") as file:
+            file.write(text.ljust(300))
+
+
+def is_a_heartbeat(path: Path) -> bool:
+    """Return whether a run wrote that file, or there is none."""
+    with contextlib.suppress(OSError):
+        return bool(re.fullmatch(rb"([\d.]+ (a )?process.*)?", path.read_bytes().strip(b"\0 ")))
+    return True
 
 
 class _Beat(NamedTuple):
@@ -110,16 +146,12 @@ class _Beat(NamedTuple):
 
 @contextlib.contextmanager
 def _heartbeat(folder: Path) -> Iterator[None]:
-    """Keep writing the time and this process's name to the heartbeat file."""
-    path = folder / _HEARTBEAT_FILE
+    """Keep writing the time to the heartbeat file."""
+    path = folder / HEARTBEAT_FILE
     has_ended = threading.Event()
 
     def beat() -> None:
-        # In place, so that a reader never finds it empty. A full disk is reported elsewhere.
-        with contextlib.suppress(OSError):
-            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
-            with open(descriptor, "w") as file:
-                file.write(f"{time.time():.1f} {_this_process()}".ljust(300))
+        _write_in_place(path, f"{time.time():.1f} {_UNNAMED}")
 
     def keep_beating() -> None:
         while not has_ended.wait(_SECONDS_BETWEEN_BEATS):
@@ -139,11 +171,11 @@ def _heartbeat(folder: Path) -> Iterator[None]:
 
 def _last_beat_of_another_host(folder: Path) -> _Beat | None:
     try:
-        when, _, holder = (folder / _HEARTBEAT_FILE).read_text().strip().partition(" ")
-        beat = _Beat(float(when), holder)
+        when, _, holder = (folder / HEARTBEAT_FILE).read_text().strip().partition(" ")
+        beat = _Beat(float(when), _holder_of(folder) if holder == _UNNAMED else holder)
     except (OSError, ValueError):
         return None
-    return None if holder.endswith(f" on {socket.gethostname()}") else beat
+    return None if beat.holder.endswith(f" on {socket.gethostname()}") else beat
 
 
 def _listen_for_another_host(folder: Path) -> str | None:

@@ -5,10 +5,28 @@ import glob
 import itertools
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 
+from ..files import names_in
+
 LOGS_FOLDER = "logs"
+FAILURES_FILE = "failures.jsonl"
+SIMULATE = "simulate"  # the step with a log for each job
 _ATTEMPT = re.compile(r"\.attempt(\d+)")
+_LOG = re.compile(rf"(?:({SIMULATE})_(?:\d{{4,}}|trial)|(\w+))(?:\.attempt\d+)?\.log")
+
+
+def logs_of(folder: Path, steps: Collection[str]) -> list[Path]:
+    """Return the files in the folder of logs that have the names which those steps write."""
+
+    def step_of(name: str) -> str | None:
+        found = _LOG.fullmatch(name)
+        if found:
+            return found[1] or found[2]
+        return SIMULATE if name == FAILURES_FILE else None
+
+    return [folder / name for name in names_in(folder) if step_of(name) in steps]
 
 
 def keep_log(log: Path) -> None:
@@ -40,8 +58,8 @@ def first_name(log: Path) -> Path:
     return log
 
 
-def drop_second_names(folder: Path) -> None:
+def drop_second_names(logs: list[Path]) -> None:
     """Remove the second name of each job's last log, which is that of the attempt that worked."""
-    for path in folder.glob("*.attempt*.log"):
+    for path in logs:
         if first_name(path) != path:
             path.unlink(missing_ok=True)

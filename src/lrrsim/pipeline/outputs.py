@@ -2,16 +2,16 @@
 
 import contextlib
 import json
+import os
 import re
-import shutil
 import zlib
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..campaign.definition import RECORD_FILE, Campaign
+from ..campaign.definition import Campaign
 from ..campaign.settings.keys import ONLY_FOR_PRESENTATION
-from ..files import make_folder, write_atomically
+from ..files import names_in, reading_if_present, write_atomically
 from ..reporting.layout import (
     OVERVIEWS_FOLDER,
     Page,
@@ -20,13 +20,17 @@ from ..reporting.layout import (
     plan_figures,
 )
 from ..reporting.requests import Request, requested_figures, requested_tables
+from ..reporting.topics import DIFFERENCE_SUFFIX, POWER, REJECTION, TYPE_I_ERROR, topics
 from ..simulation.design import digest
-from .logs import LOGS_FOLDER
+from .logs import LOGS_FOLDER, SIMULATE
+from .shelves import EARLIER_FOLDER, REPORT_FILE, remove_empty_folders_above, shelve
+from .written import MADE_FOLDER, Written
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
 ESTIMATES_FOLDER = "estimates"
 # These steps are made again when those settings change, though the summary is not.
 _SETTINGS_SHOWN = {"figures": {"labels"}, "report": ONLY_FOR_PRESENTATION}
+_STAMP = re.compile(r"(\w+)-[0-9a-f]{12}")
 
 
 class Outputs:
@@ -39,7 +43,9 @@ class Outputs:
     def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign
         self.folder = campaign.folder
-        self._stamps = self.folder / ".made"
+        self._stamps = self.folder / MADE_FOLDER
+        self.written = Written(self.folder)
+        self.claim = self._stamps / "logs.json"  # the steps whose logs are ours
         self.simulated = self._stamps / "simulated"  # the store has every chunk
         self.kept_drawings = self._stamps / "drawings"
 
@@ -138,8 +144,8 @@ class Outputs:
     def report_files(self) -> list[Path]:
         """Return the report, and in the paper's terms, the table of its claims."""
         if self.campaign.settings.conditions:
-            return self._files("report.html")
-        return self._files("report.html", "claims.csv")
+            return self._files(REPORT_FILE)
+        return self._files(REPORT_FILE, "claims.csv")
 
     @property
     def overviews(self) -> list[Path]:
@@ -155,43 +161,127 @@ class Outputs:
     def _files(self, *names: str) -> list[Path]:
         return [self.folder / name for name in names]
 
+    @cached_property
+    def _paths_by_step(self) -> dict[str, list[Path]]:
+        """Return the files and folders of each step, by the name of its log."""
+        by_step = {f"figures_{letter}": self.figure_set(letter) for letter in self.figure_sets}
+        by_step |= {step: self.requested(step) for step in self.requests_by_step}
+        by_step |= {"aggregate": [*self.summary, *self.estimates], "report": self.report}
+        return {
+            step: [path for path in paths if path.parent != self._stamps]
+            for step, paths in by_step.items()
+        }
+
+    @property
+    def steps(self) -> set[str]:
+        """Return the steps that write logs."""
+        return {SIMULATE, *self._paths_by_step}
+
+    def claimed_steps(self) -> set[str]:
+        """Return the steps whose logs in this folder are ours, under these settings or others."""
+        with reading_if_present(self.claim):
+            try:
+                return set(json.loads(self.claim.read_bytes()))
+            except (ValueError, TypeError):  # only we can have written it
+                return self.steps
+        return set()
+
+    @cached_property
+    def folder_names(self) -> list[str]:
+        """Return the folders in which steps write files whose number is not known beforehand."""
+        return [self._name_of(path) for path in (*self.estimates, *self.overviews)]
+
+    @cached_property
+    def file_names(self) -> list[str]:
+        """Return the names of all other outputs, within the results folder."""
+        names = (self._name_of(x) for paths in self._paths_by_step.values() for x in paths)
+        return [name for name in names if name not in self.folder_names]
+
+    def makes(self, name: str) -> bool:
+        """Return whether a step may write a file of that name."""
+        folder, _, file = name.rpartition("/")
+        if folder not in self.folder_names:
+            return name in self.file_names
+        if folder == ESTIMATES_FOLDER:
+            return bool(re.fullmatch(r"part-\d{5}\.parquet", file))
+        return bool(self._name_of_an_overview.fullmatch(file))
+
+    @cached_property
+    def _name_of_an_overview(self) -> re.Pattern[str]:
+        def any_of(*words: str) -> str:
+            return f"({'|'.join(re.escape(word.replace(' ', '-')) for word in words)})"
+
+        drawn = topics(self.campaign)
+        target = any_of(*(topic.target for topic in drawn))
+        measure = any_of(*(topic.measure for topic in drawn), REJECTION, TYPE_I_ERROR, POWER)
+        estimator = f"(_{any_of(*self.campaign.settings.study_estimators)})?"
+        loop = f"nested_loop_{target}_{measure}{any_of(DIFFERENCE_SUFFIX)}?{estimator}"
+        return re.compile(rf"({loop}|zip_{target}{estimator}_\d+)\.pdf")
+
+    def names_in_use(self) -> list[str]:
+        """Return the names of outputs that something in the folder has, whoever wrote it."""
+        names = list(self.file_names)
+        for folder in self.folder_names:
+            names += filter(self.makes, (f"{folder}/{x}" for x in names_in(self.folder / folder)))
+        return [name for name in names if os.path.lexists(self.folder / name)]
+
+    def names_left_by_steps(self) -> list[str]:
+        """Return those of them whose step has run here, as far as its stamp or log can tell."""
+        stamped = {"aggregate" if step == "summary" else step for step in self._stamped().values()}
+        made = {
+            path
+            for step, paths in self._paths_by_step.items()
+            if step in stamped or self.log(step).exists() or not self._stamps.exists()
+            for path in paths
+        }
+        paths = (path for path in self._files(*self.names_in_use()) if path.is_file())
+        return [self._name_of(path) for path in paths if path in made or path.parent in made]
+
+    def _name_of(self, path: Path) -> str:
+        return str(path.relative_to(self.folder))
+
+    def _stamped(self) -> dict[Path, str]:
+        """Return the step of each stamp in the folder."""
+        matches = filter(None, map(_STAMP.fullmatch, names_in(self._stamps)))
+        return {self._stamps / found[0]: found[1] for found in matches}
+
     def drop_other_stamps(self) -> None:
         """Remove the stamps of other settings, so that going back to those makes outputs anew."""
-        for stamp in self._stamps.glob("*-*"):
-            step, _, _ = stamp.name.rpartition("-")
+        for stamp, step in self._stamped().items():
             if stamp != self.stamp(step):
                 stamp.unlink()
 
     def remove_those_not_among(self, others: "Outputs") -> None:
         """Remove the figures and tables of the same summary that other settings no longer make."""
-        for path in {*self.figures, *self.report} - {*others.figures, *others.report}:
-            _remove(path)
+        for stamp, step in self._stamped().items():
+            if step in self.steps - others.steps:
+                stamp.unlink()
+        self._remove([name for name in self._recorded() if not others.makes(name)])
 
-    def withdraw(self) -> None:
-        """Remove every output that shows the results, which are in doubt. The store keeps them."""
-        for path in [*self.summary, *self.estimates, *self.figures, *self.report]:
-            _remove(path)
+    def withdraw(self) -> list[Path]:
+        """Remove the outputs, whose results are in doubt, and return any that the user has changed.
+
+        Those stay, as does the store.
+        """
+        if not self.claim.exists():
+            for name in self.names_left_by_steps():
+                self.written.adopt(name)
+        for stamp, step in self._stamped().items():
+            if step != "audit":
+                stamp.unlink()
+        names = self._recorded()
+        self._remove(names)
+        return [path for path in self._files(*names) if path.exists()]
 
     def set_aside(self) -> Path | None:
         """Move these outputs out of the way of another campaign's, and say where to."""
-        paths = [*self.summary, *self.estimates, *self.figures, *self.report]
-        paths = [path for path in paths if path.parent != self._stamps and path.exists()]
-        if not paths:
-            return None
-        shelf = self.folder / "earlier" / self.campaign.series
-        # A summary that is still here shows that no earlier move was cut short.
-        if (self.folder / SUMMARY_FILE).exists():
-            shutil.rmtree(shelf, ignore_errors=True)
-        make_folder(shelf)
-        shutil.copyfile(self.folder / RECORD_FILE, shelf / RECORD_FILE)
-        for path in paths:
-            destination = shelf / path.relative_to(self.folder)
-            path.replace(make_folder(destination.parent) / destination.name)
-        return shelf
+        names = list(filter(self.written.has, self._recorded()))
+        return shelve(self.written, names, self.campaign.series) if names else None
 
+    def _recorded(self) -> list[str]:
+        return [name for name in self.written.names() if not name.startswith(f"{EARLIER_FOLDER}/")]
 
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+    def _remove(self, names: list[str]) -> None:
+        for name in names:
+            self.written.remove(name)
+            remove_empty_folders_above(self.folder, name)

@@ -17,8 +17,9 @@ from ..campaign.planning.limits import Limits
 from ..campaign.planning.tasks import Task
 from ..errors import InputError
 from ..files import write_atomically
+from .logs import LOGS_FOLDER
 
-RUNS_FOLDER = ".run"
+RUNS_FOLDER = f"{LOGS_FOLDER}/.run"  # a plan has paths and code, so it is not for publishing
 # This small job tries a cluster before any other is submitted.
 TRIAL_JOB_NAME = "trial"
 _TRIAL_JOB = Job([], ranks=2, seconds=60.0, most_rows=0)
@@ -139,6 +140,11 @@ class RunPlan:
 def run_folder(campaign: Campaign, name: str) -> Path:
     """Return the folder of the run with that name."""
     return campaign.folder / RUNS_FOLDER / name
+
+
+def results_folder_of(folder: Path) -> Path:
+    """Return the results folder that holds a run's folder."""
+    return folder.parents[len(Path(RUNS_FOLDER).parts)]
 
 
 def marker(folder: Path, job_name: str, *, with_mpi: bool) -> Path:

@@ -16,8 +16,10 @@ from plotly.offline import get_plotlyjs
 from ..campaign.checking.outcome import describe_agreement
 from ..campaign.definition import software_versions
 from ..campaign.notes import notes_on_unchecked_code, timeout_note
+from ..campaign.settings.keys import Settings
 from ..campaign.settings.replay_options import replay_command
 from ..methods.catalogue import CAMPAIGNS_ESTIMATORS
+from ..privacy import without_private_paths
 from ..simulation.measures import ALWAYS_MEASURED
 from ..text import counted, duration, percent
 from . import answer, overview, zip_plots
@@ -97,8 +99,7 @@ def _render_page(
         table_files=requested_tables(campaign),
         addresses={page.number: address_of(page, results) for page in results.pages if findings},
         messages=[
-            message | {"command": replay_command(settings, message["values"], message["replicate"])}
-            for message in messages
+            message | {"command": _replay_command(settings, message)} for message in messages
         ],
         estimator_names=CAMPAIGNS_ESTIMATORS,
         study=describe_study(campaign),
@@ -122,6 +123,11 @@ def _render_page(
         plotly=get_plotlyjs(),
         script="\n".join(_read_page_file(f"{name}.js") for name in _SCRIPTS),
     )
+
+
+def _replay_command(settings: Settings, message: Mapping[str, Any]) -> str:
+    shown = settings.model_copy(update={"results": without_private_paths(settings.results)})
+    return replay_command(shown, message["values"], message["replicate"])
 
 
 def _own_figures_and_tables(
@@ -161,6 +167,7 @@ def _load_template() -> jinja2.Template:
         "counted": counted,
         "duration": duration,
         "percent": percent,
+        "public": without_private_paths,
         "figure_ranges": figure_ranges,
     }
     return environment.get_template("report.html")

@@ -6,6 +6,7 @@ from typing import Any
 from ..campaign.contents import null_values, quantities, source_of_truth
 from ..campaign.definition import Campaign
 from ..methods.catalogue import GIVEN, METHODS, MULTILEVEL
+from ..privacy import without_private_paths
 from ..simulation.design import value_text
 from ..simulation.measures import FURTHER_MEASURES
 from ..user_code.references import UserFunction
@@ -73,7 +74,8 @@ def _describe_call(method: UserFunction) -> list[str]:
     sentences = []
     if method.arguments:
         arguments = (
-            f"{name} = {json.dumps(x, ensure_ascii=False)}" for name, x in method.arguments.items()
+            f"{name} = {without_private_paths(json.dumps(x, ensure_ascii=False))}"
+            for name, x in method.arguments.items()
         )
         sentences.append(f"Its arguments are {', '.join(arguments)}.")
     if method.where:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..privacy import without_private_paths
 from ..simulation import Label
 from ..simulation.batches import AnyBatch, with_truths
 from ..simulation.chunk import Fitted
@@ -61,7 +62,7 @@ class Collector:
         return Fitted(self._batch, estimates, merge_similar(self._messages))
 
     def _add_message(self, kind: str, text: str, position: int) -> None:
-        text = " ".join(text.split())[:_LONGEST_MESSAGE]
+        text = " ".join(without_private_paths(text).split())[:_LONGEST_MESSAGE]
         self._messages.append(Message(kind, text, 1, int(self._batch.first + position + 1)))
 
     def _discard_impossible_values(self, label: Label) -> None:

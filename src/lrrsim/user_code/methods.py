@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -210,9 +211,14 @@ class UserMethod:
                     last_crash = done
                     continue
                 self._fit_the_control()
-                failure = "error", f"It crashed twice. {crash}"
+                failure = "error", self._describe_the_second(crash)
             done += 1
             yield [Fit(messages=[failure])]
+
+    def _describe_the_second(self, crash: ProcessEndedError) -> str:
+        """Return the message to store. What was printed may quote code, so only the log gets it."""
+        print(f"{self} crashed twice. {crash}", file=sys.stderr)
+        return f"It crashed twice. {crash.how}."
 
     def _fit_the_control(self) -> None:
         """Show that the machine is not at fault, and load what a fit needs, or raise FatalError."""

@@ -1,6 +1,5 @@
 """The table of estimates has a row for each replicate, method and target."""
 
-import shutil
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...files import PARTIAL_SUFFIX, cannot_write, make_folder
+from ...files import cannot_write, make_folder
 from ...simulation import CHUNK_SIZE, ESTIMATE_COLUMNS, Label
 from ...simulation.design import AnyConfiguration
 from ...simulation.estimates import Estimates, Fits
@@ -38,21 +37,16 @@ def estimates_frame(campaign: Campaign, store_index: StoreIndex) -> pd.DataFrame
 
 
 def write_estimates(campaign: Campaign, store_index: StoreIndex, folder: Path) -> None:
-    """Write the table as a folder of Parquet files, which is either whole or absent."""
-    partial = folder.with_name(f".{folder.name}{PARTIAL_SUFFIX}")
+    """Write the table as Parquet files, in a folder that is new."""
     groups = _as_row_groups(_tables(campaign, store_index))
     try:
-        shutil.rmtree(partial, ignore_errors=True)
         for number, first_group in enumerate(groups, start=1):
-            path = make_folder(partial) / f"part-{number:05d}.parquet"
+            path = make_folder(folder) / f"part-{number:05d}.parquet"
             with pq.ParquetWriter(path, first_group.schema, compression="zstd") as writer:
                 writer.write_table(first_group)
                 for group in islice(groups, _GROUPS_IN_A_FILE - 1):
                     writer.write_table(group)
-        shutil.rmtree(folder, ignore_errors=True)
-        partial.rename(folder)
     except OSError as error:
-        shutil.rmtree(partial, ignore_errors=True)
         raise cannot_write(folder, error) from None
 
 

@@ -17,6 +17,8 @@ from ...campaign.settings.merging import with_conditions_found, without_the_repl
 from ...campaign.settings.replay_options import with_replay_command
 from ...errors import InputError, ReplicateError
 from ...files import write_atomically
+from ..outputs import Outputs
+from ..ownership import refuse_files_in_the_way, spare_the_users_files
 from ..run_plan import RunPlan
 from . import seam
 from .step_server import DRAWING_LIBRARIES
@@ -66,6 +68,7 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
         if seam.is_within_a_job(workflow):
             handover = seam.take_config_file(workflow, HANDOVER_SUFFIX)
             plan = RunPlan.load(run_folder_behind(handover))
+            _guard_removals(plan.campaign)
             return Run(plan.campaign, plan.folder, is_unfinished=False, plan=lambda: plan)
         check_as_typed(seam.config_files(workflow), seam.config_options(workflow))
         code_folder = _project_folder(workflow.basedir)
@@ -78,8 +81,15 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
             file = _file_with(spec, workflow)
             raise InputError(with_replay_command(error, spec.settings, file)) from None
         _check_the_presentation(supervisor.campaign)
+        refuse_files_in_the_way(supervisor.campaign)
+    _guard_removals(supervisor.campaign)
     seam.around_execution(workflow, supervisor.around)
     return Run(supervisor.campaign, supervisor.folder, supervisor.is_unfinished, supervisor.plan)
+
+
+def _guard_removals(campaign: Campaign) -> None:
+    outputs = Outputs(campaign)
+    seam.before_each_removal(lambda path: spare_the_users_files(outputs, path, logger.warning))
 
 
 def _file_with(spec: CampaignSpec, workflow: Any) -> str:

@@ -12,10 +12,11 @@ from ...campaign.notes import timeout_note
 from ...campaign.planning.jobs import SiteKind
 from ...campaign.planning.progress import Progress
 from ...files import make_folder, write_atomically
-from ..failures import FAILURES_FILE
-from ..logs import LOGS_FOLDER, drop_second_names
+from ..logs import FAILURES_FILE, LOGS_FOLDER, SIMULATE, drop_second_names, logs_of
 from ..outputs import Outputs
+from ..ownership import claim_folder
 from ..run_plan import RUNS_FOLDER, RunPlan
+from ..shelves import SHARED_FOLDERS
 
 _MOST_LOGS_KEPT = 20
 _MAIN_OUTPUTS = ("report.html", "summary.csv", "estimates", "claims.csv", "figures", "tables")
@@ -25,6 +26,7 @@ def prepare_folder(plan: RunPlan, progress: Progress, *, is_unfinished: bool) ->
     """Clear away earlier runs and record the campaign, under the folder's lock. Yield any notes."""
     campaign = plan.campaign
     outputs = Outputs(campaign)
+    claim_folder(campaign)
     _clear_earlier_runs(plan)
     if is_unfinished:
         outputs.simulated.unlink(missing_ok=True)
@@ -49,11 +51,13 @@ def _clear_earlier_runs(plan: RunPlan) -> None:
     """Remove their folders, and their logs too unless this run has nothing to simulate."""
     runs, logs = plan.campaign.folder / RUNS_FOLDER, plan.campaign.folder / LOGS_FOLDER
     was_cut_short = any(runs.glob("*"))
+    outputs = Outputs(plan.campaign)
     empty(runs)
+    outputs.written.clear_staging()
     if plan.jobs:
-        for log in logs.glob("*.log"):
+        for log in logs_of(logs, outputs.claimed_steps()):
             log.unlink(missing_ok=True)
-    if plan.jobs or was_cut_short:
+    if was_cut_short:
         (logs / FAILURES_FILE).unlink(missing_ok=True)
 
 
@@ -86,18 +90,19 @@ def empty(folder: Path) -> None:
 
 def tidy_folder(plan: RunPlan) -> Iterator[str]:
     """Remove what a run that succeeded no longer needs, and yield its closing notes."""
-    folder = plan.campaign.folder
+    folder, outputs = plan.campaign.folder, Outputs(plan.campaign)
     empty(folder / RUNS_FOLDER)
-    for name in ("figures", "tables"):
+    for name in SHARED_FOLDERS:
         _remove_if_empty(folder / name)
     if plan.site.kind == SiteKind.LOCAL:
         _remove_if_empty(folder / RUNS_FOLDER)
-    drop_second_names(folder / LOGS_FOLDER)
+    drop_second_names(logs_of(folder / LOGS_FOLDER, outputs.claimed_steps()))
     _join_many_logs(folder / LOGS_FOLDER)
 
     yield from _notes_on_the_results(plan)
-    made = [name for name in _MAIN_OUTPUTS if (folder / name).exists()]
-    if (folder / "appendix_A.pdf").exists():
+    ours = {name.partition("/")[0] for name in outputs.names_in_use()}
+    made = [name for name in _MAIN_OUTPUTS if name in ours]
+    if "appendix_A.pdf" in ours:
         made.append("appendix_*.pdf")
     if made:
         yield f"The results are in {folder.absolute()}: {', '.join(made)}"
@@ -121,9 +126,10 @@ def _remove_if_empty(folder: Path) -> None:
 
 def _join_many_logs(folder: Path) -> None:
     """Join the logs of the jobs that succeeded into one, if there are many."""
-    logs = sorted(log for log in folder.glob("simulate_*.log") if log.suffixes == [".log"])
+    joined = folder / f"{SIMULATE}.log"
+    logs = [x for x in logs_of(folder, [SIMULATE]) if x.suffixes == [".log"] and x != joined]
     if len(logs) > _MOST_LOGS_KEPT:
         texts = (b"== %b\n%b" % (log.name.encode(), log.read_bytes()) for log in logs)
-        write_atomically(folder / "simulate.log", b"".join(texts))
+        write_atomically(joined, b"".join(texts))
         for log in logs:
             log.unlink()

@@ -56,8 +56,8 @@ def check(workflow: Any) -> None:
         for name in ("is_main_process", "config_settings", "configfiles")
         if not hasattr(workflow, name)
     }
-    if not hasattr(getattr(snakemake.io, "_IOFile", None), "touch_or_create"):
-        lacking.add("touch_or_create")
+    file_class = getattr(snakemake.io, "_IOFile", None)
+    lacking |= {name for name in ("touch_or_create", "remove") if not hasattr(file_class, name)}
     if lacking:
         raise InputError(
             f"Snakemake {snakemake.__version__} lacks {', '.join(sorted(lacking))}, which lrrsim "
@@ -86,6 +86,23 @@ def retry_touches_on_stale_nodes() -> None:
         return touch_or_create(file)
 
     file_class.touch_or_create = with_retries
+
+
+def before_each_removal(is_dealt_with: Callable[[Path], bool]) -> None:
+    """Call a function before Snakemake removes an output, and skip the removal if it says so.
+
+    Snakemake removes a directory() output with all that is in it, before a job and after a failure.
+    Its `update` flag would spare the folder, but only by copying it, and then restoring the copy.
+    """
+    file_class: Any = snakemake.io._IOFile
+    remove = file_class.remove
+
+    @functools.wraps(remove)
+    async def unless_dealt_with(file: Any, *arguments: Any, **options: Any) -> None:
+        if not is_dealt_with(Path(file)):
+            await remove(file, *arguments, **options)
+
+    file_class.remove = unless_dealt_with
 
 
 def is_within_a_job(workflow: Any) -> bool:

@@ -23,6 +23,7 @@ from ..failures import STOPPED
 from ..outputs import ESTIMATES_FOLDER, PROVENANCE_FILE, SUMMARY_FILE, Outputs
 from ..run_plan import RunPlan
 from ..signals import StopReason, stop_submitting
+from ..written import Written
 
 _AGAIN = "Run the same command again to recompute."
 _SUMS_FILE = "sums-of-estimates.parquet"
@@ -49,14 +50,16 @@ def compact_and_summarise(plan: RunPlan) -> None:
         audited = _audit(plan)
         plan.stop_if_superseded()
         if campaign.settings.keep_estimates:
-            write_estimates(campaign, aggregation.index, folder / ESTIMATES_FOLDER)
+            with Written(folder).staging() as staged:
+                write_estimates(campaign, aggregation.index, staged / ESTIMATES_FOLDER)
     except DamageError as damage:
         campaign.store.save_verified_parts({})  # so that the next run reads every part in full
         raise InputError(f"{damage.path} is damaged. {_AGAIN}") from None
 
     plan.stop_if_superseded()
-    summary.write(folder / "summary.csv")
-    summary.write(folder / SUMMARY_FILE)
+    with Written(folder).staging() as staged:
+        summary.write(staged / "summary.csv")
+        summary.write(staged / SUMMARY_FILE)
     provenance = {
         "cpu_seconds": round(aggregation.cpu_seconds, 2),
         "chunks_computed_by": sorted(aggregation.software),
@@ -66,7 +69,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
     }
     if aggregation.null_is_true:
         provenance["null_is_true"] = aggregation.null_is_true
-    write_atomically(folder / PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
+    Written(folder).write(PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
     outputs = Outputs(campaign)
     outputs.stamp("audit").unlink(missing_ok=True)
     write_atomically(outputs.stamp("summary"), outputs.checksum_of_summary())

@@ -118,7 +118,7 @@ def draw_figures(plan: RunPlan, letter: str) -> None:
     outputs = Outputs(plan.campaign)
     for name, content in draw_set(_read_results(plan), letter, outputs.figure_sets[letter]):
         plan.stop_if_superseded()
-        write_atomically(outputs.folder / name, content)
+        outputs.written.write(name, content)
     write_atomically(outputs.stamp(f"figures_{letter}"), "")
 
 
@@ -130,7 +130,7 @@ def make_requested(plan: RunPlan, step: str) -> None:
     for request in outputs.requests_by_step[step]:
         for name, content in files_of(request, summary):
             plan.stop_if_superseded()
-            write_atomically(outputs.folder / name, content)
+            outputs.written.write(name, content)
     write_atomically(outputs.stamp(step), "")
 
 
@@ -149,7 +149,7 @@ def write_report(plan: RunPlan) -> None:
     kept = KeptDrawings(outputs.kept_drawings, outputs.checksum_of_summary())
     for name, content in report_files(results, _read_provenance(plan), summary, kept):
         plan.stop_if_superseded()
-        write_atomically(outputs.folder / name, content)
+        outputs.written.write(name, content)
     kept.remove_the_unused()
     for folder in outputs.overviews:
         make_folder(folder)

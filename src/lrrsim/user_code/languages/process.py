@@ -54,6 +54,7 @@ class ProcessEndedError(Exception):
 
     def __init__(self, how: str, last_output: str, *, is_own_fault: bool) -> None:
         super().__init__(f"{how}. Its last words: {last_output or '(none)'}")
+        self.how = how
         self.is_own_fault = is_own_fault  # and not that of a signal from outside, or of memory
 
 
