@@ -34,10 +34,10 @@ def draw(rng, *, n, mu):
 
 @lrrsim.per_replicate
 def fit(y, *, priors):
-    if y[0] > 1.8:
+    if 0 < y[0] < 0.06:
         print("fit(y, KEY)", KEY, flush=True)
         os._exit(1)
-    if y[0] > 1:
+    if y[0] > 1.3:
         open(priors + ".absent")  # {COMMENT}
     if y[0] < -1:
         warnings.warn(f"slow on {{socket.gethostname()}} in {{os.getcwd()}}/code")

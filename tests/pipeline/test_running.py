@@ -66,7 +66,10 @@ def test_a_whole_campaign_from_a_windows_file_into_an_awkward_folder(project):
     [
         (["--config", "grid={tau2: [-1]}"], "grid.tau2: should be greater than or equal to 0"),
         (["--config", "extra_methods=absent.py:f"], "extra_methods: cannot read absent.py"),
-        (["--config", "extra_methods=broken.py:f"], "broken.py, line 2: ZeroDivisionError"),
+        (
+            ["--config", "extra_methods=broken.py:f"],
+            "broken.py, line 2, in `return 1 / 0`: ZeroDivisionError",
+        ),
         (["--config", "results=broken.py/below"], "results: cannot write in broken.py/below"),
         (["--config", "results=broken.py"], "results: broken.py is a file"),
     ],

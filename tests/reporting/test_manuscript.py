@@ -25,7 +25,7 @@ def draw(rng, *, papers, selection, delta):
 
 
 @lrrsim.per_replicate
-def interval(y, *, margin):
+def interval(y, *, margin, level):
     if margin > 2 and len(y) == 5 and y[0] > 1:
         raise ArithmeticError("no convergence")
     half = margin / len(y) ** 0.5
@@ -38,8 +38,8 @@ def summary():
         generator=draw,
         conditions={"papers": [5, 20], "selection": ["none", "medium", "high"], "delta": [0, 0.5]},
         extra_methods=[
-            {"function": interval, "name": "wide", "arguments": {"margin": 2.2}},
-            {"function": interval, "name": "narrow", "arguments": {"margin": 1.6}},
+            {"function": interval, "name": "wide", "arguments": {"margin": 2.2, "level": 0.9}},
+            {"function": interval, "name": "narrow", "arguments": {"margin": 1.6, "level": 0.9}},
         ],
         measures=["rejection", "rmse"],
         baseline="wide",

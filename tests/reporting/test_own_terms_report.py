@@ -130,9 +130,9 @@ def test_a_template_runs_and_a_change_of_its_figures_repeats_no_fit(browser, pro
     manuscript = project.folder / "manuscript"
     manuscript.mkdir()
     copy = shutil.copy(results / "summary.csv", manuscript)
-    with pytest.warns(UserWarning, match="nothing is known of its level") as caught:
-        lrrsim.tabulate(copy, rows=["selection", "papers"])
-    assert caught[0].filename == __file__
+    for level, has_a_line in ((None, False), (0.95, True)):
+        figure = lrrsim.plot(copy, "coverage", x="papers", columns="selection", level=level)
+        assert ("nominal" in figure.get_supxlabel()) == has_a_line
     shutil.copy(results / "campaign.json", manuscript)
     with warnings.catch_warnings(action="error"):
         figure = lrrsim.plot(copy, "coverage", x="papers", columns="selection")

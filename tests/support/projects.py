@@ -185,7 +185,8 @@ class Project:
         computed = log.read_text().split() if log.exists() else []
         assert len(computed) - len(set(computed)) <= redone
         with tempfile.TemporaryDirectory() as clean, contextlib.chdir(self.folder):
-            summary = summary_of(clean, **self.values | {"results": clean})
+            values = yaml.safe_load(yaml.safe_dump(self.values))  # with conditions in its order
+            summary = summary_of(clean, **values | {"results": clean})
             for name in ("summary.parquet", "summary.csv"):
                 summary.write(Path(clean, name))
                 assert Path(clean, name).read_bytes() == (self.results / name).read_bytes()

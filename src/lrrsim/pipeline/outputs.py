@@ -33,6 +33,13 @@ _SETTINGS_SHOWN = {"figures": {"labels"}, "report": ONLY_FOR_PRESENTATION}
 _STAMP = re.compile(r"(\w+)-[0-9a-f]{12}")
 
 
+def without_error_texts(audit: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return an audit's entries for publishing. An error that ended one may quote code."""
+    return [
+        entry | {"problem": "it ended early"} if "problem" in entry else entry for entry in audit
+    ]
+
+
 class Outputs:
     """These are the files of each step. They end in a stamp named for the campaign's fingerprint.
 
@@ -96,7 +103,7 @@ class Outputs:
 
     def save_later_audit(self, entries: list[dict[str, Any]]) -> None:
         """Keep what `lrrsim audit` found, for as long as this summary stands."""
-        write_atomically(self.stamp("audit"), json.dumps(entries))
+        write_atomically(self.stamp("audit"), json.dumps(without_error_texts(entries)))
 
     def latest_audit(self) -> list[dict[str, Any]]:
         """Return the entries of `lrrsim audit` if it has run since the summary's, or else those."""

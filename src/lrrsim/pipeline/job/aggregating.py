@@ -20,7 +20,7 @@ from ...campaign.validity import check_nothing_was_edited
 from ...errors import DamageError, FatalError, InputError
 from ...files import SECONDS_OF_STALENESS, cannot_write, write_atomically
 from ..failures import STOPPED
-from ..outputs import ESTIMATES_FOLDER, PROVENANCE_FILE, SUMMARY_FILE, Outputs
+from ..outputs import ESTIMATES_FOLDER, PROVENANCE_FILE, SUMMARY_FILE, Outputs, without_error_texts
 from ..run_plan import RunPlan
 from ..signals import StopReason, stop_submitting
 from ..written import Written
@@ -64,7 +64,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
         "cpu_seconds": round(aggregation.cpu_seconds, 2),
         "chunks_computed_by": sorted(aggregation.software),
         "messages": aggregation.commonest_messages(),
-        "audit": audited,
+        "audit": without_error_texts(audited),
         "kept": campaign.stored_as.kept,
     }
     if aggregation.null_is_true:
