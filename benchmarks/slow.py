@@ -60,7 +60,8 @@ def dry_runs():
 
 def summary_of_kept(fits, **more):
     """Of made-up estimates, as ten ranks would leave them."""
-    values = ONE | {"replications": fits // 10, "extra_methods": "f.R:f"} | more
+    method = {"function": "f.R:f", "unchecked": True}  # no audit would pass these
+    values = ONE | {"replications": fits // 10, "extra_methods": [method]} | more
     values["grid"] = ONE["grid"] | {"lrr": list(range(10))}
     with working_folder(**values) as folder:
         (folder / "f.R").write_text("f <- function(studies) list(lrr = 0, lrr_interval = 0:1)")
@@ -74,10 +75,10 @@ def summary_of_kept(fits, **more):
         )
         paths = Leases(campaign.store.segments_folder, "noise").take(10)
         for each in campaign.settings.grid.configurations():
-            key = BlockKey(each.identity, next(iter(campaign.families)), "usual", 0, "{}")
+            key = BlockKey(each.identity, next(iter(campaign.choices.values())).key, "usual", 0)
             for first in range(250, fits // 10, 250):
                 numbers = [5, 0, 0, -2, 2] + rng.normal(size=(250, 1)) * [0, 0, 1, 1, 1]
-                about = json.dumps(each.values), "noise", Cost(1e-4)  # so the audit is short
+                about = json.dumps(each.values), "noise", Cost(1e-4)
                 block = EstimatesBlock(key, first, labels, numbers[:, :, None], *about)
                 Segment(rng.choice(paths), campaign.series).append([block])
         used = snakemake(folder, "summary", "--cores", "1")

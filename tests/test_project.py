@@ -114,7 +114,7 @@ def test_the_store_knows_no_campaign():
     for module, others in imports_by_module().items():
         if module[:3] == ("lrrsim", "campaign", "store"):
             imported |= {other[2] for other in others if other[1] == "campaign"}
-    assert imported == {"store", "blocks", "legacy"}
+    assert imported == {"store", "blocks"}
 
 
 def test_links_in_the_docs_lead_somewhere():

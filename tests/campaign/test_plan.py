@@ -74,7 +74,7 @@ def slow_jobs(site, **values):
     settings = Settings(grid=grid, replications=1000, **values)
     trials = {"slow": Trial(seconds=[(5, 3.0)], one_at_a_time=True)}
     method = UserFunction(Role.METHOD, "slow.R", "slow", "slow")
-    campaign = Campaign(settings, extra_methods=(method,), trials=trials, outdated=())
+    campaign = Campaign(settings, extra_methods=(method,), trials=trials)
     return plan_jobs(read_progress(campaign).remaining, campaign, site)
 
 
@@ -137,7 +137,7 @@ def test_every_replicate_is_in_exactly_one_portion_of_one_job(costs, per_job, mi
 )
 def test_the_remaining_tasks_have_just_the_replicates_that_no_block_has(stored):
     method = UserFunction(Role.METHOD, "f.R", "f", "f")
-    campaign = Campaign(Settings(replications=35), extra_methods=(method,), trials={}, outdated=())
+    campaign = Campaign(Settings(replications=35), extra_methods=(method,), trials={})
     entries = [
         IndexEntry(
             EstimatesBlock, BlockKey("", "f", estimator, 0), first, first + count, *[None] * 4

@@ -17,10 +17,8 @@ from lrrsim.campaign.running.world import World
 from lrrsim.campaign.store import compaction
 from lrrsim.campaign.store.compaction import compact
 from lrrsim.campaign.store.index import FileState
-from lrrsim.campaign.store.parts import PartWriter
 from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import DamageError, InputError
-from support import DATA
 from support.campaigns import (
     SMALL_GRID,
     campaign_in,
@@ -216,49 +214,6 @@ def test_the_summarys_files_agree_and_its_shares_add_up(tmp_path):
     shares = summary[summary["measure"].isin(["coverage", "miss_below", "miss_above"])]
     totals = shares.groupby(["tau2", "study_estimator", "target", "method"])["value"].sum()
     assert totals.tolist() == pytest.approx([1] * 44)
-
-
-@pytest.mark.parametrize(
-    "folder", sorted(DATA.glob("campaign_format_*")), ids=lambda path: path.name
-)
-def test_a_campaign_stored_by_a_release_opens_whole(folder):
-    aggregation = Aggregation(Campaign.saved_in(folder))
-    summary, expected = aggregation.summary().frame(), pd.read_parquet(folder / "summary.parquet")
-    assert aggregation.replicates_lacking == 0
-    assert "hedges" in set(expected["method"])
-    pd.testing.assert_frame_equal(summary[expected.columns], expected, check_exact=True)
-
-
-def test_a_migration_that_is_killed_at_any_step_loses_nothing_and_resumes(tmp_path, monkeypatch):
-    shutil.copytree(DATA / "campaign_format_1", tmp_path, dirs_exist_ok=True)
-    campaign, expected = Campaign.saved_in(tmp_path), pd.read_parquet(tmp_path / "summary.parquet")
-    old_files, chunks = store_files(tmp_path), set(stored_chunks(tmp_path))
-
-    def assert_whole():
-        assert set(stored_chunks(tmp_path)) == chunks
-        assert Aggregation(campaign).summary().frame()[expected.columns].equals(expected)
-
-    for steps in range(1, 10, 2):
-        with pytest.raises(KilledError):
-            compact(campaign.store, killed_on_call(steps))
-        assert_whole()
-    with monkeypatch.context() as patch:
-        patch.setattr(PartWriter, "_reads_back", lambda self: False)
-        with pytest.raises(InputError, match="does not read back"):
-            compact(campaign.store)
-    assert all(path.exists() for path in old_files)
-
-    compact(campaign.store)
-    assert_whole()
-    assert not (tmp_path / "store" / "v1").exists()
-    assert len(stored_chunks(tmp_path)) == len(chunks)
-
-
-def test_a_damaged_file_of_format_1_is_noticed(tmp_path):
-    shutil.copytree(DATA / "campaign_format_1", tmp_path, dirs_exist_ok=True)
-    flip_byte(path := store_files(tmp_path)[1], 700)
-    found = read_progress(Campaign.saved_in(tmp_path), verify=True)
-    assert (found.damaged, found.chunks_left) == ([path], 1)
 
 
 def test_a_later_format_is_refused(tmp_path):

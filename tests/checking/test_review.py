@@ -1,15 +1,22 @@
 """Before a run, stored results are kept exactly if today's code would give them."""
 
+import contextlib
 import os
 import shutil
+import sqlite3
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from lrrsim.campaign.checking.refits import Checker
+from lrrsim.campaign.opening import open_campaign
+from lrrsim.campaign.running.worker import work
+from lrrsim.campaign.running.world import World
 from lrrsim.errors import InputError
-from support.campaigns import SMALL_GRID
+from support.campaigns import SMALL_GRID, spec_in, stored_chunks
 from support.r import needs_r
 
 IN_R = "f <- function(s) list(lrr = shift())\n"
@@ -17,6 +24,7 @@ IN_PYTHON = "import lrrsim\n@lrrsim.per_replicate\ndef f(s):\n    return {'lrr':
 AT_ONCE = "def f(s):\n    return {'lrr': 0 * s.yi[:, 0] + shift()}\n"
 DRAW_IN_R = "draw <- function(lrr, k, ...) data.frame(yi = rnorm(k, lrr + shift()), vi = 1)\n"
 FROM_A_SCRIPT = 'shift <- function() as.numeric(system2("sh", "shift.sh", stdout = TRUE))\n'
+MANY = SMALL_GRID | {"tau2": 0, "k": list(range(2, 122))}
 
 
 def r_case(name, *values):
@@ -99,8 +107,7 @@ def test_a_copy_of_the_code_is_compared_with_its_original(study):
     shutil.copytree("v1", "v2")
     moved = study.run(extra_methods="v2/method.py:f")
     assert not moved.computed
-    assert "v2/method.py" in moved.notes
-    assert "`lrrsim redo f`" in moved.notes
+    assert "came out the same again" in moved.notes
 
     shutil.copytree("v1", "v3")
     study.edit("v3/helper.py", "1", "3")
@@ -132,7 +139,7 @@ def test_comments_and_additions_cost_no_fits_in_any_file(study):
     study.with_generator("all.R:draw", lrr=0.5, k=5)
     first = study.run(extra_methods="all.R:f", methods="DL")
     study.edit("all.R", "f <- function(s) ", "# The first.\nf <- function( s )\n  ")
-    study.append("helper.R", "# More\nlibrary(tools)\nunused <- function(x) x")
+    study.append("helper.R", "# More\nunused <- function(x) x")
     again = study.run()
     assert not again.computed
     assert again.summary.equals(first.summary)
@@ -154,11 +161,14 @@ def test_a_measure_can_be_added_and_then_mended_for_free(study):
 
 
 @needs_r()
-def test_an_addition_that_changes_results_is_found_by_the_spot_check(study):
-    study.write("f.R", "shift <- function() mean(structure(1, class = 'mine'))\n" + IN_R)
-    study.run(extra_methods="f.R:f")
-    study.append("f.R", "mean.mine <- function(x, ...) 2")
-    assert study.run().mean("f") == pytest.approx(2)
+def test_an_s3_method_counts_even_if_few_fits_would_show_it(study):
+    rare = "mean(structure(1, class = if (runif(1) < 0.005) 'mine'))"
+    study.write("f.R", f"shift <- function() {rare}\n" + IN_R)
+    study.run(extra_methods="f.R:f", replications=500)
+    study.append("f.R", "mean.mine <- function(x, ...) 200")
+    edited = study.run()
+    assert edited.mean("f") > 1.1
+    assert edited.summary.equals(study.fresh_summary())
 
 
 def test_a_measure_is_applied_again_after_an_edit_that_nothing_saw_load(study):
@@ -178,16 +188,29 @@ def install(study, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     study.write("f.py", "from shifting import shift\n" + IN_PYTHON)
     study.values["extra_methods"] = "f.py:f"
-    return lambda shift: (folder / "shifting.py").write_text(f"def shift(): return {shift}")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def install(version, shift):
+        for about in folder.glob("*.dist-info"):
+            shutil.rmtree(about)
+        (folder / f"shifting-{version}.dist-info").mkdir()
+        (folder / "shifting.py").write_text(f"def shift(): return {shift}")
+
+    return install
 
 
 def test_results_of_two_versions_of_a_package_are_not_pooled_unasked(study, install):
-    install("1.0")
+    install("1.0", "1")
     study.run()
-    install("1.00000000001")
+    install("1.1", "1.00")
+    question = r"shifting was 1.0 and is 1.1 now.*`lrrsim redo f`.*`lrrsim keep f`"
+    with pytest.raises(InputError, match=question):
+        study.run()
+    assert "came out the same" in study.keep("f")
+    assert not study.run().computed
     assert study.run(replications=35).mean("f") == pytest.approx(1)
-    install("3")
-    with pytest.raises(InputError, match=r"`lrrsim redo f`.*`lrrsim keep f --force`"):
+    install("2.0", "3")
+    with pytest.raises(InputError, match=r"was 1\.. and is 2\.0"):
         study.run(replications=70)
     with pytest.raises(InputError, match="differ when they are run again"):
         study.keep("f")
@@ -202,7 +225,30 @@ def test_results_of_two_versions_of_a_package_are_not_pooled_unasked(study, inst
     study.keep("f", force=True)
     pooled = study.run()
     assert pooled.mean("f") == pytest.approx(2)
-    assert [note["forced"] for note in pooled.campaign.stored_as.kept] == [True]
+    assert [note["forced"] for note in pooled.campaign.kept] == [False, True]
+
+
+@needs_r()
+def test_a_package_of_ones_own_counts_even_if_its_version_stays(study, tmp_path, monkeypatch):
+    library, package = tmp_path / "library", tmp_path / "shifting"
+    library.mkdir()
+    monkeypatch.setenv("R_LIBS", str(library))
+    study.write(package / "DESCRIPTION", "Package: shifting\nVersion: 0.1\n")
+    study.write(package / "NAMESPACE", "export(shift)")
+
+    def install(shift):
+        study.write(package / "R" / "shift.R", f"shift <- function() {shift}")
+        subprocess.run(["R", "CMD", "INSTALL", "-l", library, package], check=True)
+
+    install(1)
+    # No configuration of the trial loads it.
+    study.write("f.R", "f <- function(s, k) list(lrr = if (k == 41) shifting::shift() else 0)")
+    study.run(extra_methods="f.R:f", grid=MANY, replications=2)
+    install(2)
+    with pytest.raises(InputError, match=r"shifting was 0\.1 build \w+ and is 0\.1 build"):
+        study.run()
+    study.redo("f")
+    assert study.run().summary.equals(study.fresh_summary())
 
 
 def test_a_variable_counts_as_the_machine_does(study, monkeypatch):
@@ -210,7 +256,9 @@ def test_a_variable_counts_as_the_machine_does(study, monkeypatch):
     monkeypatch.setenv("SHIFT", "1")
     study.run(extra_methods="f.py:f", replications=1000)
     monkeypatch.setenv("SHIFT", "2")
-    with pytest.raises(InputError, match="a package, a variable or the machine"):
+    with pytest.raises(InputError, match="differ when they are run again"):
+        study.run()  # though there is no work to add
+    with pytest.raises(InputError, match=r"a variable or the machine.*redo f.*keep f --force"):
         study.run(replications=2000)
 
 
@@ -274,23 +322,146 @@ def test_a_helper_that_only_some_fits_load_is_watched_too(study):
     assert "computed again" not in study.run(replications=40).notes
 
 
-def test_a_lost_ledger_costs_a_check_and_no_result(study):
+@needs_r()
+def test_a_c_file_that_one_of_120_conditions_builds_is_watched(study):
+    study.write("src/pool.c", "void pool(double *x) { *x = 45; }")
+    study.write(
+        "f.R",
+        """built <- NULL
+f <- function(s, k) {
+  if (k != 41) return(list(lrr = 0))
+  if (is.null(built)) {
+    built <<- tempfile(fileext = ".so")
+    system(paste("gcc -shared -fPIC -o", built, list.files("src", full.names = TRUE)))
+    dyn.load(built)
+  }
+  list(lrr = .C("pool", x = 0)$x)
+}""",
+    )
+    study.run(extra_methods="f.R:f", grid=MANY, replications=2)
+    study.write("notes.txt", "The bias is odd.")
+    assert not study.run().computed
+    study.edit("src/pool.c", "45", "7")
+    mended = study.run()
+    assert "src/pool.c has been edited" in mended.notes
+    assert mended.mean("f") == pytest.approx(7 / 120)
+
+
+RUNS = """
+import lrrsim, os, subprocess
+@lrrsim.per_replicate
+def f(s):
+    return {"lrr": float(subprocess.check_output([os.environ["FIT"]])) if s.yi[0] > 1.5 else 0}
+"""
+
+
+@pytest.mark.parametrize("program", ["./fit.out", "../bin/fit"])
+def test_a_program_is_watched_wherever_it_is_and_whatever_its_name(study, monkeypatch, program):
+    monkeypatch.setenv("FIT", program)
+    study.write("f.py", RUNS)
+    means = []
+    for shift in (1, 2, 1):
+        study.write(program, f"#!/bin/sh\necho {shift}")
+        Path(program).chmod(0o755)
+        outcome = study.run(extra_methods="f.py:f", replications=100)
+        means.append(outcome.mean("f"))
+    assert means == pytest.approx([means[0], 2 * means[0], means[0]])
+    assert means[0] > 0
+    assert not outcome.computed
+    assert "came out the same again" in study.run().notes  # at every run
+
+
+def test_a_file_that_the_code_names_counts_whatever_reads_it(study):
+    def set_the_prior(value):
+        with contextlib.closing(sqlite3.connect("priors.db")) as database, database:
+            database.execute(f"pragma user_version = {value}")
+
+    code = "import sqlite3\nA = sqlite3.connect('priors.db').execute('pragma user_version')\n"
+    study.write(
+        "f.py", code + "A = A.fetchone()[0]\ndef shift(): return 1 + 1e-9 * A\n" + IN_PYTHON
+    )
+    set_the_prior(1)
+    study.run(extra_methods="f.py:f")
+    set_the_prior(2)
+    assert "priors.db has been edited" in study.run().notes
+
+
+@needs_r()
+def test_a_new_file_in_a_folder_that_is_sourced_counts(study):
+    study.write("R/a.R", "shift <- function() 1")
+    study.write("f.R", 'for (file in list.files("R", full.names = TRUE)) source(file)\n' + IN_R)
+    study.run(extra_methods="f.R:f")
+    study.write("R/b.R", "shift <- function() 1 + 1e-9")
+    assert "R/b.R has been edited" in study.run().notes
+
+
+def test_a_log_that_few_fits_add_to_costs_nothing(study):
+    log = "    if k == 41:\n        with open('odd.txt', 'a') as log: log.write('.')\n"
+    code = f"import lrrsim\n@lrrsim.per_replicate\ndef f(s, k):\n{log}    return {{'lrr': 1}}"
+    study.write("f.py", code)
+    study.run(extra_methods="f.py:f", grid=MANY, replications=2)
+    assert not study.run().computed
+    assert "computed again" not in study.run(replications=4).notes
+    assert not study.run().computed
+
+
+def test_the_store_alone_knows_which_version_made_what(study):
+    study.write(
+        "f.py", "import os\ndef shift(): return float(os.popen('cat a').read())\n" + AT_ONCE
+    )
+    for shift in ("1", "2"):
+        study.write("a", shift)
+        study.run(extra_methods="f.py:f")
+    for shift in (1, 2):
+        shutil.rmtree("results/logs")
+        Path("results/campaign.json").unlink()
+        study.write("a", str(shift))
+        again = study.run()
+        assert (again.computed, again.mean("f")) == (set(), pytest.approx(shift))
+
+    shutil.rmtree(next(Path("results").glob("store/v2/*/_sets")))
+    again = study.run()
+    assert (again.computed, again.mean("f")) == (set(), pytest.approx(2))
+
+
+@pytest.mark.parametrize("command", ["keep", "redo"])
+def test_a_decision_is_not_overwritten_by_a_run_that_was_starting(study, command):
     study.write("f.py", "def shift(): return 1\n" + IN_PYTHON)
     study.run(extra_methods="f.py:f")
-    Path("results/store/v2/_ledger.json").write_text("[{")
-    again = study.run()
-    assert not again.computed
-    assert "_ledger.json is damaged" in again.notes
+    if command == "keep":
+        study.edit("f.py", "return 1", "return 2 - 1")
+    _, _, review = open_campaign(spec_in("results", **study.values))
+    getattr(study, command)("f")
+    with pytest.raises(InputError, match="while this run was starting"):
+        review.save()
+    assert study.run().computed == ({"f"} if command == "redo" else set())
+
+
+def test_a_file_that_a_program_reads_must_not_change_during_a_run(study):
+    study.write(
+        "f.py", "import os\ndef shift(): return float(os.popen('cat *.in').read())\n" + AT_ONCE
+    )
+    study.write("a.in", "1")
+    campaign, progress, review = open_campaign(
+        spec_in("results", **study.values, extra_methods="f.py:f")
+    )
+    review.save()
+    study.write("a.in", "2")
+    with pytest.raises(InputError, match=r"a\.in was edited during the run"):
+        work(campaign, progress.tasks, World(), "test")
+    assert not stored_chunks(Path("results"))
 
 
 @needs_r()
 def test_finished_results_open_where_their_code_cannot_run(study, monkeypatch):
     study.write("f.R", "shift <- function() 1\n" + IN_R)
-    first = study.run(extra_methods="f.R:f")
+    study.run(extra_methods="f.R:f")
+    study.append("f.R", "# Without R, this cannot be told from an edit.")
+    first = study.run()
     monkeypatch.setenv("PATH", os.devnull)
     assert study.run().summary.equals(first.summary)
     study.write("other.c", "")
-    assert "Warning: other.c changed. Stored results of f are kept unchecked" in study.run().notes
+    assert not study.run().computed
 
 
 @needs_r()
@@ -333,5 +504,8 @@ def test_a_methods_own_cache_costs_fits_only_if_it_changes_them(study):
     study.run(extra_methods="f.py:f")
     assert "computed again" not in study.run(grid=SMALL_GRID | {"k": [5, 8]}).notes
     study.write("cache.json", '{"5": 2, "8": 2}')
+    with pytest.raises(InputError, match=r"cache\.json changed"):
+        study.run()
+    study.redo("f")
     assert study.run().mean("f") == pytest.approx(2)
     assert "computed again" not in study.run(replications=40).notes

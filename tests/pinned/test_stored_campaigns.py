@@ -27,8 +27,6 @@ def test_a_stored_campaign_is_computed_again_with_the_same_bits(folder, extra_me
     settings = json.loads((DATA / folder / "campaign.json").read_text())["settings"]
     summary = lrrsim.simulate(**settings | {"extra_methods": extra_methods})
     stored = pd.read_parquet(DATA / folder / "summary.parquet")
-    is_mended = stored["measure"].isin(["empirical_se", "median_bias"])  # these assumed normality
-    stored["mcse"] = stored["mcse"].mask(is_mended, summary["mcse"])
     pd.testing.assert_frame_equal(summary[stored.columns], stored, check_exact=True)
 
 

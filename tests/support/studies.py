@@ -1,13 +1,13 @@
 """A `Study` is a working folder with a user's files, in which campaigns run without Snakemake."""
 
-import json
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 from lrrsim.campaign.checking import overrides
-from lrrsim.campaign.checking.audit import audit, audit_todays_code
+from lrrsim.campaign.checking.audit import audit
 from lrrsim.campaign.checking.history import History
+from lrrsim.campaign.checking.review import audited_campaign
 from lrrsim.campaign.notes import notes_on_the_code
 from lrrsim.campaign.opening import open_campaign, try_in_the_folder
 from lrrsim.campaign.running.worker import work
@@ -56,12 +56,11 @@ class Study:
         self.values |= changes
         campaign, progress, review = open_campaign(spec_in(folder, **self.values))
         review.save()
-        Path(folder).mkdir(exist_ok=True)
-        Path(folder, "campaign.json").write_text(json.dumps(campaign.record()))
+        campaign.save()
         work(campaign, progress.tasks[:most_tasks], World(), "test")
         if most_tasks is None:
             compact(campaign.store)
-        notes = [*review.notes(progress), *notes_on_the_code(campaign)]
+        notes = [*review.notes(), *notes_on_the_code(campaign)]
         computed = {campaign.families[key].name for key in progress.families_left}
         summary = Aggregation(campaign).summary().frame() if most_tasks is None else None
         return Outcome(computed, "\n".join(notes), campaign, summary)
@@ -71,18 +70,20 @@ class Study:
             return self.run(folder).summary
 
     def audit(self):
-        return {entry["method"]: entry for entry in audit_todays_code(self._history())}
+        return {entry["method"]: entry for entry in audit(audited_campaign(self._history()))}
 
     def audit_as_a_run_would(self, outcome, **options):
         return {entry["method"]: entry for entry in audit(outcome.campaign, **options)}
 
     def keep(self, name, force=False):
         history = self._history()
-        return overrides.keep(history, overrides.function_named(history.spec, name), force=force)
+        return overrides.keep(
+            history, overrides.function_named(history.campaign, name), force=force
+        )
 
     def redo(self, name):
         history = self._history()
-        return overrides.redo(history, overrides.function_named(history.spec, name))
+        return overrides.redo(history, overrides.function_named(history.campaign, name))
 
     def _history(self):
         spec = spec_in("results", **self.values)

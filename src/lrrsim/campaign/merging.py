@@ -39,7 +39,9 @@ def merge_stores(other: Path, ours: Path) -> str:
             try:
                 lines += _merge_series(Store(theirs, series), Store(ours, series))
             except DamageError as damage:
-                raise InputError(f"{damage.path} has changed while it was read. Try again.") from None
+                raise InputError(
+                    f"{damage.path} has changed while it was read. Try again."
+                ) from None
             except OSError as error:
                 raise cannot_write(ours, error) from None
     closing = "The next run uses those that have its code, seed and level."

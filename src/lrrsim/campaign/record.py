@@ -15,7 +15,8 @@ from ..user_code.references import Role
 
 FORMAT_VERSION = 5  # of the results folder: campaign.json, and the files of the store
 RECORD_FILE = "campaign.json"
-PRIVATE_FOLDER = Path("logs", ".private")  # no result depends on what is in it
+LOGS_FOLDER = "logs"
+PRIVATE_FOLDER = Path(LOGS_FOLDER, ".private")  # no result depends on what is in it
 
 # The other fields of a trial hold paths, or names from the user's code.
 _PUBLIC_FIELDS_OF_A_TRIAL = {

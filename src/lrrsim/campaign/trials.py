@@ -3,7 +3,6 @@
 import contextlib
 import json
 import time
-from collections.abc import Collection
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,13 +13,11 @@ from ..files import write_atomically
 from ..methods.catalogue import GIVEN
 from ..simulation.design import digest
 from ..text import announcing, is_watched
-from ..user_code.dependencies import edited_files
 from ..user_code.references import Role, UserFunction
-from ..user_code.surroundings import have_changed, package_states
 from ..user_code.trial_record import Trial
 from .contents import foresee_quantities, missing_arms
-from .record import FORMAT_VERSION
 from .definition import CampaignSpec, Trials, generators_file_for, trial_of
+from .record import FORMAT_VERSION
 from .settings.keys import Settings
 from .study_files import our_own_paths, study_files
 from .trial_inputs import note_inputs, still_holds
@@ -55,9 +52,7 @@ def try_functions(spec: CampaignSpec, earlier: Trials, *, use_cache: bool) -> Tr
         else:
             is_cached = use_cache and not function.function_object
             try:
-                trial = _find_or_run_trial(
-                    function, spec, trials, trial, use_cache=is_cached
-                )
+                trial = _find_or_run_trial(function, spec, trials, trial, use_cache=is_cached)
             except CannotRunHereError as error:
                 errors[function] = error
         if trial:
@@ -95,7 +90,12 @@ def _find_or_run_trial(
 
 
 def run_trial(
-    function: UserFunction, spec: CampaignSpec, trials: Trials, indices: list[int], *, is_stored: bool
+    function: UserFunction,
+    spec: CampaignSpec,
+    trials: Trials,
+    indices: list[int],
+    *,
+    is_stored: bool,
 ) -> Trial:
     """Try one function at the configurations with those indices, or raise InputError.
 
@@ -153,9 +153,7 @@ def _try_loaded_function(
     if function.role is Role.GENERATOR:
         trial = GeneratorTrial(loaded, function, data, sharing).run()
     elif function.role is Role.METHOD:
-        _refuse_arrays_without_a_table(
-            runner.method(function), trial_of(spec.generator, trials)
-        )
+        _refuse_arrays_without_a_table(runner.method(function), trial_of(spec.generator, trials))
         trial = MethodTrial(runner.method(function), data, sharing).run()
     else:
         measure = UserMeasure(loaded, function, settings.level, resamples=0)

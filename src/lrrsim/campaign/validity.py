@@ -13,7 +13,6 @@ A stored block counts for a campaign if all of these hold:
 `usable_for` applies the last four, and takes each replicate once where blocks overlap.
 """
 
-import json
 import math
 from collections.abc import Iterable, Iterator
 from enum import Enum, IntEnum, auto
@@ -21,8 +20,6 @@ from typing import NamedTuple
 
 from ..simulation import CHUNK_SIZE
 from ..simulation.design import AnyConfiguration
-from ..user_code.dependencies import edited_files
-from ..user_code.references import edited_during_the_run
 from .blocks import Block, IndexEntry, SumsBlock, gaps
 from .definition import Campaign
 

@@ -22,7 +22,7 @@ def audit(results: Results = None, configfile: Configfile = None) -> None:
     from ..campaign.checking.history import History
     from ..campaign.checking.outcome import describe_agreement, describe_failures
     from ..campaign.checking.review import audited_campaign
-    from ..pipeline.lock import sole_run
+    from ..campaign.lock import sole_run
     from ..pipeline.outputs import Outputs
 
     spec = find_todays_spec(results, configfile)
@@ -51,7 +51,7 @@ def keep(
     """Take stored results as those of today's code, after running a few of them again."""
     from ..campaign.checking import overrides
     from ..campaign.checking.history import History
-    from ..pipeline.lock import sole_run
+    from ..campaign.lock import sole_run
 
     spec = find_todays_spec(results, configfile)
     function = overrides.function_named(spec, name)
@@ -64,7 +64,7 @@ def redo(name: Name, results: Results = None, configfile: Configfile = None) -> 
     """Make the next run compute stored results again."""
     from ..campaign.checking import overrides
     from ..campaign.checking.history import History
-    from ..pipeline.lock import sole_run
+    from ..campaign.lock import sole_run
 
     spec = find_todays_spec(results, configfile)
     function = overrides.function_named(spec, name)

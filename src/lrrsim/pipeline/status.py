@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from ..campaign.checking.failed_audits import failed_audits
 from ..campaign.checking.outcome import describe_agreement, describe_failures, entries_of
 from ..campaign.definition import Campaign
+from ..campaign.lock import running_in
 from ..campaign.planning.progress import Progress, read_progress
 from ..campaign.planning.tasks import count_fits
 from ..text import counted, duration
 from .failures import failure_lines
-from .lock import running_in
 from .outputs import Outputs
 from .run_plan import RUNS_FOLDER, RunPlan
 from .signals import PENDING_FILE

@@ -56,7 +56,7 @@ def named_paths(
         statements = reachable_statements(function, {*loaded, *named}, context)
         strings = {text for each in statements for text in each.strings}
         strings.update(words_in(function.arguments), R_START_UP_FILES if function.is_r else ())
-        found = set()
+        found: set[str] = set()
         for word in _words_of(strings):
             paths = [os.path.join(folder, os.path.expanduser(word)) for folder in folders]
             is_like_a_name = _LIKE_A_FILES_NAME.fullmatch(word) or word in R_START_UP_FILES

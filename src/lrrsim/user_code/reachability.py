@@ -42,7 +42,9 @@ def reachable(
         strings = {text for each in reached for text in each.strings}
         if uses & _LOOKUPS:
             strings |= set(context.words)
-        pieces = {piece for text in strings for piece in _pieces_of(text)} if uses & _LOOKUPS else ()
+        pieces = (
+            {piece for text in strings for piece in _pieces_of(text)} if uses & _LOOKUPS else ()
+        )
 
         more = set()
         for statement in {*own, *others} - reached:

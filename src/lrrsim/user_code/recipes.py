@@ -47,8 +47,8 @@ class Recipe:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         """Rebuild a recipe from its JSON."""
-        files = {"source": File(*record["source"]), "files": [File(*x) for x in record["files"]]}
-        return cls(**record | files)
+        files = [File(*each) for each in record["files"]]
+        return replace(cls(**record), source=File(*record["source"]), files=files)
 
     def without_statements(self) -> Self:
         """Return what identifies it. Statements follow from a file, in ways that may change."""

@@ -115,7 +115,9 @@ class Today:
     def _edits(self, recipe: Recipe, function: UserFunction, outputs: set[str]) -> Iterator[str]:
         """Yield what has been edited in a way that could change a result."""
         if recipe.source.digest != function.fingerprint and recipe.call != call_of(function):
-            yield f"the entry of {function.name} in the settings" if recipe.call else function.source
+            yield (
+                f"the entry of {function.name} in the settings" if recipe.call else function.source
+            )
             return
         paths_by_file = [(file, self._paths_of(file, function)) for file in recipe.files]
         known = {path for _, paths in paths_by_file for path in paths}
@@ -148,11 +150,11 @@ class Today:
             kind = "loaded" if path in trial.loaded_at_start else "named"
             if path in known or (kind == "named" and path not in trial.named):
                 continue
-            if kind not in recipe.lacks:
+            before = (recipe.study or {}).get(digest_of_text(path))
+            is_comparable = recipe.study is not None and path in self.study
+            has_changed = is_comparable and before not in (digest, self.study[path])
+            if kind not in recipe.lacks or has_changed:
                 yield path
-            elif recipe.study is not None and path in self.study:
-                if recipe.study.get(digest_of_text(path)) not in (digest, self.study[path]):
-                    yield path
 
     def _edits_in_the_study(
         self, stored: dict[str, str], outputs: set[str], judged: set[str]

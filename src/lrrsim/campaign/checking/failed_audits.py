@@ -24,7 +24,11 @@ def failed_audits(campaign: Campaign) -> dict[str, Check]:
     for name in names_in(campaign.store.folder):
         key = name.removeprefix(FAILED_AUDIT).removesuffix(".json")
         family = campaign.family_of(key) if name.startswith(FAILED_AUDIT) else None
-        if family and is_audited(family, campaign) and key not in campaign.choice_of(family).vouched:
+        if (
+            family
+            and is_audited(family, campaign)
+            and key not in campaign.choice_of(family).vouched
+        ):
             with contextlib.suppress(FileNotFoundError):
                 found[family.key] = Check(**json.loads((campaign.store.folder / name).read_bytes()))
     return found

@@ -138,7 +138,9 @@ class History:
         ]
         if suitable:
             return min(suitable, key=lambda each: (_amount_of_code(each), each.begun, each.key))
-        recipes = {each.role: self.today.recipe(each) for each in self.campaign.functions_of(family)}
+        recipes = {
+            each.role: self.today.recipe(each) for each in self.campaign.functions_of(family)
+        }
         first = max((each.result_set.generation for each in counting), default=1)
         fresh = (ResultSet(name_of(family), recipes, n, begun=time.time()) for n in count(first))
         return next(each for each in fresh if not is_spoilt(each.key))

@@ -169,7 +169,9 @@ def _passes(check: Check) -> bool:
     return check.fits > 0 and check.differ == 0
 
 
-def _differs_by_its_seeds(history: History, verdicts: list[Verdict], function: UserFunction) -> bool:
+def _differs_by_its_seeds(
+    history: History, verdicts: list[Verdict], function: UserFunction
+) -> bool:
     """Return whether no check could pass, since the random numbers are no longer the same."""
     # Data of such classes may also have reached the methods damaged.
     if history.campaign.trial_of(history.campaign.generator).has_classes:

@@ -6,7 +6,6 @@ import random
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from enum import Enum, auto
 from itertools import zip_longest
 from typing import NamedTuple, Self

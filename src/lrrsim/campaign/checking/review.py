@@ -124,7 +124,9 @@ class Review:
     @cached_property
     def _surroundings(self) -> Surroundings:
         trials = map(self.campaign.trial_of, self.campaign.functions)
-        libraries = package_states({x for each in trials for x in each.packages if _is_a_library(x)})
+        libraries = package_states(
+            {x for each in trials for x in each.packages if _is_a_library(x)}
+        )
         return Surroundings(self.history.today.study, digest([machine_digest(), libraries]), [])
 
     @cached_property
@@ -154,14 +156,18 @@ class Review:
         questions = {}
         for family in filter(self._can_run, history.families):
             found = [
-                x for x in history.verdicts(family) if x.is_a_question and history.has_results(x.key)
+                x
+                for x in history.verdicts(family)
+                if x.is_a_question and history.has_results(x.key)
             ]
             if found and self.would_spare_work({family.key: found}):
                 questions[family.key] = found
         if not questions:
             return
 
-        names, software, has_other_seeds = [], [], False
+        names: list[str] = []
+        software: list[str] = []
+        has_other_seeds = False
         for key, verdicts in questions.items():
             for role, changes in (each for verdict in verdicts for each in verdict.changes.items()):
                 if changes:
@@ -209,7 +215,8 @@ class Review:
         )
 
     def _notes_on_repeated_work(self) -> Iterator[str]:
-        keys_by_reason, names_by_reason = defaultdict(list), defaultdict(list)
+        keys_by_reason = defaultdict(list)
+        names_by_reason: dict[str, list[str]] = defaultdict(list)
         for family in self.history.families:
             verdict = self._verdict_behind_repeated_work(family)
             if verdict:

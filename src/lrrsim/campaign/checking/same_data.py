@@ -24,7 +24,9 @@ def refuse_other_data(campaign: Campaign, history: History) -> None:
         return
 
     for configuration in campaign.settings.grid.configurations():
-        usable = usable_for(campaign, configuration, history.index.entries_of(configuration.identity))
+        usable = usable_for(
+            campaign, configuration, history.index.entries_of(configuration.identity)
+        )
         names_by_data = {
             _stretches(usable.get((key, estimator), ()), first_forcing): family.name
             for key, family in campaign.families_at(configuration).items()

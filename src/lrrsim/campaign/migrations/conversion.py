@@ -51,7 +51,9 @@ def convert(folder: Path) -> None:
 
 def _convert(folder: Path) -> None:
     if not (folder / RECORD_IN_CONVERSION).exists():
-        write_atomically(folder / RECORD_IN_CONVERSION, json.dumps(_old_record(folder / RECORD_FILE)))
+        write_atomically(
+            folder / RECORD_IN_CONVERSION, json.dumps(_old_record(folder / RECORD_FILE))
+        )
     record = OldRecord(_old_record(folder / RECORD_IN_CONVERSION))
     recipes = OldRecipes(folder, record)
     names = {*Store(folder, "").all_series(), *names_in(folder / FORMAT_1_FOLDER)}

@@ -74,7 +74,7 @@ class OldSeries:
             description = block.description
             if self._has_a_generator:
                 description = json.dumps(self._values[entry.key.configuration])
-            messages = [each._replace(text=cleaned(each.text)) for each in block.messages]
+            messages = [each._replace(text=cleaned_message(each.text)) for each in block.messages]
             return replace(block, key=key, description=description, messages=messages)
 
         return entry._replace(key=key, file=_Converting(entry, convert))
@@ -95,7 +95,11 @@ class OldSeries:
     def _fault_of(self, entry: IndexEntry, key: str) -> str:
         if self._identity_of(entry) != entry.key.configuration:
             return _OF_OTHER_VALUES
-        if self._has_a_generator and "_conditions" not in self.store.series and OLD_KEY.fullmatch(key):
+        if (
+            self._has_a_generator
+            and "_conditions" not in self.store.series
+            and OLD_KEY.fullmatch(key)
+        ):
             return _OF_A_GRID
         texts = " ".join(message.text for message in entry.messages)
         return next((fault for text, fault in _FAULTS_BY_WARNING.items() if text in texts), "")
@@ -112,7 +116,7 @@ class _Converting:
         return map(self._convert, self._entry.file.load(self._entry))
 
 
-def cleaned(message: str) -> str:
+def cleaned_message(message: str) -> str:
     """Return a fit's message without private paths, or what a process printed as it died."""
     return without_private_paths(message.partition(" Its last words: ")[0])
 

@@ -60,7 +60,11 @@ class OldRecipes:
         name = codes[Role.METHOD].name if Role.METHOD in codes else origin.key.partition("-")[0]
         # Of the keys of one code, the ledger knew best which was in use.
         stem, _, number = origin.key.partition("-")
-        kin = [key for series, key in self._ledger if (series, key.partition("-")[0]) == (origin.series, stem)]
+        kin = [
+            key
+            for series, key in self._ledger
+            if (series, key.partition("-")[0]) == (origin.series, stem)
+        ]
         generation = kin.index(origin.key) + 1 if entry else int(number or 1)
         order = list(self._ledger).index(origin[:2]) if entry else -1
         return ResultSet(name, recipes, generation, begun=order)
@@ -126,7 +130,8 @@ class OldRecipes:
             call=digest_of_text(code.name + code.call) if code.name else "",
             source=self._source(code, code.fingerprints[0]),
             files=self._files(code, digests),
-            study=surroundings and {digest_of_text(x): each for x, each in surroundings.items() if each},
+            study=surroundings
+            and {digest_of_text(x): each for x, each in surroundings.items() if each},
             outputs=sorted(set(map(digest_of_text, outputs))),
             software={name: x for name, x in versions.items() if name not in ("lrrsim", "numba")},
             seeds=_SEEDS,
@@ -144,7 +149,9 @@ class OldRecipes:
         if content is None and code.source:
             name, arguments = json.loads(code.call) if code.call else ("", {})
             defined_as = name if name != code.name else ""
-            function = UserFunction(Role.METHOD, code.source, code.name, fingerprint, None, defined_as, arguments)
+            function = UserFunction(
+                Role.METHOD, code.source, code.name, fingerprint, None, defined_as, arguments
+            )
             with contextlib.suppress(InputError):  # unless the file is still as it was
                 _, content = function.read()
         path = code.source if is_code(code.source) else "module.py"

@@ -59,7 +59,9 @@ class OldRecord:
         read = {}
         for name, value in values.items():
             numbers = [x for each in self._conditions for x in _floats_in(each.get(name, []))]
-            zeros = {old for old, new in zip(numbers, with_true_zeros(numbers), strict=True) if not new}
+            zeros = {
+                old for old, new in zip(numbers, with_true_zeros(numbers), strict=True) if not new
+            }
             read[_todays_name(name)] = _with_zeros(value, zeros)
         return read
 
@@ -70,7 +72,8 @@ class OldRecord:
             conditions = [{_todays_name(x): each[x] for x in each} for each in self._conditions]
             settings |= {"conditions": conditions, "grid": None}
         trials = {
-            key: asdict(Trial.from_record(trial)) | {"key": "", "files": without_listings(trial["files"])}
+            key: asdict(Trial.from_record(trial))
+            | {"key": "", "files": without_listings(trial["files"])}
             for key, trial in record.get("trials", {}).items()
         }
         return {

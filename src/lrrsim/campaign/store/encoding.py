@@ -65,7 +65,9 @@ def decode_index(index: dict[str, Any], file: BlockFile, container: int) -> Iter
     software = [_interned(text) for text in index["software"]]
     offset = 0
     for row in index["blocks"]:
-        configuration, result_set, estimator, chunk_size, first, stop, cost, messages, *numbers = row
+        configuration, result_set, estimator, chunk_size, first, stop, cost, messages, *numbers = (
+            row
+        )
         labels_number, software_number, *edition_number = numbers
         holds_estimates, timeout = False, 0.0
         if edition_number:

@@ -89,7 +89,9 @@ class StoreIndex:
     `verify`. Either way, numbers are checked when they are loaded.
     """
 
-    def __init__(self, store: Store, *, verify: bool = False, decode: Decoder = decode_index) -> None:
+    def __init__(
+        self, store: Store, *, verify: bool = False, decode: Decoder = decode_index
+    ) -> None:
         self.store = store
         self._decode = decode
         self.damaged: list[Path] = []

@@ -8,7 +8,7 @@ import contextlib
 import json
 import secrets
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -43,7 +43,7 @@ class ResultSet:
     def from_record(cls, record: dict[str, Any]) -> Self:
         """Rebuild a result set from its JSON."""
         recipes = {Role(role): Recipe.from_record(x) for role, x in record["recipes"].items()}
-        return cls(**record | {"recipes": recipes})
+        return replace(cls(**record), recipes=recipes)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Decision:
     def from_record(cls, record: dict[str, Any]) -> Self:
         """Rebuild a decision from its JSON."""
         recipes = {key: x and Recipe.from_record(x) for key, x in record["recipes"].items()}
-        return cls(**record | {"role": Role(record["role"]), "recipes": recipes})
+        return replace(cls(**record), role=Role(record["role"]), recipes=recipes)
 
 
 def is_derived_from(key: str, other: str) -> bool:

@@ -14,6 +14,7 @@ import yaml
 from snakemake.logging import logger
 
 from ...campaign.definition import CampaignSpec
+from ...campaign.lock import sole_run
 from ...campaign.opening import open_campaign
 from ...campaign.planning import cost
 from ...campaign.planning.jobs import Site, SiteKind, plan_jobs
@@ -23,7 +24,6 @@ from ...errors import InputError
 from ...files import write_atomically
 from ...text import counted
 from ..failures import explain_failures
-from ..lock import sole_run
 from ..outputs import Outputs
 from ..run_plan import RunPlan, run_folder
 from ..slurm.allocation import tasks_in_allocation
