@@ -50,7 +50,7 @@ def costs_no_fits(study, file, code, old, new, **values):
         ("", "A = 1", False),
         ("", "def helper(x): return x", False),
         ("", "def sum(x): return x[0]", False),
-        ("", "from numpy import sum", False),
+        ("", "from builtins import sum", False),
         ("", "from math import *", False),
         ("", "helper.cache = 1", False),
         ("", "print(f)", False),
@@ -83,7 +83,7 @@ def test_python(study, old, new, is_free):
         ("", "as.data.frame.mine <- function(x, ...) 0", False),
         ("", "library(tools)", False),
         ("", "B <- options(digits = 3)", False),
-        ("", "A[2] <- 3", False),
+        ("", "A[1] <- 3", False),
     ],
 )
 def test_r(study, old, new, is_free):

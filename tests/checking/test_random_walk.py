@@ -29,7 +29,7 @@ if (file.exists("local.R")) source("local.R")
 slow <- function(s) {
   Sys.sleep(0.002)
   if (s$yi[1] > 1.5) stop("too large")
-  if (runif(1) < 0.005) return(list(all = list(lrr = seldom + as.numeric(system("cat *.in", intern = TRUE)))))
+  if (runif(1) < 0.005) inside <- seldom + as.numeric(system("cat *.in", intern = TRUE))
   c(list(all = list(lrr = mean(sample(s$yi, 3)) + inside + outside)),
     if (runif(1) < 0.02) list(rare = list(lrr = 0)))
 }
@@ -163,9 +163,9 @@ class WalkInAStudy(Walk):
             try:
                 return self._study.run(**options)
             except InputError as error:
-                names = re.findall(r"`lrrsim redo (\w+)", str(error))
-                assert "other software" in str(error), error
-                for name in names:
+                if "other software" not in str(error):
+                    raise
+                for name in re.findall(r"`lrrsim redo (\w+)", str(error)):
                     assert "computes" in self._study.redo(name)
 
     def merge_a_co_authors_results(self):

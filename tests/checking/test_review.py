@@ -172,7 +172,7 @@ def test_an_s3_method_counts_even_if_few_fits_would_show_it(study):
 
 
 def test_a_measure_is_applied_again_after_an_edit_that_nothing_saw_load(study):
-    study.write("m.py", "import subprocess\nA = float(subprocess.getoutput('cat a.txt'))\n")
+    study.write("m.py", "import subprocess\nA = float(subprocess.getoutput('cat *.txt'))\n")
     study.append("m.py", "def m(e): return A")
     fingerprints = []
     for text in ("1", "1.0", "2"):

@@ -35,7 +35,10 @@ def assert_whole(results, stored):
     aggregation = Aggregation(Campaign.saved_in(results))
     summary = aggregation.summary().frame()
     assert aggregation.replicates_lacking == 0
-    summary = summary[summary["measure"] != "unbounded"].reset_index(drop=True)
+    # A generator's words were once in the order of the alphabet.
+    keys = list(stored.columns[: stored.columns.get_loc("value")])
+    summary = summary[summary["measure"] != "unbounded"].sort_values(keys, ignore_index=True)
+    stored = stored.sort_values(keys, ignore_index=True)
     summary["mcse"] = summary["mcse"].mask(summary["measure"].isin(MENDED_MEASURES), stored["mcse"])
     pd.testing.assert_frame_equal(summary[stored.columns], stored, check_exact=True)
 
@@ -112,6 +115,7 @@ def test_methods_that_are_compared_never_get_other_data(study):
 def test_a_generator_under_grid_keeps_only_the_built_in_methods_results(study):
     upgrade(study, "grid_with_generator")
     grid = study.values["grid"]
+    del grid["n"]  # it was ignored
     study.values |= {"grid": None, "conditions": grid.pop("parameters") | grid}
     outcome = study.run()
     assert outcome.computed == {"plain", "resampled"}

@@ -47,7 +47,8 @@ is_literal <- function(x) {
 }
 
 kind_of <- function(x) {
-  if (is_assignment(x) && (is_call_to(x[[3]], "function") || is_literal(x[[3]]))) "definition" else "action"
+  if (!is_assignment(x)) return("action")
+  if (is_call_to(x[[3]], "function")) "function" else if (is_literal(x[[3]])) "constant" else "action"
 }
 
 for (statement in parse(text = readLines("stdin", warn = FALSE, encoding = "UTF-8"), keep.source = FALSE)) {

@@ -24,6 +24,7 @@ class Statement(NamedTuple):
     uses: frozenset[str]  # global names; `::name` is a package's in R, and an attribute in Python
     text: str  # without comments, docstrings or layout
     strings: frozenset[str] = frozenset()
+    is_a_constant: bool = False  # whose place matters, since another statement may change it
 
     @property
     def digest(self) -> str:
@@ -63,7 +64,10 @@ def _outline_r(code: bytes) -> tuple[Statement, ...] | None:
     for line in done.stdout.decode(errors="backslashreplace").split("\n")[:-1]:
         kind, defines, uses, text, *strings = line.split("\t")
         names = frozenset(defines.split()), frozenset(uses.split())
-        statements.append(Statement(kind == "definition", *names, text, frozenset(strings)))
+        is_a_constant = kind == "constant"
+        statements.append(
+            Statement(kind != "action", *names, text, frozenset(strings), is_a_constant)
+        )
     return tuple(statements)
 
 
@@ -81,8 +85,9 @@ def _outline_python(module: ast.Module) -> Iterator[Statement]:
             uses = {*_global_names(table), *_members_used(nodes)}
             constants = (node.value for node in nodes if isinstance(node, ast.Constant))
             strings = frozenset(each for each in constants if isinstance(each, str))
-            only_defines = _only_defines(statement)
-            yield Statement(only_defines, frozenset(defines), frozenset(uses), text, strings)
+            names = frozenset(defines), frozenset(uses)
+            is_a_constant = isinstance(statement, ast.Assign | ast.AnnAssign)
+            yield Statement(_only_defines(statement), *names, text, strings, is_a_constant)
 
 
 def _is_a_bare_text(statement: ast.stmt) -> bool:

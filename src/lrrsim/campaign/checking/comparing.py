@@ -223,9 +223,11 @@ class _Judge:
         if before - after:
             return False
         definitions = Counter(name for each in set(today) for name in each.defines)
-        # A name that is defined once means the same wherever that stands, and however often.
+        # A function or an import with one definition means the same wherever that stands.
         is_settled = {
-            each.digest: each.only_defines and all(definitions[x] == 1 for x in each.defines)
+            each.digest: each.only_defines
+            and not each.is_a_constant
+            and all(definitions[x] == 1 for x in each.defines)
             for each in today
         }
         in_order = [x.digest for x in today if x.digest in before and not is_settled[x.digest]]

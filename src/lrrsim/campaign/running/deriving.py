@@ -14,7 +14,7 @@ from ...user_code.software import versions_of
 from ...user_code.surroundings import state_of
 from ..definition import Campaign, Family
 from ..private_notes import Surroundings, remember_paths
-from ..store.result_sets import ResultSet, read_result_set, save_result_set
+from ..store.result_sets import ResultSet, read_result_set, read_result_sets, save_result_set
 from ..study_files import digests_of_other_files, study_files
 
 _SHARE_OF_TIME_FOR_WATCHING = 0.02
@@ -64,7 +64,7 @@ class SetKeeper:
         planned, seen = self._planned.recipes[reference.role], function.observations
         trial, (main_file, _) = self._campaign.trial_of(reference), reference.read()
         outputs = _outputs_of(function).union(trial.outputs)
-        self._watched |= trial.named
+        self._watched |= {path: digest for path, digest in trial.named.items() if digest}
 
         names = {file.name for file in planned.files}
         further = {
@@ -105,10 +105,17 @@ class SetKeeper:
             with contextlib.suppress(OSError):
                 state = state_of(os.stat(path))
             if self._states.get(path) != state and path not in outputs:
-                if digest_of(path) != digest:
+                if digest_of(path) != digest and not self._is_a_known_output(path):
                     raise edited_during_the_run(path)
                 self._states[path] = state
         self._next_look = started + (time.monotonic() - started) / _SHARE_OF_TIME_FOR_WATCHING
+
+    def _is_a_known_output(self, path: str) -> bool:
+        """Return whether a fit in another process, or in another run, has written to a file."""
+        recipes = (
+            x for each in read_result_sets(self._campaign.store) for x in each.recipes.values()
+        )
+        return any(digest_of_text(path) in recipe.outputs for recipe in recipes)
 
 
 def _outputs_of(function: Function) -> set[str]:
