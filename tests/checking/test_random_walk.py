@@ -62,8 +62,8 @@ GENERATED = {"generator": "design.py:draw", "grid": None, "study_estimators": "g
 DESIGNS = [
     BUILT_IN | {"grid": SMALL_GRID},
     BUILT_IN | {"grid": SMALL_GRID | {"k": [5, 8], "tau2": 0}},
-    GENERATED | {"conditions": {"lrr": 0.5, "tau2": 0, "k": 5}},
-    GENERATED | {"conditions": {"lrr": 0.5, "tau2": 0, "k": [5, 8]}},
+    GENERATED | {"conditions": {"k": 5, "lrr": 0.5, "tau2": 0}},
+    GENERATED | {"conditions": {"k": [5, 8], "lrr": 0.5, "tau2": 0}},
 ]
 
 

@@ -112,6 +112,19 @@ def test_methods_that_are_compared_never_get_other_data(study):
     assert study.run().summary.equals(study.fresh_summary())
 
 
+@needs_r()
+def test_results_that_a_fault_of_format_2_has_touched_are_not_used_unasked(study):
+    shutil.copytree(DATA / "methods_in_r_format_2", ".", dirs_exist_ok=True)
+    study.values = json.loads(Path("results/campaign.json").read_text())["settings"]
+    for name in ("resampled", "trimmed"):  # the second got the level in place of its `trim`
+        with pytest.raises(InputError, match=f"`lrrsim redo {name}`"):
+            study.run()
+        study.redo(name)
+    outcome = study.run()
+    assert outcome.computed == {"resampled", "trimmed"}
+    assert outcome.summary.equals(study.fresh_summary())
+
+
 def test_a_generator_under_grid_keeps_only_the_built_in_methods_results(study):
     upgrade(study, "grid_with_generator")
     grid = study.values["grid"]

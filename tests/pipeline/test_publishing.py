@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import json
 import os
+import shutil
 import signal
 
 import pandas as pd
@@ -22,7 +23,6 @@ ABOVE, HOST, COMMENT, SECRET, UNRELATED = WORDS = (
     "plimsary",
     "drindlewick",
 )
-NOT_SEARCHED = ("logs", "store", "campaign.json")
 IN_PYTHON = f"""
 import os, socket, warnings
 import lrrsim
@@ -102,7 +102,7 @@ def test_no_output_has_a_planted_word(project, file, code):
     project.run()
     project.lrrsim("audit")
     assert len(list(project.results.rglob("report.html"))) == 2
-    assert words_in(project.results, WORDS, NOT_SEARCHED) == {}
+    assert words_in(project.results, WORDS) == {}
 
     messages = json.loads((project.results / "provenance.json").read_text())["messages"]
     texts = " ".join(message["text"] for message in messages)
@@ -113,6 +113,10 @@ def test_no_output_has_a_planted_word(project, file, code):
         assert words_in(project.results / "logs", [SECRET])
     assert f"…/my_{file}" in (project.results / "report.html").read_text()
 
+    shutil.rmtree(project.results / "logs")
+    assert "164 of 164 fits" in project.lrrsim("status")
+    assert "To do: 0 of 2 chunks" in project.run()
+
 
 def test_a_run_that_is_killed_leaves_its_host_and_its_plan_only_among_the_logs(project):
     project.configure(**GATED, configurations_per_job=100)
@@ -120,5 +124,5 @@ def test_a_run_that_is_killed_leaves_its_host_and_its_plan_only_among_the_logs(p
     assert f"running (process {process.pid} on {HOST})" in project.lrrsim("status")
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
-    assert words_in(project.results, WORDS, NOT_SEARCHED) == {}
+    assert words_in(project.results, WORDS) == {}
     assert {ABOVE, HOST} <= set().union(*words_in(project.results / "logs", WORDS).values())

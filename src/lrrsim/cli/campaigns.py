@@ -58,9 +58,11 @@ def status(
     ] = None,
 ) -> None:
     """Show what is done, what is left, and which jobs failed."""
+    from ..pipeline.ownership import claim_an_earlier_releases_folder
     from ..pipeline.status import status_lines
 
     campaign = find_campaign(results, configfile)
+    claim_an_earlier_releases_folder(campaign)
     print("\n".join(status_lines(campaign)))
     if summary:
         _write_summary_so_far(campaign, summary)

@@ -8,10 +8,10 @@ import shutil
 from collections.abc import Iterator
 
 from ..campaign.definition import Campaign
+from ..campaign.migrations.old_blocks import cleaned_message
 from ..campaign.record import RECORD_FILE
 from ..errors import InputError
 from ..files import names_in
-from ..privacy import without_private_paths
 from .outputs import PROVENANCE_FILE, Outputs
 from .shelves import EARLIER_FOLDER, REPORT_FILE
 from .written import MADE_FOLDER, Written
@@ -76,7 +76,7 @@ def _take_out_private_paths(written: Written, name: str) -> None:
 def _cleaned_report(page: str) -> str:
     def cleaned_text(found: re.Match[str]) -> str:
         text = html.unescape(found[0])
-        cleaned = _cleaned_message(text)
+        cleaned = cleaned_message(text)
         return found[0] if cleaned == text else html.escape(cleaned)
 
     return _DESIGN_SECTION.sub(lambda x: re.sub(r"(?<=>)[^<]+", cleaned_text, x[0]), page)
@@ -85,10 +85,5 @@ def _cleaned_report(page: str) -> str:
 def _cleaned_provenance(text: str) -> str:
     provenance = json.loads(text)
     for message in provenance["messages"]:
-        message["text"] = _cleaned_message(message["text"])
+        message["text"] = cleaned_message(message["text"])
     return text if provenance == json.loads(text) else json.dumps(provenance, indent=2) + "\n"
-
-
-def _cleaned_message(text: str) -> str:
-    without_output, _, _ = text.partition(" Its last words: ")
-    return without_private_paths(without_output)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..campaign.definition import Campaign
-from ..campaign.lock import HEARTBEAT_FILE, is_a_heartbeat
+from ..campaign.lock import HEARTBEAT_FILE, is_a_heartbeat, sole_run
 from ..campaign.record import LOGS_FOLDER, RECORD_FILE
 from ..errors import InputError
 from ..files import names_in, reading_if_present, write_atomically
@@ -81,6 +81,13 @@ def claim_folder(campaign: Campaign) -> None:
         steps |= adopt_outputs(outputs)
     if steps != outputs.claimed_steps():
         write_atomically(outputs.claim, json.dumps(sorted(steps)))
+
+
+def claim_an_earlier_releases_folder(campaign: Campaign) -> None:
+    """Do that at once if it can be done, since it also takes private paths out of the outputs."""
+    if is_of_an_earlier_release(Outputs(campaign)) and campaign.previous():
+        with contextlib.suppress(InputError), sole_run(campaign.folder):
+            claim_folder(campaign)
 
 
 def spare_the_users_files(outputs: Outputs, path: Path, say: Callable[[str], None]) -> bool:

@@ -191,7 +191,7 @@ def _python_lines(method: UserMethod, batches: list[AnyBatch], output: Path) -> 
     function, name = method.reference, method.reference.name_in_file
     yield from _load_in_python(function, method.generator)
     if any(isinstance(batch, Batch) for batch in batches):
-        yield f"d = pandas.read_csv({str(table_file(output))!r}, float_precision='round_trip')"
+        yield f"d = pandas.read_csv({str(table_file(output))!r}, engine='pyarrow')"
     for batch in batches:
         if isinstance(batch, Batch):
             yield from _table_in_python(batch)
