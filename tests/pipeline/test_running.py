@@ -209,7 +209,9 @@ def test_many_jobs_leave_few_files(project):
     assert (project.results / "logs" / "simulate.log").read_text().count("stored 1 chunk") == 22
     names = [path.name for path in project.results.rglob("*") if path.is_file()]
     assert not [name for name in names if re.search(r"\b00\d\d\b|_00\d\d", name)], "a job's own"
-    assert len(names) < 25
+    records = list(project.results.glob(".made/written/*"))
+    assert len(records) == 3  # one for each output
+    assert len(names) - len(records) < 25
 
 
 def test_init_keeps_what_a_folder_already_has(project):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -51,7 +52,8 @@ class Campaign:
             self.run(f"cat > {file}", text=text)
 
     def start(self, command, host="login", folder=None):
-        line = f"export PATH={BIN}:$PATH; cd {folder or self._name}; {command}"
+        checkout = shlex.quote(os.environ.get("PYTHONPATH", ""))
+        line = f"export PATH={BIN}:$PATH PYTHONPATH={checkout}; cd {folder or self._name}; {command}"
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         return subprocess.Popen(
             [SCRIPT, "on", self._site, host, "bash", "-c", line], text=True, **pipes
