@@ -59,7 +59,7 @@ def drawn(panel):
 
 
 @pytest.mark.parametrize("is_read_back", [False, True])
-def test_a_figure_has_the_summarys_numbers_in_the_users_order(summary, is_read_back, recwarn):
+def test_a_figure_has_the_summarys_numbers_in_the_users_order(summary, is_read_back):
     given = pd.read_csv(io.StringIO(summary.to_csv(index=False))) if is_read_back else summary
     figure = lrrsim.plot(
         given, x="papers", columns="selection", where={"delta": 0}, labels={"none": "No selection"}
@@ -79,7 +79,8 @@ def test_a_figure_has_the_summarys_numbers_in_the_users_order(summary, is_read_b
     assert "wide up to" in note
     # A level that the table does not tell must not be claimed as the study's.
     assert ("nominal 90%" in note, "nominal" in note) == (not is_read_back, not is_read_back)
-    assert any("Give the study's own as `level`" in str(x.message) for x in recwarn) == is_read_back
+    told = lrrsim.plot(given, x="papers", columns="selection", where={"delta": 0}, level=0.9)
+    assert "nominal 90%" in " ".join(told.get_supxlabel().split())
 
 
 def test_a_figure_has_a_journals_width_and_keeps_each_methods_look(summary):

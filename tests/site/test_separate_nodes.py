@@ -110,10 +110,10 @@ def test_a_slow_method_in_r_uses_every_node_and_a_second_run_elsewhere_is_refuse
 def test_where_locks_hold_within_one_host_only_a_second_run_is_still_refused(site):
     no_locks = {"sitecustomize.py": "import fcntl\nfcntl.flock = fcntl.lockf = lambda *_: None"}
     campaign = Campaign(site, "unlocked", no_locks, **ONE_CONFIGURATION, replications=1000)
-    process = campaign.start("PYTHONPATH=$PWD snakemake --profile slurm summary --retries 0")
+    command = "PYTHONPATH=$PWD:$PYTHONPATH snakemake --profile slurm summary"
+    process = campaign.start(f"{command} --retries 0")
     wait_for(campaign.states)
-    second = "PYTHONPATH=$PWD snakemake --profile slurm summary"
-    assert "Another run is using results" in campaign.run(second, host="n3", succeeds=False)
+    assert "Another run is using results" in campaign.run(command, host="n3", succeeds=False)
     campaign.finish(process)
 
 
