@@ -14,6 +14,7 @@ import yaml
 from lrrsim.campaign import migrations
 from lrrsim.campaign.definition import Campaign
 from lrrsim.campaign.planning.progress import read_progress
+from lrrsim.campaign.store.result_sets import read_decisions, read_result_sets
 from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import InputError
 from support import DATA
@@ -54,6 +55,12 @@ def test_a_campaign_stored_by_a_release_opens_whole(study, folder):
     assert [path.name for path in (results / "store").iterdir()] == ["v2"]
     assert all(x.name.startswith("kernel") for x in (results / "store" / "v2").iterdir())
     assert not list(results.glob("store/v2/*_generator*"))
+
+
+def test_the_result_sets_and_decisions_of_format_5_are_still_understood():
+    store = Campaign.saved_in(DATA / "study_format_5" / "results").store
+    assert len(read_result_sets(store)) == len(list(store.sets_folder.iterdir())) == 5
+    assert [each.verb for each in read_decisions(store)] == ["redo", "keep", "keep", "keep"]
 
 
 def upgrade(study, name, **changes):

@@ -53,7 +53,9 @@ class Campaign:
 
     def start(self, command, host="login", folder=None):
         checkout = shlex.quote(os.environ.get("PYTHONPATH", ""))
-        line = f"export PATH={BIN}:$PATH PYTHONPATH={checkout}; cd {folder or self._name}; {command}"
+        line = (
+            f"export PATH={BIN}:$PATH PYTHONPATH={checkout}; cd {folder or self._name}; {command}"
+        )
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         return subprocess.Popen(
             [SCRIPT, "on", self._site, host, "bash", "-c", line], text=True, **pipes

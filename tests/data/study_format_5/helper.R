@@ -1,0 +1,1 @@
+centre <- function(x) mean(x, trim = 1 / 5)
