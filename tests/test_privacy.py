@@ -55,3 +55,9 @@ def test_what_is_private_is_taken_out(above, text, expected):
 )
 def test_all_else_is_left_alone(above, text):
     assert without_private_paths(text) == text
+
+
+def test_a_setting_may_name_any_folder_with_spaces_that_exists(above, tmp_path):
+    (tmp_path / "my disk" / "ann").mkdir(parents=True)
+    assert without_private_paths(f"{tmp_path}/my disk/ann/fit.R:fit") == "…/fit.R:fit"
+    assert without_private_paths("../../my disk/ann") == "…/ann"

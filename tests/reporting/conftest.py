@@ -37,6 +37,7 @@ def extended(results_of):
     grid |= {"distribution": ["lognormal", "normal"], "treatment_variance": [1, 4]}
     return results_of(
         "<img src=x onerror=alert(1)></script>",
+        aims="<img src=x onerror=alert(1)></script>",
         grid=grid,
         replications=500,
         extra_methods=f"{ROOT}/config/mean_adjusted.py:mean_adjusted",

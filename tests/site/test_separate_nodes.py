@@ -53,7 +53,8 @@ class Campaign:
 
     def start(self, command, host="login", folder=None):
         checkout = shlex.quote(os.environ.get("PYTHONPATH", ""))
-        line = f"export PATH={BIN}:$PATH PYTHONPATH={checkout}; cd {folder or self._name}; {command}"
+        variables = f"PATH={BIN}:$PATH PYTHONPATH={checkout}"
+        line = f"export {variables}; cd {folder or self._name}; {command}"
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         return subprocess.Popen(
             [SCRIPT, "on", self._site, host, "bash", "-c", line], text=True, **pipes
