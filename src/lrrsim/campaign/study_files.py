@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..user_code.dependencies import is_code
-from ..user_code.digests import digest_of
 from ..user_code.references import is_file
 from ..user_code.surroundings import files_being_printed_to, files_in, state_of, study_folders
 from .definition import CampaignSpec, Trials
@@ -26,7 +25,13 @@ def our_own_paths(spec: CampaignSpec) -> list[str]:
     """Return the paths that belong to lrrsim and Snakemake, and not to the user's code."""
     outputs = [str(spec.folder / name) for name in _OUR_OUTPUTS]
     conditions = spec.settings.conditions.file if spec.settings.conditions else ""
-    return [str(spec.folder), *outputs, "profiles", *filter(None, [conditions])]
+    return [
+        str(spec.folder),
+        *outputs,
+        "profiles",
+        "slurm/config.yaml",
+        *filter(None, [conditions]),
+    ]
 
 
 def code_files(spec: CampaignSpec, trials: Trials) -> list[str]:
@@ -49,13 +54,10 @@ def study_files(spec: CampaignSpec, trials: Trials) -> dict[str, str]:
     }
 
 
-def digests_of_other_files(
-    paths: Iterable[str], spec: CampaignSpec, trials: Trials
-) -> dict[str, str]:
-    """Return the digests of those of the study's files that no function has loaded or written."""
+def other_files(paths: Iterable[str], spec: CampaignSpec, trials: Trials) -> list[str]:
+    """Return those of the study's files that are neither a function's code nor its output."""
     known = {*code_files(spec, trials), *(x for trial in trials.values() for x in trial.outputs)}
-    digests = {path: digest_of(path) for path in paths if path not in known}
-    return {path: digest for path, digest in digests.items() if digest}
+    return [path for path in paths if path not in known]
 
 
 def _holds_only_settings(path: str) -> bool:

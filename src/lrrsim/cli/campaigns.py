@@ -91,7 +91,12 @@ def _with_todays_measures(campaign: "Campaign") -> "Campaign":
     """Return the campaign with the user's measures as they are now. They store nothing."""
     from ..user_code.references import find_function
 
-    today = {each: find_function(each.entry, each.role) for each in campaign.own_measures}
+    today = {}
+    for measure in campaign.own_measures:
+        try:
+            today[measure] = find_function(measure.entry, measure.role)
+        except InputError as error:
+            print(f"The summary has no rows of {measure.name}. {error}")
     trials = {
         new.key: dataclasses.replace(campaign.trial_of(old), files={}) for old, new in today.items()
     }

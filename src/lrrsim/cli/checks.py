@@ -33,8 +33,12 @@ def audit(results: Results = None, configfile: Configfile = None) -> None:
     last_run = spec.previous()
     if last_run and any(entry["differ"] for entry in entries):
         with sole_run(last_run.folder):
-            Outputs(last_run).withdraw()
+            edited = Outputs(last_run).withdraw()
         print("The summary, figures and report are removed. A run that passes makes them again.")
+        if edited:
+            print(
+                f"You have edited {', '.join(map(str, edited))}, which stay and may show wrong numbers."
+            )
     elif last_run:
         with contextlib.suppress(InputError):  # the folder may be read-only
             Outputs(last_run).save_later_audit(entries)

@@ -218,6 +218,7 @@ class UserMethod:
     def _describe_the_second(self, crash: ProcessEndedError) -> str:
         """Return the message to store. What was printed may quote code, so only the log gets it."""
         print(f"{self} crashed twice. {crash}", file=sys.stderr)
+        self.last_error_place = f"after its last words: {crash.last_output or '(none)'}"
         return f"It crashed twice. {crash.how}."
 
     def _fit_the_control(self) -> None:

@@ -24,7 +24,7 @@ from ...user_code.references import UserFunction
 from ...user_code.software import installed_versions, is_the_same_version
 from ..definition import Campaign
 from ..private_notes import remembered_paths
-from ..study_files import code_files, digests_of_other_files, study_files
+from ..study_files import code_files, other_files, study_files
 from ..trial_inputs import context_of
 
 
@@ -90,8 +90,8 @@ class Today:
             software={name: version for name, version in software.items() if version},
         )
         if trial.starts_programs or (like and like.study is not None and not like.lacks):
-            others = digests_of_other_files(self.study, self._campaign, self._campaign.trials)
-            recipe = replace(recipe, study={digest_of_text(x): each for x, each in others.items()})
+            others = other_files(self.study, self._campaign, self._campaign.trials)
+            recipe = replace(recipe, study={digest_of_text(x): self._digest_of(x) for x in others})
         return recipe
 
     def changes(self, recipe: Recipe, function: UserFunction, outputs: Collection[str]) -> Changes:

@@ -15,7 +15,7 @@ from ...user_code.surroundings import state_of
 from ..definition import Campaign, Family
 from ..private_notes import Surroundings, remember_paths
 from ..store.result_sets import ResultSet, read_result_set, read_result_sets, save_result_set
-from ..study_files import digests_of_other_files, study_files
+from ..study_files import other_files, study_files
 
 _SHARE_OF_TIME_FOR_WATCHING = 0.02
 
@@ -89,11 +89,14 @@ class SetKeeper:
         """Return the digests of the files that the study had when the run began."""
         campaign = self._campaign
         at_first = Surroundings.saved_in(campaign.folder)
-        paths = at_first.files if at_first else study_files(campaign, campaign.trials)
+        states = at_first.files if at_first else study_files(campaign, campaign.trials)
         study = dict(planned)
-        for path, digest in digests_of_other_files(paths, campaign, campaign.trials).items():
-            if path not in outputs:
-                self._watched.setdefault(path, study.setdefault(digest_of_text(path), digest))
+        for path in other_files(states, campaign, campaign.trials):
+            name = digest_of_text(path)
+            digest = "" if path in outputs else study.get(name) or digest_of(path)
+            if digest:
+                study[name] = self._watched[path] = digest
+                self._states.setdefault(path, states[path] if at_first else "")
         return study
 
     def _refuse_edits(self, outputs: set[str]) -> None:
@@ -106,7 +109,10 @@ class SetKeeper:
                 state = state_of(os.stat(path))
             if self._states.get(path) != state and path not in outputs:
                 if digest_of(path) != digest and not self._is_a_known_output(path):
-                    raise edited_during_the_run(path)
+                    raise InputError(
+                        f"{edited_during_the_run(path)} If your code writes that file, give it a "
+                        "temporary one, or a name that ends in .log."
+                    )
                 self._states[path] = state
         self._next_look = started + (time.monotonic() - started) / _SHARE_OF_TIME_FOR_WATCHING
 
