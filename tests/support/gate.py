@@ -5,6 +5,7 @@ import resource
 import time
 from pathlib import Path
 
+# Tests signal with files in this folder. Code that named one outright would depend on it.
 _FOLDER = Path(__file__).parent
 _chunks_seen = 0
 
@@ -28,7 +29,7 @@ def gate(studies):
     if is_a_chunk:
         _chunks_seen += 1
     if _chunks_seen > 1:  # its parent is the rank
-        if (_FOLDER / "hold").exists():
+        if any(_FOLDER.glob("hold*")):
             waiting = _FOLDER / f"waiting-{os.getppid()}-{os.environ.get('SLURM_JOB_ID', 0)}"
             waiting.touch()
             deadline = time.monotonic() + 300
@@ -38,7 +39,7 @@ def gate(studies):
             raise ArithmeticError("as the test asked")
         if any(_FOLDER.glob("fail-on-rank-*")):
             time.sleep(120)  # or this rank might take the chunk on which the other is to fail
-        if (_FOLDER / "fill-disk").exists():
+        if any(_FOLDER.glob("fill-disk*")):
             resource.prlimit(os.getppid(), resource.RLIMIT_FSIZE, (1000, 1000))
     if is_a_chunk:
         with (_FOLDER / "computed").open("a") as log:

@@ -36,9 +36,8 @@ def audit(results: Results = None, configfile: Configfile = None) -> None:
             edited = Outputs(last_run).withdraw()
         print("The summary, figures and report are removed. A run that passes makes them again.")
         if edited:
-            print(
-                f"You have edited {', '.join(map(str, edited))}, which stay and may show wrong numbers."
-            )
+            names = ", ".join(map(str, edited))
+            print(f"You have edited {names}, which stay and may show wrong numbers.")
     elif last_run:
         with contextlib.suppress(InputError):  # the folder may be read-only
             Outputs(last_run).save_later_audit(entries)

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from ..campaign.settings.values import as_list
 from ..errors import InputError
 from ..text import percent
 from .captions import ERRORS_IN_COMMON, failure_note, unbounded_note
+from .lettering import check_for_figures
 from .saving import figure_style
 from .selection import Selection, select_for_a_plot
 from .style import FIGURE_DEFAULTS, FIGURE_WIDTH, line_options, looks_among
@@ -131,7 +133,10 @@ def plot(
     if x is None and selection.unplaced:
         x = selection.unplaced[0]
     with figure_style():
-        return _Drawing(selection, x, as_list(rows), as_list(columns), size).figure
+        figure = _Drawing(selection, x, as_list(rows), as_list(columns), size).figure
+    for text in figure.findobj(Text):
+        check_for_figures(text.get_text())
+    return figure
 
 
 class _Panel(NamedTuple):
@@ -164,6 +169,10 @@ class _Drawing:
         self._styles = {
             method: line_options(looks[method], scale=1.25) for method in selection.methods
         }
+        self._title_keys = selection.with_followers([*rows, *columns], but_for=as_list(x))
+        # Any other key follows from the place on the axis, perhaps differently in each panel.
+        self._axis_keys = list(dict.fromkeys([*as_list(x), *selection.unplaced]))
+        self._axis_keys = [key for key in self._axis_keys if key not in self._title_keys]
         self._panels = self._arrange_panels(rows, columns)
         down = 1 + max(panel.row for panel in self._panels)
         self._across = 1 + max(panel.column for panel in self._panels)
@@ -209,7 +218,7 @@ class _Drawing:
         for values, group in groups:
             row = row_values.index(values[: len(rows)])
             wrapped_rows, column = divmod(column_values.index(values[len(rows) :]), across)
-            by_key = dict(zip(keys, values, strict=True))
+            by_key = {key: next(iter(group[key])) for key in self._title_keys}
             panels.append(_Panel(row + wrapped_rows, column, by_key, group))
         return panels
 
@@ -229,7 +238,9 @@ class _Drawing:
                 axes.tick_params(labelleft=False)
             else:
                 axes.set_ylabel(_wrapped(self._y_title(panel.kinds), self._panel_height))
-            self._set_x_axis(axes, is_lowest=(panel.row + 1, panel.column) not in places)
+            below = places.get((panel.row + 1, panel.column))
+            is_named_below = below and self._followers_at(below) == self._followers_at(panel)
+            self._set_x_axis(axes, panel, is_lowest=not is_named_below)
 
     def _draw_panel(self, axes: Any, panel: _Panel) -> None:
         """Draw one panel's reference lines, and each method's values with their error bars."""
@@ -270,15 +281,27 @@ class _Drawing:
         step = min(0.7 * gap / len(methods), 0.06 * span / self._panel_width)
         return {method: step * (i - (len(methods) - 1) / 2) for i, method in enumerate(methods)}
 
-    def _set_x_axis(self, axes: Any, *, is_lowest: bool) -> None:
+    def _followers_at(self, panel: _Panel) -> dict[Any, list[str]]:
+        """Return the values of the further keys of the axis, for each value of its first."""
+        if len(self._axis_keys) < 2:
+            return {}
+        rows = panel.data[self._axis_keys].drop_duplicates().itertuples(index=False, name=None)
+        return {first: list(map(self._names.value, others)) for first, *others in rows}
+
+    def _set_x_axis(self, axes: Any, panel: _Panel, *, is_lowest: bool) -> None:
         """Set a panel's limits and ticks, thinning or tilting labels that would overlap."""
         positions = sorted(self._positions.values())
         margin = 0.5 * min(np.diff(positions), default=1.0)
         axes.set_xlim(positions[0] - margin, positions[-1] + margin)
-        text_of = self._names.value if self._x else self._names.method
+        followers = self._followers_at(panel)
+
+        def text_of(value: Any) -> str:
+            own = self._names.value(value) if self._x else self._names.method(value)
+            return ", ".join([own, *followers.get(value, ())])
+
         values = list(self._positions)
         are_numbers = all(type(value) in (int, float) for value in values)
-        if are_numbers:
+        if are_numbers and not followers:
             room = (
                 _CHARACTERS_AN_INCH * self._panel_width / (2 + max(len(text_of(x)) for x in values))
             )
@@ -287,7 +310,7 @@ class _Drawing:
         options: dict[str, Any] = {}
         inches_each = self._panel_width / len(values)
         longest_word = max(len(word) for text in texts for word in text.split() or [""])
-        if are_numbers or longest_word < _CHARACTERS_AN_INCH * inches_each:
+        if (are_numbers and not followers) or longest_word < _CHARACTERS_AN_INCH * inches_each:
             texts = [_wrapped(text, inches_each) for text in texts]
         else:
             texts = [_wrapped(text, 1.3) for text in texts]
@@ -297,7 +320,8 @@ class _Drawing:
         )
         axes.tick_params(labelbottom=is_lowest)
         if is_lowest and self._x:
-            axes.set_xlabel(_wrapped(self._names.title(self._x), self._panel_width))
+            title = ", ".join(map(self._names.title, self._axis_keys))
+            axes.set_xlabel(_wrapped(title, self._panel_width))
 
     def _y_title(self, kinds: tuple[str, ...]) -> str:
         names, target = self._names, self._names.symbol(self._selection.target)

@@ -7,7 +7,8 @@ from ..campaign.definition import Campaign
 from ..errors import InputError
 from ..simulation.design import is_selected, value_text
 from ..simulation.measures import MEASURES
-from .names import PAPERS_NAMES
+from .lettering import check_for_figures, latex_text
+from .names import PAPERS_NAMES, Names
 from .requests import requested_figures, requested_tables
 from .selection import select_for_a_plot, select_for_a_table
 from .topics import DIFFERENCE_SUFFIX, POWER, TYPE_I_ERROR
@@ -26,6 +27,20 @@ def unused_labels(campaign: Campaign) -> list[str]:
         PAPERS_NAMES.value(value) for axis in settings.grid.axes.values() for value in axis
     )
     return [name for name in settings.labels if name.removesuffix(DIFFERENCE_SUFFIX) not in known]
+
+
+def check_lettering(campaign: Campaign) -> None:
+    """Raise InputError if a name or a label has a character that its outputs cannot show."""
+    settings, names = campaign.settings, Names.of(campaign.settings)
+    texts = [*map(names.symbol, settings.grid.axes), *map(names.measure, campaign.measures)]
+    texts += [names.value(value) for axis in settings.grid.axes.values() for value in axis]
+    texts += [names.labels.get(name, name) for pair in quantities(campaign) for name in pair]
+    unused = unused_labels(campaign)
+    texts += [label for name, label in settings.labels.items() if name not in unused]
+    for text in texts:
+        check_for_figures(text)
+        if settings.tables:
+            latex_text(text)
 
 
 def check_requests(campaign: Campaign) -> None:

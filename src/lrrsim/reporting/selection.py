@@ -1,6 +1,6 @@
 """These functions pick the rows of a summary that a figure or a table shows. None is averaged."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +56,17 @@ class Selection:
         shares = (self.rows["failures"] / self.rows["replications"]).groupby(self.rows["method"])
         largest = shares.max()
         return {self.names.method(method): largest[method] for method in self.methods}
+
+    def with_followers(self, keys: Sequence[str], but_for: Collection[str] = ()) -> list[str]:
+        """Return those keys, and then the unplaced ones that always vary together with them.
+
+        Whatever names the first must name these too, or a reader would blame the wrong one.
+        """
+        others = [key for key in self.unplaced if key not in (*keys, *but_for)]
+        if not (keys and others):
+            return list(keys)
+        counts = self.rows.groupby(list(keys), observed=True)[others].nunique()
+        return [*keys, *(key for key in others if counts[key].max() == 1)]
 
     def define_the_power(self) -> str:
         """Return a sentence that says what is called power, or "" if nothing is."""

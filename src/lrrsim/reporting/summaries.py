@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..campaign.contents import summary_attributes
 from ..campaign.definition import Campaign
+from ..campaign.settings.values import own_value
 from ..errors import InputError
 from ..simulation.design import value_text
 
@@ -47,13 +48,21 @@ def _read_summary(path: Path) -> pd.DataFrame:
         if path.suffix == ".parquet":
             summary = pd.read_parquet(path)
         else:  # a word may be NA or None
-            summary = pd.read_csv(path, keep_default_na=False, na_values=["", "nan"])
+            options: Any = {"keep_default_na": False, "na_values": ["", "nan"]}
+            texts = pd.read_csv(path, dtype=str, usecols=lambda x: x not in NO_KEYS, **options)
+            words = [x for x in texts if any(map(_is_a_word, texts[x].dropna().unique()))]
+            summary = pd.read_csv(path, dtype=dict.fromkeys(words, str), **options)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read the summary: {error}. Check the path.") from None
     campaign = Campaign.saved_in(path.parent) if path.stem == "summary" else None
     if campaign:
         summary.attrs = summary_attributes(campaign)
     return summary
+
+
+def _is_a_word(text: str) -> bool:
+    """Return whether the settings would take a text for a word, as they do 007."""
+    return isinstance(own_value(text), str)
 
 
 def is_in_own_terms(table: pd.DataFrame) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..spreadsheets.writing import as_plain_text
+from .lettering import latex_text
 
 # A table should fit the 345 points of LaTeX's article class, in small type.
 _TEXT_WIDTH, _POINTS_A_CHARACTER, _POINTS_BETWEEN_COLUMNS = 345, 4.5, 8
@@ -127,9 +128,9 @@ def as_latex(table: pd.DataFrame) -> str:
         for number, row in enumerate(block.rows):
             if block.starts_a_group(number):
                 lines.append("\\addlinespace")
-            lines.append(" & ".join(map(_latex_text, row)) + " \\\\")
+            lines.append(" & ".join(map(latex_text, row)) + " \\\\")
         lines += ["\\bottomrule", "\\end{tabular}\\par\\smallskip"]
-    lines.append(f"\\noindent{{\\footnotesize {_latex_text(table.attrs['note'])}\\par}}}}")
+    lines.append(f"\\noindent{{\\footnotesize {latex_text(table.attrs['note'])}\\par}}}}")
     return "\n".join(lines) + "\n"
 
 
@@ -137,24 +138,14 @@ def _latex_headings(headings: list[Heading], *, is_upper: bool) -> Iterator[str]
     cells, rules, column = [], [], 1
     for text, span in headings:
         if is_upper and text:
-            cells.append(f"\\multicolumn{{{span}}}{{c}}{{{_latex_text(text)}}}")
+            cells.append(f"\\multicolumn{{{span}}}{{c}}{{{latex_text(text)}}}")
             rules.append(f"\\cmidrule(l){{{column}-{column + span - 1}}}")
         else:
-            cells.append(_latex_text(text))
+            cells.append(latex_text(text))
         column += span
     yield " & ".join(cells) + " \\\\"
     if rules:
         yield " ".join(rules)
-
-
-def _latex_text(text: str) -> str:
-    """Return LaTeX that prints a text as it is, with pdfLaTeX's default fonts too."""
-    from pylatexenc.latexencode import unicode_to_latex
-
-    code = unicode_to_latex(" ".join(text.split()), unknown_char_warning=False)
-    code = re.sub(r"-(?=-)", "-{}", code.replace("|", "{\\textbar}"))
-    # After a rule or a line break, these would be taken for that command's arguments.
-    return f"{{}}{code}" if code.startswith(("[", "*", "(")) else code
 
 
 def as_docx(table: pd.DataFrame) -> bytes:

@@ -82,7 +82,9 @@ def tabulate(
         measures = as_list(measures)
         measures.insert(measures.index("width") + 1, UNBOUNDED)
         selection = select_for_a_table(summary, measures=measures, rows=rows, **choices)
-    row_keys = selection.unplaced if rows is None else as_list(rows)
+    row_keys = list(dict.fromkeys([*as_list(rows), *selection.unplaced]))
+    if METHOD in row_keys and as_list(rows)[-1] == METHOD:
+        row_keys.append(row_keys.pop(row_keys.index(METHOD)))
     table = _pivot(selection, row_keys or [METHOD], _cell_texts(selection.rows, digits))
     table.attrs["note"] = _note(selection)
     return table

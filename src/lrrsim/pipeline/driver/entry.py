@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import yaml
 from snakemake.logging import logger
 
+from ...campaign.contents import quantities
 from ...campaign.definition import Campaign, CampaignSpec
 from ...campaign.settings.as_typed import check_as_typed, with_variables_expanded
 from ...campaign.settings.keys import check_settings
@@ -115,10 +116,12 @@ def _supervisor_of(spec: CampaignSpec, cores: int) -> Supervisor:
 def _check_the_presentation(campaign: Campaign) -> None:
     """Refuse a figure or a table that cannot be made, and mention a label that names nothing."""
     settings = campaign.settings
-    if not (settings.labels or settings.figures or settings.tables):
+    names = str([settings.grid.axes, list(quantities(campaign)), campaign.measures])
+    if names.isascii() and not (settings.labels or settings.figures or settings.tables):
         return
-    from ...reporting.previews import check_requests, unused_labels  # slow to import
+    from ...reporting import previews  # slow to import
 
-    check_requests(campaign)
-    for name in unused_labels(campaign):
+    previews.check_lettering(campaign)
+    previews.check_requests(campaign)
+    for name in previews.unused_labels(campaign):
         logger.warning(f"The label of {name} is not used, since nothing has that name.")
