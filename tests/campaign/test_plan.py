@@ -121,7 +121,7 @@ def test_every_replicate_is_in_exactly_one_portion_of_one_job(costs, per_job, mi
         for place, (seconds, count, grain) in enumerate(costs)
     ]
     campaign = Campaign(
-        Settings(configurations_per_job=per_job, minutes_per_job=minutes), trials={}, outdated=()
+        Settings(configurations_per_job=per_job, minutes_per_job=minutes), trials={}
     )
     jobs = plan_jobs(remaining, campaign, site)
     dealt = [portion for job in jobs for portion in portions(job.tasks, job.ranks)]

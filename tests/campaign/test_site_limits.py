@@ -15,7 +15,7 @@ NODE = (128, 256_000)
 def planned(limits, **settings):
     """Return the ranks of the jobs for 200 configurations of ten chunks, and their core-time."""
     remaining = [RemainingWork([Task(i, 0, 10_000, {}, 1000, 20.0)], 5) for i in range(200)]
-    campaign = Campaign(Settings(**settings), trials={}, outdated=())
+    campaign = Campaign(Settings(**settings), trials={})
     jobs = plan_jobs(remaining, campaign, Site(SiteKind.SLURM, jobs_at_once=256, limits=limits))
     return {job.ranks for job in jobs}, core_seconds_charged(jobs, campaign, limits)
 

@@ -25,7 +25,7 @@ from support.projects import wait_for
 from support.r import needs_r
 
 ONE = {"grid": SMALL_GRID | {"tau2": 0.5}, "study_estimators": "usual", "methods": []}
-HEAD = "import os, signal, time, lrrsim\n@lrrsim.per_replicate\ndef f(s):\n    y = s.yi[0]\n"
+HEAD = "import glob, os, signal, time, lrrsim\n@lrrsim.per_replicate\ndef f(s):\n    y = s.yi[0]\n"
 
 
 def first_effects(count):
@@ -116,7 +116,7 @@ def test_a_replicate_that_crashes_costs_only_itself(tmp_path, file, code):
 
 @pytest.mark.slow
 def test_a_crash_that_does_not_recur_is_no_failure(tmp_path):
-    body = f"if os.path.exists(p := '{tmp_path}/crash'): os.remove(p); os.abort()"
+    body = f"for p in glob.glob('{tmp_path}/crash*'): os.remove(p); os.abort()"
     campaign = opened(tmp_path, **slow(tmp_path, body, replications=20))
     (tmp_path / "crash").touch()
     compute(campaign)
@@ -136,7 +136,7 @@ def test_a_crash_that_does_not_recur_is_no_failure(tmp_path):
 )
 @pytest.mark.slow
 def test_a_fault_of_the_machine_is_never_stored_as_a_failed_fit(tmp_path, fault, error):
-    body = f"if os.path.exists('{tmp_path}/ill'): {fault}"
+    body = f"if glob.glob('{tmp_path}/ill*'): {fault}"
     campaign = opened(tmp_path, **slow(tmp_path, body, replications=20))
     (tmp_path / "ill").touch()
     with pytest.raises(error):
@@ -146,7 +146,7 @@ def test_a_fault_of_the_machine_is_never_stored_as_a_failed_fit(tmp_path, fault,
 
 def test_a_fit_that_outlasts_its_limit_is_tried_again_under_a_higher_one(project):
     late = first_effects(30)[10:].max()
-    body = f"while y == {float(late)!r} and os.path.exists('hang'): time.sleep(1)"
+    body = f"while y == {float(late)!r} and glob.glob('hang*'): time.sleep(1)"
     project.configure(**slow(project.folder, body, replications=30), seconds_per_fit=2)
     project.run("-n")
     (project.folder / "hang").touch()
@@ -164,7 +164,7 @@ def test_a_fit_that_outlasts_its_limit_is_tried_again_under_a_higher_one(project
 
 def test_a_kill_loses_only_the_fits_in_hand_and_status_counts_fits(project):
     body = """open('fitted', 'a').write('x')
-    is_held = os.path.getsize('fitted') > 40 and os.path.exists('hold')
+    is_held = os.path.getsize('fitted') > 40 and glob.glob('hold*')
     time.sleep(300 if is_held else 0.05)"""
     project.configure(**slow(project.folder, body, replications=100))
     project.run("-n")

@@ -35,7 +35,7 @@ def pages_of(campaign):
 
 
 def test_the_papers_figures_have_its_numbers():
-    pages = {page.name: page for page in pages_of(Campaign(Settings(), trials={}, outdated=()))}
+    pages = {page.name: page for page in pages_of(Campaign(Settings(), trials={}))}
     assert list(pages) == [
         f"{letter}{section}.{measure}.{lrr}"
         for letter, section, measure, lrr in product("ABCD", "1234", "12", "12345")
@@ -52,7 +52,7 @@ def test_the_papers_figures_have_its_numbers():
 @pytest.mark.parametrize("grid", [{}, *ODD_GRIDS])
 def test_every_configuration_is_drawn_once_for_each_topic(grid):
     settings, drawn = check_settings({"grid": grid}), Counter()
-    pages = pages_of(Campaign(settings, trials={}, outdated=()))
+    pages = pages_of(Campaign(settings, trials={}))
     for page in pages:
         drawn.update(product(*(page.axes[dimension] for dimension in settings.grid.axes)))
     assert len(drawn) == settings.grid.size

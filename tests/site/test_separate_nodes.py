@@ -23,8 +23,8 @@ SLOW_METHOD = """slow <- function(studies) {
 }"""
 HUNGRY_METHOD = """import os, time
 def hungry(studies):
-    if "SLURM_JOB_ID" in os.environ and not os.path.exists("was-hungry"):
-        open("was-hungry", "w").close()
+    if "SLURM_JOB_ID" in os.environ and not os.path.exists("was-hungry.log"):
+        open("was-hungry.log", "w").close()
         held = b"x" * 2 * 10**9
         time.sleep(60)
     return {"lrr": studies.yi[:, 0]}

@@ -14,9 +14,9 @@ SECONDS_PER_FIT = 15
 PATIENT = """calls <- 0
 patient <- function(studies) {
   calls <<- calls + 1
-  if (calls > 5 && nzchar(Sys.getenv("SLURM_JOB_ID")) && file.exists("hold")) {
+  if (calls > 5 && nzchar(Sys.getenv("SLURM_JOB_ID")) && length(Sys.glob("hold*"))) {
     file.create(paste0("waiting-", Sys.getpid(), "-", Sys.getenv("SLURM_JOB_ID")))
-    while (file.exists("hold")) Sys.sleep(0.05)
+    while (length(Sys.glob("hold*"))) Sys.sleep(0.05)
   }
   list(lrr = mean(studies$yi))
 }"""

@@ -41,7 +41,9 @@ def campaign_in(folder, **values):
 
 def opened(folder, **values):
     """Open such a campaign as a run would."""
-    return open_campaign(spec_in(folder, **values)).campaign
+    campaign, _, review = open_campaign(spec_in(folder, **values))
+    review.save()
+    return campaign
 
 
 def replayed(campaign, configuration, replicate):

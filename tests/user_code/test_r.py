@@ -197,7 +197,7 @@ def test_replay_prints_r_that_repeats_a_random_error(project, in_r):
 HELD = """calls <- 0
 mine <- function(s, level) {
   calls <<- calls + 1
-  if (calls > 1000 && file.exists("hold")) {
+  if (calls > 1000 && length(Sys.glob("hold*"))) {
     cat("my last words\\n")
     file.create(paste0("waiting-", Sys.getpid(), "-0"))
     Sys.sleep(300)

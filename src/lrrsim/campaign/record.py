@@ -45,8 +45,11 @@ def write_record(folder: Path, record: Record) -> None:
         if read_record(folder) == record:
             return
     public = published(record)
-    private = {"published_as": public, "record": record}
-    write_atomically(folder / PRIVATE_FOLDER / RECORD_FILE, json.dumps(private))
+    private = folder / PRIVATE_FOLDER / RECORD_FILE
+    if public == record:
+        private.unlink(missing_ok=True)
+    else:
+        write_atomically(private, json.dumps({"published_as": public, "record": record}))
     write_atomically(folder / RECORD_FILE, json.dumps(public, indent=2) + "\n")
 
 
