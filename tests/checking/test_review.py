@@ -395,6 +395,48 @@ def test_a_new_file_in_a_folder_that_is_sourced_counts(study):
     assert "R/b.R has been edited" in study.run().notes
 
 
+@needs_r("data.table")
+@pytest.mark.parametrize("folder", ["data", "../shared"])
+def test_a_file_that_a_reader_in_c_opens_counts_whatever_its_name(study, folder):
+    reading = f'A <- data.table::fread(sprintf("%s/caps_%d.csv", "{folder}", 5))$a\n'
+    study.write("f.R", reading + "shift <- function() 1 + 1e-9 * A\n" + IN_R)
+    study.write(f"{folder}/caps_5.csv", "a\n1\n")
+    study.run(extra_methods="f.R:f")
+    study.write(f"{folder}/caps_5.csv", "a\n2\n")
+    assert "caps_5.csv has been edited" in study.run().notes
+
+
+def test_a_file_counts_whose_folder_and_name_the_code_gives_apart(study):
+    reading = (
+        "import pyarrow.csv, os\nA = pyarrow.csv.read_csv(os.path.join('../shared', 'a.csv'))\n"
+    )
+    study.write("f.py", reading + "def shift(): return 1 + 1e-9 * A['a'][0].as_py()\n" + IN_PYTHON)
+    study.write("../shared/a.csv", "a\n1\n")
+    study.run(extra_methods="f.py:f")
+    study.write("../shared/a.csv", "a\n2\n")
+    assert "a.csv has been edited" in study.run().notes
+
+
+@needs_r()
+def test_a_file_that_the_code_has_made_once_is_an_input_from_then_on(study):
+    making = 'if (!file.exists("a.rds")) saveRDS(1, "a.rds")\nA <- readRDS("a.rds")\n'
+    study.write("f.R", making + "shift <- function() 1 + 1e-9 * A\n" + IN_R)
+    study.run(extra_methods="f.R:f")
+    Path("a.rds").unlink()
+    assert not study.run().computed
+    subprocess.run(["Rscript", "-e", 'saveRDS(2, "a.rds")'], check=True)
+    assert "a.rds has been edited" in study.run().notes
+
+
+def test_a_measure_is_applied_again_when_a_variable_changes_it(study, monkeypatch):
+    study.write("m.py", "import os\ndef m(e): return float(os.environ['TOLERANCE'])")
+    fingerprints = set()
+    for tolerance in ("1", "2"):
+        monkeypatch.setenv("TOLERANCE", tolerance)
+        fingerprints.add(study.run(methods="DL", measures="m.py:m").campaign.fingerprint)
+    assert len(fingerprints) == 2
+
+
 def test_a_log_that_few_fits_add_to_costs_nothing(study):
     log = "    if k == 41:\n        with open('odd.txt', 'a') as log: log.write('.')\n"
     code = f"import lrrsim\n@lrrsim.per_replicate\ndef f(s, k):\n{log}    return {{'lrr': 1}}"

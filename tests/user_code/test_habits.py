@@ -120,7 +120,7 @@ def test_seconds_per_fit_fails_only_the_slow_replicates_among_many(study):
     study.write(
         "f.py",
         f"import os, time\ndef f(s):\n    if s.yi[:, 0].max() > {(slowest + second) / 2}:\n"
-        "        time.sleep(0 if os.path.exists('../quick') else 600)\n"
+        "        time.sleep(0 if 'quick' in os.listdir(os.pardir) else 600)\n"
         "    return {'lrr': s.yi[:, 0]}",
     )
     study.write("../quick", "")

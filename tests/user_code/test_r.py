@@ -73,8 +73,8 @@ def test_errors_and_warnings_are_counted_and_can_be_replayed(tmp_path, in_r):
       list(lrr = s$yi[1])
     }"""
     values = {"grid": ONE, "replications": 1500, "study_estimators": "usual"}
-    campaign = campaign_in(tmp_path, **values, extra_methods=in_r(code))
     summary = summarise(tmp_path, **values, extra_methods=in_r(code))
+    campaign = campaign_in(tmp_path, **values, extra_methods=in_r(code))
     arms = draw(campaign.settings.grid.configuration(0).design(), 1, 0, 1500)
     y = np.log(arms.m1i / arms.m2i)[:, 0]
     assert set(summary.query("method == 'mine'")["failures"]) == {np.sum((y > 1) | (y < -0.5))}

@@ -43,8 +43,9 @@ def note_inputs(
 ) -> None:
     """Add to a trial what its function has loaded and what it names. `started` is by the clock."""
     seen = loaded.observations
-    trial.files = loaded.dependency_digests()
-    trial.loaded_at_start = sorted(seen.loaded_at_start & trial.files.keys())
+    made_once = (seen.written_at_start & seen.read_back).difference(trial.outputs, seen.appended)
+    trial.files = loaded.dependency_digests() | {path: digest_of(path) for path in made_once}
+    trial.loaded_at_start = sorted((seen.loaded_at_start | made_once) & trial.files.keys())
     trial.packages = package_states(seen.packages)
     trial.software = versions_of(seen.packages, loaded.software)
 

@@ -14,6 +14,7 @@ from ..methods.catalogue import GIVEN
 from ..simulation.design import digest
 from ..text import announcing, is_watched
 from ..user_code.references import Role, UserFunction
+from ..user_code.surroundings import machine_digest
 from ..user_code.trial_record import Trial
 from .contents import foresee_quantities, missing_arms
 from .definition import CampaignSpec, Trials, generators_file_for, trial_of
@@ -187,7 +188,7 @@ def _cache_key(
         given = foresee_quantities(spec, trials).items()
         content.append([[target, method, *sorted(names)] for (target, method), names in given])
         # A measure stores nothing that could be checked, so its trial shows whether it has changed.
-        content.append(study_files(spec, trials))
+        content += [study_files(spec, trials), machine_digest()]
     return digest(content)
 
 

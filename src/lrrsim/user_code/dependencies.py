@@ -119,14 +119,15 @@ class DependencyTracker:
         for path in written:
             name = stored_name(path, self._main_file)
             self.written.add(name)
-            if self._digests.pop(name, None) is not None:
-                del self._stats[name]
+            self._forget(name)
         for file in opened:
             self._add(file)
 
     def add_appended(self, paths: Iterable[str]) -> None:
         """Take note of files that the function has added to."""
-        self.appended.update(stored_name(path, self._main_file) for path in paths)
+        for path in paths:
+            self.appended.add(name := stored_name(path, self._main_file))
+            self._forget(name)
 
     def add_command(self, command: str) -> None:
         """Take note of a command that the function has run, and of the user's programs in it."""
@@ -149,12 +150,16 @@ class DependencyTracker:
             self._stats[name] = stat
         return dict(self._digests)
 
+    def _forget(self, name: str) -> None:
+        if self._digests.pop(name, None) is not None:
+            del self._stats[name]
+
     def _add(self, file: OpenedFile) -> None:
         """Record a file of the user's that was opened, or raise if it was edited during the run."""
         name = stored_name(file.path, self._main_file)
         if name in self._digests or name == stored_name(self._main_file, self._main_file):
             return
-        if name in self.written:
+        if name in self.written or name in self.appended:
             self.read_back.add(name)
             return
         is_expected = name in self._expected

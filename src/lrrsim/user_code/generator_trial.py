@@ -15,6 +15,7 @@ from .generators import GeneratedPopulation
 from .languages.function import Function
 from .references import UserFunction
 from .sharing import SharingCheck
+from .streams import R_GENERATOR
 from .trial import Timer, TrialData, TrialPoint
 from .trial_record import Trial
 
@@ -164,7 +165,7 @@ class GeneratorTrial:
             # If they are no timings and change any fit, the audit finds that.
             most_timings = _MOST_TIMINGS_IN_DATA * len(replicates)
             if differences > (most_timings if numbers.size > 2 * most_timings else 0):
-                where = "R's own generator" if self._function.is_r else "`rng`"
+                where = R_GENERATOR if self._function.is_r else "`rng`"
                 problem = (
                     "gave other data when asked for the same replicates. Keep nothing from call "
                     f"to call, and take all random numbers from {where}. "

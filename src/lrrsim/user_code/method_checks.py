@@ -23,6 +23,7 @@ from .comparison import differ, is_a_timing
 from .generators import GeneratedPopulation
 from .inputs import Drawing, ReplicateObjects
 from .methods import UserMethod
+from .streams import R_GENERATOR
 from .trial import TrialData, TrialPoint
 
 _MOST_REFITS, _SECONDS_FOR_REFITS = 40, 0.3
@@ -130,7 +131,7 @@ class MethodChecks:
 
         targets = dict.fromkeys(x.target for x in self._unsteady if not self._is_a_timing(x))
         if targets and not method.reference.unchecked:
-            where = "R's own generator" if method.function.is_r else "its argument `rng`"
+            where = R_GENERATOR if method.function.is_r else "its argument `rng`"
             raise InputError(
                 f"{method} gave another {', '.join(targets)} when it fitted the same replicate "
                 "again, so its results would depend on how the work is split. Keep nothing from "

@@ -57,7 +57,9 @@ def named_paths(
         strings = {text for each in statements for text in each.strings}
         strings.update(words_in(function.arguments), R_START_UP_FILES if function.is_r else ())
         found: set[str] = set()
-        for word in _words_of(strings):
+        words = set(_words_of(strings))
+        folders |= {x for x in map(os.path.expanduser, words) if x.strip("/") and os.path.isdir(x)}
+        for word in words:
             paths = [os.path.join(folder, os.path.expanduser(word)) for folder in folders]
             is_like_a_name = _LIKE_A_FILES_NAME.fullmatch(word) or word in R_START_UP_FILES
             if is_like_a_name and not any(map(os.path.exists, paths)):

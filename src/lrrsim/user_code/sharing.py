@@ -81,7 +81,9 @@ class SharingCheck:
         deleted = {path for path in seen.written if not os.path.exists(path)}
         # An input may be opened for writing too, as by np.memmap, but it does not change.
         written = (seen.written & self._changes.keys()) | deleted
-        trial.outputs = sorted((changing | written) - {os.curdir})[:100]
+        # What it has made once as it loaded, and then read, is an input from now on.
+        inputs = (seen.written_at_start & seen.read_back) - changing - deleted
+        trial.outputs = sorted((changing | written) - inputs - {os.curdir})[:100]
         overwritten = changing & self._changed_by_calls & (self._not_only_grown | seen.written)
         if not (overwritten or deleted):
             return

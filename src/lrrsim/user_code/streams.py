@@ -17,6 +17,9 @@ _SMALLEST_RANGE_OF_SEEDS = {Role.GENERATOR: 10_000, Role.METHOD: 100}
 _CHANCE_OF_A_FALSE_ALARM = 2e-6
 _MOST_CALLS_REMEMBERED = 5000
 
+# Where R code is to take its random numbers from, for a message.
+R_GENERATOR = """R's own generator, which within mclapply() needs RNGkind("L'Ecuyer-CMRG")"""
+
 
 class StreamUse(NamedTuple):
     """What one call of a user's function did for random numbers."""

@@ -71,7 +71,8 @@ def keep(history: History, function: UserFunction, *, force: bool) -> str:
         raise InputError(_why_nothing_can_be_kept(history, function))
     version, check = tried[-1] if _passes(tried[-1][1]) else tried[0]
     verdicts = [each for verdicts in version.values() for each in verdicts]
-    if not (_passes(check) or force or _differs_by_its_seeds(history, verdicts, function)):
+    has_other_seeds = _differs_by_its_seeds(history, verdicts, function)
+    if not (_passes(check) or force or has_other_seeds):
         raise InputError(_refusal(history.campaign, function, check))
 
     result_sets = [each.result_set for each in verdicts]
@@ -82,6 +83,10 @@ def keep(history: History, function: UserFunction, *, force: bool) -> str:
     findings = check.fits, check.differ, not _passes(check)
     decision = Decision("keep", function.role, _name_of(function), _today(), recipes, *findings)
     save_decision(history.campaign.store, decision)
+    if has_other_seeds and check.differ:
+        return (
+            f"Kept the stored results of {function.name}, with the random numbers that they have."
+        )
     outcome = f"{counted(check.fits, 'fit')} came out the same"
     if check.differ:
         outcome = f"{counted(check.differ, 'fit')} of {check.fits:,} differed"

@@ -184,11 +184,14 @@ class Review:
                 "small"
             )
         names.sort(key=lambda name: name != _GENERATOR)
+        limit = ""
+        if has_other_seeds and _GENERATOR in names:
+            limit = " No method can then be added or edited, since it would get other data."
         redo = commands(self._settings, "redo", [_GENERATOR] if _GENERATOR in names else names)
         raise InputError(
             f"Stored results of {self._titles(questions)} {'. They also '.join(causes)}. To "
             f"compute them again, run {redo}. To go on with them, run "
-            f"{commands(self._settings, 'keep', names)}."
+            f"{commands(self._settings, 'keep', names)}.{limit}"
         )
 
     def _ask_about_differences(self) -> None:
@@ -224,7 +227,10 @@ class Review:
                 keys_by_reason[reason].append(family.key)
                 names_by_reason[reason] += [_name_in_commands(family, role) for role in roles]
         for reason, keys in keys_by_reason.items():
-            note = f"Stored results of {self._titles(keys)} are computed again: {reason}."
+            stored = (
+                "Some stored" if any(self.campaign.choices[x].counting for x in keys) else "Stored"
+            )
+            note = f"{stored} results of {self._titles(keys)} are computed again: {reason}."
             if names_by_reason[reason]:
                 keep = commands(self._settings, "keep", names_by_reason[reason])
                 note += f" If that cannot change them, run {keep} to check and keep them."
@@ -243,14 +249,26 @@ class Review:
         return lost[0] if lost and self.would_spare_work({family.key: lost}) else None
 
     def _notes_on_checks(self) -> Iterator[str]:
-        code = {x for each in self.campaign.functions for x in self.history.today.code_of(each)}
-        changed = [path for path in self._changed_files() if path not in code]  # that was read
         passed = [key for key, check in self._checks.items() if check.fits]
         if passed:
+            families = [self.campaign.families[key] for key in passed]
+            # An edit to a file in all their recipes has been read, and is no cause for doubt.
+            in_recipes = [
+                {
+                    x
+                    for each in self.campaign.functions_of(family)
+                    for x in self.history.today.code_of(each)
+                }
+                for family in families
+            ]
+            changed = [
+                x for x in self._changed_files() if not all(x in each for each in in_recipes)
+            ]
             fits = counted(sum(self._checks[key].fits for key in passed), "stored fit")
-            note = f"{fits} of {self._titles(passed)} came out the same again, so all are kept."
+            note = (
+                f"{fits} of {self._titles(passed)} came out the same again, so those results stay."
+            )
             if changed:
-                families = [self.campaign.families[key] for key in passed]
                 names = [_name_in_commands(family, Role.METHOD) for family in families]
                 redo = commands(self._settings, "redo", names)
                 note = f"{_listed(changed)} changed. {note}"

@@ -15,7 +15,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ...files import reading_if_present
+from ...files import explaining_read_errors, reading_if_present
 from ..record import FORMAT_VERSION, RECORD_FILE
 from ..store.index import STORE_FOLDER, Store, StoreIndex
 from .names import CODE_FOLDER, FORMAT_1_FOLDER, LEDGER_FILE, OLD_KEY, RECORD_IN_CONVERSION
@@ -25,8 +25,9 @@ _converted_copies: dict[Path, Path] = {}
 
 def converted(folder: Path, *, in_place: bool = True) -> Path:
     """Return a folder in today's format: the same one, or a temporary copy if it cannot change."""
-    if not _is_of_an_earlier_format(folder):
-        return folder
+    with explaining_read_errors(folder):
+        if not _is_of_an_earlier_format(folder):
+            return folder
     from .conversion import convert  # slow to import
 
     if in_place and os.access(folder, os.W_OK):

@@ -70,6 +70,7 @@ class Observations:
     read_back: set[str] = field(default_factory=set)  # such files, which it has also read
     appended: set[str] = field(default_factory=set)  # files that it has added to, as to a log
     loaded_at_start: set[str] = field(default_factory=set)  # dependencies, before any call
+    written_at_start: set[str] = field(default_factory=set)
     starts_programs: bool = False  # or has loaded compiled code of the user's
 
 
@@ -224,9 +225,11 @@ class SubprocessFunction(Function):
             self.observations.starts += 1
             self._answers_received = 0
             frames = self._receive_with_reminders(self._process, f"{self._file} to load")
-            loaded_before = self.dependency_digests().keys()
+            seen = self.observations
+            loaded_before, written_before = self.dependency_digests().keys(), set(seen.written)
             (self.signature,) = self._unpack(frames)
-            self.observations.loaded_at_start |= self.dependency_digests().keys() - loaded_before
+            seen.loaded_at_start |= self.dependency_digests().keys() - loaded_before
+            seen.written_at_start |= seen.written - written_before
             self._reference.read()  # this fails if the file was edited while it loaded
         except BaseException as error:
             self._end_process(grace_seconds=0)

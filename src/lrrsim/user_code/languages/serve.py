@@ -58,9 +58,9 @@ class _LoadWatcher:
         elif event == "import":
             _, extensions_file, *_ = details
             self._note(extensions_file)
-        elif event == "ctypes.dlopen":
-            (library,) = details
-            self._note(library)
+        elif event in ("ctypes.dlopen", "sqlite3.connect"):
+            (path,) = details
+            self._note(path)
 
     def _note(self, given: Any, mode: str = "r") -> None:
         if not isinstance(given, str | bytes | os.PathLike):

@@ -28,10 +28,15 @@ note_command <- function(...) {
 last_seed <- NA # that the user's code has given to set.seed during this call
 note_seed <- function(seed) if (is.numeric(seed)) last_seed <<- seed[1]
 
-# source(), load(), readRDS(), read.csv() and their like all go through the first two.
+# source(), load(), readRDS(), read.csv() and their like all go through the first two. Readers that
+# are written in C, such as fread(), ask for a file's size or its full path before they open it.
 tracers <- list(
   file = as.call(list(note_opened, quote(description), quote(open))),
   gzfile = as.call(list(note_opened, quote(description), quote(open))),
+  file.info = as.call(list(note_opened, quote(c(...)))),
+  normalizePath = as.call(list(note_opened, quote(path))),
+  file.copy = as.call(list(note_opened, quote(from))),
+  readRenviron = as.call(list(note_opened, quote(path))),
   dyn.load = as.call(list(note_opened, quote(x))),
   system = as.call(list(note_command, quote(command))),
   system2 = as.call(list(note_command, quote(shQuote(command)), quote(args))),
