@@ -301,10 +301,12 @@ class _Drawing:
 
         values = list(self._positions)
         are_numbers = all(type(value) in (int, float) for value in values)
-        if are_numbers and not followers:
+        if are_numbers:
             room = (
                 _CHARACTERS_AN_INCH * self._panel_width / (2 + max(len(text_of(x)) for x in values))
             )
+            if followers:  # such labels are tilted if need be
+                room = max(room, 3 * self._panel_width)
             values = values[:: math.ceil(len(values) / max(1, min(_MOST_TICKS, room)))]
         texts = [text_of(value) for value in values]
         options: dict[str, Any] = {}
