@@ -133,8 +133,7 @@ def swipe_up(page, selector):
 def test_on_a_phone_with_other_designs_failures_and_hostile_text(browser, extended, tmp_path):
     with opened(browser, extended, tmp_path, width=390, has_touch=True) as page:
         design = page.inner_text("#design")
-        assert "<img src=x onerror=alert(1)></script>" in page.inner_text("body")
-        assert "…/script>" in design  # the folder's last name
+        assert "<img src=x onerror=alert(1)></script>" in design
         assert "Rows left out" in design
         assert "Failed replicates" in design
         assert page.locator(".map caption", has_text="mean_adjusted").count() == 3
