@@ -143,6 +143,15 @@ def test_a_generator_under_grid_keeps_only_the_built_in_methods_results(study):
     assert outcome.summary.equals(study.fresh_summary())
 
 
+def test_status_gives_the_summary_though_the_settings_have_a_deleted_convention(project):
+    shutil.copytree(STUDIES / "grid_with_generator", project.folder, dirs_exist_ok=True)
+    stored = pd.read_parquet(project.results / "summary.parquet")
+    project.lrrsim("status", "--summary", "so_far.parquet")
+    summary = pd.read_parquet(project.folder / "so_far.parquet")
+    assert sorted(summary["value"]) == sorted(stored["value"])
+    assert "conditions: { lrr: 0.5" in project.run("-n", succeeds=False)
+
+
 @needs_r()
 def test_a_measure_that_got_the_level_by_position_still_gives_its_rows(project):
     shutil.copytree(STUDIES / "study_in_r", project.folder, dirs_exist_ok=True)

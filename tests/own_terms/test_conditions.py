@@ -107,6 +107,12 @@ def test_a_column_is_read_as_it_was_meant(tmp_path, text, values):
     assert [isinstance(x, bool) for x in found] == [isinstance(x, bool) for x in values]
 
 
+def test_faulty_conditions_get_no_advice_about_a_grid():
+    with pytest.raises(ValueError, match="needs at least one value") as refusal:
+        lrrsim.simulate(generator="f.R:draw", conditions={"k": []}, methods="DL")
+    assert "grid" not in str(refusal.value)
+
+
 def test_a_workbook_is_read(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["papers", "rho", "selection", "sizes"])

@@ -135,15 +135,22 @@ def find_todays_spec(results: Path | None, configfile: Path | None) -> "Campaign
 
 def find_results_folder(results: Path | None, configfile: Path | None) -> Path:
     """Return the results folder that the options or the settings name. It need not exist."""
+    if results:
+        return results
+    files = [_DEFAULT_CONFIG] if _DEFAULT_CONFIG.exists() else []
+    files += [configfile] if configfile else []
+    if not files:
+        raise InputError("There is no campaign here. Go to its folder, or add --results.")
+    values: dict[str, Any] = {}
+    for path in files:
+        values |= _read_config(path, is_checked=False)
+    return _folder_named_by(values)
+
+
+def _folder_named_by(values: dict[str, Any]) -> Path:
     from ..campaign.settings.as_typed import with_variables_expanded
     from ..campaign.settings.keys import check_settings
 
-    if results:
-        return results
-    if not (configfile or _DEFAULT_CONFIG.exists()):
-        raise InputError("There is no campaign here. Go to its folder, or add --results.")
-    values = _read_config(_DEFAULT_CONFIG) if _DEFAULT_CONFIG.exists() else {}
-    values |= _read_config(configfile) if configfile else {}
     named = {key: value for key, value in values.items() if key == "results"}
     return check_settings(with_variables_expanded(named)).folder
 
@@ -170,7 +177,11 @@ def _find(results: Path | None, configfile: Path | None) -> "CampaignSpec":
         if saved:
             return saved
         raise InputError(f"No campaign has run in {results}. Check --results.")
-    values = _read_config(_DEFAULT_CONFIG) if _DEFAULT_CONFIG.exists() else {}
+    values = (
+        _read_config(_DEFAULT_CONFIG, is_checked=bool(configfile))
+        if _DEFAULT_CONFIG.exists()
+        else {}
+    )
     if configfile:
         changes = _read_config(configfile)
         values = dict(without_the_replaced_design(merged(values, changes), changes))
@@ -179,12 +190,13 @@ def _find(results: Path | None, configfile: Path | None) -> "CampaignSpec":
         else:
             settings = check_settings(with_variables_expanded(values))
         return CampaignSpec.from_settings(settings)
-    settings = check_settings(with_variables_expanded(values))
-    saved = Campaign.saved_in(settings.folder)
+    # The rest of the settings may be of an earlier release, and need mending only for a run.
+    saved = Campaign.saved_in(_folder_named_by(values))
     if saved:
         return saved
     if not values:
         raise InputError("There is no campaign here. Go to its folder, or add --results.")
+    settings = check_settings(with_variables_expanded(_read_config(_DEFAULT_CONFIG)))
     others = sorted(str(path.parent) for path in Path().glob(f"*/{RECORD_FILE}"))
     if others:
         note = f"Nothing has run in {settings.folder}. For another campaign, add --results with"
@@ -202,7 +214,7 @@ def _open(spec: "CampaignSpec") -> "Campaign":
     return open_without_trials(spec)
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def _read_config(path: Path, *, is_checked: bool = True) -> dict[str, Any]:
     import yaml
 
     from ..campaign.settings.as_typed import check_as_typed
@@ -215,5 +227,6 @@ def _read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid YAML: {error}") from None
     if not isinstance(values, dict):
         raise InputError(f"{path} should hold settings as lines of `key: value`.")
-    check_as_typed([path])
+    if is_checked:
+        check_as_typed([path])
     return values

@@ -91,7 +91,7 @@ def _grid(value: Any, info: ValidationInfo) -> AnyGrid:
     given = value if isinstance(value, list | tuple) else [value]
     if not given:
         raise ValueError("needs at least one grid")
-    if info.data.get("generator"):
+    if info.data.get("generator") and not conditions:
         raise ValueError(_conditions_in_place_of(given))
     grids = tuple(map(Grid.model_validate, given))
     check_size(sum(grid.size for grid in grids))
