@@ -29,7 +29,7 @@ def above(tmp_path, monkeypatch):
         ("there is no ‘/mnt/my disk/x’", "there is no ‘…/x’"),
         ("~/lib/fit.R:fit", "…/fit.R:fit"),
         ("~/study/fit.R", "fit.R"),
-        ("../../shared/fit.py:fit", "…/fit.py:fit"),
+        ("../../common/fit.py:fit", "…/fit.py:fit"),
         ("../study/results", "results"),
         ("--results=/scratch/ann/out -I/opt/ann/include", "--results=…/out -I…/include"),
         ("file:///srv/ann/x.csv", "…/x.csv"),

@@ -396,7 +396,7 @@ def test_a_new_file_in_a_folder_that_is_sourced_counts(study):
 
 
 @needs_r("data.table")
-@pytest.mark.parametrize("folder", ["data", "../shared"])
+@pytest.mark.parametrize("folder", ["data", "../common"])
 def test_a_file_that_a_reader_in_c_opens_counts_whatever_its_name(study, folder):
     reading = f'A <- data.table::fread(sprintf("%s/caps_%d.csv", "{folder}", 5))$a\n'
     study.write("f.R", reading + "shift <- function() 1 + 1e-9 * A\n" + IN_R)
@@ -408,12 +408,12 @@ def test_a_file_that_a_reader_in_c_opens_counts_whatever_its_name(study, folder)
 
 def test_a_file_counts_whose_folder_and_name_the_code_gives_apart(study):
     reading = (
-        "import pyarrow.csv, os\nA = pyarrow.csv.read_csv(os.path.join('../shared', 'a.csv'))\n"
+        "import pyarrow.csv, os\nA = pyarrow.csv.read_csv(os.path.join('../common', 'a.csv'))\n"
     )
     study.write("f.py", reading + "def shift(): return 1 + 1e-9 * A['a'][0].as_py()\n" + IN_PYTHON)
-    study.write("../shared/a.csv", "a\n1\n")
+    study.write("../common/a.csv", "a\n1\n")
     study.run(extra_methods="f.py:f")
-    study.write("../shared/a.csv", "a\n2\n")
+    study.write("../common/a.csv", "a\n2\n")
     assert "a.csv has been edited" in study.run().notes
 
 
