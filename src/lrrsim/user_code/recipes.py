@@ -50,6 +50,11 @@ class Recipe:
         files = [File(*each) for each in record["files"]]
         return replace(cls(**record), source=File(*record["source"]), files=files)
 
+    @property
+    def starts_programs(self) -> bool:
+        """Return whether the function was seen to. A recipe made after the event cannot say."""
+        return self.study is not None and not self.lacks
+
     def without_statements(self) -> Self:
         """Return what identifies it. Statements follow from a file, in ways that may change."""
         files = [each._replace(statements=None) for each in self.files]

@@ -114,15 +114,16 @@ def package_states(paths: Iterable[str]) -> dict[str, str]:
     states = {}
     for path in sorted(paths):
         if path == "Rscript":
-            states[path] = _state_at(shutil.which(path) or "")
+            states[path] = state_at(shutil.which(path) or "")
         elif path == "python":
             states[path] = f"{sys.executable} {sys.version}"
         else:
-            states[path] = _state_at(path)
+            states[path] = state_at(path)
     return states
 
 
-def _state_at(path: str) -> str:
+def state_at(path: str) -> str:
+    """Return the state of a file or a folder, or "" if there is none."""
     try:
         return state_of(os.stat(path))
     except OSError:

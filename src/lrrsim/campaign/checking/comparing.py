@@ -89,7 +89,7 @@ class Today:
             outputs=sorted(outputs),
             software={name: version for name, version in software.items() if version},
         )
-        if trial.starts_programs or (like and like.study is not None and not like.lacks):
+        if trial.starts_programs or (like and like.starts_programs):
             others = other_files(self.study, self._campaign, self._campaign.trials)
             recipe = replace(recipe, study={digest_of_text(x): self._digest_of(x) for x in others})
         return recipe

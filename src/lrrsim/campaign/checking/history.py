@@ -23,6 +23,7 @@ from ..store.result_sets import (
     Decision,
     ResultSet,
     is_derived_from,
+    is_derived_from_any,
     read_decisions,
     read_result_sets,
 )
@@ -93,7 +94,7 @@ class History:
             if decision.verb == "keep" and result_set.key in decision.recipes:
                 retired_by.discard(decision.role)
                 kept.append(decision)
-            elif decision.verb == "redo" and _is_among(result_set.key, decision.recipes):
+            elif decision.verb == "redo" and is_derived_from_any(result_set.key, decision.recipes):
                 retired_by.add(decision.role)
 
         changes, needs_keeping = {}, False
@@ -189,10 +190,6 @@ def _is_of(result_set: ResultSet, family: Family) -> bool:
     if method is None or family.function is None:
         return method is None and family.function is None and result_set.name == family.key
     return result_set.name == family.function.name or method.source.digest == family.key
-
-
-def _is_among(key: str, keys: Iterable[str]) -> bool:
-    return any(is_derived_from(key, other) for other in keys)
 
 
 def _amount_of_code(result_set: ResultSet) -> int:

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...text import counted
 from ...user_code.references import Role, UserFunction
 from ..definition import CampaignSpec, Family
-from ..store.result_sets import Decision, save_decision
+from ..store.result_sets import Decision, is_derived_from_any, save_decision
 from .failed_audits import failed_audits
 from .history import History, Verdict
 from .outcome import Check, commands
@@ -52,7 +52,7 @@ def redo(history: History, function: UserFunction) -> str:
         keys |= {review.campaign.choice_of(family).key for family in families}
         if function.role is Role.GENERATOR:  # also of methods that today's settings leave out
             keys |= {each.key for each in history.result_sets}
-    if not any(key.partition(".")[0] in keys or key in keys for key in history.entries):
+    if not any(is_derived_from_any(key, keys) for key in history.entries):
         return f"Nothing of {function.name} is stored, so the next run computes it anyway."
     decision = Decision("redo", function.role, _name_of(function), _today(), dict.fromkeys(keys))
     save_decision(history.campaign.store, decision)

@@ -16,7 +16,7 @@ from ...user_code.surroundings import differing, machine_digest, package_states
 from ..definition import Campaign, Choice, Family
 from ..planning.progress import Progress, progress_of
 from ..private_notes import Surroundings, remember_paths
-from ..store.result_sets import ResultSet, is_derived_from, read_decisions, save_result_set
+from ..store.result_sets import ResultSet, is_derived_from_any, read_decisions, save_result_set
 from .failed_audits import failed_audits
 from .history import History, Verdict
 from .outcome import Check, commands, describe_failures, entries_of
@@ -96,7 +96,7 @@ class Review:
             for recipe in each.result_set.recipes.values()
         ]
         starts_programs = any(campaign.trial_of(each).starts_programs for each in functions) or any(
-            recipe.study is not None and not recipe.lacks for recipe in recipes
+            recipe.starts_programs for recipe in recipes
         )
         if starts_programs or family.key in failed_audits(campaign):
             return keys
@@ -137,7 +137,7 @@ class Review:
         last = self._last_surroundings
         if last is None or last._replace(trusted=[]) != self._surroundings:
             return False
-        return any(is_derived_from(key, each) for each in last.trusted)
+        return is_derived_from_any(key, last.trusted)
 
     def _trusted_keys(self) -> set[str]:
         last = self._last_surroundings

@@ -1,6 +1,5 @@
 """The result set into which a job puts its fits, given all that the user's code has used so far."""
 
-import contextlib
 import os
 import time
 from dataclasses import replace
@@ -11,7 +10,7 @@ from ...user_code.languages.function import Function
 from ...user_code.recipes import Recipe, files_of, in_order, portable_name
 from ...user_code.references import UserFunction, edited_during_the_run
 from ...user_code.software import versions_of
-from ...user_code.surroundings import state_of
+from ...user_code.surroundings import state_at
 from ..definition import Campaign, Family
 from ..private_notes import Surroundings, remember_paths
 from ..store.result_sets import ResultSet, read_result_set, read_result_sets, save_result_set
@@ -42,16 +41,17 @@ class SetKeeper:
 
     def key_now(self, loaded: dict[UserFunction, Function]) -> str:
         """Return the key for the fits just made, or raise InputError if a file was edited."""
+        outputs = {reference: _outputs_of(function) for reference, function in loaded.items()}
         seen = [
-            (x.dependency_digests(), x.software, x.observations.starts_programs, _outputs_of(x))
-            for x in loaded.values()
+            (x.dependency_digests(), x.software, x.observations.starts_programs, outputs[reference])
+            for reference, x in loaded.items()
         ]
         if seen != self._seen:
             self._seen = seen
             recipes = {each.role: self._recipe(each, loaded[each]) for each in loaded}
             if recipes != self._planned.recipes:
                 self._key = self._save(replace(self._planned, recipes=recipes))
-        self._refuse_edits(set().union(*map(_outputs_of, loaded.values())))
+        self._refuse_edits(set().union(*outputs.values()))
         return self._key
 
     def _save(self, result_set: ResultSet) -> str:
@@ -104,9 +104,7 @@ class SetKeeper:
         if started < self._next_look:
             return
         for path, digest in self._watched.items():
-            state = ""
-            with contextlib.suppress(OSError):
-                state = state_of(os.stat(path))
+            state = state_at(path)
             if self._states.get(path) != state and path not in outputs:
                 if digest_of(path) != digest and not self._is_a_known_output(path):
                     raise InputError(

@@ -7,7 +7,7 @@ a digest of those, so the store says what each result is, and two stores can be 
 import contextlib
 import json
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -75,6 +75,11 @@ class Decision:
 def is_derived_from(key: str, other: str) -> bool:
     """Return whether a key is the other one, or is that of a set which was derived from it."""
     return key == other or key.startswith(f"{other}.")
+
+
+def is_derived_from_any(key: str, others: Iterable[str]) -> bool:
+    """Return whether a key is one of the others, or is derived from one."""
+    return any(is_derived_from(key, other) for other in others)
 
 
 def read_result_set(store: Store, key: str) -> ResultSet | None:
