@@ -13,6 +13,7 @@ from lrrsim.errors import InputError
 from lrrsim.pipeline.outputs import Outputs
 from lrrsim.pipeline.ownership import claim_folder, refuse_files_in_the_way
 from lrrsim.pipeline.written import Written
+from support import DATA
 from support.campaigns import SMALL_GRID, opened
 from support.projects import GATED
 
@@ -235,10 +236,11 @@ def test_the_outputs_of_an_earlier_release_are_adopted_and_cleaned(tmp_path):
 
 
 def test_the_locks_lose_the_name_that_an_earlier_release_wrote_and_nothing_else(tmp_path):
+    shutil.copytree(DATA / "campaign_format_4", tmp_path, dirs_exist_ok=True)
     (tmp_path / ".lock-across-nodes").write_text("process 12 on login")
     plant(tmp_path, ".lock")
-    with lock.sole_run(tmp_path):
-        assert not (tmp_path / ".lock-across-nodes").read_text()
+    Campaign.saved_in(tmp_path)
+    assert not (tmp_path / ".lock-across-nodes").read_text()
     assert are_intact(tmp_path, ".lock")
 
 

@@ -4,8 +4,7 @@ There are two. On GPFS only `lockf` holds across nodes, while only `flock` tells
 process apart. Each has its own file, because on NFS they would block each other. Where locks hold
 only within one host, as with Lustre's localflock, a heartbeat tells of a run on another.
 
-The folder may be published, so the holder's name is among the logs. Releases up to 0.4 take the
-same locks and hear the same heartbeat, but write their name into those files.
+The folder may be published, so the holder's name is among the logs.
 """
 
 import contextlib
@@ -24,13 +23,12 @@ from ..errors import InputError
 from ..files import make_folder
 from .record import LOGS_FOLDER
 
-_LOCKS: dict[str, Callable[[IO[str], int], None]] = {
+LOCKS: dict[str, Callable[[IO[str], int], None]] = {
     ".lock": lambda file, kind: fcntl.flock(file, kind),
     ".lock-across-nodes": lambda file, kind: fcntl.lockf(file, kind),
 }
 HEARTBEAT_FILE = ".heartbeat"
 _HOLDER_FILE = f"{LOGS_FOLDER}/.holder"
-_HOLDER = re.compile(r"process \d+ on \S*")
 _UNNAMED = "a process"
 _SECONDS_BETWEEN_BEATS = 2
 _SECONDS_TO_LISTEN = 8
@@ -41,14 +39,11 @@ _SECONDS_UNTIL_A_BEAT_IS_STALE = 30
 def sole_run(folder: Path) -> Iterator[None]:
     """Hold the folder for this process, or raise InputError if another run has it."""
     with contextlib.ExitStack() as stack:
-        files = [stack.enter_context(_locked(folder, name)) for name in _LOCKS]
+        for name in LOCKS:
+            stack.enter_context(_locked(folder, name))
         holder = _listen_for_another_host(folder)
         if holder:
             raise _in_use(folder, holder)
-        for file in files:
-            if _name_in(file):
-                with contextlib.suppress(OSError):
-                    file.truncate(0)
         with contextlib.suppress(OSError):
             make_folder(folder / LOGS_FOLDER)
         _write_in_place(folder / _HOLDER_FILE, _this_process())
@@ -58,10 +53,10 @@ def sole_run(folder: Path) -> Iterator[None]:
 
 def running_in(folder: Path) -> str | None:
     """Return which other process is running a campaign there, if any. This does not wait."""
-    for name in _LOCKS:
+    for name in LOCKS:
         with contextlib.suppress(OSError), (folder / name).open() as file:
             if not _try_lock(file, fcntl.LOCK_SH):
-                return _name_in(file) or _holder_of(folder)
+                return _holder_of(folder)
     beat = _last_beat_of_another_host(folder)
     if beat and abs(time.time() - beat.time) < _SECONDS_UNTIL_A_BEAT_IS_STALE:
         return beat.holder or None
@@ -91,7 +86,7 @@ def _locked(folder: Path, name: str) -> Iterator[IO[str]]:
         deadline = time.monotonic() + 1  # `lrrsim status` holds the lock for an instant
         while not _try_lock(file, fcntl.LOCK_EX):
             if time.monotonic() > deadline:
-                raise _in_use(folder, _name_in(file) or _holder_of(folder))
+                raise _in_use(folder, _holder_of(folder))
             time.sleep(0.05)
         yield file
 
@@ -99,7 +94,7 @@ def _locked(folder: Path, name: str) -> Iterator[IO[str]]:
 def _try_lock(file: IO[str], kind: int) -> bool:
     """Return False if another process has the lock. Where locks do not work, warn and go on."""
     try:
-        _LOCKS[Path(file.name).name](file, kind | fcntl.LOCK_NB)
+        LOCKS[Path(file.name).name](file, kind | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
     except OSError as error:  # such as Lustre mounted without flock
@@ -107,15 +102,6 @@ def _try_lock(file: IO[str], kind: int) -> bool:
             f"Cannot lock {file.name} ({error.strerror}): start one run at a time.", file=sys.stderr
         )
     return True
-
-
-def _name_in(file: IO[str]) -> str:
-    """Return the holder that an earlier release has written into a lock file, if it has."""
-    file.seek(0)
-    with contextlib.suppress(ValueError):
-        if found := _HOLDER.fullmatch(file.read()):
-            return found[0]
-    return ""
 
 
 def _holder_of(folder: Path) -> str:

@@ -6,6 +6,8 @@ are the old files removed. Each step can be taken twice.
 
 import contextlib
 import json
+import os
+import re
 import shutil
 from dataclasses import asdict
 from pathlib import Path
@@ -15,7 +17,7 @@ from ...errors import DamageError, InputError
 from ...files import cannot_write, make_folder, names_in, reading_if_present, write_atomically
 from ...simulation.design import digest
 from ...text import announcing
-from ..lock import sole_run
+from ..lock import LOCKS, sole_run
 from ..record import FORMAT_VERSION, RECORD_FILE, Record, published, write_record
 from ..store.compaction import remove_leftovers, write_as_parts
 from ..store.index import Store, StoreIndex
@@ -40,13 +42,26 @@ def convert(folder: Path) -> None:
     if not (folder / "store").is_dir():
         _convert_a_lone_record(folder)
         return
+    named_locks = _locks_with_a_name(folder)  # before we hold them, since closing a file unlocks it
     with sole_run(folder), announcing(f"Converting {folder}, which an earlier lrrsim wrote…"):
         try:
+            for path in named_locks:
+                os.truncate(path, 0)
             _convert(folder)
         except DamageError as damage:
             raise InputError(f"{damage.path} has changed while it was read. Try again.") from None
         except OSError as error:
             raise cannot_write(folder, error) from None
+
+
+def _locks_with_a_name(folder: Path) -> list[Path]:
+    """Return the lock files into which an earlier release has written its host's name."""
+    named = []
+    for name in LOCKS:
+        with reading_if_present(folder / name):
+            if re.fullmatch(rb"process \d+ on \S*", (folder / name).read_bytes()):
+                named.append(folder / name)
+    return named
 
 
 def _convert(folder: Path) -> None:
