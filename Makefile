@@ -50,7 +50,7 @@ test-install: .venv/has-test
 
 # Writes the JSON schema again, after a change to the settings' models.
 schema: .venv/has-core
-	$(BIN)/python -m lrrsim.campaign.settings.schema > workflow/schemas/config.schema.yaml
+	$(BIN)/python -m lrrsim.study.settings.schema > workflow/schemas/config.schema.yaml
 
 # Needs R with metafor, and a machine that is otherwise idle.
 bench: .venv/has-bench

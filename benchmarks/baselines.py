@@ -8,9 +8,9 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from lrrsim.campaign.settings.keys import Settings
 from lrrsim.compiled.vectors import store
 from lrrsim.simulation.streams import LANES, load_state, next_bits, starting_states
+from lrrsim.study.settings.keys import Settings
 
 from .measuring import cpu_seconds
 

@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 import lrrsim
-from lrrsim.campaign.definition import CampaignSpec
-from lrrsim.campaign.opening import open_in_memory
-from lrrsim.campaign.planning.tasks import Task
-from lrrsim.campaign.running.replay import as_table
-from lrrsim.campaign.running.simulator import Simulator
-from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.store.segments import BufferedWriter, Segment
+from lrrsim.checking.opening import open_in_memory
 from lrrsim.methods.effects import study_effects
 from lrrsim.methods.multilevel import fit_multilevel
+from lrrsim.planning.tasks import Task
+from lrrsim.running.replay import as_table
+from lrrsim.running.simulator import Simulator
 from lrrsim.simulation.batches import draw_batches
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import Sampled, draw
+from lrrsim.store.segments import BufferedWriter, Segment
+from lrrsim.study.campaign import CampaignSpec
+from lrrsim.study.settings.keys import check_settings
 
 from .measuring import cpu_seconds, print_table
 

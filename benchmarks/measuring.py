@@ -12,12 +12,12 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from lrrsim.campaign.definition import CampaignSpec, software_versions
-from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
-from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.checking.opening import open_campaign
 from lrrsim.pipeline.run_plan import RunPlan
 from lrrsim.pipeline.scaffold import create_working_folder
+from lrrsim.planning.jobs import Site, SiteKind, plan_jobs
+from lrrsim.study.campaign import CampaignSpec, software_versions
+from lrrsim.study.settings.keys import check_settings
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import psutil
 
-from lrrsim.campaign.definition import CampaignSpec
-from lrrsim.campaign.opening import open_in_memory
-from lrrsim.campaign.planning.tasks import Task
-from lrrsim.campaign.running.simulator import Simulator
-from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.checking.opening import open_in_memory
+from lrrsim.planning.tasks import Task
+from lrrsim.running.simulator import Simulator
+from lrrsim.study.campaign import CampaignSpec
+from lrrsim.study.settings.keys import check_settings
 
 from .measuring import print_table
 

@@ -5,10 +5,10 @@ import json
 import subprocess
 import sys
 
-from lrrsim.campaign.definition import CampaignSpec
-from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.planning.machine import measure_slowness
-from lrrsim.campaign.settings.keys import check_settings
+from lrrsim.checking.opening import open_campaign
+from lrrsim.planning.machine import measure_slowness
+from lrrsim.study.campaign import CampaignSpec
+from lrrsim.study.settings.keys import check_settings
 
 from . import small
 from .measuring import print_table, snakemake, working_folder

@@ -6,10 +6,10 @@ import time
 import numpy as np
 import pandas as pd
 
-from lrrsim.campaign.blocks import BlockKey, Cost, EstimatesBlock
-from lrrsim.campaign.definition import Campaign
-from lrrsim.campaign.store.segments import Leases, Segment
 from lrrsim.simulation import LEFT_OUT, ROW_COUNT, Label
+from lrrsim.store.blocks import BlockKey, Cost, EstimatesBlock
+from lrrsim.store.segments import Leases, Segment
+from lrrsim.study.campaign import Campaign
 
 from .measuring import print_table, snakemake, working_folder
 

@@ -4,14 +4,14 @@ import json
 
 import numpy as np
 
-from lrrsim.campaign.blocks import BlockKey, Cost, SumsBlock
-from lrrsim.campaign.definition import BUILT_IN_KEYS, CampaignSpec
-from lrrsim.campaign.opening import open_in_memory
-from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.store.segments import Leases, Segment
+from lrrsim.checking.opening import open_in_memory
 from lrrsim.simulation.built_in import papers_methods
 from lrrsim.simulation.chunk import simulate
 from lrrsim.simulation.sampler import Sampled
+from lrrsim.store.blocks import BlockKey, Cost, SumsBlock
+from lrrsim.store.segments import Leases, Segment
+from lrrsim.study.campaign import BUILT_IN_KEYS, CampaignSpec
+from lrrsim.study.settings.keys import check_settings
 
 from .measuring import BIN, print_table, run, snakemake, working_folder
 

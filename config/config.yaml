@@ -26,10 +26,11 @@ grid: # or a list of grids
   missing_sd: [0]
 extra_methods: [] # "file.py:function", "file.R:function" or "module:function"
 seconds_per_fit: null # a longer fit of yours is stopped, and counts as a failure
-targets: {} # for any target, the null_value that its tests are to reject
+targets: {} # for any target, its truth, and the null_value that its tests are to reject
 measures: [] # more to compute and draw, such as empirical_se, rejection or "file.py:function"
+on_failure: leave_out # or listwise, or the method that stands in for another, as in { trimfill: reml }
 baseline: null # a method that the others are compared with, replicate by replicate
-keep_estimates: false # true writes every replicate's, to results/estimates/
+keep_estimates: false # true writes every replicate's, to results/estimates/, and csv to results/estimates.csv.gz
 title: null # of the report
 aims: null # the report's paragraph on them
 labels: {} # the text to show for any method, target, measure, key or word

@@ -34,7 +34,7 @@ def project(tmp_path):
 
 @pytest.fixture(scope="session", autouse=True)
 def trials_kept_out_of_the_checkout(tmp_path_factory):
-    from lrrsim.campaign import trials
+    from lrrsim.trials import trying as trials
 
     trials._CACHE_FOLDER = tmp_path_factory.mktemp("trials")
 
@@ -42,14 +42,14 @@ def trials_kept_out_of_the_checkout(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def on_the_benchmark_machine(monkeypatch):
     """Keep the plans that tests make from depending on this machine's speed."""
-    from lrrsim.campaign.planning import machine
+    from lrrsim.planning import machine
 
     monkeypatch.setattr(machine, "slowness_of_this_machine", machine.Slowness)
 
 
 @pytest.fixture
 def study(tmp_path, monkeypatch):
-    from lrrsim.campaign import trials
+    from lrrsim.trials import trying as trials
     from support.studies import Study
 
     (tmp_path / "study").mkdir()

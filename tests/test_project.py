@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import lrrsim
-from lrrsim.campaign.settings.schema import schema_text
+from lrrsim.study.settings.schema import schema_text
 from support import ROOT
 from support.r import needs_r
 
@@ -23,8 +23,17 @@ LAYERS = [
     "methods",
     "simulation",
     "user_code",
-    "campaign",
-    "reporting",
+    "store",
+    "study",
+    "planning",
+    "running",
+    "trials",
+    "checking",
+    "results",
+    "notebook",
+    "views",
+    "paper",
+    "report",
     "tables",
     "pipeline",
     "cli",
@@ -109,12 +118,18 @@ def test_no_modules_or_folders_import_each_other_in_a_circle():
     siblings.prepare()
 
 
-def test_the_store_knows_no_campaign():
-    imported = set()
-    for module, others in imports_by_module().items():
-        if module[:3] == ("lrrsim", "campaign", "store"):
-            imported |= {other[2] for other in others if other[1] == "campaign"}
-    assert imported == {"store", "blocks"}
+def test_only_the_report_and_the_pipeline_know_of_the_paper():
+    graph = imports_by_module()
+    importers = {module[1] for module in graph if any(x[1] == "paper" for x in graph[module])}
+    assert importers == {"paper", "report", "pipeline"}
+
+
+def test_nothing_after_the_loader_asks_whether_a_study_has_conditions_or_a_grid():
+    asking = re.compile(r"settings\.conditions\b|own_terms|isinstance\([^)]*(Conditions|Grids?)\b")
+    source = ROOT / "src" / "lrrsim"
+    files = [path for kind in ("py", "html", "js") for path in source.rglob(f"*.{kind}")]
+    found = {path.relative_to(source).parent for path in files if asking.search(path.read_text())}
+    assert {str(folder) for folder in found} == {"study/settings"}
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -7,8 +7,8 @@ import re
 import pytest
 
 import lrrsim
-from lrrsim.campaign.in_process import DEFAULT
-from lrrsim.campaign.settings.keys import Settings, check_settings
+from lrrsim.notebook.functions import DEFAULT
+from lrrsim.study.settings.keys import Settings, check_settings
 from support.campaigns import SMALL_GRID
 from support.tables import small_table
 

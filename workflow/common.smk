@@ -1,8 +1,8 @@
 # These functions tell the rules what each job is, and what it asks for. Each retry asks for more,
 # up to the site's limits.
 
-from lrrsim.campaign.planning import cost
-from lrrsim.campaign.planning.limits import Limits
+from lrrsim.planning import cost
+from lrrsim.planning.limits import Limits
 from lrrsim.pipeline.driver.plan_notes import describe_job
 from lrrsim.pipeline.job import STEP
 from lrrsim.pipeline.run_plan import TRIAL_JOB_NAME, marker

@@ -8,11 +8,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .campaign.in_process import estimates, simulate
-    from .reporting.plotting import plot
-    from .reporting.tabulating import tabulate
+    from .notebook.functions import estimates, simulate
     from .tables.analysis import Analysis, analyze
     from .user_code.inputs import Replicates, per_replicate
+    from .views.figures.plotting import plot
+    from .views.tables.tabulating import tabulate
 
 __version__ = "0.5.0"
 __all__ = [
@@ -29,11 +29,11 @@ _MODULES = {
     "Analysis": ".tables.analysis",
     "Replicates": ".user_code.inputs",
     "analyze": ".tables.analysis",
-    "estimates": ".campaign.in_process",
+    "estimates": ".notebook.functions",
     "per_replicate": ".user_code.inputs",
-    "plot": ".reporting.plotting",
-    "simulate": ".campaign.in_process",
-    "tabulate": ".reporting.tabulating",
+    "plot": ".views.figures.plotting",
+    "simulate": ".notebook.functions",
+    "tabulate": ".views.tables.tabulating",
 }
 
 

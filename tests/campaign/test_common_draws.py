@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.planning.tasks import count_chunks
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
+from lrrsim.planning.jobs import Site, SiteKind, plan_jobs
+from lrrsim.planning.progress import read_progress
+from lrrsim.planning.tasks import count_chunks
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
 from lrrsim.simulation.design import Configuration
 from support import ROOT
 from support.campaigns import campaign_in, compute, replayed, stored_chunks, summarise

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.planning.progress import read_progress
+from lrrsim.planning.progress import read_progress
 from lrrsim.simulation.measures import FURTHER_MEASURES
 from support.campaigns import SMALL_GRID, opened, summarise
 from support.r import needs_r, numbers_from_r

@@ -2,15 +2,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lrrsim.campaign.blocks import BlockKey, EstimatesBlock, IndexEntry
-from lrrsim.campaign.definition import Campaign
-from lrrsim.campaign.planning import cost
-from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
-from lrrsim.campaign.planning.limits import Limits
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.planning.tasks import RemainingWork, Task, portions, remaining_tasks
-from lrrsim.campaign.settings.keys import Settings
-from lrrsim.campaign.validity import usable_for
+from lrrsim.planning import cost
+from lrrsim.planning.jobs import Site, SiteKind, plan_jobs
+from lrrsim.planning.limits import Limits
+from lrrsim.planning.progress import read_progress
+from lrrsim.planning.tasks import RemainingWork, Task, portions, remaining_tasks
+from lrrsim.store.blocks import BlockKey, EstimatesBlock, IndexEntry
+from lrrsim.study.campaign import Campaign
+from lrrsim.study.settings.keys import Settings
+from lrrsim.study.validity import usable_for
 from lrrsim.user_code.references import Role, UserFunction
 from lrrsim.user_code.trial_record import Trial
 from support.campaigns import campaign_in

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lrrsim.campaign.settings.replay_options import pick_configuration
-from lrrsim.campaign.store.compaction import compact
 from lrrsim.errors import InputError
+from lrrsim.store.compaction import compact
+from lrrsim.study.settings.replay_options import pick_configuration
 from lrrsim.tables.analysing.findings import analyze_replicate
 from lrrsim.tables.reading.table import from_frame
 from lrrsim.tables.showing.export import as_dict

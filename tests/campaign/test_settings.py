@@ -1,8 +1,8 @@
 import pytest
 import yaml
 
-from lrrsim.campaign.settings.keys import Settings, check_settings
 from lrrsim.errors import InputError
+from lrrsim.study.settings.keys import Settings, check_settings
 from support import ROOT
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from lrrsim.campaign.settings.as_typed import check_as_typed, with_variables_expanded
 from lrrsim.errors import InputError
+from lrrsim.study.settings.as_typed import check_as_typed, with_variables_expanded
 
 ROOT = Path(__file__).parents[2]
 

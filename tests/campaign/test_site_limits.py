@@ -2,12 +2,12 @@
 
 import pytest
 
-from lrrsim.campaign.definition import Campaign
-from lrrsim.campaign.planning.jobs import Site, SiteKind, core_seconds_charged, plan_jobs
-from lrrsim.campaign.planning.limits import Limits
-from lrrsim.campaign.planning.progress import RemainingWork
-from lrrsim.campaign.planning.tasks import Task
-from lrrsim.campaign.settings.keys import Settings
+from lrrsim.planning.jobs import Site, SiteKind, core_seconds_charged, plan_jobs
+from lrrsim.planning.limits import Limits
+from lrrsim.planning.progress import RemainingWork
+from lrrsim.planning.tasks import Task
+from lrrsim.study.campaign import Campaign
+from lrrsim.study.settings.keys import Settings
 
 NODE = (128, 256_000)
 

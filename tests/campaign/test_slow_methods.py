@@ -13,13 +13,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lrrsim
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.planning.tasks import count_fits
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
-from lrrsim.campaign.store.compaction import compact
-from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import FatalError, InputError
+from lrrsim.planning.progress import read_progress
+from lrrsim.planning.tasks import count_fits
+from lrrsim.results.aggregation import Aggregation
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
+from lrrsim.store.compaction import compact
 from support.campaigns import SMALL_GRID, compute, opened, store_files, summarise
 from support.projects import wait_for
 from support.r import needs_r

@@ -9,16 +9,16 @@ import pandas as pd
 import psutil
 import pytest
 
-from lrrsim.campaign.definition import Campaign
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.planning.tasks import Task, count_chunks
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
-from lrrsim.campaign.store import compaction
-from lrrsim.campaign.store.compaction import compact
-from lrrsim.campaign.store.index import FileState
-from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import DamageError, InputError
+from lrrsim.planning.progress import read_progress
+from lrrsim.planning.tasks import Task, count_chunks
+from lrrsim.results.aggregation import Aggregation
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
+from lrrsim.store import compaction
+from lrrsim.store.compaction import compact
+from lrrsim.store.index import FileState
+from lrrsim.study.campaign import Campaign
 from support.campaigns import (
     SMALL_GRID,
     campaign_in,

@@ -7,9 +7,9 @@ import shutil
 import pytest
 
 import lrrsim
-from lrrsim.campaign.store import compaction
-from lrrsim.campaign.store.index import StoreIndex
 from lrrsim.errors import InputError
+from lrrsim.store import compaction
+from lrrsim.store.index import StoreIndex
 from support.campaigns import SMALL_GRID, compute, opened, stored_chunks
 from support.faults import failing_once
 

@@ -9,13 +9,13 @@ from itertools import product
 import pytest
 
 from lrrsim import clock
-from lrrsim.campaign.blocks import Cost
-from lrrsim.campaign.planning import machine
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.planning.time_model import Observation, TimeModel
-from lrrsim.campaign.running.simulator import Simulator
-from lrrsim.campaign.settings.conditions import read_conditions
-from lrrsim.campaign.trial_points import choose_further_points, choose_points
+from lrrsim.planning import machine
+from lrrsim.planning.progress import read_progress
+from lrrsim.planning.time_model import Observation, TimeModel
+from lrrsim.running.simulator import Simulator
+from lrrsim.store.blocks import Cost
+from lrrsim.study.settings.conditions import read_conditions
+from lrrsim.trials.points import choose_further_points, choose_points
 from support.campaigns import SMALL_GRID, campaign_in, compute
 
 PAPER = {"grid": {}, "replications": 10_000}

@@ -7,7 +7,7 @@ from unittest.mock import Mock
 import pytest
 import yaml
 
-from lrrsim.campaign.checking.refits import Checker
+from lrrsim.checking.refits import Checker
 from lrrsim.user_code import digests, sharing
 
 METHOD = "import lrrsim\n@lrrsim.per_replicate\ndef f(s):\n    return {'lrr': s.yi[0]}\n"

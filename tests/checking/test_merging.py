@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from lrrsim.campaign.merging import merge_stores
-from lrrsim.campaign.store.parts import PartWriter
+from lrrsim.checking.merging import merge_stores
 from lrrsim.errors import InputError
+from lrrsim.store.parts import PartWriter
 from support import DATA
 from support.campaigns import stored_chunks
 

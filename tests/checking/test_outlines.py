@@ -2,8 +2,8 @@
 
 import pytest
 
-from lrrsim.campaign.checking.history import History
-from lrrsim.campaign.opening import try_in_the_folder
+from lrrsim.checking.history import History
+from lrrsim.checking.opening import try_in_the_folder
 from lrrsim.user_code.recipes import Recipe, call_of, source_of
 from support.campaigns import spec_in
 from support.r import needs_r

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.merging import merge_stores
-from lrrsim.campaign.opening import open_campaign
+from lrrsim.checking.merging import merge_stores
+from lrrsim.checking.opening import open_campaign
 from lrrsim.errors import InputError
 from support.campaigns import SMALL_GRID, spec_in
 from support.projects import wait_for

@@ -11,11 +11,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lrrsim.campaign.checking.refits import Checker
-from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
+from lrrsim.checking.opening import open_campaign
+from lrrsim.checking.refits import Checker
 from lrrsim.errors import InputError
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
 from support.campaigns import SMALL_GRID, spec_in, stored_chunks
 from support.r import needs_r
 

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 import yaml
 
-from lrrsim.campaign import migrations
-from lrrsim.campaign.definition import Campaign
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.store.result_sets import read_decisions, read_result_sets
-from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import InputError
+from lrrsim.planning.progress import read_progress
+from lrrsim.results.aggregation import Aggregation
+from lrrsim.store import migrations
+from lrrsim.store.result_sets import read_decisions, read_result_sets
+from lrrsim.study.campaign import Campaign
 from support import DATA
 from support.campaigns import flip_byte, store_files, stored_chunks
 from support.faults import failing_once
@@ -186,7 +186,7 @@ def test_a_lost_ledger_and_a_lost_record_lose_no_result(study):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["campaign_format_1", "campaign_format_4"])
 def test_a_conversion_that_fails_at_any_call_loses_nothing_and_resumes(tmp_path, monkeypatch, name):
-    monkeypatch.setattr("lrrsim.campaign.store.compaction._FEWEST_PARTS", 1)
+    monkeypatch.setattr("lrrsim.store.compaction._FEWEST_PARTS", 1)
     stored = pd.read_parquet(DATA / name / "summary.parquet")
     for turn in itertools.count(step=3):
         results = shutil.copytree(DATA / name, tmp_path / str(turn))

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.settings.conditions import read_conditions
 from lrrsim.errors import InputError
+from lrrsim.study.settings.conditions import read_conditions
 
 
 @lrrsim.per_replicate

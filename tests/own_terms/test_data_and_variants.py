@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
-from lrrsim.campaign.summary.aggregation import Aggregation
+from lrrsim.planning.progress import read_progress
+from lrrsim.results.aggregation import Aggregation
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
 from support.campaigns import opened
 from support.r import needs_r, numbers_from_r
 

@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 
 import lrrsim
-from lrrsim.campaign.settings.grid import Grid
 from lrrsim.methods.catalogue import CAMPAIGNS_ESTIMATORS
+from lrrsim.study.settings.columns import DESCRIPTIONS
+from lrrsim.study.settings.grid import Grid
 from support.r import needs_r
 
 HERE = Path(__file__).parent
@@ -47,7 +48,8 @@ NOT_PINNED = ["se", "p"]
 
 
 def assert_pinned(name, table):
-    text = table.drop(columns=NOT_PINNED, errors="ignore").to_csv(index=False)
+    left_out = NOT_PINNED + (list(DESCRIPTIONS) if "measure" in table else [])
+    text = table.drop(columns=left_out, errors="ignore").to_csv(index=False)
     digest = hashlib.sha256(text.encode()).hexdigest()[:16]
     assert digest == DIGESTS.get(name), f'"{name}": "{digest}"'
 

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 import yaml
 
-from lrrsim.campaign.definition import Campaign
-from lrrsim.campaign.planning.jobs import Site, SiteKind
-from lrrsim.campaign.settings.values import as_list
 from lrrsim.pipeline.job import steps
 from lrrsim.pipeline.outputs import Outputs
 from lrrsim.pipeline.run_plan import RunPlan
+from lrrsim.planning.jobs import Site, SiteKind
+from lrrsim.study.campaign import Campaign
+from lrrsim.study.settings.values import as_list
 from support import DATA, ROOT
 from support.campaigns import SMALL_GRID
 from support.r import needs_r

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from lrrsim.campaign import lock
-from lrrsim.campaign.definition import Campaign
 from lrrsim.errors import InputError
 from lrrsim.pipeline.outputs import Outputs
 from lrrsim.pipeline.ownership import claim_folder, refuse_files_in_the_way
 from lrrsim.pipeline.written import Written
+from lrrsim.store import lock
+from lrrsim.study.campaign import Campaign
 from support import DATA
 from support.campaigns import SMALL_GRID, opened
 from support.projects import GATED

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from lrrsim.reporting.results import Results
+from lrrsim.views.arrays import Results
 from support import ROOT
 from support.campaigns import opened, summarise
 
@@ -18,7 +18,7 @@ def results_of(tmp_path_factory):
         campaign = opened(folder, **values)
         summary = summarise(folder, **values)
         results = Results(campaign, summary)
-        results.summary = summary
+        results.frame = summary
         return results
 
     return run

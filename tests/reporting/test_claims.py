@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pytest
 
-from lrrsim.reporting.claims import CLAIMS, check_claims
-from lrrsim.reporting.claims.evidence import Estimate
-from lrrsim.reporting.claims.judging import judge
-from lrrsim.reporting.overview import FAILS, SAFE, UNDECIDED, UNSAFE, safety_maps, scenarios
-from lrrsim.reporting.report import figure_ranges
-from lrrsim.reporting.results import Results
-from lrrsim.reporting.verdicts import dependence_on_the_estimator, verdicts
+from lrrsim.paper.claims import CLAIMS, check_claims
+from lrrsim.paper.claims.evidence import Estimate
+from lrrsim.paper.claims.judging import judge
+from lrrsim.paper.safety.maps import FAILS, SAFE, UNDECIDED, UNSAFE, safety_maps, scenarios
+from lrrsim.paper.safety.verdicts import dependence_on_the_estimator, verdicts
+from lrrsim.report.writing import figure_ranges
+from lrrsim.views.arrays import Results
 from support.campaigns import campaign_in
 
 BY_NAME = {claim.name: claim for claim in CLAIMS}
@@ -20,7 +20,7 @@ BY_NAME = {claim.name: claim for claim in CLAIMS}
 def with_values(results, value, mcse=1e-4):
     """Return results for the paper's grid with made-up values, as if from 10,000 replications."""
     campaign = campaign_in("unused", grid={}, replications=10_000)
-    return Results(campaign, results.summary.assign(value=value, mcse=mcse))
+    return Results(campaign, results.frame.assign(value=value, mcse=mcse))
 
 
 @pytest.mark.parametrize(
@@ -34,14 +34,14 @@ def with_values(results, value, mcse=1e-4):
 )
 def test_the_verdict_follows_the_summary(paper, by_k, mcse, verdict):
     finding = judge(
-        BY_NAME["tau2-dl-example"], with_values(paper, paper.summary["k"].map(by_k), mcse)
+        BY_NAME["tau2-dl-example"], with_values(paper, paper.frame["k"].map(by_k), mcse)
     )
     assert (finding.verdict, finding.mcse, finding.figures) == (verdict, mcse, "C3.1.1")
 
 
 def test_every_check_can_fail(paper):
     """Some summary contradicts each claim, so none is true by construction."""
-    rows = paper.summary
+    rows = paper.frame
     is_ssw = rows["method"].str.startswith("SSW").astype(float)
     is_usual = (rows["study_estimator"] == "usual").astype(float)
     trends = [rows["tau2"], rows["k"] / 125, rows["lrr"], 1 / rows["n"]]
@@ -58,7 +58,7 @@ def test_every_check_can_fail(paper):
 
 
 def test_lines_in_tau2_are_fitted_by_least_squares(paper):
-    results = with_values(paper, 0.4 + 0.9 * paper.summary["tau2"], mcse=0.01)
+    results = with_values(paper, 0.4 + 0.9 * paper.frame["tau2"], mcse=0.01)
     intercept = judge(BY_NAME["tau2-bias-intercept"], results)
     slope = judge(BY_NAME["tau2-bias-slope"], results)
     assert (intercept.value, slope.value) == pytest.approx((0.4, 0.9))
@@ -92,9 +92,7 @@ def test_each_claim_names_what_it_is_about():
 
 def test_a_map_holds_the_worst_value_of_its_own_design(extended):
     maps = safety_maps(extended, "usual", "lrr", "bias")
-    rows = extended.summary.query(
-        "study_estimator == 'usual' & target == 'lrr' & measure == 'bias'"
-    )
+    rows = extended.frame.query("study_estimator == 'usual' & target == 'lrr' & measure == 'bias'")
     for scenario, by_method in zip(scenarios(extended), maps, strict=True):
         varying = ["distribution", "treatment_variance"]
         own = rows[(rows[varying] == [scenario[name] for name in varying]).all(axis=1)]
@@ -107,7 +105,7 @@ def test_an_estimator_that_explodes_is_not_excused_by_its_own_error(results_of):
     grid = {"lrr": 0, "tau2": 1, "k": 5, "n": 4, "distribution": "normal", "control_variance": 4}
     results = results_of(grid=grid, replications=500, study_estimators="corrected")
     assert next(safety_maps(results, "corrected", "lrr", "bias"))[-1].rating.item() == FAILS
-    results = Results(results.campaign, results.summary.assign(failures=0))
+    results = Results(results.campaign, results.frame.assign(failures=0))
     (maps,) = safety_maps(results, "corrected", "lrr", "bias")
     ssw = maps[-1]
     assert 1 < abs(ssw.worst.item()) < 3 * ssw.mcse.item()
@@ -116,8 +114,8 @@ def test_an_estimator_that_explodes_is_not_excused_by_its_own_error(results_of):
 
 
 def test_ratings_allow_for_monte_carlo_error(paper):
-    coverage = paper.summary["n"].map({4: 0.8, 10: 0.932}).fillna(0.95)
-    coverage = coverage.mask(paper.summary["method"] == "DL", np.nan)
+    coverage = paper.frame["n"].map({4: 0.8, 10: 0.932}).fillna(0.95)
+    coverage = coverage.mask(paper.frame["method"] == "DL", np.nan)
     (maps,) = safety_maps(with_values(paper, coverage, 0.002), "usual", "lrr", "coverage")
     assert maps[-1].rating[:3, 0].tolist() == [UNSAFE, UNDECIDED, SAFE]
     found = verdicts(maps[:2], paper)
@@ -133,14 +131,14 @@ def test_ratings_allow_for_monte_carlo_error(paper):
 def test_few_replications_never_make_a_method_safe(results_of, coverage, replications, rating):
     results = results_of(grid={"lrr": 0, "tau2": 0, "k": 5, "n": 20}, replications=replications)
     mcse = (coverage * (1 - coverage) / replications) ** 0.5
-    results = Results(results.campaign, results.summary.assign(value=coverage, mcse=mcse))
+    results = Results(results.campaign, results.frame.assign(value=coverage, mcse=mcse))
     (maps,) = safety_maps(results, "usual", "lrr", "coverage")
     assert {each.rating.item() for each in maps} == {rating}
     assert verdicts(maps, results)["Safe"] == "None."
 
 
 def test_a_verdict_says_for_which_methods_the_study_estimator_matters(paper):
-    is_harmed = (paper.summary["method"] == "MP") & (paper.summary["study_estimator"] == "usual")
+    is_harmed = (paper.frame["method"] == "MP") & (paper.frame["study_estimator"] == "usual")
     results = with_values(paper, 0.95 - 0.1 * is_harmed, 0.002)
     maps = {x: next(safety_maps(results, x, "lrr", "coverage")) for x in ("usual", "corrected")}
     assert (

@@ -10,13 +10,13 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from pypdf import PdfReader
 
-from lrrsim.campaign.definition import Campaign
-from lrrsim.campaign.settings.keys import Settings, check_settings
 from lrrsim.methods.catalogue import PAPER
-from lrrsim.reporting.appendix import draw_set
-from lrrsim.reporting.figure import FigureTemplate
-from lrrsim.reporting.layout import plan_figures
-from lrrsim.reporting.style import FIGURE_DEFAULTS, looks
+from lrrsim.paper.appendices.binding import draw_set
+from lrrsim.paper.appendices.figure import FigureTemplate
+from lrrsim.paper.appendices.pages import plan_figures
+from lrrsim.study.campaign import Campaign
+from lrrsim.study.settings.keys import Settings, check_settings
+from lrrsim.views.style import FIGURE_DEFAULTS, looks
 
 ONE = {"lrr": 0, "tau2": 0.5, "k": 5, "n": 10}
 ODD_GRIDS = [
@@ -66,7 +66,7 @@ def test_a_reused_template_shows_the_summarys_values(paper):
     template.fill(pages["B1.2.1"])
     panel = template.fill(pages["B4.2.3"]).axes[5]
     assert panel.get_title() == "n = 10, K = 125"
-    rows = paper.summary.query(
+    rows = paper.frame.query(
         "n == 10 and k == 125 and lrr == 0.5 and study_estimator == 'corrected' "
         "and target == 'lrr' and measure == 'coverage'"
     )
@@ -138,7 +138,7 @@ def test_a_caption_says_how_many_replicates_failed(results_of):
     results = results_of(grid=ONE | {"k": 2, "n": 4, "distribution": "normal"}, replications=500)
     pages = plan_figures(results.campaign)["B"][:1]
     appendix = PdfReader(io.BytesIO(dict(draw_set(results, "B", pages))["appendix_B.pdf"]))
-    failures = results.summary.query("study_estimator == 'usual'")["failures"].max()
+    failures = results.frame.query("study_estimator == 'usual'")["failures"].max()
     assert f"failed: up to {failures}, for DL" in " ".join(appendix.pages[0].extract_text().split())
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import lrrsim
 from lrrsim.errors import InputError
-from lrrsim.reporting.lettering import latex_text
+from lrrsim.views.lettering import latex_text
 from support.programs import needs_programs
 
 USUAL = [

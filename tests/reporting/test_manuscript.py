@@ -13,7 +13,9 @@ from matplotlib.colors import to_hex
 from pypdf import PdfReader
 
 import lrrsim
-from lrrsim.reporting.table_files import as_csv, as_docx, as_latex
+from lrrsim.views.as_csv import table_as_csv as as_csv
+from lrrsim.views.tables.latex import as_latex
+from lrrsim.views.tables.word import as_docx
 from support.programs import needs_programs
 
 AWKWARD = r"=50% & $x_1$ #2 {\b} ~^ <i> ρ ≤ 0.2"

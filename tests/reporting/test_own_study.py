@@ -6,12 +6,12 @@ import pytest
 from pypdf import PdfReader
 
 import lrrsim
-from lrrsim.reporting.appendix import draw_set
-from lrrsim.reporting.figure import FigureTemplate
-from lrrsim.reporting.layout import plan_figures
-from lrrsim.reporting.overview import FAILS, NOT_RUN, safety_maps
-from lrrsim.reporting.report import report_files
-from lrrsim.reporting.verdicts import verdicts
+from lrrsim.paper.appendices.binding import draw_set
+from lrrsim.paper.appendices.figure import FigureTemplate
+from lrrsim.paper.appendices.pages import plan_figures
+from lrrsim.paper.safety.maps import FAILS, NOT_RUN, safety_maps
+from lrrsim.paper.safety.verdicts import verdicts
+from lrrsim.report.writing import report_files
 from support.browser import PROVENANCE, opened, traces
 
 HOSTILE = "<img src=x onerror=alert(1)> $x^2$"
@@ -97,7 +97,7 @@ def test_the_report_describes_the_users_study(browser, own, tmp_path):
             assert text in page.inner_text("#design")
         assert "failed in up to" in page.inner_text(".legend")
         assert page.eval_on_selector("#zips img", "image => image.naturalWidth") > 0
-        rows = own.summary.query("method == 'HKSJ' and measure == 'coverage'").sort_values(
+        rows = own.frame.query("method == 'HKSJ' and measure == 'coverage'").sort_values(
             ["control_mean", "n"]
         )
         assert traces(page, ".loop")["HKSJ"] == pytest.approx(rows["value"].tolist(), rel=1e-4)

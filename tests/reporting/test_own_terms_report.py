@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.reporting.answer import answers
-from lrrsim.reporting.results import Results
+from lrrsim.report.answer import answers
+from lrrsim.views.arrays import Results
 from support.browser import opened, opened_file, traces
 from support.r import needs_r
 
@@ -56,10 +56,10 @@ def test_the_answer_has_medians_ranges_failures_and_counts(own):
     (answer,) = answers(own)
     assert answer.measures == ["coverage", "bias", "type_I_error", "power", "width"]
     wide, narrow = answer.rows
-    rows = own.summary.query("method == 'narrow' and measure == 'rejection' and delta == 0")
+    rows = own.frame.query("method == 'narrow' and measure == 'rejection' and delta == 0")
     low, high = sorted(rows["value"])
     assert narrow.cells[2] == (f"{(low + high) / 2:.2f}", f"{low:.2f} to {high:.2f}")
-    failures = own.summary.query("method == 'wide' and measure == 'bias'")["failures"].sum()
+    failures = own.frame.query("method == 'wide' and measure == 'bias'")["failures"].sum()
     assert (wide.failures, wide.replicates, narrow.replicates) == (failures, 1800, 1200)
     assert failures > 0
     counts = dict(zip(answer.compared_measures, narrow.comparisons, strict=True))
@@ -73,8 +73,8 @@ def test_the_answer_has_medians_ranges_failures_and_counts(own):
 
 
 def test_a_wild_or_failing_baseline_spoils_no_other_methods_answer(own):
-    is_base = own.summary["method"] == "wide"
-    spoilt = own.summary.assign(mcse=own.summary["mcse"].mask(is_base, 1e4), failures=100 * is_base)
+    is_base = own.frame["method"] == "wide"
+    spoilt = own.frame.assign(mcse=own.frame["mcse"].mask(is_base, 1e4), failures=100 * is_base)
     (before,), (after,) = answers(own), answers(Results(own.campaign, spoilt))
     assert after.rows[1].cells[-1] == before.rows[1].cells[-1]
     assert {counts[:2] for counts in after.rows[1].comparisons} == {(0, 0)}
@@ -94,7 +94,7 @@ def test_the_page_speaks_the_studys_own_terms(browser, own, tmp_path):
 
         page.select_option("#menu-measure", "power")
         assert page.locator(".panel .gtitle").all_text_contents() == ["delta = 0.5"]
-        rows = own.summary.query("method == 'narrow' and measure == 'rejection' and delta > 0")
+        rows = own.frame.query("method == 'narrow' and measure == 'rejection' and delta > 0")
         assert traces(page, ".panel")["narrow"][:2] == pytest.approx(list(rows["value"]), rel=1e-4)
         assert page.locator("#explorer-table tbody tr").count() == 5
         page.locator(".panel .point").first.hover(force=True)

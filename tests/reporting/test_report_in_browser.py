@@ -63,7 +63,7 @@ def test_a_view_shows_the_summarys_values_and_survives_a_reload(browser, page_of
     page.wait_for_url(re.compile(r"#design\?"))
     page.reload()
     page.wait_for_selector("body[data-ready]")
-    rows = paper.summary.query(f"{TAU2_MSE} & n == 100 & k == 50 & method == 'J'")
+    rows = paper.frame.query(f"{TAU2_MSE} & n == 100 & k == 50 & method == 'J'")
     assert list(traces(page, ".panel")) == ["REML", "MP", "J"]
     assert traces(page, ".panel")["J"] == pytest.approx(rows["value"].tolist(), rel=1e-4)
 
@@ -73,7 +73,7 @@ def test_a_view_can_be_taken_out_with_the_summarys_digits(browser, page_of_the_p
     go_to(page, "explorer?estimator=usual&target=tau2&measure=mse&at.lrr=4&at.n=1&at.k=1&hide=DL")
     table = pd.read_csv(io.BytesIO(downloaded(page, "#download-csv")))
     names = {"τ²": "tau2", "K": "k", "Method": "method"}
-    both = table.rename(columns=names).merge(paper.summary.query(TAU2_MSE))
+    both = table.rename(columns=names).merge(paper.frame.query(TAU2_MSE))
     assert len(both) == len(table) == page.locator("#explorer-table tbody tr").count() == 132 * 3
     assert both["Monte Carlo error"].tolist() == [float(f"{x:.2g}") for x in both["mcse"]]
     assert both["Mean squared error"].tolist() == [float(f"{x:.5g}") for x in both["value"]]
@@ -92,7 +92,7 @@ def test_a_view_can_be_taken_out_with_the_summarys_digits(browser, page_of_the_p
 
     page.locator(".panel .trace").first.locator(".point").nth(9).hover(force=True)
     page.wait_for_selector(".hoverlayer .legendtext")
-    rows = paper.summary.query(f"{TAU2_MSE} & n == 100 & k == 50 & tau2 == 0.9")
+    rows = paper.frame.query(f"{TAU2_MSE} & n == 100 & k == 50 & tau2 == 0.9")
     assert page.locator(".hoverlayer .legendtext").all_text_contents() == [
         f"{row.method}: {row.value:.5g} ± {row.mcse:#.2g}" for row in rows.itertuples()
     ]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lrrsim
-from lrrsim.campaign.checking import in_a_notebook
+from lrrsim.notebook import auditing as in_a_notebook
 from support.r import needs_r
 
 CONDITIONS = {"k": [5, 10], "spread": [1, 5], "mu": 0}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.planning.progress import read_progress
+from lrrsim.planning.progress import read_progress
 from lrrsim.simulation.design import Configuration
 from lrrsim.simulation.sampler import draw
 from support import oracle

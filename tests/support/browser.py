@@ -2,7 +2,7 @@
 
 import contextlib
 
-from lrrsim.reporting.report import report_files
+from lrrsim.report.writing import report_files
 
 PROVENANCE = {"cpu_seconds": 12.0, "chunks_computed_by": ["lrrsim"]}
 

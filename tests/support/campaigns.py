@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-from lrrsim.campaign.definition import CampaignSpec
-from lrrsim.campaign.opening import open_campaign, open_without_trials
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.planning.tasks import count_chunks
-from lrrsim.campaign.running.replay import as_table, redraw
-from lrrsim.campaign.running.simulator import Simulator
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
-from lrrsim.campaign.settings.keys import check_settings
-from lrrsim.campaign.store.compaction import compact
-from lrrsim.campaign.store.index import Store, StoreIndex
-from lrrsim.campaign.summary.aggregation import Aggregation
+from lrrsim.checking.opening import open_campaign, open_without_trials
+from lrrsim.planning.progress import read_progress
+from lrrsim.planning.tasks import count_chunks
+from lrrsim.results.aggregation import Aggregation
+from lrrsim.running.replay import as_table, redraw
+from lrrsim.running.simulator import Simulator
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
+from lrrsim.store.compaction import compact
+from lrrsim.store.index import Store, StoreIndex
+from lrrsim.study.campaign import CampaignSpec
+from lrrsim.study.settings.keys import check_settings
 
 SMALL_GRID = {"lrr": [0.5], "tau2": [0, 0.5], "k": [5], "n": [10]}
 GENERATOR = Path(__file__).with_name("generator.py")

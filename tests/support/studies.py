@@ -4,16 +4,16 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from lrrsim.campaign.checking import overrides
-from lrrsim.campaign.checking.audit import audit
-from lrrsim.campaign.checking.history import History
-from lrrsim.campaign.checking.review import audited_campaign
-from lrrsim.campaign.notes import notes_on_the_code
-from lrrsim.campaign.opening import open_campaign, try_in_the_folder
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
-from lrrsim.campaign.store.compaction import compact
-from lrrsim.campaign.summary.aggregation import Aggregation
+from lrrsim.checking import overrides
+from lrrsim.checking.audit import audit
+from lrrsim.checking.history import History
+from lrrsim.checking.opening import open_campaign, try_in_the_folder
+from lrrsim.checking.review import audited_campaign
+from lrrsim.results.aggregation import Aggregation
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
+from lrrsim.store.compaction import compact
+from lrrsim.study.notes import notes_on_the_code
 from support.campaigns import SMALL_GRID, spec_in
 
 

@@ -7,12 +7,12 @@ import pytest
 
 import lrrsim
 import lrrsim.clock
-from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.planning import cost
-from lrrsim.campaign.planning.jobs import Site, SiteKind, plan_jobs
-from lrrsim.campaign.planning.progress import read_progress
-from lrrsim.campaign.running.worker import work
-from lrrsim.campaign.running.world import World
+from lrrsim.checking.opening import open_campaign
+from lrrsim.planning import cost
+from lrrsim.planning.jobs import Site, SiteKind, plan_jobs
+from lrrsim.planning.progress import read_progress
+from lrrsim.running.worker import work
+from lrrsim.running.world import World
 from support.campaigns import SMALL_GRID, campaign_in, compute, opened, spec_in
 from support.r import needs_r
 

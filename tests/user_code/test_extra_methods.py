@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lrrsim.campaign.opening import open_campaign
-from lrrsim.campaign.planning.progress import read_progress
+from lrrsim.checking.opening import open_campaign
 from lrrsim.errors import InputError
+from lrrsim.planning.progress import read_progress
 from lrrsim.simulation.sampler import draw
 from support import ROOT, oracle
 from support.campaigns import SMALL_GRID, campaign_in, compute, spec_in, stored_chunks, summarise

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import lrrsim
-from lrrsim.campaign.settings.keys import check_settings
 from lrrsim.errors import InputError
+from lrrsim.study.settings.keys import check_settings
 from support import DATA, ROOT, oracle
 from support.campaigns import GENERATED, GENERATOR, campaign_in, replayed, stored_chunks, summarise
 

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import lrrsim
-from lrrsim.campaign.summary.aggregation import Aggregation
 from lrrsim.errors import InputError
+from lrrsim.results.aggregation import Aggregation
 from lrrsim.simulation.sampler import draw
 from support.campaigns import SMALL_GRID, campaign_in, summarise
 from support.projects import assert_is_the_built_in_dl, is_gone, wait_for, with_metafors_dl

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lrrsim
-from lrrsim.campaign import trials
+from lrrsim.trials import trying as trials
 from support.campaigns import SMALL_GRID, opened
 from support.r import needs_r
 

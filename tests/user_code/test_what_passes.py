@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import lrrsim
-from lrrsim.campaign.running.by_hand import calls_by_hand
-from lrrsim.campaign.running.replay import as_table, redraw
-from lrrsim.campaign.running.simulator import Simulator
+from lrrsim.running.by_hand import calls_by_hand
+from lrrsim.running.replay import as_table, redraw
+from lrrsim.running.simulator import Simulator
 from support.campaigns import opened
 from support.r import needs_r
 

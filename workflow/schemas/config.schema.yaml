@@ -1,16 +1,19 @@
 # `make schema` writes this file from the settings' models.
 $schema: https://json-schema.org/draft/2020-12/schema
 $defs:
-  FigureEntry:
+  FigureSpec:
     additionalProperties: false
-    description: These are the arguments of `lrrsim.plot`.
+    description: The specification of a figure, which has the arguments of `lrrsim.plot`.
     properties:
       target:
         anyOf:
+        - items:
+            type: string
+          type: array
         - type: string
         - type: 'null'
         default: null
-        description: Needed only if several have the measure.
+        description: The targets to show. Needed only if several have the measure.
       where:
         additionalProperties: true
         default: {}
@@ -25,6 +28,15 @@ $defs:
         - type: 'null'
         default: null
         description: The methods to show, in order.
+      over:
+        anyOf:
+        - items:
+            type: string
+          type: array
+        - type: string
+        - type: 'null'
+        default: null
+        description: The keys to summarise over.
       labels:
         additionalProperties:
           type: string
@@ -32,8 +44,21 @@ $defs:
         description: Labels beside the campaign's.
         type: object
       measure:
-        default: coverage
-        description: The measure to draw.
+        anyOf:
+        - items:
+            type: string
+          type: array
+        - type: string
+        - type: 'null'
+        default:
+        - coverage
+        description: The measure to draw, or a list of them.
+      kind:
+        default: line
+        description: Lines through points, or box plots.
+        enum:
+        - line
+        - box
         type: string
       x:
         anyOf:
@@ -41,6 +66,12 @@ $defs:
         - type: 'null'
         default: null
         description: The key along the horizontal axis.
+      color:
+        anyOf:
+        - type: string
+        - type: 'null'
+        default: null
+        description: 'The key that tells lines or boxes apart: by default, method.'
       rows:
         anyOf:
         - items:
@@ -71,11 +102,11 @@ $defs:
         - type: 'null'
         default: null
         description: A journal's column or page, or a width and a height in inches.
-    title: FigureEntry
+    title: FigureSpec
     type: object
   Grid:
     additionalProperties: false
-    description: This is the grid of the built-in design. Each axis is a field of `Configuration`.
+    description: The grid of the built-in design. Each axis is a field of `Configuration`.
     properties:
       lrr:
         anyOf:
@@ -266,7 +297,7 @@ $defs:
           type: array
         - type: boolean
         default: false
-        description: Whether a study's rows have one control sample.
+        description: Whether a study's rows have one control.
       missing_sd:
         anyOf:
         - items:
@@ -281,16 +312,19 @@ $defs:
         description: Each row's chance to lose both SDs.
     title: Grid
     type: object
-  TableEntry:
+  TableSpec:
     additionalProperties: false
-    description: These are the arguments of `lrrsim.tabulate`.
+    description: The specification of a table, which has the arguments of `lrrsim.tabulate`.
     properties:
       target:
         anyOf:
+        - items:
+            type: string
+          type: array
         - type: string
         - type: 'null'
         default: null
-        description: Needed only if several have the measure.
+        description: The targets to show. Needed only if several have the measure.
       where:
         additionalProperties: true
         default: {}
@@ -305,6 +339,15 @@ $defs:
         - type: 'null'
         default: null
         description: The methods to show, in order.
+      over:
+        anyOf:
+        - items:
+            type: string
+          type: array
+        - type: string
+        - type: 'null'
+        default: null
+        description: The keys to summarise over.
       labels:
         additionalProperties:
           type: string
@@ -330,7 +373,16 @@ $defs:
         - type: string
         - type: 'null'
         default: null
-        description: The keys that make the rows, and perhaps `method`.
+        description: The keys that make the rows, the outermost first.
+      columns:
+        anyOf:
+        - items:
+            type: string
+          type: array
+        - type: string
+        - type: 'null'
+        default: null
+        description: The keys that make the columns, the outermost first.
       digits:
         anyOf:
         - maximum: 15
@@ -339,12 +391,22 @@ $defs:
         - type: 'null'
         default: null
         description: The number of decimals.
-    title: TableEntry
+    title: TableSpec
     type: object
   TargetEntry:
     additionalProperties: false
-    description: What the settings say of one target.
+    description: What the settings say of one target, or of all the elements of a vector.
     properties:
+      truth:
+        anyOf:
+        - type: number
+        - type: string
+        - items:
+            type: number
+          type: array
+        - type: 'null'
+        default: null
+        description: 'Its true value: a number, or the name of a condition.'
       null_value:
         anyOf:
         - type: number
@@ -494,7 +556,7 @@ properties:
     additionalProperties:
       $ref: '#/$defs/TargetEntry'
     default: {}
-    description: For any target, its null_value.
+    description: For any target, its truth and its null_value.
     type: object
   measures:
     anyOf:
@@ -503,6 +565,14 @@ properties:
     - {}
     default: []
     description: Further measures, by name or as file.R:function.
+  on_failure:
+    anyOf:
+    - type: string
+    - additionalProperties:
+        type: string
+      type: object
+    default: leave_out
+    description: 'How failed fits count: leave_out, listwise, or each method''s stand-in.'
   baseline:
     anyOf:
     - type: string
@@ -510,9 +580,12 @@ properties:
     default: null
     description: The method that the others are compared with.
   keep_estimates:
+    anyOf:
+    - type: boolean
+    - const: csv
+      type: string
     default: false
-    description: Whether to write every replicate's results.
-    type: boolean
+    description: 'Whether to write every replicate''s results: true for Parquet files, or csv.'
   title:
     anyOf:
     - type: string
@@ -533,13 +606,13 @@ properties:
     type: object
   figures:
     additionalProperties:
-      $ref: '#/$defs/FigureEntry'
+      $ref: '#/$defs/FigureSpec'
     default: {}
     description: Your figures, each with the arguments of lrrsim.plot.
     type: object
   tables:
     additionalProperties:
-      $ref: '#/$defs/TableEntry'
+      $ref: '#/$defs/TableSpec'
     default: {}
     description: Your tables, each with the arguments of lrrsim.tabulate.
     type: object

@@ -6,17 +6,17 @@ import shlex
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..errors import DamageError, InputError
 
 if TYPE_CHECKING:
-    from ..campaign.definition import Campaign, CampaignSpec
+    from ..study.campaign import Campaign, CampaignSpec
     from ..user_code.references import Role, UserFunction
 
-_DEFAULT_CONFIG = Path("config/config.yaml")
+_NO_CAMPAIGN = "There is no campaign here. Go to its folder, or add --results."
 
 Results = Annotated[
     Path | None, Option(help="A results folder. Default: the one that config/config.yaml names.")
@@ -45,7 +45,7 @@ def init(
 
     for name in create_working_folder(folder, template):
         print(f"Kept {folder / name} as it was.")
-    print(f"The settings are in {folder / _DEFAULT_CONFIG}. To run them:")
+    print(f"The settings are in {folder / 'config' / 'config.yaml'}. To run them:")
     print(f"  cd {shlex.quote(str(folder))}\n  snakemake --cores 2    # or --profile slurm")
 
 
@@ -69,9 +69,9 @@ def status(
 
 
 def _write_summary_so_far(campaign: "Campaign", summary: Path) -> None:
-    from ..campaign.checking.failed_audits import failed_audits
-    from ..campaign.summary.aggregation import Aggregation
+    from ..checking.failed_audits import failed_audits
     from ..pipeline.outputs import Outputs
+    from ..results.aggregation import Aggregation
 
     if summary.resolve() in map(Path.resolve, Outputs(campaign).summary):
         raise InputError(f"{summary} is kept for the finished campaign. Choose another name.")
@@ -107,7 +107,7 @@ def _with_todays_measures(campaign: "Campaign") -> "Campaign":
 
 def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
     """Return the campaign of `configfile`, or else the last that ran, or else the default one."""
-    from ..campaign.definition import Campaign
+    from ..study.campaign import Campaign
 
     found = _find(results, configfile)
     return found if isinstance(found, Campaign) else _open(found)
@@ -115,7 +115,7 @@ def find_campaign(results: Path | None, configfile: Path | None) -> "Campaign":
 
 def find_todays_spec(results: Path | None, configfile: Path | None) -> "CampaignSpec":
     """Return the settings of that campaign, with its generator and methods as they are now."""
-    from ..campaign.definition import Campaign, CampaignSpec
+    from ..study.campaign import Campaign, CampaignSpec
     from ..user_code.references import find_function
 
     found = _find(results, configfile)
@@ -135,30 +135,19 @@ def find_todays_spec(results: Path | None, configfile: Path | None) -> "Campaign
 
 def find_results_folder(results: Path | None, configfile: Path | None) -> Path:
     """Return the results folder that the options or the settings name. It need not exist."""
-    if results:
-        return results
-    files = [_DEFAULT_CONFIG] if _DEFAULT_CONFIG.exists() else []
-    files += [configfile] if configfile else []
-    if not files:
-        raise InputError("There is no campaign here. Go to its folder, or add --results.")
-    values: dict[str, Any] = {}
-    for path in files:
-        values |= _read_config(path, is_checked=False)
-    return _folder_named_by(values)
+    from ..study.loading import SETTINGS_FILE, results_folder_in_files
 
-
-def _folder_named_by(values: dict[str, Any]) -> Path:
-    from ..campaign.settings.as_typed import with_variables_expanded
-    from ..campaign.settings.keys import check_settings
-
-    named = {key: value for key, value in values.items() if key == "results"}
-    return check_settings(with_variables_expanded(named)).folder
+    if not (results or configfile or SETTINGS_FILE.exists()):
+        raise InputError(_NO_CAMPAIGN)
+    return results or results_folder_in_files(configfile)
 
 
 def _functions_in_the_default_config(results: Path) -> "dict[tuple[Role, str], UserFunction]":
     """Return its functions by role and name, if it is valid, and is about that results folder."""
+    from ..study.loading import load_study_from_files
+
     with contextlib.suppress(InputError):
-        spec = _find(None, _DEFAULT_CONFIG)
+        spec = load_study_from_files(None)
         if spec.folder.resolve() == results.resolve():
             return {(function.role, function.name): function for function in spec.functions}
     return {}
@@ -166,67 +155,32 @@ def _functions_in_the_default_config(results: Path) -> "dict[tuple[Role, str], U
 
 def _find(results: Path | None, configfile: Path | None) -> "CampaignSpec":
     """Return a saved campaign, or the spec of one that is yet to be opened."""
-    from ..campaign.definition import Campaign, CampaignSpec
-    from ..campaign.record import RECORD_FILE
-    from ..campaign.settings.as_typed import with_variables_expanded
-    from ..campaign.settings.keys import check_settings
-    from ..campaign.settings.merging import merged, without_the_replaced_design
+    from ..store.record import RECORD_FILE
+    from ..study.campaign import Campaign
+    from ..study.loading import SETTINGS_FILE, load_study_from_files, results_folder_in_files
 
-    if results and not configfile:
-        saved = Campaign.saved_in(results)
-        if saved:
-            return saved
-        raise InputError(f"No campaign has run in {results}. Check --results.")
-    values = (
-        _read_config(_DEFAULT_CONFIG, is_checked=bool(configfile))
-        if _DEFAULT_CONFIG.exists()
-        else {}
-    )
     if configfile:
-        changes = _read_config(configfile)
-        values = dict(without_the_replaced_design(merged(values, changes), changes))
-        if results:
-            settings = check_settings(values | {"results": str(results)})
-        else:
-            settings = check_settings(with_variables_expanded(values))
-        return CampaignSpec.from_settings(settings)
-    # The rest of the settings may be of an earlier release, and need mending only for a run.
-    saved = Campaign.saved_in(_folder_named_by(values))
+        return load_study_from_files(configfile, results)
+    saved = Campaign.saved_in(results or results_folder_in_files(None))
     if saved:
         return saved
-    if not values:
-        raise InputError("There is no campaign here. Go to its folder, or add --results.")
-    settings = check_settings(with_variables_expanded(_read_config(_DEFAULT_CONFIG)))
+    if results:
+        raise InputError(f"No campaign has run in {results}. Check --results.")
+    if not SETTINGS_FILE.exists():
+        raise InputError(_NO_CAMPAIGN)
+    spec = load_study_from_files(None)
     others = sorted(str(path.parent) for path in Path().glob(f"*/{RECORD_FILE}"))
     if others:
-        note = f"Nothing has run in {settings.folder}. For another campaign, add --results with"
+        note = f"Nothing has run in {spec.folder}. For another campaign, add --results with"
         print(note, " or ".join(map(shlex.quote, others)), file=sys.stderr)
-    return CampaignSpec.from_settings(settings)
+    return spec
 
 
 def _open(spec: "CampaignSpec") -> "Campaign":
     """Open a campaign as a run would. If its code cannot be tried, the run will say why."""
-    from ..campaign.opening import open_campaign, open_without_trials
+    from ..checking.opening import open_campaign, open_without_trials
 
     if spec.functions:
         with contextlib.suppress(InputError):
             return open_campaign(spec).campaign
     return open_without_trials(spec)
-
-
-def _read_config(path: Path, *, is_checked: bool = True) -> dict[str, Any]:
-    import yaml
-
-    from ..campaign.settings.as_typed import check_as_typed
-
-    try:
-        values = yaml.safe_load(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except yaml.YAMLError as error:
-        raise InputError(f"{path} is not valid YAML: {error}") from None
-    if not isinstance(values, dict):
-        raise InputError(f"{path} should hold settings as lines of `key: value`.")
-    if is_checked:
-        check_as_typed([path])
-    return values

@@ -11,19 +11,19 @@ from ..errors import InputError
 from .campaigns import Configfile, Results, find_results_folder, find_todays_spec
 
 if TYPE_CHECKING:
-    from ..campaign.definition import CampaignSpec, Trials
+    from ..study.campaign import CampaignSpec, Trials
 
 Name = Annotated[str, Argument(metavar="NAME", help="A method of yours, or `generator`.")]
 
 
 def audit(results: Results = None, configfile: Configfile = None) -> None:
     """Run some stored fits of your code again, and exit with 1 if any differs."""
-    from ..campaign.checking.audit import audit as run_the_audit
-    from ..campaign.checking.history import History
-    from ..campaign.checking.outcome import describe_agreement, describe_failures
-    from ..campaign.checking.review import audited_campaign
-    from ..campaign.lock import sole_run
+    from ..checking.audit import audit as run_the_audit
+    from ..checking.history import History
+    from ..checking.outcome import describe_agreement, describe_failures
+    from ..checking.review import audited_campaign
     from ..pipeline.outputs import Outputs
+    from ..store.lock import sole_run
 
     spec = find_todays_spec(results, configfile)
     entries = run_the_audit(audited_campaign(History(spec, _trials_of(spec))))
@@ -52,9 +52,9 @@ def keep(
     force: Annotated[bool, Option("--force", help="Keep them even if some differ.")] = False,
 ) -> None:
     """Take stored results as those of today's code, after running a few of them again."""
-    from ..campaign.checking import overrides
-    from ..campaign.checking.history import History
-    from ..campaign.lock import sole_run
+    from ..checking import overrides
+    from ..checking.history import History
+    from ..store.lock import sole_run
 
     spec = find_todays_spec(results, configfile)
     function = overrides.function_named(spec, name)
@@ -65,9 +65,9 @@ def keep(
 
 def redo(name: Name, results: Results = None, configfile: Configfile = None) -> None:
     """Make the next run compute stored results again."""
-    from ..campaign.checking import overrides
-    from ..campaign.checking.history import History
-    from ..campaign.lock import sole_run
+    from ..checking import overrides
+    from ..checking.history import History
+    from ..store.lock import sole_run
 
     spec = find_todays_spec(results, configfile)
     function = overrides.function_named(spec, name)
@@ -85,13 +85,13 @@ def merge(
     configfile: Configfile = None,
 ) -> None:
     """Add the stored results of another results folder to ours. The other stays as it is."""
-    from ..campaign.merging import merge_stores
+    from ..checking.merging import merge_stores
 
     print(merge_stores(folder, find_results_folder(results, configfile)))
 
 
 def _trials_of(spec: "CampaignSpec") -> "Trials":
-    from ..campaign.opening import try_in_the_folder
+    from ..checking.opening import try_in_the_folder
 
     trials, errors = try_in_the_folder(spec)
     for error in errors.values():

@@ -14,8 +14,8 @@ from ..methods.catalogue import ARMS, GIVEN, PAPERS_ESTIMATORS
 from .campaigns import Configfile, Results, find_campaign
 
 if TYPE_CHECKING:
-    from ..campaign.definition import Campaign
     from ..simulation.batches import Batch
+    from ..study.campaign import Campaign
 
 TAKES_ANY_OPTION = {"allow_extra_args": True, "ignore_unknown_options": True}
 
@@ -35,11 +35,11 @@ def replay(
     Name a value for each condition or key of the grid that varies, such as --tau2 0.3 --k 10. A
     pattern or a vector is written --n 10,20,40.
     """
-    from ..campaign.running import by_hand
-    from ..campaign.running import replay as replaying
-    from ..campaign.running.simulator import Simulator
-    from ..campaign.settings.replay_options import pick_configuration
+    from ..running import by_hand
+    from ..running import replay as replaying
+    from ..running.simulator import Simulator
     from ..simulation.batches import Batch
+    from ..study.settings.replay_options import pick_configuration
 
     campaign = find_campaign(results, configfile)
     configuration = pick_configuration(

@@ -117,9 +117,9 @@ def analyze(
     if csv:
         write_atomically(csv, as_csv(findings))
     if plot:
-        from ..reporting.saving import save_figure
         from ..tables.showing.forest import forest_plot
         from ..tables.showing.orchard import orchard_plot
+        from ..views.saving import save_figure
 
         draw = orchard_plot if by else forest_plot
         save_figure(lambda: draw(findings), plot)
@@ -154,11 +154,11 @@ def calibrate(
     from rich.console import Console
     from rich.progress import Progress
 
-    from ..reporting.saving import save_figure
     from ..tables.analysing import calibration
     from ..tables.analysing.findings import analyze_table
     from ..tables.reading.table import read_table
     from ..tables.showing import calibration_report
+    from ..views.saving import save_figure
 
     plot = plot or Path(f"{file.stem}_calibration.pdf")
     _check_outputs(file, csv, plot)
@@ -197,6 +197,6 @@ def _check_outputs(file: Path, csv: Path | None, plot: Path | None) -> None:
         if output and output.exists() and file.exists() and output.samefile(file):
             raise InputError(f"Writing {output} would replace the table. Choose another name.")
     if plot:
-        from ..reporting.saving import check_figure_name
+        from ..views.saving import check_figure_name
 
         check_figure_name(plot)

@@ -7,11 +7,11 @@ import re
 import shutil
 from collections.abc import Iterator
 
-from ..campaign.definition import Campaign
-from ..campaign.migrations.old_blocks import cleaned_message
-from ..campaign.record import RECORD_FILE
 from ..errors import InputError
 from ..files import names_in
+from ..store.migrations.old_blocks import cleaned_message
+from ..store.record import RECORD_FILE
+from ..study.campaign import Campaign
 from .outputs import PROVENANCE_FILE, Outputs
 from .shelves import EARLIER_FOLDER, REPORT_FILE
 from .written import MADE_FOLDER, Written

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..campaign.record import LOGS_FOLDER
 from ..files import cannot_write, make_folder
+from ..store.record import LOGS_FOLDER
 from ..text import counted
 from .logs import FAILURES_FILE, first_name, latest_attempt
 from .run_plan import RUNS_FOLDER, results_folder_of

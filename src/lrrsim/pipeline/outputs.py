@@ -9,26 +9,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..campaign.definition import Campaign
-from ..campaign.record import LOGS_FOLDER
-from ..campaign.settings.keys import ONLY_FOR_PRESENTATION
 from ..files import names_in, reading_if_present, write_atomically
-from ..reporting.layout import (
-    OVERVIEWS_FOLDER,
-    Page,
-    appendix_file,
-    is_paper_campaign,
-    plan_figures,
-)
-from ..reporting.requests import Request, requested_figures, requested_tables
-from ..reporting.topics import DIFFERENCE_SUFFIX, POWER, REJECTION, TYPE_I_ERROR, topics
+from ..paper.appendices.pages import Page, appendix_file, plan_figures
+from ..paper.design import has_the_design
+from ..report.products import CLAIMS_FILE, OVERVIEWS_FOLDER, has_overview_files, requests_of
+from ..results.shown import POWER, TYPE_I_ERROR, Catalogue
 from ..simulation.design import digest
+from ..simulation.measures import UNBOUNDED
+from ..store.record import LOGS_FOLDER
+from ..study.campaign import Campaign
+from ..study.settings.keys import ONLY_FOR_PRESENTATION
+from ..views.requests import Request
+from ..views.topics import topics
 from .logs import SIMULATE
 from .shelves import EARLIER_FOLDER, REPORT_FILE, remove_empty_folders_above, shelve
 from .written import MADE_FOLDER, Written
 
 SUMMARY_FILE, PROVENANCE_FILE = "summary.parquet", "provenance.json"
-ESTIMATES_FOLDER = "estimates"
+ESTIMATES_FOLDER, ESTIMATES_CSV, FAILURES_CSV = "estimates", "estimates.csv.gz", "failures.csv"
 # These steps are made again when those settings change, though the summary is not.
 _SETTINGS_SHOWN = {"figures": {"labels"}, "report": ONLY_FOR_PRESENTATION}
 _STAMP = re.compile(r"(\w+)-[0-9a-f]{12}")
@@ -80,12 +78,17 @@ class Outputs:
     @property
     def summary(self) -> list[Path]:
         """Return the files of the summary's step."""
-        return [*self._files(SUMMARY_FILE, "summary.csv", PROVENANCE_FILE), self.stamp("summary")]
+        names = [SUMMARY_FILE, "summary.csv", FAILURES_CSV, PROVENANCE_FILE]
+        if self.campaign.settings.keep_estimates == "csv":
+            names.append(ESTIMATES_CSV)
+        return [*self._files(*names), self.stamp("summary")]
 
     @property
     def estimates(self) -> list[Path]:
         """Return the folder of the table of estimates, if that is kept."""
-        return self._files(ESTIMATES_FOLDER) if self.campaign.settings.keep_estimates else []
+        return (
+            self._files(ESTIMATES_FOLDER) if self.campaign.settings.keep_estimates is True else []
+        )
 
     def checksum_of_summary(self) -> str:
         """Return the checksum of the summary as this node sees it. Its stamp holds the true one."""
@@ -124,7 +127,7 @@ class Outputs:
         Each of the user's own has a step to itself, so that an edit to one leaves the others alone.
         """
         by_step: dict[str, list[Request]] = {}
-        for request in (*requested_figures(self.campaign), *requested_tables(self.campaign)):
+        for request in requests_of(self.campaign):
             name = re.sub(r"\W", "_", request.name, flags=re.ASCII)  # as a rule's name must be
             if name != request.name:
                 name += f"_{digest(request.name)[:6]}"
@@ -150,16 +153,13 @@ class Outputs:
 
     @property
     def report_files(self) -> list[Path]:
-        """Return the report, and in the paper's terms, the table of its claims."""
-        if self.campaign.settings.conditions:
-            return self._files(REPORT_FILE)
-        return self._files(REPORT_FILE, "claims.csv")
+        """Return the report, and with the paper's design, the table of its claims."""
+        return self._files(REPORT_FILE, *[CLAIMS_FILE] * has_the_design(self.campaign))
 
     @property
     def overviews(self) -> list[Path]:
-        """Return the folder of overviews, unless the figures are the paper's or the user's."""
-        has_none = is_paper_campaign(self.campaign) or self.campaign.settings.figures
-        return [] if has_none else self._files(OVERVIEWS_FOLDER)
+        """Return the folder of overviews, if they get files."""
+        return self._files(OVERVIEWS_FOLDER) if has_overview_files(self.campaign) else []
 
     @property
     def report(self) -> list[Path]:
@@ -221,9 +221,12 @@ class Outputs:
 
         drawn = topics(self.campaign)
         target = any_of(*(topic.target for topic in drawn))
-        measure = any_of(*(topic.measure for topic in drawn), REJECTION, TYPE_I_ERROR, POWER)
+        catalogue, parts = Catalogue.of(self.campaign), ("", TYPE_I_ERROR, POWER)
+        measure = any_of(
+            UNBOUNDED, *{catalogue.with_part(x.measure, part) for x in drawn for part in parts}
+        )
         estimator = f"(_{any_of(*self.campaign.settings.study_estimators)})?"
-        loop = f"nested_loop_{target}_{measure}{any_of(DIFFERENCE_SUFFIX)}?{estimator}"
+        loop = f"nested_loop_{target}_{measure}{estimator}"
         return re.compile(rf"({loop}|zip_{target}{estimator}_\d+)\.pdf")
 
     def names_in_use(self) -> list[str]:

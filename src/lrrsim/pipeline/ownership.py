@@ -7,11 +7,11 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..campaign.definition import Campaign
-from ..campaign.lock import HEARTBEAT_FILE, is_a_heartbeat, sole_run
-from ..campaign.record import LOGS_FOLDER, RECORD_FILE
 from ..errors import InputError
 from ..files import names_in, reading_if_present, write_atomically
+from ..store.lock import HEARTBEAT_FILE, is_a_heartbeat, sole_run
+from ..store.record import LOGS_FOLDER, RECORD_FILE
+from ..study.campaign import Campaign
 from ..text import listed
 from .adoption import adopt_outputs, is_of_an_earlier_release, outputs_without_records
 from .logs import logs_of

@@ -11,13 +11,13 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, Self
 
-from ..campaign.definition import Campaign
-from ..campaign.planning.jobs import Job, Site, SiteKind
-from ..campaign.planning.limits import Limits
-from ..campaign.planning.tasks import Task
-from ..campaign.record import LOGS_FOLDER
 from ..errors import InputError
 from ..files import write_atomically
+from ..planning.jobs import Job, Site, SiteKind
+from ..planning.limits import Limits
+from ..planning.tasks import Task
+from ..store.record import LOGS_FOLDER
+from ..study.campaign import Campaign
 
 RUNS_FOLDER = f"{LOGS_FOLDER}/.run"  # a plan has paths and code, so it is not for publishing
 # This small job tries a cluster before any other is submitted.

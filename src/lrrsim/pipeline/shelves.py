@@ -5,7 +5,7 @@ import itertools
 import os
 from pathlib import Path
 
-from ..campaign.record import RECORD_FILE
+from ..store.record import RECORD_FILE
 from .written import Written
 
 EARLIER_FOLDER = "earlier"

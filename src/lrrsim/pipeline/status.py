@@ -4,12 +4,12 @@ import math
 import time
 from collections.abc import Iterator
 
-from ..campaign.checking.failed_audits import failed_audits
-from ..campaign.checking.outcome import describe_agreement, describe_failures, entries_of
-from ..campaign.definition import Campaign
-from ..campaign.lock import running_in
-from ..campaign.planning.progress import Progress, read_progress
-from ..campaign.planning.tasks import count_fits
+from ..checking.failed_audits import failed_audits
+from ..checking.outcome import describe_agreement, describe_failures, entries_of
+from ..planning.progress import Progress, read_progress
+from ..planning.tasks import count_fits
+from ..store.lock import running_in
+from ..study.campaign import Campaign
 from ..text import counted, duration
 from .failures import failure_lines
 from .outputs import Outputs

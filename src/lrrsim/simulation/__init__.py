@@ -11,6 +11,7 @@ CHUNK_SIZE = 1000  # replicates
 ESTIMATE_COLUMNS = ("truth", "estimate", "se", "lower", "upper", "covered", "p")
 
 TRUTH_PREFIX = "true_"  # a generator's column with this prefix holds a target's true value
+EVERY_ELEMENT = "*"  # true_beta.* stands for a vector true_beta whose elements are all equal
 
 
 class Label(NamedTuple):

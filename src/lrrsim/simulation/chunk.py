@@ -2,16 +2,19 @@
 
 import functools
 import operator
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..clock import CpuStopwatch
 from . import LEFT_OUT, ROW_COUNT
 from .batches import AnyBatch, Batch, draw_batches
 from .design import replicates_at_once
 from .estimates import Estimates
-from .messages import Message
+from .messages import MISSING, Message
 from .populations import Population
 from .sums import sum_scores
 from .tallies import Tally
@@ -95,10 +98,32 @@ def simulate_chunk(
                 else:
                     totals[key, estimator] = ChunkTally(key, estimator, tally)
                 totals[key, estimator].messages += fitted.messages
+                if tally.has_failures:
+                    totals[key, estimator].messages += _missing_values(fitted)
                 totals[key, estimator].fit_seconds += lap()
     for total in totals.values():
         total.draw_seconds = draw_seconds
         yield total
+
+
+def _missing_values(fitted: Fitted) -> list[Message]:
+    """Return where each method gave no value, which its sums do not tell."""
+    is_missing: dict[str, Any] = {}
+    for label, row in zip(*fitted.estimates, strict=True):
+        if label.method:
+            is_missing[label.method] = np.isnan(row) | is_missing.get(label.method, False)
+    methods_by_positions = defaultdict(list)
+    for method, mask in (is_missing or {"": np.ones(len(fitted.batch))}).items():
+        methods_by_positions[tuple(np.flatnonzero(mask).tolist())].append(method)
+    messages = []
+    for positions, methods in methods_by_positions.items():
+        if positions:
+            replicate = int(fitted.batch.first) + positions[0] + 1
+            bitmask = sum(1 << (position - positions[0]) for position in positions)
+            messages.append(
+                Message(MISSING, "\n".join(methods), len(positions), replicate, bitmask)
+            )
+    return messages
 
 
 Fitter = Callable[[Batch], Estimates]

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property
@@ -98,12 +98,15 @@ class Configuration:
     shared_control: bool = False
     missing_sd: float = 0.0
 
-    in_own_terms = False
-
     @property
     def values(self) -> dict[str, Any]:
         """Return the value of each key of the grid."""
         return {name: getattr(self, name) for name in _DEFAULTS}
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Return the values as a user's function gets them."""
+        return with_plain_patterns(self.values)
 
     @cached_property
     def identity(self) -> str:
@@ -127,6 +130,11 @@ class Configuration:
     def rows(self) -> int:
         """Return the number of rows in one replicate."""
         return pattern_total(self.effects_per_study, self.k)
+
+    @property
+    def later_columns(self) -> set[str]:
+        """Return those of its `columns` that the summary has after its numbers."""
+        return {*LATER_KEYS, *(f"{name}_pattern" for name in LATER_KEYS)}
 
     @property
     def subjects(self) -> int:
@@ -184,7 +192,7 @@ class GeneratorConfiguration:
 
     values: dict[str, Any]  # a vector is a tuple
 
-    in_own_terms = True
+    later_columns = ()
     rows = 1  # in one replicate, as far as anyone but the generator knows
 
     @cached_property
@@ -201,6 +209,13 @@ class GeneratorConfiguration:
             content[name] = float(value) if is_real else _without_needless_decimals(value)
         return digest(content)
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Return the values as a user's function gets them, with an array for each vector."""
+        import numpy as np  # slow to import
+
+        return {name: np.array(x) if isinstance(x, tuple) else x for name, x in self.values.items()}
+
     def columns(self) -> dict[str, Any]:
         """Return the values as the summary shows them: a vector as a text such as "10 20 40"."""
         return {
@@ -210,6 +225,11 @@ class GeneratorConfiguration:
 
 
 AnyConfiguration = Configuration | GeneratorConfiguration
+
+
+def with_plain_patterns(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the built-in design's values, with a number in place of a pattern of one number."""
+    return {name: x[0] if isinstance(x, tuple) and len(x) == 1 else x for name, x in values.items()}
 
 
 def can_judge_tau2(value: Any) -> bool:
@@ -241,3 +261,17 @@ def is_among(value: Any, wanted: Any) -> bool:
 def is_selected(values: Mapping[str, Any], where: Mapping[str, Any]) -> bool:
     """Return whether a configuration's values match every key of a user's `where`."""
     return all(is_among(values[name], wanted) for name, wanted in where.items())
+
+
+def with_true_zeros(numbers: Sequence[float]) -> tuple[float, ...]:
+    """Return the numbers with 0 for what rounding leaves of it, as in R's seq(-0.3, 0.3, 0.1).
+
+    Such a remainder is tiny beside the others, and has more digits than anyone would type.
+    """
+    sizes = [abs(each) for each in numbers if math.isfinite(each)]
+    scale = max(sizes) if len(set(sizes)) > 1 else 1
+
+    def is_a_remainder(number: float) -> bool:
+        return abs(number) < 1e-14 * scale and float(f"{number:.2g}") != number
+
+    return tuple(0.0 if is_a_remainder(each) else each for each in numbers)

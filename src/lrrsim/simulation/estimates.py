@@ -46,7 +46,10 @@ class Estimates(NamedTuple):
 
     def reindex(self, labels: tuple[Label, ...]) -> "Estimates":
         """Return the rows with those labels, in that order."""
-        values = np.array([self.row(label) for label in labels])
+        if labels == self.labels:
+            return self
+        rows, missing = dict(zip(*self, strict=True)), np.full(self.replicates, np.nan)
+        values = np.array([rows.get(label, missing) for label in labels])
         return Estimates(labels, values.reshape(len(labels), self.replicates))
 
     def only(self, replicates: slice) -> "Estimates":
@@ -62,9 +65,8 @@ class Estimates(NamedTuple):
         truths: dict[str, Any] = {
             name: float(value) for name, value in grid_values.items() if type(value) in (int, float)
         }
-        for label in self.labels:
+        for label, row in zip(*self, strict=True):
             if label.name == "truth":
-                row = self.row(label)
                 truths[label.target] = np.where(
                     np.isnan(row), truths.get(label.target, np.nan), row
                 )

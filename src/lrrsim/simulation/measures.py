@@ -84,6 +84,33 @@ def model_se(fits: Fits, level: float) -> Measured:
     return _square_root(mean_of(fits["se"] ** 2))
 
 
+def relative_error_of_se(fits: Fits, level: float) -> Measured:
+    """Return by how many per cent the model SE exceeds the empirical SE, by the delta method."""
+    import numpy as np
+
+    errors = _point_estimates(fits) - fits.get("truth", 0.0)
+    has_both = np.isfinite(errors + fits["se"])
+    errors, variances, count = errors[has_both], fits["se"][has_both] ** 2, int(has_both.sum())
+    if count < 2 or errors.std() == 0 or not variances.any():
+        return Measured(count)
+    ratio = math.sqrt(variances.mean() / errors.var(ddof=1))
+    # Each replicate's influence on the ratio's log. The two SEs may well be correlated.
+    influence = (variances / variances.mean() - (errors - errors.mean()) ** 2 / errors.var()) / 2
+    return Measured(count, 100 * (ratio - 1), 100 * ratio * mean_of(influence).mcse)
+
+
+def bias_eliminated_coverage(fits: Fits, level: float) -> Measured:
+    """Return the share of intervals that hold the truth plus the method's bias."""
+    truth = fits.get("truth", 0.0)
+    centre = truth + mean_of(_point_estimates(fits) - truth).value
+    holds_it = (fits["lower"] <= centre) & (centre <= fits["upper"])
+    return share_of(indicator(holds_it, fits["upper"] - fits["lower"] + centre))
+
+
+def _point_estimates(fits: Fits) -> Floats:
+    return fits["estimate"] if "estimate" in fits else fits["centre"]
+
+
 def _square_root(mean_square: Measured) -> Measured:
     root = math.sqrt(mean_square.value)
     mcse = mean_square.mcse / (2 * root) if root else mean_square.mcse
@@ -103,9 +130,7 @@ def rejections(fits: Fits, level: float) -> Floats:
 
 def rejection(fits: Fits, level: float) -> Measured:
     """Return the share of replicates that reject, with its binomial error."""
-    count, share, _ = mean_of(rejections(fits, level))
-    mcse = math.sqrt(share * (1 - share) / count) if count > 1 else math.nan
-    return Measured(count, share, mcse)
+    return share_of(rejections(fits, level))
 
 
 def rmse(fits: Fits, level: float) -> Measured:
@@ -159,6 +184,7 @@ def _one_tail(level: float) -> float:
     return (1 - level) / 2
 
 
+REJECTION = "rejection"
 _ERROR = [{"estimate", "truth"}]
 # A built-in interval for τ² gives only its verdict: on which side of the truth it lies.
 _COVERAGE = [{"lower", "truth"}, {"verdict"}]
@@ -201,10 +227,27 @@ FURTHER_MEASURES = {
         compute=model_se,
         definition="The root mean square of the standard errors that the method gave.",
     ),
-    "rejection": Measure(
+    "relative_error_of_se": Measure(
+        "Relative error of the model SE (%)",
+        needs=[{"estimate", "se"}, {"centre", "se"}],
+        ideal=_zero,
+        compute=relative_error_of_se,
+        definition="100 × (the model standard error / the empirical standard error − 1).",
+    ),
+    "bias_eliminated_coverage": Measure(
+        "Bias-eliminated coverage",
+        needs=[{"estimate", "lower"}, {"centre", "lower"}],
+        ideal=lambda level: level,
+        is_share=True,
+        compute=bias_eliminated_coverage,
+        definition="The share of intervals that hold the truth plus the method's own bias.",
+        subject="intervals",
+    ),
+    REJECTION: Measure(
         "Rejection rate",
         needs=[{"p"}, {"lower"}],
         ideal=lambda level: 1 - level,
+        is_share=True,
         score=rejections,
         compute=rejection,
         definition=(
@@ -246,9 +289,28 @@ FAILURES = "failures"
 UNBOUNDED = "unbounded"
 
 MEASURES = SUMMED_MEASURES | FURTHER_MEASURES
-MEASURES[FAILURES] = Measure("Share of failures", [])
+MEASURES[FAILURES] = Measure("Share of failures", [], is_share=True)
 MEASURES[UNBOUNDED] = Measure("Share of unbounded intervals", [], is_share=True)
 ALWAYS_MEASURED = (*SUMMED_MEASURES, UNBOUNDED, FAILURES)
+
+
+class ChosenMeasure(NamedTuple):
+    """A built-in measure as the settings ask for it, perhaps under another name."""
+
+    kind: str  # its key in MEASURES
+    level: float
+    has_own_level: bool = False  # a rejection rate at another α than the intervals have
+
+    @property
+    def measure(self) -> Measure:
+        """Return its row of the table. At another α, only a p-value can tell a rejection."""
+        measure = MEASURES[self.kind]
+        return measure._replace(needs=[{"p"}]) if self.has_own_level else measure
+
+
+def lowest_safe_coverage(level: float) -> float:
+    """Return the coverage with 1.4 times the nominal misses. At 95%, that is 93%."""
+    return max(0.0, 1 - 1.4 * (1 - level))
 
 
 def finite(values: Floats) -> Floats:
@@ -267,6 +329,13 @@ def mean_of(scores: Floats) -> Measured:
     if count == 1:
         return Measured(1, float(scores[0]))
     return Measured(count, float(scores.mean()), float(scores.std(ddof=1)) / math.sqrt(count))
+
+
+def share_of(events: Floats) -> Measured:
+    """Return the mean of scores that are 0 or 1, with its binomial error."""
+    count, share, _ = mean_of(events)
+    mcse = math.sqrt(share * (1 - share) / count) if count > 1 else math.nan
+    return Measured(count, share, mcse)
 
 
 def indicator(happened: Any, basis: Floats) -> Floats:

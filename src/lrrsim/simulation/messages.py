@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 KINDS = ("error", "timeout", "warning")
+# Beside sums, a message of this kind says where some methods gave no value. Its text has a line
+# for each of them, or none if no method gave any.
+MISSING = "missing"
 
 
 class Message(NamedTuple):
@@ -20,7 +23,15 @@ class Message(NamedTuple):
     @property
     def template(self) -> str:
         """Return the text without its numbers, by which similar messages are counted together."""
+        if self.kind == MISSING:
+            return self.text
         return re.sub(r"-?[\d.]+(e[+-]?\d+)?", "", self.text)
+
+    @property
+    def replicates(self) -> list[int]:
+        """Return the replicates that gave it, counting from 1."""
+        bits = reversed(f"{self.bitmask:b}")
+        return [self.replicate + offset for offset, bit in enumerate(bits) if bit == "1"]
 
     def within(self, replicates: range) -> "Message | None":
         """Return the message as only those replicates gave it, or None. They count from 0."""

@@ -67,8 +67,12 @@ class Population(Protocol):
         """Return the configuration's values by key of the grid."""
 
     @property
-    def in_own_terms(self) -> bool:
-        """Return whether it is of a study with `conditions`."""
+    def conditions(self) -> Mapping[str, Any]:
+        """Return those values as a user's function gets them."""
+
+    @property
+    def fewest_rows(self) -> int:
+        """Return how many rows a replicate must keep for a user's method to be called on it."""
 
     def objects(self, seed: int, replicates: range) -> Iterator[Sequence[DrawnObject]]:
         """Yield those replicates in order, as a generator returned them, some at a time."""

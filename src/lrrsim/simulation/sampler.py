@@ -12,7 +12,7 @@ from ..compiled.elementary import exp
 from ..compiled.vectors import Vector, broadcast, where
 from ..methods.arms import Arms, Floats, Integers
 from .arms import gamma_arm, lognormal_arm, normal_arm
-from .design import DISTRIBUTIONS, Design, replicates_at_once
+from .design import DISTRIBUTIONS, Design, replicates_at_once, with_plain_patterns
 from .populations import DrawnObject, Sample
 from .streams import LANES, State, States, load_state, next_normal, next_uniform, starting_states
 
@@ -93,12 +93,12 @@ def draw(design: Design, seed: int, first: int, count: int) -> Arms:
 class Sampled:
     """This is the population of a design, which the built-in sampler draws."""
 
-    in_own_terms = False
-
     def __init__(self, design: Design, values: Mapping[str, Any] | None = None) -> None:
         self.identity = self.stream_name = design.identity
         self.design = design
         self.values = values or {"lrr": float(design.lrr), "tau2": float(design.tau2)}
+        self.conditions = with_plain_patterns(self.values)
+        self.fewest_rows = min(2, 1 + design.study[-1])
 
     def samples(self, seed: int, replicates: range) -> Iterator[Sample]:
         """Yield those replicates in order, in samples that are small enough for memory."""

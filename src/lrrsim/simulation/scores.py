@@ -4,17 +4,17 @@ Here scores are arrays, for paired differences and the table of estimates. sums.
 scores up without keeping them.
 """
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from . import ESTIMATE_COLUMNS
 from .estimates import Fits, Floats
-from .measures import FURTHER_MEASURES, indicator
+from .measures import ChosenMeasure, indicator
 
 
-def scores_of(fits: Fits, level: float, further: Collection[str] = ()) -> dict[str, Floats]:
+def scores_of(fits: Fits, further: Mapping[str, ChosenMeasure] | None = None) -> dict[str, Floats]:
     """Return each replicate's score for the summed measures, and for the `further` ones."""
     scores: dict[str, Floats] = {}
     truth = fits.get("truth")
@@ -31,9 +31,9 @@ def scores_of(fits: Fits, level: float, further: Collection[str] = ()) -> dict[s
             scores |= _coverage_scores(fits["upper"] < truth, fits["lower"] > truth, width + truth)
     if "verdict" in fits:
         scores |= _verdict_scores(fits["verdict"], fits["truth"])
-    for name, measure in FURTHER_MEASURES.items():
-        if name in further and measure.score and measure.applies_to(fits):
-            scores[name] = measure.score(fits, level)
+    for name, chosen in (further or {}).items():
+        if chosen.measure.score and chosen.measure.applies_to(fits):
+            scores[name] = chosen.measure.score(fits, chosen.level)
     return scores
 
 
@@ -54,10 +54,10 @@ def _verdict_scores(verdict: Floats, truth: Floats) -> dict[str, Floats]:
     return scores | {"empty": indicator(verdict == EMPTY, verdict)}
 
 
-def estimate_columns(fits: Fits, level: float) -> dict[str, Floats]:
+def estimate_columns(fits: Fits) -> dict[str, Floats]:
     """Return one method's columns of the table of estimates, with NaN for what it does not give."""
     replicates = len(next(iter(fits.values())))
     missing = np.full(replicates, np.nan)
     known = {"estimate": fits.get("centre", missing)} | fits
-    known["covered"] = scores_of(fits, level).get("coverage", missing)
+    known["covered"] = scores_of(fits).get("coverage", missing)
     return {name: known.get(name, missing) for name in ESTIMATE_COLUMNS}

@@ -22,6 +22,11 @@ class Tally:
     replications: int
     studies_left_out: int
 
+    @property
+    def has_failures(self) -> bool:
+        """Return whether any of its measures lacks the score of some replicate."""
+        return not self.labels or bool(self.sums[:, 0].min() < self.replications)
+
     def __add__(self, other: "Tally") -> "Tally":
         one_chunk = other.sums[np.newaxis]
         return self.with_chunks(other.labels, one_chunk, other.replications, other.studies_left_out)

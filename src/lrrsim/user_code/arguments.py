@@ -6,8 +6,6 @@ from collections.abc import Collection, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .inputs import STUDY_COLUMNS
 from .returns import UserCodeError
 
@@ -26,19 +24,9 @@ class Parameter(NamedTuple):
 class Offer(NamedTuple):
     """An offer is all that can fill the arguments of a user's function in one configuration."""
 
-    grid_values: Mapping[str, Any]
-    in_own_terms: bool
+    conditions: Mapping[str, Any]
     level: float = math.nan  # a generator does not get it
     given: Mapping[str, Any] = MappingProxyType({})  # the `arguments` of its entry
-
-    def value_of(self, key: str) -> Any:
-        """Return one of the grid's values as a function gets it."""
-        value = self.grid_values[key]
-        if not isinstance(value, tuple):
-            return value
-        if self.in_own_terms:
-            return np.array(value)
-        return value[0] if len(value) == 1 else value
 
 
 def argument_values(parameters: Sequence[Parameter], offer: Offer, *, is_r: bool) -> dict[str, Any]:
@@ -48,7 +36,7 @@ def argument_values(parameters: Sequence[Parameter], offer: Offer, *, is_r: bool
     """
     values = _given_arguments(parameters[1:], offer.given)
     ours = [LEVEL] if is_r else [LEVEL, RNG]
-    offered = list(dict.fromkeys([*ours, *offer.grid_values]))
+    offered = list(dict.fromkeys([*ours, *offer.conditions]))
     for parameter in parameters[1:]:
         name = parameter.name
         if name in values or name == DOTS:
@@ -58,7 +46,7 @@ def argument_values(parameters: Sequence[Parameter], offer: Offer, *, is_r: bool
         elif parameter.has_default:
             _refuse_a_default_that_hides_a_condition(parameter, offer)
         elif name in offered:
-            values[name] = None if name in ours else offer.value_of(name)
+            values[name] = None if name in ours else offer.conditions[name]
         else:
             problem = f"has an argument {name} that nothing can fill."
             if name in STUDY_COLUMNS:
@@ -87,17 +75,16 @@ def _level_for(parameter: Parameter, level: float) -> float:
 
 def _refuse_a_default_that_hides_a_condition(parameter: Parameter, offer: Offer) -> None:
     name = parameter.name
-    if name not in offer.grid_values:
+    if name not in offer.conditions:
         return
-    value = offer.value_of(name)
+    value = offer.conditions[name]
     if isinstance(value, int | float) and value == parameter.default:
         return
-    kind = "condition" if offer.in_own_terms else "key of the grid"
     example = "…" if math.isnan(parameter.default) else f"{parameter.default:g}"
     raise UserCodeError(
-        f"has a default for its argument {name}, and {name} is also a {kind}. Which is meant? For "
-        f"the {kind}, remove the default. For a value of its own, rename the argument, or put "
-        f"`arguments: {{ {name}: {example} }}` into its entry in the settings."
+        f"has a default for its argument {name}, and {name} is also a condition. Which is meant? "
+        "For the condition, remove the default. For a value of its own, rename the argument, or "
+        f"put `arguments: {{ {name}: {example} }}` into its entry in the settings."
     )
 
 
@@ -130,7 +117,7 @@ def intervals_have_the_level(parameters: Sequence[Parameter], offer: Offer, *, i
         name, is_alpha = parameter.name, _is_named_like_alpha(parameter.name)
         if not (is_alpha or _is_named_like_a_level(name)):
             continue
-        if name in offer.grid_values and name not in offer.given:
+        if name in offer.conditions and name not in offer.given:
             return True
         value = offer.given.get(name, parameter.default)
         if not isinstance(value, int | float):
@@ -174,8 +161,8 @@ def generators_arguments(
 ) -> dict[str, Any]:
     """Return a generator's arguments by name: the conditions that it has, and its entry's."""
     names = {parameter.name for parameter in parameters}
-    values = {key: offer.value_of(key) for key in offer.grid_values if {key, DOTS} & names}
-    for name in offer.given.keys() & offer.grid_values.keys():
+    values = {key: offer.conditions[key] for key in offer.conditions if {key, DOTS} & names}
+    for name in offer.given.keys() & offer.conditions.keys():
         raise UserCodeError(f"gets {name} both as a condition and under `arguments`. Remove one.")
     values |= _given_arguments(parameters, offer.given)
     if is_r:

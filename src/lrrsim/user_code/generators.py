@@ -59,7 +59,8 @@ class GeneratedPopulation:
         self.identity = configuration.identity
         self.stream_name = COMMON_STREAM if common_draws else self.identity
         self.values = configuration.values
-        self.in_own_terms = configuration.in_own_terms
+        self.conditions = configuration.arguments
+        self.fewest_rows = 1
         self.draws_one_at_a_time = function.signature.one_at_a_time
         self._function = function
         self._reference = reference
@@ -71,7 +72,7 @@ class GeneratedPopulation:
     def arguments(self) -> dict[str, Any]:
         """Return the values that the generator gets, by name."""
         parameters = self._function.signature.parameters
-        offer = Offer(self.values, in_own_terms=True, given=self._reference.arguments)
+        offer = Offer(self.conditions, given=self._reference.arguments)
         with self._naming_the_generator_in_errors():
             return generators_arguments(parameters, offer, is_r=self._function.is_r)
 

@@ -40,9 +40,7 @@ class UserMeasure:
 
     def arguments(self, configuration: AnyConfiguration) -> dict[str, Any]:
         """Return the arguments that the measure gets after its table, by name."""
-        offer = Offer(
-            configuration.values, configuration.in_own_terms, self._level, self._reference.arguments
-        )
+        offer = Offer(configuration.arguments, self._level, self._reference.arguments)
         return argument_values(self.function.signature.parameters, offer, is_r=self.function.is_r)
 
     def compute(
@@ -96,26 +94,16 @@ class UserMeasure:
     def _columns(self, fits: Fits, replicates: Integers) -> dict[str, Any]:
         """Return those replicates' columns of the table of estimates."""
         columns: dict[str, Any] = {"replicate": replicates + 1}
-        for name, column in estimate_columns(fits, self._level).items():
+        for name, column in estimate_columns(fits).items():
             columns[name] = column[replicates]
         if not np.isnan(columns["covered"]).any():
             columns["covered"] = columns["covered"].astype(bool)
         return columns
 
 
-def targets_beside(
-    method: str, quantities: Mapping[tuple[str, str], Collection[str]], *, in_own_terms: bool
-) -> list[str]:
-    """Return the targets whose estimates are columns of a method's table.
-
-    With `conditions`, every method's table has the same columns, so one measure suits them all.
-    """
-    estimated = [
-        target
-        for (target, its_method), given in quantities.items()
-        if "estimate" in given and (in_own_terms or its_method == method)
-    ]
-    return list(dict.fromkeys(estimated))
+def estimated_targets(quantities: Mapping[tuple[str, str], Collection[str]]) -> list[str]:
+    """Return the targets whose estimates are columns of each table that a measure gets."""
+    return list(dict.fromkeys(x for (x, _), given in quantities.items() if "estimate" in given))
 
 
 def _successful_replicates(fits: Fits, value_of: Callable[[Fits, Mask], float]) -> Mask:

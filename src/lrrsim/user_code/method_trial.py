@@ -96,11 +96,7 @@ class MethodTrial:
         """Fit those replicates. Study estimators take turns, so that all are tried."""
         estimators = self._data.study_estimators
         estimator = estimators[next(self._turns) % len(estimators)]
-        form = form_for(
-            estimator,
-            in_own_terms=self._data.in_own_terms,
-            one_at_a_time=self._method.one_at_a_time,
-        )
+        form = form_for(estimator, one_at_a_time=self._method.one_at_a_time)
         batch = self._data.batch(point, replicates, form)
         stopwatch = self._method.function.start_stopwatch()
         results = list(self._method.fit(batch))

@@ -88,10 +88,7 @@ class UserMethod:
 
     def offer(self, batch: AnyBatch) -> Offer:
         """Return all that can fill its arguments for a batch."""
-        population = batch.population
-        return Offer(
-            population.values, population.in_own_terms, batch.level, self.reference.arguments
-        )
+        return Offer(batch.population.conditions, batch.level, self.reference.arguments)
 
     def data_of(self, batch: AnyBatch) -> ReplicateData:
         """Return the data of each replicate that can be fitted, as the function is sent them."""
@@ -256,9 +253,9 @@ class UserMethod:
             raise InputError(f"{self} could not go on: {error}") from None
 
 
-def form_for(study_estimator: str, *, in_own_terms: bool, one_at_a_time: bool) -> str:
+def form_for(study_estimator: str, *, one_at_a_time: bool) -> str:
     """Return the form of the batches that a user's method takes with that study estimator."""
-    is_untouched = in_own_terms and study_estimator == GIVEN and one_at_a_time
+    is_untouched = study_estimator == GIVEN and one_at_a_time
     return UNTOUCHED if is_untouched else study_estimator
 
 
@@ -313,8 +310,7 @@ def _groups_of_equal_length(batch: Batch) -> Iterator[tuple[Integers, Replicates
 def _usable_rows(batch: Batch) -> NDArray[np.bool_]:
     """Return a mask of the rows that are not left out, in replicates that keep enough of them."""
     is_kept = ~np.isnan(batch.v)
-    fewest = 1 if batch.population.in_own_terms else min(2, batch.population.values["k"])
-    return is_kept & (is_kept.sum(axis=1, keepdims=True) >= fewest)
+    return is_kept & (is_kept.sum(axis=1, keepdims=True) >= batch.population.fewest_rows)
 
 
 def _columns(batch: Batch, mask: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:

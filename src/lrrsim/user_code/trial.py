@@ -18,7 +18,7 @@ from ..simulation.design import AnyConfiguration, digest
 from ..simulation.estimates import Fits
 from ..simulation.populations import Population
 from .languages.function import Function
-from .measures import UserMeasure, targets_beside
+from .measures import UserMeasure, estimated_targets
 from .references import UserFunction
 from .trial_record import Trial
 
@@ -52,11 +52,6 @@ class TrialData(NamedTuple):
     level: float
     common_draws: bool
     replicates_in_all: int  # of the campaign
-
-    @property
-    def in_own_terms(self) -> bool:
-        """Return whether the study has `conditions`."""
-        return self.points[0].configuration.in_own_terms
 
     def batch(self, point: TrialPoint, replicates: range, form: str) -> AnyBatch:
         """Return those replicates, or as many of them as fit into one batch."""
@@ -159,7 +154,7 @@ def try_measure(
         """Return whether the measure is finite at some point, and note its value there."""
         # Another target is often a flag, such as `converged`, by which the measure picks its rows.
         flags = np.resize([1.0, 0.0, 1.0, 0.5], count)
-        names = targets_beside(method, quantities, in_own_terms=data.in_own_terms)
+        names = estimated_targets(quantities)
         others = dict.fromkeys(names, flags)
         for _, configuration in data.points:
             truth = configuration.values.get(target)

@@ -10,22 +10,19 @@ from typing import Any, NamedTuple
 import yaml
 from snakemake.logging import logger
 
-from ...campaign.contents import quantities
-from ...campaign.definition import Campaign, CampaignSpec
-from ...campaign.settings.as_typed import check_as_typed, with_variables_expanded
-from ...campaign.settings.keys import check_settings
-from ...campaign.settings.merging import with_conditions_found, without_the_replaced_design
-from ...campaign.settings.replay_options import with_replay_command
 from ...errors import InputError, ReplicateError
 from ...files import write_atomically
+from ...study.campaign import Campaign, CampaignSpec
+from ...study.contents import quantities
+from ...study.loading import SETTINGS_FILE, load_study
+from ...study.settings.aliases import refuse_endless_aliases
+from ...study.settings.replay_options import with_replay_command
 from ..outputs import Outputs
 from ..ownership import refuse_files_in_the_way, spare_the_users_files
 from ..run_plan import RunPlan
 from . import seam
-from .step_server import DRAWING_LIBRARIES
 from .supervisor import HANDOVER_SUFFIX, Supervisor, run_folder_behind, without_traceback
 
-_SETTINGS_FILE = Path("config", "config.yaml")
 _MERGED_SETTINGS_FILE = Path(".snakemake", "lrrsim-settings.yaml")
 
 
@@ -42,14 +39,16 @@ class Run(NamedTuple):
 def _project_folder(snakefile_folder: str) -> Path:
     """Return the folder that has config/ and the user's code. The Snakefile may be in workflow/."""
     folder = Path(snakefile_folder)
-    is_within = folder.name == "workflow" and not (folder / _SETTINGS_FILE).exists()
+    is_within = folder.name == "workflow" and not (folder / SETTINGS_FILE).exists()
     return folder.parent if is_within else folder
 
 
 def settings_files(snakefile_folder: str) -> list[str]:
     """Return the working folder's settings file, or else that of the Snakefile, or none."""
-    for path in (_SETTINGS_FILE, _project_folder(snakefile_folder) / _SETTINGS_FILE):
+    for path in (SETTINGS_FILE, _project_folder(snakefile_folder) / SETTINGS_FILE):
         if path.exists():
+            with without_traceback():
+                refuse_endless_aliases(path)
             return [str(path)]
     return []
 
@@ -71,13 +70,15 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
             plan = RunPlan.load(run_folder_behind(handover))
             _guard_removals(plan.campaign)
             return Run(plan.campaign, plan.folder, is_unfinished=False, plan=lambda: plan)
-        check_as_typed(seam.config_files(workflow), seam.config_options(workflow))
-        code_folder = _project_folder(workflow.basedir)
-        values = without_the_replaced_design(config, seam.config_overrides(workflow))
-        values = with_conditions_found(with_variables_expanded(values), code_folder)
-        spec = CampaignSpec.from_settings(check_settings(values), code_folder)
+        spec = load_study(
+            config,
+            overrides=seam.config_overrides(workflow),
+            files=seam.config_files(workflow),
+            options=seam.config_options(workflow),
+            code_folder=_project_folder(workflow.basedir),
+        )
         try:
-            supervisor = _supervisor_of(spec, seam.cores(workflow))
+            supervisor = Supervisor(spec, seam.cores(workflow))
         except ReplicateError as error:
             file = _file_with(spec, workflow)
             raise InputError(with_replay_command(error, spec.settings, file)) from None
@@ -96,21 +97,11 @@ def _guard_removals(campaign: Campaign) -> None:
 def _file_with(spec: CampaignSpec, workflow: Any) -> str:
     """Return a settings file that gives this campaign, and write one if the user has none."""
     files = {os.path.relpath(each) for each in seam.config_files(workflow)}
-    further = files - {str(_SETTINGS_FILE)}
+    further = files - {str(SETTINGS_FILE)}
     if len(further) <= 1 and files and not seam.config_options(workflow):
         return (further or files).pop()
     write_atomically(_MERGED_SETTINGS_FILE, yaml.safe_dump(spec.settings.model_dump(mode="json")))
     return str(_MERGED_SETTINGS_FILE)
-
-
-def _supervisor_of(spec: CampaignSpec, cores: int) -> Supervisor:
-    """Open the campaign. While its trials wait for R, import what local steps will need."""
-    if not spec.functions:
-        return Supervisor(spec, cores)
-    from ...user_code.languages.function import importing_when_idle  # slow to import
-
-    with importing_when_idle(DRAWING_LIBRARIES):
-        return Supervisor(spec, cores)
 
 
 def _check_the_presentation(campaign: Campaign) -> None:
@@ -119,7 +110,7 @@ def _check_the_presentation(campaign: Campaign) -> None:
     names = str([settings.grid.axes, list(quantities(campaign)), campaign.measures])
     if names.isascii() and not (settings.labels or settings.figures or settings.tables):
         return
-    from ...reporting import previews  # slow to import
+    from ...views import previews  # slow to import
 
     previews.check_lettering(campaign)
     previews.check_requests(campaign)

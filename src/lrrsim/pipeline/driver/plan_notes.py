@@ -5,12 +5,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ...campaign.checking.review import Review
-from ...campaign.contents import quantities
-from ...campaign.definition import Campaign
-from ...campaign.notes import notes_on_the_code
-from ...campaign.planning import cost
-from ...campaign.planning.jobs import (
+from ...checking.review import Review
+from ...errors import InputError
+from ...planning import cost
+from ...planning.jobs import (
     MOST_JOBS,
     Job,
     core_seconds_charged,
@@ -18,15 +16,16 @@ from ...campaign.planning.jobs import (
     plan_jobs,
     share_of_work,
 )
-from ...campaign.planning.progress import Progress, read_progress
-from ...campaign.planning.tasks import count_fits, describe_amount
-from ...campaign.settings.conditions import AnyGrid
-from ...campaign.validity import Unusable
-from ...errors import InputError
-from ...reporting.dimensions import describe_configuration, without_paper_defaults
-from ...reporting.requests import requested_figures
+from ...planning.progress import Progress, read_progress
+from ...planning.tasks import count_fits, describe_amount
+from ...study.campaign import Campaign
+from ...study.contents import quantities
+from ...study.notes import notes_on_the_code
+from ...study.settings.conditions import AnyGrid
+from ...study.validity import Unusable
 from ...text import counted, duration
-from ..outputs import ESTIMATES_FOLDER, SUMMARY_FILE, Outputs
+from ...views.arranging import describe_configuration
+from ..outputs import ESTIMATES_CSV, ESTIMATES_FOLDER, SUMMARY_FILE, Outputs
 from ..run_plan import RunPlan
 
 _MOST_FILES_NAMED = 5
@@ -58,7 +57,7 @@ def describe_job(campaign: Campaign, job: Job) -> str:
     what = counted(len(job.configurations), "configuration")
     if len(job.configurations) == 1:
         values = campaign.settings.grid.configuration(job.configurations[0]).values
-        what = describe_configuration(campaign.settings, values) or what
+        what = describe_configuration(campaign, values) or what
     work = f"{describe_amount(job.tasks, campaign)} on {counted(job.ranks, 'rank')}"
     return f"{what}: {work}, about {duration(job.seconds)} of CPU"
 
@@ -101,7 +100,9 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
 def _time_besides_simulating(plan: RunPlan, progress: Progress) -> Iterator[str]:
     """Say what the steps after the jobs take, unless it is little."""
     outputs = Outputs(plan.campaign)
-    figures = sum(map(len, outputs.figure_sets.values())) + len(requested_figures(plan.campaign))
+    figures = sum(map(len, outputs.figure_sets.values())) + sum(
+        each.folder == "figures" for step in outputs.requests_by_step.values() for each in step
+    )
     seconds = plan.summary_seconds + figures * cost.SECONDS_A_FIGURE * progress.slowness.interpreter
     if seconds > max(_SECONDS_WORTH_MENTIONING, 0.1 * progress.seconds_left):
         yield f"The summary and {counted(figures, 'figure')} then take about {duration(seconds)}."
@@ -109,7 +110,7 @@ def _time_besides_simulating(plan: RunPlan, progress: Progress) -> Iterator[str]
 
 def _grid_as_read(grid: AnyGrid) -> Iterator[str]:
     """Yield a line with the values of each plain grid, so that the user sees any misreading."""
-    names = without_paper_defaults(grid, grid.axes)
+    names = [name for name in grid.axes if name not in grid.unremarkable_keys]
     listed_grids = grid.members if len(grid.members) <= _MOST_GRIDS_SHOWN else (grid,)
     for each in listed_grids:
         keys = (f"{name}: {_as_yaml(each.axes[name])}" for name in names)
@@ -138,10 +139,12 @@ def _size_of_the_estimates(campaign: Campaign) -> str:
         columns = {"estimate" if name == "centre" else name for name in given}
         bytes_a_replicate += 1 + _BYTES_OF_AN_ESTIMATE * len(columns - {"truth", "verdict"})
     replicates = settings.grid.size * settings.replications * len(settings.study_estimators)
-    megabytes = math.ceil(replicates * bytes_a_replicate / 1e6)
+    is_csv = settings.keep_estimates == "csv"
+    megabytes = math.ceil(replicates * bytes_a_replicate * (1.5 if is_csv else 1) / 1e6)
     size = f"{megabytes:,} MB" if megabytes < 10_000 else f"{megabytes / 1000:,.0f} GB"
+    path = settings.folder / (ESTIMATES_CSV if is_csv else ESTIMATES_FOLDER)
     return (
-        f"The table of estimates, {settings.folder / ESTIMATES_FOLDER}, will have "
+        f"The table of estimates, {path}, will have "
         f"{counted(replicates * len(by_method), 'row')}, in about {size}."
     )
 

@@ -5,21 +5,29 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...campaign.checking.outcome import describe_agreement
-from ...campaign.definition import Campaign
-from ...campaign.notes import timeout_note
-from ...campaign.planning.jobs import SiteKind
-from ...campaign.planning.progress import Progress
-from ...campaign.record import LOGS_FOLDER
+from ...checking.outcome import describe_agreement
 from ...files import make_folder, write_atomically
+from ...planning.jobs import SiteKind
+from ...planning.progress import Progress
+from ...store.record import LOGS_FOLDER
+from ...study.campaign import Campaign
+from ...study.notes import timeout_note, warnings_note
 from ..logs import FAILURES_FILE, SIMULATE, drop_second_names, logs_of
-from ..outputs import Outputs
+from ..outputs import FAILURES_CSV, Outputs
 from ..ownership import claim_folder
 from ..run_plan import RUNS_FOLDER, RunPlan
 from ..shelves import SHARED_FOLDERS
 
 _MOST_LOGS_KEPT = 20
-_MAIN_OUTPUTS = ("report.html", "summary.csv", "estimates", "claims.csv", "figures", "tables")
+_MAIN_OUTPUTS = (
+    "report.html",
+    "summary.csv",
+    "estimates",
+    "estimates.csv.gz",
+    "claims.csv",
+    "figures",
+    "tables",
+)
 
 
 def prepare_folder(plan: RunPlan, progress: Progress, *, is_unfinished: bool) -> Iterator[str]:
@@ -115,7 +123,12 @@ def _notes_on_the_results(plan: RunPlan) -> Iterator[str]:
     was_audited_now = plan.jobs or (stamp.exists() and stamp.stat().st_mtime >= plan.started)
     if was_audited_now:
         yield from filter(None, [describe_agreement(audit)])
-    yield from filter(None, [timeout_note(outputs.provenance().get("messages", ()))])
+    provenance = outputs.provenance()
+    yield from filter(None, [timeout_note(provenance.get("messages", ()))])
+    if warnings := warnings_note(provenance.get("fits_with_warnings", {})):
+        yield f"{warnings} The report has their texts."
+    if provenance.get("has_failures"):
+        yield f"Some fits failed. {campaign.folder / FAILURES_CSV} lists them."
 
 
 def _remove_if_empty(folder: Path) -> None:

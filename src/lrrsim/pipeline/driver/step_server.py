@@ -30,12 +30,12 @@ from ..run_plan import RunPlan
 
 DRAWING_LIBRARIES = [
     *("matplotlib", "matplotlib.artist", "matplotlib.axes", "matplotlib.figure"),
-    *("matplotlib.backends.backend_pdf", "pypdf", "pyarrow.dataset"),
+    *("matplotlib.backends.backend_pdf", "pypdf", "pyarrow.parquet"),
 ]
 # The largest parts come first, so that a request never waits for all of them.
-_FOR_DRAWING = [*DRAWING_LIBRARIES, "lrrsim.reporting.report", "lrrsim.reporting.appendix"]
+_FOR_DRAWING = [*DRAWING_LIBRARIES, "lrrsim.report.writing", "lrrsim.paper.appendices.binding"]
 _MODULES_BY_STEP = {
-    "simulate": ["lrrsim.campaign.running.worker"],
+    "simulate": ["lrrsim.running.worker"],
     "aggregate": ["lrrsim.pipeline.job.aggregating"],
     "draw_figures": _FOR_DRAWING,
     "make_requested": _FOR_DRAWING,
@@ -158,7 +158,7 @@ def _serve(listener: socket.socket, lifeline: int, modules_ahead: list[str]) -> 
 
 def _serve_the_summary(listener: socket.socket, lifeline: int, plan: RunPlan) -> None:
     """Load the user's functions while the jobs run, and then become the summary's step."""
-    from ...campaign.checking.audit import load_code_ahead
+    from ...checking.audit import load_code_ahead
 
     def end_with_the_run() -> None:
         os.read(lifeline, 1)

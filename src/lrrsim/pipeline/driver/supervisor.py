@@ -13,15 +13,15 @@ from typing import Any
 import yaml
 from snakemake.logging import logger
 
-from ...campaign.definition import CampaignSpec
-from ...campaign.lock import sole_run
-from ...campaign.opening import open_campaign
-from ...campaign.planning import cost
-from ...campaign.planning.jobs import Site, SiteKind, plan_jobs
-from ...campaign.planning.limits import Limits
-from ...campaign.planning.progress import read_progress
+from ...checking.opening import open_campaign
 from ...errors import InputError
 from ...files import write_atomically
+from ...planning import cost
+from ...planning.jobs import Site, SiteKind, plan_jobs
+from ...planning.limits import Limits
+from ...planning.progress import read_progress
+from ...store.lock import sole_run
+from ...study.campaign import CampaignSpec
 from ...text import counted
 from ..failures import explain_failures
 from ..outputs import Outputs

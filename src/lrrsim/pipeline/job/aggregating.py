@@ -5,21 +5,29 @@ import threading
 import time
 from typing import Any, Self
 
-from ...campaign.blocks import Block, SumsBlock
-from ...campaign.checking.edits_in_a_run import refuse_edits_during_the_run
-from ...campaign.checking.outcome import describe_failures
-from ...campaign.definition import Campaign
-from ...campaign.planning.jobs import SiteKind
-from ...campaign.planning.progress import read_progress
-from ...campaign.store.compaction import compact
-from ...campaign.store.index import Store
-from ...campaign.store.parts import PartWriter
-from ...campaign.summary.aggregation import Aggregation
-from ...campaign.summary.estimates_table import write_estimates
+from ...checking.edits_in_a_run import refuse_edits_during_the_run
+from ...checking.outcome import describe_failures
 from ...errors import DamageError, FatalError, InputError
 from ...files import SECONDS_OF_STALENESS, cannot_write, write_atomically
+from ...planning.jobs import SiteKind
+from ...planning.progress import read_progress
+from ...results.aggregation import Aggregation
+from ...results.estimates_table import write_estimates, write_estimates_as_csv
+from ...store.blocks import Block, SumsBlock
+from ...store.compaction import compact
+from ...store.index import Store
+from ...store.parts import PartWriter
+from ...study.campaign import Campaign
 from ..failures import STOPPED
-from ..outputs import ESTIMATES_FOLDER, PROVENANCE_FILE, SUMMARY_FILE, Outputs, without_error_texts
+from ..outputs import (
+    ESTIMATES_CSV,
+    ESTIMATES_FOLDER,
+    FAILURES_CSV,
+    PROVENANCE_FILE,
+    SUMMARY_FILE,
+    Outputs,
+    without_error_texts,
+)
 from ..run_plan import RunPlan
 from ..signals import StopReason, stop_submitting
 from ..written import Written
@@ -48,7 +56,10 @@ def compact_and_summarise(plan: RunPlan) -> None:
             loading.join()
         audited = _audit(plan)
         plan.stop_if_superseded()
-        if campaign.settings.keep_estimates:
+        if campaign.settings.keep_estimates == "csv":
+            with Written(folder).staging() as staged:
+                write_estimates_as_csv(campaign, aggregation.index, staged / ESTIMATES_CSV)
+        elif campaign.settings.keep_estimates:
             with Written(folder).staging() as staged:
                 write_estimates(campaign, aggregation.index, staged / ESTIMATES_FOLDER)
     except DamageError as damage:
@@ -62,12 +73,13 @@ def compact_and_summarise(plan: RunPlan) -> None:
     provenance = {
         "cpu_seconds": round(aggregation.cpu_seconds, 2),
         "chunks_computed_by": sorted(aggregation.software),
-        "messages": aggregation.commonest_messages(),
+        "messages": aggregation.messages.commonest(),
+        "fits_with_warnings": aggregation.messages.fits_with_warnings,
+        "has_failures": bool(aggregation.failures),
         "audit": without_error_texts(audited),
         "kept": campaign.kept,
     }
-    if aggregation.null_is_true:
-        provenance["null_is_true"] = aggregation.null_is_true
+    Written(folder).write(FAILURES_CSV, aggregation.failures.as_csv(aggregation.configurations))
     Written(folder).write(PROVENANCE_FILE, json.dumps(provenance, indent=2) + "\n")
     outputs = Outputs(campaign)
     outputs.stamp("audit").unlink(missing_ok=True)
@@ -79,7 +91,7 @@ def _start_loading_for_the_audit(campaign: Campaign) -> threading.Thread | None:
     # A measure's file is loaded meanwhile, and may be the same one.
     if campaign.own_measures or not (campaign.functions and campaign.can_load_code_side_by_side):
         return None
-    from ...campaign.checking.audit import load_code_ahead  # slow to import
+    from ...checking.audit import load_code_ahead  # slow to import
 
     thread = threading.Thread(target=load_code_ahead, args=[campaign], daemon=True)
     thread.start()
@@ -90,7 +102,7 @@ def _audit(plan: RunPlan) -> list[dict[str, Any]]:
     """Return the audit's entries, or stop the run if it has failed."""
     if not plan.campaign.functions:
         return []
-    from ...campaign.checking.audit import audit  # slow to import
+    from ...checking.audit import audit  # slow to import
 
     try:
         entries = audit(plan.campaign, plan.most_audit_seconds, use_cache=True)

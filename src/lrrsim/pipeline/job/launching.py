@@ -11,19 +11,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ...campaign.running.world import NoMpiLibraryError
 from ...clock import Countdown
 from ...errors import InputError
 from ...files import write_atomically
+from ...running.world import NoMpiLibraryError
 from ..run_plan import RunPlan
 
 AUTOMATIC = "auto"
 _FOUND_FILE = "launcher"
 _PROBE_SECONDS = 60
-_PROBE = (
-    "from lrrsim.campaign.running.world import MpiWorld; MpiWorld(2); print('world of', 2, "
-    "flush=True)"
-)
+_PROBE = "from lrrsim.running.world import MpiWorld; MpiWorld(2); print('world of', 2, flush=True)"
 _WHERE = "the resource `mpi` of simulate_with_mpi, in profiles/slurm/config.yaml"
 
 

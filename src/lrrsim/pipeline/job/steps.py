@@ -19,12 +19,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from ...campaign.planning.jobs import Job, SiteKind
-from ...campaign.planning.tasks import describe_amount
-from ...campaign.running.world import ForkedWorld, MpiWorld, World
-from ...campaign.settings.replay_options import with_replay_command
 from ...errors import FatalError, InputError, ReplicateError
 from ...files import SECONDS_OF_STALENESS, make_folder, write_atomically
+from ...planning.jobs import Job, SiteKind
+from ...planning.tasks import describe_amount
+from ...running.world import ForkedWorld, MpiWorld, World
+from ...study.settings.replay_options import with_replay_command
 from ..failures import INTERRUPTED, LOG_HEADER, STOPPED
 from ..logs import keep_log
 from ..outputs import PROVENANCE_FILE, SUMMARY_FILE, Outputs
@@ -33,9 +33,7 @@ from ..signals import WAITING_FILE, StopReason, note_progress, stop_submitting
 from . import STEP
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from ...reporting.results import Results
+    from ...views.arrays import Results
 
 _M_TOP_PAD = -2  # from malloc.h
 
@@ -72,7 +70,7 @@ def simulate(plan: RunPlan, job_name: str) -> None:
         has_results = True
 
     try:
-        from ...campaign.running.worker import work
+        from ...running.worker import work
 
         done = work(plan.campaign, job.tasks, world, f"{plan.name}-{job_name}", after_each_result)
         amount = describe_amount(done, plan.campaign)
@@ -113,7 +111,7 @@ def aggregate(plan: RunPlan) -> None:
 
 def draw_figures(plan: RunPlan, letter: str) -> None:
     """Draw the figures of one appendix."""
-    from ...reporting.appendix import draw_set
+    from ...paper.appendices.binding import draw_set
 
     outputs = Outputs(plan.campaign)
     for name, content in draw_set(_read_results(plan), letter, outputs.figure_sets[letter]):
@@ -124,9 +122,9 @@ def draw_figures(plan: RunPlan, letter: str) -> None:
 
 def make_requested(plan: RunPlan, step: str) -> None:
     """Make figures or a table that are not part of an appendix."""
-    from ...reporting.manuscript import files_of
+    from ...views.files import files_of
 
-    outputs, summary = Outputs(plan.campaign), _read_whole_summary(plan)
+    outputs, summary = Outputs(plan.campaign), _read_results(plan).summary
     for request in outputs.requests_by_step[step]:
         for name, content in files_of(request, summary):
             plan.stop_if_superseded()
@@ -136,18 +134,16 @@ def make_requested(plan: RunPlan, step: str) -> None:
 
 def write_report(plan: RunPlan) -> None:
     """Write the report, the claims and the overviews."""
-    from ...reporting.kept_drawings import KeptDrawings
-    from ...reporting.report import report_files
-    from ...reporting.zip_plots import families_with_estimates
+    from ...report.kept_drawings import KeptDrawings
+    from ...report.overviews.zip_plots import families_with_estimates
+    from ...report.writing import report_files
     from .aggregating import await_other_nodes
 
     if families_with_estimates(plan.campaign):  # zip plots read the store
         await_other_nodes(plan)
     outputs, results = Outputs(plan.campaign), _read_results(plan)
-    settings = plan.campaign.settings
-    summary = _read_whole_summary(plan) if settings.figures or settings.tables else None
     kept = KeptDrawings(outputs.kept_drawings, outputs.checksum_of_summary())
-    for name, content in report_files(results, _read_provenance(plan), summary, kept):
+    for name, content in report_files(results, _read_provenance(plan), kept):
         plan.stop_if_superseded()
         outputs.written.write(name, content)
     kept.remove_the_unused()
@@ -157,18 +153,9 @@ def write_report(plan: RunPlan) -> None:
 
 
 def _read_results(plan: RunPlan) -> "Results":
-    from ...reporting.results import Results
+    from ...views.arrays import Results
 
-    return Results.read(plan.campaign, _await_the_summary(plan), _read_provenance(plan))
-
-
-def _read_whole_summary(plan: RunPlan) -> "pd.DataFrame":
-    import pandas as pd
-
-    from ...reporting.manuscript import with_what_the_campaign_knows
-
-    summary = pd.read_parquet(_await_the_summary(plan))
-    return with_what_the_campaign_knows(summary, plan.campaign, _read_provenance(plan))
+    return Results(plan.campaign, _await_the_summary(plan))
 
 
 def _read_provenance(plan: RunPlan) -> dict[str, Any]:

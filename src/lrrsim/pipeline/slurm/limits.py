@@ -10,7 +10,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ...campaign.planning.limits import Limits
+from ...planning.limits import Limits
 from .accounting import Accounting, Record, read_accounting
 from .queue import (
     QueuedJob,

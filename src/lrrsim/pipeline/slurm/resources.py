@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ...campaign.planning.limits import Limits
+from ...planning.limits import Limits
 
 _MEMORY = ("mem_mb", "mem_mb_per_cpu")
 _TOO_MUCH_MEMORY = re.compile(r"Memory specification can not be satisfied|\b(QOS|Assoc)\w*Mem")

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
-from ...campaign.settings.keys import MOST_REPLICATIONS
 from ...errors import InputError
 from ...methods.fitting import fit
 from ...methods.multilevel import fit_multilevel
@@ -19,6 +18,7 @@ from ...simulation.design import Design
 from ...simulation.estimates import Estimates
 from ...simulation.sampler import Sampled
 from ...simulation.tallies import Tally
+from ...study.settings.keys import MOST_REPLICATIONS
 from .designs import calibration_designs
 from .findings import Findings
 from .pooling import shared_controls

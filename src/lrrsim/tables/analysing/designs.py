@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...campaign.settings.grid import LARGEST_LRR, MOST_ROWS, MOST_SUBJECTS
 from ...errors import InputError
 from ...methods.arms import Floats
 from ...methods.common_cv import common_cvs, own_cvs
 from ...simulation.design import Design
+from ...study.settings.grid import LARGEST_LRR, MOST_ROWS, MOST_SUBJECTS
 from ..parsing.cells import Mask
 from ..reading.rows import Rows
 from .findings import Findings

@@ -11,11 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...methods.catalogue import STUDY_ESTIMATORS
-from ...reporting.names import PAPERS_NAMES, Names
-from ...reporting.overview import lowest_safe_coverage
-from ...reporting.style import line_options, looks
-from ...reporting.topics import PAPERS_TOPICS
+from ...simulation.measures import lowest_safe_coverage
 from ...spreadsheets.writing import as_plain_text
+from ...views.names import built_in_names
+from ...views.style import line_options, looks
 from ..analysing.calibration import RECOMMENDED, USUAL_FIT
 from ..analysing.findings import Findings
 from . import export
@@ -34,6 +33,8 @@ _ANALYSIS_KEYS = (
     "columns",
     "excluded",
 )
+
+_TOPICS = [(target, name) for target in ("lrr", "tau2") for name in ("coverage", "bias")]
 
 
 def as_dict(summary: pd.DataFrame, findings: Findings) -> dict[str, Any]:
@@ -63,7 +64,7 @@ def describe_calibration(summary: pd.DataFrame, findings: Findings) -> str:
     blocks += describe_input(findings, findings.notes)
 
     tau2_titles, scenarios = zip(*_scenario_titles(summary), strict=True)
-    for target, measure in PAPERS_TOPICS:
+    for target, measure in _TOPICS:
         methods = rows_by_method(summary, target, measure)
         if not methods:
             continue
@@ -71,7 +72,7 @@ def describe_calibration(summary: pd.DataFrame, findings: Findings) -> str:
         for method, rows in methods.items():
             pairs = zip(rows["value"], rows["mcse"], strict=True)
             table.append([method, *(_with_error(value, mcse, measure) for value, mcse in pairs)])
-        title = Names(level=findings.level).subject(target, measure)
+        title = built_in_names(findings.level).subject(target, measure)
         blocks.append(f"{title} (± Monte Carlo error)\n{format_table(table)}")
     return "\n\n".join(blocks)
 
@@ -93,7 +94,7 @@ def _with_error(value: float, mcse: float, measure: str) -> str:
 def calibration_plot(summary: pd.DataFrame, findings: Findings) -> Figure:
     """Return a plot of each method's bias and coverage, for τ² and for λ, in each scenario."""
     figure = Figure(figsize=(7.5, 7), layout="constrained")
-    for axes, (target, measure) in zip(figure.subplots(2, 2).flat, PAPERS_TOPICS, strict=True):
+    for axes, (target, measure) in zip(figure.subplots(2, 2).flat, _TOPICS, strict=True):
         _draw_panel(axes, summary, target, measure, findings.level)
     figure.suptitle(
         f"Tables like this one: {_describe_simulated_tables(findings)}\n"
@@ -126,12 +127,12 @@ def _draw_panel(axes: Any, summary: pd.DataFrame, target: str, measure: str, lev
     else:
         axes.axhline(0, color="0.45", linewidth=0.6)
     axes.set_xticks(range(len(titles)), ["\n".join(lines) for lines in titles])
-    axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=PAPERS_NAMES.measure(measure))
+    axes.set(xlim=(-0.5, len(titles) - 0.5), ylabel=built_in_names().measure(measure))
 
     # The legend stands between the title and the panel.
     legend_lines = max(2, math.ceil(len(methods) / 4))
     axes.set_title(
-        Names(level=level).subject(target, measure), pad=8 + 12 * legend_lines, weight="bold"
+        built_in_names(level).subject(target, measure), pad=8 + 12 * legend_lines, weight="bold"
     )
     axes.legend(
         loc="lower center",

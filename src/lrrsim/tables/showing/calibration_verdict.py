@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ...reporting.names import PAPERS_NAMES
-from ...reporting.overview import lowest_safe_coverage
+from ...simulation.measures import lowest_safe_coverage
 from ...text import counted, percent
+from ...views.names import built_in_names
 from ..analysing.calibration import RECOMMENDED, USUAL_FIT
 from ..analysing.cautions import has_mean_near_zero
 from ..analysing.designs import LARGEST_ARM_DRAWN, calibration_designs
@@ -135,7 +135,7 @@ def _independent_verdicts(
         lowest = {method: rows["value"].min() for method, rows in coverage.items()}
         holding = _list_methods(ratings["hold"], lowest) or "none"
         text = (
-            f"For a table like this one, the intervals for {PAPERS_NAMES.symbol(target)} "
+            f"For a table like this one, the intervals for {built_in_names().symbol(target)} "
             "that hold their level "
             f"are: {holding}."
         )

@@ -1,0 +1,111 @@
+"""The audit of a notebook's campaign, whose functions may be objects in the caller's process.
+
+Such a function keeps its state for as long as that process lives. So each pass of the audit gets a
+fork that was made before the function was first called.
+"""
+
+import contextlib
+import gc
+import os
+import signal
+import warnings
+from collections.abc import Iterator
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, NoReturn
+
+from ..checking.audit import Checks, audit, audit_in_one_pass
+from ..checking.outcome import describe_difference, entries_of
+from ..checking.refits import Pass
+from ..errors import InputError
+from ..planning import cost
+from ..planning.progress import read_progress
+from ..study.campaign import Campaign, CampaignSpec
+from ..user_code.references import UserFunction
+
+_SECONDS_OF_PATIENCE = 10.0  # beyond five times what an audit should take
+# Function objects whose audit has failed. What they have kept since would deceive another audit.
+_failed: list[Any] = []
+
+
+class NotebookAudit:
+    """The audit of one campaign. Make it before any of the campaign's functions is called."""
+
+    def __init__(self, spec: CampaignSpec) -> None:
+        self._forks: dict[Pass, tuple[int, Connection]] = {}
+        objects = [each for each in spec.functions if each.function_object and not each.unchecked]
+        for function in objects:
+            if any(function.function_object is each for each in _failed):
+                raise InputError(
+                    f"{function.subject} has failed an audit here, and may still hold what it "
+                    "kept from earlier calls. Mend it, and then define it, and any cache that it "
+                    f"uses, afresh. {function.how_to_vouch}"
+                )
+        for which in Pass if objects else ():
+            ours, theirs = Pipe()
+            with warnings.catch_warnings(category=DeprecationWarning, action="ignore"):
+                pid = (
+                    os.fork()
+                )  # Python warns of a notebook's threads, which the fork does not need
+            if pid == 0:
+                ours.close()
+                _wait_and_audit(spec, which, theirs)
+            theirs.close()
+            self._forks[which] = pid, ours
+
+    def close(self) -> None:
+        """End the forks."""
+        for pid, connection in self._forks.values():
+            connection.close()
+            with contextlib.suppress(OSError):
+                os.kill(pid, signal.SIGKILL)
+                os.waitpid(pid, 0)
+
+    def run(self, campaign: Campaign) -> None:
+        """Fit some replicates again, and raise InputError if any differs or none can be."""
+        for entry in self._entries(campaign):
+            function = _function_behind(entry["method"], campaign)
+            if entry["differ"]:
+                _failed.append(function.function_object)
+                raise InputError(f"{describe_difference(entry)} {function.how_to_vouch}")
+            if "problem" in entry and not entry["fits"]:
+                raise InputError(
+                    f"No fit of {function.name} could be checked: {entry['problem']}. "
+                    f"{function.how_to_vouch}"
+                )
+
+    def _entries(self, campaign: Campaign) -> list[dict[str, Any]]:
+        passes = list(self._passes_in_the_forks(campaign))
+        if len(passes) < len(Pass):  # there are no forks, or a library has not survived them
+            return audit(campaign)
+        forward, backward = passes
+        return entries_of(campaign, {key: forward[key] + backward[key] for key in forward})
+
+    def _passes_in_the_forks(self, campaign: Campaign) -> Iterator[Checks]:
+        for _, connection in self._forks.values():
+            seconds = cost.audit_seconds(campaign, read_progress(campaign).stored_seconds)
+            seconds += sum(trial.seconds_to_warm_up for trial in campaign.trials.values())
+            try:
+                connection.send(campaign.trials)
+                if not connection.poll(_SECONDS_OF_PATIENCE + 5 * seconds):
+                    return
+                checks = connection.recv()
+            except (EOFError, OSError):
+                return
+            yield checks
+
+
+def _wait_and_audit(spec: CampaignSpec, which: Pass, connection: Connection) -> NoReturn:
+    """Be one of the forks. It never returns to the caller's code."""
+    try:
+        gc.freeze()  # the caller's garbage may close its files, or wait for its threads
+        signal.set_wakeup_fd(-1)
+        connection.send(audit_in_one_pass(Campaign.of(spec, connection.recv()), which))
+    finally:
+        os._exit(0)
+
+
+def _function_behind(name: str, campaign: Campaign) -> UserFunction:
+    methods = {method.name: method for method in campaign.extra_methods}
+    function = methods.get(name, campaign.generator)
+    assert function
+    return function

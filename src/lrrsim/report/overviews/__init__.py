@@ -1,0 +1,1 @@
+"""Nested-loop plots and zip plots."""

@@ -1,0 +1,1 @@
+"""`lrrsim.plot`: its panels, its axes, and each kind of figure."""

@@ -1,0 +1,1 @@
+"""`lrrsim.tabulate`, and the files that are made from its tables."""
