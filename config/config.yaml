@@ -4,6 +4,7 @@
 results: results # folder
 seed: 1
 replications: 10000 # in chunks of 1,000
+precision: {} # as in { coverage: 0.005, bias: 0.002 }, which stops each configuration at those errors
 common_draws: false # true gives every configuration the same random numbers: smoother curves, sooner
 level: 0.95
 methods: [paper] # or multilevel, single ones such as [REML, SSW_MP], or []

@@ -28,8 +28,8 @@ LAYERS = [
     "planning",
     "running",
     "trials",
-    "checking",
     "results",
+    "checking",
     "notebook",
     "views",
     "paper",
@@ -125,7 +125,9 @@ def test_only_the_report_and_the_pipeline_know_of_the_paper():
 
 
 def test_nothing_after_the_loader_asks_whether_a_study_has_conditions_or_a_grid():
-    asking = re.compile(r"settings\.conditions\b|own_terms|isinstance\([^)]*(Conditions|Grids?)\b")
+    asking = re.compile(
+        r"settings\.conditions\b(?! import)|own_terms|isinstance\([^)]*(Conditions|Grids?)\b"
+    )
     source = ROOT / "src" / "lrrsim"
     files = [path for kind in ("py", "html", "js") for path in source.rglob(f"*.{kind}")]
     found = {path.relative_to(source).parent for path in files if asking.search(path.read_text())}

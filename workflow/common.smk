@@ -57,7 +57,7 @@ def job_minutes(wildcards, attempt, rulename):
 
 def rank_megabytes(wildcards, attempt, rulename):
     job = RUN.plan().job(wildcards.job)
-    usual = cost.worker_megabytes(job.most_rows, CAMPAIGN.trials.values())
+    usual = cost.worker_megabytes(job.most_rows, CAMPAIGN)
     return megabytes(usual, job.ranks, attempt, rulename)
 
 

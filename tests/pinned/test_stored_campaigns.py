@@ -33,4 +33,5 @@ def test_a_stored_campaign_is_computed_again_with_the_same_bits(folder, extra_me
 def test_a_stored_study_in_its_own_terms_is_computed_again_with_the_same_bits(monkeypatch):
     monkeypatch.chdir(DATA / "campaign_format_4")
     summary = lrrsim.simulate(**yaml.safe_load(Path("config/config.yaml").read_text()))
-    pd.testing.assert_frame_equal(summary, pd.read_parquet("summary.parquet"), check_exact=True)
+    stored = pd.read_parquet("summary.parquet")
+    pd.testing.assert_frame_equal(summary.iloc[:, : stored.shape[1]], stored, check_exact=True)

@@ -20,7 +20,7 @@ BY_NAME = {claim.name: claim for claim in CLAIMS}
 def with_values(results, value, mcse=1e-4):
     """Return results for the paper's grid with made-up values, as if from 10,000 replications."""
     campaign = campaign_in("unused", grid={}, replications=10_000)
-    return Results(campaign, results.frame.assign(value=value, mcse=mcse))
+    return Results(campaign, results.frame.assign(value=value, mcse=mcse, replications=10_000))
 
 
 @pytest.mark.parametrize(
@@ -145,3 +145,9 @@ def test_a_verdict_says_for_which_methods_the_study_estimator_matters(paper):
         dependence_on_the_estimator("corrected", maps, results)
         == "This is with corrected; with usual it differs for MP."
     )
+
+
+def test_the_median_of_two_cases_lies_between_them(paper):
+    by_k = paper.frame["k"].map({50: -0.2, 100: -0.3}).fillna(np.nan)
+    finding = judge(BY_NAME["tau2-dl-example"], with_values(paper, by_k))
+    assert finding.value == pytest.approx(-0.25)

@@ -51,12 +51,12 @@ def summary():
 
 
 def drawn(panel):
-    """Return the x, y and half-length of each method's points."""
+    """Return the x, the y and the ends of the bars of each method's points."""
     found = {}
     for container in panel.containers:
         line, _, (bars,) = container
-        halves = [(top[1] - bottom[1]) / 2 for bottom, top in bars.get_segments()]
-        found[container.get_label()] = (*line.get_data(), halves)
+        ends = [(bottom[1], top[1]) for bottom, top in bars.get_segments()]
+        found[container.get_label()] = (*line.get_data(), np.array(ends))
     return found
 
 
@@ -72,16 +72,22 @@ def test_a_figure_has_the_summarys_numbers_in_the_users_order(summary, is_read_b
     points = drawn(figure.axes[1])
     assert list(points) == ["wide", "narrow"]
     assert set(points["wide"][0]).isdisjoint(points["narrow"][0])
-    for method, (_, y, halves) in points.items():
+    for method, (_, y, ends) in points.items():
         rows = summary.query("selection == 'medium' & delta == 0 & measure == 'coverage'")
         rows = rows[rows["method"] == method]
         assert list(y) == rows["value"].tolist()
-        assert halves == pytest.approx(1.96 * rows["mcse"])
+        bars = rows[["value"]].to_numpy() + np.outer(rows["mcse"], [-1.96, 1.96])
+        assert ends == pytest.approx(bars.clip(0, 1))
     note = " ".join(figure.get_supxlabel().split())
     assert "wide up to" in note
-    # A level that the table does not tell must not be claimed as the study's.
-    assert ("nominal 90%" in note, "nominal" in note) == (not is_read_back, not is_read_back)
-    told = lrrsim.plot(given, x="papers", columns="selection", where={"delta": 0}, level=0.9)
+    assert "nominal 90%" in note
+
+
+def test_a_level_that_a_table_does_not_tell_is_not_claimed(summary):
+    bare = summary.drop(columns=["level", "truth", "null_value", "difference_from"])
+    where = {"delta": 0, "selection": "none"}
+    assert "nominal" not in lrrsim.plot(bare, where=where).get_supxlabel()
+    told = lrrsim.plot(bare, where=where, level=0.9)
     assert "nominal 90%" in " ".join(told.get_supxlabel().split())
 
 
@@ -121,13 +127,13 @@ def test_what_cannot_be_drawn_is_refused_by_name(summary, arguments, message):
         lrrsim.plot(summary, **arguments)
 
 
-def test_a_cell_has_the_digits_that_its_error_supports(summary):
-    numbers = {"value": [0.9423, -0.00004, 1234.5, np.nan], "mcse": [0.0074, 0.0021, 26, np.nan]}
+def test_a_column_has_the_decimals_that_its_errors_support(summary):
+    numbers = {"value": [0.9423, -0.00004, 12.5, np.nan], "mcse": [0.0074, 0.0021, 0.26, np.nan]}
     rows = pd.DataFrame(numbers).assign(
         size=[1, 2, 3, 4], target="t", method="m", measure="bias", replications=9
     )
     table = lrrsim.tabulate(rows.assign(failures=[0, 0, 0, 9]), "bias")
-    assert table["Bias", "m"].tolist() == ["0.942 (0.007)", "0.000 (0.002)", "1234 (26)", "–†"]
+    assert table["Bias", "m"].tolist() == ["0.942 (0.007)", "0.000 (0.002)", "12.500 (0.260)", "–†"]
 
     table = lrrsim.tabulate(summary, rows=["selection", "papers"], where={"delta": 0}, digits=4)
     row = summary.query("selection == 'high' & papers == 5 & delta == 0 & measure == 'bias'").iloc[
@@ -138,7 +144,7 @@ def test_a_cell_has_the_digits_that_its_error_supports(summary):
 
 
 @pytest.mark.slow
-def test_what_the_columns_do_not_tell_is_not_guessed():
+def test_a_generators_truth_decides_what_is_power():
     @lrrsim.per_replicate
     def shifted(rng, *, delta, miss, miss_pattern):
         return {"y": rng.normal(size=9), "true_delta": delta - 0.5}
@@ -155,7 +161,7 @@ def test_what_the_columns_do_not_tell_is_not_guessed():
 
     table = lrrsim.tabulate(summary, ["rejection", "bias difference"], methods="few")
     assert table.columns.get_level_values(0).tolist() == [
-        "Rejection rate",
+        "Power",
         "Bias, less that of base",
     ]
     assert (table.index.name, table.iloc[0, 1]) == ("miss_pattern", "1.00 (0.00)")
@@ -190,7 +196,7 @@ def test_word_gets_every_cell_as_text(table):
     document = docx.Document(io.BytesIO(as_docx(table)))
     cells = {cell.text for each in document.tables for row in each.rows for cell in row.cells}
     assert {text.replace("-", "\N{MINUS SIGN}") for text in table.to_numpy().ravel()} <= cells
-    assert AWKWARD in cells
+    assert AWKWARD in {" ".join(text.split()) for text in cells}
     assert "Monte Carlo standard errors" in document.paragraphs[-1].text
 
 
@@ -211,9 +217,10 @@ def test_latex_never_drops_the_end_of_a_long_table(tmp_path):
         target="t", method="m", measure="bias", replications=9, failures=0
     )
     table = lrrsim.tabulate(rows, "bias", labels={"0.333333": "third"})
-    assert "longer than a page" in compiled(table, tmp_path).stdout
-    assert compiled(table, tmp_path, "flushleft").returncode == 0
-    assert re.search("third.*29.6667", text_of_pdf(tmp_path / "paper.pdf"))
+    for environment in ("table", "flushleft"):
+        done = compiled(table, tmp_path, environment)
+        assert (done.returncode, "Float too large" in done.stdout) == (0, False)
+        assert re.search("third.*29.6667", text_of_pdf(tmp_path / "paper.pdf"))
 
 
 @pytest.mark.slow

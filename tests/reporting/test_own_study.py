@@ -60,7 +60,7 @@ def test_every_target_and_chosen_measure_is_drawn_with_its_failures(own):
     files = dict(draw_set(own, "E", sets["E"]))
     for name, content in files.items():
         text = " ".join(PdfReader(io.BytesIO(content)).pages[0].extract_text().split())
-        assert "REML up to" in text, name
+        assert "REML up to" in text or "_failures_" in name, name
     assert "REML, an extra method" in text
 
 

@@ -179,3 +179,33 @@ def test_the_design_defines_the_methods_that_ran_and_no_others(browser, results_
         design = page.inner_text("#design")
         assert re.search("HKSJ.*DerSimonian", design)
         assert not re.search("SSW|REML|multilevel|pattern|corrected|empty", design)
+
+
+def is_in_view(page, selector):
+    return page.eval_on_selector(
+        selector, "x => Math.abs(x.getBoundingClientRect().top) < innerHeight"
+    )
+
+
+def test_a_claims_link_works_twice_and_changes_nothing_else(browser, page_of_the_paper):
+    page = page_of_the_paper
+    go_to(page, "safety?estimator=corrected")
+    page.locator("#claims button:enabled").last.click()
+    safety, claims = page.inner_text("#safety"), page.locator("#claims li:visible").count()
+    claim = page.locator("#claims li:visible").filter(has=page.locator("a.view")).first
+    for _ in range(2):
+        claim.locator("a.view").first.click()
+        page.wait_for_function("Math.abs(explorer.getBoundingClientRect().top) < 200")
+        page.evaluate("scrollTo(0, 0)")
+    assert page.inner_text("#safety") == safety
+    assert page.locator("#claims li:visible").count() == claims
+    page.click("#back a")
+    assert is_in_view(page, f"#{claim.get_attribute('id')}")
+
+
+def test_an_exported_table_and_the_design_say_what_they_are_about(browser, page_of_the_paper):
+    page = page_of_the_paper
+    go_to(page, "explorer?estimator=corrected&target=lrr&measure=bias")
+    table = pd.read_csv(io.BytesIO(downloaded(page, "#download-csv")))
+    assert set(zip(table["Target"], table["Study estimator"], strict=True)) == {("λ", "corrected")}
+    assert "minus" in page.inner_text("#estimator-corrected")

@@ -430,10 +430,17 @@ properties:
     type: integer
   replications:
     default: 10000
-    description: The replicates of each configuration.
+    description: The replicates of each configuration, or with precision, the most.
     maximum: 1000000000
     minimum: 1
     type: integer
+  precision:
+    additionalProperties:
+      exclusiveMinimum: 0
+      type: number
+    default: {}
+    description: The largest Monte Carlo error wanted for some measures. It may save replications.
+    type: object
   common_draws:
     default: false
     description: Whether all configurations share their random numbers.

@@ -18,9 +18,8 @@ from ..files import write_atomically
 from ..planning import cost
 from ..simulation.design import digest
 from ..store.index import StoreIndex
-from ..study.campaign import Campaign, generators_file_for
+from ..study.campaign import Campaign
 from ..study.validity import StoredRange, usable_for
-from ..user_code import languages
 from .failed_audits import failed_audits, is_audited, record_audit
 from .outcome import Check, entries_of
 from .refits import Checker, Effort, Pass
@@ -32,12 +31,16 @@ Checks = dict[str, Check]  # by the key of each family
 
 
 def audit(
-    campaign: Campaign, seconds: float = math.inf, *, use_cache: bool = False
+    campaign: Campaign,
+    seconds: float = math.inf,
+    *,
+    use_cache: bool = False,
+    checker: Checker | None = None,
 ) -> list[dict[str, Any]]:
     """Return the `audit` of provenance.json: an entry for the generator and for each method.
 
     It takes at most `seconds`. With `use_cache`, slow results that have passed are spared. The
-    store remembers which have failed.
+    store remembers which have failed. A `checker` may have loaded the user's code already.
     """
     stored = _audited_ranges(campaign)
     cache_file = campaign.store.folder / _CACHE_FILE
@@ -51,7 +54,7 @@ def audit(
         if _is_slow_to_audit(stored[key])
     }
     wanted = {key: ranges for key, ranges in stored.items() if key not in checks}
-    with Checker(campaign) as checker:
+    with checker or Checker(campaign) as checker:
         started = time.monotonic()
         forward = _one_pass(checker, wanted, Pass.FORWARD, started + seconds / 2)
         checker.simulator.restart()
@@ -82,20 +85,13 @@ def _one_pass(
     checker: Checker, stored: dict[str, list[StoredRange]], which: Pass, end: float
 ) -> Checks:
     checks = {}
-    for position, (key, ranges) in enumerate(stored.items()):
+    # Variants share a process, so what one leaves in it would show in one of the two orders.
+    in_order = stored.items() if which is Pass.FORWARD else reversed(stored.items())
+    for position, (key, ranges) in enumerate(in_order):
         share = (end - time.monotonic()) / (len(stored) - position)
         effort = _effort(ranges, time.monotonic() + share)
         checks[key] = checker.check_once(checker.campaign.families[key], ranges, effort, which)
     return checks
-
-
-def load_code_ahead(campaign: Campaign) -> None:
-    """Start the processes that an audit will need, and let them load their packages."""
-    with contextlib.suppress(Exception):  # the audit then meets it again, and reports it
-        for function in campaign.functions:
-            trial = campaign.trial_of(function)
-            generators_file = generators_file_for(function, campaign, campaign.trials)
-            languages.load_ahead(function, trial.files, trial.packages, generators_file)
 
 
 def _audited_ranges(campaign: Campaign) -> dict[str, list[StoredRange]]:

@@ -15,6 +15,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import count
 
+from ..results.stopping import with_stops
 from ..store.blocks import IndexEntry
 from ..store.index import StoreIndex
 from ..store.result_sets import (
@@ -168,10 +169,11 @@ class History:
         return None
 
     def with_choices(self, choices: dict[str, Choice]) -> Campaign:
-        """Return the campaign with those choices, and with the uses of `keep` behind them."""
+        """Return the campaign with those choices, the uses of `keep` behind them, and its stops."""
         keys = {key for choice in choices.values() for key in choice.counting}
         kept = [x for x in self.decisions if x.verb == "keep" and not keys.isdisjoint(x.recipes)]
-        return replace(self.campaign, choices=choices, kept=[each.note for each in kept])
+        campaign = replace(self.campaign, choices=choices, kept=[each.note for each in kept])
+        return with_stops(campaign, self.index)
 
     def _outputs_of(self, result_set: ResultSet, role: Role) -> set[str]:
         """Return the outputs of a function in a result set, and in any of the same origin."""

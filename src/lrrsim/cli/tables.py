@@ -151,9 +151,7 @@ def calibrate(
     ] = None,
 ) -> None:
     """Simulate tables like this one, and say which intervals hold their level."""
-    from rich.console import Console
-    from rich.progress import Progress
-
+    from ..progress_bar import progress_bar
     from ..tables.analysing import calibration
     from ..tables.analysing.findings import analyze_table
     from ..tables.reading.table import read_table
@@ -173,13 +171,9 @@ def calibrate(
         flip=flip or (),
     )
     findings = analyze_table(table, study_estimator, level, as_is=as_is)
-    with Progress(console=Console(stderr=True)) as progress:
-        task = progress.add_task("Simulating", total=1)
+    with progress_bar("Simulating", total=1) as advance:
         summary = calibration.calibrate(
-            findings,
-            replications=replications,
-            seed=seed,
-            on_progress=lambda share: progress.advance(task, share),
+            findings, replications=replications, seed=seed, on_progress=advance
         )
     save_figure(lambda: calibration_report.calibration_plot(summary, findings), plot)
     print(f"The plot is in {plot}.\n", file=sys.stderr)

@@ -4,14 +4,10 @@ Such a function keeps its state for as long as that process lives. So each pass 
 fork that was made before the function was first called.
 """
 
-import contextlib
-import gc
-import os
-import signal
-import warnings
+import functools
 from collections.abc import Iterator
-from multiprocessing.connection import Connection, Pipe
-from typing import Any, NoReturn
+from multiprocessing.connection import Connection
+from typing import Any
 
 from ..checking.audit import Checks, audit, audit_in_one_pass
 from ..checking.outcome import describe_difference, entries_of
@@ -19,6 +15,7 @@ from ..checking.refits import Pass
 from ..errors import InputError
 from ..planning import cost
 from ..planning.progress import read_progress
+from ..running.forks import Fork
 from ..study.campaign import Campaign, CampaignSpec
 from ..user_code.references import UserFunction
 
@@ -31,7 +28,7 @@ class NotebookAudit:
     """The audit of one campaign. Make it before any of the campaign's functions is called."""
 
     def __init__(self, spec: CampaignSpec) -> None:
-        self._forks: dict[Pass, tuple[int, Connection]] = {}
+        self._forks: list[Fork] = []
         objects = [each for each in spec.functions if each.function_object and not each.unchecked]
         for function in objects:
             if any(function.function_object is each for each in _failed):
@@ -41,24 +38,12 @@ class NotebookAudit:
                     f"uses, afresh. {function.how_to_vouch}"
                 )
         for which in Pass if objects else ():
-            ours, theirs = Pipe()
-            with warnings.catch_warnings(category=DeprecationWarning, action="ignore"):
-                pid = (
-                    os.fork()
-                )  # Python warns of a notebook's threads, which the fork does not need
-            if pid == 0:
-                ours.close()
-                _wait_and_audit(spec, which, theirs)
-            theirs.close()
-            self._forks[which] = pid, ours
+            self._forks.append(Fork(functools.partial(_wait_and_audit, spec, which)))
 
     def close(self) -> None:
         """End the forks."""
-        for pid, connection in self._forks.values():
-            connection.close()
-            with contextlib.suppress(OSError):
-                os.kill(pid, signal.SIGKILL)
-                os.waitpid(pid, 0)
+        for fork in self._forks:
+            fork.end()
 
     def run(self, campaign: Campaign) -> None:
         """Fit some replicates again, and raise InputError if any differs or none can be."""
@@ -81,7 +66,7 @@ class NotebookAudit:
         return entries_of(campaign, {key: forward[key] + backward[key] for key in forward})
 
     def _passes_in_the_forks(self, campaign: Campaign) -> Iterator[Checks]:
-        for _, connection in self._forks.values():
+        for connection in (fork.connection for fork in self._forks):
             seconds = cost.audit_seconds(campaign, read_progress(campaign).stored_seconds)
             seconds += sum(trial.seconds_to_warm_up for trial in campaign.trials.values())
             try:
@@ -94,14 +79,8 @@ class NotebookAudit:
             yield checks
 
 
-def _wait_and_audit(spec: CampaignSpec, which: Pass, connection: Connection) -> NoReturn:
-    """Be one of the forks. It never returns to the caller's code."""
-    try:
-        gc.freeze()  # the caller's garbage may close its files, or wait for its threads
-        signal.set_wakeup_fd(-1)
-        connection.send(audit_in_one_pass(Campaign.of(spec, connection.recv()), which))
-    finally:
-        os._exit(0)
+def _wait_and_audit(spec: CampaignSpec, which: Pass, connection: Connection) -> None:
+    connection.send(audit_in_one_pass(Campaign.of(spec, connection.recv()), which))
 
 
 def _function_behind(name: str, campaign: Campaign) -> UserFunction:

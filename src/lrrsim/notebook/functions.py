@@ -46,6 +46,7 @@ def simulate(
     | pd.DataFrame
     | None = None,
     replications: int = 10_000,
+    precision: Mapping[str, float] | None = None,
     seed: int = 1,
     common_draws: bool = False,
     level: float = 0.95,
@@ -86,7 +87,10 @@ def simulate(
         In place of `grid`, the values for a `generator` to combine, under names of your own. A
         file or a DataFrame has a row for each configuration.
     replications : int, default 10000
-        The number of simulated meta-analyses for each combination.
+        The number of simulated meta-analyses for each combination, or with `precision`, the most.
+    precision : dict, optional
+        The largest Monte Carlo error wanted for some measures, as in ``{"bias": 0.002}``. Each
+        configuration then stops when all its methods have reached those errors.
     seed : int, default 1
         The seed of all random numbers, those of your own functions included.
     common_draws : bool, default False
@@ -103,7 +107,7 @@ def simulate(
         dict has the ``function``, and perhaps its ``arguments`` and ``unchecked``.
     extra_methods : list of callable, str or dict, optional
         Your own methods, given in the same ways; see `per_replicate` and `Replicates`. A dict may
-        also have a ``name``, and ``where`` the method runs.
+        also have a ``name``, ``where`` the method runs, and its own smaller ``replications``.
     seconds_per_fit : float, optional
         A longer fit of one replicate by a method of yours is stopped, and counts as a failure.
     targets : dict, optional
@@ -185,6 +189,7 @@ def estimates(
     | pd.DataFrame
     | None = None,
     replications: int = 10_000,
+    precision: Mapping[str, float] | None = None,
     seed: int = 1,
     common_draws: bool = False,
     level: float = 0.95,
@@ -217,7 +222,7 @@ def estimates(
 
     Parameters
     ----------
-    grid, conditions, generator, replications, seed, common_draws
+    grid, conditions, generator, replications, precision, seed, common_draws
         These decide what is drawn, as for `simulate`.
     methods, extra_methods, study_estimators, level
         These decide what is fitted, as for `simulate`.
@@ -227,7 +232,9 @@ def estimates(
         The processes that share the work of your own functions. No number depends on it.
     targets : dict, optional
         The truth of any target, as for `simulate`.
-    measures, on_failure, baseline, keep_estimates, title, aims, labels, figures, tables
+    measures, on_failure
+        These matter only to `precision`.
+    baseline, keep_estimates, title, aims, labels, figures, tables
         These are checked but have no effect here, so that a settings file can be passed whole.
     results, ranks, configurations_per_job, minutes_per_job
         Nor have these, which are about folders and jobs.

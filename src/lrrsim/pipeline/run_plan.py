@@ -41,6 +41,7 @@ class RunPlan:
     stored_seconds: float = 0.0  # of work in the store, by then
     most_audit_seconds: float = math.inf
     supervisor_pid: int = 0
+    earlier_segments: Sequence[Path] = ()  # that runs before this one have left in the store
     # The rest is for submitting jobs, and is empty in a plan that was loaded. See `job`.
     jobs: Sequence[Job] = ()
     limits_by_rule: Mapping[str, Limits] = field(default_factory=dict)  # where they are known
@@ -92,6 +93,7 @@ class RunPlan:
             "start": [self.started, self.stored_seconds],
             "most_audit_seconds": self.most_audit_seconds,
             "supervisor_pid": self.supervisor_pid,
+            "earlier_segments": [path.name for path in self.campaign.store.segments()],
         }
         write_atomically(self.folder / _PLAN_FILE, json.dumps(content))
 
@@ -114,6 +116,9 @@ class RunPlan:
             stored_seconds,
             most_audit_seconds=content["most_audit_seconds"],
             supervisor_pid=content["supervisor_pid"],
+            earlier_segments=[
+                campaign.store.segments_folder / name for name in content["earlier_segments"]
+            ],
         )
 
     @classmethod

@@ -8,8 +8,10 @@ from ..checking.failed_audits import failed_audits
 from ..checking.outcome import describe_agreement, describe_failures, entries_of
 from ..planning.progress import Progress, read_progress
 from ..planning.tasks import count_fits
+from ..results.stopping import with_stops
 from ..store.lock import running_in
 from ..study.campaign import Campaign
+from ..study.notes import describe_size
 from ..text import counted, duration
 from .failures import failure_lines
 from .outputs import Outputs
@@ -22,12 +24,9 @@ _BAR_WIDTH = 30
 def status_lines(campaign: Campaign) -> Iterator[str]:
     """Yield the lines that say what is done, what is left and what went wrong."""
     settings, folder = campaign.settings, campaign.folder
-    progress = read_progress(campaign)
+    progress = read_progress(with_stops(campaign))
     holder = running_in(folder)
-    yield (
-        f"Campaign   {folder}: {counted(settings.grid.size, 'configuration')} of "
-        f"{counted(settings.replications, 'replication')}, seed {settings.seed}"
-    )
+    yield f"Campaign   {folder}: {describe_size(settings)}, seed {settings.seed}"
     yield f"State      {_state(campaign, holder, is_simulated=not progress.remaining)}"
     yield from _done_and_left(campaign, progress)
     if holder:
@@ -61,7 +60,7 @@ def _state(campaign: Campaign, holder: str | None, *, is_simulated: bool) -> str
 
 def _done_and_left(campaign: Campaign, progress: Progress) -> Iterator[str]:
     size = campaign.settings.grid.size
-    chunks, chunks_left = size * campaign.settings.chunks, progress.chunks_left
+    chunks, chunks_left = progress.total_chunks, progress.chunks_left
     seconds_left = progress.seconds_left
     # This is rounded down, so that 100% means finished.
     share = math.floor(1000 * max(0, 1 - seconds_left / progress.total_seconds) + 1e-9) / 1000

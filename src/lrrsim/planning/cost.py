@@ -5,9 +5,8 @@ from collections.abc import Iterable
 
 from ..simulation import CHUNK_SIZE
 from ..simulation.design import AnyConfiguration
-from ..study.campaign import Campaign
+from ..study.campaign import Campaign, megabytes_of_users_code, process_of
 from ..study.contents import quantities
-from ..user_code.trial_record import Trial
 from .tasks import Task
 from .timing import Timings
 
@@ -88,25 +87,27 @@ def spare_seconds_of_an_audit(seconds_of_the_method: float) -> float:
 
 def audit_seconds(campaign: Campaign, total_seconds: float) -> float:
     """Return the time of the audit, if all of the campaign's work takes `total_seconds`."""
-    seconds = 0.0
+    audited = [family for family in campaign.families.values() if family.involves_user_code]
+    if not audited:
+        return 0.0
+    processes = {process_of(function, campaign.trials) for function in campaign.functions}
+    seconds = len(processes) * _SECONDS_TO_LOAD_FOR_AN_AUDIT
+    seconds += len(audited) * spare_seconds_of_an_audit(total_seconds / len(audited))
     chunk_size = min(CHUNK_SIZE, campaign.settings.replications)
-    for family in campaign.families.values():
-        if family.involves_user_code:
-            fits = max(FEWEST_AUDITED_FITS, 0 if family.can_be_cut else chunk_size)
-            draws = max(fits, 4 * chunk_size if campaign.draws_whole_chunks else 0)
-            seconds += fits * campaign.trial_of(family.function).slowest_seconds
-            seconds += draws * campaign.trial_of(campaign.generator).slowest_seconds
-            seconds += _SECONDS_TO_LOAD_FOR_AN_AUDIT + spare_seconds_of_an_audit(total_seconds)
+    for family in audited:
+        fits = max(FEWEST_AUDITED_FITS, 0 if family.can_be_cut else chunk_size)
+        draws = max(fits, 4 * chunk_size if campaign.draws_whole_chunks else 0)
+        seconds += fits * campaign.trial_of(family.function).slowest_seconds
+        seconds += draws * campaign.trial_of(campaign.generator).slowest_seconds
     return seconds
 
 
-def worker_megabytes(rows: int, trials: Iterable[Trial] = ()) -> int:
+def worker_megabytes(rows: int, campaign: Campaign) -> int:
     """Return a rank's memory: Python, its share of the job's Snakemake, and 16 arrays of a chunk.
 
-    Each of the user's functions has a process of its own, which adds what its trial found.
+    The processes of the user's functions add what their trials found.
     """
-    users_code = sum(trial.megabytes for trial in trials)
-    return 700 + math.ceil(16 * 8 * rows * CHUNK_SIZE / 1e6 + users_code)
+    return 700 + math.ceil(16 * 8 * rows * CHUNK_SIZE / 1e6 + megabytes_of_users_code(campaign))
 
 
 def summary_megabytes(campaign: Campaign) -> int:
@@ -115,7 +116,7 @@ def summary_megabytes(campaign: Campaign) -> int:
     summary_rows = 4 * len(given) * len(settings.study_estimators) * settings.grid.size
     estimates = settings.replications * sum(map(len, given)) if campaign.compares_estimates else 0
     data = math.ceil((150 * summary_rows + 24 * estimates) / 1e6)
-    audited_code = math.ceil(sum(campaign.trial_of(each).megabytes for each in campaign.functions))
+    audited_code = math.ceil(megabytes_of_users_code(campaign))
     return 1500 + data + 300 * len(campaign.own_measures) + audited_code
 
 

@@ -89,7 +89,7 @@ def core_seconds_charged(jobs: Sequence[Job], campaign: Campaign, limits: Limits
     """Return the core-time that a site allocates to those jobs, idle cores included."""
     total = 0.0
     for job in jobs:
-        megabytes = cost.worker_megabytes(job.most_rows, campaign.trials.values())
+        megabytes = cost.worker_megabytes(job.most_rows, campaign)
         cores = limits.cores_charged(job.ranks, megabytes)
         total += cores * (cost.SECONDS_TO_START_A_JOB + job.seconds_a_rank)
     return total
@@ -170,7 +170,7 @@ def _packing_as_asked(
         site.kind == SiteKind.LOCAL and settings.ranks == "auto" and _has_slow_fits(remaining)
     )
     most_rows = max(work.rows for work in remaining)
-    megabytes = cost.worker_megabytes(most_rows, campaign.trials.values())
+    megabytes = cost.worker_megabytes(most_rows, campaign)
     if settings.ranks == "auto":
         ranks = site.limits.ranks_that_fill(_automatic_ranks(site, forks_ranks), megabytes)
     else:
@@ -268,6 +268,8 @@ def _seconds_that_fill_the_queue(durations: list[float], jobs_at_once: int) -> f
 
 
 def _count_pieces(work: RemainingWork, most_seconds: float) -> int:
+    if work.is_for_one_job:
+        return 1
     return max(1, min(math.ceil(work.seconds / most_seconds), work.grains))
 
 

@@ -14,11 +14,10 @@ from .siblings import with_siblings_joined
 from .tasks import (
     RemainingWork,
     Task,
+    all_tasks_at,
     count_chunks,
     count_fits,
     remaining_tasks,
-    tasks_at,
-    template_tasks,
 )
 from .timing import Timings
 
@@ -29,6 +28,7 @@ class Progress:
 
     remaining: list[RemainingWork]
     total_seconds: float  # that the whole campaign would take from nothing
+    total_chunks: int
     total_fits: int  # of users' methods that take one replicate at a time
     stored_seconds: float  # that all the results of its series took
     repeated: set[tuple[str, Unusable]]  # families with stored fits that are made again, and why
@@ -72,12 +72,11 @@ def read_progress(campaign: Campaign, *, verify: bool = False) -> Progress:
 def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
     """Return the campaign's progress according to that index."""
     timings = Timings(campaign, index)
-    template = template_tasks(campaign)
     everything, remaining = [], []
     repeated: set[tuple[str, Unusable]] = set()
     total_fits = 0
     for number, configuration in enumerate(campaign.settings.grid.configurations()):
-        all_tasks = tasks_at(template, number, configuration, campaign)
+        all_tasks = all_tasks_at(number, configuration, campaign)
         total_fits += count_fits(all_tasks, campaign)
         tasks = cost.priced(all_tasks, configuration, campaign, timings)
         rows = configuration.rows
@@ -91,12 +90,13 @@ def progress_of(campaign: Campaign, index: StoreIndex) -> Progress:
             tasks = cost.priced(left, configuration, campaign, timings)
             repeated.update(_repeated_work(campaign, entries, left))
         if tasks:
-            remaining.append(RemainingWork(tasks, rows))
+            remaining.append(RemainingWork(tasks, rows, bool(campaign.settings.precision)))
 
     everything = with_siblings_joined(everything, campaign, timings)
     return Progress(
         remaining=with_siblings_joined(remaining, campaign, timings),
         total_seconds=sum(work.seconds for work in everything),
+        total_chunks=count_chunks(task for work in everything for task in work.tasks),
         total_fits=total_fits,
         stored_seconds=sum(entry.cost.total for entry in index.entries()),
         repeated=repeated,

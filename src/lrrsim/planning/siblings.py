@@ -31,7 +31,7 @@ def with_siblings_joined(
 ) -> list[RemainingWork]:
     """Return the same work, in which tasks that can share their draws are made into one."""
     settings = campaign.settings
-    if not settings.common_draws or campaign.generator:
+    if not settings.common_draws or campaign.generator or settings.precision:
         return list(remaining)
     joined = []
     by_what_they_share: dict[Any, list[_Member]] = defaultdict(list)

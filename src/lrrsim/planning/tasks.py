@@ -69,6 +69,7 @@ class RemainingWork(NamedTuple):
 
     tasks: list[Task]
     rows: int  # the most in one replicate
+    is_for_one_job: bool = False  # which finds out on the way how much of it there is
 
     @property
     def seconds(self) -> float:
@@ -118,22 +119,16 @@ def describe_amount(tasks: Sequence[Task], campaign: Campaign) -> str:
     return counted(fits, "fit") if fits else counted(count_chunks(tasks), "chunk")
 
 
-def template_tasks(campaign: Campaign) -> list[Task]:
-    """Return the tasks of one configuration that has nothing stored. They are not yet priced."""
-    wanted = dict.fromkeys(campaign.families, campaign.settings.study_estimators)
-    return remaining_tasks(Task(0, 0, campaign.settings.replications, wanted), {}, campaign)
-
-
-def tasks_at(
-    template: Iterable[Task], index: int, configuration: AnyConfiguration, campaign: Campaign
-) -> list[Task]:
-    """Return the template's tasks for one configuration, with the families that run there."""
-    families = campaign.families_at(configuration)
+def all_tasks_at(index: int, configuration: AnyConfiguration, campaign: Campaign) -> list[Task]:
+    """Return the tasks of a configuration as if it had nothing stored. They are not yet priced."""
+    families, estimators = campaign.families_at(configuration), campaign.settings.study_estimators
+    counts = {key: campaign.replications_of(x, configuration) for key, x in families.items()}
     tasks = []
-    for task in template:
-        wanted = {key: estimators for key, estimators in task.wanted.items() if key in families}
-        if wanted:
-            tasks.append(task._replace(configuration=index, wanted=wanted))
+    for can_be_cut in (False, True):
+        own = {key: counts[key] for key, x in families.items() if x.can_be_cut == can_be_cut}
+        for start, stop in pairwise(sorted({0, *own.values()})):
+            wanted = {key: estimators for key, count in own.items() if count >= stop}
+            tasks.append(Task(index, start, stop, wanted, 1 if can_be_cut else CHUNK_SIZE))
     return tasks
 
 

@@ -106,6 +106,8 @@ def _describe_call(method: UserFunction) -> list[str]:
             for name, x in method.arguments.items()
         )
         sentences.append(f"Its arguments are {', '.join(arguments)}.")
+    if method.replications:
+        sentences.append(f"It ran on at most the first {method.replications:,} replicates.")
     if method.where:
         parts = (f"{key} is {' or '.join(map(value_text, x))}" for key, x in method.where.items())
         sentences.append(f"It ran only where {' and '.join(parts)}.")

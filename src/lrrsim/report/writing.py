@@ -30,7 +30,7 @@ from ..views.files import requested_figure, requested_table
 from ..views.requests import Request, requests_in_the_settings
 from ..views.saving import render
 from ..views.tables.layout import blocks_of
-from . import answer
+from . import answer, precision
 from .design import describe_study
 from .failures import failure_table, other_answers, rows_left_out
 from .kept_drawings import KeptDrawings
@@ -81,6 +81,7 @@ def _render_page(
     audit = provenance.get("audit", ())
     answers = list(answer.answers(results)) if campaign.functions else []
     counts = results.arrays["replications"].max(axis=0)
+    short_configurations, shortfalls = precision.shortfalls(results)
     return _load_template().render(
         campaign=campaign,
         settings=settings,
@@ -92,6 +93,9 @@ def _render_page(
             "most": int(counts.max()),
             "total": int(counts.sum()),
         },
+        needs=list(precision.needs(results)),
+        short_configurations=short_configurations,
+        shortfalls=shortfalls,
         answers=answers,
         other_answers=other_answers(results, answers),
         has_loops=bool(results.topics),

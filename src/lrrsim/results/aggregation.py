@@ -19,6 +19,7 @@ from ..study.contents import is_the_null, null_values
 from .failures import FailureList, MessageCounts
 from .judging import with_truths_of_elements
 from .measuring import Measurer, with_exact_errors
+from .stopping import with_stops
 from .stored_fits import StoredBlocks, estimates_in, fits_of, group_by_chunk, stored_blocks
 from .summary_table import Rows, SummaryTable
 
@@ -30,11 +31,13 @@ class Aggregation:
 
     def __init__(self, campaign: Campaign, *, without: Collection[str] = ()) -> None:
         """`without` has the keys of any families that are to be left out."""
+        self.index = StoreIndex(campaign.store, verify=True)
+        campaign = with_stops(campaign, self.index)
         if without:
             campaign = campaign.without(without)
         self.campaign = campaign
         self._null_values = null_values(campaign)
-        self.index = StoreIndex(campaign.store, verify=True)
+
         # `summary` fills these in.
         self.cpu_seconds = 0.0
         self.software: set[str] = set()
@@ -52,7 +55,6 @@ class Aggregation:
         campaign, settings = self.campaign, self.campaign.settings
         configurations = self.configurations
         summary = SummaryTable(campaign, configurations)
-        fits_a_family = len(settings.study_estimators) * settings.replications
         # Parts are sorted by identity, so in this order each row group is read once.
         indices = sorted(range(len(configurations)), key=lambda i: configurations[i].identity)
         with contextlib.closing(Measurer(campaign)) as measurer:
@@ -65,8 +67,10 @@ class Aggregation:
                     )
                     for key in sorted(blocks)
                 }
-                expected = len(campaign.families_at(configuration)) * fits_a_family
-                lacking = expected - sum(each.replications for each in rows.values())
+                families = campaign.families_at(configuration).values()
+                expected = sum(campaign.replications_of(each, configuration) for each in families)
+                lacking = expected * len(settings.study_estimators)
+                lacking -= sum(each.replications for each in rows.values())
                 self.replicates_lacking += lacking
                 if campaign.compares_estimates and not lacking:
                     rows = measurer.extend(rows, configuration, blocks)

@@ -31,6 +31,11 @@ def with_truths_of_elements(estimates: Estimates, campaign: Campaign) -> Estimat
     return Estimates.from_rows(rows) if len(rows) > len(estimates.labels) else estimates
 
 
+def with_null_value(fits: Fits, null_value: float | None) -> Fits:
+    """Return the fits with a row `null_value`, unless that is 0 or unknown."""
+    return fits | {"null_value": np.full(_length(fits), null_value)} if null_value else fits
+
+
 def has_failed(fits: Fits) -> np.ndarray:
     """Return, for each replicate, whether a method lacks any of its numbers for one target."""
     rows = [row for quantity, row in fits.items() if quantity != "truth"]

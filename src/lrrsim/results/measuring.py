@@ -22,7 +22,7 @@ from ..study.settings.scoring import LEAVE_OUT
 from ..study.validity import FamilyAndEstimator
 from ..user_code import languages
 from ..user_code.measures import UserMeasure, estimated_targets
-from .judging import FitsByMethod, has_failed, resized, treat_failures
+from .judging import FitsByMethod, has_failed, resized, treat_failures, with_null_value
 from .stored_fits import Blocks, fits_of
 from .summary_table import Rows
 
@@ -84,10 +84,7 @@ class Measurer:
         return counts | {label: x.replicates for label, x in self._our_measures(as_fitted)}
 
     def _with_null_value(self, fits: Fits, target: str) -> Fits:
-        """Return the fits with a row `null_value`, unless that is 0."""
-        null_value = self._null_values.get(target)
-        row = next(iter(fits.values()))
-        return fits | {"null_value": np.full(len(row), null_value)} if null_value else fits
+        return with_null_value(fits, self._null_values.get(target))
 
     def _our_measures(self, by_method: FitsByMethod) -> Iterator[tuple[Label, Measured]]:
         for (target, method), fits in by_method.items():

@@ -13,7 +13,7 @@ from ..simulation.estimates import Estimates
 from ..store.blocks import Block, EstimatesBlock
 from ..store.index import StoreIndex
 from ..study.campaign import Campaign, Family
-from ..study.validity import FamilyAndEstimator, StoredRange, usable_for
+from ..study.validity import FamilyAndEstimator, StoredRange, missing_from, usable_for
 from .judging import FitsByMethod, true_values, with_truths_of_elements
 
 
@@ -27,6 +27,20 @@ class StoredBlocks:
     def replications(self) -> int:
         """Return how many replicates they cover."""
         return sum(len(stored.replicates) for stored in self._ranges)
+
+    @property
+    def unbroken_replications(self) -> int:
+        """Return how many of the first replicates they cover without a gap."""
+        gap = next(missing_from(self._ranges, range(self.replications)), None)
+        return self.replications if gap is None else gap.start
+
+    def first(self, count: int) -> "StoredBlocks":
+        """Return those of the first so many replicates."""
+        cut = (
+            x._replace(replicates=range(x.replicates.start, min(x.replicates.stop, count)))
+            for x in self._ranges
+        )
+        return StoredBlocks([each for each in cut if each.replicates])
 
     def __iter__(self) -> Iterator[Block]:
         for stored in self._ranges:
@@ -99,7 +113,9 @@ def estimates_by_chunk(
         groups = group_by_chunk(blocks[family.key, estimator])
         chunks = (estimates_in(group, campaign) for group in groups)
     else:
-        chunks = _fit_again(campaign, configuration, family, estimator)
+        stored = blocks.get((family.key, estimator))  # a notebook's table of estimates has none
+        count = stored.replications if stored else campaign.replications_of(family, configuration)
+        chunks = _fit_again(campaign, configuration, family, estimator, count)
     for estimates in chunks:
         estimates = with_truths_of_elements(estimates, campaign)
         yield estimates.reindex(tuple(label for label in estimates.labels if family.shows(label)))
@@ -122,7 +138,7 @@ def fits_of(
 
 
 def _fit_again(
-    campaign: Campaign, configuration: AnyConfiguration, family: Family, estimator: str
+    campaign: Campaign, configuration: AnyConfiguration, family: Family, estimator: str, count: int
 ) -> Iterator[Estimates]:
     # These are slow to import.
     from ..running.simulator import Simulator
@@ -132,6 +148,6 @@ def _fit_again(
     fit = FITTERS[family.method_set]
     simulator = Simulator(campaign)
     population = simulator.population(configuration)
-    for replicates in split_by_chunk(range(campaign.replications_of(family, configuration))):
+    for replicates in split_by_chunk(range(count)):
         batches = simulator.tables(population, replicates, estimator)
         yield Estimates.concatenate([fit(batch, with_tests=True) for batch in batches])

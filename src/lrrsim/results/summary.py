@@ -194,7 +194,6 @@ def _columns_of_file(path: Path) -> tuple[list[str], Callable[[str], pd.Series]]
     table = pd.read_csv(
         path,
         dtype=dict.fromkeys([*words, METHOD, TARGET], str),
-        float_precision="round_trip",
         **options,
     )
     return list(table.columns), table.__getitem__

@@ -16,13 +16,14 @@ from ..files import replacing
 from ..simulation import Label
 from ..simulation.design import AnyConfiguration
 from ..simulation.estimates import Floats
-from ..simulation.measures import ALWAYS_MEASURED, UNBOUNDED, Measured
+from ..simulation.measures import ALWAYS_MEASURED, MEASURES, UNBOUNDED, Measured
 from ..simulation.tallies import Tally
 from ..study.campaign import Campaign, Family
 from ..study.contents import expected_rows_of, null_values
 from ..study.settings.columns import DESCRIPTIONS, DIFFERENCES, LABELS, name_when_writing
 from ..study.settings.scoring import LEAVE_OUT, stand_ins_for
 from ..study.validity import FamilyAndEstimator
+from .errors_so_far import FEW_EVENTS, cautious_error_of_a_share
 from .judging import true_values
 
 _NUMBERS = (
@@ -169,7 +170,7 @@ class SummaryTable:
         kept = {name: matrix[is_kept] for name, matrix in numbers.items()}
         results = {
             "value": kept["value"],
-            "mcse": kept["mcse"],
+            "mcse": self._errors(kept, labels["measure"], label_rows),
             "replications": kept["replications"].astype(np.int64),
             "failures": (kept["replications"] - kept["own_successes"]).astype(np.int64),
             "studies_left_out": kept["left_out"].astype(np.int64),
@@ -186,6 +187,19 @@ class SummaryTable:
             frames.append(pd.DataFrame({name: kept[name] for name in DIFFERENCES}))
         frames.append(self._descriptions(labels, kept, label_rows))
         return pd.concat([frame.reset_index(drop=True) for frame in frames], axis=1)
+
+    def _errors(self, kept: dict[str, Floats], measures: pd.Series, label_rows: Any) -> Floats:
+        """Return the errors. A share that has stopped a run with few events gets a cautious one."""
+        settings = self._campaign.settings
+        kinds = {name: chosen.kind for name, chosen in settings.built_in_measures.items()}
+        shares = [name for name in settings.precision if MEASURES[kinds.get(name, name)].is_share]
+        if not shares:
+            return kept["mcse"]
+        share, count = kept["value"], kept["count"]
+        has_few = np.minimum(share, 1 - share) * count < FEW_EVENTS - 0.5
+        is_cautious = measures.isin(shares).to_numpy()[label_rows] & has_few
+        with np.errstate(all="ignore"):
+            return np.where(is_cautious, cautious_error_of_a_share(share, count), kept["mcse"])
 
     def _descriptions(
         self, labels: pd.DataFrame, kept: dict[str, Floats], label_rows: Any

@@ -12,7 +12,7 @@ from ..files import write_atomically
 from ..simulation import CHUNK_SIZE
 from ..simulation.batches import AnyBatch, Batch, ObjectBatch
 from ..simulation.design import AnyConfiguration, is_selected, stream_key
-from ..user_code.arguments import RNG
+from ..user_code.arguments import CONDITION, RNG
 from ..user_code.generators import GeneratedPopulation
 from ..user_code.inputs import Factor, codes_of, factor_of
 from ..user_code.languages.conversion import is_a_vector
@@ -200,8 +200,11 @@ def _python_lines(method: UserMethod, batches: list[AnyBatch], output: Path) -> 
         literals = {key: _python_literal(each) for key, each in method.arguments(batch).items()}
         if RNG in literals:
             literals[RNG] = _rng_in_python(method_stream(batch), batch.first)
+        leading = "studies"
+        if [each.name for each in method.function.signature.parameters[:1]] == [CONDITION]:
+            leading = f"{literals.pop(CONDITION)}, studies"
         further = "".join(f", {key}={literal}" for key, literal in literals.items())
-        yield f"print({name}(studies{further}))"
+        yield f"print({name}({leading}{further}))"
 
 
 def _load_in_python(function: UserFunction, generator: UserFunction | None) -> Iterator[str]:

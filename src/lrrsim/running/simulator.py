@@ -1,8 +1,9 @@
 """`Simulator` turns a task into the blocks that the store keeps."""
 
+import contextlib
 import functools
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from .. import __version__
 from ..clock import CpuStopwatch, Stopwatch
+from ..errors import InputError
 from ..planning.tasks import Task, split_by_chunk
 from ..simulation import CHUNK_SIZE
 from ..simulation.batches import AnyBatch, Batch, draw_batches, draw_tables
@@ -29,12 +31,22 @@ from ..simulation.messages import merge_similar
 from ..simulation.populations import Population
 from ..simulation.sampler import Sampled
 from ..store.blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
-from ..study.campaign import Campaign, CampaignSpec, Family, Trials, generators_file_for, trial_of
+from ..study.campaign import (
+    Campaign,
+    CampaignSpec,
+    Family,
+    Trials,
+    generators_file_for,
+    process_of,
+    trial_of,
+)
 from ..user_code import languages
 from ..user_code.generators import GeneratedPopulation
 from ..user_code.languages.function import Function
+from ..user_code.languages.process import ProcessEndedError
 from ..user_code.methods import UserMethod, encoding_between, form_for
 from ..user_code.references import UserFunction
+from ..user_code.returns import UserCodeError
 from ..user_code.trial_record import Trial
 from .costs import CostMeter
 from .deriving import SetKeeper
@@ -59,29 +71,42 @@ class Runner:
         self._settings = spec.settings
         self._trials = trials
         self._functions: dict[UserFunction, Function] = dict(loaded or {})
+        self._by_process: dict[Hashable, Function] = {}
         self._methods: dict[UserFunction, UserMethod] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for function in self._functions.values():
+        for function in set(self._functions.values()):
             function.close()
 
     def load(self, reference: UserFunction) -> Function:
         """Return a user's function, ready to call."""
         if reference not in self._functions:
-            expected = trial_of(reference, self._trials).files
-            generators_file = generators_file_for(reference, self._spec, self._trials)
-            self._functions[reference] = languages.load(
-                reference, expected, generators_file=generators_file
-            )
+            process = process_of(reference, self._trials)
+            if process not in self._by_process:
+                expected = trial_of(reference, self._trials).files
+                generators_file = generators_file_for(reference, self._spec, self._trials)
+                self._by_process[process] = languages.load(
+                    reference, expected, generators_file=generators_file
+                )
+            self._functions[reference] = self._by_process[process]
         return self._functions[reference]
+
+    def load_all_twice(self) -> None:
+        """Load each function with its trial's packages, and start its next process too."""
+        for reference in self._spec.functions:
+            # The first call meets any of these again, and names the function in its message.
+            with contextlib.suppress(InputError, ProcessEndedError, UserCodeError):
+                function = self.load(reference)
+                function.start_next_process()
+                function.load_packages(trial_of(reference, self._trials).packages)
 
     def restart(self) -> None:
         """Make the next call of each function go to a fresh process."""
-        for reference, function in self._functions.items():
-            self._methods.get(reference, function).restart()
+        for function in self._functions.values():
+            function.restart()
 
     def method(self, reference: UserFunction) -> UserMethod:
         """Return a user's method, ready to fit batches."""
@@ -94,6 +119,7 @@ class Runner:
                 self._spec.generator,
                 self._settings.seconds_per_fit,
                 draw_control if trial.control else None,
+                trial.vectors,
             )
         return self._methods[reference]
 
@@ -128,7 +154,7 @@ class Runner:
         """Return a stopwatch for this thread and for the processes of the user's functions."""
         if not self._spec.functions:
             return CpuStopwatch()
-        return Stopwatch(lambda: [each.pid for each in self._functions.values()])
+        return Stopwatch(lambda: [each.pid for each in set(self._functions.values())])
 
     def tables(
         self, population: Population, replicates: range, *estimators: str

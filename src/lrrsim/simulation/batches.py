@@ -129,7 +129,10 @@ def with_truths(estimates: Estimates, batch: AnyBatch) -> Estimates:
 
     Failed fits get their truths too, so that the rows do not depend on how the work was cut.
     """
-    targets = {label.target for label in estimates.labels}
+    # A vector that has failed as a bare NA looks like one target.
+    targets = {
+        label.target for label, row in zip(*estimates, strict=True) if not np.isnan(row).all()
+    }
     rows = {}
     for target, truth in batch.truths().items():
         is_no_number = np.isinf(truth)

@@ -100,11 +100,27 @@ def relative_error_of_se(fits: Fits, level: float) -> Measured:
 
 
 def bias_eliminated_coverage(fits: Fits, level: float) -> Measured:
-    """Return the share of intervals that hold the truth plus the method's bias."""
+    """Return the share of intervals that hold the truth plus the method's bias.
+
+    The bias is itself estimated, which adds to the binomial error unless the misses are symmetric.
+    """
     truth = fits.get("truth", 0.0)
-    centre = truth + mean_of(_point_estimates(fits) - truth).value
-    holds_it = (fits["lower"] <= centre) & (centre <= fits["upper"])
-    return share_of(indicator(holds_it, fits["upper"] - fits["lower"] + centre))
+    errors = _point_estimates(fits) - truth
+    bias = mean_of(errors)
+
+    def covers(shift: float) -> Floats:
+        centre = truth + bias.value + shift
+        holds_it = (fits["lower"] <= centre) & (centre <= fits["upper"])
+        return indicator(holds_it, fits["upper"] - fits["lower"] + centre)
+
+    coverage, step = share_of(covers(0)), 2 * bias.mcse
+    if not step > 0:
+        return coverage
+    slope = mean_of(covers(step) - covers(-step)).value / (2 * step)
+    influence = finite(covers(0) + slope * errors)
+    if len(influence) < 2:
+        return coverage
+    return coverage._replace(mcse=float(influence.std()) / math.sqrt(len(influence)))
 
 
 def _point_estimates(fits: Fits) -> Floats:

@@ -42,6 +42,9 @@ class Needs(NamedTuple):
     has_data_tables: bool
 
 
+TrueVector = tuple[NDArray[Any], Sequence[str] | None]  # its numbers, and any names of those
+
+
 class DrawnObject(NamedTuple):
     """This is whatever a generator returned for one replicate. Only methods look into it."""
 
@@ -49,6 +52,7 @@ class DrawnObject(NamedTuple):
     truths: Mapping[str, float]  # by target; infinite if its true_T is not one number
     names: Sequence[str]  # of its columns or elements
     needs: Needs | None = None
+    true_vectors: Mapping[str, TrueVector] = {}  # each true_T that is a vector and no column, by T
 
 
 class Population(Protocol):

@@ -259,3 +259,16 @@ class IndexEntry(NamedTuple):
             overlap = range(max(block.first, positions.start), min(block.stop, positions.stop))
             if overlap:
                 yield block.only(overlap)
+
+
+class _Memory:
+    path = Path("memory")
+
+    def load(self, entry: IndexEntry) -> Iterator[Block]:
+        yield entry.address
+
+
+def entry_in_memory(block: Block) -> IndexEntry:
+    """Return an entry for a block that is at hand."""
+    content = block.key, block.first, block.stop, block.cost, block.messages
+    return IndexEntry(type(block), *content, _Memory(), block)

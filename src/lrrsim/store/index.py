@@ -90,8 +90,14 @@ class StoreIndex:
     """
 
     def __init__(
-        self, store: Store, *, verify: bool = False, decode: Decoder = decode_index
+        self,
+        store: Store,
+        *,
+        verify: bool = False,
+        decode: Decoder = decode_index,
+        segments: list[Path] | None = None,
     ) -> None:
+        """It reads only those `segments`, if any list of them is given."""
         self.store = store
         self._decode = decode
         self.damaged: list[Path] = []
@@ -100,7 +106,7 @@ class StoreIndex:
         self._by_configuration: dict[str, list[IndexEntry]] = defaultdict(list)
 
         # Compaction adds parts before it removes the rest, so parts are listed last.
-        self.segments = store.segments()
+        self.segments = store.segments() if segments is None else segments
         for path in self.segments:
             with reading_if_present(path):
                 self._add_segment(path, verify)

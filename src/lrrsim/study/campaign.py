@@ -6,9 +6,10 @@ checking/opening.py makes the second from the first, and campaign.json saves it.
 import hashlib
 import json
 import platform
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from .. import __version__
 from ..errors import InputError
 from ..methods.catalogue import METHOD_SETS
 from ..simulation import KERNEL_VERSION, Label
-from ..simulation.design import AnyConfiguration, is_selected
+from ..simulation.design import AnyConfiguration, digest, is_selected
 from ..simulation.measures import ALWAYS_MEASURED
 from ..store.index import Store
 from ..store.migrations import converted
@@ -165,6 +166,13 @@ class Choice(NamedTuple):
         return [self.key, others, list(self.stale)]
 
 
+class Stop(NamedTuple):
+    """Where one configuration stops, with the setting `precision`."""
+
+    replications: int  # a forecast, unless it is final
+    next_look: int | None = None  # how far to go before looking again, unless it is final
+
+
 @dataclass(frozen=True, kw_only=True)
 class Campaign(CampaignSpec):
     """A campaign is a spec whose code has been tried, and whose stored results have been judged.
@@ -176,6 +184,8 @@ class Campaign(CampaignSpec):
     # By the key of each family that involves users' code. Any other is stored under its own key.
     choices: Mapping[str, Choice] = field(default_factory=dict, compare=False)
     kept: Sequence[dict[str, Any]] = field(default=(), compare=False)  # uses of `lrrsim keep`
+    # By the identity of each configuration. results/stopping.py finds these from what is stored.
+    stops: Mapping[str, Stop] = field(default_factory=dict, compare=False)
 
     @staticmethod
     def of(spec: CampaignSpec, trials: Trials) -> "Campaign":
@@ -202,7 +212,9 @@ class Campaign(CampaignSpec):
 
     def replications_of(self, family: Family, configuration: AnyConfiguration) -> int:
         """Return the number of replicates on which a family runs in a configuration."""
-        return self.settings.replications
+        stop = self.stops.get(configuration.identity) if self.stops else None
+        count = stop.replications if stop else self.settings.replications
+        return min(count, (family.function and family.function.replications) or count)
 
     def functions_of(self, family: Family) -> list[UserFunction]:
         """Return the user's functions behind a family, the generator first."""
@@ -238,8 +250,8 @@ class Campaign(CampaignSpec):
         """Return the targets that are the elements of each vector that a method returns."""
         found: dict[str, list[str]] = {}
         for method in self.extra_methods:
-            for name, elements in self.trial_of(method).vectors.items():
-                found[name] = list(dict.fromkeys([*found.get(name, ()), *elements]))
+            for name, orders in self.trial_of(method).vectors.items():
+                found[name] = list(dict.fromkeys(chain(found.get(name, ()), *orders)))
         return found
 
     @cached_property
@@ -295,7 +307,9 @@ class Campaign(CampaignSpec):
     def _built_in_family(self, method_set: str) -> Family:
         # Our fits are quick, so their work is cut finely only to spread out slow draws.
         drawing = self.trial_of(self.generator)
-        can_be_cut = drawing.one_at_a_time and drawing.slowest_seconds >= _SECONDS_OF_A_SLOW_DRAW
+        # Where a configuration may stop must not depend on a timing.
+        is_slow = drawing.slowest_seconds >= _SECONDS_OF_A_SLOW_DRAW
+        can_be_cut = drawing.one_at_a_time and (is_slow or bool(self.settings.precision))
         # With our own sampler, estimates are made again when they are needed.
         needs_estimates = self.uses_estimates and self.generator is not None
         return Family(
@@ -340,7 +354,7 @@ class Campaign(CampaignSpec):
         )
         chosen = [self.choice_of(family).lasting_part for family in self.families.values()]
         stored = [self.series, chosen, list(self.kept)]
-        entries = [(function.where, function.unchecked) for function in self.functions]
+        entries = [(x.where, x.unchecked, x.replications) for x in self.functions]
         content = [__version__, settings, stored, measures, entries]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
 
@@ -419,6 +433,27 @@ class DamagedRecordError(InputError):
 def trial_of(function: UserFunction | None, trials: Trials) -> Trial:
     """Return a function's trial, or an empty one if there is no such function or trial."""
     return trials.get(function.key, Trial()) if function else Trial()
+
+
+def process_of(function: UserFunction, trials: Trials) -> Hashable:
+    """Return a value that is equal for functions that run in one process.
+
+    Variants of a function do, unless their trials showed that they use different things.
+    """
+    trial = trials.get(function.key)
+    if trial is None or function.role is not Role.METHOD or trial.outputs or not function.source:
+        return function
+    uses = [trial.files, trial.named, trial.software, trial.starts_programs]
+    return function.source, function.name_in_file, function.unchecked, digest(uses)
+
+
+def megabytes_of_users_code(campaign: Campaign) -> float:
+    """Return the memory of the processes that one rank needs for the user's functions."""
+    by_process: dict[Hashable, float] = {}
+    for function in campaign.functions:
+        process = process_of(function, campaign.trials)
+        by_process[process] = max(by_process.get(process, 0), campaign.trial_of(function).megabytes)
+    return sum(by_process.values())
 
 
 def generators_file_for(function: UserFunction, spec: CampaignSpec, trials: Trials) -> str:

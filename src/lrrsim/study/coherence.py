@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ..errors import InputError
-from ..simulation import TRUTH_PREFIX
+from ..methods.catalogue import GIVEN
+from ..simulation import CHUNK_SIZE, TRUTH_PREFIX
 from ..simulation.measures import REJECTION, ChosenMeasure
 from .campaign import Campaign
-from .contents import further_measures, null_values, quantities
+from .contents import expected_rows, further_measures, null_values, quantities
 from .truths import find_truths, problems_with_truths, problems_with_vector
 
 
@@ -16,8 +17,10 @@ def check_contents(campaign: Campaign) -> None:
     for check in (
         _check_method_names,
         _check_truths,
+        _check_true_vectors,
         _check_bounds,
         _check_measures,
+        _check_replications,
         _check_stand_ins,
         _check_null_values,
         _check_conditions,
@@ -47,7 +50,7 @@ def _check_truths(campaign: Campaign) -> Iterator[str]:
     yield from problems_with_truths(settings, truths, columns)
     by_method = [campaign.trial_of(method).vectors for method in campaign.extra_methods]
     for vector in campaign.vectors:
-        orders = {tuple(each[vector]) for each in by_method if vector in each}
+        orders = {tuple(order) for each in by_method for order in each.get(vector, ())}
         yield from problems_with_vector(vector, orders, settings, truths, columns)
     for (target, method), given in quantities(campaign).items():
         if "verdict" in given and not truths[target].is_known_to_jobs:
@@ -55,6 +58,20 @@ def _check_truths(campaign: Campaign) -> Iterator[str]:
                 f"targets: the interval of {method} can be judged only against the condition "
                 f"{target}. Remove that truth, or leave {method} out of `methods`."
             )
+
+
+def _check_true_vectors(campaign: Campaign) -> Iterator[str]:
+    """Refuse a generator's true vector for a method that gets a table, which cannot hold it."""
+    true_vectors = campaign.trial_of(campaign.generator).vectors
+    for method in campaign.extra_methods:
+        trial = campaign.trial_of(method)
+        if not (trial.one_at_a_time and campaign.settings.study_estimators == (GIVEN,)):
+            for name in trial.vectors.keys() & true_vectors.keys():
+                yield (
+                    f"{method.name} gets a table, which cannot hold the vector "
+                    f"{TRUTH_PREFIX}{name}. Have the generator return a column for each element, "
+                    f"such as {TRUTH_PREFIX}{trial.vectors[name][0][0]}."
+                )
 
 
 def _check_measures(campaign: Campaign) -> Iterator[str]:
@@ -74,6 +91,21 @@ def _check_measures(campaign: Campaign) -> Iterator[str]:
                     f"measures: {name} needs p-values, and those of {method} test 0 and not the "
                     f"null_value of {target}. Leave one of the two out."
                 )
+
+
+def _check_replications(campaign: Campaign) -> Iterator[str]:
+    measured = dict.fromkeys(label.name for label in expected_rows(campaign))
+    for name in campaign.settings.precision:
+        if name not in measured:
+            yield f"precision: no method has the measure {name}. They have {', '.join(measured)}."
+    for family in campaign.families.values():
+        own = family.function and family.function.replications
+        is_within_a_chunk = own and own < campaign.settings.replications and own % CHUNK_SIZE
+        if is_within_a_chunk and not family.can_be_cut:
+            yield (
+                f"extra_methods: {family.name} takes {CHUNK_SIZE:,} replicates at once, so its "
+                "`replications` must be a multiple of that. Or mark it @lrrsim.per_replicate."
+            )
 
 
 def _check_stand_ins(campaign: Campaign) -> Iterator[str]:

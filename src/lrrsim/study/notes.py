@@ -8,8 +8,16 @@ from ..methods.catalogue import GIVEN, PAPER
 from ..text import counted
 from .campaign import Campaign
 from .contents import can_judge_intervals_for_tau2, missing_arms, quantities
+from .settings.keys import Settings
 
 _METHODS_THAT_NEED_SIZES = ("SSW", "SSW_MP", "SSW_CR2")
+
+
+def describe_size(settings: Settings) -> str:
+    """Return a text such as "9 configurations of up to 1,000 replications"."""
+    replications = counted(settings.replications, "replication")
+    at_most = "up to " if settings.precision else ""
+    return f"{counted(settings.grid.size, 'configuration')} of {at_most}{replications}"
 
 
 def notes_on_the_code(campaign: Campaign) -> Iterator[str]:

@@ -6,6 +6,7 @@ A stored block counts for a campaign if all of these hold:
    has a folder of its own, so no other is ever looked at.
 2. Its result set counts for one of the campaign's families, as checking/history.py has chosen. Its
    configuration and study estimator are among the campaign's, and within the family's `where`.
+   Its replicates are among those on which the family runs there.
 3. If its fits timed out, they had at least today's time limit.
 4. If the campaign needs that family's estimates, it has estimates, and not only sums.
 5. If its numbers depend on the size of their chunk, that is the size that the chunk has now.
@@ -71,7 +72,9 @@ def usable_for(
         family = campaign.family_of(entry.key.result_set)
         if family is None or family.key not in families or why_unusable(entry, campaign):
             continue
-        replicates = _replicates_in_matching_chunks(entry, replications)
+        matching = _replicates_in_matching_chunks(entry, replications)
+        stop = min(matching.stop, campaign.replications_of(family, configuration))
+        replicates = range(matching.start, stop)
         if replicates:
             by_preference = offers.setdefault((family.key, entry.key.study_estimator), {})
             by_preference.setdefault(_preference(entry), []).append(StoredRange(replicates, entry))

@@ -10,6 +10,8 @@ from .inputs import STUDY_COLUMNS
 from .returns import UserCodeError
 
 LEVEL, RNG = "level", "rng"
+# As in SimDesign, the first gets all the conditions, and the second only what `arguments` gives it.
+CONDITION, FIXED_OBJECTS = "condition", "fixed_objects"
 DOTS = "..."  # R's, and the name that we give to Python's **keywords
 
 
@@ -34,10 +36,12 @@ def argument_values(parameters: Sequence[Parameter], offer: Offer, *, is_r: bool
 
     `rng` is None, for the caller to fill.
     """
-    values = _given_arguments(parameters[1:], offer.given)
+    data = data_parameter(parameters)
+    others = [parameter for parameter in parameters if parameter is not data]
+    values = _simdesigns_arguments(others, offer) | _given_arguments(others, offer.given)
     ours = [LEVEL] if is_r else [LEVEL, RNG]
-    offered = list(dict.fromkeys([*ours, *offer.conditions]))
-    for parameter in parameters[1:]:
+    offered = list(dict.fromkeys([*ours, *offer.conditions, CONDITION]))
+    for parameter in others:
         name = parameter.name
         if name in values or name == DOTS:
             continue
@@ -51,13 +55,34 @@ def argument_values(parameters: Sequence[Parameter], offer: Offer, *, is_r: bool
             problem = f"has an argument {name} that nothing can fill."
             if name in STUDY_COLUMNS:
                 problem += f" Its first argument is the whole table, {name} included."
-            elif parameter is parameters[1]:
-                problem += f" {_how_to_get_the_level(parameters[0], parameter, is_r=is_r)}"
+            elif data and parameter is others[0]:
+                problem += f" {_how_to_get_the_level(data, parameter, is_r=is_r)}"
             raise UserCodeError(
                 f"{problem} Otherwise give it a default, or a value under `arguments`, or use one "
                 f"of these names: {', '.join(offered)}."
             )
     return values
+
+
+def data_parameter(parameters: Sequence[Parameter]) -> Parameter | None:
+    """Return the parameter that gets a method's data: the first that is not `condition`."""
+    return next((each for each in parameters if each.name != CONDITION), None)
+
+
+def _simdesigns_arguments(parameters: Sequence[Parameter], offer: Offer) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, has_default, _ in parameters:
+        if name == CONDITION and name not in offer.conditions:
+            values[name] = dict(offer.conditions)
+        elif name == FIXED_OBJECTS and not (has_default or name in offer.conditions):
+            values[name] = None
+    return values
+
+
+def conditions_taken(arguments: Collection[str], conditions: Collection[str]) -> list[str]:
+    """Return the names that a function with those arguments gets: every one, with `condition`."""
+    takes_all = CONDITION in arguments and CONDITION not in conditions
+    return list(dict.fromkeys([*arguments, *(conditions if takes_all else ())]))
 
 
 def _level_for(parameter: Parameter, level: float) -> float:
@@ -164,7 +189,7 @@ def generators_arguments(
     values = {key: offer.conditions[key] for key in offer.conditions if {key, DOTS} & names}
     for name in offer.given.keys() & offer.conditions.keys():
         raise UserCodeError(f"gets {name} both as a condition and under `arguments`. Remove one.")
-    values |= _given_arguments(parameters, offer.given)
+    values |= _simdesigns_arguments(parameters, offer) | _given_arguments(parameters, offer.given)
     if is_r:
         _check_generator_in_r(parameters, values)
     return values

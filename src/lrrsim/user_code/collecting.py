@@ -1,17 +1,19 @@
 """What a method returns for the replicates of a batch, collected as estimates."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..privacy import without_private_paths
 from ..simulation import Label
-from ..simulation.batches import AnyBatch, with_truths
+from ..simulation.batches import AnyBatch, ObjectBatch, with_truths
 from ..simulation.chunk import Fitted
 from ..simulation.estimates import Estimates, Floats
 from ..simulation.messages import Message, merge_similar
-from .returns import Fit, drop_failed_variants, labels_of
+from .method_results import Fit, drop_failed_variants, labels_of
+from .vectors import truths_of_elements
 
 _LONGEST_MESSAGE = 300
 _INFINITE = "It returned an infinite value, which counts as a failure unless it is an open bound."
@@ -25,8 +27,10 @@ _IMPOSSIBLE = {
 class Collector:
     """A collector of one method's results for one batch."""
 
-    def __init__(self, function_name: str, batch: AnyBatch) -> None:
+    def __init__(self, function_name: str, batch: AnyBatch, vectors: Collection[str]) -> None:
+        """`vectors` are the method's, whose truths are stored with its estimates."""
         self._function_name = function_name
+        self._vectors = vectors
         self._batch = batch
         self._rows: dict[Label, Floats] = {}
         self._messages: list[Message] = []
@@ -34,6 +38,7 @@ class Collector:
 
     def add_arrays(self, positions: Any, arrays: dict[str, Floats]) -> None:
         """Add what the method returned for all those positions in the batch at once."""
+        self.returned_outputs.append(tuple(arrays))
         self._add(positions, tuple(arrays), np.concatenate(list(arrays.values())))
 
     def _add(self, positions: Any, outputs: tuple[str, ...], numbers: Any) -> None:
@@ -57,9 +62,20 @@ class Collector:
         """Return the estimates, with NaN for impossible values and with any truths by replicate."""
         for label in self._rows:
             self._discard_impossible_values(label)
+        if self._vectors and isinstance(self._batch, ObjectBatch):
+            self._add_truths_of_elements(self._batch)
         values = np.array(list(self._rows.values())).reshape(len(self._rows), len(self._batch))
         estimates = with_truths(Estimates(tuple(self._rows), values), self._batch)
         return Fitted(self._batch, estimates, merge_similar(self._messages))
+
+    def _add_truths_of_elements(self, batch: ObjectBatch) -> None:
+        truths: dict[Label, Floats] = defaultdict(lambda: np.full(len(batch), np.nan))
+        for position, drawn in enumerate(batch.objects):
+            for vector in sorted(drawn.true_vectors.keys() & self._vectors):
+                for name, truth in truths_of_elements(vector, drawn.true_vectors[vector]):
+                    if name not in drawn.truths:
+                        truths[Label(name, "", "truth")][position] = truth
+        self._rows |= truths
 
     def _add_message(self, kind: str, text: str, position: int) -> None:
         text = " ".join(without_private_paths(text).split())[:_LONGEST_MESSAGE]

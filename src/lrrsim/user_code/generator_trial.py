@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..simulation import CHUNK_SIZE
+from ..simulation import CHUNK_SIZE, TRUTH_PREFIX
 from ..simulation.design import AnyConfiguration, GeneratorConfiguration
 from ..simulation.estimates import Floats
 from ..simulation.populations import DrawnObject, Encoding
+from .arguments import conditions_taken
 from .comparison import differ
 from .generators import GeneratedPopulation
 from .languages.function import Function
@@ -18,6 +19,7 @@ from .sharing import SharingCheck
 from .streams import R_GENERATOR
 from .trial import Timer, TrialData, TrialPoint
 from .trial_record import Trial
+from .vectors import truths_of_elements
 
 _MOST_TIMINGS_IN_DATA = 2  # an object may hold the times that it took to make
 _SECONDS_FOR_EACH_CHECK = 0.3
@@ -45,7 +47,8 @@ class GeneratorTrial:
         trial, first_point = self._trial, self._data.points[0]
         seconds_each = self._seconds_to_draw(first_point, range(2))
         taken = self._population(first_point.configuration, 1).arguments()
-        trial.takes = [name for name in taken if name not in self._reference.arguments]
+        filled = [name for name in taken if name not in self._reference.arguments]
+        trial.takes = conditions_taken(filled, first_point.configuration.values)
         self._measure_time_and_memory(first_call_seconds=2 * seconds_each)
         if not self._reference.unchecked:
             trial.is_constant = not self._function.streams.has_drawn and self._repeats_its_data()
@@ -82,9 +85,14 @@ class GeneratorTrial:
         """Draw those replicates, and take note of what they hold."""
         batches = population.objects(self._data.seed, replicates)
         objects = [each for batch in batches for each in batch]
-        for each in objects:
+        for position, each in enumerate(objects):
             self._names.update(each.names)
-            self._zero_truths.update(name for name, truth in each.truths.items() if truth == 0)
+            truths = dict(each.truths)
+            for vector, true_vector in each.true_vectors.items() if position < 2 else ():
+                truths.update(truths_of_elements(vector, true_vector))
+                self._trial.vectors[vector] = []
+            self._names.update(TRUTH_PREFIX + name for name in truths)
+            self._zero_truths.update(name for name, truth in truths.items() if truth == 0)
         self._trial.has_classes = self._trial.has_classes or bool(objects[-1].needs)
         return objects
 

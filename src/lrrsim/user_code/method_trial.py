@@ -17,14 +17,16 @@ from ..simulation import CHUNK_SIZE, Label
 from ..simulation.batches import ObjectBatch
 from ..simulation.design import value_text
 from ..simulation.estimates import Estimates, Floats
+from .arguments import conditions_taken
 from .comparison import is_a_timing
 from .languages.function import Function
 from .method_checks import MethodChecks, TimedCall, refit, targets_with_a_truth
+from .method_results import describe_joined_name, labels_of, vectors_in
 from .methods import UserMethod, form_for
-from .returns import describe_joined_name
 from .sharing import Probe, SharingCheck
 from .trial import Timer, TrialData, TrialPoint
 from .trial_record import Control, Trial
+from .vectors import fullest_orders
 
 # A method that has failed so far gets this many further chances, within this time.
 _MOST_FURTHER_TRIES, _SECONDS_FOR_FURTHER_TRIES = 20, 30.0
@@ -48,13 +50,16 @@ class MethodTrial:
         if method.one_at_a_time:
             self._look_for_a_success()
         labels = (label for call in self._calls for label in call.estimates.labels)
-        trial.labels = list(dict.fromkeys(labels))
-        trial.takes = [
-            name
-            for name in method.arguments(self._calls[0].batch)
-            if name not in method.reference.arguments
+        trial.vectors = self._vectors()
+        # A vector that has failed as a bare NA is no target.
+        trial.labels = [
+            x for x in dict.fromkeys(labels) if not (x.method and x.target in trial.vectors)
         ]
-        trial.occasional_labels = [x for x in trial.labels if x in method.occasional_labels]
+        batch = self._calls[0].batch
+        filled = [x for x in method.arguments(batch) if x not in method.reference.arguments]
+        trial.takes = conditions_taken(filled, batch.population.values)
+        trial.occasional_labels = self._occasional_labels()
+        trial.spreads = spreads_of(self._calls)
 
         successful = [call for call in self._calls if call.successes()]
         if not successful:
@@ -67,6 +72,32 @@ class MethodTrial:
         self._sharing.after_a_call(method.function)
         self._sharing.finish(trial, str(method), method.function, self._probe_of(successful[0]))
         return trial
+
+    def _vectors(self) -> dict[str, list[list[str]]]:
+        """Return the orders in which each vector's elements came, or refuse a mixed target."""
+        orders: dict[str, list[list[str]]] = {}
+        for outputs in self._method.returned_outputs:
+            for name, elements in vectors_in(outputs):
+                orders.setdefault(name, []).append(elements)
+        for call in self._calls:
+            for label, row in zip(*call.estimates, strict=True):
+                if label.method and label.target in orders and not np.isnan(row).all():
+                    raise InputError(
+                        f"{self._method} returned {label.target} as a vector for some replicates, "
+                        "and as one number for others. Always return a vector, with NA for what "
+                        "is lacking, or give each element a name of its own."
+                    )
+        return {name: fullest_orders(each) for name, each in orders.items()}
+
+    def _occasional_labels(self) -> list[Label]:
+        """Return the labels that some fits lack, although they have not failed as a whole."""
+        name, vectors = self._method.reference.name, self._trial.vectors
+        by_fit = [set(labels_of(name, outputs)) for outputs in self._method.returned_outputs]
+        by_fit = [each for each in by_fit if not any(label.target in vectors for label in each)]
+        if not (by_fit and self._method.one_at_a_time):
+            return []
+        sometimes = set.union(*by_fit) - set.intersection(*by_fit)
+        return [label for label in self._trial.labels if label in sometimes]
 
     def _probe_of(self, call: TimedCall) -> Probe:
         """Return a probe that fits a replicate of that call, or one of a later chunk."""
@@ -167,6 +198,7 @@ class MethodTrial:
         """Refuse a name such as delta.x, which c() makes of the target delta and a coefficient."""
         truths = targets_with_a_truth(self._calls[0].batch)
         estimated = {label.target for label in labels if label.name == "estimate" and label.method}
+        estimated -= {x for orders in self._trial.vectors.values() for each in orders for x in each}
         for target in sorted(estimated - truths) if self._method.function.is_r else ():
             for dot in (position for position, letter in enumerate(target) if letter == "."):
                 start = target[:dot]
@@ -189,12 +221,29 @@ class MethodTrial:
     def _name_sets(self, estimates: Estimates) -> Iterator[frozenset[str]]:
         """Yield each set of variants and own targets for which some replicate has numbers."""
         names = [
-            label.target if label.method == self._method.function.name else label.method
+            label.target if label.method == self._method.reference.name else label.method
             for label in estimates.labels
         ]
         for is_given in np.unique(~np.isnan(estimates.values), axis=1).T:
             given = {names[row] for row in np.flatnonzero(is_given)}
             yield frozenset(given - {"", "lrr", "tau2"})
+
+
+def spreads_of(calls: list[TimedCall]) -> dict[str, float]:
+    """Return the largest SD of any variant's estimates of each target, pooled over the points."""
+    by_point: dict[Label, dict[int, dict[int, float]]] = {}
+    for call in calls:
+        for label, row in zip(*call.estimates, strict=True):
+            if label.method and label.name == "estimate":
+                values = by_point.setdefault(label, {}).setdefault(call.point.index_in_grid, {})
+                values |= {i: x for i, x in enumerate(row, call.batch.first) if not np.isnan(x)}
+    spreads: dict[str, float] = {}
+    for label, points in by_point.items():
+        variances = [np.var(list(x.values()), ddof=1) for x in points.values() if len(x) > 1]
+        if variances:
+            spread = float(np.sqrt(np.mean(variances)))
+            spreads[label.target] = max(spread, spreads.get(label.target, 0.0))
+    return spreads
 
 
 def _as_control(call: TimedCall) -> Control:

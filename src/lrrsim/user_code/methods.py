@@ -4,7 +4,7 @@ import contextlib
 import math
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..errors import CannotRunHereError, FatalError, InputError
 from ..methods.catalogue import GIVEN
-from ..simulation import Label
 from ..simulation.batches import UNTOUCHED, AnyBatch, Batch
 from ..simulation.chunk import Fitted
 from ..simulation.design import stream_key
@@ -31,8 +30,9 @@ from .inputs import (
 )
 from .languages.function import Function, Values
 from .languages.process import FitTimeout, ProcessEndedError
+from .method_results import Fit
 from .references import UserFunction
-from .returns import Fit, UserCodeError, labels_of
+from .returns import UserCodeError
 
 _SECONDS_TO_WARM_UP = 120.0  # a first fit also loads packages, perhaps from a busy file system
 _SECONDS_TO_WARM_UP_ON_TRIAL = 10.0
@@ -52,6 +52,7 @@ class UserMethod:
         generator: UserFunction | None = None,
         seconds_per_fit: float | None = None,
         draw_control: Callable[[], AnyBatch] | None = None,
+        vectors: Collection[str] = (),
     ) -> None:
         self.function = function
         self.reference = reference
@@ -59,14 +60,20 @@ class UserMethod:
         self.one_at_a_time = function.signature.one_at_a_time
         self.seconds_per_fit = seconds_per_fit or math.inf
         self._draw_control = draw_control
-        # Some fits have returned these, and others, which did not fail as a whole, have not.
-        self.occasional_labels: set[Label] = set()
-        self._labels_of_every_fit: set[Label] | None = None
+        self._vectors = vectors
+        self.returned_outputs: dict[tuple[str, ...], None] = {}  # of each kind of fit so far
         self.last_error_place = ""  # as in "at methods.R, line 3"; in R, known only on trial
-        self._is_warm = False  # whether its process has finished a fit, and so loaded its packages
+        self._warm_processes: set[int | None] = set()  # that have fitted, and so loaded packages
+
+    @property
+    def _is_warm(self) -> bool:
+        return self.function.pid in self._warm_processes
+
+    def _note_a_finished_fit(self) -> None:
+        self._warm_processes = {self.function.pid}
 
     def __str__(self) -> str:
-        return f"The extra method {self.function.name} ({self.function.signature.location})"
+        return f"The extra method {self.reference.name} ({self.function.signature.location})"
 
     def fit(self, batch: AnyBatch, data: ReplicateData | None = None) -> Iterator[Fitted]:
         """Yield the batch's results in order, as they finish. A timed-out fit comes by itself.
@@ -108,11 +115,10 @@ class UserMethod:
     def restart(self) -> None:
         """End the method's process, so that the next fit starts a fresh one."""
         self.function.restart()
-        self._is_warm = False
 
     def _fit_all_at_once(self, batch: Batch) -> Fitted:
         """Fit the whole batch. If that takes too long, find the slow replicates one by one."""
-        collector = Collector(self.function.name, batch)
+        collector = self._collector(batch)
         arguments = self.arguments(batch)
         for positions, studies in _groups_of_equal_length(batch):
             arrays = self._fit_within_the_limit(studies, arguments)
@@ -126,6 +132,7 @@ class UserMethod:
                     collector.add_fits([position], [Fit(messages=[self._timeout_message()])])
                 else:
                     collector.add_arrays([position], arrays)
+        self.returned_outputs |= dict.fromkeys(collector.returned_outputs)
         return collector.finish()
 
     def _fit_within_the_limit(
@@ -141,9 +148,8 @@ class UserMethod:
         try:
             arrays = self.function.fit_all_at_once(studies, arguments, seconds)
         except FitTimeout:
-            self._is_warm = False
             return None
-        self._is_warm = True
+        self._note_a_finished_fit()
         return arrays
 
     def _timeout_message(self) -> tuple[str, str]:
@@ -156,23 +162,18 @@ class UserMethod:
         for fits in self._fit_despite_crashes(data, self.arguments(batch)):
             fitted_positions = positions[done : done + len(fits)]
             stop = fitted_positions[-1] + 1
-            collector = Collector(self.function.name, batch.only(start, stop))
+            collector = self._collector(batch.only(start, stop))
             collector.add_fits([position - start for position in fitted_positions], fits)
             self.last_error_place = fits[-1].place or self.last_error_place
-            self._note_outputs(collector.returned_outputs)
+            self.returned_outputs |= dict.fromkeys(collector.returned_outputs)
             yield collector.finish()
             start = stop
             done += len(fits)
         if start < len(batch):
-            yield Collector(self.function.name, batch.only(start, len(batch))).finish()
+            yield self._collector(batch.only(start, len(batch))).finish()
 
-    def _note_outputs(self, returned: Iterable[tuple[str, ...]]) -> None:
-        for outputs in returned:
-            labels = set(labels_of(self.function.name, outputs))
-            if self._labels_of_every_fit is None:
-                self._labels_of_every_fit = labels
-            self.occasional_labels |= labels ^ self._labels_of_every_fit
-            self._labels_of_every_fit &= labels
+    def _collector(self, batch: AnyBatch) -> Collector:
+        return Collector(self.reference.name, batch, self._vectors)
 
     def _fit_despite_crashes(self, data: ReplicateData, arguments: Values) -> Iterator[list[Fit]]:
         """Yield a fit for each replicate. One that times out, or crashes twice, is a failure.
@@ -187,21 +188,20 @@ class UserMethod:
             if math.isfinite(seconds) and not (self._is_warm or self._draw_control):
                 # In the trial there is no control to warm up with, so the first fit gets longer.
                 remaining, seconds = remaining.only(0, 1), seconds + _SECONDS_TO_WARM_UP_ON_TRIAL
+            may_be_loading = self._draw_control is not None and not self._is_warm
             try:
                 for fits in self.function.fit_each(remaining, arguments, seconds):
-                    self._is_warm = True
+                    self._note_a_finished_fit()
+                    may_be_loading = False
                     done += len(fits)
                     yield fits
                 continue
             except FitTimeout:
-                may_have_been_loading = self._draw_control is not None and not self._is_warm
-                self._is_warm = False
                 self._fit_the_control()
-                if may_have_been_loading:
+                if may_be_loading:
                     continue
                 failure = self._timeout_message()
             except ProcessEndedError as crash:
-                self._is_warm = False
                 if not crash.is_own_fault:
                     raise
                 if last_crash != done:
@@ -238,7 +238,7 @@ class UserMethod:
                 f"{self} fails here even on a replicate that it fitted in its trial, so nothing "
                 f"is counted against it. Try it on this machine. {str(error) or 'It hangs.'}"
             ) from None
-        self._is_warm = True
+        self._note_a_finished_fit()
 
     @contextlib.contextmanager
     def naming_the_method_in_errors(self) -> Iterator[None]:
@@ -246,7 +246,7 @@ class UserMethod:
             yield
         except UserCodeError as error:
             names_its_file = str(error).startswith(f"failed at {self.function.signature.file},")
-            subject = f"The extra method {self.function.name}" if names_its_file else str(self)
+            subject = f"The extra method {self.reference.name}" if names_its_file else str(self)
             kind = CannotRunHereError if error.is_the_machines_fault else InputError
             raise kind(f"{subject} {error}") from error.__cause__
         except ProcessEndedError as error:

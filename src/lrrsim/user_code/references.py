@@ -38,6 +38,7 @@ class UserFunction:
     defined_as: str = ""  # the function's name in its file, if the method has another
     arguments: Mapping[str, Any] = field(default_factory=dict, hash=False)  # as JSON has them
     where: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    replications: int | None = None  # if a method runs on only the first so many
     unchecked: bool = False  # whether the user vouches for its random numbers
 
     @property
@@ -60,6 +61,7 @@ class UserFunction:
             "name": self.name,
             "arguments": self.arguments,
             "where": self.where,
+            "replications": self.replications,
             "unchecked": self.unchecked,
         }
 
@@ -81,8 +83,9 @@ class UserFunction:
             "defined_as": self.defined_as,
             "arguments": self.arguments,
             "where": self.where,
+            "replications": self.replications,
+            "unchecked": self.unchecked,
         }
-        variant["unchecked"] = self.unchecked
         record["fingerprint"] = self.fingerprint
         return record | {key: value for key, value in variant.items() if value}
 
@@ -95,7 +98,7 @@ class UserFunction:
     @property
     def how_to_vouch(self) -> str:
         """Return the sentence that offers `unchecked: true` as a way to go on."""
-        more = ", …" if self.call or self.where else ""
+        more = ", …" if self.call or self.where or self.replications else ""
         entry = f"{{ function: {self.source}:{self.name_in_file}, unchecked: true{more} }}"
         if self.function_object:
             entry = f'{{"function": {self.name_in_file}, "unchecked": True{more}}}'
@@ -139,6 +142,7 @@ def find_function(entry: Any, role: Role, code_folder: Path = Path()) -> UserFun
         defined_as=name if is_renamed else "",
         arguments=entry.get("arguments", {}),
         where=entry.get("where", {}),
+        replications=entry.get("replications"),
         unchecked=entry.get("unchecked", False),
     )
     return replace(function, fingerprint=_fingerprint(function, code))

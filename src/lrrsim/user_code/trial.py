@@ -17,6 +17,7 @@ from ..simulation.batches import AnyBatch, draw_batches
 from ..simulation.design import AnyConfiguration, digest
 from ..simulation.estimates import Fits
 from ..simulation.populations import Population
+from .arguments import conditions_taken
 from .languages.function import Function
 from .measures import UserMeasure, estimated_targets
 from .references import UserFunction
@@ -187,7 +188,8 @@ def try_measure(
         trial.remarks.append(problem)
     trial.values = digest(values)
     taken = measure.arguments(data.points[0].configuration)
-    trial.takes = [name for name in taken if name not in reference.arguments]
+    filled = [name for name in taken if name not in reference.arguments]
+    trial.takes = conditions_taken(filled, data.points[0].configuration.values)
     return trial
 
 

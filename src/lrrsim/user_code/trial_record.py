@@ -45,7 +45,9 @@ class Trial:
     labels: list[Label] = field(default_factory=list)  # of what a method or a measure gave
     occasional_labels: list[Label] = field(default_factory=list)  # that only some fits return
     unsteady_labels: list[Label] = field(default_factory=list)  # timings, in effect
-    vectors: dict[str, list[str]] = field(default_factory=dict)  # the targets in each, in order
+    # The targets in each of a method's vectors, in every order seen. A generator's are its truths.
+    vectors: dict[str, list[list[str]]] = field(default_factory=dict)
+    spreads: dict[str, float] = field(default_factory=dict)  # the SD of each target's estimates
     values: str = ""  # a digest of what a measure made of the trial's estimates
     control: Control | None = None  # a method's
     takes: list[str] = field(default_factory=list)  # the keys of the grid that it gets

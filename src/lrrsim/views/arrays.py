@@ -5,6 +5,7 @@ for each series and a column for each configuration of the grid.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from ..results.shown import DIFFERENCE_SUFFIX, POWER, TYPE_I_ERROR
 from ..results.summary import USED, AnySummary, Summary
 from ..simulation.design import value_text
 from ..simulation.measures import FAILURES, UNBOUNDED
-from ..study.campaign import Campaign
+from ..study.campaign import Campaign, Stop
 from ..study.settings.columns import LABELS, MEASURE, METHOD
 from .names import Names
 from .style import looks_among
@@ -66,6 +67,10 @@ class Results:
         self.summary = Summary.of(summary)
         self.names = Names.of(campaign)
         self._index_cache: dict[tuple[str, ...], dict[tuple[Any, ...], int]] = {}
+        if self.settings.precision:  # the store may have more replicates than the summary used
+            counts = self.arrays["replications"].max(axis=0).tolist()
+            pairs = zip(self.settings.grid.configurations(), counts, strict=True)
+            self.campaign = replace(campaign, stops={x.identity: Stop(n) for x, n in pairs})
 
     @property
     def labels(self) -> pd.DataFrame:

@@ -21,7 +21,8 @@ labels:
   papers: Papers
   selection: Selection
   absolute_error: Mean absolute error
-figures: # results/figures/main.pdf, .svg and .png
+figures: # results/figures/main.pdf, .svg, .png and .csv, and so on
   main: { measure: coverage, x: papers, columns: selection }
+  boxes: { measure: coverage, kind: box, x: method, over: [papers, selection] }
 tables: # results/tables/first.tex, .docx and .csv
   first: { measures: [bias, coverage], rows: [selection, papers] }

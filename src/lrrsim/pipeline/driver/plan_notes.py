@@ -18,9 +18,10 @@ from ...planning.jobs import (
 )
 from ...planning.progress import Progress, read_progress
 from ...planning.tasks import count_fits, describe_amount
+from ...results.stopping import with_stops
 from ...study.campaign import Campaign
 from ...study.contents import quantities
-from ...study.notes import notes_on_the_code
+from ...study.notes import describe_size, notes_on_the_code
 from ...study.settings.conditions import AnyGrid
 from ...study.validity import Unusable
 from ...text import counted, duration
@@ -66,12 +67,13 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
     """Yield what the user should know of the plan and of the store."""
     campaign, settings, jobs = plan.campaign, plan.campaign.settings, plan.jobs
     yield (
-        f"{counted(settings.grid.size, 'configuration')} of "
-        f"{counted(settings.replications, 'replication')}. To do: {progress.chunks_left:,} of "
-        f"{counted(settings.grid.size * settings.chunks, 'chunk')} in "
+        f"{describe_size(settings)}. To do: {progress.chunks_left:,} of "
+        f"{counted(progress.total_chunks, 'chunk')} in "
         f"{counted(len(jobs), 'job')}, about {duration(progress.seconds_left)} of CPU."
     )
     yield from _grid_as_read(settings.grid)
+    if jobs and settings.precision:
+        yield _forecast(campaign)
     if jobs:
         yield from _time_besides_simulating(plan, progress)
     fits = count_fits(progress.tasks, campaign)
@@ -95,6 +97,16 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
     yield from _work_that_is_repeated(campaign, progress)
     yield from _losses_from_the_store(campaign, progress)
     yield from _other_results_in_the_store(campaign)
+
+
+def _forecast(campaign: Campaign) -> str:
+    counts, most = [x.replications for x in campaign.stops.values()], campaign.settings.replications
+    errors = " and ".join(f"{x:g} for {name}" for name, x in campaign.settings.precision.items())
+    return (
+        f"Each configuration stops at a Monte Carlo error of {errors}. The plan is a forecast of "
+        f"{sum(counts):,} replicates in all, which is {sum(counts) / most / len(counts):.0%} of "
+        "the most that it could take."
+    )
 
 
 def _time_besides_simulating(plan: RunPlan, progress: Progress) -> Iterator[str]:
@@ -210,7 +222,7 @@ def _time_not_met(plan: RunPlan) -> Iterator[str]:
 
 def _memory_not_met(plan: RunPlan) -> Iterator[str]:
     most_rows = max(job.most_rows for job in plan.jobs)
-    needed = cost.worker_megabytes(most_rows, plan.campaign.trials.values())
+    needed = cost.worker_megabytes(most_rows, plan.campaign)
     granted = plan.site.limits.megabytes_for(needed, ranks=1)
     if granted < needed:
         yield f"The site allows a rank {granted:,} MB, and one may need {needed:,}."
@@ -220,7 +232,7 @@ def _cores_beyond_the_ranks(plan: RunPlan) -> Iterator[str]:
     """Say what will be charged, if the site may give a job more cores than it has ranks."""
     campaign, limits = plan.campaign, plan.site.limits
     most_rows = max(job.most_rows for job in plan.jobs)
-    megabytes = cost.worker_megabytes(most_rows, campaign.trials.values())
+    megabytes = cost.worker_megabytes(most_rows, campaign)
     if limits.whole_node:
         node_cores, _ = limits.whole_node
         rule = f"allocates whole nodes of {counted(int(node_cores), 'core')}"
@@ -303,7 +315,7 @@ def _count_deleted_chunks(campaign: Campaign, progress: Progress) -> int:
         return 0
     if previous.fingerprint == campaign.fingerprint:
         return progress.chunks_left
-    return read_progress(previous).chunks_left
+    return read_progress(with_stops(previous)).chunks_left
 
 
 def _other_results_in_the_store(campaign: Campaign) -> Iterator[str]:

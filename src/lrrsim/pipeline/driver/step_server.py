@@ -6,7 +6,6 @@ does the step itself wherever there is none. So this changes no result.
 """
 
 import contextlib
-import functools
 import gc
 import importlib
 import io
@@ -21,19 +20,19 @@ import tempfile
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, NoReturn
 
 from ..job.client import ACCEPTED, address_of, is_the_same_user, state_of_this_process
-from ..job.steps import run_step, send_reminders_to_the_run, tune_process
+from ..job.steps import run_step, tune_process
 from ..run_plan import RunPlan
 
-DRAWING_LIBRARIES = [
+# The largest parts come first, so that a request never waits for all of them.
+_FOR_DRAWING = [
     *("matplotlib", "matplotlib.artist", "matplotlib.axes", "matplotlib.figure"),
     *("matplotlib.backends.backend_pdf", "pypdf", "pyarrow.parquet"),
+    *("lrrsim.report.writing", "lrrsim.paper.appendices.binding"),
 ]
-# The largest parts come first, so that a request never waits for all of them.
-_FOR_DRAWING = [*DRAWING_LIBRARIES, "lrrsim.report.writing", "lrrsim.paper.appendices.binding"]
 _MODULES_BY_STEP = {
     "simulate": ["lrrsim.running.worker"],
     "aggregate": ["lrrsim.pipeline.job.aggregating"],
@@ -42,8 +41,6 @@ _MODULES_BY_STEP = {
     "write_report": _FOR_DRAWING,
 }
 _SECONDS_IDLE_BEFORE_IMPORTING = 0.15
-# For a longer run, the wait is nothing beside it, and the audit should meet the files as they end.
-_LONGEST_RUN_WITH_AN_EARLY_START = 10.0
 # Snakemake and the shell set these for every job. With any other, a job may mean other software.
 _JOBS_OWN_VARIABLES = re.compile(r"_|SHLVL|(OLD)?PWD|TE?MP(DIR)?|\w+_THREADS")
 
@@ -61,48 +58,27 @@ class _Request(NamedTuple):
 @contextlib.contextmanager
 def serving_steps(plan: RunPlan, *, draws: bool) -> Iterator[None]:
     """Serve a run's steps within the block. `draws` says whether figures are likely to follow."""
-    with contextlib.ExitStack() as stack:
-        if sys.platform == "linux":  # elsewhere, some libraries do not survive a fork
-            folder = str(plan.folder)
-            if _should_start_the_audit_early(plan):
-                serve = functools.partial(_serve_the_summary, plan=plan)
-                stack.enter_context(_server(address_of(folder, "aggregate"), serve))
-            ahead = _FOR_DRAWING if plan.jobs and draws else []
-            serve = functools.partial(_serve, modules_ahead=ahead)
-            stack.enter_context(_server(address_of(folder), serve))
-        yield
-
-
-def _should_start_the_audit_early(plan: RunPlan) -> bool:
-    """Return whether the run is short, and leaves a core free in which to load the user's code."""
-    if not (plan.jobs and plan.campaign.functions and plan.campaign.can_load_code_side_by_side):
-        return False
-    is_short = sum(job.seconds for job in plan.jobs) < _LONGEST_RUN_WITH_AN_EARLY_START
-    return is_short and sum(job.ranks for job in plan.jobs) < plan.site.cores
-
-
-@contextlib.contextmanager
-def _server(address: str, serve: Callable[[socket.socket, int], None]) -> Iterator[None]:
-    """Fork a process that calls `serve` with a listening socket, and a pipe that ends with us."""
-    try:
-        listener = socket.create_server(address, family=socket.AF_UNIX)
-    except OSError:  # jobs then do their steps themselves
+    listener = None
+    if sys.platform == "linux":  # elsewhere, some libraries do not survive a fork
+        with contextlib.suppress(OSError):  # jobs then do their steps themselves
+            listener = socket.create_server(address_of(str(plan.folder)), family=socket.AF_UNIX)
+    if listener is None:
         yield
         return
-    theirs, ours = os.pipe()
+    lifeline, held_by_us = os.pipe()
     with listener, warnings.catch_warnings(category=DeprecationWarning, action="ignore"):
         pid = os.fork()  # Python warns of our threads, of which none holds what a step needs
         if pid == 0:
             try:
-                _reset_after_the_fork(keep={listener.fileno(), theirs})
-                serve(listener, theirs)
+                _reset_after_the_fork(keep={listener.fileno(), lifeline})
+                _serve(listener, lifeline, _FOR_DRAWING if plan.jobs and draws else [])
             finally:
                 os._exit(0)
-    os.close(theirs)
+    os.close(lifeline)
     try:
         yield
     finally:
-        os.close(ours)
+        os.close(held_by_us)
         with contextlib.suppress(ChildProcessError):
             os.waitpid(pid, 0)
 
@@ -156,28 +132,9 @@ def _serve(listener: socket.socket, lifeline: int, modules_ahead: list[str]) -> 
         os.waitpid(pid, 0)
 
 
-def _serve_the_summary(listener: socket.socket, lifeline: int, plan: RunPlan) -> None:
-    """Load the user's functions while the jobs run, and then become the summary's step."""
-    from ...checking.audit import load_code_ahead
-
-    def end_with_the_run() -> None:
-        os.read(lifeline, 1)
-        os._exit(0)
-
-    threading.Thread(target=end_with_the_run, daemon=True).start()
-    send_reminders_to_the_run(plan)
-    load_code_ahead(plan.campaign)
-    for module in _MODULES_BY_STEP["aggregate"]:
-        _import(module)
-    request = _receive(listener)
-    listener.close()
-    if request:
-        _run(request)
-
-
 def _import(module: str) -> None:
     if module not in sys.modules:
-        with contextlib.suppress(Exception):  # the step then meets it again, and reports it
+        with contextlib.suppress(ImportError):  # the step then meets it again, and reports it
             importlib.import_module(module)
         gc.freeze()  # or each step's collections would copy its pages
 

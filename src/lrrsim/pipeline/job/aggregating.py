@@ -3,7 +3,8 @@
 import json
 import threading
 import time
-from typing import Any, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self
 
 from ...checking.edits_in_a_run import refuse_edits_during_the_run
 from ...checking.outcome import describe_failures
@@ -13,11 +14,11 @@ from ...planning.jobs import SiteKind
 from ...planning.progress import read_progress
 from ...results.aggregation import Aggregation
 from ...results.estimates_table import write_estimates, write_estimates_as_csv
+from ...results.stopping import with_stops
 from ...store.blocks import Block, SumsBlock
 from ...store.compaction import compact
 from ...store.index import Store
 from ...store.parts import PartWriter
-from ...study.campaign import Campaign
 from ..failures import STOPPED
 from ..outputs import (
     ESTIMATES_CSV,
@@ -32,6 +33,9 @@ from ..run_plan import RunPlan
 from ..signals import StopReason, stop_submitting
 from ..written import Written
 
+if TYPE_CHECKING:
+    from ...checking.refits import Checker
+
 _AGAIN = "Run the same command again to recompute."
 _SUMS_FILE = "sums-of-estimates.parquet"
 _SUMS_IN_A_ROW_GROUP = 500
@@ -41,7 +45,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
     """Write the summary and the provenance of a campaign whose jobs have all succeeded."""
     campaign, folder = plan.campaign, plan.campaign.folder
     await_other_nodes(plan)
-    loading = _start_loading_for_the_audit(campaign)
+    run_the_audit = _prepare_the_audit(plan)
     try:
         for series in campaign.store.all_series():
             compact(Store(folder, series), plan.stop_if_superseded)
@@ -52,16 +56,16 @@ def compact_and_summarise(plan: RunPlan) -> None:
             raise InputError(f"Some chunks went missing or bad during the run. {_AGAIN}")
         refuse_edits_during_the_run(campaign, aggregation.result_sets)
         plan.stop_if_superseded()
-        if loading:
-            loading.join()
-        audited = _audit(plan)
+        audited = run_the_audit()
         plan.stop_if_superseded()
         if campaign.settings.keep_estimates == "csv":
             with Written(folder).staging() as staged:
-                write_estimates_as_csv(campaign, aggregation.index, staged / ESTIMATES_CSV)
+                write_estimates_as_csv(
+                    aggregation.campaign, aggregation.index, staged / ESTIMATES_CSV
+                )
         elif campaign.settings.keep_estimates:
             with Written(folder).staging() as staged:
-                write_estimates(campaign, aggregation.index, staged / ESTIMATES_FOLDER)
+                write_estimates(aggregation.campaign, aggregation.index, staged / ESTIMATES_FOLDER)
     except DamageError as damage:
         campaign.store.save_verified_parts({})  # so that the next run reads every part in full
         raise InputError(f"{damage.path} is damaged. {_AGAIN}") from None
@@ -86,26 +90,37 @@ def compact_and_summarise(plan: RunPlan) -> None:
     write_atomically(outputs.stamp("summary"), outputs.checksum_of_summary())
 
 
-def _start_loading_for_the_audit(campaign: Campaign) -> threading.Thread | None:
-    """Let the user's functions load while the store is added up, if that is safe."""
-    # A measure's file is loaded meanwhile, and may be the same one.
-    if campaign.own_measures or not (campaign.functions and campaign.can_load_code_side_by_side):
-        return None
-    from ...checking.audit import load_code_ahead  # slow to import
+def _prepare_the_audit(plan: RunPlan) -> Callable[[], list[dict[str, Any]]]:
+    """Return a function that audits. The user's code loads meanwhile, if that is safe."""
+    campaign = plan.campaign
+    if not campaign.functions:
+        return list
 
-    thread = threading.Thread(target=load_code_ahead, args=[campaign], daemon=True)
-    thread.start()
-    return thread
+    from ...checking.refits import Checker  # slow to import
+
+    checker = Checker(campaign)
+
+    def load() -> None:
+        # A measure's file is loaded meanwhile, and may be the same one.
+        if campaign.can_load_code_side_by_side and not campaign.own_measures:
+            checker.simulator.load_all_twice()
+
+    loading = threading.Thread(target=load, daemon=True)
+    loading.start()
+
+    def run() -> list[dict[str, Any]]:
+        loading.join()
+        return _audit(plan, checker)
+
+    return run
 
 
-def _audit(plan: RunPlan) -> list[dict[str, Any]]:
+def _audit(plan: RunPlan, checker: "Checker") -> list[dict[str, Any]]:
     """Return the audit's entries, or stop the run if it has failed."""
-    if not plan.campaign.functions:
-        return []
     from ...checking.audit import audit  # slow to import
 
     try:
-        entries = audit(plan.campaign, plan.most_audit_seconds, use_cache=True)
+        entries = audit(plan.campaign, plan.most_audit_seconds, use_cache=True, checker=checker)
         failures = " ".join(describe_failures(entries, plan.campaign.settings))
     except FatalError as error:
         failures = str(error)
@@ -120,7 +135,7 @@ def await_other_nodes(plan: RunPlan) -> None:
     if plan.site.kind == SiteKind.LOCAL:
         return
     deadline = time.monotonic() + SECONDS_OF_STALENESS
-    while read_progress(plan.campaign).remaining and time.monotonic() < deadline:
+    while read_progress(with_stops(plan.campaign)).remaining and time.monotonic() < deadline:
         time.sleep(2)
 
 

@@ -17,9 +17,9 @@ ACCEPTED = b"+"
 _CREDENTIALS = struct.Struct("iII")  # a process, a user and a group
 
 
-def address_of(run_folder: str, step: str = "") -> str:
-    """Return the name of the socket that serves a run, or one step of it. It is not a file."""
-    return f"\0lrrsim-{os.path.basename(run_folder)}-{step}"
+def address_of(run_folder: str) -> str:
+    """Return the name of the socket that serves a run. It is not a file."""
+    return f"\0lrrsim-{os.path.basename(run_folder)}"
 
 
 def is_the_same_user(connection: socket.socket) -> bool:
@@ -43,10 +43,9 @@ def run_on_the_server(arguments: list[str]) -> int | None:
     is_for_mpi = step == "launch" or not log
     if sys.platform != "linux" or is_for_mpi:
         return None
-    for address in (address_of(run_folder, step), address_of(run_folder)):
-        with socket.socket(socket.AF_UNIX) as connection:
-            if _is_accepted(connection, address, arguments):
-                return _await_exit_code(connection)
+    with socket.socket(socket.AF_UNIX) as connection:
+        if _is_accepted(connection, address_of(run_folder), arguments):
+            return _await_exit_code(connection)
     return None
 
 

@@ -4,7 +4,9 @@ Each step imports only what it needs, since most jobs are shorter than importing
 """
 
 import ctypes
+import functools
 import gc
+import importlib
 import json
 import logging
 import os
@@ -21,9 +23,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from ...errors import FatalError, InputError, ReplicateError
 from ...files import SECONDS_OF_STALENESS, make_folder, write_atomically
-from ...planning.jobs import Job, SiteKind
+from ...planning.jobs import SiteKind
 from ...planning.tasks import describe_amount
-from ...running.world import ForkedWorld, MpiWorld, World
+from ...running.forks import run_on_forks
+from ...running.world import MpiWorld, World
 from ...study.settings.replay_options import with_replay_command
 from ..failures import INTERRUPTED, LOG_HEADER, STOPPED
 from ..logs import keep_log
@@ -59,7 +62,17 @@ def simulate(plan: RunPlan, job_name: str) -> None:
     if job_name == TRIAL_JOB_NAME:
         return
     job = plan.job(job_name)
-    world = _world_for(job)
+    if job.uses_mpi:
+        _work_as_a_rank(plan, job_name, MpiWorld(job.ranks))
+    elif job.ranks == 1:
+        _work_as_a_rank(plan, job_name, World())
+    else:
+        importlib.import_module("lrrsim.running.worker")  # once, and not on every rank
+        run_on_forks(job.ranks, functools.partial(_work_as_a_rank, plan, job_name))
+
+
+def _work_as_a_rank(plan: RunPlan, job_name: str, world: World) -> None:
+    campaign, job = plan.campaign, plan.job(job_name)
     has_results = False
 
     def after_each_result(_: object) -> None:
@@ -70,20 +83,17 @@ def simulate(plan: RunPlan, job_name: str) -> None:
         has_results = True
 
     try:
+        from ...results.rounds import rounds_for
         from ...running.worker import work
 
-        done = work(plan.campaign, job.tasks, world, f"{plan.name}-{job_name}", after_each_result)
-        amount = describe_amount(done, plan.campaign)
+        rounds = rounds_for(campaign, job.configurations, plan.earlier_segments)
+        name = f"{plan.name}-{job_name}"
+        done = work(campaign, job.tasks, world, name, after_each_result, rounds)
+        amount = describe_amount(done, campaign)
         # One write keeps the line whole in a log that all ranks share.
         sys.stdout.write(f"Rank {world.rank} of {world.size} stored {amount}.\n")
     except BaseException as error:
         _abort(plan, world, error)
-
-
-def _world_for(job: Job) -> World:
-    if job.ranks == 1:
-        return World()
-    return MpiWorld(job.ranks) if job.uses_mpi else ForkedWorld(job.ranks)
 
 
 def _abort(plan: RunPlan, world: World, error: BaseException) -> NoReturn:
@@ -190,16 +200,11 @@ def tune_process() -> None:
         ctypes.CDLL(None).mallopt(_M_TOP_PAD, 64 << 20)
 
 
-def send_reminders_to_the_run(plan: RunPlan) -> None:
-    """Let the main process hear when the user's code keeps this one waiting."""
-    handler = logging.FileHandler(plan.folder / WAITING_FILE, encoding="utf-8", delay=True)
-    logging.getLogger("lrrsim.waiting").addHandler(handler)
-
-
 def _watch_over_users_code(plan: RunPlan) -> None:
     """Report long waits. Locally, also stop if the main process is killed."""
     logging.getLogger("lrrsim.waiting").addHandler(logging.StreamHandler())
-    send_reminders_to_the_run(plan)
+    for_the_run = logging.FileHandler(plan.folder / WAITING_FILE, encoding="utf-8", delay=True)
+    logging.getLogger("lrrsim.waiting").addHandler(for_the_run)
 
     def interrupt_when_orphaned() -> None:
         while _is_running(plan.supervisor_pid):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .values import as_list, own_value
+from .values import as_list, number, own_value
 
 _NAME = re.compile(r"\w[\w .+-]{0,39}")  # it becomes a cell of a spreadsheet
 
@@ -39,9 +39,17 @@ def checked_entry(value: Any, keys: Sequence[str]) -> Any:
         "name": _checked_name(value.get("name")),
         "arguments": _checked_argument(_mapping(value.get("arguments"), "arguments")),
         "where": checked_where(value.get("where")),
+        "replications": _checked_replications(value.get("replications")),
         "unchecked": is_unchecked,
     }
     return {"function": _checked_function(value["function"])} | {key: checked[key] for key in keys}
+
+
+def _checked_replications(given: Any) -> int | None:
+    value = number(given)
+    if value is not None and not (type(value) in (int, float) and value >= 1 and value % 1 == 0):
+        raise ValueError("an entry's replications should be a whole number from 1 up")
+    return value and int(value)
 
 
 def checked_where(given: Any) -> dict[str, Any]:

@@ -29,7 +29,7 @@ from ...errors import InputError
 from ...methods.catalogue import CAMPAIGNS_ESTIMATORS, GIVEN, HIGHEST_LEVEL, METHOD_SETS, METHODS
 from ...simulation import CHUNK_SIZE, ESTIMATE_COLUMNS
 from ...simulation.design import is_selected, value_text
-from ...simulation.measures import ChosenMeasure
+from ...simulation.measures import ALWAYS_MEASURED, SUMMED_MEASURES, ChosenMeasure
 from .conditions import AnyGrid, Conditions, read_conditions
 from .entries import checked_entry
 from .grid import Grid, Grids, check_size
@@ -38,6 +38,7 @@ from .scoring import (
     LEAVE_OUT,
     Measures,
     OnFailure,
+    Precision,
     TargetEntry,
     Targets,
     chosen_measures,
@@ -163,7 +164,7 @@ _BuiltIn: Any = Literal[(*METHOD_SETS, *METHODS)]
 _Words = Annotated[str | None, BeforeValidator(_words)]
 _StudyEstimators: Any = some_of(*CAMPAIGNS_ESTIMATORS)
 _Generator = Annotated[Any, AfterValidator(partial(checked_entry, keys=("arguments", "unchecked")))]
-_METHODS_KEYS = ("name", "arguments", "where", "unchecked")
+_METHODS_KEYS = ("name", "arguments", "where", "replications", "unchecked")
 _MethodEntry = Annotated[Any, AfterValidator(partial(checked_entry, keys=_METHODS_KEYS))]
 _AutoOrCount = Annotated[Literal["auto"] | int, BeforeValidator(_auto_or_count)]
 _AutoOrMinutes = Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_minutes)]
@@ -187,7 +188,12 @@ class Settings(Strict):
 
     results: Annotated[str, BeforeValidator(_folder)] = described("results", "The output folder.")
     seed: _Seed = described(1, "The seed of all random numbers.")
-    replications: _Replications = described(10_000, "The replicates of each configuration.")
+    replications: _Replications = described(
+        10_000, "The replicates of each configuration, or with precision, the most."
+    )
+    precision: Precision = described(
+        {}, "The largest Monte Carlo error wanted for some measures. It may save replications."
+    )
     common_draws: bool = described(False, "Whether all configurations share their random numbers.")
     level: _Level = described(0.95, "The confidence level of all intervals.")
     methods: _Methods = described(("paper",), "The built-in methods, singly or in sets.")
@@ -296,6 +302,15 @@ def _conflicts(settings: Settings) -> Iterator[str]:
     for name, chosen in chosen_measures(settings.measures, settings.level):
         if chosen != settings.built_in_measures[name]:
             yield f"measures: two of them are called {name}. Give each entry its own `name`."
+    for name in settings.precision:
+        if name not in SUMMED_MEASURES and name not in settings.built_in_measures.keys() - set(
+            ALWAYS_MEASURED
+        ):
+            yield (
+                f"precision: {name} is not a built-in measure of this study. Name bias, mse, "
+                "coverage, width or mean, or a built-in one that `measures` lists, such as "
+                "rejection."
+            )
     for name, target in settings.targets.items():
         if isinstance(target.truth, str) and target.truth not in axes:
             yield (
@@ -326,6 +341,8 @@ def _explain(problem: Any) -> str:
         return f"{name}: unknown key. {_suggest_key(path)}"
     if problem["type"] in ("model_type", "dict_type") and path[0] == "targets":
         return f"{name}: write it as in `targets: {{ ratio: {{ null_value: 1 }} }}`."
+    if problem["type"] == "dict_type" and path[0] == "precision":
+        return f"{name}: write it as in `precision: {{ coverage: 0.005, bias: 0.002 }}`."
     if problem["type"] == "model_type" and path[0] != "grid":
         return f"{name}: should hold its arguments by name, as in {{ rows: papers }}."
     if problem["type"] == "model_type":

@@ -1,4 +1,4 @@
-"""The settings `targets`, `measures` and `on_failure`, which say how the fits are scored."""
+"""The settings that say how fits are scored: `targets`, `measures`, `on_failure`, `precision`."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -40,6 +40,19 @@ class TargetEntry(Strict):
 
 
 Targets = Annotated[dict[str, TargetEntry], BeforeValidator(lambda given: given or {})]
+
+
+_Error: Any = real(gt=0)
+
+
+def _without_nulls(given: Any) -> Any:
+    """Drop entries that are null, by which a later settings file takes back an earlier one's."""
+    if isinstance(given, Mapping):
+        return {name: value for name, value in given.items() if value is not None}
+    return given or {}
+
+
+Precision = Annotated[dict[str, _Error], BeforeValidator(_without_nulls)]
 
 
 def is_a_function(entry: Any) -> bool:

@@ -3,7 +3,7 @@
 A function from a file gets a process of its own, which loads only that file.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from ..references import UserFunction
 from ..streams import StreamCheck
@@ -11,8 +11,6 @@ from .function import Function
 from .in_process import InProcessFunction
 from .python import PythonFunction
 from .r import RFunction
-
-_loaded_ahead: dict[UserFunction, Function] = {}
 
 
 def load(
@@ -27,8 +25,6 @@ def load(
     It raises InputError if it loads one of the `expected_files` with another digest. On trial, it
     is watched more closely, which slows it. A method in R sources any `generators_file` first.
     """
-    if reference in _loaded_ahead:
-        return _loaded_ahead.pop(reference)
     if reference.function_object:
         streams = StreamCheck(reference)
         function = InProcessFunction(reference.name, reference.function_object, streams.add)
@@ -37,17 +33,3 @@ def load(
     if reference.is_r:
         return RFunction(reference, expected_files or {}, generators_file, on_trial=on_trial)
     return PythonFunction(reference, expected_files or {}, on_trial=on_trial)
-
-
-def load_ahead(
-    reference: UserFunction,
-    expected_files: Mapping[str, str],
-    packages: Collection[str],
-    generators_file: str,
-) -> None:
-    """Load a function and the packages that its trial saw, for this process's next `load` of it."""
-    if reference not in _loaded_ahead:
-        function = load(reference, expected_files, generators_file=generators_file)
-        function.start_next_process()  # an audit needs two
-        function.load_packages(packages)
-        _loaded_ahead[reference] = function

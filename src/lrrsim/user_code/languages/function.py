@@ -1,7 +1,5 @@
 """`Function` is the interface to a user's loaded function, whatever its language."""
 
-import contextlib
-import importlib
 import logging
 import math
 import time
@@ -18,8 +16,9 @@ from ...text import duration
 from ..arguments import Parameter
 from ..dependencies import DependencyTracker, OpenedFile
 from ..inputs import Floats, ReplicateData, Replicates
+from ..method_results import Fit
 from ..references import UserFunction
-from ..returns import Fit, UserCodeError
+from ..returns import UserCodeError
 from ..streams import StreamCheck, StreamUse
 from .process import FitTimeout, Process, ProcessEndedError
 
@@ -31,18 +30,6 @@ _ANSWERS_THAT_FIT_IN_A_PIPE = 100
 _SECONDS_UNTIL_REMINDERS = (5, 60, 600, 3600, 36_000)
 # This says what is being waited for. Unless a job has added a handler, it goes to standard error.
 WAITING_LOG = logging.getLogger("lrrsim.waiting")
-_SECONDS_OF_A_QUICK_LOAD = 0.3
-_modules_for_idle_time: list[str] = []
-
-
-@contextlib.contextmanager
-def importing_when_idle(modules: Sequence[str]) -> Iterator[None]:
-    """Within the block, use any long wait for a function's packages to import those modules."""
-    _modules_for_idle_time[:] = modules
-    try:
-        yield
-    finally:
-        _modules_for_idle_time.clear()
 
 
 class Signature(NamedTuple):
@@ -243,12 +230,6 @@ class SubprocessFunction(Function):
     def _receive_with_reminders(self, process: Process, what: str) -> list[bytes]:
         """Wait for an answer without limit, and say now and then what is being waited for."""
         started = time.monotonic()
-        is_loading = self._answers_received <= 1  # its file, or the packages of its first call
-        while is_loading and _modules_for_idle_time:
-            try:
-                return process.receive(started + _SECONDS_OF_A_QUICK_LOAD - time.monotonic())
-            except FitTimeout:
-                importlib.import_module(_modules_for_idle_time.pop(0))
         for seconds in _SECONDS_UNTIL_REMINDERS:
             try:
                 return process.receive(started + seconds - time.monotonic())

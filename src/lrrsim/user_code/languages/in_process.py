@@ -21,7 +21,7 @@ import numpy as np
 
 from ...simulation.bootstrap import Resamples
 from ...simulation.populations import DrawnObject, Encoding
-from ..arguments import DOTS, RNG, Parameter
+from ..arguments import CONDITION, DOTS, RNG, Parameter
 from ..inputs import (
     Floats,
     ReplicateData,
@@ -32,16 +32,8 @@ from ..inputs import (
     is_per_replicate,
     rng_for,
 )
-from ..returns import (
-    Fit,
-    UserCodeError,
-    as_arrays,
-    as_columns,
-    as_fit,
-    as_number,
-    split_by_replicate,
-    stacked,
-)
+from ..method_results import Fit, as_arrays, as_fit
+from ..returns import UserCodeError, as_columns, as_number, split_by_replicate, stacked
 from ..streams import StreamUse
 from .function import MOST_BYTES_AT_ONCE, Function, Observations, Signature, Values
 from .process import FitTimeout
@@ -109,7 +101,8 @@ class InProcessFunction(Function):
             warnings.simplefilter("always", append=True)  # after any filter of the user's
             try:
                 with _interrupted_after(seconds), _restoring_the_process_after_an_error():
-                    returned = self._invoke(studies, **arguments)
+                    leading, keywords = self._in_order(studies, arguments)
+                    returned = self._invoke(*leading, **keywords)
             except UserCodeError:
                 raise
             except (Exception, SystemExit) as error:
@@ -128,7 +121,8 @@ class InProcessFunction(Function):
         if RNG in arguments:
             arguments = {**arguments, RNG: studies.rng}
         with _interrupted_after(seconds):
-            returned = self._call(studies, **arguments)
+            leading, keywords = self._in_order(studies, arguments)
+            returned = self._call(*leading, **keywords)
         self._note_a_methods_seeds((studies._stream, int(studies._first)), drew=True)
         return as_arrays(returned, len(studies.yi))
 
@@ -206,7 +200,8 @@ class InProcessFunction(Function):
         def value_of(rows: Any, index: int) -> float:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning, append=True)  # about all NaN
-                return as_number(self._call(rows, **_with_rng(arguments, index, 0)))
+                leading, keywords = self._in_order(rows, _with_rng(arguments, index, 0))
+                return as_number(self._call(*leading, **keywords))
 
         numbers = [value_of(table.copy(), 0)]
         for index, rows in enumerate(resamples.rows(), start=1):
@@ -217,6 +212,13 @@ class InProcessFunction(Function):
             except UserCodeError:
                 numbers.append(math.nan)
         return numbers
+
+    def _in_order(self, data: Any, arguments: Values) -> tuple[list[Any], Values]:
+        """Return what goes by position, which is any `condition` and the data, and the rest."""
+        if not (self.signature.parameters and self.signature.parameters[0].name == CONDITION):
+            return [data], arguments
+        keywords = dict(arguments)
+        return [keywords.pop(CONDITION), data], keywords
 
     def _call(self, /, *arguments: Any, **keywords: Any) -> Any:
         """Call the function, and turn any exception into a UserCodeError."""

@@ -10,7 +10,7 @@ from typing import Any
 from ...simulation.bootstrap import Resamples
 from ...simulation.populations import DrawnObject, Encoding
 from ..inputs import Floats, ReplicateData, Replicates
-from ..returns import Fit
+from ..method_results import Fit
 from .function import Answer, SubprocessFunction, Values
 from .process import Process
 

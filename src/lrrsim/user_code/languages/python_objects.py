@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...simulation import TRUTH_PREFIX
-from ...simulation.populations import DrawnObject, Encoding
+from ...simulation.populations import DrawnObject, Encoding, TrueVector
+from ..method_results import MOST_OUTPUTS
 from ..returns import UserCodeError
 from .conversion import WHAT_CROSSES, to_python, to_r
 from .r_format import UnsupportedError, serialize, unserialize
@@ -31,7 +32,23 @@ def pack(data: Any, encodings: Collection[Encoding]) -> DrawnObject:
         for name in names
         if name.startswith(TRUTH_PREFIX)
     }
-    return DrawnObject(encoded, truths, names)
+    return DrawnObject(encoded, truths, names, true_vectors=dict(_true_vectors(data, truths)))
+
+
+def _true_vectors(data: Any, targets: Collection[str]) -> Iterator[tuple[str, TrueVector]]:
+    for target in targets:
+        name = TRUTH_PREFIX + target
+        if isinstance(data, np.ndarray) or name in getattr(data, "columns", ()):
+            continue
+        part, names = _part(data, name), None
+        if isinstance(part, Mapping):
+            part, names = list(part.values()), list(map(str, part))
+        elif hasattr(part, "iloc") and part.index.inferred_type == "string":
+            names = list(part.index)
+        with contextlib.suppress(TypeError, ValueError):
+            values = np.asarray(part, dtype=float).ravel()
+            if 1 < len(values) <= MOST_OUTPUTS:
+                yield target, (values, names)
 
 
 def _encode(data: Any, encoding: Encoding) -> bytes:

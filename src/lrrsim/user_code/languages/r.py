@@ -24,14 +24,16 @@ from ...simulation.populations import DrawnObject, Encoding, Needs
 from ..arguments import Parameter
 from ..dependencies import OpenedFile
 from ..inputs import Factor, ReplicateData, ReplicateObjects, ReplicateTables, factor_of
+from ..method_results import Fit
 from ..named_files import R_START_UP_FILES
 from ..references import Role, UserFunction
-from ..returns import Fit, UserCodeError
+from ..returns import UserCodeError
 from ..streams import StreamUse
 from .conversion import to_r
 from .function import MOST_BYTES_AT_ONCE, Answer, Signature, SubprocessFunction, Values
 from .process import FRAME_SIZE, Process
 from .r_format import NA_INTEGER, RVector, serialize, unserialize
+from .r_layouts import Layout, read_layout
 
 _SERVER = Path(__file__).with_name("r_server")
 _INTEGERS_IN_A_STATE = 624  # of the Mersenne Twister, which has the most
@@ -61,7 +63,7 @@ class RFunction(SubprocessFunction):
     """
 
     is_r = True
-    _last_outputs: tuple[str, ...] = ()  # of the last fit that named them
+    _last_layout = Layout()  # of the last fit that came with one
 
     def __init__(
         self,
@@ -121,14 +123,16 @@ class RFunction(SubprocessFunction):
         uses = [self._stream_use(*doubles[at : at + 3]) for at in range(2, end_of_uses, 3)]
         numbers = doubles[end_of_uses:]
         rest = frame[8 * (count + 1) :]
-        if not rest:  # the usual case: a fit with the same outputs as the one before
-            return Answer(Fit(self._last_outputs, numbers), number=number, stream_uses=uses)
+        if not rest:  # the usual case: a fit with the same layout as the one before
+            return Answer(self._last_layout.fit(numbers), number=number, stream_uses=uses)
 
         serialized = unserialize(rest)
         assert serialized
         fields: dict[str, list[Any]] = defaultdict(list)
         for name, field in zip(serialized.attribute("names"), serialized.values, strict=True):
-            if field:
+            if field and field.type == "raw":
+                fields[name].append(field.values)
+            elif field:
                 fields[name] += ["NA" if value is None else value for value in field.values]
         times = [float(time) if time != "NA" else None for time in fields["modified"]]
         return Answer(
@@ -161,9 +165,7 @@ class RFunction(SubprocessFunction):
             parameters = list(map(Parameter, fields["parameter"], has_default, defaults))
             return Signature(self._file, None, parameters, one_at_a_time=True)
         if kind == "fit":
-            self._last_outputs = tuple(fields["output"])
-            messages = [(name, text) for name in ("error", "warning") for text in fields[name]]
-            return Fit(self._last_outputs, numbers, messages, "".join(fields["place"]))
+            return self._decode_fit(numbers, fields)
         if kind == "names":
             return fields["name"]
         if kind == "table":
@@ -174,6 +176,16 @@ class RFunction(SubprocessFunction):
                 needs = Needs(fields["namespace"], fields["attached"], any(fields["data tables"]))
             return [_decode_object(each, needs) for each in fields["object"]]
         return numbers
+
+    def _decode_fit(self, numbers: tuple[float, ...], fields: dict[str, list[Any]]) -> Fit:
+        layouts = [read_layout(content, len(numbers)) for content in fields["layout"]]
+        self._last_layout = layouts[0] if layouts else Layout()
+        fit = self._last_layout.fit(numbers)
+        errors = [("error", text) for text in fields["error"]]
+        if fit.outputs or not errors:  # otherwise the error is why it returned nothing
+            errors += fit.messages
+        warnings = [("warning", text) for text in fields["warning"]]
+        return fit._replace(messages=errors + warnings, place="".join(fields["place"]))
 
     def fit_each(
         self, data: ReplicateData, arguments: Values, seconds: float
@@ -223,7 +235,7 @@ def _about_draws(stream: int, replicates: range) -> dict[str, Any]:
 
 
 def _decode_object(drawn: RVector, needs: Needs | None) -> DrawnObject:
-    content, numbers, names, truths = drawn.values
+    content, numbers, names, truths, vectors = drawn.values
     encoded = {Encoding.R: content.values}
     if numbers:
         encoded[Encoding.NUMBERS] = numbers.values.tobytes()
@@ -232,7 +244,11 @@ def _decode_object(drawn: RVector, needs: Needs | None) -> DrawnObject:
         name.removeprefix(TRUTH_PREFIX): math.nan if math.isnan(truth) else truth
         for name, truth in zip(true_names, truths.values.tolist(), strict=True)
     }
-    return DrawnObject(encoded, by_target, [name for name in names.values if name], needs)
+    true_vectors = {
+        name.removeprefix(TRUTH_PREFIX): (each.values * 1.0, each.attribute("names"))
+        for name, each in zip(vectors.attribute("names") or (), vectors.values, strict=True)
+    }
+    return DrawnObject(encoded, by_target, list(filter(None, names.values)), needs, true_vectors)
 
 
 def _decode_table(

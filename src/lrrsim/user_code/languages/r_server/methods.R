@@ -50,9 +50,8 @@ restore <- function(usual, folder) {
   if (!identical(now, usual$options)) options(usual$options[!mapply(identical, now, usual$options)])
 }
 
-# Each fit is sent as it finishes. Checking a result costs more than a quick fit does, so `shape`
-# remembers the names and lengths of the last plain result. One with that shape, and with nothing
-# else to report, is sent as bare numbers.
+# Each fit is sent as it finishes. Taking a result apart costs more than a quick fit does, so `shape`
+# remembers the last one's. A result of that shape, with nothing else to report, goes as bare numbers.
 fit <- function(request) {
   bits <- request$bits
   count <- ncol(bits)
@@ -60,7 +59,7 @@ fit <- function(request) {
   method <- caller(c(quote(studies), request$arguments), alist(studies = ))
   warnings <- shape <- place <- start <- NULL
   report <- function(result) {
-    fields <- list(output = result$output, error = result$error, warning = warnings, place = place)
+    fields <- list(layout = if (length(result) > 1) as_bytes(result$layout), error = result$errors, warning = warnings, place = place)
     answer("fit", result$numbers, fields)
     warnings <<- shape <<- place <<- NULL
   }
@@ -74,7 +73,7 @@ fit <- function(request) {
     note_stream_use(start)
     tidy_up(usual)
     restore(usual, folder)
-    report(list(error = failure(error, warnings)))
+    report(list(errors = failure(error, warnings)))
   }
   usual <- current_state()
   folder <- NULL
@@ -88,14 +87,14 @@ fit <- function(request) {
       returned <- with_the_users_jit(method(data))
       note_stream_use(start)
       tidy_up(usual)
-      numbers <- if (is.vector(returned) && identical(lengths(returned), shape)) unlist(returned, FALSE, FALSE)
-      if (is.double(numbers) && is.null(warnings) && is.null(seen) && i < count) {
+      numbers <- if (is.vector(returned)) unlist(returned, use.names = FALSE)
+      its_shape <- if (is.numeric(numbers) || is.logical(numbers)) shape_of(returned)
+      if (!is.null(shape) && identical(its_shape, shape) && is.null(warnings) && is.null(seen) && i < count) {
         send(numbers)
       } else {
-        result <- as_result(returned)
+        result <- taken_apart(returned)
         report(result)
-        is_plain <- is.null(result$error) && identical(result$output, names(returned))
-        if (is_plain && all(lengths(returned) == size_of(result$output))) shape <<- lengths(returned)
+        if (length(result$numbers) == length(numbers)) shape <<- its_shape
       }
     }
   }

@@ -14,15 +14,25 @@ numbers_in <- function(data, depth = 6) {
   if (depth > 0) unlist(lapply(parts, numbers_in, depth - 1), use.names = FALSE)
 }
 
+no_truths <- list(numeric(), list())
+
+# Returns a replicate's truths: each as one number, and then those that are vectors and no columns.
+truths_in <- function(data, inner, names) {
+  part <- function(name) if (!name %in% inner) attr(data, name) else if (is.matrix(data)) data[, name] else data[[name]]
+  parts <- sapply(unique(names), part, simplify = FALSE)
+  are_columns <- names(parts) %in% inner & (is.matrix(data) || is.data.frame(data))
+  vectors <- parts[vapply(parts, is.numeric, NA) & lengths(parts) %in% 2:2000 & !are_columns]
+  list(vapply(parts, one_number, 0), lapply(vectors, function(x) structure(as.double(x), names = names(drop(x)))))
+}
+
 # Returns a replicate's data as bytes, with the numbers in it, its names, and its truths.
 packed <- function(data, with_numbers) {
   inner <- as.character(if (is.matrix(data)) colnames(data) else names(data))
   names <- c(inner, names(attributes(data)))
-  part <- function(name) if (!name %in% inner) attr(data, name) else if (is.matrix(data)) data[, name] else data[[name]]
-  truths <- vapply(unique(names[which(startsWith(names, "true_"))]), function(name) one_number(part(name)), 0)
-  list(checked_bytes(data), if (with_numbers) as.double(numbers_in(data)), c(inner, names(truths)), truths)
+  names <- names[which(startsWith(names, "true_"))]
+  truths <- if (length(names)) truths_in(data, inner, names) else no_truths
+  c(list(checked_bytes(data), if (with_numbers) as.double(numbers_in(data)), c(inner, names)), truths)
 }
-
 
 # ---- Objects that are more than their bytes ----
 

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import warnings
 from urllib.parse import unquote
 
 import pandas as pd
@@ -62,13 +61,14 @@ def test_the_answer_has_medians_ranges_failures_and_counts(own):
     failures = own.frame.query("method == 'wide' and measure == 'bias'")["failures"].sum()
     assert (wide.failures, wide.replicates, narrow.replicates) == (failures, 1800, 1200)
     assert failures > 0
-    counts = dict(zip(answer.compared_measures, narrow.comparisons, strict=True))
+    counts = {measure: by_method["narrow"] for measure, by_method in answer.comparisons.items()}
     assert counts == {
-        "coverage": (0, 4, 0),
-        "bias": (0, 0, 4),
-        "type_I_error": (0, 2, 0),
-        "power": (2, 0, 0),
-        "width": (4, 0, 0),
+        "coverage": (0, 4, 0, 0),
+        "bias": (0, 0, 4, 0),
+        "mse": (0, 0, 4, 0),
+        "type_I_error": (0, 2, 0, 0),
+        "power": (2, 0, 0, 0),
+        "width": (4, 0, 0, 0),
     }
 
 
@@ -77,7 +77,7 @@ def test_a_wild_or_failing_baseline_spoils_no_other_methods_answer(own):
     spoilt = own.frame.assign(mcse=own.frame["mcse"].mask(is_base, 1e4), failures=100 * is_base)
     (before,), (after,) = answers(own), answers(Results(own.campaign, spoilt))
     assert after.rows[1].cells[-1] == before.rows[1].cells[-1]
-    assert {counts[:2] for counts in after.rows[1].comparisons} == {(0, 0)}
+    assert {each["narrow"][:3] for each in after.comparisons.values()} == {(0, 0, 0)}
 
 
 def test_the_page_speaks_the_studys_own_terms(browser, own, tmp_path):
@@ -100,6 +100,17 @@ def test_the_page_speaks_the_studys_own_terms(browser, own, tmp_path):
         page.locator(".panel .point").first.hover(force=True)
         assert page.text_content(".hoverlayer .legendtext").startswith(f"{LABEL}: ")
 
+        errors = page.eval_on_selector(
+            ".panel", "x => x.data.find(t => t.name == 'narrow').error_y.array"
+        )
+        assert errors[:2] == pytest.approx(list(1.96 * rows["mcse"]), rel=0.05)
+        assert "The function z," in page.inner_text("#design")
+        assert "Mean squared error" in page.inner_text(".comparisons")
+        for medium in ("print", "screen"):
+            page.emulate_media(media=medium)
+            is_cut_off = "all => all.some(x => x.scrollWidth > x.clientWidth)"
+            assert not page.eval_on_selector_all(".comparisons .scrolls", is_cut_off)
+        assert "The noisiest configuration needs" in page.inner_text("#precision")
         page.select_option("#menu-measure", "width")
         for plot in page.locator(".panel").all():
             outer, inner = plot.bounding_box(), plot.locator(".ytitle").bounding_box()
@@ -114,9 +125,9 @@ def test_a_template_runs_and_a_change_of_its_figures_repeats_no_fit(browser, pro
     project.run("--config", "replications=40")
     results = project.folder / "results"
     made = {str(path.relative_to(results)) for path in results.glob("[fta]*/*")}
-    assert made == {f"figures/main.{x}" for x in ("pdf", "svg", "png")} | {
-        f"tables/first.{x}" for x in ("tex", "docx", "csv")
-    }
+    assert made == {
+        f"figures/{name}.{x}" for name in ("main", "boxes") for x in ("pdf", "svg", "png", "csv")
+    } | {f"tables/first.{x}" for x in ("tex", "docx", "csv")}
     assert not [*results.glob("claims*"), *results.glob("appendix*")]
     with opened_file(browser, results / "report.html") as page:
         sections = page.eval_on_selector_all("section", "all => all.map(each => each.id)")
@@ -127,21 +138,12 @@ def test_a_template_runs_and_a_change_of_its_figures_repeats_no_fit(browser, pro
     written = pd.read_csv(results / "tables" / "first.csv")
     assert written["Coverage: Wald"].tolist() == table["Coverage", "wald"].tolist()
 
-    manuscript = project.folder / "manuscript"
-    manuscript.mkdir()
-    copy = shutil.copy(results / "summary.csv", manuscript)
-    for level, has_a_line in ((None, False), (0.95, True)):
-        figure = lrrsim.plot(copy, "coverage", x="papers", columns="selection", level=level)
-        assert ("nominal" in figure.get_supxlabel()) == has_a_line
-    shutil.copy(results / "campaign.json", manuscript)
-    with warnings.catch_warnings(action="error"):
-        figure = lrrsim.plot(copy, "coverage", x="papers", columns="selection")
+    figure = lrrsim.plot(pd.read_csv(results / "summary.csv"), x="papers", columns="selection")
     assert "the nominal 95%" in " ".join(figure.get_supxlabel().split())
-    shutil.rmtree(manuscript)
 
     jobs = project.planned_jobs("--config", "replications=40", "labels={wald: Plain}")
     always = {"write_report", "campaign", "total"}
-    assert set(jobs) == always | {"make_figure_main", "make_table_first"}
+    assert set(jobs) == always | {"make_figure_main", "make_figure_boxes", "make_table_first"}
     jobs = project.planned_jobs("--config", "replications=40", "tables={first: {digits: 2}}")
     assert set(jobs) == always | {"make_table_first"}
     unplaced = "figures={other: {x: papers}}"
