@@ -148,6 +148,6 @@ def test_a_verdict_says_for_which_methods_the_study_estimator_matters(paper):
 
 
 def test_the_median_of_two_cases_lies_between_them(paper):
-    by_k = paper.frame["k"].map({50: -0.2, 100: -0.3}).fillna(np.nan)
-    finding = judge(BY_NAME["tau2-dl-example"], with_values(paper, by_k))
-    assert finding.value == pytest.approx(-0.25)
+    cases = Estimate(np.array([1.0, 3.0]), np.array([0.1, 0.1]), has_common_draws=False)
+    claim = BY_NAME["tau2-dl-example"]._replace(cases=lambda _: cases)
+    assert judge(claim, paper).value == 2

@@ -52,6 +52,7 @@ class Observations:
 
     since: float = field(default_factory=time.time)
     starts: int = 0  # of its process
+    has_been_lost: bool = False  # whether a process has ended within a request
     packages: set[str] = field(default_factory=set)  # paths that stand for the software it uses
     written: set[str] = field(default_factory=set)  # files outside its own scratch folder
     read_back: set[str] = field(default_factory=set)  # such files, which it has also read
@@ -141,6 +142,10 @@ class Function(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release what it holds. A later call starts it afresh."""
+
+
+class Several(list[Any]):
+    """The values of several answers, which have come as one."""
 
 
 class Answer(NamedTuple):
@@ -261,7 +266,7 @@ class SubprocessFunction(Function):
                 self.observations.packages.update(answer.packages)
             if answer.software:
                 self.software = answer.software
-            values.append(answer.value)
+            values += answer.value if isinstance(answer.value, Several) else [answer.value]
         return values
 
     def _note_files_and_commands(self, answer: Answer) -> None:
@@ -305,6 +310,7 @@ class SubprocessFunction(Function):
                 yield values
         finally:
             if received < count:  # its next answer would be taken for that of another request
+                self.observations.has_been_lost = True
                 self._end_process(grace_seconds=0)
 
     def dependency_digests(self) -> dict[str, str]:

@@ -1,8 +1,9 @@
 """An R function in a child process, where the scripts of r_server/ answer.
 
 A request is a serialized list. An answer is a count of numbers, those numbers as doubles, and then,
-unless it is a plain fit, a serialized list of fields. The numbers are its own number, a count of
-those that describe the use of random numbers, those, and then its value's.
+unless it has plain fits, a serialized list of fields. The numbers are its own number, a count of
+those that describe the use of random numbers, those, and then its value's. Plain fits
+begin with their count.
 """
 
 import codecs
@@ -13,6 +14,7 @@ import shutil
 import struct
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ import numpy as np
 
 from ...simulation import TRUTH_PREFIX
 from ...simulation.bootstrap import Resamples
-from ...simulation.populations import DrawnObject, Encoding, Needs
+from ...simulation.populations import DrawnObject, Encoding, Needs, TrueVector
 from ..arguments import Parameter
 from ..dependencies import OpenedFile
 from ..inputs import Factor, ReplicateData, ReplicateObjects, ReplicateTables, factor_of
@@ -30,12 +32,13 @@ from ..references import Role, UserFunction
 from ..returns import UserCodeError
 from ..streams import StreamUse
 from .conversion import to_r
-from .function import MOST_BYTES_AT_ONCE, Answer, Signature, SubprocessFunction, Values
+from .function import MOST_BYTES_AT_ONCE, Answer, Several, Signature, SubprocessFunction, Values
 from .process import FRAME_SIZE, Process
 from .r_format import NA_INTEGER, RVector, serialize, unserialize
 from .r_layouts import Layout, read_layout
 
 _SERVER = Path(__file__).with_name("r_server")
+_SECONDS_TO_GATHER = 0.01  # quick fits, which R then sends together
 _INTEGERS_IN_A_STATE = 624  # of the Mersenne Twister, which has the most
 # A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
 # of that says whether the factor is ordered, and lists its levels, with the mark after each.
@@ -49,10 +52,17 @@ def _random_bits(stream: int, replicates: Iterable[int]) -> RVector:
     """
     numbers = np.fromiter(replicates, int)
     first, count = int(numbers.min()), int(np.ptp(numbers)) + 1
+    bits = _consecutive_bits(stream, first, count)
+    if count != len(numbers):
+        bits = bits[numbers - first]
+    return RVector("integer", bits.ravel(), {"dim": RVector("integer", bits.shape[::-1])})
+
+
+@functools.lru_cache(maxsize=2)  # all methods get the same
+def _consecutive_bits(stream: int, first: int, count: int) -> np.ndarray:
     philox = np.random.Philox(key=stream, counter=first * _INTEGERS_IN_A_STATE // 8)
     bits = philox.random_raw(count * _INTEGERS_IN_A_STATE // 2).view(np.int32).reshape(count, -1)
-    bits = np.maximum(bits[numbers - first], NA_INTEGER + 1)
-    return RVector("integer", bits.ravel(), {"dim": RVector("integer", bits.shape[::-1])})
+    return np.maximum(bits, NA_INTEGER + 1, out=bits)
 
 
 class RFunction(SubprocessFunction):
@@ -123,8 +133,11 @@ class RFunction(SubprocessFunction):
         uses = [self._stream_use(*doubles[at : at + 3]) for at in range(2, end_of_uses, 3)]
         numbers = doubles[end_of_uses:]
         rest = frame[8 * (count + 1) :]
-        if not rest:  # the usual case: a fit with the same layout as the one before
-            return Answer(self._last_layout.fit(numbers), number=number, stream_uses=uses)
+        if not rest:  # the usual case: fits with the same layout as the one before
+            size = (len(numbers) - 1) // int(numbers[0])
+            starts = range(1, len(numbers), size)
+            fits = Several(self._last_layout.fit(numbers[at : at + size]) for at in starts)
+            return Answer(fits, number=number, stream_uses=uses)
 
         serialized = unserialize(rest)
         assert serialized
@@ -132,6 +145,8 @@ class RFunction(SubprocessFunction):
         for name, field in zip(serialized.attribute("names"), serialized.values, strict=True):
             if field and field.type == "raw":
                 fields[name].append(field.values)
+            elif field and field.type == "list":
+                fields[name] += field.values
             elif field:
                 fields[name] += ["NA" if value is None else value for value in field.values]
         times = [float(time) if time != "NA" else None for time in fields["modified"]]
@@ -171,10 +186,7 @@ class RFunction(SubprocessFunction):
         if kind == "table":
             return _decode_table(fields["column"], fields["type"], numbers, fields["word"])
         if kind == "objects":
-            needs = None
-            if fields["namespace"]:
-                needs = Needs(fields["namespace"], fields["attached"], any(fields["data tables"]))
-            return [_decode_object(each, needs) for each in fields["object"]]
+            return _decode_objects(numbers, fields)
         return numbers
 
     def _decode_fit(self, numbers: tuple[float, ...], fields: dict[str, list[Any]]) -> Fit:
@@ -191,6 +203,9 @@ class RFunction(SubprocessFunction):
         self, data: ReplicateData, arguments: Values, seconds: float
     ) -> Iterator[list[Fit]]:
         parts: dict[str, Any] = {"bits": _random_bits(data.stream, data.replicates)}
+        # After a timeout or a crash, it must be known which fit was at fault.
+        is_watched = math.isfinite(seconds) or self.observations.has_been_lost
+        parts["seconds_to_gather"] = 0 if is_watched else _SECONDS_TO_GATHER
         if isinstance(data, ReplicateObjects):
             parts["objects"] = list(data.encoded)
             if data.needs:
@@ -217,7 +232,7 @@ class RFunction(SubprocessFunction):
         self, stream: int, replicates: range, values: Values, encodings: Collection[Encoding]
     ) -> list[DrawnObject]:
         parts = _about_draws(stream, replicates)
-        parts |= {"with_numbers": Encoding.NUMBERS in encodings, "most_bytes": MOST_BYTES_AT_ONCE}
+        parts |= {"on_trial": Encoding.NUMBERS in encodings, "most_bytes": MOST_BYTES_AT_ONCE}
         return self._ask(_request("draw_objects", values, parts))
 
     def measure(self, columns: Values, resamples: Resamples, arguments: Values) -> Sequence[float]:
@@ -234,21 +249,31 @@ def _about_draws(stream: int, replicates: range) -> dict[str, Any]:
     return {"bits": _random_bits(stream, replicates), "first": replicates.start}
 
 
-def _decode_object(drawn: RVector, needs: Needs | None) -> DrawnObject:
-    content, numbers, names, truths, vectors = drawn.values
-    encoded = {Encoding.R: content.values}
-    if numbers:
-        encoded[Encoding.NUMBERS] = numbers.values.tobytes()
-    true_names = truths.attribute("names") or ()
-    by_target = {
-        name.removeprefix(TRUTH_PREFIX): math.nan if math.isnan(truth) else truth
-        for name, truth in zip(true_names, truths.values.tolist(), strict=True)
-    }
-    true_vectors = {
+def _decode_objects(numbers: Sequence[float], fields: dict[str, list[Any]]) -> list[DrawnObject]:
+    """Return a generator's objects. `numbers` has the size of each, and then its truths."""
+    needs = None
+    if fields["namespace"]:
+        needs = Needs(fields["namespace"], fields["attached"], any(fields["data tables"]))
+    targets = [name.removeprefix(TRUTH_PREFIX) for name in fields["target"]]
+    table = np.reshape(numbers, (-1, 1 + len(targets)))
+    rows = np.where(np.isnan(table), np.nan, table).tolist()  # R's NA would signal
+    (content,), start, objects = fields["bytes"], 0, []
+    for (size, *truths), inner, vectors in zip_longest(rows, fields["numbers"], fields["vectors"]):
+        encoded = {Encoding.R: content[start : start + int(size)]}
+        start += int(size)
+        if inner:
+            encoded[Encoding.NUMBERS] = inner.values.tobytes()
+        by_target = dict(zip(targets, truths, strict=True))
+        true_vectors = _decode_true_vectors(vectors) if vectors else {}
+        objects.append(DrawnObject(encoded, by_target, fields["name"], needs, true_vectors))
+    return objects
+
+
+def _decode_true_vectors(vectors: RVector) -> dict[str, TrueVector]:
+    return {
         name.removeprefix(TRUTH_PREFIX): (each.values * 1.0, each.attribute("names"))
         for name, each in zip(vectors.attribute("names") or (), vectors.values, strict=True)
     }
-    return DrawnObject(encoded, by_target, list(filter(None, names.values)), needs, true_vectors)
 
 
 def _decode_table(

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..lettering import latex_text
 from .layout import Block, Cell, Row, blocks_of
+from .numbers import FAILURE_MARK
 
 _POINTS_ON_A_PAGE = 440  # of the article class's 550, which leaves room for a caption and the note
 
@@ -106,6 +107,9 @@ def _row(cells: list[Cell], alignment: str, anchor: str) -> str:
 
 def _text(text: str, side: str, anchor: str) -> str:
     lines = [latex_text(line) for line in text.split("\n")]
+    if side == "r" and text.endswith(FAILURE_MARK):  # it must not push its digits out of line
+        mark = latex_text(FAILURE_MARK)
+        lines[-1] = f"{lines[-1].removesuffix(mark)}\\rlap{{{mark}}}"
     if len(lines) == 1:
         return lines[0]
     body = "\\\\".join(lines)

@@ -11,7 +11,7 @@ import pandas as pd
 from .cells import METHODS_MAY_BE_ROWS
 
 _TEXT_WIDTH = 345  # points, as in LaTeX's article class
-_NEGATIVE = re.compile(r"(?:^|(?<=[\[ ]))-(?=\d)")
+_NEGATIVE = re.compile(r"(?:^|(?<=[\[\s]))-(?=\d)")
 _LONGEST_KEY = 26  # characters on one line
 # The widths of Computer Modern's characters, in digits. Any other is as wide as a digit.
 _WIDTHS = {
@@ -94,7 +94,7 @@ class _Layout(NamedTuple):
     table: pd.DataFrame
     size: TypeSize
     has_groups: bool  # the outer keys then head groups of rows, and have no columns
-    has_two_lines: bool  # each error then stands under its value
+    lines: int  # with 2, an error or a range stands under its value, and 3 parts a range too
 
 
 def blocks_of(table: pd.DataFrame) -> list[Block]:
@@ -110,11 +110,17 @@ def _layouts(table: pd.DataFrame) -> Iterator[_Layout]:
     tables = (
         [table, _with_methods_as_rows(table)] if table.attrs.get(METHODS_MAY_BE_ROWS) else [table]
     )
-    yield from (_Layout(each, size, False, False) for each in tables for size in (_SMALL, _SMALLER))
-    for size, has_two_lines, has_groups, each in product(
-        (_SMALLER, _SMALLEST), (False, True), (False, True), tables
-    ):
-        yield _Layout(each, size, has_groups, has_two_lines)
+    yield from (_Layout(each, size, False, 1) for each in tables for size in (_SMALL, _SMALLER))
+    sizes_and_lines = (
+        (_SMALLER, 1),
+        (_SMALLER, 2),
+        (_SMALLEST, 1),
+        (_SMALLEST, 2),
+        (_SMALLER, 3),
+        (_SMALLEST, 3),
+    )
+    for (size, lines), has_groups, each in product(sizes_and_lines, (False, True), tables):
+        yield _Layout(each, size, has_groups, lines)
 
 
 def _parts(layout: _Layout) -> Iterator[Block]:
@@ -175,12 +181,11 @@ def _block(layout: _Layout) -> Block:
         group = Row([Cell(_wrapped(heading, 70), key_count + len(texts))], bool(rows))
         if keys[:outer] != above[:outer]:
             rows.append(group)
-        if layout.has_two_lines:
-            texts = [re.sub(r" (?=[(\[])", "\n", text) for text in texts]
+        texts = [text.replace(" ", "\n", layout.lines - 1) for text in texts]
         cells = [*(_wrapped(key, _LONGEST_KEY) for key in keys[outer:]), *texts]
         full = Row([Cell(_NEGATIVE.sub("\N{MINUS SIGN}", text)) for text in cells])
         repeats = sum(keys[:i] == above[:i] for i in range(outer + 1, len(keys)))
-        starts_a_group = bool(rows) and key_count > 1 and not repeats
+        starts_a_group = bool(rows) and (key_count > 1 or layout.lines > 1) and not repeats
         in_full = (group, full) if outer else (full,)
         rows.append(Row([Cell("")] * repeats + full.cells[repeats:], starts_a_group, in_full))
         above = keys

@@ -23,13 +23,15 @@ receive <- function() {
 
 as_bytes <- function(object) serialize(object, NULL, xdr = FALSE, version = 2)
 
+# A forked child may come back from the user's code. With quit(), it would delete its parent's tempdir().
+end_if_forked <- function() if (Sys.getpid() != pid) tools::pskill(Sys.getpid(), tools::SIGKILL)
+
 # Opening the pipe for each fit is slow, so it stays open. But the user may close it, and R may
 # then give its number to another connection.
 answers <- NULL
 answers_sent <- 0
 send <- function(numbers, bytes = NULL) {
-  # A forked child has come back here. With quit(), it would delete its parent's tempdir().
-  if (Sys.getpid() != pid) tools::pskill(Sys.getpid(), tools::SIGKILL)
+  end_if_forked()
   numbers <- c(answers_sent, length(stream_uses), stream_uses, numbers)
   stream_uses <<- NULL
   answers_sent <<- answers_sent + 1

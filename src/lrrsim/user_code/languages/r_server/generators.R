@@ -46,10 +46,11 @@ answer_with_tables <- function(tables) {
 # Returns a function that draws a request's i-th replicate.
 drawing <- function(request) {
   generator <- caller(request$arguments)
+  seed_for <- seeding(request$bits)
   describe_error <<- function(error) paste0("failed ", place_of(error), ": ", explain(error))
   function(i) {
     replicate_in_hand <<- request$first + i
-    start <- seed_with(request$bits[, i])
+    start <- seed_for(i)
     data <- with_the_users_jit(generator())
     note_stream_use(start)
     data
@@ -61,14 +62,33 @@ draw <- function(request) {
   answer_with_tables(lapply(seq_len(ncol(request$bits)), function(i) as_columns(draw_one(i), i - 1)))
 }
 
+# Sends the objects' bytes one after another, and each true_T as a column of a matrix.
 draw_objects <- function(request) {
   draw_one <- drawing(request)
-  objects <- list()
+  bytes <- truths <- vectors <- numbers <- list()
+  names <- NULL
   size <- 0
   for (i in seq_len(ncol(request$bits))) {
-    objects[[i]] <- packed(draw_one(i), request$with_numbers)
-    size <- size + length(objects[[i]][[1]])
+    data <- draw_one(i)
+    bytes[[i]] <- checked_bytes(data)
+    inner <- as.character(if (is.matrix(data)) colnames(data) else names(data))
+    all_names <- c(inner, names(attributes(data)))
+    true_names <- all_names[which(startsWith(all_names, "true_"))]
+    if (length(true_names)) {
+      parts <- true_parts(data, inner, true_names)
+      truths[[i]] <- vapply(parts, one_number, 0)
+      if (any(lengths(parts) > 1)) vectors[[i]] <- true_vectors(parts, data, inner)
+    }
+    if (request$on_trial) {
+      numbers[[i]] <- as.double(numbers_in(data))
+      names <- union(names, c(inner, true_names))
+    }
+    size <- size + length(bytes[[i]])
     if (size >= request$most_bytes) break
   }
-  answer("objects", fields = c(list(object = objects), what_the_data_need()))
+  targets <- unique(unlist(lapply(truths, names)))
+  length(truths) <- length(bytes)
+  by_target <- if (length(targets)) vapply(truths, function(x) as.double(c(x, numeric())[targets]), numeric(length(targets)))
+  fields <- list(bytes = unlist(bytes), name = names, target = targets, vectors = vectors, numbers = numbers)
+  answer("objects", rbind(lengths(bytes), by_target), c(fields, what_the_data_need()))
 }

@@ -6,8 +6,9 @@ measure <- function(request) {
   table$covered <- as.logical(table$covered)
   users_measure <- caller(c(quote(estimates), request$arguments), alist(estimates = ))
   describe_error <<- function(error) paste0("failed ", place_of(error), ": ", explain(error))
+  seed_for <- seeding(request$bits)
   of_rows <- function(rows, i) {
-    seed_with(request$bits[, i])
+    seed_for(i)
     value <- with_the_users_jit(users_measure(list2DF(lapply(table, `[`, rows))))
     if (is.null(value)) value <- NA
     if (length(value) != 1 || !(is.numeric(value) || is.logical(value))) stop("it should return one number.", call. = FALSE)

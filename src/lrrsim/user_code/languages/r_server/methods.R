@@ -20,8 +20,9 @@ data_in <- function(request) {
   drawing <- request[["drawing"]]
   if (length(drawing)) {
     generator <- caller(drawing$arguments, name = drawing$name)
+    seed_for <- seeding(drawing$bits)
     return(function(i) {
-      seed_with(drawing$bits[, i])
+      seed_for(i)
       settled(generator())
     })
   }
@@ -32,12 +33,12 @@ data_in <- function(request) {
 }
 
 current_state <- function() {
-  list(sinks = sink.number("output"), message_sink = sink.number("message"), options = options())
+  list(output = as.integer(stdout()), sinks = sink.number("output"), message_sink = sink.number("message"), options = options())
 }
 
 # R allows only so many sinks and devices, so those that fits leave open would fail later ones.
 tidy_up <- function(usual) {
-  while (sink.number() > usual$sinks) sink()
+  if (as.integer(stdout()) != usual$output) while (sink.number() > usual$sinks) sink()
   if (length(.Devices) > 16) grDevices::graphics.off()
 }
 
@@ -50,15 +51,25 @@ restore <- function(usual, folder) {
   if (!identical(now, usual$options)) options(usual$options[!mapply(identical, now, usual$options)])
 }
 
-# Each fit is sent as it finishes. Taking a result apart costs more than a quick fit does, so `shape`
-# remembers the last one's. A result of that shape, with nothing else to report, goes as bare numbers.
+# Taking a result apart costs more than a quick fit does, so `shape` remembers the last one's. Results
+# of that shape, with nothing else to report, go as bare numbers. Those wait for each other for up to
+# `seconds_to_gather`, since sending costs more than a quick fit too.
 fit <- function(request) {
-  bits <- request$bits
-  count <- ncol(bits)
+  count <- ncol(request$bits)
+  seed_for <- seeding(request$bits)
   data_of <- data_in(request)
   method <- caller(c(quote(studies), request$arguments), alist(studies = ))
   warnings <- shape <- place <- start <- NULL
+  gathered <- list()
+  last_sent <- 0
+
+  send_gathered <- function() {
+    if (length(gathered)) send(c(length(gathered), unlist(gathered)))
+    gathered <<- list()
+    last_sent <<- unclass(Sys.time())
+  }
   report <- function(result) {
+    send_gathered()
     fields <- list(layout = if (length(result) > 1) as_bytes(result$layout), error = result$errors, warning = warnings, place = place)
     answer("fit", result$numbers, fields)
     warnings <<- shape <<- place <<- NULL
@@ -75,6 +86,7 @@ fit <- function(request) {
     restore(usual, folder)
     report(list(errors = failure(error, warnings)))
   }
+
   usual <- current_state()
   folder <- NULL
   i <- 0
@@ -82,15 +94,17 @@ fit <- function(request) {
     while (i < count) {
       i <<- i + 1
       data <- data_of(i)
-      start <<- seed_with(bits[, i])
+      start <<- seed_for(i)
       folder <<- getwd()
       returned <- with_the_users_jit(method(data))
+      end_if_forked()
       note_stream_use(start)
       tidy_up(usual)
       numbers <- if (is.vector(returned)) unlist(returned, use.names = FALSE)
-      its_shape <- if (is.numeric(numbers) || is.logical(numbers)) shape_of(returned)
+      its_shape <- if (length(numbers) && (is.numeric(numbers) || is.logical(numbers))) shape_of(returned)
       if (!is.null(shape) && identical(its_shape, shape) && is.null(warnings) && is.null(seen) && i < count) {
-        send(numbers)
+        gathered[[length(gathered) + 1]] <<- numbers
+        if (unclass(Sys.time()) - last_sent >= request$seconds_to_gather) send_gathered()
       } else {
         result <- taken_apart(returned)
         report(result)

@@ -14,24 +14,21 @@ numbers_in <- function(data, depth = 6) {
   if (depth > 0) unlist(lapply(parts, numbers_in, depth - 1), use.names = FALSE)
 }
 
-no_truths <- list(numeric(), list())
-
-# Returns a replicate's truths: each as one number, and then those that are vectors and no columns.
-truths_in <- function(data, inner, names) {
-  part <- function(name) if (!name %in% inner) attr(data, name) else if (is.matrix(data)) data[, name] else data[[name]]
-  parts <- sapply(unique(names), part, simplify = FALSE)
-  are_columns <- names(parts) %in% inner & (is.matrix(data) || is.data.frame(data))
-  vectors <- parts[vapply(parts, is.numeric, NA) & lengths(parts) %in% 2:2000 & !are_columns]
-  list(vapply(parts, one_number, 0), lapply(vectors, function(x) structure(as.double(x), names = names(drop(x)))))
+# Returns the elements, columns or attributes with those names. `inner` are all but the attributes.
+true_parts <- function(data, inner, names) {
+  parts <- list()
+  for (name in names) {
+    parts[name] <- list(if (!name %in% inner) attr(data, name) else if (is.matrix(data)) data[, name] else data[[name]])
+  }
+  parts
 }
 
-# Returns a replicate's data as bytes, with the numbers in it, its names, and its truths.
-packed <- function(data, with_numbers) {
-  inner <- as.character(if (is.matrix(data)) colnames(data) else names(data))
-  names <- c(inner, names(attributes(data)))
-  names <- names[which(startsWith(names, "true_"))]
-  truths <- if (length(names)) truths_in(data, inner, names) else no_truths
-  c(list(checked_bytes(data), if (with_numbers) as.double(numbers_in(data)), c(inner, names)), truths)
+# Returns those of the parts that are vectors of numbers, and no columns.
+true_vectors <- function(parts, data, inner) {
+  if (is.matrix(data) || is.data.frame(data)) parts <- parts[!names(parts) %in% inner]
+  if (!length(parts)) return(NULL)
+  are_vectors <- vapply(parts, is.numeric, NA) & lengths(parts) > 1 & lengths(parts) <= 2000
+  lapply(parts[are_vectors], function(x) structure(as.double(x), names = names(drop(x))))
 }
 
 # ---- Objects that are more than their bytes ----
@@ -45,7 +42,7 @@ is_plain <- function(x) {
   if (isS4(x) || !(is.atomic(x) || is.list(x) || is.null(x))) return(FALSE)
   if (is.object(x) && anyNA(match(oldClass(x), base_classes))) return(FALSE)
   for (part in c(if (is.list(x)) unclass(x), attributes(x))) {
-    if (!is_bare_vector(part) && !is_plain(part)) return(FALSE)
+    if (!(is.atomic(part) && is.null(attributes(part))) && !is_plain(part)) return(FALSE)
   }
   TRUE
 }
