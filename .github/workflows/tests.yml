@@ -26,12 +26,12 @@ jobs:
       image: python:3.11-bookworm
       options: --init --privileged
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
       # The runner's user owns the checkout, and the tests run git in it as root.
       - run: git config --global --add safe.directory '*'
       - run: .ci/install-packages
       - if: matrix.target == 'test-install'
-        uses: mamba-org/setup-micromamba@v2
+        uses: mamba-org/setup-micromamba@v3
       - run: make ${{ matrix.target }}
