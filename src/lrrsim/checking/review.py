@@ -1,11 +1,11 @@
-"""Before a run, the review chooses the stored results that count, checks them, and says why.
+"""Before a run, the review chooses the stored results that count, and checks them.
 
 history.py judges what the recipes show. Any other change of the study, of a variable or of the
-machine gets a spot check, and so does a function that starts other programs.
+machine gets a spot check, and so does a function that starts other programs. What the user
+reads of all this is in review_wording.py.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 from ..errors import InputError
@@ -14,17 +14,14 @@ from ..simulation.design import digest
 from ..store.private_notes import Surroundings, remember_paths
 from ..store.result_sets import ResultSet, is_derived_from_any, read_decisions, save_result_set
 from ..study.campaign import Campaign, Choice, Family
-from ..text import counted
-from ..user_code.references import Role, UserFunction
+from ..user_code.references import UserFunction
 from ..user_code.surroundings import differing, machine_digest, package_states
+from . import review_wording as wording
 from .failed_audits import failed_audits
 from .history import History, Verdict
-from .outcome import Check, commands, describe_failures, entries_of
+from .outcome import Check, describe_failures, entries_of
 from .same_data import refuse_other_data
 from .spot_checks import spot_check
-
-_MOST_FILES_NAMED = 5
-_GENERATOR = Role.GENERATOR.value
 
 
 class Review:
@@ -32,7 +29,6 @@ class Review:
 
     def __init__(self, history: History, cannot_run: Collection[UserFunction] = ()) -> None:
         self.history = history
-        self._settings = history.campaign.settings
         self._cannot_run = cannot_run
         self._new_sets: list[ResultSet] = []
         self._checks: dict[str, Check] = {}  # by family
@@ -70,8 +66,13 @@ class Review:
 
     def notes(self) -> Iterator[str]:
         """Yield what the plan says of all this."""
-        yield from self._notes_on_repeated_work()
-        yield from self._notes_on_checks()
+        verdicts = {x.key: self._verdict_behind_repeated_work(x) for x in self.history.families}
+        replaced = {key: verdict for key, verdict in verdicts.items() if verdict}
+        yield from wording.notes_on_repeated_work(self.campaign, replaced)
+        passed = {key: check for key, check in self._checks.items() if check.fits}
+        if passed:
+            changed = self._changed_files_beyond_the_recipes(passed)
+            yield wording.note_on_passed_checks(self.campaign, passed, changed)
 
     def would_spare_work(self, further: dict[str, list[Verdict]]) -> bool:
         """Return whether less would be left to do if further sets counted, given by family."""
@@ -162,37 +163,8 @@ class Review:
             ]
             if found and self.would_spare_work({family.key: found}):
                 questions[family.key] = found
-        if not questions:
-            return
-
-        names: list[str] = []
-        software: list[str] = []
-        has_other_seeds = False
-        for key, verdicts in questions.items():
-            for role, changes in (each for verdict in verdicts for each in verdict.changes.items()):
-                if changes:
-                    names.append(_name_in_commands(self.campaign.families[key], role))
-                    software += changes.software
-                    has_other_seeds |= changes.has_other_seeds
-        causes = []
-        if software:
-            causes.append(f"were computed with other software: {_listed(software)}")
-        if has_other_seeds:
-            causes.append(
-                "have random numbers that R drew from seeds of an earlier lrrsim. Those were "
-                "correlated between replicates, so a Monte Carlo error may be up to 1.8 times too "
-                "small"
-            )
-        names.sort(key=lambda name: name != _GENERATOR)
-        limit = ""
-        if has_other_seeds and _GENERATOR in names:
-            limit = " No method can then be added or edited, since it would get other data."
-        redo = commands(self._settings, "redo", [_GENERATOR] if _GENERATOR in names else names)
-        raise InputError(
-            f"Stored results of {self._titles(questions)} {'. They also '.join(causes)}. To "
-            f"compute them again, run {redo}. To go on with them, run "
-            f"{commands(self._settings, 'keep', names)}.{limit}"
-        )
+        if questions:
+            raise InputError(wording.question_on_software_and_seeds(self.campaign, questions))
 
     def _ask_about_differences(self) -> None:
         keys = [key for key, check in self._checks.items() if check.differ]
@@ -201,40 +173,9 @@ class Review:
         failed = {key: x for key, x in failed_audits(self.campaign).items() if key in keys}
         if failed:
             entries = entries_of(self.campaign, failed)
-            raise InputError(" ".join(describe_failures(entries, self._settings)))
-        names = [_name_in_commands(self.campaign.families[key], Role.METHOD) for key in keys]
-        is_the_data = self.campaign.generator and 1 < len(keys) == len(self._checks)
-        if is_the_data or _GENERATOR in names:
-            names = [_GENERATOR]
+            raise InputError(" ".join(describe_failures(entries, self.campaign.settings)))
         changed = self._changed_files()
-        cause = "A file, a program, a package, a variable or the machine has changed."
-        if changed:
-            cause = f"Since the last run, {_listed(changed)} changed."
-        redo = commands(self._settings, "redo", names)
-        raise InputError(
-            f"Stored fits of {self._titles(keys)} differ when they are run again. {cause} Either "
-            f"compute them again, with {redo}, or accept the difference, with "
-            f"{commands(self._settings, 'keep', names, '--force')}."
-        )
-
-    def _notes_on_repeated_work(self) -> Iterator[str]:
-        keys_by_reason = defaultdict(list)
-        names_by_reason: dict[str, list[str]] = defaultdict(list)
-        for family in self.history.families:
-            verdict = self._verdict_behind_repeated_work(family)
-            if verdict:
-                reason, roles = _reason_against(verdict)
-                keys_by_reason[reason].append(family.key)
-                names_by_reason[reason] += [_name_in_commands(family, role) for role in roles]
-        for reason, keys in keys_by_reason.items():
-            stored = (
-                "Some stored" if any(self.campaign.choices[x].counting for x in keys) else "Stored"
-            )
-            note = f"{stored} results of {self._titles(keys)} are computed again: {reason}."
-            if names_by_reason[reason]:
-                keep = commands(self._settings, "keep", names_by_reason[reason])
-                note += f" If that cannot change them, run {keep} to check and keep them."
-            yield note
+        raise InputError(wording.question_on_differences(self.campaign, self._checks, changed))
 
     def _verdict_behind_repeated_work(self, family: Family) -> Verdict | None:
         """Return the verdict on the results that a family is about to replace, if there are any."""
@@ -248,51 +189,17 @@ class Review:
         lost.sort(key=lambda each: not (before and before.includes(each.key)))
         return lost[0] if lost and self.would_spare_work({family.key: lost}) else None
 
-    def _notes_on_checks(self) -> Iterator[str]:
-        passed = [key for key, check in self._checks.items() if check.fits]
-        if passed:
-            families = [self.campaign.families[key] for key in passed]
-            # An edit to a file in all their recipes has been read, and is no cause for doubt.
-            in_recipes = [
-                {
-                    x
-                    for each in self.campaign.functions_of(family)
-                    for x in self.history.today.code_of(each)
-                }
-                for family in families
-            ]
-            changed = [
-                x for x in self._changed_files() if not all(x in each for each in in_recipes)
-            ]
-            fits = counted(sum(self._checks[key].fits for key in passed), "stored fit")
-            note = (
-                f"{fits} of {self._titles(passed)} came out the same again, so those results stay."
-            )
-            if changed:
-                names = [_name_in_commands(family, Role.METHOD) for family in families]
-                redo = commands(self._settings, "redo", names)
-                note = f"{_listed(changed)} changed. {note}"
-                note += f" If the change could matter for other fits, run {redo}."
-            yield note
-
-    def _titles(self, keys: Collection[str]) -> str:
-        return ", ".join(dict.fromkeys(self.campaign.families[key].name for key in keys))
-
-
-def _reason_against(verdict: Verdict) -> tuple[str, list[Role]]:
-    """Return why a set does not count, and the functions that `lrrsim keep` would have to name."""
-    if verdict.retired_by:
-        return "`lrrsim redo` asked for that", []
-    for changes in verdict.changes.values():
-        if changes.fault:
-            return changes.fault, []
-    files = list(dict.fromkeys(x for each in verdict.changes.values() for x in each.edits))
-    roles = [role for role, changes in verdict.changes.items() if changes]
-    return f"{_listed(files)} {'has' if len(files) == 1 else 'have'} been edited since", roles
-
-
-def _name_in_commands(family: Family, role: Role) -> str:
-    return family.function.name if family.function and role is Role.METHOD else _GENERATOR
+    def _changed_files_beyond_the_recipes(self, keys: Collection[str]) -> list[str]:
+        """Leave out a file in all these families' recipes. Its edit has been read and judged."""
+        in_recipes = [
+            {
+                file
+                for function in self.campaign.functions_of(self.campaign.families[key])
+                for file in self.history.today.code_of(function)
+            }
+            for key in keys
+        ]
+        return [x for x in self._changed_files() if not all(x in each for each in in_recipes)]
 
 
 def _is_a_library(path: str) -> bool:
@@ -306,12 +213,6 @@ def _amount_left(progress: Progress) -> int:
         for task in progress.tasks
         for estimators in task.wanted.values()
     )
-
-
-def _listed(items: Sequence[str]) -> str:
-    items = list(dict.fromkeys(items))
-    shown, others = items[:_MOST_FILES_NAMED], items[_MOST_FILES_NAMED:]
-    return ", ".join(shown) + (f" and {len(others):,} more" if others else "")
 
 
 def audited_campaign(history: History) -> Campaign:
