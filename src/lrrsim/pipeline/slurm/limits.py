@@ -64,13 +64,18 @@ class Placement(NamedTuple):
 
 def _sbatch_option(extra: str, option: str, letter: str, *values: Any) -> str:
     """Return an option from `slurm_extra`, or else the first value given, or else its variable."""
-    in_extra = re.search(rf"(?:--{option}[= ]|(?<![\w-])-{letter} ?)([^\s'\"]+)", extra)
+    in_extra = re.search(rf"(?:--{option}[= ]|(?<![\w-])-{letter} ?)['\"]?([^\s'\"]+)", extra)
     if in_extra:
         return in_extra.group(1)
     for value in values:
         if value:
             return str(value)
     return os.environ.get(f"SBATCH_{option.upper()}", "")
+
+
+def excluded_in_extra(resources: Mapping[str, Any]) -> list[str]:
+    """Return the lists of nodes that the resource `slurm_extra` keeps a job from."""
+    return _sbatch_option(str(resources.get("slurm_extra") or ""), "exclude", "x").split()
 
 
 def chooses_partitions(executor_settings: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import time
 from collections import Counter
 
@@ -22,7 +23,15 @@ from .queue import (
 )
 from .state import Submission, SubmissionState
 from .submitting import find_duplicates, submit_once
-from .vocabulary import FORGOTTEN, REVOKED, error_kind, has_ended, meaning_of_reason, one_line
+from .vocabulary import (
+    FORGOTTEN,
+    NODE_FAILURES,
+    REVOKED,
+    error_kind,
+    has_ended,
+    meaning_of_reason,
+    one_line,
+)
 
 # The controller is asked after 10 s, and 10 s later each time that nothing has ended.
 _PAUSE_STEP_SECONDS = 10
@@ -81,11 +90,21 @@ class Poller:
             job_state = queued.state if queued else _state_of_unlisted_job(submission.job)
             if queued and queued.state == "PENDING":
                 pending.append((submission, queued))
+            if job_state in NODE_FAILURES:
+                self._avoid_the_failed_nodes(submission)
             reason = self._reason_to_resubmit(submission.job, job_state)
             submission.state = self._resubmit(submission, reason) if reason else job_state
         self._handle_pending_jobs(pending)
         if self._state.may_have_duplicates:
             self._cancel_duplicates(submissions, queue)
+
+    def _avoid_the_failed_nodes(self, submission: Submission) -> None:
+        """Keep the run's later jobs off them, since a faulty node often comes back by itself."""
+        nodes = _failed_nodes_of(submission.job)
+        if nodes:
+            failed, cluster = self._state.failed_nodes, submission.request.placement.cluster
+            failed[cluster] = failed.get(cluster, frozenset()) | set(nodes)
+            self._state.note(f"A node has failed, so this run's jobs now avoid {','.join(nodes)}.")
 
     def _reason_to_resubmit(self, job: JobId, job_state: str) -> str:
         """Return the words that tell the user why a job runs again, or "" if it should not."""
@@ -174,17 +193,37 @@ def _job_details(job: JobId) -> dict[str, str]:
         return {}
 
 
-def _state_of_unlisted_job(job: JobId) -> str:
-    """Ask scontrol, and then the accounting database, about a job that squeue does not list."""
-    job_state = _job_details(job).get("JobState")
-    if job_state:
-        return job_state
-    query = ["-X", "--noheader", "--parsable2", "--format=State", f"--jobs={job.number}"]
+def _recorded(job: JobId, field: str, column: str) -> str:
+    """Ask scontrol for a job's field, and then the accounting database for that column."""
+    value = _job_details(job).get(field, "")
+    if value not in ("", "(null)"):
+        return value
+    query = ["-X", "--noheader", "--parsable2", f"--format={column}", f"--jobs={job.number}"]
     try:
-        words = run_command("sacct", *query, *cluster_options(job.cluster)).split()
+        listing = run_command("sacct", *query, *cluster_options(job.cluster))
     except SlurmError:
-        return FORGOTTEN
+        return ""
+    return listing.strip().partition("\n")[0]
+
+
+def _state_of_unlisted_job(job: JobId) -> str:
+    words = _recorded(job, "JobState", "State").split()
     return words[0] if words else FORGOTTEN  # it may say "CANCELLED by 0"
+
+
+def _failed_nodes_of(job: JobId) -> list[str]:
+    """Return those of a job's nodes that are down, or all of them if none is any longer."""
+    nodes = _recorded(job, "NodeList", "NodeList")
+    if nodes in ("", "None assigned"):
+        return []
+    query = ["--all", "--noheader", "--Node", f"--nodes={nodes}", "--format=%N %T"]
+    try:
+        listing = run_command("sinfo", *query, *cluster_options(job.cluster))
+    except SlurmError:
+        return [nodes]
+    # A star marks a node that does not respond.
+    down = re.findall(r"^(\S+) (?:down|fail|\w+\*)", listing, re.MULTILINE)
+    return sorted(set(down)) or [nodes]
 
 
 def _has_preempt_time(job: JobId) -> bool:

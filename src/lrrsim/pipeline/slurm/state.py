@@ -15,12 +15,13 @@ from .queue import JobId
 class Request(NamedTuple):
     """A request is what sbatch is given. It is kept so that the job can be submitted again."""
 
-    command: str  # for a shell, since the resource `slurm_extra` is
+    command: str  # for a shell, since the resource `slurm_extra` is; it lacks the script's name
     script: str
     name: str
     comment: str
     placement: Placement
     success_prefix: str  # if the job succeeds, it leaves a file named by this and its number
+    excluded_nodes: str = ""  # those that the user names, with commas between them
 
 
 @dataclass
@@ -52,6 +53,7 @@ class SubmissionState:
         self.succeeded_folder.mkdir()
         self.active: dict[str, Submission] = {}  # by their requests' success_prefix
         self.known_jobs: set[JobId] = set()  # all that sbatch has named
+        self.failed_nodes: dict[str, frozenset[str]] = {}  # by their placements' cluster
         self.may_have_duplicates = False  # an sbatch has failed that may yet have been accepted
         self._serial_numbers = itertools.count(1)
         self._say = say

@@ -1,6 +1,7 @@
 """These functions run `sbatch`. They wait where the site refuses a job only for now."""
 
 import re
+import shlex
 import subprocess
 import time
 from collections.abc import Iterable
@@ -51,9 +52,27 @@ def submit(state: SubmissionState, request: Request) -> JobId:
 
 
 def submit_once(state: SubmissionState, request: Request) -> JobId:
+    """Submit a job, away from nodes that have failed if it can be. Raise SlurmError if refused."""
+    failed = sorted(state.failed_nodes.get(request.placement.cluster, ()))
+    if not failed:
+        return _run_sbatch(state, request, [])
+    try:
+        return _run_sbatch(state, request, failed)
+    except SlurmError as error:
+        if error_kind(str(error)) in _RETRY_SECONDS:
+            raise
+    job = _run_sbatch(state, request, [])
+    state.note(f"SLURM takes a job only if it may use {','.join(failed)} again, so it may.")
+    return job
+
+
+def _run_sbatch(state: SubmissionState, request: Request, avoided: list[str]) -> JobId:
     """Run the site's sbatch, or raise SlurmError with all that it printed."""
+    # Only the last --exclude counts, so this one repeats the user's nodes.
+    nodes = ",".join(filter(None, [request.excluded_nodes, *avoided]))
+    exclusion = f" --exclude={shlex.quote(nodes)}" if avoided else ""
     result = subprocess.run(
-        request.command,
+        f"{request.command}{exclusion} /dev/stdin",
         shell=True,
         input=request.script,
         capture_output=True,

@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 
 FORGOTTEN = "UNKNOWN"  # Snakemake then goes by whether the job's outputs are there
 REVOKED = "REVOKED"  # in a federation: it runs on a sibling cluster
+NODE_FAILURES = ("NODE_FAIL", "BOOT_FAIL")
 
 REFUSED = "SLURM refused the job: "  # before the site's own words
-MORE_MEMORY = "Ask for more mem_mb_per_cpu under set-resources."
+MORE_MEMORY = "Ask for more mem_mb_per_cpu, or mem_mb, under set-resources."
 
 _PROFILE = "profiles/slurm/config.yaml"
 _DEFAULTS = f"under default-resources in {_PROFILE}"
@@ -56,10 +57,12 @@ _ERRORS = [
         r"submit\s*(job)?\s*(limit|per)|max\s*submit|grpsubmit",
         "The site limits how many jobs are submitted. Waiting for room.",
     ),
+    # Before 26.05.2, SLURM says "Resource temporarily unavailable" of this too.
+    Meaning("busy", "MaxJobCount", "SLURM's queue is full. Waiting for room."),
     Meaning(
         "busy",
         "timed out|temporarily|unable to contact|unable to connect|try again|zero bytes|"
-        "connection failure|standby|busy|rate limit",
+        "connection failure|standby|busy|rate limit|ports are in use",
         "SLURM's controller is busy. Waiting for it.",
     ),
     Meaning(
