@@ -7,9 +7,9 @@ import contextlib
 import json
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 from ..files import cannot_write, make_folder
 from ..store.record import LOGS_FOLDER
@@ -28,7 +28,15 @@ _MOST_CAUSES = 3
 _LONGEST_CAUSE = 1500
 _PROBE_BYTES = 100_000
 _OUT_OF_MEMORY = re.compile(r".*(exceeded memory limit|oom[-_]kill).*", re.IGNORECASE)
-_START_OF_BOILERPLATE = "For further error"
+
+
+class JobError(TypedDict):
+    """This is what the run hears of a job that has failed."""
+
+    rule_name: str
+    rule_msg: str  # the executor's reason, on one line
+    output: list[str]
+    log: list[str]
 
 
 class Failure(NamedTuple):
@@ -75,20 +83,18 @@ def _lines_of_the_first_log_with_any(texts: list[str]) -> list[str]:
     return []
 
 
-def record_failure(run_folder: Path, details: Mapping[str, Any]) -> None:
-    """Add the details of Snakemake's job_error event to the failures, if the job is one of ours."""
-    message = " ".join((details.get("rule_msg") or "").split())
+def record_failure(run_folder: Path, error: JobError) -> None:
+    """Add a job's error to the failures, if the job is one of ours."""
     results = results_folder_of(run_folder)
-    # The output of a user's own rule is not within the results folder, which raises ValueError.
-    with contextlib.suppress(OSError, ValueError, IndexError):
-        if _was_refused_after_a_stop(run_folder, message):
+    is_ours = bool(error["output"]) and Path(error["output"][-1]).is_relative_to(results)
+    with contextlib.suppress(OSError):  # a full disk is reported at the run's end
+        if not is_ours or _was_refused_after_a_stop(run_folder, error["rule_msg"]):
             return
-        output = re.sub(r" \([a-z ,]+\)$", "", details["output"][-1])  # such as " (touch)"
         failure = Failure(
-            rule=details["rule_name"],
-            reason=message.split(_START_OF_BOILERPLATE)[0].strip(),
-            logs=[str(latest_attempt(Path(log)) or log) for log in details["log"] if log],
-            last_output=str(Path(output).relative_to(results)),
+            rule=error["rule_name"],
+            reason=error["rule_msg"],
+            logs=[str(latest_attempt(Path(log)) or log) for log in error["log"]],
+            last_output=str(Path(error["output"][-1]).relative_to(results)),
         )
         with (make_folder(results / LOGS_FOLDER) / FAILURES_FILE).open("a") as file:
             print(json.dumps(failure), file=file)

@@ -11,25 +11,32 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import logging
+import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import snakemake
 import snakemake.io
+from snakemake.logging import logger
+from snakemake.resources import Resources
 from snakemake.settings import types
 
 from ...errors import InputError
 from ...files import SECONDS_OF_STALENESS
+from ..failures import JobError
+from ..job import STEP
 
 _SETTINGS = {
     "ConfigSettings": {"config_args", "configfiles"},
-    "DAGSettings": {"force_incomplete", "targets"},
+    "DAGSettings": {"force_incomplete", "forceall", "forcerun", "forcetargets", "targets"},
     "DeploymentSettings": {"deployment_method"},
     "ExecutionSettings": {"lock", "use_threads"},
-    "ResourceSettings": {"cores", "nodes"},
+    "RemoteExecutionSettings": {"jobname"},
+    "ResourceSettings": {"cores", "default_resources", "nodes", "overwrite_resources"},
     "SchedulingSettings": {"max_jobs_per_timespan"},
 }
 _PLACEMENT_RESOURCES = {
@@ -43,6 +50,10 @@ _PLACEMENT_RESOURCES = {
 }
 _MOST_JOBS_AT_ONCE = 10_000  # for `--jobs unlimited`
 _DEFAULT_RATE_LIMIT = (100, 1)  # jobs, in so many seconds
+_DEFAULT_JOB_NAMES = ("snakejob.{name}.{jobid}.sh", "snakejob.{rulename}.{jobid}.sh")  # CLI, API
+_LONGEST_REASON = 200  # a job's reason would list the thousands of files that it waits for
+_START_OF_BOILERPLATE = "For further error"  # in the message of a job that failed on a cluster
+_FLAGS_OF_A_FILE = re.compile(r" \([a-z ,]+\)$")  # such as " (touch)"
 
 
 def check(workflow: Any) -> None:
@@ -105,6 +116,49 @@ def before_each_removal(is_dealt_with: Callable[[Path], bool]) -> None:
     file_class.remove = unless_dealt_with
 
 
+def warn(text: str) -> None:
+    """Show a line among Snakemake's own, and add it to its log."""
+    logger.warning(text)
+
+
+def show_error(text: str) -> None:
+    """Show a text as Snakemake shows its own errors."""
+    logger.error(text)
+
+
+@contextlib.contextmanager
+def filtering_the_log(
+    on_job_error: Callable[[JobError], None], is_muted: Callable[[], bool]
+) -> Iterator[None]:
+    """Within the block, pass on each failure of a job, and shorten the reasons for running jobs."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        if is_muted():
+            return False
+        details = vars(record)
+        if len(details.get("reason") or "") > _LONGEST_REASON:
+            details["reason"] = details["reason"][:_LONGEST_REASON] + " …"
+        if str(details.get("event")) == "job_error":
+            on_job_error(_job_error(details))
+        return True
+
+    logger.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_shown)
+
+
+def _job_error(details: Mapping[str, Any]) -> JobError:
+    message = (details["rule_msg"] or "").split(_START_OF_BOILERPLATE)[0]
+    return JobError(
+        rule_name=details["rule_name"],
+        rule_msg=" ".join(message.split()),
+        output=[_FLAGS_OF_A_FILE.sub("", file) for file in details["output"]],
+        log=[file for file in details["log"] if file],
+    )
+
+
 def is_within_a_job(workflow: Any) -> bool:
     """Return whether the Snakefile is being read again by a job, and not by the main process."""
     return not workflow.is_main_process
@@ -142,6 +196,35 @@ def cores(workflow: Any) -> int:
     return workflow.resource_settings.cores or 1
 
 
+class _DependsOnTheJob(BaseException):
+    """This is no Exception, since Snakemake would take that for a fault in the expression."""
+
+
+class _OfNoJob:
+    """This stands for the wildcards and the input when there is no job. Any use of it raises."""
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise _DependsOnTheJob
+
+    __getattr__ = __getitem__ = __iter__ = __len__ = __str__ = _refuse
+
+
+def _shared_placement(rule: Any) -> dict[str, str]:
+    found = {}
+    for name in _PLACEMENT_RESOURCES & set(rule.resources):
+        with contextlib.suppress(_DependsOnTheJob):  # then it is known only at submission
+            resource = rule.resources[name].evaluate(
+                _OfNoJob(),
+                input=_OfNoJob(),
+                attempt=1,
+                threads=1,
+                rulename=rule.name,
+                async_run=None,
+            )
+            found[name] = str(resource.value or "")
+    return found
+
+
 class Execution:
     """An execution is one call of Snakemake's `execute` that is about to start."""
 
@@ -176,18 +259,62 @@ class Execution:
                 names.append(rule.name)
         return names
 
+    @property
+    def own_rules(self) -> list[str]:
+        """Return the rules that run a step of lrrsim, under whatever name."""
+        return [rule.name for rule in self._workflow.rules if rule.params.get("step") is STEP]
+
     def resources_by_rule(self) -> dict[str, dict[str, str]]:
-        """Return the resources that say where each rule's jobs go, if all its jobs share them."""
-        found: dict[str, dict[str, str]] = {}
-        for rule in self._workflow.rules:
-            found[rule.name] = {}
-            for name in _PLACEMENT_RESOURCES & set(rule.resources):
-                with contextlib.suppress(Exception):  # as when it needs a job's wildcards
-                    resource = rule.resources[name].evaluate(
-                        {}, input=[], attempt=1, threads=1, rulename=rule.name, async_run=None
-                    )
-                    found[rule.name][name] = str(resource.value or "")
-        return found
+        """Return the resources that say where our rules' jobs go, if all of a rule's share them."""
+        return {name: _shared_placement(self._workflow.get_rule(name)) for name in self.own_rules}
+
+    def set_resources(self, rule: str) -> dict[str, bool]:
+        """Return each resource that set-resources gives a rule, and whether it is other than 0.
+
+        Snakemake has turned `mem` and `mem_mib` into `mem_mb`.
+        """
+        return {name: value != 0 for name, value in self._set_resources(rule).items()}
+
+    def loses_memory_of(self, rule: str) -> bool:
+        """Return whether jobs would get "mem_mb=None", as they do for an expression as `mem`."""
+        given = self._set_resources(rule)
+        return "mem_mb" in given and given["mem_mb"].raw is None
+
+    def _set_resources(self, rule: str) -> Resources:
+        given = self._workflow.resource_settings.overwrite_resources.get(rule, {})
+        return Resources.from_mapping(given)
+
+    @property
+    def default_resources(self) -> set[str]:
+        """Return the resources that the user, and not Snakemake, gave a default other than 0."""
+        given = Resources.from_mapping(self._workflow.resource_settings.default_resources or {})
+        built_in = Resources.default("full")
+        return {
+            name
+            for name, value in given.items()
+            if value != 0 and (name not in built_in or value.raw != built_in[name].raw)
+        }
+
+    def drop_resource(self, rule: str, name: str) -> None:
+        """Make a rule's jobs go without a resource."""
+        self._workflow.get_rule(rule).resources[name] = None
+
+    @property
+    def names_job_scripts(self) -> bool:
+        """Return whether --jobname was given."""
+        return self._workflow.remote_execution_settings.jobname not in _DEFAULT_JOB_NAMES
+
+    @property
+    def forces_all(self) -> bool:
+        """Return whether --forceall was given."""
+        return bool(self._workflow.dag_settings.forceall)
+
+    @property
+    def forced(self) -> set[str]:
+        """Return the rules and files that --forcerun names, and with --force the targets."""
+        settings = self._workflow.dag_settings
+        named = set(map(str, settings.forcerun or ()))
+        return named | self.targets if settings.forcetargets else named
 
     def replace_executor(self, executor: type) -> None:
         """Make Snakemake use this class in place of the plugin's own, under the plugin's name."""

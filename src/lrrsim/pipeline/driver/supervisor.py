@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from snakemake.logging import logger
 
 from ...checking.opening import open_campaign
 from ...errors import InputError
@@ -27,26 +26,22 @@ from ..failures import explain_failures
 from ..outputs import Outputs
 from ..run_plan import RunPlan, run_folder
 from ..slurm.allocation import tasks_in_allocation
-from ..slurm.executor import cancelling_leftovers, executor_with, refuse_arrays
+from ..slurm.executor import cancelling_leftovers, check_settings, executor_with
 from ..slurm.leftovers import cancel_leftover_jobs, job_name_prefix
 from ..slurm.limits import Placement, chooses_partitions, limits_of
 from ..slurm.state import SubmissionState
-from .log_filter import LogFilter
+from .log_filter import watching_the_run
+from .options import notes_on_options, prefer_the_users_memory
 from .plan_notes import plan_notes
 from .reminders import relaying_reminders
 from .results_folder import empty, prepare_folder, tidy_folder
-from .seam import Execution
+from .seam import Execution, show_error, warn
 from .step_server import serving_steps
 
 # A job finds its run through a config file with this suffix, which also has the values of --config.
 HANDOVER_SUFFIX = ".lrrsim"
 _SCRATCH = Path(".snakemake", "lrrsim-runs")
 _RESUMES = "Finished chunks are kept. The same command resumes the campaign."
-_CONDA_HAS_NO_EFFECT = (
-    "--sdm conda has no effect on lrrsim's rules, which run in the environment of snakemake "
-    "itself. Leave it out, unless your own rules need it. To have conda supply that environment, "
-    "run `conda env create -f envs/conda.yaml` in a clone of lrrsim."
-)
 
 
 @contextlib.contextmanager
@@ -92,15 +87,16 @@ class Supervisor:
             limits_by_rule = _limits_by_rule(execution)
             site = self._site(execution, limits_by_rule)
             execution.resume_without_flags()
-            log_filter = stack.enter_context(LogFilter(self.folder))
+            if execution.is_slurm:
+                prefer_the_users_memory(execution)
+            interrupted = stack.enter_context(watching_the_run(self.folder))
             if execution.is_real:
                 self._take_over_the_folder(execution, stack)
             summarising = execution.rules_that_write(Outputs(self.campaign).stamp("summary"))
             plan = self._make_plan(site, limits_by_rule, _tightest(summarising, limits_by_rule))
             _refuse_conflicts(plan)
             _say(plan_notes(plan, self._progress, self._review))
-            if execution.deploys_with_conda:
-                logger.warning(_CONDA_HAS_NO_EFFECT)
+            _say(notes_on_options(execution, plan, self._progress))
             if not execution.is_real:
                 yield
                 return
@@ -108,15 +104,15 @@ class Supervisor:
             self._review.save()
             _say(prepare_folder(plan, self._progress, is_unfinished=self.is_unfinished))
             self._hand_over_to_jobs(plan, execution, stack)
-            stack.enter_context(relaying_reminders(self.folder, logger.warning))
+            stack.enter_context(relaying_reminders(self.folder, warn))
             try:
                 yield
             except Exception:
-                if log_filter.was_interrupted:
+                if interrupted.is_set():
                     raise KeyboardInterrupt from None
                 explanation = list(explain_failures(self.campaign.folder, self.folder))
                 if explanation:
-                    logger.error("\n".join([*explanation, _RESUMES]))
+                    show_error("\n".join([*explanation, _RESUMES]))
                 raise
             _say(tidy_folder(plan))
 
@@ -165,12 +161,12 @@ class Supervisor:
         """Lock the results folder, and deal with whatever an earlier run left behind."""
         results = self.campaign.folder
         if execution.is_slurm:
-            refuse_arrays(execution.executor_settings)
+            check_settings(execution.executor_settings)
         stack.enter_context(sole_run(results))
         if execution.is_slurm:
             cancelled = cancel_leftover_jobs(results)
             if cancelled:
-                logger.warning(f"Cancelled {counted(cancelled, 'job')} left by an earlier run.")
+                warn(f"Cancelled {counted(cancelled, 'job')} left by an earlier run.")
         if not self._progress.is_compacted:  # that run was cut short, so trust nothing unread
             self._progress = read_progress(self.campaign, verify=True)
 
@@ -189,7 +185,7 @@ class Supervisor:
         write_atomically(handover, yaml.safe_dump(overrides, sort_keys=False))
         execution.pass_to_jobs(handover)
         if execution.is_slurm:
-            state = SubmissionState(results, plan.folder, scratch, logger.warning)
+            state = SubmissionState(results, plan.folder, scratch, warn)
             execution.replace_executor(executor_with(state, execution.plugin.executor))
             stack.enter_context(cancelling_leftovers(state))
         if not execution.submits:
@@ -222,7 +218,7 @@ def _refuse_conflicts(plan: RunPlan) -> None:
 
 
 def _limits_by_rule(execution: Execution) -> dict[str, Limits]:
-    """Ask SLURM for each rule's limits, unless the executor chooses the partitions itself."""
+    """Ask SLURM for our rules' limits, unless the executor chooses the partitions itself."""
     settings = execution.executor_settings
     if not (execution.submits and execution.is_slurm) or chooses_partitions(settings):
         return {}
@@ -240,7 +236,7 @@ def _tightest(rules: list[str], limits_by_rule: dict[str, Limits]) -> Limits:
 
 def _say(notes: Iterable[str]) -> None:
     for note in notes:
-        logger.warning(note)
+        warn(note)
 
 
 def _as_plain_yaml(value: Any) -> Any:

@@ -22,7 +22,8 @@ from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from ...errors import InputError
 from .leftovers import cancel_leftover_jobs
-from .limits import Placement, chooses_partitions, limits_of
+from .limits import Placement, chooses_partitions, excluded_in_extra, limits_of
+from .old_logs import remove_old_logs
 from .polling import Poller
 from .queue import SlurmError, cancel_jobs
 from .resources import may_forbid_memory, node_range_option, raised_to_the_minimum, without_memory
@@ -31,6 +32,7 @@ from .submitting import RunStoppedError, submit
 from .vocabulary import FORGOTTEN, describe_failure, describe_refusal, has_ended, one_line
 
 _SECONDS_BETWEEN_POLLS = 0.5  # most only look into a folder
+_LONGEST_PREFIX = 32  # the plugin allows 50 characters, and the folder's mark takes 18
 _SET_UP_THE_JOB = """\
 # srun refuses some mixtures of these, and without them takes what the job has.
 unset SLURM_MEM_PER_CPU SLURM_MEM_PER_GPU SLURM_MEM_PER_NODE SLURM_TRES_PER_TASK
@@ -66,11 +68,23 @@ class Executor(plugin.Executor):
         if self._configuration_file:  # within a job, the plugin has dropped all SLURM's variables
             os.environ["SLURM_CONF"] = self._configuration_file
         self._settings = self.workflow.executor_settings
-        self._settings.jobname_prefix = self.states[0].job_name_prefix
-        super().__post_init__()
+        self._users_prefix = self._settings.jobname_prefix
+        # The plugin makes the run's id from this, and finds the jobs for its report by that id.
+        self._settings.jobname_prefix = self._name_prefix(self.states[0])
+        try:
+            super().__post_init__()
+        finally:  # a caller of the API may use the settings again
+            self._settings.jobname_prefix = self._users_prefix
         # The plugin removes this folder at the end. A node that still remembered it could not
         # open a job's log in a new one of the same name.
         self.slurm_logdir: Path = self.slurm_logdir / self.states[0].run_folder.name
+
+    def clean_old_logs(self) -> None:
+        """Clean up after earlier runs too. The plugin sees only this run's folder."""
+        super().clean_old_logs()
+        days = self._settings.delete_logfiles_older_than
+        if days > 0 and not self._settings.keep_successful_logs:
+            remove_old_logs(self.slurm_logdir.parent, days)
 
     def additional_general_args(self) -> str:
         """Let a job's Snakemake run the rule itself, as a plain script would.
@@ -130,6 +144,9 @@ class Executor(plugin.Executor):
             state.end()
             cancel_jobs([submission.job for submission in list(state.active.values())])
 
+    def _name_prefix(self, state: SubmissionState) -> str:
+        return "_".join(filter(None, [self._users_prefix, state.job_name_prefix]))
+
     def _state_of(self, job: Any) -> SubmissionState:
         """Return the state of the campaign that a job writes for. Other jobs go with the first."""
         outputs = [Path(path).absolute() for path in job.output]
@@ -173,7 +190,8 @@ class Executor(plugin.Executor):
         self, state: SubmissionState, job: Any, resources: dict[str, Any], placement: Placement
     ) -> Request:
         """Return what sbatch is to be given for a job with these resources."""
-        name = state.job_name_prefix + self.run_uuid.removeprefix(self._settings.jobname_prefix)
+        run_id = self.run_uuid.removeprefix(self._name_prefix(self.states[0]))
+        name = self._name_prefix(state) + run_id
         wildcards = get_job_wildcards(job)
         comment = _label(job) + (f"_wildcards_{wildcards}" if wildcards else "")
         partition = resources.get("slurm_partition")
@@ -186,12 +204,13 @@ class Executor(plugin.Executor):
             "workdir": self.workflow.workdir_init,
         }
         as_asked = SimpleNamespace(resources=_Resources(resources), threads=job.threads)
-        excluded = re.findall(r"[^,\s]+", self._settings.exclude_failed_nodes or "")
-        command = get_submit_command(as_asked, parameters, self._settings, excluded)
+        named = re.findall(r"[^,\s]+", self._settings.exclude_failed_nodes or "")
+        command = get_submit_command(as_asked, parameters, self._settings, named)
         command += set_gres_string(job) + node_range_option(resources, limits_of(placement))
         success_prefix = state.new_success_prefix()
         script = self._script(job, state.succeeded_folder / success_prefix)
-        return Request(f"{command} /dev/stdin", script, name, comment, placement, success_prefix)
+        excluded = ",".join([*named, *excluded_in_extra(resources)])
+        return Request(command, script, name, comment, placement, success_prefix, excluded)
 
     def _script(self, job: Any, success_prefix: Path) -> str:
         """Return the script that sets up the job, runs it, and reports if it succeeded."""
@@ -244,8 +263,14 @@ def cancelling_leftovers(state: SubmissionState) -> Iterator[None]:
                 cancel_leftover_jobs(state.results, and_wait=False)
 
 
-def refuse_arrays(executor_settings: Any) -> None:
-    """Check that the user has not asked the executor for job arrays."""
+def check_settings(executor_settings: Any) -> None:
+    """Raise InputError if the user asks the executor for something that cannot work here."""
+    prefix = getattr(executor_settings, "jobname_prefix", None) or ""
+    if not re.fullmatch(rf"[A-Za-z0-9_-]{{0,{_LONGEST_PREFIX}}}", prefix):
+        raise InputError(
+            f"--slurm-jobname-prefix may have up to {_LONGEST_PREFIX} letters, digits, underscores "
+            f"and hyphens, since lrrsim adds a mark of the results folder. Change '{prefix}'."
+        )
     if getattr(executor_settings, "array_jobs", None):
         raise InputError(
             "--slurm-array-jobs would run the first job in every task of the array. Leave it out; "

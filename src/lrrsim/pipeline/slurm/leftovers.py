@@ -14,7 +14,7 @@ _ATTEMPTS = 4
 
 
 def job_name_prefix(folder: Path) -> str:
-    """Return the prefix that marks this folder's jobs. A copy of the folder gets another."""
+    """Return what marks this folder's jobs, after any prefix of the user's. A copy gets another."""
     return "lrrsim-" + hashlib.sha256(bytes(folder.resolve())).hexdigest()[:10]
 
 
@@ -35,7 +35,7 @@ def _jobs_of_folder(folder: Path) -> list[QueuedJob]:
     for cluster in registered_clusters():
         with contextlib.suppress(SlurmError):  # another cluster may be down, or closed to us
             jobs += [x for x in queued_jobs([cluster]) if (x.id.number, x.name) not in local]
-    return [job for job in jobs if job.name.startswith(job_name_prefix(folder))]
+    return [job for job in jobs if job_name_prefix(folder) in job.name]
 
 
 def _local_jobs() -> list[QueuedJob]:
