@@ -1,6 +1,8 @@
 # These functions tell the rules what each job is, and what it asks for. Each retry asks for more,
 # up to the site's limits.
 
+import math
+
 from lrrsim.planning import cost
 from lrrsim.planning.limits import Limits
 from lrrsim.pipeline.driver.plan_notes import describe_job
@@ -30,8 +32,10 @@ def job_ranks(wildcards):
 
 
 def job_threads(wildcards):
-    """Return a core for each local rank. On a cluster, ranks are tasks of one core each."""
-    return 1 if RUN.plan().site.submits else job_ranks(wildcards)
+    """Return a local job's cores, and its share of the idle ones. A cluster's ranks have one each."""
+    site = RUN.plan().site
+    cores_a_rank = (site.cores + site.idle_cores) / site.cores
+    return 1 if site.submits else math.ceil(job_ranks(wildcards) * cores_a_rank)
 
 
 def minutes(seconds, ranks, attempt, rulename):

@@ -102,12 +102,14 @@ def audit_seconds(campaign: Campaign, total_seconds: float) -> float:
     return seconds
 
 
-def worker_megabytes(rows: int, campaign: Campaign) -> int:
-    """Return a rank's memory: Python, its share of the job's Snakemake, and 16 arrays of a chunk.
+def local_worker_megabytes(rows: int, campaign: Campaign) -> int:
+    """Return a rank's own memory: Python, 16 arrays of a chunk, and the user's processes."""
+    return 300 + math.ceil(16 * 8 * rows * CHUNK_SIZE / 1e6 + megabytes_of_users_code(campaign))
 
-    The processes of the user's functions add what their trials found.
-    """
-    return 700 + math.ceil(16 * 8 * rows * CHUNK_SIZE / 1e6 + megabytes_of_users_code(campaign))
+
+def worker_megabytes(rows: int, campaign: Campaign) -> int:
+    """Return a rank's memory on a cluster, where its job also runs Snakemake."""
+    return 400 + local_worker_megabytes(rows, campaign)
 
 
 def summary_megabytes(campaign: Campaign) -> int:

@@ -11,7 +11,7 @@ from ..simulation import CHUNK_SIZE
 from ..study.campaign import Campaign
 from ..study.settings.keys import Settings
 from ..text import counted, duration
-from . import cost
+from . import cost, machine
 from .limits import Limits
 from .tasks import RemainingWork, Task, count_chunks
 
@@ -45,11 +45,19 @@ class Site(NamedTuple):
     cores: int = 1  # this machine's, or the tasks of the allocation
     jobs_at_once: int = 1  # on a cluster
     limits: Limits = Limits()
+    idle_cores: int = 0  # of this machine, for which its memory is too small
 
     @property
     def submits(self) -> bool:
         """Return whether jobs are submitted to a cluster's queue."""
         return self.kind in (SiteKind.SLURM, SiteKind.OTHER_CLUSTER)
+
+
+def local_site(cores: int, remaining: Sequence[RemainingWork], campaign: Campaign) -> Site:
+    """Return this machine, with as many of those cores as its memory has ranks for."""
+    megabytes = cost.local_worker_megabytes(max((x.rows for x in remaining), default=0), campaign)
+    usable = max(1, min(cores, int(machine.megabytes_of_this_machine() / megabytes)))
+    return Site(SiteKind.LOCAL, usable, idle_cores=cores - usable)
 
 
 class Job(NamedTuple):

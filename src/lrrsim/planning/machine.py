@@ -1,4 +1,4 @@
-"""This module finds how much slower this machine is than the one on which our rates were taken.
+"""This machine's memory, and how much slower it is than the one on which our rates were taken.
 
 Processors differ several times over in their vector arithmetic, and far less in all else, so the
 two are timed apart. Both are timed in CPU time, which other users' work does not lengthen.
@@ -22,6 +22,8 @@ _SECONDS_FOR_THE_VECTORS = 0.005
 _SECONDS_FOR_THE_INTERPRETER = 0.006
 _SECONDS_REMEMBERED = 24 * 3600  # so that a run has the plan that its dry run showed
 _TRIES = 9
+_SHARE_OF_THE_MEMORY = 0.85
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class Slowness(NamedTuple):
@@ -43,6 +45,17 @@ def slowness_of_this_machine() -> Slowness:
     with contextlib.suppress(InputError):  # the file only saves time
         write_atomically(file, json.dumps(slowness))
     return slowness
+
+
+def megabytes_of_this_machine() -> float:
+    """Return the memory for a local run: most of the machine's, or of its container's."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for file in _CGROUP_LIMITS:
+        with contextlib.suppress(OSError, ValueError):  # it may say "max"
+            limits.append(int(Path(file).read_text()))
+    return _SHARE_OF_THE_MEMORY * min(limits) / 1e6
 
 
 def measure_slowness() -> Slowness:

@@ -2,8 +2,7 @@
 
 import contextlib
 import json
-import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,16 +12,17 @@ from ..files import write_atomically
 from ..methods.catalogue import GIVEN
 from ..simulation.design import digest
 from ..store.record import FORMAT_VERSION
-from ..study.campaign import CampaignSpec, Trials, generators_file_for, trial_of
+from ..study.campaign import CampaignSpec, Trials, trial_of
 from ..study.contents import foresee_quantities, missing_arms
 from ..study.settings.keys import Settings
-from ..study.study_files import our_own_paths, study_files
+from ..study.study_files import study_files
 from ..text import announcing, is_watched
 from ..user_code.references import Role, UserFunction
 from ..user_code.surroundings import machine_digest
 from ..user_code.trial_record import Trial
 from .inputs import note_inputs, still_holds
 from .points import choose_further_points, choose_neighbours, choose_points
+from .processes import TrialProcesses
 
 if TYPE_CHECKING:
     from ..running.simulator import Runner
@@ -46,20 +46,23 @@ def try_functions(spec: CampaignSpec, earlier: Trials, *, use_cache: bool) -> Tr
     """
     trials: dict[str, Trial] = {}
     errors: dict[UserFunction, InputError] = {}
-    for function in (*spec.functions, *spec.own_measures):
-        trial = earlier.get(function.key)
-        if spec.generator in errors:
-            errors[function] = errors[spec.generator]
-        else:
-            is_cached = use_cache and not function.function_object
-            try:
-                trial = _find_or_run_trial(function, spec, trials, trial, use_cache=is_cached)
-            except CannotRunHereError as error:
-                errors[function] = error
-        if trial:
-            trials[function.key] = trial
-        if trial and function.role is Role.GENERATOR:
-            _check_the_generators_table(spec.settings, trial)
+    with contextlib.closing(TrialProcesses(spec)) as processes:
+        for function in (*spec.functions, *spec.own_measures):
+            trial = earlier.get(function.key)
+            if spec.generator in errors:
+                errors[function] = errors[spec.generator]
+            else:
+                is_cached = use_cache and not function.function_object
+                try:
+                    trial = _find_or_run_trial(
+                        function, spec, trials, trial, processes, use_cache=is_cached
+                    )
+                except CannotRunHereError as error:
+                    errors[function] = error
+            if trial:
+                trials[function.key] = trial
+            if trial and function.role is Role.GENERATOR:
+                _check_the_generators_table(spec.settings, trial)
     return TrialResults(trials, errors)
 
 
@@ -68,6 +71,7 @@ def _find_or_run_trial(
     spec: CampaignSpec,
     trials: Trials,
     earlier: Trial | None,
+    processes: TrialProcesses,
     *,
     use_cache: bool,
 ) -> Trial:
@@ -83,18 +87,20 @@ def _find_or_run_trial(
     where = f" ({function.source})" if function.source else ""
     note = f"Trying {function.name}{where} on a few replicates, to check and time it…"
     with announcing(note) if use_cache or is_watched() else contextlib.nullcontext():
-        trial = replace(run_trial(function, spec, trials, indices, is_stored=use_cache), key=key)
+        trial = _run_trial(function, spec, trials, indices, processes, is_stored=use_cache)
+        trial.key = key
     if use_cache:
         with contextlib.suppress(InputError):  # the cache only saves time
             write_atomically(file, json.dumps(asdict(trial)))
     return trial
 
 
-def run_trial(
+def _run_trial(
     function: UserFunction,
     spec: CampaignSpec,
     trials: Trials,
     indices: list[int],
+    processes: TrialProcesses,
     *,
     is_stored: bool,
 ) -> Trial:
@@ -102,24 +108,17 @@ def run_trial(
 
     If its results are to be stored, the trial also notes all that they depend on.
     """
-    # Most runs find their trials in the cache, and need none of these imports.
-    from ..running.simulator import Runner
-    from ..user_code import languages
-    from ..user_code.sharing import SharingCheck
+    with processes.loaded(function, trials) as (loaded, sharing, started):
+        from ..running.simulator import Runner  # slow to import, and most runs have no trial
 
-    started = time.time()
-    sharing = SharingCheck(function, our_own_paths(spec))
-    generators_file = generators_file_for(function, spec, trials)
-    loaded = languages.load(function, on_trial=True, generators_file=generators_file)
-    with contextlib.closing(loaded):
-        # The trial ends in a fresh process, which can start meanwhile unless loading writes files.
-        if function.role is not Role.MEASURE and not sharing.has_seen_a_change():
-            loaded.start_next_process()
-        with Runner(spec, trials, {function: loaded}) as runner:
-            trial = _try_loaded_function(function, runner, sharing, spec, trials, indices)
-            trial.files = loaded.dependency_digests()
-            if is_stored:
-                note_inputs(trial, function, loaded, spec, started)
+        functions = {function: loaded}
+        if spec.generator and function.role is Role.METHOD:
+            functions[spec.generator] = processes.generator(trials)
+        runner = Runner(spec, trials, functions)
+        trial = _try_loaded_function(function, runner, sharing, spec, trials, indices)
+        trial.files = loaded.dependency_digests()
+        if is_stored:
+            note_inputs(trial, function, loaded, spec, started)
     return trial
 
 

@@ -91,10 +91,9 @@ class SharingCheck:
         files = ", ".join(names) or "a file in the working folder"
         remedy = "tempfile()" if function.is_r else "tempfile.TemporaryDirectory()"
         advice = f"Give each process files of its own, with {remedy}"
+        # A job that cannot start it will say so itself.
         with (
-            contextlib.suppress(
-                CannotRunHereError
-            ),  # a job that cannot start it will say so itself
+            contextlib.suppress(CannotRunHereError),
             contextlib.closing(languages.load(self._reference)) as twin,
         ):
             if _differs_side_by_side(function, twin, probe):

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
-from snakemake.logging import logger
 
 from ...errors import InputError, ReplicateError
 from ...files import write_atomically
@@ -75,7 +74,7 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
             overrides=seam.config_overrides(workflow),
             files=seam.config_files(workflow),
             options=seam.config_options(workflow),
-            code_folder=_project_folder(workflow.basedir),
+            code_folder=_project_folder(seam.snakefile_folder(workflow)),
         )
         try:
             supervisor = Supervisor(spec, seam.cores(workflow))
@@ -91,7 +90,7 @@ def open_run(workflow: Any, config: Mapping[str, Any]) -> Run:
 
 def _guard_removals(campaign: Campaign) -> None:
     outputs = Outputs(campaign)
-    seam.before_each_removal(lambda path: spare_the_users_files(outputs, path, logger.warning))
+    seam.before_each_removal(lambda path: spare_the_users_files(outputs, path, seam.warn))
 
 
 def _file_with(spec: CampaignSpec, workflow: Any) -> str:
@@ -115,4 +114,4 @@ def _check_the_presentation(campaign: Campaign) -> None:
     previews.check_lettering(campaign)
     previews.check_requests(campaign)
     for name in previews.unused_labels(campaign):
-        logger.warning(f"The label of {name} is not used, since nothing has that name.")
+        seam.warn(f"The label of {name} is not used, since nothing has that name.")

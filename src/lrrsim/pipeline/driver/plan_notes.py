@@ -223,6 +223,11 @@ def _time_not_met(plan: RunPlan) -> Iterator[str]:
 def _memory_not_met(plan: RunPlan) -> Iterator[str]:
     most_rows = max(job.most_rows for job in plan.jobs)
     needed = cost.worker_megabytes(most_rows, plan.campaign)
+    if plan.site.idle_cores:
+        yield (
+            f"Each rank may need {cost.local_worker_megabytes(most_rows, plan.campaign):,} MB, so "
+            f"this machine's memory allows {counted(plan.site.cores, 'rank')} at a time."
+        )
     granted = plan.site.limits.megabytes_for(needed, ranks=1)
     if granted < needed:
         yield f"The site allows a rank {granted:,} MB, and one may need {needed:,}."

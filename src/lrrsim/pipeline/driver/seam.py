@@ -191,6 +191,11 @@ def config_overrides(workflow: Any) -> Mapping[str, Any]:
     return workflow.config_settings.overwrite_config
 
 
+def snakefile_folder(workflow: Any) -> str:
+    """Return the folder of the Snakefile that is being run."""
+    return str(workflow.basedir)
+
+
 def cores(workflow: Any) -> int:
     """Return the value of --cores."""
     return workflow.resource_settings.cores or 1

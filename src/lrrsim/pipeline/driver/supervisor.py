@@ -16,7 +16,7 @@ from ...checking.opening import open_campaign
 from ...errors import InputError
 from ...files import write_atomically
 from ...planning import cost
-from ...planning.jobs import Site, SiteKind, plan_jobs
+from ...planning.jobs import Site, SiteKind, local_site, plan_jobs
 from ...planning.limits import Limits
 from ...planning.progress import read_progress
 from ...store.lock import sole_run
@@ -132,7 +132,7 @@ class Supervisor:
         tasks = tasks_in_allocation(os.environ)
         if tasks:
             return Site(SiteKind.ALLOCATION, tasks)
-        return Site(SiteKind.LOCAL, self._cores)
+        return local_site(self._cores, self._progress.remaining, self.campaign)
 
     def _make_plan(
         self, site: Site, limits_by_rule: dict[str, Limits], summary_limits: Limits
