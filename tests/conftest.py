@@ -1,12 +1,14 @@
 import contextlib
 import gc
 import os
+import sys
 
 import pytest
 from hypothesis import settings
 
 # As in a job, idle threads and searches for garbage would otherwise take much of the time.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["R_NSIZE"] = "3M"  # R otherwise grows its heap in many steps as it loads a package
 gc.set_threshold(50_000)
 
 pytest.register_assert_rewrite("support")
@@ -24,11 +26,48 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
 
 
-@pytest.fixture
-def project(tmp_path):
-    from support.projects import LOCAL, QUICK_EXIT, Project  # only now, to rewrite its asserts
+def pytest_configure(config):
+    config.addinivalue_line("markers", "fresh_processes: forks nothing from support/forking.py")
+    config.addinivalue_line("markers", "lean_r: starts R in half the time, with less loaded")
 
-    with contextlib.closing(Project(tmp_path, LOCAL | QUICK_EXIT)) as made:
+
+@pytest.fixture(scope="session")
+def shared_servers():
+    from support.forking import Servers  # only now, to rewrite their asserts
+    from support.projects import LOCAL, QUICK_EXIT, with_our_path
+
+    with contextlib.closing(Servers(with_our_path(os.environ | LOCAL | QUICK_EXIT))) as made:
+        yield made
+
+
+@pytest.fixture
+def servers(request, shared_servers):
+    """Give the servers that spare processes their imports, or None if a test needs fresh ones."""
+    is_on_a_real_site = request.path.parent.name in ("slurm", "site", "install")
+    is_fresh = is_on_a_real_site or request.node.get_closest_marker("fresh_processes")
+    return None if is_fresh or sys.platform != "linux" else shared_servers
+
+
+@pytest.fixture(autouse=True)
+def functions_are_forked(servers):
+    with servers.forking_functions() if servers else contextlib.nullcontext():
+        yield
+
+
+@pytest.fixture(autouse=True)
+def lean_r(request, monkeypatch):
+    """Spare R its compiler, S4 and graphics, in tests that start it often for a few plain fits."""
+    if request.node.get_closest_marker("lean_r"):
+        monkeypatch.setenv("R_DEFAULT_PACKAGES", "stats,utils")
+        monkeypatch.setenv("R_ENABLE_JIT", "0")
+        monkeypatch.delenv("R_NSIZE")
+
+
+@pytest.fixture
+def project(tmp_path, servers):
+    from support.projects import LOCAL, QUICK_EXIT, Project
+
+    with contextlib.closing(Project(tmp_path, LOCAL | QUICK_EXIT, servers=servers)) as made:
         yield made
 
 

@@ -16,6 +16,7 @@ from support import ROOT
 from support.campaigns import campaign_in, compute, replayed, stored_chunks, summarise
 from support.r import needs_r
 
+pytestmark = pytest.mark.lean_r
 GRID = {"lrr": [0, 1], "tau2": [0, 0.5], "k": [3, 6], "n": [6, 10]}
 COMMON = {"grid": GRID, "common_draws": True}
 DRAWS = ROOT / "tests" / "pinned" / "draws"

@@ -91,6 +91,12 @@ def test_every_row_of_the_summary_follows_from_the_table_of_estimates():
             squares = (rows.se**2).dropna().tolist()
             mcse = (stats.variance(squares) / (4 * m * stats.mean(squares))) ** 0.5
             assert (row.value, row.mcse) == pytest.approx((stats.mean(squares) ** 0.5, mcse))
+        elif row.measure == "relative_error_of_se":
+            ratio = (rows.se**2).mean() ** 0.5 / stats.stdev(errors)
+            assert row.value == pytest.approx(100 * (ratio - 1))
+        elif row.measure == "bias_eliminated_coverage":
+            centre = rows.truth.fillna(0) + stats.mean(errors)
+            assert row.value == pytest.approx(centre.between(rows.lower, rows.upper).sum() / m)
         else:
             formulas = {"empirical_se": stats.stdev, "median_bias": stats.median}
             formulas["rmse"] = lambda errors: stats.mean(x**2 for x in errors) ** 0.5
@@ -197,7 +203,10 @@ def test_a_generators_effects_are_used_only_as_given_and_the_plan_says_so(capsys
         ({"measures": lambda e: e[e.target == "mu"].estimate.mean()}, "The targets are lrr, slope"),
         ({"measures": lambda e: e.estimat.mean()}, "a table with the columns lrr, .*covered, p"),
         ({"measures": lambda e: e.estimate}, "numbers. Return one"),
-        ({"extra_methods": lambda s: {"kind": s.yi[:, 0]}}, "grid's kind, which is not a number"),
+        (
+            {"extra_methods": lambda s: {"kind": s.yi[:, 0]}},
+            "condition kind, which is not a number",
+        ),
         (
             {"extra_methods": lambda s: {"lrr": s.yi[:, 0]}, "measures": "model_se"},
             "needs a target with se",

@@ -153,8 +153,9 @@ def test_the_remaining_tasks_have_just_the_replicates_that_no_block_has(stored):
     assert found == [(i, e) for i in range(3, 35) for e in task.wanted["f"] if (i, e) not in has]
 
 
-def test_requests_grow_with_size_and_with_each_attempt():
+def test_requests_grow_with_size_and_with_each_attempt(tmp_path):
+    campaign = campaign_in(tmp_path)
     assert [cost.minutes_to_request(600, attempt) for attempt in (1, 2, 3)] == [55, 110, 220]
     assert cost.minutes_to_request(1, 1) == 6
-    assert cost.worker_megabytes(5) < cost.worker_megabytes(10_000)
+    assert cost.worker_megabytes(5, campaign) < cost.worker_megabytes(10_000, campaign)
     assert [cost.megabytes_to_request(700, attempt) for attempt in (1, 2, 3)] == [700, 1050, 1400]

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from lrrsim.errors import InputError
-from lrrsim.study.settings.as_typed import check_as_typed, with_variables_expanded
+from lrrsim.study.loading import _with_variables_expanded
+from lrrsim.study.settings.as_typed import check_as_typed
 
 ROOT = Path(__file__).parents[2]
 
@@ -116,7 +117,7 @@ def test_variables_in_the_results_folder_are_expanded(tmp_path, monkeypatch):
     monkeypatch.delenv("UNSET", raising=False)
 
     def expanded(name):
-        return with_variables_expanded({"results": name})["results"]
+        return _with_variables_expanded({"results": name})["results"]
 
     assert expanded("$SCRATCH/out") == expanded("${SCRATCH}/out") == "/big/out"
     assert expanded("US$UNSET") == "US$UNSET"

@@ -71,7 +71,7 @@ def test_any_cuts_in_any_order_give_the_bits_of_fitting_all_at_once(tmp_path_fac
             compact(campaign.store)
         aggregation = Aggregation(campaign)
         assert aggregation.summary().frame().drop(columns="method").equals(expected)
-        assert [x["times"] for x in aggregation.commonest_messages()] == [expected["failures"][0]]
+        assert [x["times"] for x in aggregation.messages.commonest()] == [expected["failures"][0]]
 
 
 @pytest.mark.slow
@@ -105,7 +105,7 @@ def test_a_replicate_that_crashes_costs_only_itself(tmp_path, file, code):
     compute(campaign)
     y, aggregation = first_effects(60), Aggregation(campaign)
     summary = aggregation.summary().frame()
-    (message,) = aggregation.commonest_messages()
+    (message,) = aggregation.messages.commonest()
     assert 0 < (y > 1.7).sum() == message["times"] == summary["failures"][0]
     assert (message["replicate"], message["text"][:16]) == (
         (y > 1.7).argmax() + 1,
@@ -135,6 +135,7 @@ def test_a_crash_that_does_not_recur_is_no_failure(tmp_path):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.fresh_processes
 def test_a_fault_of_the_machine_is_never_stored_as_a_failed_fit(tmp_path, fault, error):
     body = f"if glob.glob('{tmp_path}/ill*'): {fault}"
     campaign = opened(tmp_path, **slow(tmp_path, body, replications=20))

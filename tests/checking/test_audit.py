@@ -9,6 +9,7 @@ import pytest
 
 from support.r import needs_r
 
+pytestmark = pytest.mark.lean_r
 SOUND_IN_R = """
 f <- function(s) {
   started <- proc.time()[[3]]

@@ -20,6 +20,7 @@ from support.campaigns import SMALL_GRID, spec_in
 from support.projects import wait_for
 from support.r import needs_r
 
+pytestmark = pytest.mark.lean_r
 FILES = {
     "v0/method.R": """
 here <- dirname(getOption("lrrsim")$file)

@@ -19,6 +19,7 @@ from lrrsim.running.world import World
 from support.campaigns import SMALL_GRID, spec_in, stored_chunks
 from support.r import needs_r
 
+pytestmark = pytest.mark.lean_r
 IN_R = "f <- function(s) list(lrr = shift())\n"
 IN_PYTHON = "import lrrsim\n@lrrsim.per_replicate\ndef f(s):\n    return {'lrr': shift()}\n"
 AT_ONCE = "def f(s):\n    return {'lrr': 0 * s.yi[:, 0] + shift()}\n"

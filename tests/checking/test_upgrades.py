@@ -23,6 +23,7 @@ from support.faults import failing_once
 from support.r import needs_r
 from support.searching import words_in
 
+pytestmark = pytest.mark.lean_r
 STUDIES = DATA / "studies_format_4"
 FOLDERS = [
     *sorted(DATA.glob("campaign_format_*")),

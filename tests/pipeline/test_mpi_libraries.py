@@ -12,13 +12,13 @@ pytestmark = pytest.mark.slow
 
 TICKETS = """
 import itertools, sys, threading
-from lrrsim.campaign.running.world import MpiWorld
+from lrrsim.running.world import MpiWorld
 
 world = MpiWorld(2)
-world.start(lambda: None)
+world.agree(None, len)
 tickets = list(itertools.islice(world.tickets(), 3))
 sys.stdout.write(f"{tickets} with {threading.active_count()} thread\\n")
-world.wait_for_all()
+world.agree(None, len)
 """
 FORK_HANDLER = """
 import ctypes, os

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from support.projects import GATED, LOCAL, Project
+from support.forking import Servers
+from support.projects import GATED, LOCAL, Project, with_our_path
 from support.r import needs_r
 from support.searching import words_in
 
@@ -53,14 +54,19 @@ fit <- function(y, priors) {{
 
 
 @pytest.fixture
-def project(tmp_path):
+def project(tmp_path, servers):
     above = tmp_path / f"my {ABOVE} files"
     (above / "site").mkdir(parents=True)
     (above / "site" / "sitecustomize.py").write_text(
         f"import socket\nsocket.gethostname = lambda: '{HOST}'"
     )
     environment = LOCAL | {"PYTHONPATH": str(above / "site")}
-    with contextlib.closing(Project(above / "study", environment)) as made:
+    with (
+        contextlib.closing(Servers(with_our_path(os.environ | environment))) as on_that_host,
+        contextlib.closing(
+            Project(above / "study", environment, servers=on_that_host if servers else None)
+        ) as made,
+    ):
         (made.folder / f"{UNRELATED}.txt").write_text("notes")
         made.configure(results=str(above / "out"))
         yield made

@@ -32,6 +32,7 @@ def test_the_papers_dry_run_shows_the_plan_and_writes_nothing(project):
     assert not project.results.exists()
 
 
+@pytest.mark.fresh_processes
 def test_a_whole_campaign_from_a_windows_file_into_an_awkward_folder(project):
     name = "my résults $(touch x); it's"
     text = f'results: "{name}"\r\nreplications: 1.5e3\r\ngrid:\r\n  lrr: 1\r\n'
@@ -141,10 +142,6 @@ def test_a_copied_results_folder_is_finished_and_can_be_topped_up(project):
 def smaller_grid(grid, methods):
     """Return an example's grid with only one value of the keys that make it large."""
     smaller = grid | {"lrr": 0.5, "k": 5}
-    parameters = grid.get("parameters", {})
-    if "lost" in parameters:
-        last_values = {key: as_list(values)[-1] for key, values in parameters.items()}
-        smaller["parameters"] = last_values | {"lost": [0.05, 0.55]}
     if "multilevel" in methods:
         for key in grid.keys() & {"control_variance", "shared_control"}:
             smaller[key] = as_list(grid[key])[-1]
@@ -210,7 +207,7 @@ def test_many_jobs_leave_few_files(project):
     names = [path.name for path in project.results.rglob("*") if path.is_file()]
     assert not [name for name in names if re.search(r"\b00\d\d\b|_00\d\d", name)], "a job's own"
     records = list(project.results.glob(".made/written/*"))
-    assert len(records) == 3  # one for each output
+    assert len(records) == 4  # one for each output
     assert len(names) - len(records) < 25
 
 

@@ -14,6 +14,7 @@ import lrrsim
 from support.campaigns import SMALL_GRID
 from support.r import needs_r
 
+pytestmark = pytest.mark.lean_r
 DRAW_IN_R = "draw <- function(rho, delta) rnorm(8, delta, 1 + rho)\n"
 CONDITIONS = {"rho": [0, 0.8], "delta": 0.3}
 
@@ -59,7 +60,7 @@ def test_so_is_one_of_a_measure_or_on_the_built_in_design():
         in_python(lambda y: {"delta": y[0]}, measures=measure)
     chosen = {"function": measure, "arguments": {"rho": 2}}
     assert in_python(lambda y: {"delta": y[0]}, measures=chosen)["value"].iloc[-1] == 2
-    with pytest.raises(ValueError, match="tau2 is also a key of the grid"):
+    with pytest.raises(ValueError, match="tau2 is also a condition"):
         lrrsim.simulate(grid=SMALL_GRID, extra_methods=lambda s, tau2=0: {"lrr": s.yi[:, 0]})
 
 

@@ -81,19 +81,26 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def draws(tmp_path_factory):
+    """Return the three numbers that DESIGN draws in each replicate."""
+    bare = tmp_path_factory.mktemp("bare") / "bare.R"
+    bare.write_text(
+        "draw <- function(delta) rnorm(3, delta); f <- function(y) as.list(setNames(y, 1:3))"
+    )
+    table = lrrsim.estimates(**VALUES, generator=f"{bare}:draw", extra_methods=f"{bare}:f")
+    return table["estimate"].tolist()
+
+
 @needs_r("tibble", "data.table", "R6", "zoo", "Matrix", "metafor")
 @pytest.mark.parametrize("name", CORPUS)
-def test_an_object_gives_what_it_gives_in_plain_rscript(name, tmp_path):
+def test_an_object_gives_what_it_gives_in_plain_rscript(name, draws, tmp_path):
     top, data, estimate = CORPUS[name]
     Path("design.R").write_text(DESIGN.format(top=top, data=data))
     Path("methods.R").write_text(f"f <- function(d) list(delta = {{ {estimate} }}[[1]])")
-    Path("bare.R").write_text(
-        "draw <- function(delta) rnorm(3, delta); f <- function(y) as.list(setNames(y, 1:3))"
-    )
-    draws = lrrsim.estimates(**VALUES, generator="bare.R:draw", extra_methods="bare.R:f")
     plain = numbers_from_r(
         'source("design.R"); source("methods.R")\n'
-        f"y <- matrix(c({', '.join(map(repr, draws['estimate'].tolist()))}), 3)\n"
+        f"y <- matrix(c({', '.join(map(repr, draws))}), 3)\n"
         "say(apply(y, 2, function(y) { d <- make(y); f(d)$delta }))",
         tmp_path,
     )

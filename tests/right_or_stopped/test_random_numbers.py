@@ -9,6 +9,7 @@ import pytest
 import lrrsim
 from support.r import needs_r
 
+pytestmark = pytest.mark.lean_r
 # The trial tries at most 29 of these, and never the one with `copy` 77.
 MANY = {"copy": list(range(120)), "delta": 0.3}
 FEW = {"copy": [76, 77], "delta": 0.3}

@@ -96,10 +96,9 @@ def test_a_ratio_is_tested_against_its_null_value():
     power = stats.norm.cdf(np.log(2) * 20**0.5 - 1.96)
     rates = summary.query("measure == 'rejection'")["value"].tolist()
     assert rates == pytest.approx([0.05, power], abs=0.025)
-    assert (table != "").droplevel(1, axis=1).to_dict("list") == {
-        "Type I error": [True, False],
-        "Power": [False, True],
-    }
+    assert table.columns.tolist() == [("Type I error", "1"), ("Power", "2")]
+    (cells,) = table.to_numpy()
+    assert [float(cell.split()[0]) for cell in cells] == pytest.approx(rates, abs=0.0051)
     assert "where ratio is not 1" in table.attrs["note"]
 
 

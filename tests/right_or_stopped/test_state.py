@@ -12,6 +12,7 @@ import lrrsim
 from lrrsim.notebook import auditing as in_a_notebook
 from support.r import needs_r
 
+pytestmark = pytest.mark.lean_r
 CONDITIONS = {"k": [5, 10], "spread": [1, 5], "mu": 0}
 
 

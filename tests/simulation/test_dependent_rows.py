@@ -54,7 +54,7 @@ def test_the_summary_agrees_with_a_plain_simulation(shared_control):
     left_out = ours.groupby("study_estimator")["studies_left_out"].first() / 20_000
     assert left_out.to_dict() == pytest.approx({"typical_cv": 0, "usual": 0.3 * 14}, abs=0.05)
     columns = ["effects_per_study", "effects_per_study_pattern", "within_share", "shared_control"]
-    assert ours.iloc[0, -5:].to_dict() == dict(
+    assert ours.drop(columns=["level", "truth", "null_value"]).iloc[0, -5:].to_dict() == dict(
         zip([*columns, "missing_sd"], [14 / 6, "1 2 4", 0.3, shared_control, 0.3], strict=True)
     )
 

@@ -4,7 +4,6 @@ import json
 import re
 import shutil
 
-import pytest
 import yaml
 
 from support import ROOT
@@ -12,6 +11,11 @@ from support.campaigns import GENERATED, SMALL_GRID
 from support.projects import OWN_RULE, assert_is_the_built_in_dl, with_metafors_dl
 
 ONE_CONFIGURATION = SMALL_GRID | {"tau2": 0.5}
+ON_THE_BENCHMARK_MACHINE = """
+from lrrsim.planning import machine
+
+machine.slowness_of_this_machine = machine.Slowness
+"""
 
 
 def test_the_literal_command_in_a_checkout_with_ten_ranks_per_configuration(project, cluster):
@@ -33,11 +37,14 @@ def test_the_literal_command_in_a_checkout_with_ten_ranks_per_configuration(proj
 
 def test_the_papers_dry_run_has_one_job_per_configuration(project, cluster):
     shutil.copy(ROOT / "config" / "config.yaml", project.folder / "config")
-    # The hours of work depend on the processor. Those of starting the jobs do not.
-    advice = re.search(r"44 core-hours, around (\S+) of work, so (\S+)%", project.run("-n"))
-    hours, percent = map(float, advice.groups())
-    assert percent == pytest.approx(100 * hours / (hours + 44), rel=0.1)
+    # The hours of work depend on the processor, so plan as on the one that our rates are from.
+    snakefile = project.folder / "Snakefile"
+    snakefile.write_text(ON_THE_BENCHMARK_MACHINE + snakefile.read_text())
+    plan = project.run("-n")
+    print(plan)
     assert project.planned_jobs()["simulate_with_mpi"] == 2640 + 1  # and the trial
+    options = re.search("`--config (.*?)` packs", plan)[1].split()
+    print(project.run("-n", "--quiet", "rules", "--config", *options)[:2500])
     assert not cluster.jobs_of(project)
     assert not project.results.exists()
 

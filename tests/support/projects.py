@@ -91,12 +91,21 @@ def assert_is_the_built_in_dl(project):
     assert re.search(r"R \d.*metafor \d", (project.results / "provenance.json").read_text())
 
 
+def with_our_path(environment):
+    """Keep the tests' own PYTHONPATH, which may say which checkout is tested."""
+    paths = (each.get("PYTHONPATH") for each in (environment, os.environ))
+    joined = os.pathsep.join(dict.fromkeys(filter(None, paths)))
+    return environment | ({"PYTHONPATH": joined} if joined else {})
+
+
 class Project:
-    def __init__(self, folder, environment=LOCAL, flags=("--cores", "2")):
+    """With the `servers` of forking.py, `run` and `lrrsim` fork. `start` never does."""
+
+    def __init__(self, folder, environment=LOCAL, flags=("--cores", "2"), servers=None):
         create_working_folder(folder)
         shutil.copy(Path(__file__).with_name("gate.py"), folder)
         self.folder, self.flags, self.started = folder, flags, []
-        self.environment = os.environ | environment
+        self.environment, self.servers = os.environ | environment, servers
         self.values = {"results": "results", "replications": 2000, "grid": SMALL_GRID}
         self.configure()
 
@@ -111,14 +120,14 @@ class Project:
     def chunks(self):
         return stored_chunks(self.results)
 
-    def start(self, *arguments, program="snakemake", flags=None):
+    def start(self, *arguments, program="snakemake", flags=None, popen=subprocess.Popen):
         flags = (self.flags if flags is None else flags) if program == "snakemake" else ()
         log = self.folder / f"output-{len(self.started)}.txt"
         with log.open("w") as output:
-            process = subprocess.Popen(
+            process = popen(
                 [BIN / program, *flags, *arguments],
                 cwd=self.folder,
-                env=self._with_our_path(),
+                env=with_our_path(self.environment),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -130,12 +139,6 @@ class Project:
         self.started.append(process)
         return process
 
-    def _with_our_path(self):
-        """Keep the tests' own PYTHONPATH, which may say which checkout is tested."""
-        paths = (each.get("PYTHONPATH") for each in (self.environment, os.environ))
-        joined = os.pathsep.join(dict.fromkeys(filter(None, paths)))
-        return self.environment | ({"PYTHONPATH": joined} if joined else {})
-
     def finish(self, process, *, succeeds=True):
         process.wait(timeout=400)
         output = process.log.read_text()
@@ -143,7 +146,8 @@ class Project:
         return output
 
     def run(self, *arguments, succeeds=True, **options):
-        return self.finish(self.start(*arguments, **options), succeeds=succeeds)
+        popen = self.servers.start_command if self.servers else subprocess.Popen
+        return self.finish(self.start(*arguments, **options, popen=popen), succeeds=succeeds)
 
     def lrrsim(self, *arguments, succeeds=True):
         return self.run(*arguments, program="lrrsim", succeeds=succeeds)

@@ -41,52 +41,168 @@ from support.tables import (
 )
 
 
+def assert_stops(folder, table, finding, *options):
+    """The message starts with that finding, and offers just those options, in that order."""
+    first, *offers, last = stop_message(folder, table).splitlines()
+    assert first[: len(finding)] == finding
+    assert [shlex.split(line) for line in offers] == [each.split(" ", 1) for each in options]
+    assert last.startswith("If the table is right as it was read, add --as-is.")
+
+
+MEANS_AS_READ, SIZES_AS_READ = "--columns m1i=mean_t,m2i=mean_c", "--columns n1i=n_t,n2i=n_c"
+FEW_MEANS = "'mean_t' and 'mean_c' have means in only 4 of 24 rows"
+
+
+@pytest.mark.parametrize(
+    ("table", "finding", "options"),
+    [
+        (
+            load("nearly_empty"),
+            f"{FEW_MEANS}, and 'yield_t' and 'yield_c' are fuller.",
+            ["--columns m1i=yield_t,m2i=yield_c", MEANS_AS_READ],
+        ),
+        (
+            load("nearly_empty").rename(columns={"yield_t": "a", "yield_c": "b"}),
+            f"{FEW_MEANS}, although many other rows have spreads.",
+            [MEANS_AS_READ],
+        ),
+        (
+            load("doses"),
+            "The sizes could be 'n_t' and 'n_c', or 'rep_t' and 'rep_c':",
+            ["--columns n1i=rep_t,n2i=rep_c", SIZES_AS_READ],
+        ),
+        (
+            clean(n_t=[112, 168, 224] * 8, n_c=[28, 56] * 12),
+            "'n_t' and 'n_c' were read as the sizes, but may be doses",
+            [SIZES_AS_READ],
+        ),
+        (
+            clean(**{"n_t.1": 8, "n_c.1": 8}),
+            "'n_t.1' and 'n_c.1' may be meant in place of 'n_t' and 'n_c'.",
+            ["--columns n1i=n_t.1,n2i=n_c.1", SIZES_AS_READ],
+        ),
+        (
+            clean(**{"mean_c...9": 8}),
+            "'mean_c...9' may be meant in place of 'mean_c'.",
+            ["--columns m2i=mean_c...9", "--columns m2i=mean_c"],
+        ),
+        (
+            load("sd_below_se"),
+            "'sd_t' and 'sd_c', the SDs, are smaller than the standard errors, 'se_t' and 'se_c', "
+            "in 24 rows",
+            ["--columns sd1i=se_t,sd2i=se_c", "--columns sd1i=sd_t,sd2i=sd_c"],
+        ),
+    ],
+    ids=["fuller", "few means", "doses", "large doses", "second sizes", "second mean", "swapped"],
+)
+def test_columns_that_may_be_the_wrong_ones_stop(tmp_path, table, finding, options):
+    assert_stops(tmp_path, table, finding, *options)
+
+
 @pytest.mark.parametrize(
     ("table", "column"),
     [
-        (load("nearly_empty"), "yield_t"),
-        (load("nearly_empty").rename(columns={"yield_t": "a", "yield_c": "b"}), "mean_t"),
-        (load("doses"), "rep_t"),
         (recoded("doses", "rep_t", "replicates").drop(columns="rep_c"), "replicates"),
-        (load("doses").rename(columns={"rep_t": "plots", "rep_c": "blocks"}), "n_t"),
+        (load("doses").rename(columns={"rep_t": "plots", "rep_c": "blocks"}), "plots"),
         (recoded("doses", "rep_t", "No. of plots").drop(columns="rep_c"), "No. of plots"),
         (clean(n_t=[5, 10, 15] * 8, n_c=[2, 4] * 12, reps=8), "reps"),
-        (clean(n_t=[112, 168, 224] * 8, n_c=[28, 56] * 12), "n_t"),
-        (clean(**{"n_t.1": 8, "n_c.1": 8}), "n_t.1"),
-        (clean(**{"mean_c...9": 8}), "mean_c...9"),
-        (load("direction"), "direction"),
-        (recoded("direction", "direction", "x7"), "x7"),
-        (recoded("direction", "direction", "x7", {"1": "increase", "-1": "decrease"}), "x7"),
-        (recoded("direction", "direction", "note", {"1": "", "-1": "Reversed"}), "note"),
-        (recoded("direction", "direction", "Higher is better", {"1": "Y", "-1": "N"}), "=N"),
-        (recoded("direction", "direction", "flip", {"1": "0", "-1": "1"}), "flip=1"),
-        (recoded("spread_by_row", "error_type", "VarType", {"SD": "1", "SE": "2"}), "VarType"),
-        (recoded("spread_by_row", "error_type", "code", {"SD": "1", "SE": "2"}), "code"),
-        (recoded("spread_by_row", "error_type", "tipo_error", {"SD": "DE", "SE": "EE"}), "tipo"),
-        (clean(notes=["SE reported, not SD", *ascii_lowercase[:23]]), "SEs, not SDs, in 1 row"),
-        (clean(notes="SD, not SEM").rename(columns=lambda x: x.replace("sd_", "se_")), "not SEs"),
-        (clean(notes=["Fig. 2: standard errors instead of s.d.", ""] * 12), "notes"),
-        (clean(notes=["from text", "Medians rather than means"] * 12), "medians, not means"),
-        (recoded("spread_by_row", "error_type", "error_type", {"SD": "écart-type"}), "error_type"),
-        (
-            recoded("spread_by_row", "error_type", "how", {"SD": "", "SE": "the bars are SEs"}),
-            "how",
-        ),
-        (recoded("direction", "direction", "good_when", {"1": "high", "-1": "low"}), "good_when"),
-        (recoded("medians", "statistic", "Kennwert", {"mean": "Mittelwert"}), "Kennwert"),
-        (load("sd_below_se"), "se_t"),
-        (load("medians"), "statistic"),
-        (recoded("medians", "statistic", "is_median", {"mean": "0", "median": "1"}), "is_median"),
-        (recoded("medians", "statistic", "data", {"mean": "M", "median": "Mdn"}), "data"),
-        (recoded("medians", "statistic", "MeanOrMedian", {"mean": "1", "median": "2"}), "MeanOr"),
-        (load("no_label"), "study"),
-        (load("no_label").replace("NA", "Unknown"), "study"),
-        (load("no_label").replace("NA", ""), "study"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_misleading_table_stops_and_names_the_column(tmp_path, table, column):
-    assert column in stop_message(tmp_path, table)
+def test_a_column_that_may_hold_both_sizes_stops(tmp_path, table, column):
+    finding = f"The sizes could be 'n_t' and 'n_c', or '{column}':"
+    assert_stops(tmp_path, table, finding, f"--columns n1i={column},n2i={column}", SIZES_AS_READ)
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "listed", "to_flip"),
+    [
+        ("direction", {}, "1, -1", "-1"),
+        ("x7", {}, "1, -1", "-1"),
+        ("x7", {"1": "increase", "-1": "decrease"}, "increase, decrease", "decrease"),
+        ("note", {"1": "", "-1": "Reversed"}, "reversed", "Reversed"),
+        ("Higher is better", {"1": "Y", "-1": "N"}, "y, n", "N"),
+        ("flip", {"1": "0", "-1": "1"}, "0, 1", "1"),
+        ("good_when", {"1": "high", "-1": "low"}, "high, low", "low"),
+    ],
+)
+def test_a_column_of_directions_stops(tmp_path, column, values, listed, to_flip):
+    table = recoded("direction", "direction", column, values)
+    finding = f"'{column}' ({listed}) may say that some rows count the other way."
+    assert_stops(tmp_path, table, finding, f"--flip {column}={to_flip}")
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "listed"),
+    [
+        ("VarType", {"SD": "1", "SE": "2"}, "1, 2"),
+        ("code", {"SD": "1", "SE": "2"}, "1, 2"),
+        ("tipo_error", {"SD": "DE", "SE": "EE"}, "de, ee"),
+        ("error_type", {"SD": "écart-type"}, "écart-type, se"),
+        ("how", {"SD": "", "SE": "the bars are SEs"}, "the bars are ses"),
+    ],
+)
+def test_a_column_of_kinds_of_spread_stops(tmp_path, column, values, listed):
+    table = recoded("spread_by_row", "error_type", column, values)
+    finding = f"'{column}' ({listed}) seems to say what kind of spread each row has"
+    assert_stops(tmp_path, table, finding, f"--columns spread={column}", "--columns spread=none")
+
+
+@pytest.mark.parametrize(
+    ("table", "finding", "options"),
+    [
+        (
+            clean(notes=["SE reported, not SD", *ascii_lowercase[:23]]),
+            "SEs, not SDs, in 1 row (line 2)",
+            [],
+        ),
+        (
+            clean(notes="SD, not SEM").rename(columns=lambda x: x.replace("sd_", "se_")),
+            "SDs, not SEs, in 24 rows (lines 2, 3, 4,",
+            [],
+        ),
+        (
+            clean(notes=["Fig. 2: standard errors instead of s.d.", ""] * 12),
+            "SEs, not SDs, in 12 rows (lines 2, 4, 6,",
+            ["--where notes="],
+        ),
+        (
+            clean(notes=["from text", "Medians rather than means"] * 12),
+            "medians, not means, in 12 rows (lines 3, 5, 7,",
+            ["--where notes=from text"],
+        ),
+    ],
+    ids=["one SE", "all SDs", "some SEs", "some medians"],
+)
+def test_a_note_that_contradicts_the_headings_stops(tmp_path, table, finding, options):
+    assert_stops(tmp_path, table, f"'notes' says that there are {finding}", *options)
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [
+        ("statistic", {"mean": "mean"}),
+        ("Kennwert", {"mean": "Mittelwert"}),
+        ("is_median", {"mean": "0", "median": "1"}),
+        ("data", {"mean": "M", "median": "Mdn"}),
+    ],
+)
+def test_a_column_that_marks_medians_stops(tmp_path, column, values):
+    table = recoded("medians", "statistic", column, values)
+    finding = f"'{column}' says that there are medians in 12 rows (lines 4, 5, 8, 9,"
+    assert_stops(tmp_path, table, finding, f"--where {column}={values['mean']}")
+
+
+def test_where_either_code_could_mark_the_medians_both_are_offered(tmp_path):
+    table = recoded("medians", "statistic", "MeanOrMedian", {"mean": "1", "median": "2"})
+    finding = "'MeanOrMedian' says that some rows have medians"
+    assert_stops(tmp_path, table, finding, "--where MeanOrMedian=1", "--where MeanOrMedian=2")
+
+
+@pytest.mark.parametrize("label", ["NA", "Unknown", ""])
+def test_rows_without_a_study_stop(tmp_path, label):
+    finding = "'study' names no study in 4 rows (lines 8, 9, 16, 17)"
+    assert_stops(tmp_path, load("no_label").replace("NA", label), finding)
 
 
 @pytest.mark.parametrize("name", ["nearly_empty", "doses", "direction", "sd_below_se"])

@@ -87,6 +87,7 @@ def test_r_is_timed_only_once_it_has_compiled(tmp_path):
     assert trial.slowest_seconds < 0.5 < trial.seconds_to_warm_up
 
 
+@pytest.mark.fresh_processes
 def test_a_hungry_method_gets_more_memory(tmp_path, clock):
     # In a file, and so in a process whose peak owes nothing to earlier tests.
     (tmp_path / "f.py").write_text(
@@ -94,4 +95,4 @@ def test_a_hungry_method_gets_more_memory(tmp_path, clock):
         "def f(s): return {'lrr': numpy.ones((len(s.yi), 10**6)).mean(axis=1)}  # 8 GB a chunk"
     )
     campaign, _, _ = open_campaign(spec_in(tmp_path, extra_methods=f"{tmp_path}/f.py:f"))
-    assert 6000 < cost.worker_megabytes(5, campaign.trials.values()) < 16_000
+    assert 6000 < cost.worker_megabytes(5, campaign) < 16_000

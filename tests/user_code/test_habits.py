@@ -69,6 +69,7 @@ def test_files_of_a_methods_own_making_do_no_harm(study, code):
     assert not study.run().computed
 
 
+@pytest.mark.fresh_processes
 def test_a_forked_child_does_not_answer_for_its_parent(study):
     study.write(
         "f.py",

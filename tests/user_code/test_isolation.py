@@ -53,6 +53,7 @@ def alone(entry):
     return found
 
 
+@pytest.mark.fresh_processes
 def test_a_method_gives_the_same_by_hand_in_simulate_and_among_others_in_the_pipeline(
     project, capsys, monkeypatch
 ):

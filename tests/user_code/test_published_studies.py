@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import lrrsim
-from support import DATA, ROOT
+from support import DATA, ROOT, song2020
 from support.r import needs_r
 
 
@@ -37,18 +37,41 @@ def test_table_3b_of_doncaster_and_spake(monkeypatch):
         assert summary.loc[measure, "value"].tolist() == pytest.approx(both, abs=digit)
 
 
-@needs_r("metafor", "robumeta")
+@needs_r()
 def test_song_et_al_are_matched_within_monte_carlo_error(monkeypatch):
-    values = example("song2020", monkeypatch) | {"replications": 100}
-    values["conditions"] = values["conditions"][1]
+    values = example("song2020", monkeypatch) | {"replications": 2000, "baseline": None}
+    values |= {"conditions": values["conditions"][1], "extra_methods": song2020.quick}
     ours = lrrsim.simulate(**values)
+    ours["method"] = ours["method"].str.removeprefix("quick.").str.replace("_", ".")
     published = pd.read_csv(DATA / "song2020_summary.csv")
     both = ours.merge(published, on=["mu", "rho.e", "method", "measure"], suffixes=("", "_theirs"))
     assert len(both) == 15
     assert not both["failures"].any()
-    # The published error is of 5,000 replicates, and unlike ours it is never 0 by chance.
-    error = np.maximum(both["mcse"], 50**0.5 * both["mcse_theirs"])
-    assert ((both["value"] - both["value_theirs"]).abs() < 3.5 * error).all(), both
+    error = np.hypot(both["mcse"], both["mcse_theirs"])
+    assert ((both["value"] - both["value_theirs"]).abs() < 3 * error).all(), both
+    # So that a method cannot pass by being erratic: 2,000 replicates against their 5,000.
+    assert (error < 2.2 * both["mcse_theirs"]).all(), both
+
+
+@needs_r("metafor", "robumeta")
+def test_the_examples_methods_for_song_et_al_are_those_that_were_matched(tmp_path, monkeypatch):
+    values = example("song2020", monkeypatch) | {"replications": 4, "baseline": None}
+    files, names = zip(*(entry.split(":") for entry in values["extra_methods"]), strict=True)
+    calls = ", ".join(f"{name.replace('.', '_')} = {name}(data, level)" for name in names)
+    (tmp_path / "all.R").write_text(
+        f'source("{files[0]}")\n'
+        "sample <- seq_len # a paper's first effect is distributed as any other\n"
+        f"in_r <- function(data, level) list({calls})"
+    )
+    values["extra_methods"] = [f"{tmp_path}/all.R:in_r", song2020.quick]
+    values["conditions"] = values["conditions"][1]
+    table = lrrsim.estimates(**values).sort_values(["method", "replicate"])
+    in_r, quick = (
+        table[table["method"].str.startswith(name)][["estimate", "se", "lower", "upper"]].to_numpy()
+        for name in ("in_r", "quick")
+    )
+    assert in_r.shape == (5 * 4, 4)
+    assert in_r == pytest.approx(quick, abs=1e-4)
 
 
 def test_lajeunesse_has_single_studies_and_the_bias_of_a_variance():

@@ -81,7 +81,7 @@ def test_errors_and_warnings_are_counted_and_can_be_replayed(tmp_path, in_r):
 
     aggregation = Aggregation(campaign)
     aggregation.summary()
-    found = [(m["kind"], m["times"], m["replicate"]) for m in aggregation.commonest_messages()]
+    found = [(m["kind"], m["times"], m["replicate"]) for m in aggregation.messages.commonest()]
     events = {"error": y > 1, "warning": y < -0.5}
     error, warning = [(kind, hits.sum(), hits.argmax() + 1) for kind, hits in events.items()]
     assert found == [error, warning, warning]  # the second is ours, about the infinity

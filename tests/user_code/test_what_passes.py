@@ -13,7 +13,7 @@ from lrrsim.running.simulator import Simulator
 from support.campaigns import opened
 from support.r import needs_r
 
-pytestmark = needs_r()
+pytestmark = [needs_r(), pytest.mark.lean_r]
 VALUES = {"conditions": {"lrr": 0}, "replications": 20}
 # With a study estimator, a method gets a table. Its last row is left out, and its rows are sorted.
 AS_A_TABLE = {"study_estimators": "usual"}

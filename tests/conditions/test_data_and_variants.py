@@ -15,7 +15,7 @@ from lrrsim.running.world import World
 from support.campaigns import opened
 from support.r import needs_r, numbers_from_r
 
-pytestmark = pytest.mark.slow  # each function of a file starts a process
+pytestmark = [pytest.mark.slow, pytest.mark.lean_r]  # each function of a file starts a process
 
 IN_PYTHON = """
 import dataclasses
