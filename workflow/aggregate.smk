@@ -1,4 +1,4 @@
-AND_AUDIT = ". Run a few of your fits again, to check them" if CAMPAIGN.functions else ""
+AND_AUDIT = ", and check a few of your fits by repeating them" if CAMPAIGN.functions else ""
 
 
 rule aggregate_chunks:
@@ -17,6 +17,6 @@ rule aggregate_chunks:
         run=folder_of_run,
         settings=CAMPAIGN.fingerprint,
     message:
-        "Compact the store, and add its chunks up into the summary" + AND_AUDIT
+        "Write the summary" + AND_AUDIT
     shell:
         "{params.step:q} aggregate {log:q} {params.run:q} >> {log:q} 2>&1"

@@ -59,4 +59,4 @@ if RUN.is_unfinished:
             touch(OUTPUTS.simulated),
         localrule: True
         message:
-            "Note that every chunk is stored"
+            "The simulation is complete"

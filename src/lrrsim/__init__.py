@@ -1,4 +1,4 @@
-"""lrrsim runs simulation studies, and analyses, of meta-analysis of the log response ratio.
+"""lrrsim runs simulation studies of meta-analysis, and analyses tables of log response ratios.
 
 The names in `__all__` are the whole public Python interface. The subpackages may change in any
 release.

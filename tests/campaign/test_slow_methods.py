@@ -158,7 +158,7 @@ def test_a_fit_that_outlasts_its_limit_is_tried_again_under_a_higher_one(project
 
     (project.folder / "hang").unlink()
     project.configure(seconds_per_fit=20)
-    assert "That holds 1 fit " in project.run("summary")
+    assert "That work has 1 fit " in project.run("summary")
     assert json.loads((project.results / "provenance.json").read_text())["messages"] == []
     project.assert_as_one_clean_run()
 
@@ -178,7 +178,7 @@ def test_a_kill_loses_only_the_fits_in_hand_and_status_counts_fits(project):
     process.wait()
     (project.folder / "hold").unlink()
     output = project.run("summary")
-    assert re.search(r"6[01] fits on 2 ranks", output)
+    assert re.search(r"6[01] fits on 2 cores", output)
     spot_checked = sum(map(int, re.findall(r"(\d+) stored fits of \w+ came out the same", output)))
     (audit,) = json.loads((project.results / "provenance.json").read_text())["audit"]
     assert len((project.folder / "fitted").read_text()) - audit["fits"] - spot_checked <= 102

@@ -40,7 +40,7 @@ def test_the_same_command_finishes_a_run_that_was_interrupted(project, ranks, in
     interrupt(process, list(project.waiting()))
     output = project.finish(process, succeeds=False)
     if interrupt is press_ctrl_c:
-        assert output.splitlines()[-1].startswith("Interrupted. Finished chunks are kept.")
+        assert output.splitlines()[-1].startswith("Interrupted. All finished work is kept.")
         assert "Error" not in output
     wait_for(lambda: all(map(is_gone, project.waiting())), seconds=30)
     assert not (project.results / "summary.csv").exists()

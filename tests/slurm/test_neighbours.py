@@ -47,7 +47,7 @@ def test_the_partition_of_a_users_rule_does_not_shape_the_plan(project):
     project.configure(grid=ONE_CONFIGURATION, replications=10_000)
     output = project.run("summary", "-n")
     assert "The site allows" not in output
-    assert "on 10 ranks" in output
+    assert "on 10 cores" in output
 
 
 def test_two_campaigns_each_have_their_own_job_names_and_progress(project, cluster):

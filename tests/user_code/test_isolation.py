@@ -90,7 +90,7 @@ def test_an_edit_to_a_loaded_file_is_noticed_and_named(project, entry, helper):
     (project.folder / helper).write_text(re.sub("max|mean|median", "min", FILES[helper]))
     output = project.run("summary")
     assert f"{entry.partition(':')[2]} are computed again: {helper} has been edited" in output
-    assert "That holds 4 fits" in output
+    assert "That work has 4 fits" in output
     after = pd.read_csv(project.results / "summary.csv")
     assert (after["value"] == before["value"]).tolist() == (after["method"] == "greek").tolist()
     with contextlib.chdir(project.folder):

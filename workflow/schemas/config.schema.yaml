@@ -416,11 +416,11 @@ $defs:
     title: TargetEntry
     type: object
 additionalProperties: false
-description: These are the settings of a campaign. docs/settings.md says more about each key.
+description: The settings of a study. docs/reference/settings.md says more about each key.
 properties:
   results:
     default: results
-    description: The output folder.
+    description: The folder for all results.
     type: string
   seed:
     default: 1
@@ -430,7 +430,7 @@ properties:
     type: integer
   replications:
     default: 10000
-    description: The replicates of each configuration, or with precision, the most.
+    description: The number of replicates in each configuration. With precision, its limit.
     maximum: 1000000000
     minimum: 1
     type: integer
@@ -439,7 +439,7 @@ properties:
       exclusiveMinimum: 0
       type: number
     default: {}
-    description: The largest Monte Carlo error wanted for some measures. It may save replications.
+    description: The Monte Carlo errors at which a configuration may stop, by measure.
     type: object
   common_draws:
     default: false
@@ -491,7 +491,7 @@ properties:
       type: string
     default:
     - paper
-    description: The built-in methods, singly or in sets.
+    description: The built-in methods, such as REML or paper.
   study_estimators:
     anyOf:
     - items:
@@ -517,13 +517,13 @@ properties:
     default:
     - usual
     - corrected
-    description: How a row's effect and variance are computed.
+    description: How a study's effect and variance are computed from its two arms.
   generator:
     anyOf:
     - {}
     - type: 'null'
     default: null
-    description: Your own design, as file.R:function.
+    description: The function that draws data, as file.R:function.
   conditions:
     anyOf:
     - items:
@@ -535,7 +535,7 @@ properties:
     - type: string
     - type: 'null'
     default: null
-    description: The generator's values by name, or a file of them.
+    description: The values to simulate by name, or a file of them.
   grid:
     anyOf:
     - items:
@@ -544,7 +544,7 @@ properties:
     - $ref: '#/$defs/Grid'
     - type: 'null'
     default: null
-    description: The values of the built-in design, or a list of such grids.
+    description: The values of the built-in design, for a study without a generator.
   extra_methods:
     anyOf:
     - items: {}
@@ -558,12 +558,12 @@ properties:
       type: number
     - type: 'null'
     default: null
-    description: A longer fit counts as a failure.
+    description: The time after which a fit counts as failed.
   targets:
     additionalProperties:
       $ref: '#/$defs/TargetEntry'
     default: {}
-    description: For any target, its truth and its null_value.
+    description: The true value and the null value of any target.
     type: object
   measures:
     anyOf:
@@ -579,7 +579,7 @@ properties:
         type: string
       type: object
     default: leave_out
-    description: 'How failed fits count: leave_out, listwise, or each method''s stand-in.'
+    description: 'How failed fits are treated: leave_out, listwise, or a stand-in for each method.'
   baseline:
     anyOf:
     - type: string
@@ -629,20 +629,20 @@ properties:
       type: string
     - type: integer
     default: auto
-    description: The processes of one job.
+    description: The number of cores that one job uses.
   configurations_per_job:
     anyOf:
     - const: auto
       type: string
     - type: integer
     default: auto
-    description: The most configurations in one job.
+    description: The limit on configurations in one job.
   minutes_per_job:
     anyOf:
     - const: auto
       type: string
     - type: number
     default: auto
-    description: The length to which jobs are packed.
+    description: The length of a job, in minutes.
 title: Settings
 type: object

@@ -66,8 +66,9 @@ def describe_agreement(audit: Iterable[Mapping[str, Any]]) -> str:
     for entry in audit:
         if entry["fits"] and not entry["differ"]:
             but = f" (but for its {', '.join(entry['left_out'])})" if "left_out" in entry else ""
-            parts.append(f"{counted(entry['fits'], 'stored fit')} of {_title(entry)}{but}")
-    return f"Run again, and found the same: {'; '.join(parts)}." if parts else ""
+            parts.append(f"{counted(entry['fits'], 'fit')} of {_title(entry)}{but}")
+    agreement = "The audit repeated some stored fits, and found the same results"
+    return f"{agreement}: {'; '.join(parts)}." if parts else ""
 
 
 def describe_failures(audit: Iterable[Mapping[str, Any]], settings: Settings) -> Iterator[str]:

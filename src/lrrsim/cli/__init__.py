@@ -33,7 +33,11 @@ def _options(
         bool, typer.Option("--version", help="Show the version.", callback=_print_version)
     ] = False,
 ) -> None:
-    """Meta-analysis of the log response ratio. Campaigns themselves run with `snakemake`."""
+    """Simulation studies of meta-analysis.
+
+    To begin, run `lrrsim init my-study --template r`, and then `snakemake --cores 2` in my-study.
+    Snakemake runs the study, and the commands below look after it.
+    """
 
 
 def main() -> None:

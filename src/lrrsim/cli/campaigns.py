@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 _NO_CAMPAIGN = "There is no campaign here. Go to its folder, or add --results."
 
 Results = Annotated[
-    Path | None, Option(help="A results folder. Default: the one that config/config.yaml names.")
+    Path | None,
+    Option(help="The results folder. By default, it is the one that config/config.yaml names."),
 ]
 Configfile = Annotated[
-    Path | None, Option(help="The campaign that this settings file gives, started or not.")
+    Path | None, Option(help="A further settings file, if you give one to snakemake.")
 ]
 
 
@@ -34,13 +35,16 @@ class Template(StrEnum):
 
 
 def init(
-    folder: Annotated[Path, Argument(metavar="DIR")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to make.")],
     template: Annotated[
         Template | None,
-        Option(case_sensitive=False, help="Start from a small study of your own, not the paper's."),
+        Option(
+            case_sensitive=False,
+            help="Start from a small study in this language. Without it, you get the 2019 paper's.",
+        ),
     ] = None,
 ) -> None:
-    """Make a working folder in which plain `snakemake` runs a campaign."""
+    """Make a folder with a simulation study that `snakemake` can run, for you to edit."""
     from ..pipeline.scaffold import create_working_folder
 
     for name in create_working_folder(folder, template):
@@ -54,7 +58,7 @@ def status(
     configfile: Configfile = None,
     summary: Annotated[
         Path | None,
-        Option(help="Write a summary of the chunks so far to this CSV or Parquet file."),
+        Option(help="Write a summary of the results so far to this CSV or Parquet file."),
     ] = None,
 ) -> None:
     """Show what is done, what is left, and which jobs failed."""

@@ -13,11 +13,13 @@ from .campaigns import Configfile, Results, find_results_folder, find_todays_spe
 if TYPE_CHECKING:
     from ..study.campaign import CampaignSpec, Trials
 
-Name = Annotated[str, Argument(metavar="NAME", help="A method of yours, or `generator`.")]
+Name = Annotated[
+    str, Argument(metavar="NAME", help="The name of one of your methods, or the word generator.")
+]
 
 
 def audit(results: Results = None, configfile: Configfile = None) -> None:
-    """Run some stored fits of your code again, and exit with 1 if any differs."""
+    """Repeat some stored fits of your methods, and fail if any gives another result."""
     from ..checking.audit import audit as run_the_audit
     from ..checking.history import History
     from ..checking.outcome import describe_agreement, describe_failures
@@ -49,9 +51,14 @@ def keep(
     name: Name,
     results: Results = None,
     configfile: Configfile = None,
-    force: Annotated[bool, Option("--force", help="Keep them even if some differ.")] = False,
+    force: Annotated[
+        bool, Option("--force", help="Keep the results even if the repeated fits differ.")
+    ] = False,
 ) -> None:
-    """Take stored results as those of today's code, after running a few of them again."""
+    """Keep a function's stored results although its code or software has changed.
+
+    A few stored fits are repeated first, and must give the same results.
+    """
     from ..checking import overrides
     from ..checking.history import History
     from ..store.lock import sole_run
@@ -64,7 +71,7 @@ def keep(
 
 
 def redo(name: Name, results: Results = None, configfile: Configfile = None) -> None:
-    """Make the next run compute stored results again."""
+    """Make the next run compute a function's results again."""
     from ..checking import overrides
     from ..checking.history import History
     from ..store.lock import sole_run
@@ -84,7 +91,7 @@ def merge(
     results: Results = None,
     configfile: Configfile = None,
 ) -> None:
-    """Add the stored results of another results folder to ours. The other stays as it is."""
+    """Add the stored results of another results folder to yours, without changing the other."""
     from ..checking.merging import merge_stores
 
     print(merge_stores(folder, find_results_folder(results, configfile)))

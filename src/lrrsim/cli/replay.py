@@ -22,9 +22,10 @@ TAKES_ANY_OPTION = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 def replay(
     context: Context,
-    replicate: Annotated[int, Option(help="Its number, from 1.")] = 1,
+    replicate: Annotated[int, Option(help="The number of the replicate, counted from 1.")] = 1,
     output: Annotated[
-        Path, Option(help="The file to write. A generator's own data go to .rds or .pkl.")
+        Path,
+        Option(help="The file to write. For a generator's data, its ending becomes .rds or .pkl."),
     ] = Path("replicate.csv"),
     as_json: Annotated[bool, Option("--json", help="Print the fits as JSON.")] = False,
     results: Results = None,

@@ -28,7 +28,9 @@ _Columns = Annotated[
 _Sheet = Annotated[
     str | None, Option(help="A workbook's sheet, by name or number. Default: the first.")
 ]
-_Encoding = Annotated[str | None, Option(help="Such as cp1250, if the labels come out garbled.")]
+_Encoding = Annotated[
+    str | None, Option(help="The encoding, such as cp1250, if labels come out garbled.")
+]
 _Decimal = Annotated[str | None, Option(help="The decimal mark, if the numbers leave it open.")]
 _Cluster = Annotated[
     str,
@@ -141,8 +143,10 @@ def calibrate(
     as_is: _AsIs = False,
     study_estimator: _Estimator = "lajeunesse",
     level: _Level = 0.95,
-    replications: Annotated[int, Option(help="At each value of τ².")] = 10_000,
-    seed: Annotated[int, Option(help="Of the random numbers.")] = 1,
+    replications: Annotated[
+        int, Option(help="The number of simulated tables at each value of τ².")
+    ] = 10_000,
+    seed: Annotated[int, Option(help="The seed of the random numbers.")] = 1,
     as_json: _Json = False,
     csv: _Csv = None,
     plot: Annotated[

@@ -19,6 +19,7 @@ from ...planning.jobs import (
 from ...planning.progress import Progress, read_progress
 from ...planning.tasks import count_fits, describe_amount
 from ...results.stopping import with_stops
+from ...simulation import CHUNK_SIZE
 from ...study.campaign import Campaign
 from ...study.contents import quantities
 from ...study.notes import describe_size, notes_on_the_code
@@ -33,6 +34,7 @@ _MOST_FILES_NAMED = 5
 _MOST_GRIDS_SHOWN = 10
 _MOST_VALUES_SHOWN = 25
 _SECONDS_WORTH_MENTIONING = 20
+_SECONDS_WORTH_WATCHING = 120
 _BYTES_OF_AN_ESTIMATE = 8
 _ACCEPTABLE_SHARE_OF_WORK = 0.5
 _THRIFTY_SETTINGS: list[dict[str, Any]] = [
@@ -59,7 +61,7 @@ def describe_job(campaign: Campaign, job: Job) -> str:
     if len(job.configurations) == 1:
         values = campaign.settings.grid.configuration(job.configurations[0]).values
         what = describe_configuration(campaign, values) or what
-    work = f"{describe_amount(job.tasks, campaign)} on {counted(job.ranks, 'rank')}"
+    work = f"{describe_amount(job.tasks, campaign)} on {counted(job.ranks, 'core')}"
     return f"{what}: {work}, about {duration(job.seconds)} of CPU"
 
 
@@ -68,8 +70,8 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
     campaign, settings, jobs = plan.campaign, plan.campaign.settings, plan.jobs
     yield (
         f"{describe_size(settings)}. To do: {progress.chunks_left:,} of "
-        f"{counted(progress.total_chunks, 'chunk')} in "
-        f"{counted(len(jobs), 'job')}, about {duration(progress.seconds_left)} of CPU."
+        f"{counted(progress.total_chunks, 'chunk')} of up to {CHUNK_SIZE:,} replicates, in "
+        f"{counted(len(jobs), 'job')} and about {duration(progress.seconds_left)} of CPU."
     )
     yield from _grid_as_read(settings.grid)
     if jobs and settings.precision:
@@ -79,10 +81,12 @@ def plan_notes(plan: RunPlan, progress: Progress, review: Review) -> Iterator[st
     fits = count_fits(progress.tasks, campaign)
     if fits:
         yield (
-            f"That holds {counted(fits, 'fit')} of your methods. The longest job should take about "
-            f"{duration(max(job.seconds_a_rank for job in jobs))}, on "
-            f"{counted(max(job.ranks for job in jobs), 'rank')}."
+            f"That work has {counted(fits, 'fit')} of your methods. The longest job should take "
+            f"about {duration(max(job.seconds_a_rank for job in jobs))}, on "
+            f"{counted(max(job.ranks for job in jobs), 'core')}."
         )
+    if sum(job.seconds for job in jobs) > _SECONDS_WORTH_WATCHING:
+        yield "While the jobs run, `lrrsim status` in another terminal shows how far they are."
     if settings.keep_estimates:
         yield _size_of_the_estimates(campaign)
     yield from notes_on_the_code(campaign)
@@ -103,9 +107,9 @@ def _forecast(campaign: Campaign) -> str:
     counts, most = [x.replications for x in campaign.stops.values()], campaign.settings.replications
     errors = " and ".join(f"{x:g} for {name}" for name, x in campaign.settings.precision.items())
     return (
-        f"Each configuration stops at a Monte Carlo error of {errors}. The plan is a forecast of "
-        f"{sum(counts):,} replicates in all, which is {sum(counts) / most / len(counts):.0%} of "
-        "the most that it could take."
+        f"Each configuration stops at a Monte Carlo error of {errors}. That is forecast to take "
+        f"{sum(counts):,} replicates in all, or {sum(counts) / most / len(counts):.0%} of those "
+        "that `replications` allows."
     )
 
 
@@ -224,9 +228,10 @@ def _memory_not_met(plan: RunPlan) -> Iterator[str]:
     most_rows = max(job.most_rows for job in plan.jobs)
     needed = cost.worker_megabytes(most_rows, plan.campaign)
     if plan.site.idle_cores:
+        megabytes = cost.local_worker_megabytes(most_rows, plan.campaign)
         yield (
-            f"Each rank may need {cost.local_worker_megabytes(most_rows, plan.campaign):,} MB, so "
-            f"this machine's memory allows {counted(plan.site.cores, 'rank')} at a time."
+            f"The work on each core may need {megabytes:,} MB, so this machine's memory is enough "
+            f"for only {counted(plan.site.cores, 'core')}."
         )
     granted = plan.site.limits.megabytes_for(needed, ranks=1)
     if granted < needed:
@@ -300,7 +305,7 @@ def _work_that_is_repeated(campaign: Campaign, progress: Progress) -> Iterator[s
 
 def _losses_from_the_store(campaign: Campaign, progress: Progress) -> Iterator[str]:
     for path in progress.damaged[:_MOST_FILES_NAMED]:
-        yield f"Damaged file, whose lost chunks will be recomputed: {path}"
+        yield f"Damaged file, whose lost results will be recomputed: {path}"
     unnamed = progress.damaged[_MOST_FILES_NAMED:]
     if unnamed:
         yield f"… and {counted(len(unnamed), 'more damaged file')}."

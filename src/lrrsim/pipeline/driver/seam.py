@@ -17,7 +17,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import snakemake
 import snakemake.io
@@ -35,6 +35,7 @@ _SETTINGS = {
     "DAGSettings": {"force_incomplete", "forceall", "forcerun", "forcetargets", "targets"},
     "DeploymentSettings": {"deployment_method"},
     "ExecutionSettings": {"lock", "use_threads"},
+    "OutputSettings": {"verbose"},
     "RemoteExecutionSettings": {"jobname"},
     "ResourceSettings": {"cores", "default_resources", "nodes", "overwrite_resources"},
     "SchedulingSettings": {"max_jobs_per_timespan"},
@@ -149,6 +150,39 @@ def filtering_the_log(
         logger.removeFilter(is_shown)
 
 
+class LogLine(NamedTuple):
+    """One entry of Snakemake's log."""
+
+    event: str  # such as "job_info"
+    text: str
+    job_id: int | None
+    job_message: str
+
+
+@contextlib.contextmanager
+def rewording_the_terminal(reword: Callable[[LogLine], str | None]) -> Iterator[None]:
+    """Within the block, show the text that a function gives for each line, unless that is None."""
+
+    def is_shown(terminal: logging.Handler, record: logging.LogRecord) -> bool:
+        details = vars(record)
+        if record.levelno > logging.INFO or details.get("is_reworded"):
+            return True
+        event, message = details.get("event") or "", details.get("rule_msg") or ""
+        text = reword(LogLine(str(event), str(record.msg), details.get("jobid"), message))
+        if text:
+            plain = {"msg": text, "levelno": logging.INFO, "levelname": "INFO", "is_reworded": True}
+            terminal.handle(logging.makeLogRecord(plain))
+        return text is None
+
+    with contextlib.ExitStack() as stack:
+        for handler in logger.handlers:
+            if handler.name == "DefaultStreamHandler":  # a logger plugin may have replaced it
+                its_filter = functools.partial(is_shown, handler)
+                handler.addFilter(its_filter)
+                stack.callback(handler.removeFilter, its_filter)
+        yield
+
+
 def _job_error(details: Mapping[str, Any]) -> JobError:
     message = (details["rule_msg"] or "").split(_START_OF_BOILERPLATE)[0]
     return JobError(
@@ -249,6 +283,11 @@ class Execution:
     def jobs_at_once(self) -> int:
         """Return how many jobs may be on a cluster at once."""
         return min(self._workflow.resource_settings.nodes or 1, _MOST_JOBS_AT_ONCE)
+
+    @property
+    def is_verbose(self) -> bool:
+        """Return whether --verbose was given."""
+        return bool(self._workflow.output_settings.verbose)
 
     @property
     def deploys_with_conda(self) -> bool:

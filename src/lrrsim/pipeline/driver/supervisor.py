@@ -35,13 +35,14 @@ from .options import notes_on_options, prefer_the_users_memory
 from .plan_notes import plan_notes
 from .reminders import relaying_reminders
 from .results_folder import empty, prepare_folder, tidy_folder
-from .seam import Execution, show_error, warn
+from .seam import Execution, rewording_the_terminal, show_error, warn
 from .step_server import serving_steps
+from .terminal import BriefTerminal
 
 # A job finds its run through a config file with this suffix, which also has the values of --config.
 HANDOVER_SUFFIX = ".lrrsim"
 _SCRATCH = Path(".snakemake", "lrrsim-runs")
-_RESUMES = "Finished chunks are kept. The same command resumes the campaign."
+_RESUMES = "All finished work is kept. The same command resumes the campaign."
 
 
 @contextlib.contextmanager
@@ -90,17 +91,24 @@ class Supervisor:
             if execution.is_slurm:
                 prefer_the_users_memory(execution)
             interrupted = stack.enter_context(watching_the_run(self.folder))
+            if not execution.is_verbose:
+                brief = BriefTerminal(is_real=execution.is_real, shows_job_ids=execution.submits)
+                stack.enter_context(rewording_the_terminal(brief))
             if execution.is_real:
                 self._take_over_the_folder(execution, stack)
             summarising = execution.rules_that_write(Outputs(self.campaign).stamp("summary"))
             plan = self._make_plan(site, limits_by_rule, _tightest(summarising, limits_by_rule))
             _refuse_conflicts(plan)
-            _say(plan_notes(plan, self._progress, self._review))
-            _say(notes_on_options(execution, plan, self._progress))
+            notes = [
+                *plan_notes(plan, self._progress, self._review),
+                *notes_on_options(execution, plan, self._progress),
+            ]
             if not execution.is_real:
                 yield
+                _say(notes)  # last, since a list of many jobs would push them out of sight
                 return
 
+            _say(notes)
             self._review.save()
             _say(prepare_folder(plan, self._progress, is_unfinished=self.is_unfinished))
             self._hand_over_to_jobs(plan, execution, stack)

@@ -53,7 +53,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
         with _SumsWriter(campaign.store) as sums_writer:
             summary = aggregation.summary(on_new_sums=sums_writer.add)
         if aggregation.replicates_lacking:
-            raise InputError(f"Some chunks went missing or bad during the run. {_AGAIN}")
+            raise InputError(f"Some stored results went missing or bad during the run. {_AGAIN}")
         refuse_edits_during_the_run(campaign, aggregation.result_sets)
         plan.stop_if_superseded()
         audited = run_the_audit()

@@ -1,10 +1,10 @@
 """`Settings` is the one definition of a campaign's settings. The defaults are the paper's.
 
 A new setting also goes into the signatures and docstrings in notebook/functions.py, into
-config/config.yaml, and into docs/settings.md; then run `make schema`. Tests check them all. Unless
-it is in `WITHOUT_EFFECT_ON_RESULTS` or `ONLY_FOR_PRESENTATION`, changing it makes the summary
-again. The report's templates, in report/page/, see it as `settings.<name>`. If its value is free
-text, add it to `_TEXT_KEYS` in as_typed.py.
+config/config.yaml, and into docs/reference/settings.md; then run `make schema`. Tests check them
+all. Unless it is in `WITHOUT_EFFECT_ON_RESULTS` or `ONLY_FOR_PRESENTATION`, changing it makes the
+summary again. The report's templates, in report/page/, see it as `settings.<name>`. If its value is
+free text, add it to `_TEXT_KEYS` in as_typed.py.
 """
 
 import difflib
@@ -184,34 +184,43 @@ _Grid = Annotated[
 
 
 class Settings(Strict):
-    """These are the settings of a campaign. docs/settings.md says more about each key."""
+    """The settings of a study. docs/reference/settings.md says more about each key."""
 
-    results: Annotated[str, BeforeValidator(_folder)] = described("results", "The output folder.")
+    results: Annotated[str, BeforeValidator(_folder)] = described(
+        "results", "The folder for all results."
+    )
     seed: _Seed = described(1, "The seed of all random numbers.")
     replications: _Replications = described(
-        10_000, "The replicates of each configuration, or with precision, the most."
+        10_000, "The number of replicates in each configuration. With precision, its limit."
     )
     precision: Precision = described(
-        {}, "The largest Monte Carlo error wanted for some measures. It may save replications."
+        {}, "The Monte Carlo errors at which a configuration may stop, by measure."
     )
     common_draws: bool = described(False, "Whether all configurations share their random numbers.")
     level: _Level = described(0.95, "The confidence level of all intervals.")
-    methods: _Methods = described(("paper",), "The built-in methods, singly or in sets.")
+    methods: _Methods = described(("paper",), "The built-in methods, such as REML or paper.")
     study_estimators: _StudyEstimators = described(
-        ("usual", "corrected"), "How a row's effect and variance are computed."
+        ("usual", "corrected"), "How a study's effect and variance are computed from its two arms."
     )
-    generator: _Generator | None = described(None, "Your own design, as file.R:function.")
-    conditions: _Conditions = described(None, "The generator's values by name, or a file of them.")
+    generator: _Generator | None = described(
+        None, "The function that draws data, as file.R:function."
+    )
+    conditions: _Conditions = described(None, "The values to simulate by name, or a file of them.")
     # With `conditions`, this holds them too, so that it always has the configurations.
-    grid: _Grid = described(None, "The values of the built-in design, or a list of such grids.")
+    grid: _Grid = described(
+        None, "The values of the built-in design, for a study without a generator."
+    )
     extra_methods: Annotated[tuple[_MethodEntry, ...], BeforeValidator(as_list)] = described(
         (), "Your methods, each as file.R:function or with function, name, arguments and where."
     )
-    seconds_per_fit: _Seconds | None = described(None, "A longer fit counts as a failure.")
-    targets: Targets = described({}, "For any target, its truth and its null_value.")
+    seconds_per_fit: _Seconds | None = described(
+        None, "The time after which a fit counts as failed."
+    )
+    targets: Targets = described({}, "The true value and the null value of any target.")
     measures: Measures = described((), "Further measures, by name or as file.R:function.")
     on_failure: OnFailure = described(
-        LEAVE_OUT, "How failed fits count: leave_out, listwise, or each method's stand-in."
+        LEAVE_OUT,
+        "How failed fits are treated: leave_out, listwise, or a stand-in for each method.",
     )
     baseline: _Words = described(None, "The method that the others are compared with.")
     keep_estimates: _KeepEstimates = described(
@@ -222,9 +231,11 @@ class Settings(Strict):
     labels: Labels = described({}, "The text to show for any method, target, measure, key or word.")
     figures: Figures = described({}, "Your figures, each with the arguments of lrrsim.plot.")
     tables: Tables = described({}, "Your tables, each with the arguments of lrrsim.tabulate.")
-    ranks: _AutoOrCount = described("auto", "The processes of one job.")
-    configurations_per_job: _AutoOrCount = described("auto", "The most configurations in one job.")
-    minutes_per_job: _AutoOrMinutes = described("auto", "The length to which jobs are packed.")
+    ranks: _AutoOrCount = described("auto", "The number of cores that one job uses.")
+    configurations_per_job: _AutoOrCount = described(
+        "auto", "The limit on configurations in one job."
+    )
+    minutes_per_job: _AutoOrMinutes = described("auto", "The length of a job, in minutes.")
 
     @model_validator(mode="before")
     @classmethod
