@@ -11,11 +11,11 @@ from playwright.sync_api import sync_playwright
 import lrrsim
 
 DOCS = Path(__file__).resolve().parent
-RESULTS = DOCS.parent / "results"
+IMAGES, RESULTS = DOCS / "images", DOCS.parent / "results"
 
 figure = RESULTS / "figures" / "B2.2.4.pdf"
 subprocess.run(
-    ["pdftoppm", "-png", "-singlefile", "-r", "100", figure, DOCS / "figure"], check=True
+    ["pdftoppm", "-png", "-singlefile", "-r", "100", figure, IMAGES / "figure"], check=True
 )
 
 with sync_playwright() as playwright:
@@ -26,7 +26,7 @@ with sync_playwright() as playwright:
     top = page.locator("#verdicts").bounding_box()["y"] - 10
     bottom = page.locator("#maps .topic").nth(1).bounding_box()["y"] - 5
     area = {"x": 0, "y": top, "width": 1140, "height": bottom - top}
-    page.screenshot(path=DOCS / "overview.png", clip=area, full_page=True)
+    page.screenshot(path=IMAGES / "overview.png", clip=area, full_page=True)
 
 with tempfile.TemporaryDirectory() as study:
     subprocess.run(["lrrsim", "init", study, "--template", "r"], check=True)
@@ -43,4 +43,4 @@ summaries = [
 ]
 choice = {"target": "lrr", "methods": "REML", "where": {"study_estimator": "usual"}}
 both = lrrsim.plot(pd.concat(summaries), "bias", x="tau2", columns="draws", **choice)
-both.savefig(DOCS / "common-draws.png", dpi=130)
+both.savefig(IMAGES / "common-draws.png", dpi=130)

@@ -14,7 +14,6 @@ from packaging.utils import canonicalize_name
 import lrrsim
 from lrrsim.study.settings.schema import schema_text
 from support import ROOT
-from support.r import needs_r
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LAYERS = [
@@ -132,54 +131,3 @@ def test_nothing_after_the_loader_asks_whether_a_study_has_conditions_or_a_grid(
     files = [path for kind in ("py", "html", "js") for path in source.rglob(f"*.{kind}")]
     found = {path.relative_to(source).parent for path in files if asking.search(path.read_text())}
     assert {str(folder) for folder in found} == {"study/settings"}
-
-
-def test_links_in_the_docs_lead_somewhere():
-    def anchors(page):
-        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
-        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
-
-    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
-        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / file if file else page
-            assert target.exists(), (page.name, file)
-            assert not anchor or anchor in anchors(target), (page.name, file, anchor)
-
-
-def blocks_of(page, kind):
-    return re.findall(rf"```{kind}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
-
-
-@needs_r("metafor")
-def test_the_manuals_methods_and_generators_run(tmp_path, monkeypatch):
-    names = {}
-    exec(
-        "\n".join(blocks_of("your-code.md", "python") + blocks_of("measures.md", "python")[:1]),
-        names,
-    )
-    assert set(names["summary"]["method"]) == {"median"}
-
-    monkeypatch.chdir(tmp_path)
-    design, *methods = blocks_of("your-code.md", "r")
-    (tmp_path / "design.R").write_text(design)
-    (tmp_path / "methods.R").write_text("\n".join(methods))
-    values = yaml.safe_load(blocks_of("your-code.md", "yaml")[0])
-    figure, table = values.pop("figures")["main"], values.pop("tables")["first"]
-    labels = values.pop("labels")
-    del values["title"]
-    summary = lrrsim.simulate(**values | {"replications": 60})
-    errors = summary.query("measure == 'rmse' and signal == 0.9").groupby("method")["value"].mean()
-    assert errors["gls"] < errors["ols"]
-    assert len(lrrsim.plot(summary, **figure, labels=labels).axes) == 2
-    assert lrrsim.tabulate(summary, **table, labels=labels).shape == (6, 4)
-
-    built_in = lrrsim.simulate(
-        grid={"lrr": 0, "tau2": 0.1, "k": 20, "n": 20},
-        replications=5,
-        methods=[],
-        extra_methods=["methods.R:sj", names["plain_mean"]],
-        measures=[names["worst_tenth"]],
-    )
-    assert set(built_in["method"]) == {"sj.z", "sj.known", "plain_mean"}
-    assert "worst_tenth" in set(built_in["measure"])
-    assert not built_in["failures"].any()

@@ -111,20 +111,21 @@ def test_a_fault_on_another_core_is_the_callers_error(fault, message):
 
 
 def test_the_death_of_one_core_stops_the_others_at_once(tmp_path):
-    caller = os.getpid()
+    log = tmp_path / "fits"
+    log.touch()
 
     @lrrsim.per_replicate
     def method(studies):
-        if caller not in (os.getpid(), os.getppid()):
-            os._exit(3)
-        if os.getpid() != caller:
-            with (tmp_path / "fits").open("a") as log:
-                print(file=log)
+        with log.open("a") as file:
+            print(file=file)
+            if file.tell() >= 1000 and not (tmp_path / "died").exists():  # long after the trial
+                (tmp_path / "died").touch()
+                os._exit(3)
         return {"lrr": 0}
 
-    with pytest.raises(ValueError, match="Another rank ended with code 3"):
+    with pytest.raises(ValueError, match="A process ended without a word"):
         lrrsim.simulate(grid=SMALL_GRID, methods=[], extra_methods=method, cores=2)
-    assert len((tmp_path / "fits").read_text()) < 20_000
+    assert len(log.read_text()) < 20_000  # of 40,000
 
 
 @pytest.mark.parametrize("cores", [0, -1, 1.5, "all", True])

@@ -16,7 +16,7 @@ def test_the_default_file_is_the_papers_campaign_and_has_every_key():
 
 
 def test_the_docs_describe_every_key():
-    page = (ROOT / "docs" / "settings.md").read_text()
+    page = "".join(path.read_text() for path in ROOT.glob("docs/*/settings.md"))
     assert [
         key for key in (*dict(Settings()), *Settings().grid.axes) if f"{key}`" not in page
     ] == []

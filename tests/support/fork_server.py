@@ -25,18 +25,16 @@ FOR_COMMANDS = """
 snakemake.cli snakemake.api snakemake.workflow snakemake.executors.local snakemake.executors.dryrun
 jsonschema pulp smart_open scipy.special lrrsim.cli lrrsim.pipeline.driver.entry
 lrrsim.checking.audit lrrsim.running.worker lrrsim.pipeline.job.aggregating lrrsim.report.writing
-lrrsim.views.previews lrrsim.paper.appendices.binding
+lrrsim.views.previews lrrsim.paper.appendices.binding matplotlib.backends.backend_pdf
 """
 
 
 def prepare_for_commands():
     import lrrsim
-    from lrrsim.pipeline.driver.step_server import DRAWING_LIBRARIES
     from lrrsim.user_code.languages import process
 
-    for module in [*FOR_COMMANDS.split(), *DRAWING_LIBRARIES]:
-        with contextlib.suppress(ModuleNotFoundError):  # the list only saves time
-            importlib.import_module(module)
+    for module in FOR_COMMANDS.split():
+        importlib.import_module(module)
     grid = {"lrr": 0, "tau2": 0, "k": 5, "n": 10}
     lrrsim.simulate(grid=grid, methods=["paper", "multilevel"], replications=2)  # loads kernels
     forking = runpy.run_path(os.path.join(os.path.dirname(__file__), "forking.py"))

@@ -1,4 +1,4 @@
-"""Measure the coverage of the recommended interval, for the tables in docs/extending.md.
+"""Measure the coverage of the recommended interval, for the tables in docs/paper/extending.md.
 
 Run it from the project's root, in a few minutes: python tests/tables/measure_coverage.py
 """

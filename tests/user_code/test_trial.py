@@ -98,8 +98,8 @@ def test_results_whose_names_change_are_refused():
 
 @pytest.mark.slow
 def test_a_trial_is_kept_until_the_code_or_the_settings_change(tmp_path, monkeypatch):
-    run_trial = Mock(wraps=trials.run_trial)
-    monkeypatch.setattr(trials, "run_trial", run_trial)
+    run_trial = Mock(wraps=trials._run_trial)
+    monkeypatch.setattr(trials, "_run_trial", run_trial)
     (tmp_path / "f.py").write_text("import g\ndef f(s): return {'lrr': s.yi[:, g.AT]}")
 
     def trials_after(helper, **changes):

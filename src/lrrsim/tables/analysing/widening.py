@@ -1,7 +1,8 @@
 """The recommended interval is widened where the method's own is known to fall short.
 
 Elsewhere it stays the one that metafor gives. These functions take a batch of tables, so that
-`calibrate` simulates the very rule that `analyze` applies. docs/methods.md has the formulas.
+`calibrate` simulates the very rule that `analyze` applies. The formulas are in
+docs/paper/methods.md.
 """
 
 from typing import NamedTuple

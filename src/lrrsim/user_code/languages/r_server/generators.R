@@ -66,7 +66,7 @@ draw <- function(request) {
 draw_objects <- function(request) {
   draw_one <- drawing(request)
   bytes <- truths <- vectors <- numbers <- list()
-  names <- NULL
+  seen_names <- NULL
   size <- 0
   for (i in seq_len(ncol(request$bits))) {
     data <- draw_one(i)
@@ -81,7 +81,7 @@ draw_objects <- function(request) {
     }
     if (request$on_trial) {
       numbers[[i]] <- as.double(numbers_in(data))
-      names <- union(names, c(inner, true_names))
+      seen_names <- union(seen_names, c(inner, true_names))
     }
     size <- size + length(bytes[[i]])
     if (size >= request$most_bytes) break
@@ -89,6 +89,6 @@ draw_objects <- function(request) {
   targets <- unique(unlist(lapply(truths, names)))
   length(truths) <- length(bytes)
   by_target <- if (length(targets)) vapply(truths, function(x) as.double(c(x, numeric())[targets]), numeric(length(targets)))
-  fields <- list(bytes = unlist(bytes), name = names, target = targets, vectors = vectors, numbers = numbers)
+  fields <- list(bytes = unlist(bytes), name = seen_names, target = targets, vectors = vectors, numbers = numbers)
   answer("objects", rbind(lengths(bytes), by_target), c(fields, what_the_data_need()))
 }

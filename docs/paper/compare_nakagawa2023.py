@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-PUBLISHED = Path(__file__).parents[1] / "tests" / "data" / "nakagawa2023_summary.csv"
+PUBLISHED = Path(__file__).parents[2] / "tests" / "data" / "nakagawa2023_summary.csv"
 MEASURES = {"lrr_bias": "lrr_bias", "tau2_bias": "tau2_bias", "lrr_coverage": "coverage"}
 DESIGN = ["tau2", "between_share", "k", "mean_size", "sd_spread", "lost", "study_estimator"]
 

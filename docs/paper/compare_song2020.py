@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-PUBLISHED = Path(__file__).parents[1] / "tests" / "data" / "song2020_summary.csv"
+PUBLISHED = Path(__file__).parents[2] / "tests" / "data" / "song2020_summary.csv"
 
 ours = pd.read_parquet(Path(sys.argv[1], "summary.parquet"))
 keys = ["mu", "rho.e", "method", "measure"]
