@@ -3,7 +3,6 @@
 import json
 import shutil
 import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -12,6 +11,7 @@ import psutil
 
 from .measuring import print_table, run, snakemake, working_folder
 
+ROUNDS = 3
 CONDITIONS = {"K": [5, 10, 30], "tau2": [0, 0.1, 0.5], "mu": 0.3}
 # Both programs get these functions as they are.
 GENERATE = """
@@ -51,13 +51,13 @@ def in_r(folder, code):
     return run("Rscript", "peer.R", cwd=folder).wall
 
 
-def ours(folder, target="campaign", **settings):
+def ours(folder, **settings):
     """The seconds of a first run, and its rows for the bias."""
     for name in ("results", ".snakemake"):
         shutil.rmtree(folder / name, ignore_errors=True)
     values = STUDY | {"conditions": CONDITIONS} | settings
     (folder / "config" / "config.yaml").write_text(json.dumps(values))
-    seconds = snakemake(folder, target, "--cores", "2").wall
+    seconds = snakemake(folder, "--cores", "2").wall
     return seconds, pd.read_csv(folder / "results" / "summary.csv").query("measure == 'bias'")
 
 
@@ -81,35 +81,47 @@ def most_processes_of_r(folder):
     return "{} in {:.1f} GB".format(*max(most)) + f", {seconds:.0f} s"
 
 
+def beside_simdesign(folder):
+    """Yield the rows of the table. The machine's speed drifts, so the programs take turns."""
+    seconds = []
+    for _ in range(ROUNDS):
+        simdesign = in_r(folder, SIMDESIGN)
+        theirs = pd.read_csv(folder / "theirs.csv")
+        worst = float(theirs["mcse"].max())
+        precise, stopped = ours(folder, replications=10_000, precision={"bias": worst})
+        fixed, rows = ours(folder, replications=2500)
+        seconds.append((simdesign, fixed, precise))
+    simdesign, fixed, precise = np.transpose(seconds)
+    yield compared("22,500 fits, beside SimDesign", fixed, simdesign)
+    reached = f"{stopped['replications'].sum():,} fits, to {stopped['mcse'].max():.4f}"
+    yield compared(f"its worst error of {worst:.4f}: {reached}", precise, simdesign)
+    both = rows.merge(theirs, on=["K", "tau2"])
+    z = (both["value"] - both["bias"]) / np.hypot(both["mcse_x"], both["mcse_y"])
+    yield ["the largest difference in bias, in errors", f"{z.abs().max():.1f}", "", ""]
+
+
+def beside_mclapply(folder):
+    pairs = [(ours(folder, replications=1334)[0], in_r(folder, MCLAPPLY)) for _ in range(ROUNDS)]
+    return compared("12,000 fits, beside mclapply", *np.transpose(pairs))
+
+
+def compared(what, our_seconds, their_seconds):
+    low, middle, high = np.quantile(our_seconds / their_seconds, [0, 0.5, 1])
+    seconds = (f"{np.median(each):.1f} s" for each in (our_seconds, their_seconds))
+    return [what, *seconds, f"{middle:.2f} ({low:.2f} to {high:.2f})"]
+
+
+def rows(folder):
+    yield from beside_simdesign(folder)
+    yield beside_mclapply(folder)
+    yield ["R processes for 30 variants", most_processes_of_r(folder), "", ""]
+
+
 def main():
     if subprocess.run(["Rscript", "-e", "library(SimDesign)"], capture_output=True).returncode:
-        sys.exit("This needs an Rscript with SimDesign and metafor, as from conda-forge.")
+        print("This needs an Rscript with SimDesign and metafor, as from conda-forge.")
+        return
     with working_folder() as folder:
         (folder / "generate.R").write_text(GENERATE)
         (folder / "analyse.R").write_text(ANALYSE)
-        simdesign = in_r(folder, SIMDESIGN)
-        theirs = pd.read_csv(folder / "theirs.csv")
-        fixed, rows = ours(folder, replications=2500)
-        both = rows.merge(theirs, on=["K", "tau2"])
-        z = (both["value"] - both["bias"]) / np.hypot(both["mcse_x"], both["mcse_y"])
-        worst = float(theirs["mcse"].max())
-        precise, rows = ours(folder, replications=10_000, precision={"bias": worst})
-        mclapply = in_r(folder, MCLAPPLY)
-        few, _ = ours(folder, "summary", replications=1334)
-        variants = most_processes_of_r(folder)
-    reached = f"{rows['replications'].sum():,} fits, to {rows['mcse'].max():.4f}"
-    print_table(
-        ["what", "the peer", "lrrsim", "ratio"],
-        [
-            ["22,500 fits", f"{simdesign:.1f} s", f"{fixed:.1f} s", f"{fixed / simdesign:.2f}"],
-            [
-                "the same worst error",
-                f"{worst:.4f}",
-                f"{precise:.1f} s: {reached}",
-                f"{precise / simdesign:.2f}",
-            ],
-            ["the largest difference in bias", "", f"{z.abs().max():.1f} errors", ""],
-            ["12,000 fits; mclapply", f"{mclapply:.1f} s", f"{few:.1f} s", f"{few / mclapply:.2f}"],
-            ["R processes for 30 variants", "", variants, ""],
-        ],
-    )
+        print_table(["what", "lrrsim", "the peer", "ratio"], rows(folder))

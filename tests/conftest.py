@@ -8,7 +8,6 @@ from hypothesis import settings
 
 # As in a job, idle threads and searches for garbage would otherwise take much of the time.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-os.environ["R_NSIZE"] = "3M"  # R otherwise grows its heap in many steps as it loads a package
 gc.set_threshold(50_000)
 
 pytest.register_assert_rewrite("support")
@@ -60,7 +59,6 @@ def lean_r(request, monkeypatch):
     if request.node.get_closest_marker("lean_r"):
         monkeypatch.setenv("R_DEFAULT_PACKAGES", "stats,utils")
         monkeypatch.setenv("R_ENABLE_JIT", "0")
-        monkeypatch.delenv("R_NSIZE")
 
 
 @pytest.fixture

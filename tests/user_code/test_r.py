@@ -120,7 +120,10 @@ def test_a_bootstrap_has_its_own_numbers_in_each_replicate_and_the_same_in_any_c
         ),
         ("mine <- function(s, level) list(lrr_interval = 2:1)", "lower bound above the upper"),
         ("mine <- function(s, level) list(`=mu` = 1)", "returned an element named '=mu'"),
-        ("mine <- function(s, level) list(lrr = s$yi)", "lrr is returned as the vector lrr.1, lrr.2"),
+        (
+            "mine <- function(s, level) list(lrr = s$yi)",
+            "lrr is returned as the vector lrr.1, lrr.2",
+        ),
         ("mine <- function(s) c(lrr = coef(lm(yi ~ 1, s)))", r"Return a list\(\) and not a c"),
         ("mine <- function(s) data.frame(lrr = 1:2)", "of 2 rows. For several methods, put"),
         ("mine <- function(s) try(numeric(1e13))", "cannot run here"),

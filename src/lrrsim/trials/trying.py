@@ -149,6 +149,7 @@ def _try_loaded_function(
         level=settings.level,
         common_draws=settings.common_draws,
         replicates_in_all=grid.size * settings.replications,
+        peers=len(spec.extra_methods) if function.role is Role.METHOD else 1,
     )
     if function.role is Role.GENERATOR:
         trial = GeneratorTrial(loaded, function, data, sharing).run()

@@ -40,7 +40,8 @@ def as_number(returned: Any) -> float:
 
 def as_floats(output: str, values: Any, advice: str) -> NDArray[np.float64]:
     """Return any numbers as an array, or raise UserCodeError with that advice."""
-    if isinstance(values, float):  # masked arrays are slow
+    is_plain = isinstance(values, tuple | list) and all(isinstance(x, float) for x in values)
+    if is_plain or isinstance(values, float):  # masked arrays are slow
         return np.array(values)
     try:
         return np.ma.filled(np.ma.asarray(values).astype(float, casting="same_kind"), np.nan)

@@ -27,7 +27,7 @@ from .trial_record import Trial
 _SHARE_FOR_TIMING = 0.005
 _SECONDS_AT_A_POINT = (0.04, 0.3)
 _SECONDS_AT_ALL_FURTHER_POINTS = (0.2, 3.0)
-_MOST_REPLICATES = 400
+_MOST_REPLICATES = (50, 400)  # in one call, for each of many methods and for a single one
 _SECONDS_THAT_DWARF_LOADING = 5.0
 _MOST_MADE_UP_ESTIMATES = 200
 
@@ -53,6 +53,7 @@ class TrialData(NamedTuple):
     level: float
     common_draws: bool
     replicates_in_all: int  # of the campaign
+    peers: int  # the functions that are tried in the same way, this one included
 
     def batch(self, point: TrialPoint, replicates: range, form: str) -> AnyBatch:
         """Return those replicates, or as many of them as fit into one batch."""
@@ -134,7 +135,9 @@ class Timer:
         return min(max(share, least), most)
 
     def _replicates_within(self, seconds: float, seconds_each: float) -> int:
-        return int(min(_MOST_REPLICATES, seconds / max(seconds_each, 1e-9)))
+        among_many, alone = _MOST_REPLICATES
+        most = max(among_many, alone // self._data.peers)
+        return int(min(most, seconds / max(seconds_each, 1e-9)))
 
 
 def try_measure(

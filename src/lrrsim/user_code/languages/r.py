@@ -10,6 +10,7 @@ import codecs
 import functools
 import math
 import os
+import re
 import shutil
 import struct
 from collections import defaultdict
@@ -39,6 +40,8 @@ from .r_layouts import Layout, read_layout
 
 _SERVER = Path(__file__).with_name("r_server")
 _SECONDS_TO_GATHER = 0.01  # quick fits, which R then sends together
+# R otherwise spends a third of metafor's loading on collecting garbage, to grow its heap in steps.
+_LOADS_PACKAGES, _CELLS_FOR_PACKAGES = re.compile(rb"library\(|require\(|::"), "3M"
 _INTEGERS_IN_A_STATE = 624  # of the Mersenne Twister, which has the most
 # A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
 # of that says whether the factor is ordered, and lists its levels, with the mark after each.
@@ -103,6 +106,8 @@ class RFunction(SubprocessFunction):
             "LRRSIM_ON_TRIAL": "1" if self._on_trial else "",
             "LRRSIM_GENERATOR": "",
         }
+        if _LOADS_PACKAGES.search(self._code):
+            environment["R_NSIZE"] = os.environ.get("R_NSIZE", _CELLS_FOR_PACKAGES)
         if self._is_another_file(self._generators_file):
             file = Path(self._generators_file).expanduser()
             environment["LRRSIM_GENERATOR"] = str(file)
