@@ -10,6 +10,7 @@ from .. import __version__
 from ..errors import CannotRunHereError, InputError
 from ..files import write_atomically
 from ..methods.catalogue import GIVEN
+from ..simulation import CHUNK_SIZE
 from ..simulation.design import digest
 from ..store.record import FORMAT_VERSION
 from ..study.campaign import CampaignSpec, Trials, trial_of
@@ -139,6 +140,9 @@ def _try_loaded_function(
     settings, grid = spec.settings, spec.settings.grid
     further = choose_further_points(grid, function.where, indices)
     loaded = runner.load(function)
+    replications = settings.replications
+    if settings.precision:  # most configurations stop far earlier
+        replications = min(replications, CHUNK_SIZE)
     data = TrialData(
         points=[TrialPoint(index, grid.configuration(index)) for index in indices],
         further_points=[TrialPoint(index, grid.configuration(index)) for index in further],
@@ -148,7 +152,7 @@ def _try_loaded_function(
         seed=settings.seed,
         level=settings.level,
         common_draws=settings.common_draws,
-        replicates_in_all=grid.size * settings.replications,
+        replicates_in_all=grid.size * replications,
         peers=len(spec.extra_methods) if function.role is Role.METHOD else 1,
     )
     if function.role is Role.GENERATOR:
