@@ -1,5 +1,6 @@
-"""Makes the manual's pictures: from the paper's campaign in results/, a template, and a curve."""
+"""Makes the manual's pictures: from the paper's campaign in results/, its examples, and a curve."""
 
+import re
 import shutil
 import subprocess
 import tempfile
@@ -12,6 +13,7 @@ import lrrsim
 
 DOCS = Path(__file__).resolve().parent
 IMAGES, RESULTS = DOCS / "images", DOCS.parent / "results"
+FILE = r"```\w+\n# (Add to )?([\w/]+\.\w+)\n(.*?)```"  # a block that names its file
 
 figure = RESULTS / "figures" / "B2.2.4.pdf"
 subprocess.run(
@@ -28,13 +30,23 @@ with sync_playwright() as playwright:
     area = {"x": 0, "y": top, "width": 1140, "height": bottom - top}
     page.screenshot(path=IMAGES / "overview.png", clip=area, full_page=True)
 
-with tempfile.TemporaryDirectory() as study:
-    subprocess.run(["lrrsim", "init", study, "--template", "r"], check=True)
-    subprocess.run(["snakemake", "figures", "--cores", "2"], cwd=study, check=True)
-    figure = Path(study, "results", "figures", "main.pdf")
-    subprocess.run(
-        ["pdftoppm", "-png", "-singlefile", "-r", "130", figure, DOCS / "main"], check=True
-    )
+
+def draw_from(page, figure, picture):
+    """Save a figure that a page's files give in the R template's folder."""
+    with tempfile.TemporaryDirectory() as study:
+        subprocess.run(["lrrsim", "init", study, "--template", "r"], check=True)
+        for adds, name, text in re.findall(FILE, (DOCS / page).read_text(), re.S):
+            with Path(study, name).open("a" if adds else "w") as file:
+                file.write(text)
+        subprocess.run(["snakemake", "figures", "--cores", "2"], cwd=study, check=True)
+        pdf = Path(study, "results", "figures", f"{figure}.pdf")
+        convert = ["pdftoppm", "-png", "-singlefile", "-r", "130"]
+        subprocess.run([*convert, pdf, IMAGES / picture], check=True)
+
+
+draw_from("recipes/ggplot.md", "main", "main")
+draw_from("tutorial.md", "main", "tutorial")
+draw_from("recipes/many-hypotheses.md", "errors", "many-hypotheses")
 
 grid = {"lrr": 0.5, "tau2": [step / 20 for step in range(21)], "k": 10, "n": 20}
 summaries = [

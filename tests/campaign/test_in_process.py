@@ -163,3 +163,11 @@ def test_the_callers_end_leaves_nothing_running(project, ending):
         assert said.endswith("children: []\n")
         assert not list(project.folder.glob("lrrsim-*"))
     wait_for(lambda: all(is_gone(each.pid) for each in descendants), seconds=10)
+
+
+@pytest.mark.parametrize("is_a_terminal", [True, False])
+def test_only_a_person_sees_the_progress_bar(capsys, monkeypatch, is_a_terminal):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_a_terminal)
+    lrrsim.simulate(grid=SMALL_GRID, replications=100, study_estimators="usual")
+    shown = capsys.readouterr().err
+    assert ("200 fits" in shown and "100%" in shown) if is_a_terminal else shown == ""

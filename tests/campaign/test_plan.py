@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lrrsim.planning import cost
-from lrrsim.planning.jobs import Site, SiteKind, plan_jobs
+from lrrsim.planning import cost, machine
+from lrrsim.planning.jobs import Site, SiteKind, local_site, plan_jobs
 from lrrsim.planning.limits import Limits
 from lrrsim.planning.progress import read_progress
 from lrrsim.planning.tasks import RemainingWork, Task, portions, remaining_tasks
@@ -159,3 +159,21 @@ def test_requests_grow_with_size_and_with_each_attempt(tmp_path):
     assert cost.minutes_to_request(1, 1) == 6
     assert cost.worker_megabytes(5, campaign) < cost.worker_megabytes(10_000, campaign)
     assert [cost.megabytes_to_request(700, attempt) for attempt in (1, 2, 3)] == [700, 1050, 1400]
+
+
+def test_a_local_run_uses_as_many_cores_as_its_memory_allows(tmp_path, monkeypatch):
+    campaign = campaign_in(tmp_path, grid={"lrr": 0, "tau2": 0, "k": 10_000, "n": 4})
+    remaining = read_progress(campaign).remaining
+    for megabytes, cores in {500: 1, 5000: 3, 10**6: 8}.items():  # a rank needs 1,580
+        monkeypatch.setattr(machine, "megabytes_of_this_machine", lambda x=megabytes: x)
+        site = local_site(8, remaining, campaign)
+        assert (site.cores, site.idle_cores) == (cores, 8 - cores)
+
+
+def test_the_audit_of_many_methods_is_charged_once(tmp_path):
+    (tmp_path / "f.py").write_text("def f(studies, x): ...")
+    entry = {"function": f"{tmp_path}/f.py:f"}
+    variants = [entry | {"name": f"v{x}", "arguments": {"x": x}} for x in range(30)]
+    campaign = campaign_in(tmp_path, methods=[], extra_methods=variants)
+    work = 3600
+    assert cost.audit_seconds(campaign, work) - cost.audit_seconds(campaign, 0) < 0.01 * work

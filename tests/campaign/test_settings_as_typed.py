@@ -141,3 +141,23 @@ def test_a_run_refuses_expands_and_shows_the_grid(project):
     assert "n: [6, [4, 8]]" in output
     assert (project.folder / "big" / "out" / "summary.csv").exists()
     assert "big/out" in project.lrrsim("status", "--configfile", "mine.yaml")
+
+
+LAUGHS = "a0: &a0 [1]\n" + "".join(
+    f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 12)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "refusal"),
+    [
+        (LAUGHS, "line 8: the aliases (*name) up to here stand for more than 1,000,000 values"),
+        ("grid: &grid {k: *grid}", "line 1: *grid stands within the value that it refers to"),
+        (f"seed: {'[' * 2000}{']' * 2000}", "line 1: lists and mappings are nested more than 50"),
+    ],
+    ids=["expanding", "circular", "deep"],
+)
+def test_settings_without_an_end_are_refused(project, text, refusal):
+    (project.folder / "config" / "config.yaml").write_text(text)
+    for output in (project.run(succeeds=False), project.lrrsim("status", succeeds=False)):
+        assert (refusal in output, len(output.splitlines())) == (True, 1), output

@@ -215,3 +215,19 @@ def test_init_keeps_what_a_folder_already_has(project):
     before = (project.folder / "config" / "config.yaml").read_text()
     assert "Kept config/config.yaml as it was" in project.lrrsim("init", ".")
     assert (project.folder / "config" / "config.yaml").read_text() == before
+
+
+def test_the_terminal_has_the_plan_and_a_line_for_each_job(project):
+    (project.folder / "wary.py").write_text(
+        "import warnings, lrrsim\n@lrrsim.per_replicate\ndef wary(studies):\n"
+        "    warnings.warn('careful')\n    return {'lrr': 0}"
+    )
+    project.configure(extra_methods="wary.py:wary", replications=5, methods=[])
+    assert "fits of your methods" in project.run("summary", "-n").splitlines()[-1]
+    output = project.run("summary")
+    assert len(re.findall(r"^\d\d:\d\d:\d\d  \w", output, re.M)) == 4
+    assert "20 fits gave warnings: 20 of wary" in output
+    assert len(output.splitlines()) < 15, output
+    (log,) = project.folder.glob(".snakemake/log/*")
+    assert "Reason:" in log.read_text()
+    assert "Reason:" in project.run("-n", "--verbose")

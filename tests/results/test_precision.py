@@ -95,7 +95,7 @@ def test_a_configuration_has_the_numbers_of_its_first_replicates(tmp_path):
 def test_a_run_on_ranks_stops_alike_and_more_precision_only_adds(project):
     study = study_in(project.folder)
     project.configure(**study, grid=None, precision={"bias": 0.05}, ranks=2)
-    assert "forecast of" in project.run("summary")
+    assert "forecast to take" in project.run("summary")
     before = project.chunks()
     project.configure(precision={"bias": 0.03}, ranks="auto")
     project.run()

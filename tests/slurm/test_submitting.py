@@ -41,10 +41,11 @@ def test_the_papers_dry_run_has_one_job_per_configuration(project, cluster):
     snakefile = project.folder / "Snakefile"
     snakefile.write_text(ON_THE_BENCHMARK_MACHINE + snakefile.read_text())
     plan = project.run("-n")
-    print(plan)
-    assert project.planned_jobs()["simulate_with_mpi"] == 2640 + 1  # and the trial
-    options = re.search("`--config (.*?)` packs", plan)[1].split()
-    print(project.run("-n", "--quiet", "rules", "--config", *options)[:2500])
+    assert "26,400 chunks of up to 1,000 replicates, in 2,640 jobs and about 11 min of CPU" in plan
+    assert "44 core-hours, and the work itself takes 0.19, so only 0.42% of their time" in plan
+    assert "`--config minutes_per_job=5` packs them into fewer jobs, and raises that to 92%" in plan
+    assert re.search(r"^simulate_with_mpi +2641$", plan, re.M)  # with the trial
+    assert project.planned_jobs("--config", "minutes_per_job=5")["simulate_with_mpi"] == 1 + 1
     assert not cluster.jobs_of(project)
     assert not project.results.exists()
 

@@ -1,10 +1,12 @@
 """What SLURM and MPI do to a job leaves the results of users' methods as they are."""
 
+import contextlib
 import time
 
 import pandas as pd
 import psutil
 
+import lrrsim
 from support.campaigns import SMALL_GRID
 from support.projects import wait_for
 
@@ -54,3 +56,15 @@ def test_a_method_may_start_an_mpi_of_its_own(project):
     project.run("summary", "--retries", "0")
     assert "Rank 1 of 2 stored" in (project.results / "logs/simulate_0001.log").read_text()
     project.assert_as_one_clean_run()
+
+
+def test_precision_stops_where_it_does_on_one_core(project):
+    (project.folder / "first.R").write_text("first <- function(studies) list(lrr = studies$yi[1])")
+    study = SMALL | {"grid": SMALL_GRID, "extra_methods": "first.R:first"}
+    study |= {"precision": {"bias": 0.04}, "replications": 5000}
+    project.configure(**study, ranks=2)
+    project.run("summary", "--retries", "0")
+    ours = pd.read_parquet(project.results / "summary.parquet")
+    assert 200 <= ours["replications"].min() < ours["replications"].max() < 1000
+    with contextlib.chdir(project.folder):
+        pd.testing.assert_frame_equal(ours, lrrsim.simulate(**study), check_exact=True)

@@ -288,9 +288,10 @@ def _advice_on_packing(plan: RunPlan, progress: Progress) -> Iterator[str]:
         overhead = cost.SECONDS_TO_START_A_JOB * cores
         options = " ".join(f"{key}={value}" for key, value in changes.items())
         yield (
-            f"Starting those jobs takes about {overhead / 3600:,.2g} core-hours, around "
-            f"{progress.seconds_left / 3600:,.2g} of work, so {100 * share:.2g}% of their time is "
-            f"work. `--config {options}` packs them, for {100 * packed_share:.2g}%."
+            f"Starting those jobs takes about {overhead / 3600:,.2g} core-hours, and the work "
+            f"itself takes {progress.seconds_left / 3600:,.2g}, so only {100 * share:.2g}% of "
+            f"their time is work. `--config {options}` packs them into fewer jobs, and raises "
+            f"that to {100 * packed_share:.2g}%."
         )
 
 
