@@ -6,6 +6,7 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from . import (
+    analyses,
     campaign,
     cpus,
     in_r,
@@ -34,6 +35,7 @@ SECTIONS = {
     "in_r": in_r,
     "simdesign": simdesign,
     "shapes": shapes,
+    "analyses": analyses,
     "objects": objects,
     "cpus": cpus,
     "parallel": parallel,

@@ -28,9 +28,10 @@ GRID = {"lrr": 0.5, "tau2": 0.2, "k": 30, "n": 20, "effects_per_study": 3, "with
 METHOD = """dl <- function(studies, level) {
   m <- metafor::rma(yi, vi, data = studies, method = "DL", level = 100 * level)
   list(lrr = m$b[1], lrr_interval = c(m$ci.lb, m$ci.ub), tau2 = m$tau2)
-}"""
+}
+trivial <- function(studies) list(lrr = weighted.mean(studies$yi, 1 / studies$vi))"""
 RMA_MV = "function(d) metafor::rma.mv(yi, vi, random = ~ 1 | study / row, data = d)"
-ROUNDS = 150  # two turns can differ by a tenth, and we look for a few percent
+ROUNDS = 50  # two turns can differ by a tenth, and we look for a few percent
 
 
 def design(k=30, rows=3):
@@ -79,10 +80,10 @@ def multilevel_campaign():
     return cpu_seconds(lambda: lrrsim.simulate(grid=GRID, **settings))[0] / 30_000
 
 
-def method_in_r(folder, count):
-    (folder / "dl.R").write_text(METHOD)
+def method_in_r(folder, name, count):
+    (folder / "methods.R").write_text(METHOD)
     grid = {"lrr": 0.5, "tau2": 0.2, "k": 30, "n": 20, "within_share": 0.5}
-    values = {"results": str(folder), "grid": grid, "extra_methods": f"{folder}/dl.R:dl"}
+    values = {"results": str(folder), "grid": grid, "extra_methods": f"{folder}/methods.R:{name}"}
     campaign = open_in_memory(CampaignSpec.from_settings(check_settings(values)))
     simulator, task = (
         Simulator(campaign),
@@ -115,7 +116,9 @@ def main():
             multilevel_campaign
         )
         loop = PlainLoop(folder, "function(d) dl(d, 0.95)", design(rows=1), "usual", 200)
-        plain, served, share = loop.beside(method_in_r(folder, 200))
+        plain, served, share = loop.beside(method_in_r(folder, "dl", 200))
+        loop = PlainLoop(folder, "trivial", design(rows=1), "usual", 1000)
+        bare, with_ours, _ = loop.beside(method_in_r(folder, "trivial", 1000))
     os.sched_setaffinity(0, cores)
     growth = (fit_seconds(each) / fit_seconds(design()) for each in (design(300), design(rows=30)))
     print_table(
@@ -133,6 +136,10 @@ def main():
             [
                 "metafor's DL in a plain loop; as a method",
                 f"{1e3 * plain:.2f} ms; {1e3 * served:.2f} ms, {1 / share - 1:+.1%}",
+            ],
+            [
+                "a trivial fit, in the same two ways",
+                f"{1e6 * bare:.0f} µs; {1e6 * with_ours:.0f} µs",
             ],
         ],
     )

@@ -21,7 +21,7 @@ from lrrsim.study.settings.keys import check_settings
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
-EARLIER_RELEASE = "3116d72"  # 0.3
+EARLIER_RELEASE = "79b9b8b"  # 0.4
 
 
 class Usage(NamedTuple):

@@ -10,11 +10,20 @@ from lrrsim.planning.machine import measure_slowness
 from lrrsim.study.campaign import CampaignSpec
 from lrrsim.study.settings.keys import check_settings
 
-from . import small
+from . import shapes
 from .measuring import print_table, snakemake, working_folder
 
 FEW = {"lrr": 0.5, "tau2": [0, 0.5, 1]}
 ROWS = {"lrr": 0.5, "tau2": 0.3, "k": [10, 50], "n": 20, "effects_per_study": [1, 4]}
+REML = """reml <- function(studies, level) {
+  m <- metafor::rma(yi, vi, data = studies, level = 100 * level)
+  list(lrr = m$b[1], lrr_interval = c(m$ci.lb, m$ci.ub), tau2 = m$tau2)
+}"""
+IN_R = {"methods": [], "study_estimators": "usual", "extra_methods": "method.R:reml"}
+IN_R |= {
+    "replications": 300,
+    "grid": {"lrr": [0, 0.5], "tau2": [0, 0.3, 1], "k": [10, 30], "n": 20},
+}
 QUICK = "quick <- function(studies) list(lrr = weighted.mean(studies$yi, 1 / studies$vi))"
 SLEEPER = "sleeper <- function(studies) { Sys.sleep(0.02); list(lrr = 0) }"
 UNEVEN = """draw <- function(size, kind, shift) rnorm(size, shift)
@@ -29,10 +38,10 @@ CAMPAIGNS = {
     "K = 5, n = 4": {"replications": 1_500_000, "grid": FEW | {"k": 5, "n": 4}},
     "gamma data": {"replications": 15_000, "grid": FEW | {"n": 40, "distribution": "gamma"}},
     "multilevel": {"replications": 120_000, "grid": ROWS, "methods": "multilevel"},
-    "`rma` in R": small.LARGE,
-    "the same, with few replications": small.LARGE | {"replications": 150},
-    "a quick fit in R": small.LARGE | {"replications": 4000, "extra_methods": "method.R:quick"},
-    "a fit that sleeps": small.LARGE | {"replications": 30, "extra_methods": "method.R:sleeper"},
+    "`rma` in R": IN_R,
+    "quick fits in Python": shapes.PYTHON | {"replications": 5000},
+    "a quick fit in R": IN_R | {"replications": 4000, "extra_methods": "method.R:quick"},
+    "a fit that sleeps": IN_R | {"replications": 30, "extra_methods": "method.R:sleeper"},
     "conditions of uneven cost": {
         "replications": 20,
         "conditions": CONDITIONS,
@@ -59,7 +68,8 @@ def busy_processes(count):
 @contextlib.contextmanager
 def folder_of(settings):
     with working_folder(**settings) as folder, contextlib.chdir(folder):
-        (folder / "method.R").write_text("\n".join([small.METHOD, QUICK, SLEEPER, UNEVEN]))
+        (folder / "method.R").write_text("\n".join([REML, QUICK, SLEEPER, UNEVEN]))
+        shapes.write_the_code(folder)
         yield folder
 
 

@@ -1,37 +1,33 @@
-"""Beside release 0.3: CPU, and the bytes of the outputs"""
+"""The paper's campaign beside the last release, to catch a loss of speed or a changed number"""
 
-import zlib
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+
+import pandas as pd
 
 from .measuring import earlier_release, print_table, snakemake, working_folder
 
-SMALL_CHUNKS = {"replications": 10**7, "grid": {"lrr": 0, "tau2": 0.5, "k": 5, "n": 4}}
-CAMPAIGNS = {
-    "10,000 chunks at k = 5, n = 4, the summary alone": (SMALL_CHUNKS, "summary"),
-    "`make run`": ({"replications": 1000}, "all"),
-    "the paper's campaign": ({}, "all"),
-}
 
-
-def from_nothing(settings, target, environment):
-    """The CPU from an empty folder and an empty compile cache, and the outputs' checksums."""
-    with working_folder(**settings) as folder:
+def from_nothing(environment):
+    """The CPU from an empty folder and an empty compile cache, the summary, and the figures."""
+    with working_folder() as folder:
         cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        used = snakemake(folder, target, "--cores", "2", **cache, **environment)
-        outputs = [*folder.glob("results/*.csv"), *folder.glob("results/**/*.pdf")]
-        return used.cpu, {path.name: zlib.crc32(path.read_bytes()) for path in outputs}
+        used = snakemake(folder, "--cores", "2", **cache, **environment)
+        figures = {path.name: path.read_bytes() for path in folder.glob("results/figures/*.pdf")}
+        return used.cpu, pd.read_parquet(folder / "results" / "summary.parquet"), figures
 
 
 def main():
-    def rows(environment):
-        for name, campaign in CAMPAIGNS.items():
-            # At the same time, so that the drift of the machine's speed is the same for both.
-            with ThreadPoolExecutor() as pool:
-                runs = pool.map(partial(from_nothing, *campaign), (environment, {}))
-            (old, theirs), (new, ours) = runs
-            alike = f"{len(theirs.items() & ours.items())} of {len(theirs)}"
-            yield [name, f"{old:.0f}", f"{new:.0f}", f"{new / old:.3f}", alike]
-
-    with earlier_release() as environment:
-        print_table(["CPU seconds", "0.3", "now", "ratio", "files alike"], rows(environment))
+    # At the same time, so that the drift of the machine's speed is the same for both.
+    with earlier_release() as environment, ThreadPoolExecutor() as pool:
+        before, now = pool.map(from_nothing, (environment, {}))
+    (old_cpu, old_summary, old_figures), (cpu, summary, figures) = before, now
+    is_alike = summary[old_summary.columns].equals(old_summary)
+    alike = len(old_figures.items() & figures.items())
+    print_table(
+        ["what", "the last release", "now"],
+        [
+            ["seconds of CPU", f"{old_cpu:.0f}", f"{cpu:.0f}"],
+            ["rows", f"{len(old_summary):,}", "the same" if is_alike else "DIFFERENT"],
+            ["figures", len(old_figures), f"{len(figures)}, and {alike} with the same bytes"],
+        ],
+    )
