@@ -209,7 +209,7 @@ def test_a_generators_effects_are_used_only_as_given_and_the_plan_says_so(capsys
         ),
         (
             {"extra_methods": lambda s: {"lrr": s.yi[:, 0]}, "measures": "model_se"},
-            "needs a target with se",
+            "needs a target T with a standard error named T_se",
         ),
         ({"study_estimators": "lajeunesse"}, "only `given` can be used"),
         ({"conditions": [EFFECTS, EFFECTS | {"more": 1}]}, "more in only some of its mappings"),

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from support.pages import Reader
@@ -38,6 +39,8 @@ def test_coming_from_simdesign(with_simdesign, project):
     reader.follow("docs/recipes/simdesign.md")
     ours = reader.summary().query("target == 'tau2' and measure == 'bias'")
     bias, mcse = np.reshape(numbers_from_r(IN_SIMDESIGN, reader.folder), (2, 4))
+    two = pd.read_csv(reader.folder / "results-of-two/summary.csv").query("measure == 'coverage'")
+    assert two["method"].tolist() == ["FE", "DL"] * 4
     assert not ours["failures"].any()
     assert (abs(ours["value"] - bias) < 3 * np.hypot(ours["mcse"], mcse)).all()
     assert ours["mcse"].tolist() == pytest.approx(mcse, rel=0.5)

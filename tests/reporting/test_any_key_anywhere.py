@@ -72,6 +72,13 @@ def test_three_measures_of_six_methods_make_one_table(summary):
     assert (block.fits, len(block.rows), len(block.headings[-1])) == (True, 18, 5)
 
 
+def test_a_table_that_is_too_wide_is_cut_between_groups_of_columns(summary):
+    columns = ["papers", "tau", "rho", "method"]
+    table = lrrsim.tabulate(summary, "bias", rows="target", columns=columns, methods=METHODS[:3])
+    widths = [len(block.column_widths()) - block.key_count for block in blocks_of(table)]
+    assert widths == [6] * 6
+
+
 def test_a_figures_file_of_rows_has_what_it_shows(summary):
     request = Request("main", FigureSpec(measure="rejection", **BOXES), ("pdf", "csv"))
     rows = pd.read_csv(io.StringIO(requested_figure(request, Summary.of(summary))[1]))

@@ -7,6 +7,7 @@ import pytest
 import lrrsim
 from lrrsim.results.aggregation import Aggregation
 from support.campaigns import compute, opened
+from support.r import needs_r
 
 
 @lrrsim.per_replicate
@@ -49,8 +50,9 @@ def test_each_choice_is_what_the_estimates_give(estimates, on_failure):
     assert rows["value"]["empirical_se"].to_dict() == pytest.approx(judged.std().to_dict())
     assert rows["failures"]["bias"].to_dict() == estimates.isna().sum().to_dict()
     said = {"leave_out": "for that method alone", "listwise": "(listwise)"}
-    note = lrrsim.tabulate(summary, "bias").attrs["note"]
-    assert said.get(str(on_failure), "steady stands in") in note
+    table = lrrsim.tabulate(summary, "bias")
+    assert said.get(str(on_failure), "steady stands in") in table.attrs["note"]
+    assert table["Bias"].str.endswith("†").tolist() == [on_failure == "listwise", True]
 
 
 def test_another_choice_repeats_no_fit_and_every_failure_is_listed(tmp_path, estimates):
@@ -58,7 +60,7 @@ def test_another_choice_repeats_no_fit_and_every_failure_is_listed(tmp_path, est
     listwise = opened(tmp_path, **STUDY, on_failure="listwise")
     assert compute(listwise) == 0
     aggregation = Aggregation(listwise)
-    aggregation.summary()
+    assert aggregation.summary().failed_fits() == {"fragile": estimates["fragile"].isna().sum()}
     (tmp_path / "f.csv").write_text(aggregation.failures.as_csv(aggregation.configurations))
     failures = pd.read_csv(tmp_path / "f.csv")
     assert failures["replicate"].tolist() == estimates.index[estimates["fragile"].isna()].tolist()
@@ -80,3 +82,15 @@ def test_a_rejection_rate_takes_its_own_alpha():
     assert summary["value"].tolist() == pytest.approx([(p <= 0.05).mean(), (p <= 0.01).mean()])
     table = lrrsim.tabulate(summary, ["rejection", "strict"])
     assert list(table.columns) == ["Type I error", "Type I error at α = 0.01"]
+
+
+@needs_r()
+def test_one_part_of_a_function_can_fail_alone(tmp_path):
+    (tmp_path / "f.R").write_text(
+        "f <- function(y) list(a = list(delta = y[1]), "
+        "b = try({ stopifnot(y[1] > 0); list(delta = y[1]) }))"
+    )
+    study = STUDY | {"extra_methods": f"{tmp_path}/f.R:f", "replications": 20}
+    table = lrrsim.estimates(**study).pivot(index="replicate", columns="method", values="estimate")
+    assert table["f.b"].equals(table["f.a"].where(table["f.a"] > 0))
+    assert 0 < table["f.b"].count() < table["f.a"].count() == 20

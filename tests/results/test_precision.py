@@ -98,7 +98,7 @@ def test_a_run_on_ranks_stops_alike_and_more_precision_only_adds(project):
     assert "forecast to take" in project.run("summary")
     before = project.chunks()
     project.configure(precision={"bias": 0.03}, ranks="auto")
-    project.run()
+    assert "reached the limit on `replications` before the precision" in project.run()
     assert len(project.chunks()) == len(set(project.chunks())) > len(before)
     ours = pd.read_parquet(project.results / "summary.parquet")
     alone = lrrsim.simulate(**study, precision={"bias": 0.03})

@@ -50,10 +50,11 @@ def test_coefficients_from_r_are_those_of_plain_r(project):
         failed <- subset(read.csv("results/failures.csv"), slope == 0.5)
         say(max(abs(as.matrix(one[c("estimate", "se", "p", "lower", "upper")]) - plain)),
             one$truth, row$value - mean(x1$lower < 0.5 & x1$upper > 0.5, na.rm = TRUE),
+            row$value - mean(x1$covered, na.rm = TRUE),
             setequal(failed$replicate, x1$replicate[is.na(x1$estimate)]), nrow(failed) > 0)""",
         project.folder,
     )
-    assert ours == pytest.approx([0, 1, 0.5, 0, 0, 1, 1], abs=1e-12)
+    assert ours == pytest.approx([0, 1, 0.5, 0, 0, 0, 1, 1], abs=1e-12)
     summary = pd.read_csv(project.results / "summary.csv")
     assert list(summary["target"].unique()) == ["beta.Intercept", "beta.x1", "beta.x2", "first"]
     table = lrrsim.tabulate(summary, "type_I_error", target="beta", rows=["slope", "target"])

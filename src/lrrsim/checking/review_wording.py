@@ -97,8 +97,8 @@ def note_on_passed_checks(
         return note
     names = [_name_in_commands(campaign.families[key], Role.METHOD) for key in passed]
     return (
-        f"{_listed(changed_files)} changed. {note} If the change could matter for other fits, "
-        f"run {commands(campaign.settings, 'redo', names)}."
+        f"{_listed(changed_files)} may have changed. {note} If a change could matter for other "
+        f"fits, run {commands(campaign.settings, 'redo', names)}."
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
@@ -63,7 +64,10 @@ def write_estimates_as_csv(campaign: Campaign, store_index: StoreIndex, path: Pa
         file.write(f"{','.join(first.column_names)}\n".encode())
         for group in chain([first], groups):
             text = io.BytesIO()
-            pyarrow.csv.write_csv(group, text, options)
+            # R would read Arrow's own true and false as words.
+            covered = pc.if_else(group["covered"], "TRUE", "FALSE")
+            for_r = group.set_column(group.column_names.index("covered"), "covered", covered)
+            pyarrow.csv.write_csv(for_r, text, options)
             file.write(text.getbuffer())
 
 

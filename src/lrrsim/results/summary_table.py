@@ -1,5 +1,6 @@
 """The summary has a row for each configuration, study estimator, target, method and measure."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -105,6 +106,26 @@ class SummaryTable:
                     writer.write_table(table)
                     row_count += len(table)
         return row_count
+
+    def failed_fits(self) -> dict[str, int]:
+        """Return how many fits of each method failed, by the measure that has the most."""
+        counts = Counter[str]()
+        for rows in self._slices():
+            keys = [*rows.columns[: rows.columns.get_loc("target")], "method"]
+            keys += [name for name in self._configurations[0].later_columns if name in rows]
+            worst = rows.groupby(keys, sort=False, dropna=False)["failures"].max()
+            totals = worst.groupby("method", sort=False).sum()
+            counts.update({str(method): int(count) for method, count in totals.items()})
+        return dict(+counts)
+
+    def misses_the_precision(self) -> bool:
+        """Return whether the limit on replications has left any error larger than was asked."""
+        settings = self._campaign.settings
+        for rows in self._slices() if settings.precision else ():
+            at_the_limit = rows[rows["replications"] == settings.replications]
+            if (at_the_limit["mcse"] > at_the_limit["measure"].map(settings.precision)).any():
+                return True
+        return False
 
     def _labels_of(self, family: Family) -> list[Label]:
         """Return the labels of a family's rows in order. A method without any number gets some."""

@@ -1,5 +1,6 @@
 """The checks that a campaign's settings, generator, methods and measures suit each other."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -10,6 +11,14 @@ from ..simulation.measures import REJECTION, ChosenMeasure
 from .campaign import Campaign
 from .contents import expected_rows, further_measures, null_values, quantities
 from .truths import find_truths, problems_with_truths, problems_with_vector
+
+_HOW_TO_GIVE = {
+    "estimate": "an estimate",
+    "se": "a standard error named T_se",
+    "p": "a p-value named T_p",
+    "lower": "an interval named T_interval",
+    "truth": "a true value, from a condition T or the setting `targets`",
+}
 
 
 def check_contents(campaign: Campaign) -> None:
@@ -78,19 +87,26 @@ def _check_measures(campaign: Campaign) -> Iterator[str]:
     given, known = quantities(campaign), null_values(campaign)
     for name, chosen in further_measures(campaign).items():
         if not any(map(chosen.measure.applies_to, given.values())):
-            needs = " or ".join(
-                " and ".join(sorted(x)) for x in chosen.measure.needs if "centre" not in x
-            )
-            yield (
-                f"measures: {name} needs a target with {needs}, and no method has one. Leave it "
-                "out."
-            )
+            yield _describe_what_is_lacking(name, chosen, [target for target, _ in given])
         for (target, method), its_quantities in given.items():
             if chosen.has_own_level and "centre" in its_quantities and known.get(target):
                 yield (
                     f"measures: {name} needs p-values, and those of {method} test 0 and not the "
                     f"null_value of {target}. Leave one of the two out."
                 )
+
+
+def _describe_what_is_lacking(name: str, chosen: ChosenMeasure, targets: list[str]) -> str:
+    needs = " or ".join(
+        " and ".join(_HOW_TO_GIVE[quantity] for quantity in sorted(each))
+        for each in chosen.measure.needs
+        if "centre" not in each
+    )
+    return (
+        f"measures: {name} needs a target T with {needs}. No method has such a target, and theirs "
+        f"are {textwrap.shorten(', '.join(dict.fromkeys(targets)), 200)}. Give what is lacking, "
+        f"or leave {name} out."
+    )
 
 
 def _check_replications(campaign: Campaign) -> Iterator[str]:
@@ -145,7 +161,8 @@ def _check_bounds(campaign: Campaign) -> Iterator[str]:
         if is_a_pair and has_a_truth and "truth" not in its_quantities and not has_an_interval:
             yield (
                 f"{method} returns {bound} and {target}_upper, which would be taken as two "
-                f"targets. Return them as one interval, {target}_interval, or rename them."
+                f"targets. Return them as one interval, {target}_interval, or rename them. In R, "
+                f"that takes a list, as in list({target}_interval = c(lower, upper))."
             )
 
 

@@ -33,16 +33,15 @@ def describe_replications(selection: Selection) -> str:
 
 def describe_over(selection: Selection, keys: Sequence[str]) -> str:
     """Return a text such as "12 values, over tau = 0, 0.1 and 6 targets"."""
-    parts = []
+    counts, parts = selection.summarised(keys)[COUNT], []
     for key in keys:
         values = selection.values_of(key)
         if key in (TARGET, METHOD):
-            parts.append(counted(len(values), key))
+            parts.append(counted(len(values), key) + " in all" * bool(counts.nunique() > 1))
         elif len(values) > _MOST_VALUES_NAMED:
             parts.append(f"{len(values):,} values of {selection.names.symbol(key)}")
         else:
             parts.append(selection.names.phrase(key, *values))
-    counts = selection.summarised(keys)[COUNT]
     return f"{_span(counts.min(), counts.max())} values ({'; '.join(parts)})"
 
 

@@ -160,7 +160,7 @@ def _size_of_the_estimates(campaign: Campaign) -> str:
     size = f"{megabytes:,} MB" if megabytes < 10_000 else f"{megabytes / 1000:,.0f} GB"
     path = settings.folder / (ESTIMATES_CSV if is_csv else ESTIMATES_FOLDER)
     return (
-        f"The table of estimates, {path}, will have "
+        f"The table of estimates, {path}, will have {'at most ' * bool(settings.precision)}"
         f"{counted(replicates * len(by_method), 'row')}, in about {size}."
     )
 

@@ -12,8 +12,9 @@ from ...planning.progress import Progress
 from ...store.record import LOGS_FOLDER
 from ...study.campaign import Campaign
 from ...study.notes import timeout_note, warnings_note
+from ...text import counted
 from ..logs import FAILURES_FILE, SIMULATE, drop_second_names, logs_of
-from ..outputs import FAILURES_CSV, Outputs
+from ..outputs import FAILURES_CSV, PROVENANCE_FILE, Outputs
 from ..ownership import claim_folder
 from ..run_plan import RUNS_FOLDER, RunPlan
 from ..shelves import SHARED_FOLDERS
@@ -126,9 +127,18 @@ def _notes_on_the_results(plan: RunPlan) -> Iterator[str]:
     provenance = outputs.provenance()
     yield from filter(None, [timeout_note(provenance.get("messages", ()))])
     if warnings := warnings_note(provenance.get("fits_with_warnings", {})):
-        yield f"{warnings} The report has their texts."
-    if provenance.get("has_failures"):
-        yield f"Some fits failed. {campaign.folder / FAILURES_CSV} lists them."
+        yield f"{warnings} Their texts are in the report, and in {PROVENANCE_FILE}."
+    if failed := provenance.get("failed_fits"):
+        each = ", ".join(f"{count:,} of {method}" for method, count in failed.items())
+        yield (
+            f"{counted(sum(failed.values()), 'fit')} failed: {each}. "
+            f"{campaign.folder / FAILURES_CSV} lists them."
+        )
+    if provenance.get("misses_the_precision"):
+        yield (
+            "Some configurations reached the limit on `replications` before the precision that "
+            "you asked for. The report says how many replications they need."
+        )
 
 
 def _remove_if_empty(folder: Path) -> None:

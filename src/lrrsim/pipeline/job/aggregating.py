@@ -79,7 +79,8 @@ def compact_and_summarise(plan: RunPlan) -> None:
         "chunks_computed_by": sorted(aggregation.software),
         "messages": aggregation.messages.commonest(),
         "fits_with_warnings": aggregation.messages.fits_with_warnings,
-        "has_failures": bool(aggregation.failures),
+        "failed_fits": summary.failed_fits() if aggregation.failures else {},
+        "misses_the_precision": summary.misses_the_precision(),
         "audit": without_error_texts(audited),
         "kept": campaign.kept,
     }

@@ -1,13 +1,14 @@
 """The rows, columns and cells of a table, as a DataFrame of texts."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...results.summary import Summary
+from ...results.summary import USED, Summary
 from ...simulation.measures import UNBOUNDED
 from ...study.settings.columns import MEASURE, METHOD, TARGET
 from ...study.settings.presentation import TableSpec
@@ -77,7 +78,7 @@ def table_of(summary: Summary, spec: TableSpec) -> pd.DataFrame:
         spec = spec.model_copy(update={"measures": measures})
         selection = select(summary, spec)
     places = place_keys(selection, spec)
-    rows = selection.summarised(places.over) if places.over else selection.rows
+    rows = _rows_of_the_cells(selection, places)
     row_numbers, index = _headings(rows, places.rows, selection, are_rows=True)
     column_numbers, columns = _headings(rows, places.columns, selection, are_rows=False)
     if len(index) * len(columns) > MOST_CELLS:
@@ -88,9 +89,17 @@ def table_of(summary: Summary, spec: TableSpec) -> pd.DataFrame:
     cells = np.full((len(index), len(columns)), "", dtype=object)
     cells[row_numbers, column_numbers] = _texts(rows, _decimals(selection, places, spec.digits))
     table = pd.DataFrame(cells, index, columns, dtype="str")
-    table.attrs["note"] = _note(selection, places)
+    table.attrs["note"] = _note(selection, places, has_marks=bool(rows["failures"].any()))
     table.attrs[METHODS_MAY_BE_ROWS] = spec.columns is None and places.columns == [MEASURE, METHOD]
     return table
+
+
+def _rows_of_the_cells(selection: Selection, places: Places) -> pd.DataFrame:
+    """Return a row for each cell. Its `failures` count another method's too, if they cost it."""
+    rows = selection.rows
+    lost = np.fmax(rows["failures"], rows["replications"] - rows[USED])
+    selection = replace(selection, rows=rows.assign(failures=lost))
+    return selection.summarised(places.over) if places.over else selection.rows
 
 
 def _headings(
@@ -117,6 +126,9 @@ def _decimals(selection: Selection, places: Places, digits: int | None) -> dict[
         )
         for name, x in selection.rows.groupby(MEASURE, observed=True)
     }
+    shares = [name for name in by_measure if selection.shown[name].is_share]
+    if shares:  # a coverage and a type I error may well be complements
+        by_measure |= dict.fromkeys(shares, max(by_measure[name] for name in shares))
     if digits is None and MEASURE in places.rows:
         digits = max(by_measure.values())
     return by_measure if digits is None else dict.fromkeys(by_measure, digits)
@@ -137,7 +149,7 @@ def _texts(rows: pd.DataFrame, decimals: dict[str, int]) -> list[str]:
     return texts
 
 
-def _note(selection: Selection, places: Places) -> str:
+def _note(selection: Selection, places: Places, *, has_marks: bool) -> str:
     names, placed = selection.names, [*places.rows, *places.columns, *places.over]
     subject = "Results" if MEASURE in placed else names.measure(selection.values_of(MEASURE)[0])
     if METHOD not in placed:
@@ -161,6 +173,7 @@ def _note(selection: Selection, places: Places) -> str:
         "The width is that of the intervals with two finite bounds."
         if selection.most_unbounded
         else "",
-        f"{FAILURE_MARK} {failures}" if selection.rows["failures"].any() else failures,
+        f"{FAILURE_MARK} Some replicates failed or were left out." * has_marks,
+        failures,
     ]
     return " ".join(filter(None, sentences))

@@ -136,12 +136,18 @@ def _parts(layout: _Layout) -> Iterator[Block]:
         stop = start + 1
         while stop < len(columns) and part(start, stop + 1).fits:
             stop += 1
-        ends = [
-            x for x in range(start + 1, stop + 1) if columns[x - 1][0] != [*columns, ("",)][x][0]
-        ]
-        stop = max(ends, default=stop)
+        # The cut goes between the outermost headings that it can, as far to the right as fits.
+        stop = min(range(stop, start, -1), key=lambda cut: _headings_across(columns, cut))
         yield part(start, stop)
         start = stop
+
+
+def _headings_across(columns: list[tuple[str, ...]], cut: int) -> int:
+    """Return how many headings span the columns on both sides of a cut."""
+    if cut == len(columns):
+        return 0
+    left, right = columns[cut - 1], columns[cut]
+    return sum(left[:level] == right[:level] for level in range(1, len(left)))
 
 
 def as_tuples(index: pd.Index) -> list[tuple[str, ...]]:
