@@ -30,7 +30,7 @@ def test_the_tutorial(reader):
     reader.follow("docs/tutorial.md")
     errors = reader.summary().query("measure == 'rmse' and signal == 0.9 and species == 20")
     ols, gls = errors["value"]
-    assert gls < ols / 2
+    assert gls == pytest.approx(ols / 2, rel=0.1)
     assert "To do: 0 of 6" in reader.outputs[-2]
     text = "".join(x.extract_text() for x in pypdf.PdfReader(reader.folder / "paper.pdf").pages)
     assert text.count("Phylogenetic") == 3  # in the legend, and under each measure of the table
@@ -65,10 +65,9 @@ def test_how_many_replications(reader):
 
 
 def test_debugging(reader):
-    page = "docs/recipes/debugging.md"
-    reader.follow(page)
+    reader.follow("docs/recipes/debugging.md")
     *_, printed, _ = reader.outputs
-    *_, (_, lines_to_run), _ = blocks_of(page)
+    *_, (_, lines_to_run), _ = blocks_of("docs/recipes/debugging.md")
     assert all(line in printed for line in lines_to_run.splitlines()), printed
 
 

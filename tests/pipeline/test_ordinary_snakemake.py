@@ -114,7 +114,7 @@ def test_both_snakefiles_of_a_clone_find_its_settings_and_code(project, snakefil
     shutil.rmtree(project.folder / "config")
     small = ["extra_methods=config/hedges.py:hedges", "grid={lrr: 0, tau2: 0, k: 5}"]
     plan = project.run("-n", "--snakefile", str(ROOT / snakefile), "--config", *small)
-    assert "hedges" in plan
+    assert "check a few of your fits" in plan
     assert "write_report" in plan
 
 

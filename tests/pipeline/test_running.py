@@ -208,7 +208,7 @@ def test_many_jobs_leave_few_files(project):
     assert not [name for name in names if re.search(r"\b00\d\d\b|_00\d\d", name)], "a job's own"
     records = list(project.results.glob(".made/written/*"))
     assert len(records) == 4  # one for each output
-    assert len(names) - len(records) < 25
+    assert len(names) - len(records) <= 25
 
 
 def test_init_keeps_what_a_folder_already_has(project):

@@ -109,7 +109,7 @@ def test_a_run_on_ranks_stops_alike_and_more_precision_only_adds(project):
 
 @pytest.mark.parametrize("measures", [[], ["empirical_se"]])
 def test_built_in_methods_stop_after_whole_chunks(measures):
-    precision = {"bias": 0.008} | dict.fromkeys(measures, 0.01)
+    precision = {"bias": 0.008} | dict.fromkeys(measures, 0.02)
     values = {"grid": SMALL_GRID, "methods": "DL", "measures": measures, "replications": 9000}
     summary = lrrsim.simulate(**values, precision=precision)
     counts = summary.groupby("tau2")["replications"].max()

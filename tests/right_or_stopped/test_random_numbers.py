@@ -210,5 +210,5 @@ def test_data_that_were_drawn_once_are_refused_unless_a_method_resamples_them():
 def test_a_job_that_meets_a_fixed_seed_fails_the_run(project):
     del project.values["grid"]
     project.configure(**in_r("y + fixed(1)"), conditions=MANY, replications=10)
-    assert "calls set.seed(42)" in project.run(succeeds=False).partition("Building DAG")[2]
+    assert "calls set.seed(42)" in project.run(succeeds=False).partition("Simulate ")[2]
     assert not list(project.results.glob("summary.*"))
