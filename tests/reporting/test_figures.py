@@ -134,6 +134,11 @@ def test_an_appendix_has_a_captioned_and_bookmarked_page_for_each_figure(extende
         assert reader.get_destination_page_number(bookmarks[number]) == number
 
 
+def test_the_methods_of_each_figure_are_in_the_papers_order(paper):
+    assert paper.series("usual", "tau2", "coverage").methods == ["QP", "BJ", "J", "PL"]
+    assert paper.series("usual", "tau2", "bias").methods == ["DL", "REML", "MP", "J"]
+
+
 def test_a_caption_says_how_many_replicates_failed(results_of):
     results = results_of(grid=ONE | {"k": 2, "n": 4, "distribution": "normal"}, replications=500)
     pages = plan_figures(results.campaign)["B"][:1]
