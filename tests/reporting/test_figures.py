@@ -135,8 +135,9 @@ def test_an_appendix_has_a_captioned_and_bookmarked_page_for_each_figure(extende
 
 
 def test_the_methods_of_each_figure_are_in_the_papers_order(paper):
-    assert paper.series("usual", "tau2", "coverage").methods == ["QP", "BJ", "J", "PL"]
-    assert paper.series("usual", "tau2", "bias").methods == ["DL", "REML", "MP", "J"]
+    pages = {page.name: page for page in pages_of(paper.campaign)}
+    assert FigureTemplate(paper, pages["A1.2.1"]).methods == ["QP", "BJ", "J", "PL"]
+    assert FigureTemplate(paper, pages["A1.1.1"]).methods == ["DL", "REML", "MP", "J"]
 
 
 def test_a_caption_says_how_many_replicates_failed(results_of):

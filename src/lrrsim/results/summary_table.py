@@ -122,8 +122,8 @@ class SummaryTable:
         """Return whether the limit on replications has left any error larger than was asked."""
         settings = self._campaign.settings
         for rows in self._slices() if settings.precision else ():
-            at_the_limit = rows[rows["replications"] == settings.replications]
-            if (at_the_limit["mcse"] > at_the_limit["measure"].map(settings.precision)).any():
+            wanted = rows["measure"].map(settings.precision).astype(float)
+            if ((rows["mcse"] > wanted) & (rows["replications"] == settings.replications)).any():
                 return True
         return False
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..methods.catalogue import PAPER, Look, method_name
+from ..methods.catalogue import Look, method_name
 from ..results.shown import DIFFERENCE_SUFFIX, POWER, TYPE_I_ERROR
 from ..results.summary import USED, AnySummary, Summary
 from ..simulation.design import value_text
@@ -178,11 +178,7 @@ class Results:
 
     @cached_property
     def _rows_by_measure(self) -> dict[Any, Any]:
-        # J estimates τ² as well, which must not put it first among the intervals for τ².
-        intervals = [x for x in PAPER.names("tau2_interval") if x in self.settings.built_in_methods]
-        methods = self.labels["method"].tolist()
-        found = self.labels.groupby(["study_estimator", "target", "measure"]).indices
-        return {key: _in_that_order(rows, methods, intervals) for key, rows in found.items()}
+        return self.labels.groupby(["study_estimator", "target", "measure"]).indices
 
     @cached_property
     def configurations(self) -> list[dict[str, Any]]:
@@ -218,9 +214,3 @@ def take_configurations(
 ) -> NDArray[Any]:
     """Return each method's numbers at these configurations, with `fill` where one is ABSENT."""
     return np.where(indices == ABSENT, fill, array[:, indices])
-
-
-def _in_that_order(rows: Any, methods: list[str], leading: list[str]) -> list[int]:
-    """Return the rows with those of the leading methods first, if they have several of those."""
-    first = [row for name in leading for row in rows if methods[row] == name]
-    return list(dict.fromkeys([*first, *rows] if first[1:] else rows))

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from ...methods.catalogue import PAPER
 from ...results.keys import comparable
 from ...results.summary import NothingToShowError
 from ...simulation.measures import UNBOUNDED
@@ -73,6 +74,10 @@ class FigureTemplate:
             rows = summary.rows[:0]
         rows = rows[rows[TARGET] == page.target]
         self.methods = list(rows[METHOD].drop_duplicates().sort_values())
+        # J estimates τ² as well, which must not put it first among the intervals for τ².
+        intervals = [name for name in PAPER.names("tau2_interval") if name in self.methods]
+        if intervals[1:]:
+            self.methods = list(dict.fromkeys([*intervals, *self.methods]))
         self.selection: Selection | None = None  # of the page that was filled last
         self._legend = [self._names.method(method) for method in self.methods]
         self._x = x_positions(page.x)
