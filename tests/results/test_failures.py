@@ -55,6 +55,41 @@ def test_each_choice_is_what_the_estimates_give(estimates, on_failure):
     assert table["Bias"].str.endswith("†").tolist() == [on_failure == "listwise", True]
 
 
+def test_an_estimate_that_is_replaced_with_its_missing_interval_is_counted_and_marked():
+    @lrrsim.per_replicate
+    def half(y):
+        return {"delta": y[0], "delta_interval": (np.nan, np.nan) if y[0] < 0 else (0, 9)}
+
+    study = STUDY | {"extra_methods": [steady, half]}
+    fits = lrrsim.estimates(**study).pivot(index="replicate", columns="method", values="estimate")
+    is_replaced = fits["half"] < 0
+    summary = lrrsim.simulate(**study, on_failure={"half": "steady"})
+    rows = summary.query("method == 'half'").set_index("measure")
+    expected = fits["half"].mask(is_replaced, fits["steady"]).mean()
+    assert rows["value"]["bias"] == pytest.approx(expected)
+    assert set(rows["failures"]) == {is_replaced.sum()}
+    table = lrrsim.tabulate(summary, "bias")
+    assert table["Bias"].str.endswith("†").tolist() == [False, True]
+    assert "steady stands in" in table.attrs["note"]
+
+
+def test_a_power_curve_is_one_line_from_the_type_i_error_on():
+    study = STUDY | {"extra_methods": steady, "conditions": {"delta": [0, 0.5, 1]}}
+    summary = lrrsim.simulate(**study, measures="rejection")
+    (axes,) = lrrsim.plot(summary, "rejection", x="delta").axes
+    (curve,) = axes.containers
+    assert list(curve.lines[0].get_ydata()) == list(
+        summary.query("measure == 'rejection'")["value"]
+    )
+    assert axes.get_ylabel() == "Rejection rate (delta)"
+
+
+def test_a_coverage_keeps_its_third_decimal_at_an_error_of_about_a_hundredth():
+    summary = lrrsim.simulate(**STUDY).query("measure == 'coverage'")
+    (cell,) = lrrsim.tabulate(summary.assign(value=0.945, mcse=0.0149), "coverage")["Coverage"]
+    assert cell == "0.945 (0.015)"
+
+
 def test_another_choice_repeats_no_fit_and_every_failure_is_listed(tmp_path, estimates):
     compute(opened(tmp_path, **STUDY))
     listwise = opened(tmp_path, **STUDY, on_failure="listwise")

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import lrrsim
+from lrrsim.study.notes import notes_on_the_code
 from lrrsim.user_code.method_results import as_fit
 from lrrsim.user_code.returns import UserCodeError
+from support.campaigns import opened
 from support.r import needs_r, numbers_from_r
 
 REGRESSION = """
@@ -123,3 +125,18 @@ NAMED = pd.Series([1.0, 2.0], ["a", "b"])
 def test_what_could_be_misread_is_refused(returned, refusal):
     with pytest.raises(UserCodeError, match=refusal):
         as_fit(returned)
+
+
+def test_a_truth_whose_name_matches_no_target_is_pointed_out(tmp_path):
+    @lrrsim.per_replicate
+    def draw(rng, *, n):
+        return {"y": rng.normal(size=n), "true_beta": pd.Series({"intrcpt": 0.0, "x1": 0.0})}
+
+    @lrrsim.per_replicate
+    def fit(data):
+        return {"beta": pd.Series({"Intercept": data["y"][0], "x1": data["y"][1]})}
+
+    campaign = opened(tmp_path, generator=draw, conditions={"n": 2}, extra_methods=fit)
+    (note,) = notes_on_the_code(campaign)
+    assert "no truth for beta.Intercept," in note
+    assert "does return true_beta.intrcpt, but no method" in note

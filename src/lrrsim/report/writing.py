@@ -19,6 +19,7 @@ from ..paper.claims.judging import NOT_COVERED, RULE, VERDICTS, Finding
 from ..paper.design import has_the_design, is_the_papers
 from ..paper.safety import maps
 from ..privacy import without_private_paths
+from ..results import MOST_FAILURES_LISTED
 from ..study.campaign import software_versions
 from ..study.notes import notes_on_unchecked_code, timeout_note, warnings_note
 from ..study.settings.keys import Settings
@@ -112,6 +113,7 @@ def _render_page(
         rated={topic.measure for topic in maps.rated_topics(results)},
         rated_for_bias=[x.target for x in maps.rated_topics(results) if x.measure == "bias"],
         warnings=warnings_note(provenance.get("fits_with_warnings", {})),
+        most_failures_listed=MOST_FAILURES_LISTED,
         timeouts=timeout_note(messages),
         agreement=describe_agreement(audit),
         unchecked=list(notes_on_unchecked_code(campaign)),

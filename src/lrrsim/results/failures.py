@@ -15,8 +15,8 @@ from ..simulation.messages import KINDS, MISSING, Message, merge_similar
 from ..spreadsheets.writing import as_plain_text
 from ..store.blocks import Block
 from ..study.campaign import Campaign, Family
+from . import MOST_FAILURES_LISTED
 
-MOST_LISTED = 100  # for each method and configuration
 _MOST_MESSAGES = 5
 _NO_VALUE = "It gave no value."
 _ONLY_COUNTED = (
@@ -59,7 +59,7 @@ class FailureList:
             if message:
                 is_a_warning = message.kind == "warning"
                 text = f"{lack} It warned: {message.text}" if is_a_warning else message.text
-            if len(rows) < MOST_LISTED and (replicate or ("", text) not in rows):
+            if len(rows) < MOST_FAILURES_LISTED and (replicate or ("", text) not in rows):
                 rows.append((replicate or "", text))
 
     def _noted_beside_sums(self, messages: list[Message], family: Family) -> Iterator[_Failure]:
@@ -67,7 +67,9 @@ class FailureList:
         for message in sorted(noted, key=lambda message: message.replicate):
             for method in message.text.splitlines() or self._campaign.methods_of(family):
                 if family.function or method in family.chosen_methods:
-                    yield from ((x, method, _NO_VALUE) for x in message.replicates[:MOST_LISTED])
+                    yield from (
+                        (x, method, _NO_VALUE) for x in message.replicates[:MOST_FAILURES_LISTED]
+                    )
         if not noted:
             yield 0, family.name, _ONLY_COUNTED
 
@@ -80,7 +82,9 @@ class FailureList:
         is_missing = np.isnan(given.reindex(tuple(labels)).values)
         for method in dict.fromkeys(label.method for label in labels):
             rows = [row for row, label in enumerate(labels) if label.method == method]
-            for position in np.flatnonzero(is_missing[rows].any(axis=0))[:MOST_LISTED].tolist():
+            for position in np.flatnonzero(is_missing[rows].any(axis=0))[
+                :MOST_FAILURES_LISTED
+            ].tolist():
                 lacking = [labels[row] for row in rows if is_missing[row, position]]
                 names = dict.fromkeys(x.target + _SUFFIXES.get(x.name, "") for x in lacking)
                 text = f"It gave no value for {', '.join(names)}."

@@ -61,6 +61,17 @@ def treat_failures(by_method: FitsByMethod, on_failure: str | dict[str, str]) ->
     }
 
 
+def own_fits(by_method: FitsByMethod, on_failure: str | dict[str, str]) -> FitsByMethod:
+    """Return what counts as each method's own: nothing of a fit for which another stands in."""
+    replaced = on_failure if isinstance(on_failure, dict) else {}
+    return {
+        (target, method): _replaced(fits, has_failed(fits), {})
+        if any((target, other) in by_method for other in stand_ins_for(method, replaced))
+        else fits
+        for (target, method), fits in by_method.items()
+    }
+
+
 def _with_stand_ins(
     target: str, method: str, by_method: FitsByMethod, stand_ins: dict[str, str]
 ) -> Fits:

@@ -22,7 +22,7 @@ from ..study.settings.scoring import LEAVE_OUT
 from ..study.validity import FamilyAndEstimator
 from ..user_code import languages
 from ..user_code.measures import UserMeasure, estimated_targets
-from .judging import FitsByMethod, has_failed, resized, treat_failures, with_null_value
+from .judging import FitsByMethod, has_failed, own_fits, resized, treat_failures, with_null_value
 from .stored_fits import Blocks, fits_of
 from .summary_table import Rows
 
@@ -61,6 +61,7 @@ class Measurer:
             }
             of_all = {key: fits for own in as_fitted.values() for key, fits in own.items()}
             judged = treat_failures(of_all, on_failure)
+            counted = own_fits(of_all, on_failure)
             baseline = self._scores_of_the_baseline(judged)
             for key, own in as_fitted.items():
                 by_method = {label: judged[label] for label in own}
@@ -71,7 +72,8 @@ class Measurer:
                 measured |= self._users_measures(by_method, configuration, estimator)
                 its_rows = its_rows.extended(measured, dict(self._differences(by_method, baseline)))
                 if on_failure != LEAVE_OUT:
-                    its_rows = its_rows.with_own_successes(self._own_successes(its_rows, own))
+                    successes = self._own_successes(its_rows, {x: counted[x] for x in own})
+                    its_rows = its_rows.with_own_successes(successes)
                 extended[key, estimator] = its_rows
         return extended
 

@@ -40,6 +40,11 @@ class Shown(NamedTuple):
         return _PARTS.get(self.part) or MEASURES.get(self.kind) or Measure(self.measure, needs=[])
 
     @property
+    def whole(self) -> str:
+        """Return its name without the part, under which it has the rows of both parts."""
+        return self.measure + DIFFERENCE_SUFFIX * self.is_difference
+
+    @property
     def reference(self) -> float | None:
         """Return its value for a method that does what it promises, if that is known."""
         ideal = self.row.ideal

@@ -118,6 +118,11 @@ class SummaryTable:
             counts.update({str(method): int(count) for method, count in totals.items()})
         return dict(+counts)
 
+    def span_of_replications(self) -> tuple[int, int]:
+        """Return the fewest and the most replications that a configuration has."""
+        counts = [max(rows.replications for rows in each.values()) for each in self._rows if each]
+        return min(counts, default=0), max(counts, default=0)
+
     def misses_the_precision(self) -> bool:
         """Return whether the limit on replications has left any error larger than was asked."""
         settings = self._campaign.settings

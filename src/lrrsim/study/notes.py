@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..methods.catalogue import GIVEN, PAPER
+from ..simulation import TRUTH_PREFIX
 from ..text import counted
 from .campaign import Campaign
 from .contents import can_judge_intervals_for_tau2, missing_arms, quantities
@@ -82,7 +83,20 @@ def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
                 f" To give one, add a condition {example}, have the generator return "
                 f"true_{example}, or set `targets: {{ {example}: {{ truth: … }} }}`."
             )
-        yield note
+        yield " ".join([note, *_unmatched_truths(campaign)])
+
+
+def _unmatched_truths(campaign: Campaign) -> Iterator[str]:
+    """Yield a sentence on the generator's truths that no target has, as after a slip in a name."""
+    taken = {name for truth in campaign.truths.values() for name in truth.stored_as}
+    unmatched = [
+        name
+        for name in campaign.trial_of(campaign.generator).columns
+        if name.startswith(TRUTH_PREFIX) and name.removeprefix(TRUTH_PREFIX) not in taken
+    ]
+    if unmatched:
+        names = textwrap.shorten(", ".join(unmatched), 200)
+        yield f"The generator does return {names}, but no method has a target of that name."
 
 
 def timeout_note(messages: Iterable[Mapping[str, Any]]) -> str:

@@ -1,9 +1,10 @@
 """The sentences under a figure or a table, without which a reader could mistake its numbers."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ..methods.catalogue import CAMPAIGNS_ESTIMATORS, GIVEN
-from ..results.shown import POWER
+from ..results.shown import POWER, TYPE_I_ERROR
 from ..results.summary import NULL_VALUE, USED
 from ..simulation.design import value_text
 from ..study.settings.columns import METHOD, TARGET
@@ -42,7 +43,9 @@ def describe_over(selection: Selection, keys: Sequence[str]) -> str:
             parts.append(f"{len(values):,} values of {selection.names.symbol(key)}")
         else:
             parts.append(selection.names.phrase(key, *values))
-    return f"{_span(counts.min(), counts.max())} values ({'; '.join(parts)})"
+    combinations = math.prod(len(selection.values_of(key)) for key in keys)
+    some = "some combinations of " if keys[1:] and counts.min() < combinations else ""
+    return f"{_span(counts.min(), counts.max())} values ({some}{'; '.join(parts)})"
 
 
 def _span(fewest: float, most: float) -> str:
@@ -51,13 +54,16 @@ def _span(fewest: float, most: float) -> str:
 
 def power_note(selection: Selection) -> str:
     """Return a sentence that says what is called power, or "" if nothing is."""
-    if POWER not in {each.part for each in selection.shown.values()}:
+    parts = {each.part for each in selection.shown.values()}
+    if POWER not in parts:
         return ""
     targets, null_values = selection.values_of(TARGET), selection.rows[NULL_VALUE].dropna().unique()
     target = "the truth" if targets[1:] else selection.names.symbol(targets[0])
     null_value = "the null value" if len(null_values) > 1 else value_text(float(null_values[0]))
     power = selection.names.labels.get(POWER, "Power")
-    return f"{power} is the rejection rate where {target} is not {null_value}."
+    note = f"{power} is the rejection rate where {target} is not {null_value}."
+    error = selection.names.labels.get(TYPE_I_ERROR, "Type I error")
+    return f"{note} {error} is that rate elsewhere." if TYPE_I_ERROR in parts else note
 
 
 def failures_note(selection: Selection) -> str:
@@ -66,12 +72,13 @@ def failures_note(selection: Selection) -> str:
     shares = (rows["failures"] / rows["replications"]).groupby(rows[METHOD], observed=True).max()
     treatments = {method: selection.summary.on_failure[method] for method in shares.index}
     by_label = {names.method(str(method)): share for method, share in shares.items()}
+    how_often = f"Failed replicates in a configuration: {_list_shares(by_label)}."
     if LISTWISE in treatments.values() and rows[USED].notna().any():
         used = _span(rows[USED].min(), rows[USED].max())
         note = (
             f"All methods are judged on the {used} replicates that all of them fitted (listwise)."
         )
-        return f"{note} Failed replicates: {_list_shares(by_label)}." if shares.any() else note
+        return f"{note} {how_often}" if shares.any() else note
     stand_ins = [
         f"Where {names.method(method)} failed, "
         f"{' or else '.join(map(names.method, text.removeprefix('use ').split(' or else ')))} "
@@ -81,10 +88,10 @@ def failures_note(selection: Selection) -> str:
     ]
     if stand_ins:
         others = "Any other failure is left out for that method alone."
-        return " ".join([*stand_ins, others, f"Failed replicates: {_list_shares(by_label)}."])
+        return " ".join([*stand_ins, others, how_often])
     if not shares.any():
         return ""
-    return f"Failed replicates, which are left out for that method alone: {_list_shares(by_label)}."
+    return f"{how_often} They are left out for that method alone."
 
 
 def unbounded_note(selection: Selection) -> str:

@@ -9,6 +9,7 @@ from ...checking.outcome import describe_agreement
 from ...files import make_folder, write_atomically
 from ...planning.jobs import SiteKind
 from ...planning.progress import Progress
+from ...results import MOST_FAILURES_LISTED
 from ...store.record import LOGS_FOLDER
 from ...study.campaign import Campaign
 from ...study.notes import timeout_note, warnings_note
@@ -132,8 +133,13 @@ def _notes_on_the_results(plan: RunPlan) -> Iterator[str]:
         each = ", ".join(f"{count:,} of {method}" for method, count in failed.items())
         yield (
             f"{counted(sum(failed.values()), 'fit')} failed: {each}. "
-            f"{campaign.folder / FAILURES_CSV} lists them."
+            f"{campaign.folder / FAILURES_CSV} gives the reasons, for up to {MOST_FAILURES_LISTED} "
+            "fits of a method in each configuration."
         )
+    if campaign.settings.precision and "replications" in provenance:
+        fewest, most = provenance["replications"]
+        span = f"{most:,}" if fewest == most else f"between {fewest:,} and {most:,}"
+        yield f"The configurations stopped after {span} replications."
     if provenance.get("misses_the_precision"):
         yield (
             "Some configurations reached the limit on `replications` before the precision that "

@@ -80,6 +80,7 @@ def compact_and_summarise(plan: RunPlan) -> None:
         "messages": aggregation.messages.commonest(),
         "fits_with_warnings": aggregation.messages.fits_with_warnings,
         "failed_fits": summary.failed_fits() if aggregation.failures else {},
+        "replications": summary.span_of_replications(),
         "misses_the_precision": summary.misses_the_precision(),
         "audit": without_error_texts(audited),
         "kept": campaign.kept,

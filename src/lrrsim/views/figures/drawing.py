@@ -14,7 +14,6 @@ from matplotlib.ticker import MaxNLocator
 
 from ...methods.catalogue import Look
 from ...results.shown import POWER, TYPE_I_ERROR
-from ...results.summary import NULL_VALUE
 from ...study.settings.columns import MEASURE, METHOD, TARGET
 from ...study.settings.presentation import FigureSpec
 from ...text import percent
@@ -225,9 +224,7 @@ class Drawing:
         target = "" if targets[1:] else names.symbol(targets[0])
         titles = list(map(names.measure, measures))
         if [self._selection.shown[name].part for name in measures] == [TYPE_I_ERROR, POWER]:
-            null_values = self._selection.rows[NULL_VALUE].dropna().unique().tolist()
-            where = f"{target} is {names.value(null_values[0])}" if target else "the null is true"
-            return f"{titles[0]} where {where}, else {titles[1]}"
+            titles = [names.measure(self._selection.shown[measures[0]].whole)]  # a power curve
         are_named_elsewhere = titles[1:] and MEASURE in self._selection.spec.placed_keys
         title = "Value" if are_named_elsewhere else " or ".join(titles)
         return f"{title} ({target})" if target else title

@@ -87,8 +87,9 @@ class Lines(Kind):
         if self._is_crowded or self.places.x in (METHOD, TARGET, MEASURE):
             style["linestyle"] = "none"
         rows = marks.rows.assign(_x=marks.x).sort_values("_x")
-        # No line joins the type I error to the power.
-        for _, points in rows.groupby(MEASURE, observed=True):
+        # A power curve starts at the type I error.
+        wholes = {name: shown.whole for name, shown in self.selection.shown.items()}
+        for _, points in rows.groupby(rows[MEASURE].map(wholes), observed=True):
             value = points["value"].to_numpy(float)
             bars = np.abs(points[[LOWEST, HIGHEST]].to_numpy(float).T - value)
             if self._is_crowded and self.places.x not in (METHOD, TARGET):

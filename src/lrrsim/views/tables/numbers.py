@@ -43,6 +43,8 @@ def decimals_of_a_column(values: Any, errors: Any, *, is_share: bool) -> int:
     usual = usual_decimals(values, errors)
     if not len(errors):
         return usual
+    if is_share and np.median(errors) < 0.02:  # or coverages of 0.945 and 0.954 would look alike
+        usual = max(usual, 3)
     # The error of a share near 0 or 1 is always small.
     most = max(usual, 3) if is_share else usual + 2
     return min(max(usual, decimals_for(errors.min())), most)
