@@ -89,6 +89,7 @@ def _notes_on_the_targets(campaign: Campaign) -> Iterator[str]:
 def _unmatched_truths(campaign: Campaign) -> Iterator[str]:
     """Yield a sentence on the generator's truths that no target has, as after a slip in a name."""
     taken = {name for truth in campaign.truths.values() for name in truth.stored_as}
+    taken |= campaign.vectors.keys()
     unmatched = [
         name
         for name in campaign.trial_of(campaign.generator).columns
