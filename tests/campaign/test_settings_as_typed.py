@@ -151,7 +151,7 @@ LAUGHS = "a0: &a0 [1]\n" + "".join(
 @pytest.mark.parametrize(
     ("text", "refusal"),
     [
-        (LAUGHS, "line 8: the aliases (*name) up to here stand for more than 1,000,000 values"),
+        (LAUGHS, "line 7: the aliases (*name) up to here stand for more than 1,000,000 values"),
         ("grid: &grid {k: *grid}", "line 1: *grid stands within the value that it refers to"),
         (f"seed: {'[' * 2000}{']' * 2000}", "line 1: lists and mappings are nested more than 50"),
     ],

@@ -51,7 +51,7 @@ def test_non_convergence(reader):
     assert (reml["failures"] > 20, reml["replicates_used"]) == (True, 200)
     assert "To do: 0 of" in reader.outputs[-1]
     report = (reader.folder / "results/report.html").read_text()
-    assert all(words in report for words in (", by method:", ", listwise:", ", with stand-ins:"))
+    assert all(words in report for words in (", by method (leave_out):", ", listwise:", ", with stand-ins:"))
 
 
 def test_how_many_replications(reader):
