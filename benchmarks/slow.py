@@ -30,7 +30,7 @@ IN_R = "f <- function(studies) { Sys.sleep(3); list(lrr = 0) }"
 def fits_in(folder):
     """The start and end of each fit of the job, and how many ranks made them."""
     logs = [np.loadtxt(log, ndmin=2) for log in folder.glob("fits-*")]
-    *ranks, audit = sorted(logs, key=np.min)
+    *ranks, audit, _ = sorted(logs, key=np.min)  # the audit has two processes
     times = np.concatenate(ranks)
     assert len(times) == SLEEPING["replications"]
     assert audit.min() > times.max()
