@@ -51,7 +51,8 @@ def test_non_convergence(reader):
     assert (reml["failures"] > 20, reml["replicates_used"]) == (True, 200)
     assert "To do: 0 of" in reader.outputs[-1]
     report = (reader.folder / "results/report.html").read_text()
-    assert all(words in report for words in (", by method (leave_out):", ", listwise:", ", with stand-ins:"))
+    for treatment in ("by method (leave_out)", "listwise", "with stand-ins"):
+        assert f", {treatment}:" in report
 
 
 def test_how_many_replications(reader):
