@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from ..simulation import CHUNK_SIZE
 from ..simulation.design import AnyConfiguration
-from ..study.campaign import Campaign, megabytes_of_users_code, process_of
+from ..study.campaign import Campaign
 from ..study.contents import quantities
+from ..study.processes import megabytes_of_users_code, process_of
 from .tasks import Task
 from .timing import Timings
 

@@ -82,9 +82,8 @@ class FailureList:
         is_missing = np.isnan(given.reindex(tuple(labels)).values)
         for method in dict.fromkeys(label.method for label in labels):
             rows = [row for row, label in enumerate(labels) if label.method == method]
-            for position in np.flatnonzero(is_missing[rows].any(axis=0))[
-                :MOST_FAILURES_LISTED
-            ].tolist():
+            failed = np.flatnonzero(is_missing[rows].any(axis=0))
+            for position in failed[:MOST_FAILURES_LISTED].tolist():
                 lacking = [labels[row] for row in rows if is_missing[row, position]]
                 names = dict.fromkeys(x.target + _SUFFIXES.get(x.name, "") for x in lacking)
                 text = f"It gave no value for {', '.join(names)}."

@@ -31,15 +31,8 @@ from ..simulation.messages import merge_similar
 from ..simulation.populations import Population
 from ..simulation.sampler import Sampled
 from ..store.blocks import Block, BlockKey, Cost, EstimatesBlock, SumsBlock
-from ..study.campaign import (
-    Campaign,
-    CampaignSpec,
-    Family,
-    Trials,
-    generators_file_for,
-    process_of,
-    trial_of,
-)
+from ..study.campaign import Campaign, CampaignSpec, Family, Trials, trial_of
+from ..study.processes import generators_file_for, process_of
 from ..user_code import languages
 from ..user_code.generators import GeneratedPopulation
 from ..user_code.languages.function import Function

@@ -6,7 +6,7 @@ checking/opening.py makes the second from the first, and campaign.json saves it.
 import hashlib
 import json
 import platform
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from itertools import chain
@@ -17,7 +17,7 @@ from .. import __version__
 from ..errors import InputError
 from ..methods.catalogue import METHOD_SETS
 from ..simulation import KERNEL_VERSION, Label
-from ..simulation.design import AnyConfiguration, digest, is_selected
+from ..simulation.design import AnyConfiguration, is_selected
 from ..simulation.measures import ALWAYS_MEASURED
 from ..store.index import Store
 from ..store.migrations import converted
@@ -433,33 +433,6 @@ class DamagedRecordError(InputError):
 def trial_of(function: UserFunction | None, trials: Trials) -> Trial:
     """Return a function's trial, or an empty one if there is no such function or trial."""
     return trials.get(function.key, Trial()) if function else Trial()
-
-
-def process_of(function: UserFunction, trials: Trials) -> Hashable:
-    """Return a value that is equal for functions that run in one process.
-
-    Variants of a function do, unless their trials showed that they use different things.
-    """
-    trial = trials.get(function.key)
-    if trial is None or function.role is not Role.METHOD or trial.outputs or not function.source:
-        return function
-    uses = [trial.files, trial.named, trial.software, trial.starts_programs]
-    return function.source, function.name_in_file, function.unchecked, digest(uses)
-
-
-def megabytes_of_users_code(campaign: Campaign) -> float:
-    """Return the memory of the processes that one rank needs for the user's functions."""
-    by_process: dict[Hashable, float] = {}
-    for function in campaign.functions:
-        process = process_of(function, campaign.trials)
-        by_process[process] = max(by_process.get(process, 0), campaign.trial_of(function).megabytes)
-    return sum(by_process.values())
-
-
-def generators_file_for(function: UserFunction, spec: CampaignSpec, trials: Trials) -> str:
-    """Return the generator's file if a method is known to need the classes that it loads."""
-    is_needed = function.role is Role.METHOD and trial_of(spec.generator, trials).has_classes
-    return spec.generator.source if spec.generator and is_needed else ""
 
 
 def software_versions() -> dict[str, str]:

@@ -7,7 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
-from ..study.campaign import CampaignSpec, Trials, generators_file_for, trial_of
+from ..study.campaign import CampaignSpec, Trials, trial_of
+from ..study.processes import generators_file_for
 from ..study.study_files import our_own_paths
 from ..user_code.references import Role, UserFunction
 

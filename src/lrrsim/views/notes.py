@@ -33,7 +33,7 @@ def describe_replications(selection: Selection) -> str:
 
 
 def describe_over(selection: Selection, keys: Sequence[str]) -> str:
-    """Return a text such as "12 values, over tau = 0, 0.1 and 6 targets"."""
+    """Return a text such as "12 values (tau = 0, 0.1; 6 targets)"."""
     counts, parts = selection.summarised(keys)[COUNT], []
     for key in keys:
         values = selection.values_of(key)

@@ -42,7 +42,8 @@ _SERVER = Path(__file__).with_name("r_server")
 _SECONDS_TO_GATHER = 0.01  # quick fits, which R then sends together
 # R otherwise spends a third of metafor's loading on collecting garbage, to grow its heap in steps.
 # With less than this, the heap is nearly full once metafor is loaded, and fits are 7% slower.
-_LOADS_PACKAGES, _CELLS_FOR_PACKAGES = re.compile(rb"library\(|require\(|::"), "4M"
+_CELLS_FOR_PACKAGES = "4M"
+_LOADS_PACKAGES = re.compile(rb"library\(|require\(|::")
 _INTEGERS_IN_A_STATE = 624  # of the Mersenne Twister, which has the most
 # A factor travels as its texts, and as a second column whose name starts with this mark. Each cell
 # of that says whether the factor is ordered, and lists its levels, with the mark after each.
